@@ -1,0 +1,22 @@
+//! The protocol's methods, replies and events as Rust types.
+//!
+//! Each method is the struct of its parameters: `new` takes the required ones, and the
+//! rest are public fields. Times are Unix milliseconds.
+
+use crate::rpc::Access;
+pub use crate::{
+    hub::{
+        Stats,
+        events::{Event, EventData, SessionCreated, SessionEnded},
+    },
+    methods::{admin::*, credentials::*, login::*, meta::*, profile::*, sessions::*},
+    model::Role,
+    reference::{asyncapi, reference_page},
+    rpc::{Method, MethodInfo, Nothing, Spec},
+};
+
+/// Every method that a client can call, in order of name.
+pub fn catalog() -> Vec<MethodInfo> {
+    let registry = crate::methods::registry();
+    registry.methods().filter(|method| method.spec.access != Access::Operator).cloned().collect()
+}

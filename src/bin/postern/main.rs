@@ -1,0 +1,108 @@
+//! The `postern` program: the hub, and its operator commands.
+
+mod serve;
+mod user;
+
+use std::{
+    error::Error,
+    io::{self, Write},
+    path::PathBuf,
+    process::ExitCode,
+};
+
+use clap::{Args, Parser, Subcommand};
+use postern::{Operator, Settings, api::GetStats};
+
+type Outcome<T = ()> = Result<T, Box<dyn Error>>;
+
+/// A JSON-over-WebSocket RPC hub with accounts and sessions.
+#[derive(Parser)]
+#[command(name = "postern", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    flags: SettingFlags,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the hub
+    Serve,
+    /// Print every setting, with its help and default, as TOML
+    Config,
+    /// Manage accounts, whether the hub is running or stopped
+    #[command(subcommand)]
+    User(user::Command),
+    /// Print what a running hub holds, as JSON
+    Status,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Settings")]
+struct SettingFlags {
+    /// The data directory [default: ./postern-data]
+    #[arg(long, global = true, value_name = "DIR")]
+    data: Option<String>,
+    /// The address to listen on [default: 127.0.0.1:7030]
+    #[arg(long, global = true, value_name = "ADDR")]
+    listen: Option<String>,
+    /// A TOML file of settings
+    #[arg(long, global = true, value_name = "FILE", env = "POSTERN_CONFIG")]
+    config: Option<PathBuf>,
+    /// Any setting, as in --set sessions.min_age=2s; may be repeated
+    #[arg(long, global = true, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+impl SettingFlags {
+    fn load(&self) -> Outcome<Settings> {
+        let mut settings = Settings::load(self.config.as_deref())?;
+        for pair in &self.set {
+            let (name, value) =
+                pair.split_once('=').ok_or("--set takes KEY=VALUE, as in --set sessions.min_age=2s.")?;
+            settings.set(name.trim(), value)?;
+        }
+        for (name, flag) in [("server.data", &self.data), ("server.listen", &self.listen)] {
+            if let Some(value) = flag {
+                settings.set(name, value)?;
+            }
+        }
+        Ok(settings)
+    }
+}
+
+fn main() -> ExitCode {
+    let Err(error) = run(Cli::parse()) else {
+        return ExitCode::SUCCESS;
+    };
+    if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    match error.downcast_ref::<postern::Error>() {
+        Some(refusal) => eprintln!("error: {} ({})", refusal.detail(), refusal.name()),
+        None => eprintln!("error: {error}"),
+    }
+    ExitCode::FAILURE
+}
+
+fn run(cli: Cli) -> Outcome {
+    let settings = cli.flags.load()?;
+    let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build();
+    match cli.command {
+        Command::Serve => serve::run(settings),
+        Command::Config => Ok(write!(io::stdout(), "{}", settings.to_toml())?),
+        Command::User(command) => runtime()?.block_on(user::run(command, settings)),
+        Command::Status => runtime()?.block_on(status(settings)),
+    }
+}
+
+async fn status(settings: Settings) -> Outcome {
+    let mut operator = Operator::open(settings).await?;
+    if !operator.is_hub_running() {
+        operator.close().await;
+        return Err("No hub is running on this data directory.".into());
+    }
+    let stats = operator.call(&GetStats::new()).await?;
+    Ok(writeln!(io::stdout(), "{}", serde_json::to_string_pretty(&stats)?)?)
+}

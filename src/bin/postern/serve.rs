@@ -1,0 +1,79 @@
+//! `postern serve`.
+
+use std::io::{self, IsTerminal, Write};
+
+use postern::{Server, Settings};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::{
+    runtime::{Builder, Runtime},
+    signal::unix::{SignalKind, signal},
+};
+use tracing_subscriber::{filter::Targets, layer::SubscriberExt};
+
+use crate::Outcome;
+
+/// Store reads that miss the cache; more threads would only queue on the disk.
+const BLOCKING_THREADS: usize = 8;
+
+pub fn run(settings: Settings) -> Outcome {
+    start_logging(&settings)?;
+    // The soft limit is often 1,024, far below what the system would allow.
+    let files = getrlimit(Resource::Nofile);
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
+    runtime()?.block_on(serve(settings))
+}
+
+fn start_logging(settings: &Settings) -> Outcome {
+    // Only the hub's own lines: its dependencies' may quote frames, and so passwords.
+    let filter = Targets::new().with_target("postern", settings.log_level());
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(io::stderr)
+        .with_ansi(io::stderr().is_terminal())
+        .with_target(false)
+        .log_internal_errors(false);
+    Ok(tracing::subscriber::set_global_default(tracing_subscriber::registry().with(lines).with(filter))?)
+}
+
+fn runtime() -> io::Result<Runtime> {
+    let mut builder = match std::thread::available_parallelism().map_or(1, usize::from) {
+        1 => Builder::new_current_thread(),
+        _ => Builder::new_multi_thread(),
+    };
+    // At saturation, tasks that overflow to the global queue would otherwise wait many turns.
+    builder.global_queue_interval(2).max_blocking_threads(BLOCKING_THREADS).enable_all().build()
+}
+
+async fn serve(settings: Settings) -> Outcome {
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut stop_signal = async || {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    };
+    let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
+    let mut builder = Server::builder(settings);
+    if let Some(password) = variable("POSTERN_ADMIN_PASSWORD") {
+        builder = builder.admin_password(password);
+    }
+    if let Some(key) = variable("POSTERN_SECRET_KEY") {
+        builder = builder.secret_key(key);
+    }
+    let server = builder.start().await?;
+    // A closed stdout is no reason to stop serving.
+    if let Some(password) = server.generated_admin_password() {
+        let _ = writeln!(
+            io::stdout(),
+            "created the account admin; its password, shown only once: {}",
+            password.expose()
+        );
+    }
+    let _ = writeln!(io::stdout(), "listening on ws://{}", server.address());
+
+    stop_signal().await;
+    tracing::info!("draining; signal again to stop at once");
+    tokio::select! {
+        () = server.stop() => Ok(()),
+        () = stop_signal() => Err("Stopped before the drain had finished.".into()),
+    }
+}

@@ -1,0 +1,187 @@
+//! The errors that a client can be told.
+
+use std::{borrow::Cow, fmt, time::Duration};
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// A named error of the protocol. Compare with [`Error::is`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ErrorKind {
+    pub(crate) code: u16,
+    pub(crate) name: &'static str,
+    pub(crate) meaning: &'static str,
+}
+
+macro_rules! error_kinds {
+    ($($code:literal $name:ident $meaning:literal;)*) => {
+        impl ErrorKind {
+            $(
+                #[doc = $meaning]
+                pub const $name: Self = Self { code: $code, name: stringify!($name), meaning: $meaning };
+            )*
+            pub(crate) const ALL: &[Self] = &[$(Self::$name),*];
+        }
+    };
+}
+
+error_kinds! {
+    400 INVALID_REQUEST "A request must be one JSON object in a text frame, nested at most 64 deep.";
+    400 INVALID_REQUEST_JSON "The request is not valid JSON.";
+    400 INVALID_REQUEST_TYPE "`type` does not name a method.";
+    400 MISSING_PARAMETER "Required parameters are absent.";
+    400 INVALID_PARAMETER "A parameter has the wrong type or form.";
+    400 PARAMETER_OUT_OF_RANGE "A parameter is too long, too short or too many.";
+    400 USERNAME_TOO_SHORT "A username needs at least 3 characters.";
+    400 USERNAME_ALREADY_TAKEN "That username, or one that looks like it, is taken.";
+    400 PASSWORD_TOO_WEAK "The password is too short or too common.";
+    400 ADDRESS_IN_USE "That address belongs to another account.";
+    401 TOKEN_INVALID "The token is missing or its session has ended. Delete it and log in again.";
+    401 LOGIN_PASSWORD_INCORRECT "The username or password is wrong.";
+    403 SESSION_TOO_NEW "This session is too new to make that change.";
+    403 FORBIDDEN "The caller may not do that.";
+    404 NOT_FOUND "There is no such object.";
+    413 REQUEST_TOO_LARGE "The HTTP body is larger than `limits.message_bytes`.";
+    429 TOO_MANY_REQUESTS "Too many requests. This one had no effect.";
+    500 INTERNAL_SERVER_ERROR "The hub failed. Its log has the cause.";
+    503 UNAVAILABLE "The hub is overloaded or cannot reach its store. Try again later.";
+}
+
+/// The `error` object of a reply.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Error(Box<ErrorBody>);
+
+/// Why a request failed.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct ErrorBody {
+    /// The HTTP status that goes with the error.
+    code: u16,
+    /// The error's name, for programs to match on.
+    message: Cow<'static, str>,
+    /// A sentence for a person.
+    #[serde(default)]
+    detail: Cow<'static, str>,
+    /// How long to wait before trying again.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    retry_after_ms: Option<u64>,
+    /// Every required parameter that is absent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    missing_parameters: Option<Vec<String>>,
+    /// The parameter at fault.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    param_name: Option<String>,
+    /// The kind of object that was not found.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    object: Option<String>,
+}
+
+impl Error {
+    /// The HTTP status that goes with the error.
+    pub fn code(&self) -> u16 {
+        self.0.code
+    }
+
+    /// The error's name, such as `TOKEN_INVALID`.
+    pub fn name(&self) -> &str {
+        &self.0.message
+    }
+
+    /// A sentence for a person.
+    pub fn detail(&self) -> &str {
+        &self.0.detail
+    }
+
+    /// How long the hub asks the caller to wait.
+    pub fn retry_after(&self) -> Option<Duration> {
+        self.0.retry_after_ms.map(Duration::from_millis)
+    }
+
+    /// Whether this is the named error.
+    pub fn is(&self, kind: ErrorKind) -> bool {
+        self.0.message == kind.name
+    }
+
+    pub(crate) fn new(kind: ErrorKind, detail: impl Into<Cow<'static, str>>) -> Self {
+        Self(Box::new(ErrorBody {
+            code: kind.code,
+            message: kind.name.into(),
+            detail: detail.into(),
+            ..ErrorBody::default()
+        }))
+    }
+
+    pub(crate) fn retry_in(mut self, wait: Duration) -> Self {
+        // Rounded up, so that a client who waits exactly this long gets through.
+        let millis = wait.as_nanos().div_ceil(1_000_000).max(1);
+        self.0.retry_after_ms = Some(millis.try_into().unwrap_or(u64::MAX));
+        self
+    }
+
+    pub(crate) fn too_many(wait: Duration, detail: &'static str) -> Self {
+        Self::new(ErrorKind::TOO_MANY_REQUESTS, detail).retry_in(wait)
+    }
+
+    /// The wait is jittered, so that refused clients do not all return together.
+    pub(crate) fn unavailable(detail: &'static str) -> Self {
+        let wait = Duration::from_millis(rand::random_range(1000..3000));
+        Self::new(ErrorKind::UNAVAILABLE, detail).retry_in(wait)
+    }
+
+    /// Logs the cause and keeps it from the client.
+    pub(crate) fn internal(cause: impl fmt::Display) -> Self {
+        tracing::error!(%cause, "a request failed");
+        ErrorKind::INTERNAL_SERVER_ERROR.into()
+    }
+
+    pub(crate) fn missing(names: Vec<String>) -> Self {
+        let detail = format!("The request needs `{}`.", names.join("`, `"));
+        let mut error = Self::new(ErrorKind::MISSING_PARAMETER, detail);
+        error.0.missing_parameters = Some(names);
+        error
+    }
+
+    /// `rule` continues the sentence "`name` …".
+    pub(crate) fn invalid(name: &str, rule: impl fmt::Display) -> Self {
+        Self::about_parameter(ErrorKind::INVALID_PARAMETER, name, rule)
+    }
+
+    pub(crate) fn out_of_range(name: &str, rule: impl fmt::Display) -> Self {
+        Self::about_parameter(ErrorKind::PARAMETER_OUT_OF_RANGE, name, rule)
+    }
+
+    fn about_parameter(kind: ErrorKind, name: &str, rule: impl fmt::Display) -> Self {
+        let mut error = Self::new(kind, format!("`{name}` {rule}."));
+        error.0.param_name = Some(name.to_owned());
+        error
+    }
+
+    pub(crate) fn not_found(object: &str) -> Self {
+        let mut error = Self::new(ErrorKind::NOT_FOUND, format!("There is no such {object}."));
+        error.0.object = Some(object.to_owned());
+        error
+    }
+}
+
+impl From<ErrorKind> for Error {
+    fn from(kind: ErrorKind) -> Self {
+        Self::new(kind, kind.meaning)
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.name(), self.detail())
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Why a hub could not start, or its data directory could not be reached:
+/// one sentence that says what to do.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct SetupError(pub(crate) String);

@@ -1,0 +1,161 @@
+//! Argon2id on a fixed pool of threads, off the runtime.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicU64, Ordering::Relaxed},
+    mpsc::{Receiver, SyncSender, sync_channel},
+};
+
+use argon2::{
+    Algorithm, Argon2, Block, Params, PasswordHash, Version,
+    password_hash::{
+        self,
+        phc::{Output, Salt},
+    },
+};
+use parking_lot::Mutex;
+use tokio::sync::oneshot;
+
+use crate::{
+    error::{Error, Result, SetupError},
+    model::{Password, Secret},
+    settings::PasswordSettings,
+};
+
+type Job = Box<dyn FnOnce(&mut Worker) + Send>;
+
+pub(crate) enum Verdict {
+    Wrong,
+    /// With a new hash, if the stored one is weaker than the settings.
+    Right {
+        rehashed: Option<Secret>,
+    },
+}
+
+pub(crate) struct Hasher {
+    jobs: SyncSender<Job>,
+    completed: Arc<AtomicU64>,
+}
+
+impl Hasher {
+    pub fn start(settings: &PasswordSettings) -> Result<Self, SetupError> {
+        let failed = |cause: String| {
+            SetupError(format!("Cannot start hashing passwords ({cause}); check the `passwords` settings."))
+        };
+        let params = Params::new(settings.argon2_memory_kib as u32, settings.argon2_passes as u32, 1, None)
+            .map_err(|error| failed(error.to_string()))?;
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let threads = settings.threads.unwrap_or((cores / 2).clamp(1, 8));
+        let (jobs, queue) = sync_channel(threads * settings.queue_per_thread);
+        let queue = Arc::new(Mutex::new(queue));
+        let completed = Arc::<AtomicU64>::default();
+        for _ in 0..threads {
+            let worker = Worker { params: params.clone(), blocks: Vec::new(), completed: completed.clone() };
+            let queue = queue.clone();
+            std::thread::Builder::new()
+                .name("hasher".into())
+                .spawn(move || worker.run(&queue))
+                .map_err(|error| failed(error.to_string()))?;
+        }
+        Ok(Self { jobs, completed })
+    }
+
+    pub async fn hash(&self, password: Password) -> Result<Secret> {
+        self.submit(move |worker| worker.hash(&password)).await
+    }
+
+    /// With no stored hash it does the same work, and says `Wrong`.
+    pub async fn verify(&self, password: Password, stored: Option<Secret>) -> Result<Verdict> {
+        self.submit(move |worker| match stored {
+            Some(stored) => worker.verify(&password, &stored),
+            None => worker.hash(&password).map(|_| Verdict::Wrong),
+        })
+        .await
+    }
+
+    pub fn completed(&self) -> u64 {
+        self.completed.load(Relaxed)
+    }
+
+    async fn submit<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Worker) -> password_hash::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (reply, outcome) = oneshot::channel();
+        let job: Job = Box::new(move |worker| {
+            if !reply.is_closed() {
+                let _ = reply.send(work(worker));
+            }
+        });
+        self.jobs
+            .try_send(job)
+            .map_err(|_| Error::unavailable("The hub is checking too many passwords. Try again shortly."))?;
+        outcome.await.map_err(Error::internal)?.map_err(Error::internal)
+    }
+}
+
+struct Worker {
+    params: Params,
+    /// Reused, or the allocator would hold on to several hashes' worth.
+    blocks: Vec<Block>,
+    completed: Arc<AtomicU64>,
+}
+
+impl Worker {
+    fn run(mut self, queue: &Mutex<Receiver<Job>>) {
+        // Open sockets come first when cores are short. Only Linux keeps a priority per thread.
+        #[cfg(target_os = "linux")]
+        let _ = rustix::process::nice(10);
+        let next = || queue.lock().recv();
+        while let Ok(job) = next() {
+            job(&mut self);
+        }
+    }
+
+    fn hash(&mut self, password: &Password) -> password_hash::Result<Secret> {
+        let salt = Salt::new(&rand::random::<[u8; 16]>())?;
+        let argon2 = Argon2::new(Algorithm::Argon2id, Version::V0x13, self.params.clone());
+        let hash = PasswordHash {
+            algorithm: Algorithm::Argon2id.ident(),
+            version: Some(Version::V0x13.into()),
+            params: (&self.params).try_into()?,
+            hash: Some(self.derive(&argon2, password, &salt)?),
+            salt: Some(salt),
+        };
+        Ok(hash.to_string().into())
+    }
+
+    fn verify(&mut self, password: &Password, stored: &Secret) -> password_hash::Result<Verdict> {
+        let stored = PasswordHash::new(stored.expose())?;
+        let algorithm = Algorithm::try_from(stored.algorithm.as_str())?;
+        let version = stored.version.map_or(Ok(Version::V0x10), Version::try_from)?;
+        let params = Params::try_from(&stored)?;
+        let is_outdated = (algorithm, version) != (Algorithm::Argon2id, Version::V0x13)
+            || params.m_cost() < self.params.m_cost()
+            || params.t_cost() < self.params.t_cost();
+        let salt = stored.salt.ok_or(password_hash::Error::SaltInvalid)?;
+        // `Output` compares in constant time.
+        let is_right =
+            Some(self.derive(&Argon2::new(algorithm, version, params), password, &salt)?) == stored.hash;
+        // Rehashed either way, so that a cheap old hash does not answer faster than an unknown name.
+        let rehashed = is_outdated.then(|| self.hash(password)).transpose()?;
+        Ok(if is_right { Verdict::Right { rehashed } } else { Verdict::Wrong })
+    }
+
+    fn derive(
+        &mut self,
+        argon2: &Argon2<'_>,
+        password: &Password,
+        salt: &[u8],
+    ) -> password_hash::Result<Output> {
+        let params = argon2.params();
+        if self.blocks.len() < params.block_count() {
+            self.blocks.resize(params.block_count(), Block::default());
+        }
+        let mut output = vec![0; params.output_len().unwrap_or(Params::DEFAULT_OUTPUT_LEN)];
+        let password = password.secret().expose().as_bytes();
+        argon2.hash_password_into_with_memory(password, salt, &mut output, &mut self.blocks)?;
+        self.completed.fetch_add(1, Relaxed);
+        Ok(Output::new(&output)?)
+    }
+}

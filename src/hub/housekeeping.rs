@@ -1,0 +1,103 @@
+//! The hub's periodic work, all on the injected clock.
+
+use std::{
+    sync::{Arc, atomic::Ordering::Relaxed},
+    time::Duration,
+};
+
+use tokio_util::sync::CancellationToken;
+
+use super::{Hub, Origin, socket::TICK};
+use crate::store::Touch;
+
+const SAVE_LAST_USED_EVERY: Duration = Duration::from_secs(60);
+/// How stale the stored last-used time of a bound but silent socket may get.
+const SAVE_SILENT_USE_EVERY: Duration = Duration::from_secs(3600);
+const SWEEP_LIMITERS_EVERY: Duration = Duration::from_secs(5);
+const SWEEP_STORE_EVERY: Duration = Duration::from_secs(3600);
+
+impl Hub {
+    pub fn start_housekeeping(self: &Arc<Self>, stop: &CancellationToken) {
+        let save_every = SAVE_LAST_USED_EVERY.min(self.settings.sessions.idle_expiry / 4);
+        self.every(TICK, stop, |hub| async move { hub.tick_sockets() });
+        self.every(save_every, stop, |hub| async move {
+            hub.save_last_used().await;
+            hub.accounts.evict_idle();
+        });
+        self.every(SWEEP_LIMITERS_EVERY, stop, |hub| async move {
+            hub.open_requests.sweep();
+            hub.guesses.sweep(hub.clock.uptime());
+        });
+        self.every(SWEEP_STORE_EVERY, stop, Self::sweep_store);
+    }
+
+    fn every<F>(self: &Arc<Self>, period: Duration, stop: &CancellationToken, work: fn(Arc<Self>) -> F)
+    where
+        F: Future<Output = ()> + Send + 'static,
+    {
+        let hub = self.clone();
+        let mut due = hub.clock.uptime() + period;
+        self.tasks.spawn(stop.clone().run_until_cancelled_owned(async move {
+            loop {
+                hub.clock.sleep_until(due).await;
+                due = hub.clock.uptime() + period;
+                work(hub.clone()).await;
+            }
+        }));
+    }
+
+    fn tick_sockets(&self) {
+        let (uptime, now) = (self.clock.uptime(), self.clock.now());
+        let lifetimes = self.settings.lifetimes();
+        self.sockets.for_each(|socket| {
+            if let Some(bound) = socket.tick(uptime)
+                && now >= lifetimes.deadline(&bound.session)
+            {
+                bound.account.disconnect_expired(lifetimes, now);
+            }
+        });
+    }
+
+    /// Writes `lastUsedTime` behind. What fails to be written is tried again next time.
+    pub async fn save_last_used(&self) {
+        let now = self.clock.now();
+        let silent_use_lag = SAVE_SILENT_USE_EVERY.min(self.settings.sessions.idle_expiry / 4);
+        let mut touches = Vec::new();
+        for account in &self.accounts.by_id {
+            for session in &mut account.lock().sessions {
+                if now - session.last_used >= silent_use_lag {
+                    session.last_used = session.in_use_until(now);
+                }
+                if session.last_used > session.stored_last_used {
+                    touches.push(Touch {
+                        account: account.id,
+                        session: session.record.id,
+                        time: session.last_used,
+                    });
+                }
+            }
+        }
+        if let Err(error) = self.store.touch(touches.clone()).await {
+            return tracing::warn!(%error, "last-used times were not saved");
+        }
+        for touch in &touches {
+            let account = self.accounts.slot(touch.account);
+            let mut state = account.lock();
+            if let Some(session) =
+                state.sessions.iter_mut().find(|session| session.record.id == touch.session)
+            {
+                session.stored_last_used = touch.time;
+            }
+        }
+        self.last_used_writes.fetch_add(touches.len() as u64, Relaxed);
+    }
+
+    /// Only frees space: reads enforce expiry.
+    async fn sweep_store(self: Arc<Self>) {
+        self.save_last_used().await;
+        let owners = self.store.owners_of_expired_sessions(self.settings.lifetimes(), self.clock.now());
+        for owner in owners.await.unwrap_or_default() {
+            let _ = self.edit(owner, Origin::default(), |_| Ok(())).await;
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! One account in memory: its record, its sessions, and the sockets bound to them.
+//!
+//! One lock covers all three. That is why a socket cannot bind to a session that is
+//! ending, and why no event follows `session.ended`.
+
+use std::{sync::Arc, time::Duration};
+
+use parking_lot::{Mutex, MutexGuard};
+
+use super::{Frame, Socket, events::SessionEnded, throttle::Throttle};
+use crate::{
+    error::{Error, ErrorKind, Result},
+    model::{Account, AccountId, Digest, EndReason, Lifetimes, Secret, Session, Timestamp},
+};
+
+/// A token that was valid when it was last checked. Every use checks it again.
+#[derive(Clone)]
+pub(crate) struct Credential {
+    pub account: Arc<LiveAccount>,
+    pub session: Arc<Session>,
+    /// As the client presented it. It is kept only in memory, and only while a socket is bound.
+    pub token: Arc<Secret>,
+}
+
+pub(crate) struct LiveAccount {
+    pub id: AccountId,
+    /// Held from reading the account for a change until that change is in memory.
+    pub(super) gate: Arc<tokio::sync::Mutex<()>>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+pub(super) struct State {
+    pub is_loaded: bool,
+    /// Absent once the account is deleted.
+    pub record: Option<Arc<Account>>,
+    pub sessions: Vec<LiveSession>,
+    /// Whether anything has asked for the account since the last eviction pass.
+    pub is_wanted: bool,
+}
+
+pub(super) struct LiveSession {
+    pub record: Arc<Session>,
+    pub last_used: Timestamp,
+    pub stored_last_used: Timestamp,
+    pub throttle: Throttle,
+    pub sockets: Vec<Arc<Socket>>,
+}
+
+impl LiveSession {
+    pub fn new(record: Session) -> Self {
+        Self {
+            last_used: record.last_used_time,
+            stored_last_used: record.last_used_time,
+            record: Arc::new(record),
+            throttle: Throttle::default(),
+            sockets: Vec::new(),
+        }
+    }
+
+    /// A bound, open socket counts as use.
+    pub fn in_use_until(&self, now: Timestamp) -> Timestamp {
+        if self.sockets.is_empty() { self.last_used } else { now }
+    }
+
+    pub fn has_expired(&self, lifetimes: Lifetimes, now: Timestamp) -> bool {
+        lifetimes.has_expired(&self.record, self.in_use_until(now), now)
+    }
+
+    pub fn with_room(&mut self, max_sockets: usize) -> Result<&mut Self> {
+        if self.sockets.len() >= max_sockets {
+            return Err(Error::too_many(
+                Duration::from_secs(1),
+                "This session has as many sockets as it may.",
+            ));
+        }
+        Ok(self)
+    }
+
+    pub fn attach(&mut self, account: &Arc<LiveAccount>, socket: &Arc<Socket>, token: Arc<Secret>) {
+        socket.set_binding(Some(Credential {
+            account: account.clone(),
+            session: self.record.clone(),
+            token,
+        }));
+        self.sockets.reserve_exact(1);
+        self.sockets.push(socket.clone());
+    }
+
+    /// The one place where sockets learn that their session has ended. `origin` is the
+    /// socket whose request ended it, which hears its reply first.
+    pub fn disconnect(&mut self, reason: EndReason, origin: Option<&Arc<Socket>>) {
+        if self.sockets.is_empty() {
+            return;
+        }
+        let frame = SessionEnded::frame(reason);
+        for socket in std::mem::take(&mut self.sockets) {
+            socket.set_binding(None);
+            if origin.is_some_and(|origin| Arc::ptr_eq(origin, &socket)) {
+                socket.send_after_reply(frame.clone());
+            } else {
+                socket.send(frame.clone());
+            }
+        }
+    }
+}
+
+impl State {
+    pub fn find(
+        &mut self,
+        token_hash: Digest,
+        lifetimes: Lifetimes,
+        now: Timestamp,
+    ) -> Result<&mut LiveSession> {
+        self.sessions
+            .iter_mut()
+            .find(|session| session.record.token_hash == token_hash)
+            .filter(|session| !session.has_expired(lifetimes, now))
+            .ok_or_else(|| ErrorKind::TOKEN_INVALID.into())
+    }
+
+    pub fn broadcast(&self, frame: &Frame) {
+        let sockets = self.sessions.iter().flat_map(|session| &session.sockets);
+        sockets.for_each(|socket| socket.send(frame.clone()));
+    }
+}
+
+impl LiveAccount {
+    pub(super) fn new(id: AccountId) -> Self {
+        Self { id, gate: Arc::default(), state: Mutex::default() }
+    }
+
+    pub(super) fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock()
+    }
+
+    pub fn record(&self) -> Option<Arc<Account>> {
+        self.lock().record.clone()
+    }
+
+    /// The sessions that have not expired, with their last-used times brought up to date.
+    pub fn sessions(&self, lifetimes: Lifetimes, now: Timestamp) -> Vec<Session> {
+        let state = self.lock();
+        let live = state.sessions.iter().filter(|session| !session.has_expired(lifetimes, now));
+        live.map(|session| Session { last_used_time: session.last_used, ..Session::clone(&session.record) })
+            .collect()
+    }
+
+    pub fn session_count(&self, lifetimes: Lifetimes, now: Timestamp) -> usize {
+        self.lock().sessions.iter().filter(|session| !session.has_expired(lifetimes, now)).count()
+    }
+
+    pub(super) fn unbind(&self, socket: &Socket, now: Timestamp) {
+        for session in &mut self.lock().sessions {
+            if let Some(index) = session.sockets.iter().position(|bound| bound.id == socket.id) {
+                session.sockets.swap_remove(index);
+                session.last_used = session.last_used.max(now);
+                return socket.set_binding(None);
+            }
+        }
+    }
+
+    /// Tells the sockets of sessions that have reached their lifetime. It needs no write,
+    /// since every read enforces expiry.
+    pub(super) fn disconnect_expired(&self, lifetimes: Lifetimes, now: Timestamp) {
+        for session in &mut self.lock().sessions {
+            if session.has_expired(lifetimes, now) {
+                session.disconnect(EndReason::Expired, None);
+            }
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! Live state: accounts and sessions in memory, sockets, throttles and the hashing pool.
+//! It knows nothing of methods or transports.
+
+mod accounts;
+mod address_limiter;
+mod authenticate;
+mod edit;
+pub(crate) mod events;
+mod guesses;
+mod hasher;
+mod housekeeping;
+mod live;
+mod socket;
+mod sockets;
+mod throttle;
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use tokio_util::task::TaskTracker;
+
+use self::{
+    accounts::Accounts, address_limiter::AddressLimiter, guesses::Guesses, hasher::Hasher, sockets::Sockets,
+};
+pub(crate) use self::{
+    authenticate::Caller,
+    edit::{Edit, Origin},
+    guesses::{Guess, Guesser, Target},
+    hasher::Verdict,
+    live::{Credential, LiveAccount},
+    socket::{Close, Frame, Output, Socket},
+    sockets::Admitted,
+};
+use crate::{
+    Clock, Settings,
+    error::SetupError,
+    store::Store,
+    wire::{apply, wire},
+};
+
+pub(crate) struct Hub {
+    pub settings: Settings,
+    pub clock: Clock,
+    pub store: Box<dyn Store>,
+    pub hasher: Hasher,
+    pub sockets: Sockets,
+    pub guesses: Guesses,
+    pub open_requests: AddressLimiter,
+    /// Everything that a shutdown waits for.
+    pub tasks: TaskTracker,
+    accounts: Accounts,
+    last_used_writes: AtomicU64,
+}
+
+/// What a hub holds now, and has done since it started.
+#[apply(wire)]
+pub struct Stats {
+    /// Open WebSockets.
+    pub sockets: usize,
+    /// Accounts held in memory.
+    pub cached_accounts: usize,
+    /// Sessions held in memory.
+    pub cached_sessions: usize,
+    /// Keys in the per-address and wrong-password limiters.
+    pub limiter_keys: usize,
+    /// The hub's running tasks.
+    pub tasks: usize,
+    /// Password hashes computed.
+    pub password_hashes: u64,
+    /// Last-used times written behind.
+    pub last_used_writes: u64,
+}
+
+impl Hub {
+    pub fn new(settings: Settings, clock: Clock, store: Box<dyn Store>) -> Result<Self, SetupError> {
+        let limits = &settings.limits;
+        Ok(Self {
+            hasher: Hasher::start(&settings.passwords)?,
+            sockets: Sockets::new(limits.clone(), clock.clone()),
+            guesses: Guesses::default(),
+            open_requests: AddressLimiter::new(
+                limits.open_requests_per_minute,
+                limits.per_address,
+                clock.clone(),
+            ),
+            tasks: TaskTracker::new(),
+            accounts: Accounts::default(),
+            last_used_writes: AtomicU64::new(0),
+            settings,
+            clock,
+            store,
+        })
+    }
+
+    pub fn stats(&self) -> Stats {
+        Stats {
+            sockets: self.sockets.len(),
+            cached_accounts: self.accounts.by_id.len(),
+            cached_sessions: self.accounts.by_token.len(),
+            limiter_keys: self.open_requests.len() + self.guesses.len(),
+            tasks: self.tasks.len(),
+            password_hashes: self.hasher.completed(),
+            last_used_writes: self.last_used_writes.load(Relaxed),
+        }
+    }
+}

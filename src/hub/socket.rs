@@ -1,0 +1,202 @@
+//! The hub's side of one WebSocket: its binding, its unsent output and its deadlines.
+//! It does no I/O; the connection's task takes output from here.
+
+use std::{
+    collections::VecDeque,
+    net::IpAddr,
+    sync::Arc,
+    task::{Context, Poll, Waker},
+    time::Duration,
+};
+
+use parking_lot::Mutex;
+
+use super::{Credential, sockets::Shared};
+
+/// A text frame that can be queued on many sockets without a copy.
+pub(crate) type Frame = tokio_tungstenite::tungstenite::Utf8Bytes;
+
+/// How often [`Socket::tick`] is called.
+pub(super) const TICK: Duration = Duration::from_millis(250);
+/// How long a client that is being closed has to read up to the close frame.
+const CLOSE_GRACE: Duration = Duration::from_secs(30);
+/// A queue that grew past this gives its memory back once it is empty.
+const KEPT_QUEUE_CAPACITY: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Close {
+    ProtocolError,
+    InvalidText,
+    TooLarge,
+    Restarting,
+    NoSession,
+    SlowReader,
+    ByPeer,
+    /// The peer is gone or silent, so no close frame is sent.
+    Dead,
+}
+
+pub(crate) enum Output {
+    Text(Frame),
+    Ping,
+}
+
+pub(crate) struct Socket {
+    pub(super) id: u64,
+    pub ip: IpAddr,
+    shared: Arc<Shared>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    binding: Option<Credential>,
+    queue: VecDeque<Frame>,
+    queued_bytes: usize,
+    /// An event that this socket's own request caused, held until that request's reply.
+    after_reply: Option<Frame>,
+    waker: Option<Waker>,
+    close: Option<Close>,
+    is_ping_due: bool,
+    next_ping: Duration,
+    /// When an unanswered ping, or an unread close frame, is given up on.
+    give_up_at: Option<Duration>,
+    anonymous_since: Duration,
+}
+
+impl State {
+    fn wake(&mut self) {
+        if let Some(waker) = self.waker.take() {
+            waker.wake();
+        }
+    }
+}
+
+impl Socket {
+    pub(super) fn new(id: u64, ip: IpAddr, shared: Arc<Shared>) -> Self {
+        let now = shared.clock.uptime();
+        let state =
+            State { next_ping: now + shared.limits.ping_interval, anonymous_since: now, ..State::default() };
+        Self { id, ip, shared, state: Mutex::new(state) }
+    }
+
+    pub fn binding(&self) -> Option<Credential> {
+        self.state.lock().binding.clone()
+    }
+
+    /// Only a [`LiveAccount`](super::LiveAccount) calls this, under its lock, so that
+    /// the binding and the session's list of sockets always agree.
+    pub(super) fn set_binding(&self, binding: Option<Credential>) {
+        let mut state = self.state.lock();
+        match (&state.binding, &binding) {
+            (None, Some(_)) => self.shared.remove_anonymous(self.ip),
+            (Some(_), None) => {
+                self.shared.add_anonymous(self.ip);
+                state.anonymous_since = self.shared.clock.uptime();
+            }
+            _ => {}
+        }
+        state.binding = binding;
+    }
+
+    pub fn unbind(&self) {
+        if let Some(credential) = self.binding() {
+            credential.account.unbind(self, self.shared.clock.now());
+        }
+    }
+
+    /// Never waits: a client that falls too far behind is closed instead.
+    pub fn send(&self, frame: Frame) {
+        let mut state = self.state.lock();
+        self.enqueue(&mut state, frame);
+        state.wake();
+    }
+
+    pub(super) fn send_after_reply(&self, frame: Frame) {
+        self.state.lock().after_reply = Some(frame);
+    }
+
+    /// Called by the connection's own task, which therefore needs no waking.
+    pub fn reply(&self, frame: Frame) {
+        let mut state = self.state.lock();
+        self.enqueue(&mut state, frame);
+        if let Some(event) = state.after_reply.take() {
+            self.enqueue(&mut state, event);
+        }
+    }
+
+    fn enqueue(&self, state: &mut State, frame: Frame) {
+        if matches!(state.close, Some(Close::SlowReader | Close::Dead)) {
+            return;
+        }
+        // One frame always fits, or a small limit would make a large reply impossible.
+        if !state.queue.is_empty() && state.queued_bytes + frame.len() > self.shared.limits.unsent_bytes.0 {
+            state.queue = VecDeque::new();
+            state.queued_bytes = 0;
+            state.close = None;
+            return self.begin_close(state, Close::SlowReader);
+        }
+        state.queued_bytes += frame.len();
+        state.queue.push_back(frame);
+    }
+
+    pub fn close(&self, reason: Close) {
+        self.begin_close(&mut self.state.lock(), reason);
+    }
+
+    fn begin_close(&self, state: &mut State, reason: Close) {
+        if state.close.is_none() || (reason == Close::Dead && state.close != Some(reason)) {
+            state.close = Some(reason);
+            state.give_up_at = Some(self.shared.clock.uptime() + CLOSE_GRACE);
+            state.wake();
+        }
+    }
+
+    /// Says whether the socket is closing, and has the task woken by any later news.
+    pub fn poll_close(&self, cx: &Context<'_>) -> Poll<Close> {
+        let mut state = self.state.lock();
+        if !state.waker.as_ref().is_some_and(|waker| waker.will_wake(cx.waker())) {
+            state.waker = Some(cx.waker().clone());
+        }
+        state.close.map_or(Poll::Pending, Poll::Ready)
+    }
+
+    pub fn next_output(&self) -> Option<Output> {
+        let mut state = self.state.lock();
+        if std::mem::take(&mut state.is_ping_due) {
+            return Some(Output::Ping);
+        }
+        let frame = state.queue.pop_front()?;
+        state.queued_bytes -= frame.len();
+        if state.queue.is_empty() {
+            state.queue.shrink_to(KEPT_QUEUE_CAPACITY);
+        }
+        Some(Output::Text(frame))
+    }
+
+    /// Any frame shows that the peer is alive.
+    pub fn heard(&self) {
+        let mut state = self.state.lock();
+        if state.close.is_none() {
+            state.give_up_at = None;
+        }
+    }
+
+    /// Pings and closes as the deadlines require, and returns the binding.
+    pub(super) fn tick(&self, now: Duration) -> Option<Credential> {
+        let limits = &self.shared.limits;
+        let mut state = self.state.lock();
+        if state.give_up_at.is_some_and(|deadline| now >= deadline) {
+            self.begin_close(&mut state, Close::Dead);
+        } else if state.binding.is_none() && now >= state.anonymous_since + limits.anonymous_timeout {
+            self.begin_close(&mut state, Close::NoSession);
+        } else if state.close.is_none() && now + 2 * TICK >= state.next_ping {
+            // Two ticks early: this ping and its timeout may each be noticed a tick late.
+            state.next_ping = now + limits.ping_interval;
+            state.give_up_at.get_or_insert(now + limits.pong_timeout);
+            state.is_ping_due = true;
+            state.wake();
+        }
+        state.binding.clone()
+    }
+}

@@ -1,0 +1,26 @@
+//! The exact per-token limit. No token bucket gives "at most N in any sliding second".
+
+use std::{collections::VecDeque, time::Duration};
+
+const WINDOW_NANOS: u64 = 1_000_000_000;
+
+/// The times of the requests accepted in the last second.
+#[derive(Default)]
+pub(crate) struct Throttle(VecDeque<u64>);
+
+impl Throttle {
+    /// Counts the request, or says how long until one would be accepted.
+    pub fn admit(&mut self, uptime: Duration, limit: usize) -> Result<(), Duration> {
+        let now = uptime.as_nanos() as u64;
+        while self.0.front().is_some_and(|time| time + WINDOW_NANOS <= now) {
+            self.0.pop_front();
+        }
+        match self.0.front() {
+            Some(oldest) if self.0.len() >= limit => Err(Duration::from_nanos(oldest + WINDOW_NANOS - now)),
+            _ => {
+                self.0.push_back(now);
+                Ok(())
+            }
+        }
+    }
+}

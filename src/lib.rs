@@ -1,0 +1,28 @@
+//! A JSON-over-WebSocket RPC hub with accounts and sessions, where ending a session
+//! reaches its sockets at once.
+//!
+//! - [`Server`] runs a hub.
+//! - [`api`] has the protocol's methods and events as types.
+//! - [`Operator`] manages a hub's accounts, whether it is running or stopped.
+
+pub mod api;
+mod clock;
+mod error;
+mod hub;
+mod methods;
+mod model;
+mod reference;
+mod rpc;
+mod server;
+mod settings;
+mod store;
+mod transport;
+mod wire;
+
+pub use crate::{
+    clock::Clock,
+    error::{Error, ErrorKind, SetupError},
+    model::Secret,
+    server::{Operator, Server, ServerBuilder},
+    settings::Settings,
+};

@@ -1,0 +1,44 @@
+//! Methods about the hub itself.
+
+use crate::{
+    error::Result,
+    rpc::{Access, Call, Method, Nothing, Registry, Spec},
+    wire::{apply, params, wire},
+};
+
+pub(super) fn register(registry: &mut Registry) {
+    registry.add(empty).add(get_version);
+}
+
+/// Does nothing but check the token, which binds the socket.
+#[apply(params)]
+pub struct Empty {}
+
+impl Method for Empty {
+    const SPEC: Spec = Spec::new("empty", Access::Session).read_only();
+    type Output = Nothing;
+}
+
+async fn empty(_: Call, _: Empty) -> Result<Nothing> {
+    Ok(Nothing {})
+}
+
+/// Gives the hub's version.
+#[apply(params)]
+pub struct GetVersion {}
+
+/// A release of the hub.
+#[apply(wire)]
+pub struct Version {
+    /// A semantic version, such as `0.1.0`.
+    pub version: String,
+}
+
+impl Method for GetVersion {
+    const SPEC: Spec = Spec::new("getVersion", Access::Session).read_only();
+    type Output = Version;
+}
+
+async fn get_version(_: Call, _: GetVersion) -> Result<Version> {
+    Ok(Version { version: env!("CARGO_PKG_VERSION").into() })
+}

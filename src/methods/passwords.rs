@@ -1,0 +1,105 @@
+//! Checking a password under the guessing limits, and preparing a new one.
+
+use std::sync::Arc;
+
+use crate::{
+    error::{ErrorKind, Result},
+    hub::{Guess, Guesser, Hub, Origin, Target, Verdict},
+    model::{
+        Account, ActivityKind, Device, Digest, Handle, Network, Password, PasswordRecord, Secret, Username,
+    },
+    rpc::Call,
+};
+
+/// A password that was right for this version of this account.
+pub(super) struct PasswordProof {
+    pub account: Arc<Account>,
+    pub rehashed: Option<Secret>,
+}
+
+impl PasswordProof {
+    /// Hashing takes long enough for the password to be changed meanwhile.
+    pub fn check_still_holds(&self, current: &Account) -> Result<()> {
+        if current.credentials_version == self.account.credentials_version {
+            Ok(())
+        } else {
+            Err(ErrorKind::LOGIN_PASSWORD_INCORRECT.into())
+        }
+    }
+}
+
+/// A login's check. An unknown name costs the same work and gets the same answers.
+pub(super) async fn prove_login(
+    call: &Call,
+    name: &str,
+    password: Password,
+    device: &Device,
+) -> Result<PasswordProof> {
+    let handle = Handle::from_login_name(name);
+    let account = call.hub.account_of(handle.clone()).await?.and_then(|live| live.record());
+    let network = Network::from(call.peer.ip());
+    let (target, guesser) = match &account {
+        Some(account) if account.known_networks.contains(&network) => {
+            (Target::Account(account.id), Guesser::KnownNetwork)
+        }
+        Some(account) => (Target::Account(account.id), Guesser::Stranger),
+        None => {
+            let name = handle.map_or_else(|| name.to_owned(), |handle| handle.to_string());
+            (Target::UnknownName(Digest::of(name)), Guesser::Stranger)
+        }
+    };
+    prove(call, account, (target, guesser), password, device).await
+}
+
+/// The check of a signed-in caller's own password.
+pub(super) async fn prove_own(call: &Call, password: Password) -> Result<PasswordProof> {
+    let account = call.caller()?.account.clone();
+    let who = (Target::Account(account.id), Guesser::SignedIn);
+    prove(call, Some(account), who, password, &call.session()?.device).await
+}
+
+async fn prove(
+    call: &Call,
+    account: Option<Arc<Account>>,
+    (target, guesser): (Target, Guesser),
+    password: Password,
+    device: &Device,
+) -> Result<PasswordProof> {
+    let hub = &call.hub;
+    let network = hub.settings.limits.per_address.then(|| call.peer.ip().into());
+    let guess = Guess { target, guesser, network };
+    hub.guesses.check(guess, hub.clock.uptime())?;
+    let stored = account.as_ref().map(|account| account.password.hash.clone());
+    let verdict = hub.hasher.verify(password, stored).await?;
+    hub.guesses.settle(guess, matches!(verdict, Verdict::Right { .. }), hub.clock.uptime())?;
+    match (account, verdict) {
+        (Some(account), Verdict::Right { rehashed }) => return Ok(PasswordProof { account, rehashed }),
+        (Some(account), Verdict::Wrong) => record_failure(call, &account, device.clone()),
+        (None, _) => {}
+    }
+    tracing::info!(ip = %call.peer.ip(), "wrong password");
+    Err(ErrorKind::LOGIN_PASSWORD_INCORRECT.into())
+}
+
+/// Written behind the reply: waiting for the disk would show that the account exists.
+fn record_failure(call: &Call, account: &Account, device: Device) {
+    let (hub, id) = (call.hub.clone(), account.id);
+    let origin = Origin { socket: None, ..call.origin() };
+    call.hub.tasks.spawn(async move {
+        hub.edit(id, origin, |edit| {
+            edit.record(ActivityKind::LoginFailed, &device);
+            Ok(())
+        })
+        .await
+    });
+}
+
+/// A password that its owner chose, and which must therefore pass the policy.
+pub(super) async fn chosen(hub: &Hub, password: Password, owner: &Username) -> Result<PasswordRecord> {
+    password.check_policy(hub.settings.passwords.min_length, owner)?;
+    Ok(PasswordRecord { hash: hub.hasher.hash(password).await?, is_provisional: false })
+}
+
+pub(super) async fn provisional(hub: &Hub, password: Password) -> Result<PasswordRecord> {
+    Ok(PasswordRecord { hash: hub.hasher.hash(password).await?, is_provisional: true })
+}

@@ -1,0 +1,112 @@
+use std::{net::IpAddr, time::Duration};
+
+use serde::{Deserialize, Serialize};
+
+use super::{Digest, Secret, SessionId, Timestamp, Username, random_hex};
+use crate::error::{Error, Result};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Session {
+    pub id: SessionId,
+    pub token_hash: Digest,
+    pub device: Device,
+    pub ip: IpAddr,
+    pub login_time: Timestamp,
+    pub last_used_time: Timestamp,
+}
+
+impl Session {
+    pub fn open(owner: &Username, device: Device, ip: IpAddr, now: Timestamp) -> (Self, Secret) {
+        let token = new_token(owner);
+        let session = Self {
+            id: SessionId::generate(),
+            token_hash: Digest::of(token.expose()),
+            device,
+            ip,
+            login_time: now,
+            last_used_time: now,
+        };
+        (session, token)
+    }
+
+    pub fn replace_token(&mut self, owner: &Username) -> Secret {
+        let token = new_token(owner);
+        self.token_hash = Digest::of(token.expose());
+        token
+    }
+
+    /// Whether `text` has a token's shape, and so is worth a look in the store.
+    pub fn could_be_token(text: &str) -> bool {
+        text.rsplit_once(':').is_some_and(|(_, random)| random.len() == 64)
+    }
+}
+
+fn new_token(owner: &Username) -> Secret {
+    format!("{}:{}", owner.as_str(), random_hex()).into()
+}
+
+/// How long sessions last.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Lifetimes {
+    pub idle: Duration,
+    pub max: Option<Duration>,
+}
+
+impl Lifetimes {
+    /// When the session ends however much it is used.
+    pub fn deadline(&self, session: &Session) -> Timestamp {
+        self.max.map_or(Timestamp::NEVER, |max| session.login_time + max)
+    }
+
+    pub fn has_expired(&self, session: &Session, last_used: Timestamp, now: Timestamp) -> bool {
+        now >= last_used + self.idle || now >= self.deadline(session)
+    }
+}
+
+/// A client's own description of itself. It is any text, so escape it wherever it is shown.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Device(Box<str>);
+
+impl Device {
+    pub const MAX_CHARS: usize = 256;
+
+    pub fn parse(typed: Option<&str>) -> Result<Self> {
+        let typed = typed.unwrap_or_default();
+        if typed.chars().count() > Self::MAX_CHARS {
+            return Err(Error::out_of_range(
+                "device",
+                format!("must be at most {} characters", Self::MAX_CHARS),
+            ));
+        }
+        Ok(Self(typed.into()))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum EndReason {
+    Logout,
+    Terminated,
+    Expired,
+    Evicted,
+    PasswordChanged,
+    UsernameChanged,
+    AccountDeleted,
+}
+
+impl EndReason {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Logout => "logout",
+            Self::Terminated => "terminated",
+            Self::Expired => "expired",
+            Self::Evicted => "evicted",
+            Self::PasswordChanged => "passwordChanged",
+            Self::UsernameChanged => "usernameChanged",
+            Self::AccountDeleted => "accountDeleted",
+        }
+    }
+}

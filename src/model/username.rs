@@ -1,0 +1,75 @@
+use precis_profiles::{
+    UsernameCaseMapped, UsernameCasePreserved, precis_core::profile::PrecisFastInvocation,
+};
+use serde::{Deserialize, Serialize};
+use unicode_security::skeleton;
+
+use super::Handle;
+use crate::error::{Error, ErrorKind, Result};
+
+const MIN_CHARS: usize = 3;
+const MAX_CHARS: usize = 64;
+/// Spares the Unicode tables a frame's worth of text. Decomposed names are longer than they look.
+const MAX_TYPED_BYTES: usize = 1024;
+
+/// A name with the forms by which it is compared. The forms are stored, so that newer
+/// Unicode tables cannot strand a claim that was made under older ones.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Username {
+    display: String,
+    canonical: String,
+    look_alikes: Vec<String>,
+}
+
+impl Username {
+    pub fn parse(typed: &str) -> Result<Self> {
+        let too_long = || Error::out_of_range("username", format!("must be at most {MAX_CHARS} characters"));
+        let malformed = || Error::invalid("username", "may hold only letters, digits, `.`, `_` and `-`");
+        if typed.len() > MAX_TYPED_BYTES {
+            return Err(too_long());
+        }
+        if typed.is_empty() {
+            return Err(ErrorKind::USERNAME_TOO_SHORT.into());
+        }
+        let display = UsernameCasePreserved::enforce(typed).map_err(|_| malformed())?;
+        let canonical = UsernameCaseMapped::enforce(typed).map_err(|_| malformed())?;
+        if !display.chars().all(is_allowed) {
+            return Err(malformed());
+        }
+        match display.chars().count() {
+            ..MIN_CHARS => return Err(ErrorKind::USERNAME_TOO_SHORT.into()),
+            MIN_CHARS..=MAX_CHARS => {}
+            _ => return Err(too_long()),
+        }
+        // Both cases count: `AIice` passes for `Alice` only while its `I` is a capital.
+        let mut look_alikes = vec![outline(&canonical), outline(&display)];
+        look_alikes.dedup();
+        Ok(Self { display: display.into(), canonical: canonical.into(), look_alikes })
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.display
+    }
+
+    /// What a login looks up.
+    pub fn handle(&self) -> Handle {
+        Handle::Username(self.canonical.clone())
+    }
+
+    /// Everything that holding this name denies to others.
+    pub fn claims(&self) -> impl Iterator<Item = Handle> {
+        let look_alikes = self.look_alikes.iter().cloned().map(Handle::LookAlike);
+        look_alikes.chain([self.handle()])
+    }
+}
+
+/// PRECIS has already refused symbols outside ASCII, but for a few that it admits in context.
+fn is_allowed(c: char) -> bool {
+    c.is_alphanumeric() || matches!(c, '.' | '_' | '-') || unicode_normalization::char::is_combining_mark(c)
+}
+
+/// The UTS 39 skeleton, without letter case.
+fn outline(name: &str) -> String {
+    let lower: String = skeleton(name).flat_map(char::to_lowercase).collect();
+    skeleton(&lower).collect()
+}

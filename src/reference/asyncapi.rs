@@ -1,0 +1,91 @@
+use serde_json::{Map, Value, json};
+
+use super::{COMMON_ERRORS, description, events};
+use crate::{
+    ErrorKind,
+    api::{MethodInfo, catalog},
+    error::ErrorBody,
+    rpc::Registry,
+};
+
+/// The protocol as an AsyncAPI 3 document, with a JSON Schema for every frame.
+pub fn asyncapi() -> Value {
+    let mut messages = Map::new();
+    let mut operations = Map::new();
+    let channel = json!({ "$ref": "#/channels/hub" });
+    let message = |name: &str| json!({ "$ref": format!("#/channels/hub/messages/{name}") });
+    let names = |errors: &[ErrorKind]| errors.iter().map(|error| error.name).collect::<Vec<_>>();
+
+    for method in catalog() {
+        let name = method.spec.name;
+        let reply = format!("{name}.ok");
+        messages.insert(name.into(), correlated(request_schema(&method)));
+        messages.insert(reply.clone(), correlated(reply_schema("ok", "data", method.result)));
+        operations.insert(
+            name.into(),
+            json!({
+                "action": "receive",
+                "channel": channel,
+                "description": method.summary,
+                "messages": [message(name)],
+                "reply": { "channel": channel, "messages": [message(&reply), message("error")] },
+                "x-open": method.spec.is_open(),
+                "x-login": method.spec.is_login(),
+                "x-read-only": method.spec.is_read_only(),
+                "x-errors": names(method.spec.errors),
+            }),
+        );
+    }
+    messages
+        .insert("error".into(), correlated(reply_schema("error", "error", Registry::schema::<ErrorBody>())));
+    for (name, data) in events() {
+        let operation = json!({ "action": "send", "channel": channel, "description": description(&data), "messages": [message(name)] });
+        operations.insert(name.into(), operation);
+        let properties = json!({ "type": { "const": "event" }, "event": { "const": name }, "data": data });
+        let payload =
+            json!({ "type": "object", "properties": properties, "required": ["type", "event", "data"] });
+        messages.insert(name.into(), json!({ "payload": payload }));
+    }
+
+    json!({
+        "asyncapi": "3.0.0",
+        "info": {
+            "title": "Postern",
+            "version": env!("CARGO_PKG_VERSION"),
+            "description": "One JSON object per text frame, described from the hub's side. `POST /request` takes the same requests and gives the same replies.",
+        },
+        "defaultContentType": "application/json",
+        "servers": { "local": { "host": "127.0.0.1:7030", "protocol": "ws" } },
+        "channels": { "hub": { "address": "/ws", "messages": messages } },
+        "operations": operations,
+        "x-common-errors": names(COMMON_ERRORS),
+        "x-error-codes": ErrorKind::ALL.iter().map(|error| (error.name.to_owned(), json!(error.code))).collect::<Map<_, _>>(),
+    })
+}
+
+fn correlated(payload: Value) -> Value {
+    json!({ "correlationId": { "location": "$message.payload#/requestId" }, "payload": payload })
+}
+
+fn request_id() -> Value {
+    json!({ "type": ["string", "integer"], "description": "Echoed in the reply." })
+}
+
+fn request_schema(method: &MethodInfo) -> Value {
+    let mut schema = method.params.clone();
+    schema["properties"]["type"] = json!({ "const": method.spec.name });
+    schema["properties"]["requestId"] = request_id();
+    schema["properties"]["token"] = json!({ "type": "string", "description": "Needed unless the socket is bound or the method is open." });
+    let mut required = vec![json!("type")];
+    required.extend(method.params["required"].as_array().into_iter().flatten().cloned());
+    schema["required"] = required.into();
+    schema
+}
+
+fn reply_schema(kind: &str, field: &str, body: Value) -> Value {
+    json!({
+        "type": "object",
+        "properties": { "type": { "const": kind }, "requestId": request_id(), field: body },
+        "required": ["type", field],
+    })
+}

@@ -1,0 +1,41 @@
+//! Generates the documents in `protocol/` from the method declarations.
+
+mod asyncapi;
+mod page;
+
+use serde_json::Value;
+
+pub use self::{asyncapi::asyncapi, page::reference_page};
+use crate::{
+    ErrorKind,
+    api::{EventData, SessionCreated, SessionEnded},
+    rpc::Registry,
+};
+
+/// Errors that are not tied to a method, and so are not declared by one.
+const COMMON_ERRORS: &[ErrorKind] = &[
+    ErrorKind::INVALID_REQUEST,
+    ErrorKind::INVALID_REQUEST_JSON,
+    ErrorKind::INVALID_REQUEST_TYPE,
+    ErrorKind::MISSING_PARAMETER,
+    ErrorKind::INVALID_PARAMETER,
+    ErrorKind::PARAMETER_OUT_OF_RANGE,
+    ErrorKind::TOKEN_INVALID,
+    ErrorKind::FORBIDDEN,
+    ErrorKind::REQUEST_TOO_LARGE,
+    ErrorKind::TOO_MANY_REQUESTS,
+    ErrorKind::INTERNAL_SERVER_ERROR,
+    ErrorKind::UNAVAILABLE,
+];
+
+/// Each event's name and the schema of its data.
+fn events() -> Vec<(&'static str, Value)> {
+    fn describe<E: EventData>() -> (&'static str, Value) {
+        (E::NAME, Registry::schema::<E>())
+    }
+    vec![describe::<SessionCreated>(), describe::<SessionEnded>()]
+}
+
+fn description(schema: &Value) -> String {
+    schema["description"].as_str().unwrap_or_default().replace('\n', " ")
+}

@@ -1,0 +1,74 @@
+use std::{
+    net::{IpAddr, Ipv4Addr},
+    sync::Arc,
+};
+
+use crate::{
+    error::{Error, ErrorKind, Result},
+    hub::{Caller, Edit, Hub, Origin, Socket},
+    model::{Secret, Session},
+};
+
+/// What carried a request.
+#[derive(Clone)]
+pub(crate) enum Peer {
+    Socket(Arc<Socket>),
+    Http { ip: IpAddr, header_token: Option<Secret> },
+    Operator,
+}
+
+impl Peer {
+    pub fn socket(&self) -> Option<&Arc<Socket>> {
+        match self {
+            Self::Socket(socket) => Some(socket),
+            _ => None,
+        }
+    }
+
+    pub fn ip(&self) -> IpAddr {
+        match self {
+            Self::Socket(socket) => socket.ip,
+            Self::Http { ip, .. } => *ip,
+            Self::Operator => Ipv4Addr::LOCALHOST.into(),
+        }
+    }
+}
+
+/// What a method is given beside its parameters.
+pub(crate) struct Call {
+    pub hub: Arc<Hub>,
+    pub peer: Peer,
+    pub caller: Option<Caller>,
+}
+
+impl Call {
+    pub fn caller(&self) -> Result<&Caller> {
+        self.caller.as_ref().ok_or_else(|| ErrorKind::TOKEN_INVALID.into())
+    }
+
+    pub fn session(&self) -> Result<&Session> {
+        Ok(&self.caller()?.credential.session)
+    }
+
+    pub fn origin(&self) -> Origin {
+        let ip = (!matches!(self.peer, Peer::Operator)).then(|| self.peer.ip());
+        Origin { ip, socket: self.peer.socket().cloned() }
+    }
+
+    /// Changes the caller's account, provided that their token is still good at that moment:
+    /// a session that is ended while its request is under way changes nothing.
+    pub async fn edit<T>(&self, mut decide: impl FnMut(&mut Edit) -> Result<T>) -> Result<T> {
+        let caller = self.caller()?;
+        let token_hash = caller.credential.session.token_hash;
+        let outcome = self.hub.edit(caller.account.id, self.origin(), |edit| {
+            if !edit.sessions().iter().any(|session| session.token_hash == token_hash) {
+                return Err(ErrorKind::TOKEN_INVALID.into());
+            }
+            decide(edit)
+        });
+        outcome.await.map_err(|error: Error| match caller.credential.account.record() {
+            None => ErrorKind::TOKEN_INVALID.into(),
+            Some(_) => error,
+        })
+    }
+}

@@ -1,0 +1,166 @@
+//! Reads a request's envelope and parameters, and writes its reply.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize, de::IgnoredAny};
+use serde_json::{Value, value::RawValue};
+
+use super::Method;
+use crate::error::{Error, ErrorKind, Result};
+
+const MAX_DEPTH: usize = 64;
+const MAX_REQUEST_ID_BYTES: usize = 256;
+
+/// The fields stay raw, so that one of the wrong type does not cost the reply its `requestId`.
+#[derive(Default, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct Envelope<'a> {
+    #[serde(borrow, rename = "type")]
+    method: Option<&'a RawValue>,
+    #[serde(borrow)]
+    request_id: Option<&'a RawValue>,
+    #[serde(borrow)]
+    token: Option<&'a RawValue>,
+}
+
+impl<'a> Envelope<'a> {
+    pub fn parse(text: &'a str) -> Result<Self> {
+        let not_json = |error: serde_json::Error| {
+            Error::new(ErrorKind::INVALID_REQUEST_JSON, format!("The request is not valid JSON: {error}."))
+        };
+        if !text.trim_ascii_start().starts_with('{') {
+            serde_json::from_str::<IgnoredAny>(text).map_err(not_json)?;
+            return Err(Error::new(ErrorKind::INVALID_REQUEST, "A request must be a JSON object."));
+        }
+        let envelope: Self = serde_json::from_str(text).map_err(not_json)?;
+        let id = envelope.request_id().unwrap_or("0");
+        if !id.starts_with('"') && !id.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-') {
+            return Err(Error::invalid("requestId", "must be a string or an integer"));
+        }
+        if id.len() > MAX_REQUEST_ID_BYTES {
+            return Err(Error::out_of_range(
+                "requestId",
+                format!("must be at most {MAX_REQUEST_ID_BYTES} bytes"),
+            ));
+        }
+        Ok(envelope)
+    }
+
+    /// As JSON, exactly as it was sent.
+    pub fn request_id(&self) -> Option<&'a str> {
+        self.request_id.map(RawValue::get)
+    }
+
+    pub fn method(&self) -> Result<Cow<'a, str>> {
+        self.method.and_then(as_string).ok_or_else(|| {
+            Error::new(ErrorKind::INVALID_REQUEST_TYPE, "The request needs a `type` that names a method.")
+        })
+    }
+
+    pub fn token(&self) -> Result<Option<Cow<'a, str>>> {
+        self.token
+            .map(|raw| as_string(raw).ok_or_else(|| Error::invalid("token", "must be a string")))
+            .transpose()
+    }
+}
+
+fn as_string(raw: &RawValue) -> Option<Cow<'_, str>> {
+    let inner = raw.get().strip_prefix('"')?.strip_suffix('"')?;
+    if inner.contains('\\') {
+        serde_json::from_str(raw.get()).ok().map(Cow::Owned)
+    } else {
+        Some(inner.into())
+    }
+}
+
+/// `json` is known to be valid.
+pub(super) fn check_depth(json: &str) -> Result<()> {
+    if json.len() <= 2 * MAX_DEPTH {
+        return Ok(());
+    }
+    let (mut depth, mut is_in_string) = (0_usize, false);
+    let mut bytes = json.bytes();
+    while let Some(byte) = bytes.next() {
+        match byte {
+            b'\\' => drop(bytes.next()),
+            b'"' => is_in_string = !is_in_string,
+            b'{' | b'[' if !is_in_string => depth += 1,
+            b'}' | b']' if !is_in_string => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        if depth > MAX_DEPTH {
+            return Err(Error::new(
+                ErrorKind::INVALID_REQUEST,
+                format!("A request may nest at most {MAX_DEPTH} deep."),
+            ));
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn decode<M: Method>(json: &str, required: &[String]) -> Result<M> {
+    serde_json::from_str(json).map_err(|_| explain::<M>(json, required))
+}
+
+/// The slow second look that finds which parameters are at fault.
+#[cold]
+fn explain<M: Method>(json: &str, required: &[String]) -> Error {
+    if let Ok(request) = serde_json::from_str::<Value>(json) {
+        let missing: Vec<String> = required.iter().filter(|name| request[name].is_null()).cloned().collect();
+        if !missing.is_empty() {
+            return Error::missing(missing);
+        }
+    }
+    let Err(error) = serde_path_to_error::deserialize::<_, M>(&mut serde_json::Deserializer::from_str(json))
+    else {
+        return ErrorKind::INVALID_REQUEST.into();
+    };
+    let message = error.inner().to_string();
+    let message = message.rsplit_once(" at line ").map_or(&*message, |(message, _)| message);
+    let Some(name) = error.path().iter().next() else {
+        return Error::new(
+            ErrorKind::INVALID_REQUEST_JSON,
+            format!("The request is not valid JSON: {message}."),
+        );
+    };
+    // What comes before "expected" quotes the value, which may be a secret.
+    let rule = match message.rsplit_once("expected ").map(|(_, form)| form) {
+        Some("u8" | "u16" | "u32" | "u64" | "usize") => "must be a whole number, not below 0".to_owned(),
+        Some(form) => format!("must be {form}"),
+        None => "is malformed".to_owned(),
+    };
+    Error::invalid(&name.to_string(), rule)
+}
+
+/// A finished reply.
+pub(crate) struct Reply {
+    pub json: String,
+    pub error: Option<Error>,
+}
+
+impl Reply {
+    /// An `ok` frame up to its data, which [`finish`](Self::finish) adds.
+    pub(super) fn begin_ok(request_id: Option<&str>) -> Vec<u8> {
+        begin("ok", request_id, "data")
+    }
+
+    pub(super) fn finish(mut frame: Vec<u8>, body: &impl Serialize) -> Result<String> {
+        serde_json::to_writer(&mut frame, body).map_err(Error::internal)?;
+        frame.push(b'}');
+        String::from_utf8(frame).map_err(Error::internal)
+    }
+
+    pub fn error(request_id: Option<&str>, error: Error) -> Self {
+        let json = Self::finish(begin("error", request_id, "error"), &error).unwrap_or_default();
+        Self { json, error: Some(error) }
+    }
+}
+
+fn begin(kind: &str, request_id: Option<&str>, field: &str) -> Vec<u8> {
+    let id = request_id.map_or(["", ""], |id| [r#","requestId":"#, id]);
+    let mut frame = Vec::with_capacity(112);
+    for part in [r#"{"type":""#, kind, "\"", id[0], id[1], ",\"", field, "\":"] {
+        frame.extend_from_slice(part.as_bytes());
+    }
+    frame
+}

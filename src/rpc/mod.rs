@@ -1,0 +1,19 @@
+//! What a method is, and the one path that every request takes.
+
+mod call;
+mod dispatch;
+mod frame;
+mod method;
+mod registry;
+
+pub(crate) use self::{
+    call::{Call, Peer},
+    dispatch::Service,
+    frame::Reply,
+    method::Access,
+    registry::Registry,
+};
+pub use self::{
+    method::{Method, Nothing, Spec},
+    registry::MethodInfo,
+};

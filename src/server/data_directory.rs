@@ -1,0 +1,99 @@
+//! Opens the data directory, and explains what to do when that fails.
+
+use std::{
+    fs::{self, DirBuilder},
+    io,
+    os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt},
+    path::Path,
+    sync::Arc,
+    time::Duration,
+};
+
+use crate::{
+    Clock, Settings,
+    error::SetupError,
+    hub::Hub,
+    methods,
+    rpc::Service,
+    store::{OpenError, SledStore},
+    transport::control,
+};
+
+/// An operator command on a stopped hub holds the store for a moment.
+const LOCK_ATTEMPTS: usize = 100;
+const LOCK_RETRY: Duration = Duration::from_millis(50);
+const STORE: &str = "store";
+
+pub(super) enum Opened {
+    Here(Arc<Service>),
+    /// A running hub has it, and this is a connection to that hub.
+    Elsewhere(control::Lines),
+}
+
+pub(super) fn exists(settings: &Settings) -> bool {
+    settings.server.data.join(STORE).try_exists().unwrap_or(true)
+}
+
+pub(super) async fn open(settings: Settings, clock: Clock) -> Result<Opened, SetupError> {
+    let path = settings.server.data.clone();
+    let shown = path.display();
+    for _ in 0..LOCK_ATTEMPTS {
+        if let Ok(lines) = control::connect(&path).await {
+            return Ok(Opened::Elsewhere(lines));
+        }
+        prepare(&path)?;
+        match SledStore::open(path.join(STORE), settings.store.cache_bytes.0 as u64).await {
+            Ok(store) => {
+                let hub = Arc::new(Hub::new(settings, clock, Box::new(store))?);
+                return Ok(Opened::Here(Arc::new(Service { hub, registry: methods::registry() })));
+            }
+            Err(OpenError::Locked) => tokio::time::sleep(LOCK_RETRY).await,
+            Err(error @ OpenError::NewerFormat(_)) => {
+                return Err(SetupError(format!(
+                    "The data in {shown} is from a newer Postern ({error}); upgrade Postern to open it."
+                )));
+            }
+            Err(error) => return Err(unusable(&path, error)),
+        }
+    }
+    Err(locked(&path))
+}
+
+pub(super) fn locked(path: &Path) -> SetupError {
+    SetupError(format!(
+        "The data directory {} is locked by another Postern process; stop that one, or choose another directory with --data.",
+        path.display()
+    ))
+}
+
+pub(super) fn unusable(path: &Path, cause: impl std::fmt::Display) -> SetupError {
+    SetupError(format!(
+        "Cannot write to the data directory {} ({cause}); check its owner and free space, or choose another with --data.",
+        path.display()
+    ))
+}
+
+/// Creates the directory if need be, and makes it private to its owner.
+fn prepare(path: &Path) -> Result<(), SetupError> {
+    let failed = |error: io::Error| unusable(path, error);
+    DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(failed)?;
+    let metadata = fs::metadata(path).map_err(failed)?;
+    if metadata.mode() & 0o1000 != 0 {
+        return Err(SetupError(format!(
+            "{} is shared between users and cannot be made private; give --data a directory of its own.",
+            path.display()
+        )));
+    }
+    // Files that root left in the store would stop its real owner's hub from starting.
+    let store_owner = fs::metadata(path.join(STORE)).map(|store| store.uid());
+    if let Some(owner) = store_owner.ok().filter(|owner| *owner != rustix::process::geteuid().as_raw()) {
+        return Err(SetupError(format!(
+            "The data directory {} belongs to user {owner}; run this as that user.",
+            path.display()
+        )));
+    }
+    if metadata.mode() & 0o077 != 0 {
+        fs::set_permissions(path, PermissionsExt::from_mode(metadata.mode() & 0o700)).map_err(failed)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,187 @@
+//! Puts the parts together: starts a hub, and drains it.
+
+mod data_directory;
+mod operator;
+mod secret_key;
+
+use std::{io, net::SocketAddr, sync::Arc};
+
+use tokio::net::{TcpListener, TcpSocket};
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+use self::data_directory::{Opened, unusable};
+pub use self::operator::Operator;
+use crate::{
+    Clock, Secret, Settings,
+    error::SetupError,
+    hub::{Close, Hub, Stats},
+    methods::admin::create_first_admin,
+    rpc::Service,
+    transport::{self, Capacity, control},
+};
+
+/// Room for a crowd that reconnects at once. The kernel may allow less.
+const BACKLOG: u32 = 8192;
+
+/// Configures a [`Server`].
+#[must_use]
+pub struct ServerBuilder {
+    settings: Settings,
+    clock: Clock,
+    admin_password: Option<Secret>,
+    secret_key: Option<Secret>,
+}
+
+/// A running hub. Dropping it starts a shutdown; [`stop`](Self::stop) also waits for it.
+pub struct Server {
+    hub: Arc<Hub>,
+    address: SocketAddr,
+    generated_admin_password: Option<Secret>,
+    stop: DropGuard,
+    drained: tokio::task::JoinHandle<()>,
+}
+
+impl ServerBuilder {
+    /// Replaces the system clock.
+    pub fn clock(mut self, clock: Clock) -> Self {
+        self.clock = clock;
+        self
+    }
+
+    /// The provisional password for `admin`, if this is the first start.
+    pub fn admin_password(mut self, password: impl Into<Secret>) -> Self {
+        self.admin_password = Some(password.into());
+        self
+    }
+
+    /// 64 hex digits to use in place of the key file.
+    pub fn secret_key(mut self, key: impl Into<Secret>) -> Self {
+        self.secret_key = Some(key.into());
+        self
+    }
+
+    /// Returns once the hub accepts connections.
+    pub async fn start(self) -> Result<Server, SetupError> {
+        let mut settings = self.settings.clone();
+        let listener = listen(settings.server.listen)?;
+        let address = listener.local_addr().unwrap_or(settings.server.listen);
+        if settings.http.public_url.is_none() {
+            settings.set("http.public_url", &format!("http://localhost:{}", address.port()))?;
+        }
+        let Opened::Here(service) = data_directory::open(settings, self.clock.clone()).await? else {
+            return Err(data_directory::locked(&self.settings.server.data));
+        };
+        let hub = service.hub.clone();
+        let started = self.serve(service, listener, address).await;
+        if started.is_err() {
+            hub.store.close().await;
+        }
+        started
+    }
+
+    async fn serve(
+        self,
+        service: Arc<Service>,
+        listener: TcpListener,
+        address: SocketAddr,
+    ) -> Result<Server, SetupError> {
+        let hub = service.hub.clone();
+        let directory = &hub.settings.server.data;
+        secret_key::establish(&hub, self.secret_key.as_ref()).await?;
+        if !hub.settings.sessions.survive_restart {
+            hub.store.end_all_sessions().await.map_err(|error| unusable(directory, error))?;
+        }
+        let control = control::bind(directory).map_err(|error| unusable(directory, error))?;
+        // Last of what can fail, so that a generated password is never made and then lost.
+        let generated_admin_password = create_first_admin(&hub, self.admin_password.as_ref())
+            .await
+            .map_err(|error| SetupError(format!("Cannot create the first admin: {}", error.detail())))?;
+
+        let capacity = Capacity::new(&hub.settings.limits);
+        warn_of_weak_settings(&hub.settings, capacity);
+        let stop = CancellationToken::new();
+        hub.start_housekeeping(&stop);
+        hub.tasks.spawn(control::serve(control, service.clone(), stop.clone()));
+        hub.tasks.spawn(transport::serve(listener, service, capacity, stop.clone()));
+        tracing::info!(%address, data = %directory.display(), max_sockets = capacity.sockets, "started");
+        let drained = tokio::spawn(drain(hub.clone(), stop.clone()));
+        Ok(Server { hub, address, generated_admin_password, stop: stop.drop_guard(), drained })
+    }
+}
+
+impl Server {
+    /// Begins to configure a hub.
+    pub fn builder(settings: Settings) -> ServerBuilder {
+        ServerBuilder { settings, clock: Clock::system(), admin_password: None, secret_key: None }
+    }
+
+    /// Where the hub listens, with the real port.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// The password that this start made for `admin`, if it made one. Show it once.
+    pub fn generated_admin_password(&self) -> Option<&Secret> {
+        self.generated_admin_password.as_ref()
+    }
+
+    /// What the hub holds now, and has done since it started.
+    pub fn stats(&self) -> Stats {
+        self.hub.stats()
+    }
+
+    /// Answers what has been accepted, closes sockets with 1012, and releases the data directory.
+    pub async fn stop(self) {
+        drop(self.stop);
+        let _ = self.drained.await;
+    }
+}
+
+async fn drain(hub: Arc<Hub>, stop: CancellationToken) {
+    stop.cancelled().await;
+    control::remove(&hub.settings.server.data);
+    hub.sockets.close_all(Close::Restarting);
+    hub.tasks.close();
+    if tokio::time::timeout(hub.settings.server.drain_timeout, hub.tasks.wait()).await.is_err() {
+        tracing::warn!(sockets = hub.sockets.len(), "gave up waiting for clients");
+        hub.sockets.close_all(Close::Dead);
+    }
+    hub.save_last_used().await;
+    hub.store.close().await;
+    tracing::info!("stopped");
+}
+
+fn listen(address: SocketAddr) -> Result<TcpListener, SetupError> {
+    let bind = || {
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        socket.set_reuseaddr(true)?;
+        socket.bind(address)?;
+        socket.listen(BACKLOG)
+    };
+    bind().map_err(|error| {
+        SetupError(match error.kind() {
+            io::ErrorKind::AddrInUse => {
+                format!("The address {address} is already in use; stop what is listening there, or choose another with --listen.")
+            }
+            _ => format!("Cannot listen on {address} ({error}); choose another address with --listen."),
+        })
+    })
+}
+
+fn warn_of_weak_settings(settings: &Settings, capacity: Capacity) {
+    let (set, default) = (&settings.passwords, Settings::default().passwords);
+    if set.argon2_memory_kib < default.argon2_memory_kib || set.argon2_passes < default.argon2_passes {
+        tracing::warn!(
+            "passwords.argon2_memory_kib or passwords.argon2_passes is below its default, which suits load tests only"
+        );
+    }
+    if !settings.limits.per_address {
+        tracing::warn!("limits.per_address is off, which suits load tests only");
+    }
+    if settings.limits.sockets.is_some_and(|wanted| wanted > capacity.sockets) {
+        tracing::warn!(
+            room = capacity.sockets,
+            "the open-file limit leaves room for fewer sockets than limits.sockets"
+        );
+    }
+}

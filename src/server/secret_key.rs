@@ -1,0 +1,61 @@
+//! The key from which the hub's own secrets derive.
+
+use std::{
+    fs::File,
+    io::{self, Write},
+    path::Path,
+};
+
+use super::data_directory::unusable;
+use crate::{
+    error::SetupError,
+    hub::Hub,
+    model::{Digest, Secret, random_hex},
+};
+
+const FILE_NAME: &str = "secret.key";
+const FACT: &str = "key-fingerprint";
+
+/// Takes the given key, or else the key file, which the first start makes. The store
+/// remembers which key it was started with, so that a wrong one fails here and not later.
+pub(super) async fn establish(hub: &Hub, given: Option<&Secret>) -> Result<(), SetupError> {
+    let directory = &hub.settings.server.data;
+    let path = directory.join(FILE_NAME);
+    let failed = |cause: &dyn std::fmt::Display| unusable(directory, cause);
+    let is_first_start = hub.store.fact(FACT).await.map_err(|error| failed(&error))?.is_none();
+    let (text, source) = match (given, std::fs::read_to_string(&path)) {
+        (Some(given), _) => (given.clone(), "POSTERN_SECRET_KEY".to_owned()),
+        (None, Ok(text)) => (text.into(), path.display().to_string()),
+        (None, Err(error)) if error.kind() != io::ErrorKind::NotFound => return Err(failed(&error)),
+        (None, Err(_)) if is_first_start => {
+            (create(directory).map_err(|error| failed(&error))?, String::new())
+        }
+        (None, Err(_)) => {
+            return Err(SetupError(format!(
+                "This hub's secret key is missing; set POSTERN_SECRET_KEY to the key that it first started with, or restore {}.",
+                path.display()
+            )));
+        }
+    };
+    let key: [u8; 32] = hex::FromHex::from_hex(text.expose().trim()).map_err(|_| {
+        SetupError(format!("{source} must hold 64 hex digits; `openssl rand -hex 32` makes such a key."))
+    })?;
+    let fingerprint = hex::encode(Digest::of([b"postern key fingerprint", &key[..]].concat()).0);
+    if hub.store.settle_fact(FACT, fingerprint.clone()).await.map_err(|error| failed(&error))? != fingerprint
+    {
+        return Err(SetupError(format!(
+            "{source} is not the key that this hub first started with; supply that one."
+        )));
+    }
+    Ok(())
+}
+
+fn create(directory: &Path) -> io::Result<Secret> {
+    let key = Secret::from(random_hex());
+    let mut file = tempfile::NamedTempFile::new_in(directory)?;
+    writeln!(file, "{}", key.expose())?;
+    file.as_file().sync_all()?;
+    file.persist(directory.join(FILE_NAME))?;
+    File::open(directory)?.sync_all()?;
+    Ok(key)
+}

@@ -1,0 +1,146 @@
+//! Settings, from a TOML file, the environment and flags.
+
+mod table;
+mod values;
+
+use std::{fmt::Write, fs::File, io::Read, path::Path};
+
+use toml::Value;
+
+pub use self::table::Settings;
+use self::table::{ENTRIES, Entry};
+pub(crate) use self::table::{HttpSettings, LimitSettings, PasswordSettings};
+use crate::{error::SetupError, model::Lifetimes};
+
+const MAX_FILE_BYTES: u64 = 1 << 20;
+
+impl Settings {
+    /// The defaults, overridden by `file`, overridden by `POSTERN_<SECTION>__<KEY>` variables.
+    pub fn load(file: Option<&Path>) -> Result<Self, SetupError> {
+        let mut settings = Self::default();
+        if let Some(path) = file {
+            settings.read_file(path)?;
+        }
+        for (variable, value) in std::env::vars_os() {
+            settings.read_variable(&variable.to_string_lossy(), &value.to_string_lossy())?;
+        }
+        Ok(settings)
+    }
+
+    /// Sets `section.key` from its text form, as in `set("sessions.min_age", "2s")`.
+    pub fn set(&mut self, name: &str, value: &str) -> Result<(), SetupError> {
+        self.set_from(name, value, "")
+    }
+
+    /// Every setting with its help and default, as a TOML file that [`load`](Self::load) reads.
+    pub fn to_toml(&self) -> String {
+        let defaults = Self::default();
+        let mut text = String::new();
+        let mut current_section = "";
+        for entry in ENTRIES {
+            let (section, key) = entry.name.split_once('.').unwrap_or_default();
+            if section != current_section {
+                let _ = writeln!(text, "[{section}]");
+                current_section = section;
+            }
+            let (value, default) = ((entry.get)(self), (entry.get)(&defaults));
+            let _ = writeln!(text, "# {}", entry.help);
+            if value != default {
+                let _ = writeln!(text, "# Default: {default}");
+            }
+            let _ = writeln!(text, "{key} = {value}\n");
+        }
+        text.pop();
+        text
+    }
+
+    /// The value of `log.level`, for the program that installs the log subscriber.
+    pub fn log_level(&self) -> tracing::Level {
+        self.log.level.0
+    }
+
+    pub(crate) fn lifetimes(&self) -> Lifetimes {
+        Lifetimes { idle: self.sessions.idle_expiry, max: self.sessions.max_lifetime }
+    }
+
+    /// The value is left out of errors, since it may be a secret.
+    fn set_from(&mut self, name: &str, value: &str, source: &str) -> Result<(), SetupError> {
+        let Some(entry) = ENTRIES.iter().find(|entry| entry.name == name) else {
+            let advice = match nearest(name) {
+                Some(entry) => format!("did you mean `{}`?", entry.name),
+                None => "`postern config` lists them all.".to_owned(),
+            };
+            return Err(SetupError(format!(
+                "There is no setting `{}`{source}; {advice}",
+                name.escape_debug()
+            )));
+        };
+        (entry.set)(self, value.trim())
+            .map_err(|form| SetupError(format!("The setting `{name}`{source} must be {form}.")))
+    }
+
+    fn read_variable(&mut self, variable: &str, value: &str) -> Result<(), SetupError> {
+        let Some(name) = variable.strip_prefix("POSTERN_").map(str::to_lowercase) else {
+            return Ok(());
+        };
+        if name.contains("__") {
+            return self.set_from(&name.replacen("__", ".", 1), value, &format!(" (from {variable})"));
+        }
+        // Other names belong to the clients or to the platform, unless they are a near miss.
+        match ENTRIES.iter().find(|entry| entry.name.replace('.', "_") == name) {
+            Some(entry) => Err(SetupError(format!(
+                "{variable} needs two underscores after its section; rename it to POSTERN_{}.",
+                entry.name.replace('.', "__").to_uppercase()
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    fn read_file(&mut self, path: &Path) -> Result<(), SetupError> {
+        let shown = path.display();
+        let mut text = String::new();
+        File::open(path)
+            .and_then(|file| {
+                let mut decoder = encoding_rs_io::DecodeReaderBytesBuilder::new();
+                decoder.strip_bom(true).build(file.take(MAX_FILE_BYTES)).read_to_string(&mut text)
+            })
+            .map_err(|error| {
+                SetupError(format!("Cannot read the settings file {shown} ({error}); check its path, and that it is saved as UTF-8."))
+            })?;
+        let sections: toml::Table = text.parse().map_err(|error: toml::de::Error| {
+            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+            let line = before.matches('\n').count() + 1;
+            SetupError(format!(
+                "Line {line} of {shown} is not valid TOML ({}); correct it.",
+                error.message().trim()
+            ))
+        })?;
+        let source = format!(" (in {shown})");
+        for (section, keys) in &sections {
+            match keys {
+                Value::Table(keys) => keys.iter().try_for_each(|(key, value)| {
+                    self.set_from(&format!("{section}.{key}"), &as_text(value), &source)
+                })?,
+                value => self.set_from(section, &as_text(value), &source)?,
+            }
+        }
+        Ok(())
+    }
+}
+
+fn as_text(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Array(items) => items.iter().map(as_text).collect::<Vec<_>>().join(","),
+        other => other.to_string(),
+    }
+}
+
+fn nearest(name: &str) -> Option<&'static Entry> {
+    let key = name.rsplit('.').next().unwrap_or(name);
+    let distance = |entry: &&Entry| match entry.name.split_once('.') {
+        Some((_, own_key)) if own_key == key => 1,
+        _ => strsim::levenshtein(entry.name, name),
+    };
+    ENTRIES.iter().min_by_key(distance).filter(|entry| distance(entry) <= 3)
+}

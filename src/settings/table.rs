@@ -1,0 +1,140 @@
+//! Every setting, declared once: its type, default, range and line of help.
+
+use std::{net::SocketAddr, path::PathBuf, time::Duration};
+
+use ipnet::IpNet;
+use url::Url;
+
+use super::values::{Bytes, LogLevel, Origin, Setting};
+
+pub(super) struct Entry {
+    pub name: &'static str,
+    pub help: &'static str,
+    pub set: fn(&mut Settings, &str) -> Result<(), String>,
+    pub get: fn(&Settings) -> toml::Value,
+}
+
+macro_rules! settings {
+    ($($section:ident: $Section:ident {
+        $(#[doc = $help:literal] $key:ident: $type:ty = $default:literal $(in $min:literal..=$max:literal)?,)*
+    })*) => {
+        /// A hub's settings. `postern config` lists them.
+        #[derive(Clone, Debug, Default)]
+        pub struct Settings {
+            $(pub(crate) $section: $Section,)*
+        }
+
+        $(
+            #[derive(Clone, Debug)]
+            pub(crate) struct $Section {
+                $(#[doc = $help] pub $key: $type,)*
+            }
+
+            impl Default for $Section {
+                fn default() -> Self {
+                    Self { $($key: Setting::parse($default).expect("a default is well formed"),)* }
+                }
+            }
+        )*
+
+        pub(super) const ENTRIES: &[Entry] = &[$($(Entry {
+            name: concat!(stringify!($section), ".", stringify!($key)),
+            help: $help.trim_ascii(),
+            set: |settings, text| {
+                let value = <$type as Setting>::parse(text)?;
+                $(check_range(&value, $min, $max)?;)?
+                settings.$section.$key = value;
+                Ok(())
+            },
+            get: |settings| settings.$section.$key.to_toml(),
+        },)*)*];
+    };
+}
+
+fn check_range<T: Setting + PartialOrd>(value: &T, min: &str, max: &str) -> Result<(), String> {
+    let is_unset = value.to_toml().as_str() == Some("");
+    if is_unset || (T::parse(min)?..=T::parse(max)?).contains(value) {
+        Ok(())
+    } else {
+        Err(format!("from {min} to {max}"))
+    }
+}
+
+settings! {
+    server: ServerSettings {
+        /// The address and port to listen on. Port 0 picks a free one.
+        listen: SocketAddr = "127.0.0.1:7030",
+        /// The directory that holds the store and the key file.
+        data: PathBuf = "./postern-data",
+        /// How long a shutdown waits for accepted requests to be answered.
+        drain_timeout: Duration = "10s",
+    }
+    http: HttpSettings {
+        /// The URL at which people reach the hub. Empty means http://localhost:PORT.
+        public_url: Option<Url> = "",
+        /// Origins, beside the hub's own, whose pages may open sockets and make requests.
+        allowed_origins: Vec<Origin> = "",
+        /// Addresses and networks of proxies whose X-Forwarded-For is believed.
+        trusted_proxies: Vec<IpNet> = "",
+    }
+    sessions: SessionSettings {
+        /// How old a session must be to change the password or username.
+        min_age: Duration = "24h",
+        /// A session ends after this long unused. A bound, open socket counts as use.
+        idle_expiry: Duration = "7d" in "100ms"..="3650d",
+        /// A session ends this long after its login, used or not. Empty or "off" means never.
+        max_lifetime: Option<Duration> = "" in "100ms"..="3650d",
+        /// Past this many sessions, a login ends the one unused longest.
+        max_per_account: usize = "100" in "1"..="100000",
+        /// Whether sessions outlive a restart.
+        survive_restart: bool = "true",
+    }
+    passwords: PasswordSettings {
+        /// The fewest characters in a new password.
+        min_length: usize = "8" in "1"..="1024",
+        /// Argon2id's memory per hash, in KiB.
+        argon2_memory_kib: usize = "19456" in "8"..="4194304",
+        /// Argon2id's passes over that memory.
+        argon2_passes: usize = "2" in "1"..="64",
+        /// Threads that hash passwords. Empty means half the cores, from 1 to 8.
+        threads: Option<usize> = "" in "1"..="256",
+        /// Hashes that may wait for each thread. Further ones get UNAVAILABLE.
+        queue_per_thread: usize = "128" in "1"..="100000",
+    }
+    limits: LimitSettings {
+        /// Requests accepted per token in any sliding second.
+        requests_per_second: usize = "10" in "1"..="1000000",
+        /// Whether to limit by client address at all. Turn it off for load tests only.
+        per_address: bool = "true",
+        /// Calls to open methods, such as logins, per address and minute. They may come in one burst.
+        open_requests_per_minute: usize = "120" in "1"..="10000000",
+        /// The largest WebSocket message or HTTP body.
+        message_bytes: Bytes = "64KiB" in "1KiB"..="64MiB",
+        /// Unsent output at which a socket is closed with 4008.
+        unsent_bytes: Bytes = "1MiB" in "1KiB"..="1GiB",
+        /// How often the hub pings each socket.
+        ping_interval: Duration = "25s" in "100ms"..="3650d",
+        /// How long a socket has to answer a ping.
+        pong_timeout: Duration = "10s" in "100ms"..="3650d",
+        /// How long a socket may stay open with no session before it is closed with 4001.
+        anonymous_timeout: Duration = "5m" in "100ms"..="3650d",
+        /// Sockets with no session, per address.
+        anonymous_sockets_per_address: usize = "128" in "1"..="10000000",
+        /// Sockets bound to one session.
+        sockets_per_session: usize = "32" in "1"..="10000000",
+        /// Sockets in all. Empty means as many as the open-file limit leaves room for.
+        sockets: Option<usize> = "" in "1"..="100000000",
+        /// HTTP connections, handshakes included. Past it, the one idle longest is dropped.
+        http_connections: usize = "4096" in "1"..="10000000",
+        /// How long an HTTP connection may take to send a request's head, and again its body.
+        http_timeout: Duration = "10s" in "100ms"..="1h",
+    }
+    store: StoreSettings {
+        /// sled's page cache. It takes several times this much memory when full.
+        cache_bytes: Bytes = "16MiB" in "64KiB"..="1024GiB",
+    }
+    log: LogSettings {
+        /// The least severe log lines to keep: error, warn, info or debug.
+        level: LogLevel = "info",
+    }
+}

@@ -1,0 +1,84 @@
+//! Durable state, behind a trait of whole operations.
+
+mod sled;
+
+use async_trait::async_trait;
+
+pub(crate) use self::sled::{OpenError, SledStore};
+use crate::{
+    error::{Error, ErrorKind},
+    model::{Account, AccountId, Activity, Digest, Handle, Lifetimes, Session, SessionId, Timestamp},
+};
+
+pub(crate) type StoreResult<T> = Result<T, StoreError>;
+
+/// Each write is atomic, and on disk when it returns.
+#[async_trait]
+pub(crate) trait Store: Send + Sync {
+    async fn commit(&self, commit: Commit) -> StoreResult<()>;
+    /// Moves last-used times forward. Sessions that have ended meanwhile stay ended.
+    async fn touch(&self, touches: Vec<Touch>) -> StoreResult<()>;
+    async fn end_all_sessions(&self) -> StoreResult<()>;
+    /// Sets a hub-wide fact unless it is set already, and returns the value that stands.
+    async fn settle_fact(&self, name: &'static str, value: String) -> StoreResult<String>;
+
+    async fn fact(&self, name: &'static str) -> StoreResult<Option<String>>;
+    async fn load(&self, id: AccountId) -> StoreResult<Option<(Account, Vec<Session>)>>;
+    async fn holder(&self, handle: Handle) -> StoreResult<Option<AccountId>>;
+    async fn token_owner(&self, token_hash: Digest) -> StoreResult<Option<AccountId>>;
+    /// In no particular order.
+    async fn activity(&self, id: AccountId) -> StoreResult<Vec<Activity>>;
+    /// A page of accounts in order of id.
+    async fn accounts(&self, after: Option<AccountId>, limit: usize) -> StoreResult<Vec<Account>>;
+    async fn owners_of_expired_sessions(
+        &self,
+        lifetimes: Lifetimes,
+        now: Timestamp,
+    ) -> StoreResult<Vec<AccountId>>;
+
+    /// Finishes the writes that were accepted, and lets another process open the store.
+    async fn close(&self);
+}
+
+/// One change to one account: all of it happens, or none.
+#[derive(Clone, Debug)]
+pub(crate) struct Commit {
+    /// The new record. Its revision is one more than the stored one, or 1 for a new account.
+    /// The store claims its handles and releases those that it no longer has.
+    pub account: Account,
+    /// Removes the account and everything that hangs on it.
+    pub deletes_account: bool,
+    pub put_sessions: Vec<Session>,
+    pub ended_sessions: Vec<SessionId>,
+    pub activity: Vec<Activity>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Touch {
+    pub account: AccountId,
+    pub session: SessionId,
+    pub time: Timestamp,
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub(crate) enum StoreError {
+    #[error("the account changed meanwhile")]
+    Stale,
+    #[error("{0} belongs to another account")]
+    Taken(Handle),
+    #[error("{0}")]
+    Unavailable(String),
+}
+
+impl From<StoreError> for Error {
+    fn from(error: StoreError) -> Self {
+        match error {
+            StoreError::Taken(Handle::Address(_)) => ErrorKind::ADDRESS_IN_USE.into(),
+            StoreError::Taken(_) => ErrorKind::USERNAME_ALREADY_TAKEN.into(),
+            StoreError::Stale => Self::unavailable("The account is busy. Try again."),
+            StoreError::Unavailable(_) => {
+                Self::unavailable("The hub cannot use its store just now. Try again later.")
+            }
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! The store on sled.
+
+mod database;
+mod keys;
+mod records;
+mod writer;
+
+use std::{ops::Bound, path::PathBuf, sync::Arc};
+
+use async_trait::async_trait;
+use parking_lot::RwLock;
+use sled::{Batch, Tree};
+use tokio::sync::{mpsc, oneshot};
+
+pub(crate) use self::database::OpenError;
+use self::{
+    database::{Database, Location},
+    writer::{Job, SharedDatabase, closed},
+};
+use super::{Commit, Store, StoreError, StoreResult, Touch};
+use crate::model::{Account, AccountId, Activity, Digest, Handle, Lifetimes, Session, Timestamp};
+
+/// Bounds the memory of one batch, and how long other writes wait behind it.
+const BULK_BATCH: usize = 256;
+
+pub(crate) struct SledStore {
+    database: SharedDatabase,
+    jobs: mpsc::Sender<Job>,
+}
+
+impl SledStore {
+    pub async fn open(path: PathBuf, cache_bytes: u64) -> Result<Self, OpenError> {
+        let location = Location { path, cache_bytes };
+        let opening = tokio::task::spawn_blocking(move || Database::open(&location));
+        let database = Arc::new(RwLock::new(Some(opening.await.map_err(OpenError::other)??)));
+        let (jobs, queue) = mpsc::channel(writer::QUEUE_LENGTH);
+        let shared = database.clone();
+        std::thread::Builder::new()
+            .name("store-writer".into())
+            .spawn(move || writer::run(&shared, queue))
+            .map_err(OpenError::other)?;
+        Ok(Self { database, jobs })
+    }
+
+    /// Runs off the runtime, since a cache miss waits for the disk.
+    async fn read<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&Tree) -> StoreResult<T> + Send + 'static,
+    ) -> StoreResult<T> {
+        let database = self.database.clone();
+        tokio::task::spawn_blocking(move || read(&database.read().as_ref().ok_or_else(closed)?.db))
+            .await
+            .map_err(|error| StoreError::Unavailable(error.to_string()))?
+    }
+
+    async fn write(
+        &self,
+        prepare: impl FnOnce(&Tree) -> StoreResult<Batch> + Send + 'static,
+    ) -> StoreResult<()> {
+        let (reply, outcome) = oneshot::channel();
+        self.jobs
+            .try_send(Job::Write(Box::new(prepare), reply))
+            .map_err(|_| StoreError::Unavailable("the write queue is full or closed".into()))?;
+        outcome.await.map_err(|_| closed())?
+    }
+}
+
+#[async_trait]
+impl Store for SledStore {
+    async fn commit(&self, commit: Commit) -> StoreResult<()> {
+        self.write(move |tree| records::commit(tree, &commit)).await
+    }
+
+    async fn touch(&self, touches: Vec<Touch>) -> StoreResult<()> {
+        for chunk in touches.chunks(BULK_BATCH).map(<[Touch]>::to_vec) {
+            self.write(move |tree| records::touch(tree, &chunk)).await?;
+        }
+        Ok(())
+    }
+
+    async fn end_all_sessions(&self) -> StoreResult<()> {
+        while self.read(|tree| Ok(tree.scan_prefix(keys::SESSIONS).next().is_some())).await? {
+            self.write(|tree| {
+                let mut batch = Batch::default();
+                records::remove_sessions(tree, keys::SESSIONS, 16 * BULK_BATCH, &mut batch)?;
+                Ok(batch)
+            })
+            .await?;
+        }
+        Ok(())
+    }
+
+    async fn settle_fact(&self, name: &'static str, value: String) -> StoreResult<String> {
+        if let Some(standing) = self.fact(name).await? {
+            return Ok(standing);
+        }
+        self.write(move |tree| {
+            let mut batch = Batch::default();
+            if !tree.contains_key(keys::fact(name))? {
+                batch.insert(keys::fact(name), value.into_bytes());
+            }
+            Ok(batch)
+        })
+        .await?;
+        self.fact(name).await?.ok_or_else(closed)
+    }
+
+    async fn fact(&self, name: &'static str) -> StoreResult<Option<String>> {
+        self.read(move |tree| records::get_fact(tree, name)).await
+    }
+
+    async fn load(&self, id: AccountId) -> StoreResult<Option<(Account, Vec<Session>)>> {
+        self.read(move |tree| {
+            let Some(account) = records::get(tree, &keys::account(id))? else {
+                return Ok(None);
+            };
+            Ok(Some((account, records::get_all(tree, &keys::sessions_of(id))?)))
+        })
+        .await
+    }
+
+    async fn holder(&self, handle: Handle) -> StoreResult<Option<AccountId>> {
+        self.read(move |tree| records::get_id(tree, &keys::handle(&handle))).await
+    }
+
+    async fn token_owner(&self, token_hash: Digest) -> StoreResult<Option<AccountId>> {
+        self.read(move |tree| records::get_id(tree, &keys::token(token_hash))).await
+    }
+
+    async fn activity(&self, id: AccountId) -> StoreResult<Vec<Activity>> {
+        self.read(move |tree| records::get_all(tree, &keys::activity_of(id))).await
+    }
+
+    async fn accounts(&self, after: Option<AccountId>, limit: usize) -> StoreResult<Vec<Account>> {
+        let start = Bound::Excluded(after.map_or(keys::ACCOUNTS.to_vec(), keys::account));
+        let end = Bound::Included(keys::account(AccountId([u8::MAX; 16])));
+        self.read(move |tree| {
+            let page = tree.range((start, end)).values().take(limit);
+            page.map(|bytes| records::decode(&bytes?)).collect()
+        })
+        .await
+    }
+
+    async fn owners_of_expired_sessions(
+        &self,
+        lifetimes: Lifetimes,
+        now: Timestamp,
+    ) -> StoreResult<Vec<AccountId>> {
+        self.read(move |tree| {
+            let mut owners = Vec::new();
+            for entry in tree.scan_prefix(keys::SESSIONS) {
+                let (key, value) = entry?;
+                let session: Session = records::decode(&value)?;
+                if lifetimes.has_expired(&session, session.last_used_time, now) {
+                    owners.extend(keys::owner(&key));
+                }
+            }
+            owners.dedup();
+            Ok(owners)
+        })
+        .await
+    }
+
+    async fn close(&self) {
+        let (reply, done) = oneshot::channel();
+        if self.jobs.send(Job::Close(reply)).await.is_ok() {
+            let _ = done.await;
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! Accepts connections and serves HTTP on them, within the open-file limit.
+
+use std::{
+    collections::BTreeMap,
+    net::IpAddr,
+    pin::pin,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+    time::Duration,
+};
+
+use axum::Router;
+use hyper::{Request, body::Incoming, server::conn::http1, service::service_fn};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use parking_lot::Mutex;
+use tokio::net::{TcpListener, TcpStream};
+use tokio_util::sync::CancellationToken;
+use tower::ServiceExt;
+
+use super::{
+    forwarded::client_ip,
+    http::{App, ClientIp, router},
+};
+use crate::{hub::Hub, rpc::Service, settings::LimitSettings};
+
+/// Kept for the store, the control socket and outgoing connections.
+const RESERVED_FILES: usize = 64;
+const MAX_HEAD_BYTES: usize = 16 * 1024;
+const ACCEPT_RETRY: Duration = Duration::from_millis(20);
+
+/// How the open-file limit is shared out.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Capacity {
+    pub sockets: usize,
+    http_connections: usize,
+    connections: usize,
+}
+
+impl Capacity {
+    pub fn new(limits: &LimitSettings) -> Self {
+        let files = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
+        let files = files.map_or(usize::MAX, |files| files as usize);
+        let connections = files.saturating_sub(RESERVED_FILES).max(2);
+        // Some room always stays for HTTP, if only to say 503.
+        let room = connections - (connections / 8).clamp(1, 1024);
+        Self {
+            sockets: limits.sockets.map_or(room, |wanted| wanted.min(room)),
+            http_connections: limits.http_connections,
+            connections,
+        }
+    }
+}
+
+/// The HTTP connections, in order of their last request. Dropping the stalest to make room
+/// means that idle connections, however many, never keep a new client out.
+#[derive(Default)]
+struct Roster {
+    by_turn: Mutex<BTreeMap<u64, CancellationToken>>,
+    next_turn: AtomicU64,
+}
+
+impl Roster {
+    fn shrink_to(&self, room: usize) -> bool {
+        let mut by_turn = self.by_turn.lock();
+        let was_over = by_turn.len() > room;
+        while by_turn.len() > room {
+            by_turn.pop_first().inspect(|(_, evicted)| evicted.cancel());
+        }
+        was_over
+    }
+}
+
+struct Place {
+    roster: Arc<Roster>,
+    turn: AtomicU64,
+    evicted: CancellationToken,
+}
+
+impl Place {
+    fn take(roster: Arc<Roster>) -> Self {
+        let place = Self { roster, turn: AtomicU64::new(u64::MAX), evicted: CancellationToken::new() };
+        place.renew();
+        place
+    }
+
+    fn renew(&self) {
+        let turn = self.roster.next_turn.fetch_add(1, Relaxed);
+        let mut by_turn = self.roster.by_turn.lock();
+        by_turn.remove(&self.turn.swap(turn, Relaxed));
+        by_turn.insert(turn, self.evicted.clone());
+    }
+}
+
+impl Drop for Place {
+    fn drop(&mut self) {
+        self.roster.by_turn.lock().remove(self.turn.get_mut());
+    }
+}
+
+/// Serves until `stop`. Connections run as the hub's tasks, for the caller to wait on.
+pub(crate) async fn serve(
+    listener: TcpListener,
+    service: Arc<Service>,
+    capacity: Capacity,
+    stop: CancellationToken,
+) {
+    let hub = service.hub.clone();
+    let router = router(App { service, max_sockets: capacity.sockets });
+    let roster = Arc::<Roster>::default();
+    while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
+        let (stream, peer) = match accepted {
+            Ok(accepted) => accepted,
+            Err(error) => {
+                tracing::warn!(%error, "cannot accept a connection");
+                let held = roster.by_turn.lock().len();
+                roster.shrink_to(held / 2);
+                tokio::time::sleep(ACCEPT_RETRY).await;
+                continue;
+            }
+        };
+        let _ = stream.set_nodelay(true);
+        let place = Place::take(roster.clone());
+        hub.tasks.spawn(serve_connection(
+            hub.clone(),
+            router.clone(),
+            stream,
+            peer.ip(),
+            place,
+            stop.clone(),
+        ));
+        let room = capacity.connections.saturating_sub(hub.sockets.len());
+        if roster.shrink_to(room.clamp(1, capacity.http_connections)) {
+            // Lets the evicted task close its file before another is opened.
+            tokio::task::yield_now().await;
+        }
+    }
+}
+
+async fn serve_connection(
+    hub: Arc<Hub>,
+    router: Router,
+    stream: TcpStream,
+    peer: IpAddr,
+    place: Place,
+    stop: CancellationToken,
+) {
+    let service = service_fn(|mut request: Request<Incoming>| {
+        place.renew();
+        let ip = client_ip(peer, request.headers(), &hub.settings.http.trusted_proxies);
+        request.extensions_mut().insert(ClientIp(ip));
+        router.clone().oneshot(request)
+    });
+    let mut connection = pin!(
+        http1::Builder::new()
+            .timer(TokioTimer::new())
+            .header_read_timeout(hub.settings.limits.http_timeout)
+            .max_buf_size(MAX_HEAD_BYTES)
+            .half_close(true)
+            .serve_connection(TokioIo::new(stream), service)
+            .with_upgrades()
+    );
+    let serving = async {
+        if stop.run_until_cancelled(connection.as_mut()).await.is_none() {
+            connection.as_mut().graceful_shutdown();
+            let _ = connection.await;
+        }
+    };
+    place.evicted.run_until_cancelled(serving).await;
+}

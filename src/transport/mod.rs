@@ -1,0 +1,12 @@
+//! Carries requests to the one dispatch: WebSocket, HTTP and the control socket.
+//! Nothing here decides who may do what.
+
+pub(crate) mod control;
+mod forwarded;
+mod http;
+mod listener;
+mod origins;
+mod upgrade;
+mod websocket;
+
+pub(crate) use listener::{Capacity, serve};

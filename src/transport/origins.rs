@@ -1,0 +1,53 @@
+//! Which web pages may use the hub: the `Origin` check, and CORS.
+
+use axum::{
+    extract::{Request, State},
+    http::{HeaderMap, HeaderValue, Method, StatusCode, header},
+    middleware::Next,
+    response::{IntoResponse, Response},
+};
+
+use super::http::{App, refuse};
+use crate::{
+    error::{Error, ErrorKind},
+    settings::HttpSettings,
+};
+
+/// Refuses other sites outright. Leaving out the CORS headers would only hide the reply,
+/// after the request had taken effect.
+pub(super) async fn guard(State(app): State<App>, request: Request, next: Next) -> Response {
+    let Some(origin) = request.headers().get(header::ORIGIN).cloned() else {
+        return next.run(request).await;
+    };
+    if !is_allowed(&origin, request.headers(), &app.service.hub.settings.http) {
+        return refuse(Error::new(
+            ErrorKind::FORBIDDEN,
+            "This origin is not in the hub's `http.allowed_origins`.",
+        ));
+    }
+    let mut response =
+        if request.method() == Method::OPTIONS { preflight() } else { next.run(request).await };
+    let headers = response.headers_mut();
+    headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
+    headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static("Retry-After"));
+    headers.append(header::VARY, HeaderValue::from_static("Origin"));
+    response
+}
+
+fn preflight() -> Response {
+    let headers = [
+        (header::ACCESS_CONTROL_ALLOW_METHODS, "POST"),
+        (header::ACCESS_CONTROL_ALLOW_HEADERS, "Authorization, Content-Type, Token"),
+        (header::ACCESS_CONTROL_MAX_AGE, "600"),
+    ];
+    (StatusCode::NO_CONTENT, headers).into_response()
+}
+
+fn is_allowed(origin: &HeaderValue, headers: &HeaderMap, settings: &HttpSettings) -> bool {
+    let Ok(origin) = origin.to_str() else { return false };
+    let authority = origin.strip_prefix("https://").or_else(|| origin.strip_prefix("http://"));
+    let host = headers.get(header::HOST).and_then(|host| host.to_str().ok());
+    authority.zip(host).is_some_and(|(authority, host)| authority.eq_ignore_ascii_case(host))
+        || settings.public_url.as_ref().is_some_and(|url| url.origin().ascii_serialization() == origin)
+        || settings.allowed_origins.iter().any(|allowed| allowed.0.eq_ignore_ascii_case(origin))
+}

@@ -1,0 +1,46 @@
+//! The WebSocket handshake.
+
+use axum::{
+    Extension,
+    body::Body,
+    extract::{Request, State},
+    response::Response,
+};
+use hyper_util::rt::TokioIo;
+use tokio::net::TcpStream;
+use tokio_tungstenite::tungstenite::handshake::server::create_response_with_body;
+
+use super::{
+    http::{App, ClientIp, refuse},
+    websocket::Connection,
+};
+use crate::error::{Error, ErrorKind};
+
+pub(super) async fn upgrade(
+    State(app): State<App>,
+    Extension(ClientIp(ip)): Extension<ClientIp>,
+    mut request: Request,
+) -> Response {
+    let Ok(response) = create_response_with_body(&request, Body::empty) else {
+        return refuse(Error::new(
+            ErrorKind::INVALID_REQUEST,
+            "This is a Postern hub. Open a WebSocket here, or POST to /request.",
+        ));
+    };
+    let hub = app.service.hub.clone();
+    let socket = match hub.admit_socket(ip, app.max_sockets) {
+        Ok(socket) => socket,
+        Err(error) => return refuse(error),
+    };
+    let upgrading = hyper::upgrade::on(&mut request);
+    hub.tasks.clone().spawn(async move {
+        // Taking the bare stream back frees hyper's buffers, and saves a virtual call per read.
+        let Ok(Ok(parts)) = upgrading.await.map(|upgraded| upgraded.downcast::<TokioIo<TcpStream>>()) else {
+            return;
+        };
+        let connection = Connection::new(app.service, socket, parts.io.into_inner(), parts.read_buf.to_vec());
+        // A task of its own, so that an idle socket does not keep the handshake's state.
+        hub.tasks.spawn(connection);
+    });
+    response
+}

@@ -1,0 +1,17 @@
+//! Scenarios over real sockets and a real store, in one binary so that it links once.
+
+#![allow(clippy::unwrap_used)]
+
+mod support;
+
+mod credentials;
+mod expiry;
+mod frames;
+mod http;
+mod limits;
+mod login;
+mod program;
+mod protocol;
+mod races;
+mod sessions;
+mod sockets;

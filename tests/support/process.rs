@@ -1,0 +1,96 @@
+//! The real `postern` program.
+
+use std::{
+    io::{BufRead, BufReader, Write},
+    path::Path,
+    process::{Child, Command, ExitStatus, Stdio},
+};
+
+use rustix::process::{Pid, Signal, kill_process};
+
+pub struct Finished {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Finished {
+    #[track_caller]
+    pub fn success(self) -> String {
+        assert_eq!(self.code, Some(0), "{}", self.stderr);
+        self.stdout
+    }
+
+    /// Checks for one line on stderr that holds all of `words`.
+    #[track_caller]
+    pub fn fails_with(self, words: &[&str]) {
+        assert_eq!(self.code, Some(1), "{}", self.stderr);
+        assert_eq!(self.stderr.lines().count(), 1, "{}", self.stderr);
+        assert!(words.iter().all(|word| self.stderr.contains(word)), "{}", self.stderr);
+    }
+}
+
+/// `postern ARGS --data DATA`, with cheap hashing and a free port.
+pub fn postern(data: &Path, args: &[&str]) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_postern"));
+    command.env_clear().args(args).arg("--data").arg(data).envs([
+        ("POSTERN_SERVER__LISTEN", "127.0.0.1:0"),
+        ("POSTERN_PASSWORDS__ARGON2_MEMORY_KIB", "8"),
+        ("POSTERN_PASSWORDS__ARGON2_PASSES", "1"),
+    ]);
+    command
+}
+
+pub fn run(command: &mut Command, stdin: &str) -> Finished {
+    let mut child =
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let _ = child.stdin.take().unwrap().write_all(stdin.as_bytes());
+    let output = child.wait_with_output().unwrap();
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    Finished { code: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
+}
+
+/// A running `postern serve`, killed on drop.
+pub struct HubProcess {
+    child: Child,
+    log: tempfile::NamedTempFile,
+    pub url: String,
+    /// What it printed before it was ready.
+    pub greeting: String,
+}
+
+impl HubProcess {
+    pub fn start(command: &mut Command) -> Self {
+        let log = tempfile::NamedTempFile::new().unwrap();
+        let mut child = command.stdout(Stdio::piped()).stderr(log.reopen().unwrap()).spawn().unwrap();
+        let stdout = BufReader::new(child.stdout.take().unwrap());
+        let mut hub = Self { child, log, url: String::new(), greeting: String::new() };
+        for line in stdout.lines().map(Result::unwrap) {
+            if let Some(url) = line.strip_prefix("listening on ") {
+                hub.url = url.into();
+                return hub;
+            }
+            hub.greeting += &line;
+        }
+        panic!("the hub did not start: {}", hub.log());
+    }
+
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(self.log.path()).unwrap()
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    pub fn wait(&mut self) -> ExitStatus {
+        self.child.wait().unwrap()
+    }
+}
+
+impl Drop for HubProcess {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
