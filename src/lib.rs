@@ -2,10 +2,12 @@
 //! reaches its sockets at once.
 //!
 //! - [`Server`] runs a hub.
+//! - [`client`] talks to one.
 //! - [`api`] has the protocol's methods and events as types.
 //! - [`Operator`] manages a hub's accounts, whether it is running or stopped.
 
 pub mod api;
+pub mod client;
 mod clock;
 mod error;
 mod hub;

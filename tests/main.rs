@@ -4,6 +4,8 @@
 
 mod support;
 
+mod cli;
+mod client;
 mod credentials;
 mod expiry;
 mod frames;

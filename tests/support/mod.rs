@@ -3,13 +3,14 @@
 mod contract;
 mod hub;
 mod process;
+mod relay;
 mod socket;
 
 use std::time::Duration;
 
 use serde_json::Value;
 
-pub use self::{hub::*, process::*, socket::*};
+pub use self::{hub::*, process::*, relay::*, socket::*};
 
 pub const PASSWORD: &str = "plum-anchor-9-violet";
 pub const NEW_PASSWORD: &str = "quiet-meadow-4-copper";

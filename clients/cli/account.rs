@@ -1,0 +1,101 @@
+//! `login`, `logout`, `whoami`, `passwd` and `rename`.
+
+use postern::ErrorKind;
+use postern::api::{ChangePassword, ChangeUsername, GetProfile, Login, Logout};
+use serde_json::{Value, json};
+
+use crate::args::{self, Options};
+use crate::connection::{Connection, SavedToken};
+use crate::failure::Failure;
+use crate::output::{self, cell};
+use crate::prompt::{self, Secrets};
+
+pub async fn login(options: &Options, args: args::Login) -> Result<(), Failure> {
+    refuse(&args.stray)?;
+    let mut hub = Connection::open(options, SavedToken::Replaced).await?;
+    let replaces_another = matches!(hub.file.load(), Ok(Some(_)));
+    let username = match args.username {
+        Some(username) => username,
+        None => prompt::visible("username").await?,
+    };
+    let password = Secrets::new(args.password_stdin).ask("password").await?;
+    let mut login = Login::new(username, password);
+    login.device = Some(args.device);
+    let username = token_owner(&hub.call(login).await?);
+
+    if replaces_another && !options.json {
+        output::note("This replaces an earlier login here, without ending its session.");
+    }
+    let url = hub.file.hub();
+    let sentence = format!("Logged in to {url} as {username}.");
+    output::result(options, &json!({"username": username, "url": url}), &sentence)
+}
+
+pub async fn logout(options: &Options) -> Result<(), Failure> {
+    let mut hub = Connection::open(options, SavedToken::Required).await?;
+    let sentence = match hub.call(Logout::new()).await {
+        Ok(_) => "Logged out.",
+        Err(Failure::Client(error)) if error.is(ErrorKind::TOKEN_INVALID) => {
+            "Logged out. The session had already ended."
+        }
+        Err(failure) => return Err(failure),
+    };
+    output::result(options, &json!({}), sentence)
+}
+
+pub async fn whoami(options: &Options) -> Result<(), Failure> {
+    let mut hub = Connection::open(options, SavedToken::Required).await?;
+    let profile = hub.call(GetProfile::new()).await?;
+    if options.json {
+        return output::print(&output::json_line(&profile));
+    }
+    let rows = [
+        ("Username", cell(&profile["username"])),
+        ("Role", cell(&profile["role"])),
+        ("Email", cell(&profile["email"])),
+        ("Phone", cell(&profile["phone"])),
+        ("Second factors", cell(&profile["secondFactors"])),
+        ("Created", output::time(&profile["createdTime"])),
+        ("Account ID", cell(&profile["id"])),
+        ("Hub", hub.file.hub().to_owned()),
+    ];
+    output::print(&output::table(rows.map(|(name, value)| [name.into(), value])))
+}
+
+pub async fn passwd(options: &Options, args: args::Passwd) -> Result<(), Failure> {
+    refuse(&args.stray)?;
+    let mut hub = Connection::open(options, SavedToken::Required).await?;
+    let mut secrets = Secrets::new(args.password_stdin);
+    let old = secrets.ask("current password").await?;
+    let new = secrets.ask_new("new password").await?;
+    let mut change = ChangePassword::new(old, new);
+    change.keep_other_sessions = args.keep_other_sessions.into();
+    hub.call(change).await?;
+    let sentence = if args.keep_other_sessions {
+        "Password changed. Your other sessions stay open."
+    } else {
+        "Password changed. Your other sessions have ended."
+    };
+    output::result(options, &json!({}), sentence)
+}
+
+pub async fn rename(options: &Options, username: String) -> Result<(), Failure> {
+    let mut hub = Connection::open(options, SavedToken::Required).await?;
+    hub.file.check_writable()?;
+    let username = token_owner(&hub.call(ChangeUsername::new(username)).await?);
+    let sentence = format!("You are now {username}. Your other sessions have ended.");
+    output::result(options, &json!({"username": username}), &sentence)
+}
+
+/// The username as the hub spells it, which is how a token starts.
+fn token_owner(reply: &Value) -> String {
+    let token = reply["token"].as_str().unwrap_or_default();
+    token.split_once(':').unwrap_or_default().0.to_owned()
+}
+
+fn refuse(stray: &args::Stray) -> Result<(), Failure> {
+    if stray.words.is_empty() {
+        return Ok(());
+    }
+    Err(Failure::Input("too many arguments; a password is asked for, or read with --password-stdin".into()))
+}

@@ -1,0 +1,100 @@
+//! A client whose token is kept in step with the token file.
+
+use postern::Secret;
+use postern::api::Method;
+use postern::client::{self, Client, Events};
+use serde_json::Value;
+use url::Url;
+
+use crate::args::Options;
+use crate::failure::Failure;
+use crate::tokens::TokenFile;
+
+/// What a command needs of the saved token.
+#[derive(Clone, Copy, PartialEq)]
+pub enum SavedToken {
+    Required,
+    IfAny,
+    /// The command is about to save a new one.
+    Replaced,
+}
+
+pub struct Connection {
+    pub client: Client,
+    pub events: Events,
+    pub file: TokenFile,
+    /// The token that this process last read from the file or wrote to it.
+    saved: Option<Secret>,
+}
+
+impl Connection {
+    pub async fn open(options: &Options, need: SavedToken) -> Result<Self, Failure> {
+        let url = hub_url(&options.url)?;
+        let file = TokenFile::locate(options, &url)?;
+        let saved = match need {
+            SavedToken::Replaced => file.check_writable().map(|()| None)?,
+            _ => file.load()?,
+        };
+        let mut builder = Client::builder(url).timeout(options.timeout);
+        if let Some(token) = &saved {
+            builder = builder.token(token.clone());
+        } else if need == SavedToken::Required {
+            return Err(Failure::NotLoggedIn(format!(
+                "not logged in to {}; run `postern-cli login`",
+                file.hub()
+            )));
+        }
+        let (client, events) = builder.connect().await.map_err(|error| match error {
+            client::Error::Unreachable(cause) => client::Error::Unreachable(format!(
+                "{cause}. Is it running at {}? --url or POSTERN_URL names another.",
+                file.hub()
+            )),
+            other => other,
+        })?;
+        Ok(Self { client, events, file, saved })
+    }
+
+    /// Returns the result as the hub sent it, so that `--json` passes on fields newer than this program.
+    pub async fn call<M: Method>(&mut self, method: M) -> Result<Value, Failure> {
+        let params = serde_json::to_value(method).map_err(|error| Failure::Input(error.to_string()))?;
+        self.call_json(M::SPEC.name(), params).await
+    }
+
+    pub async fn call_json(&mut self, method: &str, params: Value) -> Result<Value, Failure> {
+        let outcome = self.client.call_json(method, params).await;
+        self.save_token()?;
+        Ok(outcome?)
+    }
+
+    /// Brings the file up to date with the client.
+    pub fn save_token(&mut self) -> Result<(), Failure> {
+        let current = self.client.token();
+        match (&self.saved, &current) {
+            (old, Some(new)) if old.as_ref() != Some(new) => self.file.save(new)?,
+            (Some(old), None) => self.file.forget(old)?,
+            _ => {}
+        }
+        self.saved = current;
+        Ok(())
+    }
+
+    /// Waits for the hub's last frames, which may say that the last call ended this session.
+    pub async fn close(&mut self) -> Result<(), Failure> {
+        self.client.close().await;
+        self.save_token()
+    }
+}
+
+/// Also takes the forms that people paste: `http://HOST:PORT` and a bare `HOST:PORT`.
+fn hub_url(text: &str) -> Result<Url, Failure> {
+    let text = text.trim();
+    let (scheme, rest) = text.split_once("://").unwrap_or(("ws", text));
+    let scheme = match scheme.to_ascii_lowercase().as_str() {
+        "ws" | "http" => Ok("ws"),
+        "wss" | "https" => Ok("wss"),
+        _ => Err("unknown scheme".to_owned()),
+    };
+    scheme
+        .and_then(|scheme| Url::parse(&format!("{scheme}://{rest}")).map_err(|why| why.to_string()))
+        .map_err(|why| Failure::Input(format!("invalid hub URL: {why}; write it as ws://HOST:PORT")))
+}

@@ -1,0 +1,88 @@
+//! Every way that a command fails, with its exit code and its message.
+
+use std::time::Duration;
+
+use postern::{ErrorKind, client};
+use serde_json::{Value, json};
+
+use crate::output;
+
+pub enum Failure {
+    Client(client::Error),
+    /// Bad arguments or input.
+    Input(String),
+    /// A file or the terminal could not be used.
+    Local(String),
+    NotLoggedIn(String),
+    /// Whoever read standard output has gone.
+    PipeClosed,
+    /// Already reported; only the exit code is left.
+    Reported(u8),
+}
+
+impl From<client::Error> for Failure {
+    fn from(error: client::Error) -> Self {
+        use client::Error::{InvalidCall, InvalidUrl};
+        match error {
+            InvalidCall(_) | InvalidUrl(_) => Self::Input(error.to_string()),
+            other => Self::Client(other),
+        }
+    }
+}
+
+impl Failure {
+    pub fn exit_code(&self) -> u8 {
+        match self {
+            Self::Client(error) if error.is(ErrorKind::TOKEN_INVALID) => 3,
+            Self::Client(client::Error::Hub(_)) => 1,
+            Self::Input(_) | Self::Local(_) => 2,
+            Self::NotLoggedIn(_) => 3,
+            Self::Client(client::Error::Unreachable(_)) => 4,
+            Self::Client(_) => 5,
+            // What a shell reports for a program that SIGPIPE ended.
+            Self::PipeClosed => 141,
+            Self::Reported(code) => *code,
+        }
+    }
+
+    /// The hub's error object, or one like it, without a `code`, for a failure on this side.
+    pub fn to_json(&self) -> Value {
+        let name = match self {
+            Self::Client(client::Error::Hub(error)) => return json!(error),
+            Self::Client(client::Error::Unreachable(_)) => "UNREACHABLE",
+            Self::Client(_) => "OUTCOME_UNKNOWN",
+            Self::Input(_) => "BAD_INPUT",
+            Self::NotLoggedIn(_) => "NOT_LOGGED_IN",
+            Self::Local(_) | Self::PipeClosed | Self::Reported(_) => "LOCAL_FAILURE",
+        };
+        json!({"message": name, "detail": self.sentence()})
+    }
+
+    pub fn sentence(&self) -> String {
+        match self {
+            Self::Client(client::Error::Hub(error)) => refusal(error),
+            Self::Client(error) => error.to_string(),
+            Self::Input(text) | Self::Local(text) | Self::NotLoggedIn(text) => text.clone(),
+            Self::PipeClosed | Self::Reported(_) => String::new(),
+        }
+    }
+
+    pub fn report(&self, json: bool) {
+        match self {
+            Self::PipeClosed | Self::Reported(_) => {}
+            _ if json => output::note(&output::json_line(&json!({"error": self.to_json()}))),
+            _ => output::note(&format!("error: {}", self.sentence())),
+        }
+    }
+}
+
+fn refusal(error: &postern::Error) -> String {
+    let mut text = format!("{} ({})", error.detail(), error.name());
+    if error.is(ErrorKind::TOKEN_INVALID) {
+        text.push_str(" Run `postern-cli login`.");
+    } else if let Some(wait) = error.retry_after() {
+        let wait = Duration::from_secs(wait.as_secs_f64().ceil() as u64);
+        text += &format!(" Try again in {}.", humantime::format_duration(wait));
+    }
+    text
+}

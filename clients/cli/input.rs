@@ -1,0 +1,55 @@
+//! Lines of text, however they were saved: UTF-8 or marked UTF-16, with any line ending.
+
+use std::io::{self, BufReader, Bytes, Read};
+
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+const MAX_LINE_BYTES: usize = 1 << 20;
+
+/// A line, or what is wrong with it.
+pub type Line = Result<String, &'static str>;
+
+pub struct Lines {
+    bytes: Bytes<BufReader<Box<dyn Read + Send>>>,
+    after_return: bool,
+}
+
+impl Lines {
+    pub fn new(source: impl Read + Send + 'static) -> Self {
+        // Bad UTF-8 is passed through, to be refused by line and not silently replaced.
+        let decoded = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(source);
+        let decoded: Box<dyn Read + Send> = Box::new(decoded);
+        Self { bytes: BufReader::new(decoded).bytes(), after_return: false }
+    }
+
+    /// Reads off the runtime's thread, so that the socket stays alive while the input is idle.
+    pub async fn read(mut self) -> io::Result<(Self, Option<Line>)> {
+        let read = move || self.read_blocking().map(|line| (self, line));
+        tokio::task::spawn_blocking(read).await?
+    }
+
+    fn read_blocking(&mut self) -> io::Result<Option<Line>> {
+        let mut line = Vec::new();
+        for byte in &mut self.bytes {
+            let byte = byte?;
+            let after_return = std::mem::replace(&mut self.after_return, byte == b'\r');
+            match byte {
+                b'\n' if after_return => {}
+                b'\n' | b'\r' => return Ok(Some(decode(line))),
+                _ if line.len() > MAX_LINE_BYTES => {}
+                _ => line.push(byte),
+            }
+        }
+        Ok((!line.is_empty()).then(|| decode(line)))
+    }
+}
+
+fn decode(line: Vec<u8>) -> Line {
+    if line.len() > MAX_LINE_BYTES {
+        Err("it is longer than 1 MiB")
+    } else if line.contains(&0) {
+        Err("it holds NUL bytes, as UTF-16 with no byte-order mark does; save it as UTF-8")
+    } else {
+        String::from_utf8(line).map_err(|_| "it is not valid UTF-8; save it as UTF-8")
+    }
+}

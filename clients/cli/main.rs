@@ -1,0 +1,64 @@
+//! `postern-cli`: the client for people and scripts.
+
+mod account;
+mod args;
+mod call;
+mod connection;
+mod failure;
+mod input;
+mod methods;
+mod output;
+mod prompt;
+mod run;
+mod sessions;
+mod tokens;
+mod watch;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use args::{Args, Command};
+use failure::Failure;
+
+fn main() -> ExitCode {
+    let args = Args::parse();
+    let json = args.options.json;
+    let outcome = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .map_err(|error| Failure::Local(format!("cannot start: {error}")))
+        .and_then(|runtime| {
+            let outcome = runtime.block_on(execute(args));
+            // A read of standard input may still be blocked, and must not hold up the exit.
+            runtime.shutdown_background();
+            outcome
+        });
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => {
+            failure.report(json);
+            ExitCode::from(failure.exit_code())
+        }
+    }
+}
+
+async fn execute(Args { options, command }: Args) -> Result<(), Failure> {
+    match command {
+        Command::Login(login) => account::login(&options, login).await,
+        Command::Logout => account::logout(&options).await,
+        Command::Whoami => account::whoami(&options).await,
+        Command::Sessions { action } => sessions::execute(&options, action).await,
+        Command::Passwd(passwd) => account::passwd(&options, passwd).await,
+        Command::Rename { username } => account::rename(&options, username).await,
+        Command::Watch => watch::execute(&options).await,
+        Command::Call(call) => call::execute(&options, call).await,
+        Command::Run(run) => run::execute(&options, run).await,
+        Command::Completions { shell } => {
+            // Buffered, because the generator panics if it cannot write.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Args::command(), "postern-cli", &mut script);
+            output::print(String::from_utf8_lossy(&script).trim_end())
+        }
+    }
+}

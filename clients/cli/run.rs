@@ -1,0 +1,120 @@
+//! `run`: JSON Lines in, one reply for each out, over one socket.
+
+use std::fs::File;
+use std::io;
+
+use postern::api::{ChangeUsername, Method};
+use postern::client;
+use serde_json::{Map, Value, json};
+
+use crate::args::{self, Options};
+use crate::connection::{Connection, SavedToken};
+use crate::failure::Failure;
+use crate::input::{Line, Lines};
+use crate::{methods, output};
+
+pub async fn execute(options: &Options, args: args::Run) -> Result<(), Failure> {
+    let path = args.file.filter(|path| path.as_os_str() != "-");
+    let source = path.as_ref().map(|path| path.display().to_string());
+    let source = source.unwrap_or_else(|| "standard input".into());
+    let unread = |error: io::Error| Failure::Local(format!("cannot read {source}: {error}"));
+    let mut lines = match &path {
+        Some(path) => Lines::new(File::open(path).map_err(unread)?),
+        None => Lines::new(io::stdin()),
+    };
+    let mut script = Script {
+        hub: Connection::open(options, SavedToken::IfAny).await?,
+        has_own_session: false,
+        login_failed: false,
+    };
+
+    let mut exit_code = None;
+    for number in 1u64.. {
+        let (rest, line) = lines.read().await.map_err(unread)?;
+        lines = rest;
+        let Some(line) = line else { break };
+        if line.as_ref().is_ok_and(|text| text.trim().is_empty()) {
+            continue;
+        }
+        let (request_id, outcome) = script.perform(line).await;
+        output::print(&output::json_line(&reply(number, request_id, &outcome)))?;
+        let Err(failure) = outcome else { continue };
+
+        // Later lines may count on what did not happen, or would act on the wrong account.
+        let can_go_on = matches!(failure, Failure::Input(_) | Failure::Client(client::Error::Hub(_)));
+        let stop = args.stop_on_error || script.login_failed || !can_go_on;
+        if !options.json {
+            let place = if stop { "stopped at line" } else { "line" };
+            output::note(&format!("error: {place} {number}: {}", failure.sentence()));
+        }
+        exit_code = exit_code.max(Some(failure.exit_code()));
+        if stop {
+            break;
+        }
+    }
+    if !script.has_own_session {
+        script.hub.close().await?;
+    }
+    exit_code.map_or(Ok(()), |code| Err(Failure::Reported(code)))
+}
+
+struct Script {
+    hub: Connection,
+    /// The script has logged in, so its token is not the saved one and leaves that alone.
+    has_own_session: bool,
+    login_failed: bool,
+}
+
+impl Script {
+    /// Returns the line's `requestId`, and its outcome.
+    async fn perform(&mut self, line: Line) -> (Option<Value>, Result<Value, Failure>) {
+        let mut request = match parse(line) {
+            Ok(request) => request,
+            Err(problem) => return (None, Err(Failure::Input(problem))),
+        };
+        let request_id = request.remove("requestId");
+        let outcome = match request.remove("type") {
+            Some(Value::String(method)) => self.call(&method, request).await,
+            _ => Err(Failure::Input("it has no \"type\" naming a method".into())),
+        };
+        (request_id, outcome)
+    }
+
+    async fn call(&mut self, method: &str, params: Map<String, Value>) -> Result<Value, Failure> {
+        let client = &self.hub.client;
+        let before = client.token();
+        let outcome = client.call_json(method, params.into()).await;
+        let has_new_token = client.token().is_some_and(|new| Some(new) != before);
+        self.has_own_session |= has_new_token && method != ChangeUsername::SPEC.name();
+        self.login_failed =
+            outcome.is_err() && methods::find(method).is_some_and(|found| found.spec.is_login());
+        if !self.has_own_session {
+            self.hub.save_token()?;
+        }
+        Ok(outcome?)
+    }
+}
+
+/// The line itself is never quoted, since it may hold a password.
+fn parse(line: Line) -> Result<Map<String, Value>, String> {
+    // Files that were joined end to end have a byte-order mark in the middle.
+    match serde_json::from_str(line?.trim_start_matches('\u{feff}')) {
+        Ok(Value::Object(request)) => Ok(request),
+        Ok(_) => Err("it is not a JSON object; write one request on each line".into()),
+        Err(error) => {
+            let problem = error.to_string().replace(" at line 1 column ", " at column ");
+            Err(format!("it is not JSON ({problem}); write one request on each line"))
+        }
+    }
+}
+
+fn reply(line: u64, request_id: Option<Value>, outcome: &Result<Value, Failure>) -> Value {
+    let mut reply = match outcome {
+        Ok(data) => json!({"type": "ok", "line": line, "data": data}),
+        Err(failure) => json!({"type": "error", "line": line, "error": failure.to_json()}),
+    };
+    if let Some(request_id) = request_id {
+        reply["requestId"] = request_id;
+    }
+    reply
+}

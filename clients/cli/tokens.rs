@@ -1,0 +1,111 @@
+//! The saved token: one private file for each hub.
+
+use std::fs::{self, DirBuilder, File};
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use postern::Secret;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use url::Url;
+
+use crate::args::Options;
+use crate::failure::Failure;
+
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    url: String,
+    token: Secret,
+}
+
+pub struct TokenFile {
+    hub: String,
+    directory: PathBuf,
+    path: PathBuf,
+}
+
+impl TokenFile {
+    pub fn locate(options: &Options, url: &Url) -> Result<Self, Failure> {
+        let config = options.config_dir.clone().or_else(default_directory);
+        let config = config
+            .ok_or_else(|| Failure::Local("cannot find your config directory; give --config-dir".into()))?;
+        // A hub answers at both `/` and `/ws`.
+        let path = url.path().trim_end_matches('/');
+        let hub = url.origin().ascii_serialization() + path.strip_suffix("/ws").unwrap_or(path);
+        let directory = config.join("hubs");
+        let name = hex::encode(&Sha256::digest(&hub)[..16]);
+        Ok(Self { path: directory.join(name + ".json"), directory, hub })
+    }
+
+    pub fn hub(&self) -> &str {
+        &self.hub
+    }
+
+    pub fn load(&self) -> Result<Option<Secret>, Failure> {
+        let bytes = match fs::read(&self.path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            read => read.map_err(|error| self.failure("read", &error))?,
+        };
+        let saved: Saved = serde_json::from_slice(&bytes).map_err(|_| {
+            Failure::NotLoggedIn(format!(
+                "{} is damaged; run `postern-cli login` to replace it",
+                self.path.display()
+            ))
+        })?;
+        Ok(Some(saved.token))
+    }
+
+    /// Finds out, before the hub hands over a token, whether it could be kept.
+    pub fn check_writable(&self) -> Result<(), Failure> {
+        let probe = self.lock().and_then(|_| tempfile::tempfile_in(&self.directory));
+        probe.map(drop).map_err(|error| self.failure("write", &error))
+    }
+
+    pub fn save(&self, token: &Secret) -> Result<(), Failure> {
+        let saved = Saved { url: self.hub.clone(), token: token.clone() };
+        let write = || -> io::Result<()> {
+            let _lock = self.lock()?;
+            // Made with mode 0600, and renamed into place so that no reader sees half of it.
+            let mut file = tempfile::NamedTempFile::new_in(&self.directory)?;
+            writeln!(file, "{}", serde_json::to_string(&saved)?)?;
+            file.as_file().sync_all()?;
+            file.persist(&self.path)?;
+            Ok(())
+        };
+        write().map_err(|error| self.failure("write", &error))
+    }
+
+    /// Drops this token, but not a newer one that another process has saved meanwhile.
+    pub fn forget(&self, token: &Secret) -> Result<(), Failure> {
+        let _lock = self.lock().map_err(|error| self.failure("remove", &error))?;
+        match self.load()? {
+            Some(saved) if saved == *token => {
+                fs::remove_file(&self.path).map_err(|error| self.failure("remove", &error))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn lock(&self) -> io::Result<File> {
+        let mut builder = DirBuilder::new();
+        #[cfg(unix)]
+        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+        builder.recursive(true).create(&self.directory)?;
+        let lock = File::create(self.directory.join(".lock"))?;
+        lock.lock()?;
+        Ok(lock)
+    }
+
+    fn failure(&self, action: &str, error: &io::Error) -> Failure {
+        Failure::Local(format!(
+            "cannot {action} the token file {}: {error}; --config-dir chooses another place",
+            self.path.display()
+        ))
+    }
+}
+
+fn default_directory() -> Option<PathBuf> {
+    let chosen = std::env::var_os("XDG_CONFIG_HOME").map(PathBuf::from);
+    let config = chosen.filter(|path| path.is_absolute());
+    Some(config.or_else(dirs::config_dir)?.join("postern"))
+}

@@ -1,0 +1,41 @@
+//! `watch`: events on standard output, and the state of the connection on standard error.
+
+use std::time::SystemTime;
+
+use postern::client::Notice;
+use serde_json::json;
+
+use crate::args::Options;
+use crate::connection::{Connection, SavedToken};
+use crate::failure::Failure;
+use crate::output;
+
+pub async fn execute(options: &Options) -> Result<(), Failure> {
+    let mut hub = Connection::open(options, SavedToken::Required).await?;
+    let status = |state: &str, detail: String| {
+        if options.json {
+            output::note(&output::json_line(&json!({"status": state, "detail": detail})));
+        } else {
+            output::note(&detail);
+        }
+    };
+    while let Some(notice) = hub.events.next().await {
+        hub.save_token()?;
+        match notice {
+            Notice::Event(event) => {
+                let now = humantime::format_rfc3339_seconds(SystemTime::now());
+                let line = format!("{now}  {}  {}", event.name, event.data);
+                let frame = json!({"type": "event", "event": event.name, "data": event.data});
+                output::result(options, &frame, &line)?;
+            }
+            Notice::Connected => status("connected", format!("Watching {}.", hub.file.hub())),
+            Notice::Disconnected { reason, .. } => {
+                status("disconnected", format!("Reconnecting: {reason}."));
+            }
+            Notice::Lagged(missed) => status("lagged", format!("Missed {missed} events.")),
+            Notice::SignedOut => break,
+            _ => {}
+        }
+    }
+    Err(Failure::NotLoggedIn("the session has ended; run `postern-cli login`".into()))
+}

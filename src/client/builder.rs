@@ -1,0 +1,105 @@
+//! A client's options, and its first connection.
+
+use std::time::Duration;
+
+use tokio::sync::{mpsc, watch};
+use tokio_util::sync::CancellationToken;
+
+use super::calls::Calls;
+use super::driver::Driver;
+use super::link::Dialer;
+use super::timing::{Backoff, Pacer};
+use super::{Client, Error, Events};
+use crate::Secret;
+
+/// Longer waits are cut to this, so that `Duration::MAX` cannot overflow a deadline.
+const FOREVER: Duration = Duration::from_secs(365 * 24 * 60 * 60);
+
+/// The options of a [`Client`]. Made by [`Client::builder`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Builder {
+    url: String,
+    token: Option<Secret>,
+    timeout: Duration,
+    requests_per_second: u32,
+    first_backoff: Duration,
+    longest_backoff: Duration,
+    ping_after: Duration,
+    pong_within: Duration,
+}
+
+impl Builder {
+    pub(super) fn new(url: String) -> Self {
+        Self {
+            url,
+            token: None,
+            timeout: Duration::from_secs(30),
+            requests_per_second: 10,
+            first_backoff: Duration::from_secs(1),
+            longest_backoff: Duration::from_secs(15),
+            // Longer than the hub's own ping interval, so a healthy link needs no more pings.
+            ping_after: Duration::from_secs(30),
+            pong_within: Duration::from_secs(10),
+        }
+    }
+
+    /// Resumes the session that this token belongs to.
+    pub fn token(mut self, token: impl Into<Secret>) -> Self {
+        self.token = Some(token.into());
+        self
+    }
+
+    /// How long a call may take, waiting included, and how long connecting may. Default: 30 s.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = timeout.min(FOREVER);
+        self
+    }
+
+    /// The most requests to send in any second; 0 turns pacing off. Default: 10, as on the hub.
+    pub fn requests_per_second(mut self, limit: u32) -> Self {
+        self.requests_per_second = limit;
+        self
+    }
+
+    /// Reconnects after a random wait of up to `first`, a bound that doubles with each failure
+    /// until it reaches `longest`. Default: 1 s and 15 s.
+    pub fn backoff(mut self, first: Duration, longest: Duration) -> Self {
+        self.first_backoff = first.min(FOREVER);
+        self.longest_backoff = longest.min(FOREVER);
+        self
+    }
+
+    /// Pings after a silence of `ping_after`, and reconnects if `pong_within` brings no answer.
+    /// Default: 30 s and 10 s.
+    pub fn keepalive(mut self, ping_after: Duration, pong_within: Duration) -> Self {
+        self.ping_after = ping_after.min(FOREVER);
+        self.pong_within = pong_within.min(FOREVER);
+        self
+    }
+
+    /// Connects, and starts the client's task on the current Tokio runtime.
+    ///
+    /// This first attempt is not retried, so that a wrong address shows at once. A token that is
+    /// no longer valid shows later, as [`Notice::SignedOut`](super::Notice::SignedOut).
+    pub async fn connect(self) -> Result<(Client, Events), Error> {
+        let dialer = Dialer::new(&self.url, self.timeout, self.ping_after, self.pong_within)?;
+        let link = dialer.dial().await.map_err(Error::Unreachable)?;
+
+        let (calls, inbox) = mpsc::channel(64);
+        let (token_sender, token) = watch::channel(self.token);
+        let (notices, events) = Events::channel();
+        let closing = CancellationToken::new();
+        let pacer = Pacer::new(self.requests_per_second);
+        let driver = Driver {
+            dialer,
+            backoff: Backoff::new(self.first_backoff, self.longest_backoff),
+            calls: Calls::new(token_sender, notices, pacer, self.timeout),
+            inbox,
+            closing: closing.clone(),
+        };
+        tokio::spawn(driver.run(link));
+        let client = Client { calls, token, closing, timeout: self.timeout };
+        Ok((client, events))
+    }
+}

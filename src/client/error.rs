@@ -1,0 +1,34 @@
+//! Why a call gave no result.
+
+use crate::ErrorKind;
+
+/// Why a call, or the first connection, failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The hub answered with an error.
+    #[error(transparent)]
+    Hub(crate::Error),
+    /// Nothing changed: the call was not sent, or it only reads. It is safe to make again.
+    #[error("cannot reach the hub: {0}")]
+    Unreachable(String),
+    /// A change was sent and no reply came. Find out whether it was made before making it again.
+    #[error("the request was sent but not answered, so it may or may not have taken effect: {0}")]
+    OutcomeUnknown(String),
+    /// The hub's address cannot be used.
+    #[error("invalid hub URL: {0}")]
+    InvalidUrl(String),
+    /// The call cannot be made as it stands, and had no effect.
+    #[error("invalid call: {0}")]
+    InvalidCall(String),
+    /// The hub answered, but not in the shape that this client expects.
+    #[error("cannot read the hub's reply: {0}")]
+    UnexpectedReply(String),
+}
+
+impl Error {
+    /// Whether the hub answered with this kind of error.
+    pub fn is(&self, kind: ErrorKind) -> bool {
+        matches!(self, Self::Hub(error) if error.is(kind))
+    }
+}

@@ -1,0 +1,105 @@
+//! An async client that reconnects, resumes its session and keeps under the hub's throttle.
+//!
+//! ```no_run
+//! use postern::api::{GetSessions, Login};
+//! use postern::client::{Client, Notice};
+//!
+//! # async fn example() -> Result<(), postern::client::Error> {
+//! let (client, mut events) = Client::builder("ws://127.0.0.1:7030").connect().await?;
+//! client.call(Login::new("ada", "correct horse battery")).await?;
+//! println!("{} sessions", client.call(GetSessions::new()).await?.sessions.len());
+//!
+//! while let Some(notice) = events.next().await {
+//!     match notice {
+//!         Notice::Event(event) => println!("{}", event.name),
+//!         Notice::SignedOut => break,
+//!         _ => {}
+//!     }
+//! }
+//! # Ok(())
+//! # }
+//! ```
+
+mod builder;
+mod calls;
+mod driver;
+mod error;
+mod events;
+mod link;
+mod request;
+mod timing;
+
+use std::time::Duration;
+
+use serde_json::Value;
+use tokio::sync::{mpsc, oneshot, watch};
+use tokio::time::{Instant, timeout_at};
+use tokio_util::sync::CancellationToken;
+
+pub use builder::Builder;
+pub use error::Error;
+pub use events::{Events, Notice};
+
+use crate::Secret;
+use crate::api::Method;
+use calls::Call;
+use request::{Request, Traits};
+
+/// A handle on one connection to a hub. Clones share the connection, which closes with the last.
+#[derive(Clone, Debug)]
+pub struct Client {
+    calls: mpsc::Sender<Call>,
+    token: watch::Receiver<Option<Secret>>,
+    closing: CancellationToken,
+    timeout: Duration,
+}
+
+impl Client {
+    /// Starts describing a client of the hub at `url`, such as `ws://127.0.0.1:7030`.
+    pub fn builder(url: impl Into<String>) -> Builder {
+        Builder::new(url.into())
+    }
+
+    /// Calls a method and decodes its result.
+    ///
+    /// Dropping the future withdraws the call if it has not been sent yet.
+    pub async fn call<M: Method>(&self, method: M) -> Result<M::Output, Error> {
+        let params = serde_json::to_value(method).map_err(|error| Error::InvalidCall(error.to_string()))?;
+        let request = Request::new(M::SPEC.name(), params, Traits::of(&M::SPEC))?;
+        serde_json::from_value(self.submit(request).await?)
+            .map_err(|error| Error::UnexpectedReply(error.to_string()))
+    }
+
+    /// Calls any method by name. `params` is an object, or null for none.
+    ///
+    /// A method that is not in [`catalog`](crate::api::catalog) is taken to change something,
+    /// and so is never repeated.
+    pub async fn call_json(&self, method: &str, params: Value) -> Result<Value, Error> {
+        self.submit(Request::new(method, params, Traits::named(method))?).await
+    }
+
+    /// The token of the current session, to save for [`Builder::token`].
+    ///
+    /// It is up to date by the time that a call which changed it returns.
+    pub fn token(&self) -> Option<Secret> {
+        self.token.borrow().clone()
+    }
+
+    /// Closes the connection for every clone, and waits until it has. The session stays open.
+    pub async fn close(&self) {
+        self.closing.cancel();
+        self.calls.closed().await;
+    }
+
+    async fn submit(&self, request: Request) -> Result<Value, Error> {
+        let deadline = Instant::now() + self.timeout;
+        let (reply, outcome) = oneshot::channel();
+        let place = timeout_at(deadline, self.calls.reserve())
+            .await
+            .map_err(|_| Error::Unreachable("too many calls are waiting".into()))?
+            .map_err(|_| Error::Unreachable(driver::CLOSED.into()))?;
+        place.send(Call::new(request, deadline, reply));
+        // The task answers every call that it took, unless the runtime is torn down under it.
+        outcome.await.unwrap_or_else(|_| Err(Error::OutcomeUnknown(driver::CLOSED.into())))
+    }
+}
