@@ -130,6 +130,7 @@ async fn usernames_are_checked_alike_for_availability_and_change() {
         ("ab\u{200b}c", "INVALID_PARAMETER"),
         ("abc\u{202e}", "INVALID_PARAMETER"),
         ("abc\u{1f600}", "INVALID_PARAMETER"),
+        ("\u{301}\u{301}\u{301}", "INVALID_PARAMETER"),
         ("BOB", "ok"),
         ("i-am_admin.2", "ok"),
         ("山田太郎", "ok"),
@@ -148,4 +149,30 @@ async fn usernames_are_checked_alike_for_availability_and_change() {
         let change = socket.call("account.changeUsername", json!({ "username": name })).await;
         assert_eq!(change.outcome(), expected, "{name}");
     }
+}
+
+#[tokio::test]
+async fn another_case_of_ones_own_name_is_always_free() {
+    let hub = hub_without_waiting().await;
+    let mut socket = hub.user("iris").await;
+    hub.add_user("lRlS").await;
+    let upper = json!({ "username": "IRIS" });
+    assert_eq!(socket.call("account.checkUsernameAvailable", upper.clone()).await.data()["available"], true);
+    socket.call("account.changeUsername", upper).await.data();
+    socket.call("account.changeUsername", json!({ "username": "ΟΔΟΣ" })).await.data();
+    hub.login("οδος").await;
+}
+
+#[tokio::test]
+async fn one_account_cannot_fill_the_hashing_queue() {
+    let hub = hub_without_waiting().await;
+    let mut socket = hub.user("ada").await;
+    for _ in 0..30 {
+        socket.call("account.changePassword", new_password("x")).await.refused("PASSWORD_TOO_WEAK");
+    }
+    hub.login("ada")
+        .await
+        .call("account.changePassword", new_password("x"))
+        .await
+        .refused("TOO_MANY_REQUESTS");
 }

@@ -74,3 +74,17 @@ async fn an_idle_account_leaves_memory_and_comes_back_whole() {
     assert_eq!(hub.stats().cached_sessions, 0);
     assert!(hub.accepts(&token).await);
 }
+
+#[tokio::test]
+async fn a_longer_lifetime_revives_no_session_that_was_seen_to_end() {
+    let mut hub = TestHub::with(&[("sessions.max_lifetime", "1m")]).await;
+    let idle = idle_token(&hub).await;
+    let mut socket = hub.user("bob").await;
+    hub.clock.advance(MINUTE);
+    socket.event("session.ended").await;
+    let bound = { socket }.token;
+    assert!(!hub.accepts(&idle).await);
+    hub.settings.set("sessions.max_lifetime", "off").unwrap();
+    hub.restart().await;
+    assert!(!hub.accepts(&idle).await && !hub.accepts(&bound).await);
+}

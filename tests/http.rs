@@ -104,6 +104,8 @@ async fn field_case_9_origins_govern_upgrades_and_cors() {
             assert_eq!(response.headers()["access-control-allow-origin"], origin);
         }
     }
+    let rebound = [("Origin", "http://evil.example"), ("Host", "evil.example")];
+    hub.post(login("admin"), &rebound).await.refused("FORBIDDEN");
     for origin in ["https://evil.example", "null", "app://localhost.evil.example", "http://chat.example.com"]
     {
         assert_eq!(Socket::open(&hub.url(), &[("Origin", origin)]).await.err(), Some(403), "{origin}");

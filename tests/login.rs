@@ -113,6 +113,11 @@ async fn an_email_address_logs_in_and_has_one_holder() {
     let profile = hub.login("ada@example.COM").await.ask("account.getProfile").await.data();
     assert_eq!(profile["email"], "Ada@Example.com");
 
+    // Guesses at the username say nothing of which address goes with it.
+    let mut stranger = hub.connect_from("198.51.100.1").await;
+    while stranger.login("ada", "guess").await.outcome() != "TOO_MANY_REQUESTS" {}
+    stranger.login("ada@example.com", "guess").await.refused("LOGIN_PASSWORD_INCORRECT");
+
     (user.username, user.email) = ("bob".into(), Some("ada@example.com".into()));
     assert_eq!(hub.operate(&user).await.unwrap_err().name(), "ADDRESS_IN_USE");
     for malformed in ["bob", "Bob <bob@example.com>", "bob@example.com\r\nBcc: x@example.com"] {

@@ -92,6 +92,8 @@ fn a_start_that_cannot_work_says_what_to_do() {
         .fails_with(&["in use", "--listen"]);
     run(&mut postern(&data, &["serve"]), "").fails_with(&["locked", "--data"]);
     run(&mut postern(&data.join("secret.key/below"), &["serve"]), "").fails_with(&["Cannot write", "--data"]);
+    fs::set_permissions(&root, PermissionsExt::from_mode(0o755)).unwrap();
+    run(&mut postern(root.path(), &["serve"]), "").fails_with(&["holds other files", "--data"]);
     drop(hub);
 
     let with_key = |key: &str| run(postern(&data, &["serve"]).env("POSTERN_SECRET_KEY", key), "");

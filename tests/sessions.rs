@@ -118,6 +118,21 @@ async fn an_operators_changes_reach_live_sockets() {
 }
 
 #[tokio::test]
+async fn an_operators_new_password_lets_an_owner_under_attack_in() {
+    let hub = TestHub::start().await;
+    hub.add_user("ada").await;
+    for guess in 0..20 {
+        hub.connect_from(&format!("203.0.113.{guess}")).await.login("ada", "guess").await;
+    }
+    hub.connect().await.login("ada", PASSWORD).await.refused("TOO_MANY_REQUESTS");
+    let generated = hub.operate(&SetPassword::new("ada")).await.unwrap().password.unwrap();
+    let mut owner = hub.connect().await;
+    owner.login("ada", generated.expose()).await.data();
+    let unchanged = json!({ "oldPassword": generated, "newPassword": generated });
+    owner.call("account.changePassword", unchanged).await.refused("PASSWORD_TOO_WEAK");
+}
+
+#[tokio::test]
 async fn sessions_and_their_endings_outlive_a_restart() {
     let mut hub = TestHub::start().await;
     let kept = hub.user("ada").await.token;

@@ -105,3 +105,13 @@ async fn a_shutdown_answers_what_it_has_accepted() {
     assert_eq!(code, Some(1012));
     assert!(hub.accepts(&text(&reply.data()["token"])).await);
 }
+
+#[tokio::test]
+async fn failed_logins_are_no_way_round_the_cap_on_sockets_with_no_session() {
+    let hub = TestHub::with(&[("limits.anonymous_sockets_per_address", "1")]).await;
+    let (mut first, mut second) = (hub.user("ada").await, hub.login("ada").await);
+    first.ask("account.login").await.refused("MISSING_PARAMETER");
+    second.ask("account.login").await.refused("MISSING_PARAMETER");
+    assert_eq!(second.close_code().await, Some(4001));
+    first.login("ada", PASSWORD).await.data();
+}

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Credential, Hub, Socket};
+use super::{Credential, Hub, Origin, Socket};
 use crate::{
     error::{Error, ErrorKind, Result},
     model::{Account, Digest, Secret, Session},
@@ -17,7 +17,11 @@ pub(crate) struct Caller {
 
 impl Hub {
     /// Finds a token's session, and binds the socket to it.
-    pub async fn present_token(&self, token: &str, socket: Option<&Arc<Socket>>) -> Result<Credential> {
+    pub async fn present_token(
+        self: &Arc<Self>,
+        token: &str,
+        socket: Option<&Arc<Socket>>,
+    ) -> Result<Credential> {
         let bound = socket.and_then(|socket| socket.binding());
         if let Some(bound) = bound.filter(|bound| bound.token.matches(token)) {
             return Ok(bound);
@@ -29,7 +33,7 @@ impl Hub {
         Box::pin(self.look_up(token, socket)).await
     }
 
-    async fn look_up(&self, token: &str, socket: Option<&Arc<Socket>>) -> Result<Credential> {
+    async fn look_up(self: &Arc<Self>, token: &str, socket: Option<&Arc<Socket>>) -> Result<Credential> {
         let token_hash = Digest::of(token);
         let token = Arc::new(Secret::from(token));
         let cached = self.accounts.by_token.get(&token_hash).map(|owner| *owner);
@@ -39,6 +43,16 @@ impl Hub {
         };
         let account = self.account(owner).await?;
         let (lifetimes, now) = (self.settings.lifetimes(), self.clock.now());
+        if account
+            .lock()
+            .sessions
+            .iter()
+            .any(|live| live.record.token_hash == token_hash && live.has_expired(lifetimes, now))
+        {
+            // Awaited, so that one socket cannot pile these up. The answer is the same if it fails.
+            let _ = self.edit(owner, Origin::default(), |_| Ok(())).await;
+            return Err(ErrorKind::TOKEN_INVALID.into());
+        }
         let max_sockets = socket.map_or(usize::MAX, |_| self.settings.limits.sockets_per_session);
         let session = account.lock().find(token_hash, lifetimes, now)?.with_room(max_sockets)?.record.clone();
         if let Some(socket) = socket {

@@ -30,8 +30,9 @@ const PER_ACCOUNT: Allowance = Allowance { burst: 20, interval: Duration::from_s
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Target {
     Account(AccountId),
-    /// A name that nobody holds is limited alike, or the limit would give that away.
-    UnknownName(Digest),
+    /// A login is limited by the name typed, whoever holds it. By account, the limit would
+    /// give away which names exist, and which address goes with which username.
+    Name(Digest),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -90,6 +91,12 @@ impl Guesses {
             *debt = now.max(*debt) + allowance.interval;
         }
         Ok(())
+    }
+
+    pub fn forgive(&self, targets: &[Target]) {
+        self.0
+            .lock()
+            .retain(|(Key::Address(target, _) | Key::Account(target, _)), _| !targets.contains(target));
     }
 
     pub fn sweep(&self, now: Duration) {

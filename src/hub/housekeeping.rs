@@ -8,7 +8,7 @@ use std::{
 use tokio_util::sync::CancellationToken;
 
 use super::{Hub, Origin, socket::TICK};
-use crate::store::Touch;
+use crate::{model::AccountId, store::Touch};
 
 const SAVE_LAST_USED_EVERY: Duration = Duration::from_secs(60);
 /// How stale the stored last-used time of a bound but silent socket may get.
@@ -25,7 +25,7 @@ impl Hub {
             hub.accounts.evict_idle();
         });
         self.every(SWEEP_LIMITERS_EVERY, stop, |hub| async move {
-            hub.open_requests.sweep();
+            hub.rates.all().for_each(|limiter| limiter.sweep());
             hub.guesses.sweep(hub.clock.uptime());
         });
         self.every(SWEEP_STORE_EVERY, stop, Self::sweep_store);
@@ -46,7 +46,7 @@ impl Hub {
         }));
     }
 
-    fn tick_sockets(&self) {
+    fn tick_sockets(self: &Arc<Self>) {
         let (uptime, now) = (self.clock.uptime(), self.clock.now());
         let lifetimes = self.settings.lifetimes();
         self.sockets.for_each(|socket| {
@@ -54,8 +54,16 @@ impl Hub {
                 && now >= lifetimes.deadline(&bound.session)
             {
                 bound.account.disconnect_expired(lifetimes, now);
+                self.bury_expired(bound.account.id);
             }
         });
+    }
+
+    /// Deletes an account's expired sessions, so that a longer lifetime setting or a clock
+    /// set back cannot revive one that a client has been told is over.
+    pub(super) fn bury_expired(self: &Arc<Self>, owner: AccountId) {
+        let hub = self.clone();
+        self.tasks.spawn(async move { hub.edit(owner, Origin::default(), |_| Ok(())).await });
     }
 
     /// Writes `lastUsedTime` behind. What fails to be written is tried again next time.

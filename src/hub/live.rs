@@ -160,8 +160,7 @@ impl LiveAccount {
         }
     }
 
-    /// Tells the sockets of sessions that have reached their lifetime. It needs no write,
-    /// since every read enforces expiry.
+    /// Tells the sockets of sessions that have reached their lifetime. It waits for no write.
     pub(super) fn disconnect_expired(&self, lifetimes: Lifetimes, now: Timestamp) {
         for session in &mut self.lock().sessions {
             if session.has_expired(lifetimes, now) {

@@ -2,14 +2,15 @@
 //! It knows nothing of methods or transports.
 
 mod accounts;
-mod address_limiter;
 mod authenticate;
 mod edit;
 pub(crate) mod events;
 mod guesses;
 mod hasher;
 mod housekeeping;
+mod limiter;
 mod live;
+mod rates;
 mod socket;
 mod sockets;
 mod throttle;
@@ -18,9 +19,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use tokio_util::task::TaskTracker;
 
-use self::{
-    accounts::Accounts, address_limiter::AddressLimiter, guesses::Guesses, hasher::Hasher, sockets::Sockets,
-};
+use self::{accounts::Accounts, guesses::Guesses, hasher::Hasher, rates::Rates, sockets::Sockets};
 pub(crate) use self::{
     authenticate::Caller,
     edit::{Edit, Origin},
@@ -44,7 +43,7 @@ pub(crate) struct Hub {
     pub hasher: Hasher,
     pub sockets: Sockets,
     pub guesses: Guesses,
-    pub open_requests: AddressLimiter,
+    pub rates: Rates,
     /// Everything that a shutdown waits for.
     pub tasks: TaskTracker,
     accounts: Accounts,
@@ -77,11 +76,7 @@ impl Hub {
             hasher: Hasher::start(&settings.passwords)?,
             sockets: Sockets::new(limits.clone(), clock.clone()),
             guesses: Guesses::default(),
-            open_requests: AddressLimiter::new(
-                limits.open_requests_per_minute,
-                limits.per_address,
-                clock.clone(),
-            ),
+            rates: Rates::new(&settings, &clock),
             tasks: TaskTracker::new(),
             accounts: Accounts::default(),
             last_used_writes: AtomicU64::new(0),
@@ -96,7 +91,7 @@ impl Hub {
             sockets: self.sockets.len(),
             cached_accounts: self.accounts.by_id.len(),
             cached_sessions: self.accounts.by_token.len(),
-            limiter_keys: self.open_requests.len() + self.guesses.len(),
+            limiter_keys: self.rates.all().map(|limiter| limiter.len()).sum::<usize>() + self.guesses.len(),
             tasks: self.tasks.len(),
             password_hashes: self.hasher.completed(),
             last_used_writes: self.last_used_writes.load(Relaxed),

@@ -105,6 +105,16 @@ impl Socket {
         }
     }
 
+    /// A client can do this at will, so it is no way round the cap on sockets with no session.
+    pub fn unbind_after_failed_login(&self) {
+        if self.binding().is_some() {
+            self.unbind();
+            if self.shared.has_too_many_anonymous(self.ip) {
+                self.close(Close::NoSession);
+            }
+        }
+    }
+
     /// Never waits: a client that falls too far behind is closed instead.
     pub fn send(&self, frame: Frame) {
         let mut state = self.state.lock();

@@ -28,10 +28,13 @@ pub(super) struct Shared {
 }
 
 impl Shared {
-    pub fn add_anonymous(&self, ip: IpAddr) -> usize {
-        let mut count = self.anonymous.entry(ip.into()).or_default();
-        *count += 1;
-        *count
+    pub fn add_anonymous(&self, ip: IpAddr) {
+        *self.anonymous.entry(ip.into()).or_default() += 1;
+    }
+
+    pub fn has_too_many_anonymous(&self, ip: IpAddr) -> bool {
+        let cap = self.limits.anonymous_sockets_per_address;
+        self.limits.per_address && self.anonymous.get(&ip.into()).is_some_and(|count| *count > cap)
     }
 
     pub fn remove_anonymous(&self, ip: IpAddr) {
@@ -79,17 +82,16 @@ impl Hub {
         let id = sockets.next_id.fetch_add(1, SeqCst);
         let socket = Arc::new(Socket::new(id, ip, sockets.shared.clone()));
         // Counted first and checked after, so that racing upgrades cannot overshoot.
-        let anonymous = sockets.shared.add_anonymous(ip);
+        sockets.shared.add_anonymous(ip);
         let total = sockets.count.fetch_add(1, SeqCst) + 1;
         sockets.open.insert(id, socket.clone());
         let admitted = Admitted { hub: self.clone(), socket };
 
-        let limits = &self.settings.limits;
         if sockets.is_draining.load(SeqCst) {
             Err(Error::unavailable("The hub is shutting down."))
         } else if total > max_sockets {
             Err(Error::unavailable("The hub has as many sockets as it can hold."))
-        } else if limits.per_address && anonymous > limits.anonymous_sockets_per_address {
+        } else if sockets.shared.has_too_many_anonymous(ip) {
             Err(Error::too_many(
                 Duration::from_secs(1),
                 "Too many sockets from this address have no session.",

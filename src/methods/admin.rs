@@ -176,7 +176,9 @@ async fn set_password(call: Call, params: SetPassword) -> Result<ProvisionedUser
         edit.record(ActivityKind::PasswordChanged, &Device::default());
         Ok(Profile::of(&edit.account))
     });
-    Ok(ProvisionedUser { user: user.await?, password })
+    let user = user.await?;
+    passwords::forgive_guesses(&call.hub, &account);
+    Ok(ProvisionedUser { user, password })
 }
 
 /// Deletes an account, with its sessions and activity.

@@ -49,13 +49,17 @@ async fn change_password(call: Call, params: ChangePassword) -> Result<NewToken>
     let new = Password::parse("newPassword", &params.new_password)?;
     if !caller.account.password.is_provisional {
         require_old_session(&call)?;
+    } else if old.secret() == new.secret() {
+        return Err(Error::new(
+            ErrorKind::PASSWORD_TOO_WEAK,
+            "Choose a password other than the provisional one.",
+        ));
     }
     let proof = passwords::prove_own(&call, old).await?;
     let record = passwords::chosen(&call.hub, new, &caller.account.username).await?;
     call.edit(|edit| {
         proof.check_still_holds(&edit.account)?;
         edit.account.set_password(record.clone());
-        edit.account.remember_network(call.peer.ip().into());
         if params.keep_other_sessions != Some(true) {
             edit.end_sessions(EndReason::PasswordChanged, |session| session.id != own.id);
         }
@@ -89,7 +93,7 @@ async fn change_username(call: Call, params: ChangeUsername) -> Result<NewToken>
     let own = call.session()?;
     let username = Username::parse(&params.username)?;
     call.edit(|edit| {
-        edit.account.username = username.clone();
+        edit.account.username = edit.account.username.changed_to(username.clone());
         edit.account.credentials_version += 1;
         edit.end_sessions(EndReason::UsernameChanged, |session| session.id != own.id);
         edit.record(ActivityKind::UsernameChanged, &own.device);
@@ -121,9 +125,9 @@ impl Method for CheckUsernameAvailable {
 }
 
 async fn check_username_available(call: Call, params: CheckUsernameAvailable) -> Result<Availability> {
-    let own = call.caller()?.account.id;
-    for handle in Username::parse(&params.username)?.claims() {
-        if call.hub.store.holder(handle).await?.is_some_and(|holder| holder != own) {
+    let own = &call.caller()?.account;
+    for handle in own.username.changed_to(Username::parse(&params.username)?).claims() {
+        if call.hub.store.holder(handle).await?.is_some_and(|holder| holder != own.id) {
             return Ok(Availability { available: false });
         }
     }

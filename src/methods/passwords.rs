@@ -38,22 +38,17 @@ pub(super) async fn prove_login(
     let handle = Handle::from_login_name(name);
     let account = call.hub.account_of(handle.clone()).await?.and_then(|live| live.record());
     let network = Network::from(call.peer.ip());
-    let (target, guesser) = match &account {
-        Some(account) if account.known_networks.contains(&network) => {
-            (Target::Account(account.id), Guesser::KnownNetwork)
-        }
-        Some(account) => (Target::Account(account.id), Guesser::Stranger),
-        None => {
-            let name = handle.map_or_else(|| name.to_owned(), |handle| handle.to_string());
-            (Target::UnknownName(Digest::of(name)), Guesser::Stranger)
-        }
-    };
+    let is_known = account.as_ref().is_some_and(|account| account.known_networks.contains(&network));
+    let guesser = if is_known { Guesser::KnownNetwork } else { Guesser::Stranger };
+    let target =
+        Target::Name(Digest::of(handle.map_or_else(|| name.to_owned(), |handle| handle.to_string())));
     prove(call, account, (target, guesser), password, device).await
 }
 
 /// The check of a signed-in caller's own password.
 pub(super) async fn prove_own(call: &Call, password: Password) -> Result<PasswordProof> {
     let account = call.caller()?.account.clone();
+    call.hub.rates.own_password_checks.admit(account.id)?;
     let who = (Target::Account(account.id), Guesser::SignedIn);
     prove(call, Some(account), who, password, &call.session()?.device).await
 }
@@ -79,6 +74,12 @@ async fn prove(
     }
     tracing::info!(ip = %call.peer.ip(), "wrong password");
     Err(ErrorKind::LOGIN_PASSWORD_INCORRECT.into())
+}
+
+/// Guesses at a password that has been replaced no longer count.
+pub(super) fn forgive_guesses(hub: &Hub, account: &Account) {
+    let names = account.handles().into_iter().map(|handle| Target::Name(Digest::of(handle.to_string())));
+    hub.guesses.forgive(&names.chain([Target::Account(account.id)]).collect::<Vec<_>>());
 }
 
 /// Written behind the reply: waiting for the disk would show that the account exists.

@@ -100,8 +100,6 @@ impl Account {
     pub fn set_password(&mut self, password: PasswordRecord) {
         self.password = password;
         self.credentials_version += 1;
-        // Whoever knew the old password may have made their own network a known one.
-        self.known_networks.clear();
     }
 
     pub fn remember_network(&mut self, network: Network) {

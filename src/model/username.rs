@@ -2,6 +2,7 @@ use precis_profiles::{
     UsernameCaseMapped, UsernameCasePreserved, precis_core::profile::PrecisFastInvocation,
 };
 use serde::{Deserialize, Serialize};
+use unicode_normalization::char::is_combining_mark;
 use unicode_security::skeleton;
 
 use super::Handle;
@@ -24,7 +25,12 @@ pub(crate) struct Username {
 impl Username {
     pub fn parse(typed: &str) -> Result<Self> {
         let too_long = || Error::out_of_range("username", format!("must be at most {MAX_CHARS} characters"));
-        let malformed = || Error::invalid("username", "may hold only letters, digits, `.`, `_` and `-`");
+        let malformed = || {
+            Error::invalid(
+                "username",
+                "may hold only letters, digits, `.`, `_` and `-`, and if it is right-to-left, must begin with such a letter and have no left-to-right one",
+            )
+        };
         if typed.len() > MAX_TYPED_BYTES {
             return Err(too_long());
         }
@@ -33,7 +39,9 @@ impl Username {
         }
         let display = UsernameCasePreserved::enforce(typed).map_err(|_| malformed())?;
         let canonical = UsernameCaseMapped::enforce(typed).map_err(|_| malformed())?;
-        if !display.chars().all(is_allowed) {
+        // A capital sigma has two small forms.
+        let canonical = canonical.replace('ς', "σ");
+        if !display.chars().all(is_allowed) || display.starts_with(is_combining_mark) {
             return Err(malformed());
         }
         match display.chars().count() {
@@ -44,7 +52,12 @@ impl Username {
         // Both cases count: `AIice` passes for `Alice` only while its `I` is a capital.
         let mut look_alikes = vec![outline(&canonical), outline(&display)];
         look_alikes.dedup();
-        Ok(Self { display: display.into(), canonical: canonical.into(), look_alikes })
+        Ok(Self { display: display.into(), canonical, look_alikes })
+    }
+
+    /// Another letter case of one's own name claims nothing new, so it is always free.
+    pub fn changed_to(&self, new: Self) -> Self {
+        if new.canonical == self.canonical { Self { display: new.display, ..self.clone() } } else { new }
     }
 
     pub fn as_str(&self) -> &str {
@@ -65,7 +78,7 @@ impl Username {
 
 /// PRECIS has already refused symbols outside ASCII, but for a few that it admits in context.
 fn is_allowed(c: char) -> bool {
-    c.is_alphanumeric() || matches!(c, '.' | '_' | '-') || unicode_normalization::char::is_combining_mark(c)
+    c.is_alphanumeric() || matches!(c, '.' | '_' | '-') || is_combining_mark(c)
 }
 
 /// The UTS 39 skeleton, without letter case.

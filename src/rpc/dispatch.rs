@@ -38,7 +38,7 @@ impl Service {
             Err(error) => {
                 tracing::debug!(method = spec.name, error = error.name(), "refused");
                 if let Some(socket) = logging_in {
-                    socket.unbind();
+                    socket.unbind_after_failed_login();
                 }
                 Reply::error(envelope.request_id(), error)
             }
@@ -56,7 +56,7 @@ impl Service {
             (Access::Operator, _) => return Err(ErrorKind::INVALID_REQUEST_TYPE.into()),
             (Access::Session, _) => Some(self.identify(envelope, &peer, true).await?),
             (Access::Login, _) => {
-                self.hub.open_requests.admit(peer.ip())?;
+                self.hub.rates.admit_open(peer.ip())?;
                 None
             }
         };

@@ -1,9 +1,9 @@
 //! Reads a request's envelope and parameters, and writes its reply.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, collections::HashMap};
 
 use serde::{Deserialize, Serialize, de::IgnoredAny};
-use serde_json::{Value, value::RawValue};
+use serde_json::value::RawValue;
 
 use super::Method;
 use crate::error::{Error, ErrorKind, Result};
@@ -37,7 +37,7 @@ impl<'a> Envelope<'a> {
         if !id.starts_with('"') && !id.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-') {
             return Err(Error::invalid("requestId", "must be a string or an integer"));
         }
-        if id.len() > MAX_REQUEST_ID_BYTES {
+        if id.trim_matches('"').len() > MAX_REQUEST_ID_BYTES {
             return Err(Error::out_of_range(
                 "requestId",
                 format!("must be at most {MAX_REQUEST_ID_BYTES} bytes"),
@@ -105,8 +105,9 @@ pub(super) fn decode<M: Method>(json: &str, required: &[String]) -> Result<M> {
 /// The slow second look that finds which parameters are at fault.
 #[cold]
 fn explain<M: Method>(json: &str, required: &[String]) -> Error {
-    if let Ok(request) = serde_json::from_str::<Value>(json) {
-        let missing: Vec<String> = required.iter().filter(|name| request[name].is_null()).cloned().collect();
+    if let Ok(request) = serde_json::from_str::<HashMap<String, Option<&RawValue>>>(json) {
+        let missing: Vec<String> =
+            required.iter().filter(|name| !matches!(request.get(*name), Some(Some(_)))).cloned().collect();
         if !missing.is_empty() {
             return Error::missing(missing);
         }
@@ -124,9 +125,12 @@ fn explain<M: Method>(json: &str, required: &[String]) -> Error {
         );
     };
     // What comes before "expected" quotes the value, which may be a secret.
-    let rule = match message.rsplit_once("expected ").map(|(_, form)| form) {
+    let rule = match message.rsplit_once(", expected ").map(|(_, form)| form) {
         Some("u8" | "u16" | "u32" | "u64" | "usize") => "must be a whole number, not below 0".to_owned(),
         Some(form) => format!("must be {form}"),
+        None if message.contains("escape") => {
+            "holds a broken escape, such as half a surrogate pair".to_owned()
+        }
         None => "is malformed".to_owned(),
     };
     Error::invalid(&name.to_string(), rule)

@@ -78,9 +78,12 @@ fn prepare(path: &Path) -> Result<(), SetupError> {
     let failed = |error: io::Error| unusable(path, error);
     DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(failed)?;
     let metadata = fs::metadata(path).map_err(failed)?;
-    if metadata.mode() & 0o1000 != 0 {
+    let is_private = metadata.mode() & 0o077 == 0;
+    let holds_other_files =
+        || fs::read_dir(path).into_iter().flatten().flatten().any(|entry| entry.file_name() != "lost+found");
+    if !is_private && !path.join(STORE).exists() && holds_other_files() {
         return Err(SetupError(format!(
-            "{} is shared between users and cannot be made private; give --data a directory of its own.",
+            "{} holds other files and is not private; give --data a directory of its own, or chmod it to 700.",
             path.display()
         )));
     }
@@ -92,7 +95,7 @@ fn prepare(path: &Path) -> Result<(), SetupError> {
             path.display()
         )));
     }
-    if metadata.mode() & 0o077 != 0 {
+    if !is_private {
         fs::set_permissions(path, PermissionsExt::from_mode(metadata.mode() & 0o700)).map_err(failed)?;
     }
     Ok(())

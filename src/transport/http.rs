@@ -4,14 +4,15 @@ use std::{net::IpAddr, sync::Arc};
 
 use axum::{
     Extension, Router,
-    body::{Body, Bytes},
-    extract::{Request, State},
+    body::Bytes,
+    extract::{DefaultBodyLimit, State},
     http::{HeaderMap, HeaderValue, StatusCode, header},
     middleware,
     response::{IntoResponse, Response},
     routing::{get, post},
 };
 use http_body_util::{BodyExt, LengthLimitError, Limited};
+use hyper::body::Incoming;
 use percent_encoding::percent_decode;
 
 use super::{origins, upgrade};
@@ -39,26 +40,25 @@ pub(super) fn router(app: App) -> Router {
         .route("/request", post(request))
         .fallback(async || refuse(Error::not_found("route")))
         .layer(middleware::from_fn_with_state(app.clone(), origins::guard))
+        // `read_body` has applied the hub's own limit.
+        .layer(DefaultBodyLimit::disable())
         .with_state(app)
 }
 
 async fn request(
     State(app): State<App>,
     Extension(ClientIp(ip)): Extension<ClientIp>,
-    request: Request,
+    headers: HeaderMap,
+    body: Bytes,
 ) -> Response {
-    let peer = Peer::Http { ip, header_token: header_token(request.headers()) };
-    let body = match read_body(&app.service.hub, request.into_body()).await {
-        Ok(body) => body,
-        Err(error) => return refuse(error),
-    };
+    let peer = Peer::Http { ip, header_token: header_token(&headers) };
     match std::str::from_utf8(&body) {
         Ok(text) => respond(app.service.dispatch(text.trim_start_matches('\u{feff}'), peer).await),
         Err(_) => refuse(Error::new(ErrorKind::INVALID_REQUEST_JSON, "The request is not UTF-8.")),
     }
 }
 
-async fn read_body(hub: &Hub, body: Body) -> Result<Bytes> {
+pub(super) async fn read_body(hub: &Hub, body: Incoming) -> Result<Bytes> {
     let limits = &hub.settings.limits;
     tokio::select! {
         body = Limited::new(body, limits.message_bytes.0).collect() => match body {

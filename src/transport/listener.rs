@@ -11,7 +11,7 @@ use std::{
     time::Duration,
 };
 
-use axum::Router;
+use axum::{Router, body::Body};
 use hyper::{Request, body::Incoming, server::conn::http1, service::service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use parking_lot::Mutex;
@@ -21,13 +21,16 @@ use tower::ServiceExt;
 
 use super::{
     forwarded::client_ip,
-    http::{App, ClientIp, router},
+    http::{App, ClientIp, read_body, refuse, router},
 };
 use crate::{hub::Hub, rpc::Service, settings::LimitSettings};
 
 /// Kept for the store, the control socket and outgoing connections.
 const RESERVED_FILES: usize = 64;
 const MAX_HEAD_BYTES: usize = 16 * 1024;
+const DRAIN_CHECK: Duration = Duration::from_millis(250);
+/// The turn of a connection whose request is being handled.
+const BUSY: u64 = u64::MAX;
 const ACCEPT_RETRY: Duration = Duration::from_millis(20);
 
 /// How the open-file limit is shared out.
@@ -53,7 +56,7 @@ impl Capacity {
     }
 }
 
-/// The HTTP connections, in order of their last request. Dropping the stalest to make room
+/// The HTTP connections that are waiting on their client, in order of their last request. Dropping the stalest to make room
 /// means that idle connections, however many, never keep a new client out.
 #[derive(Default)]
 struct Roster {
@@ -80,22 +83,29 @@ struct Place {
 
 impl Place {
     fn take(roster: Arc<Roster>) -> Self {
-        let place = Self { roster, turn: AtomicU64::new(u64::MAX), evicted: CancellationToken::new() };
-        place.renew();
+        let place = Self { roster, turn: AtomicU64::new(BUSY), evicted: CancellationToken::new() };
+        place.join();
         place
     }
 
-    fn renew(&self) {
+    fn join(&self) {
         let turn = self.roster.next_turn.fetch_add(1, Relaxed);
-        let mut by_turn = self.roster.by_turn.lock();
-        by_turn.remove(&self.turn.swap(turn, Relaxed));
-        by_turn.insert(turn, self.evicted.clone());
+        self.turn.store(turn, Relaxed);
+        self.roster.by_turn.lock().insert(turn, self.evicted.clone());
+    }
+
+    fn leave(&self) {
+        self.roster.by_turn.lock().remove(&self.turn.swap(BUSY, Relaxed));
+    }
+
+    fn is_busy(&self) -> bool {
+        self.turn.load(Relaxed) == BUSY
     }
 }
 
 impl Drop for Place {
     fn drop(&mut self) {
-        self.roster.by_turn.lock().remove(self.turn.get_mut());
+        self.leave();
     }
 }
 
@@ -146,11 +156,19 @@ async fn serve_connection(
     place: Place,
     stop: CancellationToken,
 ) {
-    let service = service_fn(|mut request: Request<Incoming>| {
-        place.renew();
-        let ip = client_ip(peer, request.headers(), &hub.settings.http.trusted_proxies);
-        request.extensions_mut().insert(ClientIp(ip));
-        router.clone().oneshot(request)
+    let service = service_fn(|request: Request<Incoming>| async {
+        let (mut head, body) = request.into_parts();
+        let body = match read_body(&hub, body).await {
+            Ok(body) => body,
+            Err(error) => return Ok(refuse(error)),
+        };
+        let ip = client_ip(peer, &head.headers, &hub.settings.http.trusted_proxies);
+        head.extensions.insert(ClientIp(ip));
+        // Off the roster meanwhile: a change must not lose its reply to make room.
+        place.leave();
+        let response = router.clone().oneshot(Request::from_parts(head, Body::from(body))).await;
+        place.join();
+        response
     });
     let mut connection = pin!(
         http1::Builder::new()
@@ -164,7 +182,8 @@ async fn serve_connection(
     let serving = async {
         if stop.run_until_cancelled(connection.as_mut()).await.is_none() {
             connection.as_mut().graceful_shutdown();
-            let _ = connection.await;
+            // Only a request that is being handled holds up the shutdown.
+            while tokio::time::timeout(DRAIN_CHECK, connection.as_mut()).await.is_err() && place.is_busy() {}
         }
     };
     place.evicted.run_until_cancelled(serving).await;

@@ -22,7 +22,7 @@ pub(super) async fn guard(State(app): State<App>, request: Request, next: Next) 
     if !is_allowed(&origin, request.headers(), &app.service.hub.settings.http) {
         return refuse(Error::new(
             ErrorKind::FORBIDDEN,
-            "This origin is not in the hub's `http.allowed_origins`.",
+            "This origin is neither the hub's `http.public_url` nor in its `http.allowed_origins`.",
         ));
     }
     let mut response =
@@ -47,7 +47,14 @@ fn is_allowed(origin: &HeaderValue, headers: &HeaderMap, settings: &HttpSettings
     let Ok(origin) = origin.to_str() else { return false };
     let authority = origin.strip_prefix("https://").or_else(|| origin.strip_prefix("http://"));
     let host = headers.get(header::HOST).and_then(|host| host.to_str().ok());
-    authority.zip(host).is_some_and(|(authority, host)| authority.eq_ignore_ascii_case(host))
+    authority
+        .zip(host)
+        .is_some_and(|(authority, host)| authority.eq_ignore_ascii_case(host) && !can_be_rebound(origin))
         || settings.public_url.as_ref().is_some_and(|url| url.origin().ascii_serialization() == origin)
         || settings.allowed_origins.iter().any(|allowed| allowed.0.eq_ignore_ascii_case(origin))
+}
+
+/// Anyone can point a domain of their own at the hub, and their page then matches its `Host`.
+fn can_be_rebound(origin: &str) -> bool {
+    url::Url::parse(origin).map_or(true, |url| url.domain().is_some_and(|domain| domain != "localhost"))
 }

@@ -219,7 +219,7 @@ fn close_frame(reason: Close) -> Option<CloseFrame> {
         Close::InvalidText => (1007, "A text frame must be UTF-8."),
         Close::TooLarge => (1009, "The message is larger than limits.message_bytes."),
         Close::Restarting => (1012, "The hub is restarting. Reconnect after a random delay."),
-        Close::NoSession => (4001, "The socket has had no session for too long."),
+        Close::NoSession => (4001, "The socket has no session."),
         Close::SlowReader => (4008, "The client is not reading what it is sent."),
         Close::ByPeer | Close::Dead => return None,
     };
