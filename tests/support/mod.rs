@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-pub use self::{hub::*, process::*, relay::*, socket::*};
+pub use self::{contract::check_reply, hub::*, process::*, relay::*, socket::*};
 
 pub const PASSWORD: &str = "plum-anchor-9-violet";
 pub const NEW_PASSWORD: &str = "quiet-meadow-4-copper";
