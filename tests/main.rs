@@ -16,6 +16,7 @@ mod program;
 mod properties;
 mod protocol;
 mod races;
+mod replay;
 mod sessions;
 mod sockets;
 mod survival;

@@ -1,0 +1,81 @@
+//! `record`: traffic is captured in memory, and only its redacted form is ever written.
+
+mod har;
+mod proxy;
+mod secrets;
+mod transcribe;
+mod values;
+
+use std::{io::Write, path::Path, time::Duration};
+
+use tokio_util::sync::CancellationToken;
+
+use self::{secrets::Rules, transcribe::Transcript};
+use crate::{Outcome, args::Record, text, trace::Trace};
+
+#[derive(Clone)]
+enum Traffic {
+    Opened,
+    Sent(String),
+    Received(String),
+    /// A binary frame from the client.
+    SentBinary,
+    Closed,
+}
+
+#[derive(Clone)]
+struct Captured {
+    time: Duration,
+    connection: usize,
+    traffic: Traffic,
+}
+
+#[derive(Clone, Default)]
+struct Capture {
+    /// In order of time.
+    entries: Vec<Captured>,
+    /// URLs, headers and HTTP bodies, by name. They are searched for secrets, and never written.
+    surroundings: Vec<(String, String)>,
+}
+
+pub async fn execute(args: Record, stop: CancellationToken) -> Outcome {
+    let (output, shown) = (&args.output, args.output.display());
+    if output.exists() && !(args.force && output.is_file()) {
+        return Err(format!("{shown} exists; name another file, or replace a file with --force").into());
+    }
+    scratch_beside(output)?;
+    let rules = Rules::new(&args.secret);
+    let capture = match &args.har {
+        Some(path) => har::read(path)?,
+        None => proxy::run(&args, &rules, &stop).await?,
+    };
+    let transcript = save(&capture, &rules, output)?;
+    if transcript.skipped > 0 {
+        text::note(&format!("frames left out because they are not JSON requests: {}", transcript.skipped));
+    }
+    if transcript.requests == 0 {
+        return Err("no requests were seen, so no trace was written".into());
+    }
+    text::note(&format!("wrote {} requests to {shown}", transcript.requests));
+    let inputs: Vec<_> = Trace::parse(&shown.to_string(), &transcript.text)?.inputs.into_keys().collect();
+    if !inputs.is_empty() {
+        text::note(&format!("each user will need: {}", inputs.join(", ")));
+    }
+    Ok(())
+}
+
+/// Replaces the file in one step, so that it is a whole trace at every moment.
+fn save(capture: &Capture, rules: &Rules, output: &Path) -> Outcome<Transcript> {
+    let transcript = transcribe::transcribe(capture, rules)?;
+    if transcript.requests > 0 {
+        let mut file = scratch_beside(output)?;
+        let written = file.write_all(transcript.text.as_bytes()).and_then(|()| Ok(file.persist(output)?));
+        written.map_err(|error| format!("cannot write {}: {error}", output.display()))?;
+    }
+    Ok(transcript)
+}
+
+fn scratch_beside(output: &Path) -> Outcome<tempfile::NamedTempFile> {
+    let file = tempfile::NamedTempFile::new_in(output.parent().unwrap_or(Path::new(".")));
+    Ok(file.map_err(|error| format!("cannot write {}: {}", output.display(), error.kind()))?)
+}

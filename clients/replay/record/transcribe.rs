@@ -1,0 +1,174 @@
+//! Turns a capture into a trace. Of a reply, only its outcome and the places of carried values are kept.
+
+use std::collections::{HashMap, VecDeque};
+
+use serde_json::{Map, Value};
+
+use super::{
+    Capture, Rules, Traffic,
+    values::{Origin, Replacer, Survey},
+};
+use crate::{
+    Outcome, template,
+    trace::{self, EXPECT_ANY, EXPECT_OK, Line, Verb},
+};
+
+const LOGIN: &str = "account.login";
+/// These tell of the moment of recording, and not of the request.
+const PASSING_ERRORS: [&str; 3] = ["TOO_MANY_REQUESTS", "UNAVAILABLE", "INTERNAL_SERVER_ERROR"];
+
+pub struct Transcript {
+    pub text: String,
+    pub requests: usize,
+    pub skipped: usize,
+}
+
+#[derive(Default)]
+struct Connection {
+    socket: u32,
+    /// Each frame's request id, and its step unless it was left out.
+    unanswered: VecDeque<(Value, Option<usize>)>,
+}
+
+pub fn transcribe(capture: &Capture, rules: &Rules) -> Outcome<Transcript> {
+    let mut survey = Survey::new(rules);
+    let (mut lines, skipped) = steps(capture, &mut survey);
+    // Last, so that a token in a URL is still traced to the reply that gave it.
+    capture.surroundings.iter().for_each(|(name, text)| survey.surrounding(name, text));
+    let mut replacer = survey.finish()?;
+    for line in lines.iter().filter(|line| !was_wrong_password(line)) {
+        let field = |name| line.send.as_ref()?.get(name)?.as_str();
+        if let (Some(LOGIN), Some(username), Some(password)) =
+            (field("type"), field("username"), field("password"))
+        {
+            replacer.add_login(username, password);
+        }
+    }
+    for line in &mut lines {
+        line.send = line.send.as_ref().map(|frame| redact(frame, line, &mut replacer));
+    }
+    for (step, name, pointer) in replacer.saves {
+        lines[step].save.insert(name, pointer);
+    }
+    let mut text = String::new();
+    for line in &lines {
+        text += &(escape_unprintable(&serde_json::to_string(line)?) + "\n");
+    }
+    Ok(Transcript { text, requests: lines.iter().filter(|line| line.send.is_some()).count(), skipped })
+}
+
+/// The steps, with their secrets still in them, and the number of frames left out.
+fn steps(capture: &Capture, survey: &mut Survey) -> (Vec<Line>, usize) {
+    let (mut lines, mut skipped) = (Vec::<Line>::new(), 0);
+    let mut connections = HashMap::<usize, Connection>::new();
+    for entry in &capture.entries {
+        if let Traffic::Opened = entry.traffic {
+            let is_free = |socket: &u32| connections.values().all(|open| open.socket != *socket);
+            let socket = (1..).find(is_free).unwrap_or_default();
+            connections.insert(entry.connection, Connection { socket, ..Connection::default() });
+        }
+        let Some(connection) = connections.get_mut(&entry.connection) else { continue };
+        let at = entry.time.saturating_sub(capture.entries[0].time).as_secs_f64() * 1000.0;
+        let socket = Some(connection.socket).filter(|&socket| socket != 1);
+        let line = Line { at: Some((at.round() as u64).into()), socket, ..Line::default() };
+        match &entry.traffic {
+            Traffic::Opened => lines.push(Line { verb: Some(Verb::Connect), ..line }),
+            Traffic::Closed => {
+                connections.remove(&entry.connection);
+                lines.push(Line { verb: Some(Verb::Close), ..line });
+            }
+            Traffic::SentBinary => {
+                skipped += 1;
+                connection.unanswered.push_back((Value::Null, None));
+            }
+            Traffic::Sent(text) => {
+                let frame: Value = serde_json::from_str(text).unwrap_or_default();
+                let is_request = frame["type"].as_str().is_some_and(is_method_name);
+                connection
+                    .unanswered
+                    .push_back((frame["requestId"].clone(), is_request.then_some(lines.len())));
+                if is_request {
+                    survey.frame(&frame, Origin::Client);
+                    lines.push(Line {
+                        send: frame.as_object().cloned(),
+                        expect: Some(EXPECT_ANY.into()),
+                        ..line
+                    });
+                } else {
+                    survey.surrounding("frame", text);
+                    skipped += 1;
+                }
+            }
+            Traffic::Received(text) => {
+                let frame: Value = serde_json::from_str(text).unwrap_or_default();
+                let step = connection.answer(&frame);
+                survey.frame(&frame, step.map_or(Origin::Elsewhere, Origin::Reply));
+                step.inspect(|&step| lines[step].expect = Some(expectation(&frame).into()));
+            }
+        }
+    }
+    (lines, skipped)
+}
+
+impl Connection {
+    /// The step that a frame is the reply to.
+    fn answer(&mut self, frame: &Value) -> Option<usize> {
+        if frame["type"] != "ok" && frame["type"] != "error" {
+            return None;
+        }
+        let id = &frame["requestId"];
+        let place = self.unanswered.iter().position(|(sent, _)| id.is_null() || sent == id)?;
+        self.unanswered.remove(place)?.1
+    }
+}
+
+/// A method's name is written as it is, so it must not be able to hold a token.
+fn is_method_name(name: &str) -> bool {
+    name.len() <= 128
+        && name.chars().all(|character| character.is_alphanumeric() || "._-/".contains(character))
+}
+
+fn expectation(reply: &Value) -> &str {
+    match reply["error"]["message"].as_str() {
+        _ if reply["type"] == "ok" => EXPECT_OK,
+        Some(name) if trace::is_error_name(name) && !PASSING_ERRORS.contains(&name) => name,
+        _ => EXPECT_ANY,
+    }
+}
+
+fn was_wrong_password(line: &Line) -> bool {
+    line.expect.as_deref() == Some("LOGIN_PASSWORD_INCORRECT")
+}
+
+/// A secret that the hub refused becomes a fixed wrong one, which nobody has to supply.
+fn redact(frame: &Map<String, Value>, line: &Line, replacer: &mut Replacer) -> Map<String, Value> {
+    let was_bad_token = line.expect.as_deref() == Some("TOKEN_INVALID");
+    let is_login = frame.get("type").is_some_and(|method| method == LOGIN);
+    let fields = frame.iter().filter(|(key, _)| *key != "requestId").map(|(key, value)| {
+        let fixed = match key.as_str() {
+            "type" => Some(value.clone()),
+            "password" | "oldPassword" if was_wrong_password(line) => Some("not-the-password".into()),
+            "token" if was_bad_token && !replacer.is_carried(value) => Some("not-a-token".into()),
+            // A name that failed may be a password typed in the wrong box.
+            "username" => {
+                replacer.username(value).or(is_login.then(|| template::placeholder("username").into()))
+            }
+            _ => None,
+        };
+        fixed.map_or_else(|| replacer.field(key, value, false), |fixed| (key.clone(), fixed))
+    });
+    fields.collect()
+}
+
+/// Keeps JSON's meaning, and makes the file safe to print.
+fn escape_unprintable(json: &str) -> String {
+    let mut safe = String::new();
+    for character in json.chars() {
+        if character.escape_debug().nth(1) == Some('u') {
+            safe.extend(character.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")));
+        } else {
+            safe.push(character);
+        }
+    }
+    safe
+}

@@ -1,0 +1,204 @@
+//! The result of a run. `--json` prints these structs, so their fields are promised.
+
+mod chart;
+mod html;
+mod table;
+mod threshold;
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+pub use self::threshold::Threshold;
+use crate::{
+    args::Load,
+    run::tally::{Counts, Fault, Names, Row, Slice, Tally, Times},
+    text,
+};
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Report {
+    trace: String,
+    url: String,
+    users: u32,
+    speed: f64,
+    seconds: f64,
+    pub interrupted: bool,
+    pub passed: bool,
+    total: Figures,
+    methods: BTreeMap<String, Figures>,
+    errors_by_line: BTreeMap<usize, u64>,
+    events: Names,
+    disconnects: Names,
+    harness: Harness,
+    thresholds: Vec<threshold::Verdict>,
+    timeline: Vec<Moment>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Figures {
+    count: u64,
+    answered: u64,
+    rate: f64,
+    latency_ms: Percentiles,
+    errors: Names,
+}
+
+#[derive(Serialize)]
+struct Percentiles {
+    p50: Option<f64>,
+    p99: Option<f64>,
+    p999: Option<f64>,
+    max: Option<f64>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Harness {
+    bottleneck: bool,
+    held_up: u64,
+    delay_ms: Percentiles,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Moment {
+    second: f64,
+    scheduled_rate: f64,
+    rate: f64,
+    error_rate: f64,
+    latency_ms: Percentiles,
+    harness_delay_ms: f64,
+}
+
+impl Percentiles {
+    fn of(times: &Times) -> Self {
+        let [p50, p99, p999, max] = [0.5, 0.99, 0.999, 1.0].map(|quantile| times.milliseconds(quantile));
+        Self { p50, p99, p999, max }
+    }
+}
+
+impl Figures {
+    fn of(row: &Row, seconds: f64) -> Self {
+        Self {
+            count: row.latency.count(),
+            answered: row.answered,
+            rate: rounded(row.answered as f64 / seconds),
+            latency_ms: Percentiles::of(&row.latency),
+            errors: row.errors.clone(),
+        }
+    }
+}
+
+impl Report {
+    pub fn new(trace: &str, url: String, load: &Load, tally: &Tally, interrupted: bool) -> Self {
+        let counts = tally.counts();
+        let seconds = rounded(counts.elapsed.as_secs_f64()).max(0.001);
+        let methods = counts.methods.iter().map(|(name, row)| (name.to_string(), Figures::of(row, seconds)));
+        // One request in a hundred is enough to move the p99.
+        let is_slow = counts.held_up * 100 > counts.delay.count();
+        let mut report = Self {
+            trace: text::visible(trace),
+            url,
+            users: load.users,
+            speed: load.speed,
+            seconds,
+            interrupted,
+            passed: false,
+            total: Figures::of(&counts.total, seconds),
+            methods: methods.collect(),
+            errors_by_line: counts.errors_by_line.clone(),
+            events: counts.events.clone(),
+            disconnects: counts.disconnects.clone(),
+            harness: Harness {
+                bottleneck: is_slow || counts.total.errors.contains_key(Fault::HARNESS_LIMIT),
+                held_up: counts.held_up,
+                delay_ms: Percentiles::of(&counts.delay),
+            },
+            thresholds: Vec::new(),
+            timeline: timeline(&counts, tally.slice.as_secs_f64()),
+        };
+        report.thresholds = load.threshold.iter().map(|threshold| threshold.judge(&report)).collect();
+        report.passed = report.thresholds.iter().all(|verdict| verdict.passed);
+        report
+    }
+
+    fn summary(&self) -> String {
+        let Self { trace, url, users, speed, seconds, .. } = self;
+        let end = if self.interrupted { ", then interrupted" } else { "" };
+        format!("{trace} on {url}: {users} users at speed {speed} for {seconds:.1} s{end}")
+    }
+
+    fn harness_verdict(&self) -> String {
+        let Harness { bottleneck, held_up, delay_ms } = &self.harness;
+        let delay =
+            format!("{} ms at p50 and {} ms at p99", milliseconds(delay_ms.p50), milliseconds(delay_ms.p99));
+        match self.total.errors.get(Fault::HARNESS_LIMIT) {
+            Some(count) => format!(
+                "THE HARNESS WAS THE BOTTLENECK: it lacked the files, ports or memory for {count} steps. \
+                 Raise `ulimit -n`, or lower the load."
+            ),
+            None if *bottleneck => format!(
+                "THE HARNESS WAS THE BOTTLENECK: it caused most of the latency of {held_up} of {} requests, \
+                 adding {delay}. Give it idle cores, or lower the load.",
+                self.total.count
+            ),
+            None => format!("The harness kept up. It added {delay}."),
+        }
+    }
+
+    /// What has no place in the table of methods.
+    fn remarks(&self) -> Vec<String> {
+        let lines = self.errors_by_line.iter().map(|(line, count)| (format!("line {line}"), count));
+        let lists = [
+            ("Errors in the trace", listed(lines)),
+            ("Events", listed(&self.events)),
+            ("Connections lost, by close code", listed(&self.disconnects)),
+        ];
+        let lists = lists.into_iter().filter(|(_, list)| !list.is_empty());
+        let mut remarks: Vec<_> = lists.map(|(title, list)| format!("{title}: {list}")).collect();
+        if ["TOO_MANY_REQUESTS", "HTTP_429"].iter().any(|name| self.total.errors.contains_key(*name)) {
+            let advice =
+                "The hub throttled the run. See its limits.per_address and limits.requests_per_second.";
+            remarks.push(advice.into());
+        }
+        remarks
+    }
+}
+
+fn timeline(counts: &Counts, width: f64) -> Vec<Moment> {
+    let empty = Slice::default();
+    let indices = 0..counts.slices.last_key_value().map_or(0, |(last, _)| last + 1);
+    let moment = |index| {
+        let slice = counts.slices.get(&index).unwrap_or(&empty);
+        let rate = |count| rounded(count as f64 / width);
+        Moment {
+            second: f64::from(index) * width,
+            scheduled_rate: rate(slice.latency.count()),
+            rate: rate(slice.answered),
+            error_rate: rate(slice.errors),
+            latency_ms: Percentiles::of(&slice.latency),
+            harness_delay_ms: rounded(slice.worst_delay.as_secs_f64() * 1000.0),
+        }
+    };
+    indices.map(moment).collect()
+}
+
+fn listed<'a>(counts: impl IntoIterator<Item = (impl std::fmt::Display, &'a u64)>) -> String {
+    counts.into_iter().map(|(name, count)| format!("{name} ×{count}")).collect::<Vec<_>>().join(", ")
+}
+
+fn rounded(number: f64) -> f64 {
+    (number * 1000.0).round() / 1000.0
+}
+
+pub fn milliseconds(value: Option<f64>) -> String {
+    match value {
+        None => "-".into(),
+        Some(value @ ..10.0) => format!("{value:.2}"),
+        Some(value @ ..100.0) => format!("{value:.1}"),
+        Some(value) => format!("{value:.0}"),
+    }
+}

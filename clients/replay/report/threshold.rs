@@ -1,0 +1,126 @@
+//! Rules such as `account.login:p99<500ms`, which set the exit code.
+
+use std::{fmt, str::FromStr};
+
+use serde::Serialize;
+
+use super::{Figures, Report, rounded};
+use crate::{Outcome, run::tally::CONNECT, text, trace::Trace};
+
+const FORM: &str = "write it in quotes as '[METHOD:]MEASURE<LIMIT', with <, <=, > or >=, and one of p50, p99, \
+                    p99.9, max (50ms), errors (3 or 1%) and rate (100)";
+
+#[derive(Clone, Copy, PartialEq)]
+enum Measure {
+    P50,
+    P99,
+    P999,
+    Max,
+    Errors,
+    ErrorPercent,
+    Rate,
+}
+
+#[derive(Clone)]
+pub struct Threshold {
+    rule: String,
+    method: Option<String>,
+    measure: Measure,
+    is_ceiling: bool,
+    may_equal: bool,
+    limit: f64,
+}
+
+#[derive(Serialize)]
+pub struct Verdict {
+    rule: String,
+    actual: Option<f64>,
+    unit: &'static str,
+    pub passed: bool,
+}
+
+impl FromStr for Threshold {
+    type Err = &'static str;
+
+    fn from_str(rule: &str) -> Result<Self, Self::Err> {
+        let (subject, limit) = rule.split_once(['<', '>']).ok_or(FORM)?;
+        let (method, measure) =
+            subject.rsplit_once(':').map_or((None, subject), |(a, b)| (Some(a.trim()), b));
+        let (may_equal, limit) = (limit.starts_with('='), limit.trim_start_matches('=').trim());
+        let number = |text: &str| text.trim().parse().ok().filter(|number: &f64| number.is_finite());
+        let time = humantime::parse_duration(limit).ok().map(|time| time.as_nanos() as f64 / 1e6);
+        let (measure, limit) = match (measure.trim(), limit.strip_suffix('%')) {
+            ("p50", _) => (Measure::P50, time),
+            ("p99", _) => (Measure::P99, time),
+            ("p99.9" | "p999", _) => (Measure::P999, time),
+            ("max", _) => (Measure::Max, time),
+            ("errors", Some(percent)) => (Measure::ErrorPercent, number(percent)),
+            ("errors", None) => (Measure::Errors, number(limit)),
+            ("rate", _) => (Measure::Rate, number(limit.trim_end_matches("/s"))),
+            _ => return Err(FORM),
+        };
+        Ok(Self {
+            rule: text::visible(rule),
+            method: method.map(text::visible),
+            measure,
+            is_ceiling: rule[subject.len()..].starts_with('<'),
+            may_equal,
+            limit: limit.ok_or(FORM)?,
+        })
+    }
+}
+
+impl Threshold {
+    /// Refuses a rule on a method that is never sent. Unless a rule allows errors, none are allowed,
+    /// since quick refusals would meet any rule on latency.
+    pub fn prepare(thresholds: &mut Vec<Self>, trace: &Trace) -> Outcome {
+        for method in thresholds.iter().filter_map(|threshold| threshold.method.as_deref()) {
+            if method != CONNECT && !trace.requests().any(|request| &*request.method == method) {
+                return Err(format!("a threshold names {method}, which the trace never sends").into());
+            }
+        }
+        if !thresholds
+            .iter()
+            .any(|threshold| matches!(threshold.measure, Measure::Errors | Measure::ErrorPercent))
+        {
+            thresholds.push("errors<=0".parse()?);
+        }
+        Ok(())
+    }
+
+    pub(super) fn judge(&self, report: &Report) -> Verdict {
+        let figures = self.method.as_ref().map_or(Some(&report.total), |method| report.methods.get(method));
+        let figures = figures.filter(|figures| figures.count > 0);
+        let (actual, unit) = figures.map_or((None, ""), |figures| self.read(figures));
+        let holds = |actual: f64| {
+            if actual == self.limit { self.may_equal } else { (actual < self.limit) == self.is_ceiling }
+        };
+        Verdict {
+            rule: self.rule.clone(),
+            actual: actual.map(rounded),
+            unit,
+            passed: actual.is_some_and(holds),
+        }
+    }
+
+    fn read(&self, figures: &Figures) -> (Option<f64>, &'static str) {
+        let (latency, errors) = (&figures.latency_ms, figures.errors.values().sum::<u64>() as f64);
+        match self.measure {
+            Measure::P50 => (latency.p50, "ms"),
+            Measure::P99 => (latency.p99, "ms"),
+            Measure::P999 => (latency.p999, "ms"),
+            Measure::Max => (latency.max, "ms"),
+            Measure::Errors => (Some(errors), ""),
+            Measure::ErrorPercent => (Some(errors * 100.0 / figures.count as f64), "%"),
+            Measure::Rate => (Some(figures.rate), "/s"),
+        }
+    }
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let actual =
+            self.actual.map_or("nothing was measured".into(), |actual| format!("was {actual}{}", self.unit));
+        write!(formatter, "{} {} ({actual})", if self.passed { "PASS" } else { "FAIL" }, self.rule)
+    }
+}

@@ -1,0 +1,135 @@
+//! `run` and `try`: from the arguments to the exit code.
+
+mod exchange;
+mod pacer;
+mod progress;
+mod socket;
+mod stalls;
+pub mod tally;
+
+use std::{fs::File, io::Write, sync::Arc, time::Duration};
+
+use tokio_util::{
+    sync::CancellationToken,
+    task::{AbortOnDropHandle, TaskTracker},
+};
+
+use self::{pacer::Schedule, tally::Tally};
+use crate::{
+    INTERRUPTED, Outcome, THRESHOLD_MISSED,
+    args::{Load, Run, Try},
+    dial::Target,
+    report::{Report, Threshold},
+    temporary_hub::TemporaryHub,
+    text,
+    trace::{self, Trace},
+    users::{Source, Users, Variables},
+};
+
+/// How long requests under way have to finish after Ctrl-C.
+const GRACE: Duration = Duration::from_secs(2);
+
+/// What the tasks of one run share.
+struct Context {
+    target: Target,
+    tally: Arc<Tally>,
+    sockets: TaskTracker,
+    abandon: CancellationToken,
+}
+
+/// A run whose arguments have been checked.
+struct Plan {
+    load: Load,
+    schedule: Schedule,
+}
+
+pub async fn on_hub(args: Run, stop: CancellationToken) -> Outcome<u8> {
+    let source = match (args.credentials, args.create_users) {
+        (Some(path), _) => Source::File(path),
+        (_, Some(data)) => Source::Directory { data, is_temporary: false },
+        _ => Source::None,
+    };
+    Plan::new(&args.trace, args.load)?.execute(Target::parse(&args.url)?, source, stop).await
+}
+
+pub async fn on_temporary_hub(args: Try, stop: CancellationToken) -> Outcome<u8> {
+    let plan = Plan::new(&args.trace, args.load)?;
+    let hub = TemporaryHub::start(&args.set)?;
+    let source = Source::Directory { data: hub.place.data.clone(), is_temporary: true };
+    plan.execute(Target::parse(&hub.place.url)?, source, stop).await
+}
+
+impl Plan {
+    fn new(name: &str, mut load: Load) -> Outcome<Self> {
+        let trace = Trace::parse(name, &trace::source(name)?)?;
+        Threshold::prepare(&mut load.threshold, &trace)?;
+        Ok(Self { schedule: Schedule::new(trace, &load)?, load })
+    }
+
+    async fn execute(self, target: Target, source: Source, stop: CancellationToken) -> Outcome<u8> {
+        let mut users = Users::new(source, &self.schedule.trace, &self.load.var)?;
+        // Tried now, so that a long run is not lost to a wrong path.
+        self.open_html(false)?;
+        stop.run_until_cancelled(target.check(self.load.timeout)).await.transpose()?;
+        let outcome = match users.provide(self.load.users as usize, self.load.quiet, &stop).await {
+            Ok(_) if stop.is_cancelled() => Ok(INTERRUPTED),
+            Ok(variables) => {
+                self.replay(target, variables, &stop).await.and_then(|report| self.publish(&report))
+            }
+            Err(error) => Err(error),
+        };
+        users.clean_up().await;
+        outcome
+    }
+
+    async fn replay(
+        &self,
+        target: Target,
+        users: Vec<Variables>,
+        stop: &CancellationToken,
+    ) -> Outcome<Report> {
+        let users = users.into_iter().map(pacer::User::new).collect();
+        let tally = Arc::new(Tally::new(self.schedule.length, self.load.timeout));
+        let (sockets, abandon) = (TaskTracker::new(), CancellationToken::new());
+        let context = Arc::new(Context { target, tally: tally.clone(), sockets, abandon });
+        let watched = tally.clone();
+        let _stalls = AbortOnDropHandle::new(tokio::spawn(async move { watched.stalls.watch().await }));
+        let playing = async {
+            let paced = pacer::run(self.schedule.clone(), users, context.clone(), stop).await;
+            tally.end_schedule();
+            context.sockets.close();
+            if stop.run_until_cancelled(context.sockets.wait()).await.is_none() {
+                let _ = tokio::time::timeout(GRACE, context.sockets.wait()).await;
+                tally.interrupt();
+                context.abandon.cancel();
+                context.sockets.wait().await;
+            }
+            paced
+        };
+        tokio::select! {
+            paced = playing => paced?,
+            () = progress::show(&tally, self.schedule.length), if !self.load.quiet => {}
+        }
+        let (trace, url) = (&self.schedule.trace.name, context.target.to_string());
+        Ok(Report::new(trace, url, &self.load, &tally, stop.is_cancelled()))
+    }
+
+    fn open_html(&self, truncate: bool) -> Outcome<Option<File>> {
+        let Some(path) = &self.load.html else { return Ok(None) };
+        let file = File::options().write(true).create(true).truncate(truncate).open(path);
+        Ok(Some(file.map_err(|error| format!("cannot write {}: {error}", path.display()))?))
+    }
+
+    fn publish(&self, report: &Report) -> Outcome<u8> {
+        text::print(&if self.load.json { serde_json::to_string_pretty(report)? } else { report.to_text() })?;
+        if let Some(mut file) = self.open_html(true)? {
+            let written = file.write_all(report.to_html().as_bytes());
+            written.map_err(|error| format!("cannot write the HTML report: {error}"))?;
+        }
+        Ok(match (report.interrupted, report.passed) {
+            (true, _) => INTERRUPTED,
+            (_, false) => THRESHOLD_MISSED,
+            _ => 0,
+        })
+    }
+}

@@ -1,0 +1,68 @@
+//! Text coming in from files, and going out to a terminal.
+
+use std::{
+    fs::File,
+    io::{self, Read, Write},
+    path::Path,
+};
+
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use crate::Outcome;
+
+const MAX_FILE_MIB: u64 = 256;
+
+/// Reads UTF-8 or marked UTF-16, and turns every kind of line ending into `\n`.
+pub fn read(path: &Path) -> Outcome<String> {
+    let shown = path.display();
+    let mut bytes = Vec::new();
+    let decode = |file| DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(file);
+    File::open(path)
+        .and_then(|file| decode(file).take((MAX_FILE_MIB << 20) + 1).read_to_end(&mut bytes))
+        .map_err(|error| format!("cannot read {shown}: {error}"))?;
+    if bytes.len() as u64 > MAX_FILE_MIB << 20 {
+        return Err(format!("{shown} is larger than {MAX_FILE_MIB} MiB").into());
+    }
+    if bytes.contains(&0) {
+        return Err(
+            format!("{shown} is not text, or is UTF-16 with no byte-order mark; save it as UTF-8").into()
+        );
+    }
+    let text = String::from_utf8(bytes).map_err(|error| {
+        let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
+        let line = valid.iter().filter(|&&byte| byte == b'\n').count() + 1;
+        format!("{shown}, line {line}: this is not UTF-8; save the file as UTF-8")
+    })?;
+    // Files that were joined together have a byte-order mark at the start of each part.
+    let text = text.replace("\r\n", "\n").replace('\r', "\n").replace("\n\u{feff}", "\n");
+    Ok(text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}').to_owned())
+}
+
+/// A name without its case and punctuation, so that `New Password` is `newPassword`.
+pub fn folded(name: &str) -> String {
+    name.chars().filter(|character| character.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+/// Spells out what is not printable, such as control and direction characters.
+pub fn visible(text: &str) -> String {
+    const PLAIN: [char; 3] = ['"', '\'', '\\'];
+    let pieces = text.split_inclusive(PLAIN).map(|piece| {
+        let (body, end) = piece.split_at(piece.trim_end_matches(PLAIN).len());
+        format!("{}{end}", body.escape_debug())
+    });
+    pieces.collect()
+}
+
+pub fn note(line: &str) {
+    let _ = writeln!(io::stderr(), "{}", visible(line));
+}
+
+/// Prints text that is already safe for a terminal. A reader that has left is no fault.
+pub fn print(text: &str) -> Outcome {
+    match writeln!(io::stdout(), "{text}") {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(format!("cannot write the output: {error}").into())
+        }
+        _ => Ok(()),
+    }
+}
