@@ -1,5 +1,6 @@
 use futures_util::SinkExt;
 use serde_json::json;
+use tokio::io::AsyncWriteExt;
 use tokio_tungstenite::tungstenite::Message;
 
 use crate::support::*;
@@ -118,4 +119,32 @@ async fn a_message_over_the_limit_closes_with_1009() {
     socket.reply().await.data();
     socket.send(padded(65_537)).await;
     assert_eq!(socket.close_code().await, Some(1009));
+}
+
+/// The hub replaces a socket's buffers after a large message, which must lose nothing
+/// wherever in the following frames the input happens to pause.
+#[tokio::test]
+async fn a_large_message_does_not_disturb_what_follows_it() {
+    let frame = |first: u8, payload: &[u8]| {
+        let length = if payload.len() < 126 {
+            vec![0x80 | payload.len() as u8]
+        } else {
+            [&[0xfe], &(payload.len() as u16).to_be_bytes()[..]].concat()
+        };
+        [&[first][..], &length, &[0; 4], payload].concat()
+    };
+    let large = frame(
+        0x81,
+        json!({ "type": "empty", "requestId": 1, "pad": "x".repeat(60_000) }).to_string().as_bytes(),
+    );
+    let rest = [frame(0x01, br#"{"type":"empty","#), frame(0x89, b"ping"), frame(0x80, br#""requestId":2}"#)]
+        .concat();
+    let hub = TestHub::start().await;
+    let mut socket = hub.user("ada").await;
+    for pause in 0..rest.len() {
+        socket.stream.get_mut().write_all(&[&large, &rest[..pause]].concat()).await.unwrap();
+        assert_eq!(socket.reply().await["requestId"], 1);
+        socket.stream.get_mut().write_all(&rest[pause..]).await.unwrap();
+        assert_eq!(socket.reply().await, json!({ "type": "ok", "requestId": 2, "data": {} }));
+    }
 }

@@ -9,6 +9,8 @@ mod client;
 mod credentials;
 mod expiry;
 mod frames;
+#[cfg(target_os = "linux")]
+mod full_disk;
 mod http;
 mod limits;
 mod login;

@@ -185,9 +185,14 @@ impl Hub {
         let hub = self.clone();
         let task = self.tasks.spawn(async move {
             let _gate = gate;
-            hub.store.commit(edit.to_commit()).await?;
-            hub.apply(&live, edit);
-            Ok(())
+            let outcome = hub.store.commit(edit.to_commit()).await;
+            match &outcome {
+                Ok(()) => hub.apply(&live, edit),
+                // If this fails too, the next edit finds its revision stale and reloads then.
+                Err(StoreError::Uncertain(_)) => drop(hub.reload(&live).await),
+                Err(_) => {}
+            }
+            outcome
         });
         task.await.map_err(|error| StoreError::Unavailable(error.to_string()))?
     }

@@ -42,7 +42,7 @@ pub(super) async fn open(settings: Settings, clock: Clock) -> Result<Opened, Set
             return Ok(Opened::Elsewhere(lines));
         }
         prepare(&path)?;
-        match SledStore::open(path.join(STORE), settings.store.cache_bytes.0 as u64).await {
+        match SledStore::open(path.join(STORE), &settings.store).await {
             Ok(store) => {
                 let hub = Arc::new(Hub::new(settings, clock, Box::new(store))?);
                 return Ok(Opened::Here(Arc::new(Service { hub, registry: methods::registry() })));

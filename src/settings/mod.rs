@@ -9,7 +9,7 @@ use toml::Value;
 
 pub use self::table::Settings;
 use self::table::{ENTRIES, Entry};
-pub(crate) use self::table::{HttpSettings, LimitSettings, PasswordSettings};
+pub(crate) use self::table::{HttpSettings, LimitSettings, PasswordSettings, StoreSettings};
 use crate::{error::SetupError, model::Lifetimes};
 
 const MAX_FILE_BYTES: u64 = 1 << 20;

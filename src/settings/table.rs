@@ -132,6 +132,8 @@ settings! {
     store: StoreSettings {
         /// sled's page cache. It takes several times this much memory when full.
         cache_bytes: Bytes = "16MiB" in "64KiB"..="1024GiB",
+        /// With less than this free on the disk, writes get UNAVAILABLE until there is room.
+        min_free_bytes: Bytes = "4MiB",
     }
     log: LogSettings {
         /// The least severe log lines to keep: error, warn, info or debug.

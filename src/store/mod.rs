@@ -66,8 +66,12 @@ pub(crate) enum StoreError {
     Stale,
     #[error("{0} belongs to another account")]
     Taken(Handle),
+    /// Nothing was written.
     #[error("{0}")]
     Unavailable(String),
+    /// The write happened whole or not at all, and only reading it back can tell which.
+    #[error("{0}")]
+    Uncertain(String),
 }
 
 impl From<StoreError> for Error {
@@ -76,7 +80,7 @@ impl From<StoreError> for Error {
             StoreError::Taken(Handle::Address(_)) => ErrorKind::ADDRESS_IN_USE.into(),
             StoreError::Taken(_) => ErrorKind::USERNAME_ALREADY_TAKEN.into(),
             StoreError::Stale => Self::unavailable("The account is busy. Try again."),
-            StoreError::Unavailable(_) => {
+            StoreError::Unavailable(_) | StoreError::Uncertain(_) => {
                 Self::unavailable("The hub cannot use its store just now. Try again later.")
             }
         }

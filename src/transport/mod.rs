@@ -3,6 +3,7 @@
 
 pub(crate) mod control;
 mod forwarded;
+mod frame_tracker;
 mod http;
 mod listener;
 mod origins;

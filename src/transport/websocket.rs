@@ -24,6 +24,7 @@ use tokio_tungstenite::{
     },
 };
 
+use super::frame_tracker::FrameTracker;
 use crate::{
     error::{Error, ErrorKind},
     hub::{Admitted, Close, Output},
@@ -34,6 +35,8 @@ use crate::{
 const READ_BUFFER_BYTES: usize = 512;
 /// Queued frames are gathered up to this size for one write.
 const WRITE_BUFFER_BYTES: usize = 8192;
+/// Buffers that have held more than this are replaced once they are empty.
+const KEPT_BUFFER_BYTES: usize = 1024;
 /// How many frames one client gets read before other tasks have a turn.
 const FRAMES_PER_TURN: usize = 8;
 /// Closing with input unread resets the connection, which can destroy the close frame.
@@ -50,7 +53,7 @@ enum Phase {
 pub(super) struct Connection {
     service: Arc<Service>,
     socket: Admitted,
-    stream: WebSocketStream<TcpStream>,
+    stream: Option<WebSocketStream<FrameTracker>>,
     /// Always run to its end, even if the client goes away.
     request: Option<BoxFuture<'static, Reply>>,
     phase: Phase,
@@ -60,15 +63,8 @@ pub(super) struct Connection {
 
 impl Connection {
     pub fn new(service: Arc<Service>, socket: Admitted, stream: TcpStream, already_read: Vec<u8>) -> Self {
-        let limits = &service.hub.settings.limits;
-        let config = WebSocketConfig::default()
-            .read_buffer_size(READ_BUFFER_BYTES)
-            .write_buffer_size(WRITE_BUFFER_BYTES)
-            .max_message_size(Some(limits.message_bytes.0))
-            .max_frame_size(Some(limits.message_bytes.0));
-        let stream = WebSocketStream::from_partially_read(stream, already_read, Role::Server, Some(config))
-            .now_or_never()
-            .expect("wrapping a stream does no I/O");
+        let tracker = FrameTracker::new(stream, &already_read);
+        let stream = Some(wrap(tracker, already_read, &service));
         Self {
             service,
             socket,
@@ -80,6 +76,26 @@ impl Connection {
         }
     }
 
+    fn stream(&mut self) -> &mut WebSocketStream<FrameTracker> {
+        self.stream.as_mut().expect("the stream is absent only while it is being replaced")
+    }
+
+    /// Replaces buffers that a large message has grown, if they are empty. The last read
+    /// must have been pending, which shows that every whole message has been taken out.
+    fn shrink_buffers(&mut self) -> bool {
+        let is_flushed = !self.is_unflushed;
+        let is_due = |stream: &mut WebSocketStream<FrameTracker>| {
+            let tracker = stream.get_ref();
+            is_flushed && tracker.high_water > KEPT_BUFFER_BYTES && tracker.is_between_messages()
+        };
+        let Some(mut tracker) = self.stream.take_if(is_due).map(WebSocketStream::into_inner) else {
+            return false;
+        };
+        tracker.high_water = 0;
+        self.stream = Some(wrap(tracker, Vec::new(), &self.service));
+        true
+    }
+
     fn poll_request(&mut self, cx: &mut Context<'_>) {
         if let Some(Poll::Ready(reply)) = self.request.as_mut().map(|request| request.poll_unpin(cx)) {
             self.request = None;
@@ -88,7 +104,7 @@ impl Connection {
     }
 
     fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        match ready!(self.stream.poll_next_unpin(cx)) {
+        match ready!(self.stream().poll_next_unpin(cx)) {
             Some(Ok(message)) => self.receive(message),
             Some(Err(WsError::Capacity(_))) => self.socket.close(Close::TooLarge),
             Some(Err(WsError::Utf8(_))) => self.socket.close(Close::InvalidText),
@@ -102,6 +118,8 @@ impl Connection {
 
     fn receive(&mut self, message: Message) {
         self.socket.heard();
+        let tracker = self.stream().get_mut();
+        tracker.high_water = tracker.high_water.max(message.len());
         match message {
             Message::Text(text) => {
                 let (service, peer) = (self.service.clone(), Peer::Socket(self.socket.clone()));
@@ -130,17 +148,17 @@ impl Connection {
 
     fn poll_write(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), WsError>> {
         loop {
-            ready!(self.stream.poll_ready_unpin(cx))?;
+            ready!(self.stream().poll_ready_unpin(cx))?;
             let message = match self.socket.next_output() {
                 Some(Output::Text(frame)) => Message::Text(frame),
                 Some(Output::Ping) => Message::Ping(Default::default()),
                 None => break,
             };
             self.is_unflushed = true;
-            self.stream.start_send_unpin(message)?;
+            self.stream().start_send_unpin(message)?;
         }
         if self.is_unflushed {
-            ready!(self.stream.poll_flush_unpin(cx))?;
+            ready!(self.stream().poll_flush_unpin(cx))?;
             self.is_unflushed = false;
             self.unsent_pong_bytes = 0;
         }
@@ -163,7 +181,9 @@ impl Connection {
                 self.socket.heard();
                 return Poll::Pending;
             }
-            ready!(self.poll_read(cx));
+            if self.poll_read(cx).is_pending() && !self.shrink_buffers() {
+                return Poll::Pending;
+            }
         }
         cx.waker().wake_by_ref();
         Poll::Pending
@@ -173,12 +193,12 @@ impl Connection {
     fn poll_goodbye(&mut self, reason: Close, cx: &mut Context<'_>) -> Poll<Result<(), WsError>> {
         if let Phase::Open = self.phase {
             ready!(self.poll_write(cx))?;
-            self.stream.start_send_unpin(Message::Close(close_frame(reason)))?;
+            self.stream().start_send_unpin(Message::Close(close_frame(reason)))?;
             self.phase = Phase::Flushing;
         }
         if let Phase::Flushing = self.phase {
-            ready!(self.stream.poll_flush_unpin(cx))?;
-            ready!(Pin::new(self.stream.get_mut()).poll_shutdown(cx))?;
+            ready!(self.stream().poll_flush_unpin(cx))?;
+            ready!(Pin::new(&mut self.stream().get_mut().stream).poll_shutdown(cx))?;
             self.phase = Phase::Lingering(Box::pin(tokio::time::sleep(LINGER)));
         }
         match &mut self.phase {
@@ -192,7 +212,7 @@ impl Connection {
         let mut scratch = [0; 4096];
         loop {
             let mut buffer = ReadBuf::new(&mut scratch);
-            let read = ready!(Pin::new(self.stream.get_mut()).poll_read(cx, &mut buffer));
+            let read = ready!(Pin::new(&mut self.stream().get_mut().stream).poll_read(cx, &mut buffer));
             if read.is_err() || buffer.filled().is_empty() {
                 return Poll::Ready(());
             }
@@ -211,6 +231,18 @@ impl Future for Connection {
         }
         self.poll_discard(cx)
     }
+}
+
+fn wrap(tracker: FrameTracker, already_read: Vec<u8>, service: &Service) -> WebSocketStream<FrameTracker> {
+    let max_bytes = Some(service.hub.settings.limits.message_bytes.0);
+    let config = WebSocketConfig::default()
+        .read_buffer_size(READ_BUFFER_BYTES)
+        .write_buffer_size(WRITE_BUFFER_BYTES)
+        .max_message_size(max_bytes)
+        .max_frame_size(max_bytes);
+    WebSocketStream::from_partially_read(tracker, already_read, Role::Server, Some(config))
+        .now_or_never()
+        .expect("wrapping a stream does no I/O")
 }
 
 fn close_frame(reason: Close) -> Option<CloseFrame> {

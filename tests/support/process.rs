@@ -75,6 +75,10 @@ impl HubProcess {
         panic!("the hub did not start: {}", hub.log());
     }
 
+    pub fn pid(&self) -> u32 {
+        self.child.id()
+    }
+
     pub fn log(&self) -> String {
         std::fs::read_to_string(self.log.path()).unwrap()
     }

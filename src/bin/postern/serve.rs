@@ -3,7 +3,7 @@
 use std::io::{self, IsTerminal, Write};
 
 use postern::{Server, Settings};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
 use tokio::{
     runtime::{Builder, Runtime},
     signal::unix::{SignalKind, signal},
@@ -45,6 +45,8 @@ fn runtime() -> io::Result<Runtime> {
 
 async fn serve(settings: Settings) -> Outcome {
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    // Handled, so that passing a file-size limit fails the write and does not kill the hub.
+    let _file_too_large = signal(SignalKind::from_raw(Signal::XFSZ.as_raw()))?;
     let mut stop_signal = async || {
         tokio::select! {
             _ = terminate.recv() => {}

@@ -33,6 +33,16 @@ impl OpenError {
 pub struct Location {
     pub path: PathBuf,
     pub cache_bytes: u64,
+    pub min_free_bytes: u64,
+}
+
+impl Location {
+    pub fn has_room(&self) -> bool {
+        // A file system that cannot say, or that reports no size, gets the benefit of the doubt.
+        rustix::fs::statvfs(&self.path).map_or(true, |disk| {
+            disk.f_blocks == 0 || disk.f_bavail.saturating_mul(disk.f_frsize) >= self.min_free_bytes
+        })
+    }
 }
 
 pub struct Database {
@@ -57,7 +67,10 @@ impl Database {
             )?;
         let database = Self { db, file: File::open(&file_path).map_err(OpenError::other)? };
         match records::get_fact(&database.db, "format").map_err(OpenError::other)? {
-            Some(found) if found.parse().is_ok_and(|found: u32| found <= FORMAT_VERSION) => {}
+            Some(found) if found.parse().is_ok_and(|found: u32| found <= FORMAT_VERSION) => {
+                // What was recovered is about to be served, and may so far be only in the page cache.
+                database.sync().map_err(OpenError::other)?;
+            }
             Some(found) => return Err(OpenError::NewerFormat(found)),
             None => database.initialise(&location.path).map_err(OpenError::other)?,
         }

@@ -15,10 +15,11 @@ use tokio::sync::{mpsc, oneshot};
 pub(crate) use self::database::OpenError;
 use self::{
     database::{Database, Location},
-    writer::{Job, SharedDatabase, closed},
+    writer::{Job, SharedDatabase, Writer, closed},
 };
 use super::{Commit, Store, StoreError, StoreResult, Touch};
 use crate::model::{Account, AccountId, Activity, Digest, Handle, Lifetimes, Session, Timestamp};
+use crate::settings::StoreSettings;
 
 /// Bounds the memory of one batch, and how long other writes wait behind it.
 const BULK_BATCH: usize = 256;
@@ -29,15 +30,22 @@ pub(crate) struct SledStore {
 }
 
 impl SledStore {
-    pub async fn open(path: PathBuf, cache_bytes: u64) -> Result<Self, OpenError> {
-        let location = Location { path, cache_bytes };
-        let opening = tokio::task::spawn_blocking(move || Database::open(&location));
+    pub async fn open(path: PathBuf, settings: &StoreSettings) -> Result<Self, OpenError> {
+        let location = Location {
+            path,
+            cache_bytes: settings.cache_bytes.0 as u64,
+            min_free_bytes: settings.min_free_bytes.0 as u64,
+        };
+        let opening = tokio::task::spawn_blocking({
+            let location = location.clone();
+            move || Database::open(&location)
+        });
         let database = Arc::new(RwLock::new(Some(opening.await.map_err(OpenError::other)??)));
         let (jobs, queue) = mpsc::channel(writer::QUEUE_LENGTH);
-        let shared = database.clone();
+        let writer = Writer::new(database.clone(), location);
         std::thread::Builder::new()
             .name("store-writer".into())
-            .spawn(move || writer::run(&shared, queue))
+            .spawn(move || writer.run(queue))
             .map_err(OpenError::other)?;
         Ok(Self { database, jobs })
     }
@@ -47,6 +55,10 @@ impl SledStore {
         &self,
         read: impl FnOnce(&Tree) -> StoreResult<T> + Send + 'static,
     ) -> StoreResult<T> {
+        if self.database.try_read().is_some_and(|database| database.is_none()) {
+            // Any write makes the writer try to reopen it.
+            self.write(|_| Ok(Batch::default())).await?;
+        }
         let database = self.database.clone();
         tokio::task::spawn_blocking(move || read(&database.read().as_ref().ok_or_else(closed)?.db))
             .await

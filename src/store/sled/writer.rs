@@ -1,4 +1,7 @@
 //! The one thread that writes. It applies whatever is queued, syncs once, then answers.
+//!
+//! sled does not recover from a failed write until it is reopened. So the writer refuses
+//! writes before the disk is quite full, and reopens the database if one fails all the same.
 
 use std::sync::Arc;
 
@@ -6,7 +9,7 @@ use parking_lot::RwLock;
 use sled::{Batch, Tree};
 use tokio::sync::{mpsc, oneshot};
 
-use super::database::Database;
+use super::database::{Database, Location};
 use crate::store::{StoreError, StoreResult};
 
 pub const QUEUE_LENGTH: usize = 4096;
@@ -20,45 +23,102 @@ pub enum Job {
     Close(oneshot::Sender<()>),
 }
 
-/// Empty once the store is closed.
+/// Empty once the store is closed, and while it cannot be reopened.
 pub type SharedDatabase = Arc<RwLock<Option<Database>>>;
 
 pub fn closed() -> StoreError {
     StoreError::Unavailable("the store is closed".into())
 }
 
-pub fn run(database: &SharedDatabase, mut jobs: mpsc::Receiver<Job>) {
-    let mut group = Vec::new();
-    let mut on_close = None;
-    while on_close.is_none() && jobs.blocking_recv_many(&mut group, GROUP_LENGTH) > 0 {
-        let mut writes = Vec::new();
-        for job in group.drain(..) {
-            match job {
-                Job::Write(prepare, reply) => writes.push((prepare, reply)),
-                Job::Close(reply) => on_close = Some(reply),
-            }
-        }
-        if let Some(database) = &*database.read() {
-            write_group(database, writes);
-        }
-    }
-    if let Some(database) = database.write().take() {
-        database.close();
-    }
-    if let Some(reply) = on_close {
-        let _ = reply.send(());
-    }
+pub struct Writer {
+    database: SharedDatabase,
+    location: Location,
+    is_failing: bool,
 }
 
-fn write_group(database: &Database, writes: Vec<(Prepare, oneshot::Sender<StoreResult<()>>)>) {
-    let apply =
-        |prepare: Prepare| -> StoreResult<()> { Ok(database.db.apply_batch(prepare(&database.db)?)?) };
-    let outcomes: Vec<_> = writes.into_iter().map(|(prepare, reply)| (apply(prepare), reply)).collect();
-    let synced = database.sync();
-    if let Err(error) = &synced {
-        tracing::error!(%error, "the store cannot write");
+impl Writer {
+    pub fn new(database: SharedDatabase, location: Location) -> Self {
+        Self { database, location, is_failing: false }
     }
-    for (outcome, reply) in outcomes {
-        let _ = reply.send(synced.clone().and(outcome));
+
+    pub fn run(mut self, mut jobs: mpsc::Receiver<Job>) {
+        let mut group = Vec::new();
+        let mut on_close = None;
+        while on_close.is_none() && jobs.blocking_recv_many(&mut group, GROUP_LENGTH) > 0 {
+            let (mut writes, mut replies) = (Vec::new(), Vec::new());
+            for job in group.drain(..) {
+                match job {
+                    Job::Write(prepare, reply) => {
+                        writes.push(prepare);
+                        replies.push(reply);
+                    }
+                    Job::Close(reply) => on_close = Some(reply),
+                }
+            }
+            if writes.is_empty() {
+                break;
+            }
+            let outcomes = self.make_ready().and_then(|()| self.write(writes));
+            self.log_change(outcomes.as_ref().err());
+            for (index, reply) in replies.into_iter().enumerate() {
+                let _ =
+                    reply.send(outcomes.as_ref().map_err(Clone::clone).and_then(|each| each[index].clone()));
+            }
+        }
+        if let Some(database) = self.database.write().take() {
+            database.close();
+        }
+        if let Some(reply) = on_close {
+            let _ = reply.send(());
+        }
+    }
+
+    fn make_ready(&self) -> StoreResult<()> {
+        if !self.location.has_room() {
+            return Err(StoreError::Unavailable("the disk has less than store.min_free_bytes free".into()));
+        }
+        // sled's own housekeeping writes too, and may have failed unseen on the full disk.
+        if self.is_failing {
+            self.reopen()?;
+        }
+        Ok(())
+    }
+
+    /// Each write's own outcome, or the failure of them all.
+    fn write(&self, writes: Vec<Prepare>) -> StoreResult<Vec<StoreResult<()>>> {
+        let written = self.database.read().as_ref().ok_or_else(closed).and_then(|database| {
+            let mut outcomes = Vec::with_capacity(writes.len());
+            for prepare in writes {
+                outcomes.push(match prepare(&database.db) {
+                    Ok(batch) => Ok(database.db.apply_batch(batch)?),
+                    Err(refusal) => Err(refusal),
+                });
+            }
+            database.sync().map(|()| outcomes)
+        });
+        written.map_err(|error| {
+            // At once, because sled's memory now holds writes that its file may not.
+            let _ = self.reopen();
+            StoreError::Uncertain(error.to_string())
+        })
+    }
+
+    fn reopen(&self) -> StoreResult<()> {
+        let mut database = self.database.write();
+        if let Some(failed) = database.take() {
+            failed.close();
+        }
+        let reopened =
+            Database::open(&self.location).map_err(|error| StoreError::Unavailable(error.to_string()))?;
+        *database = Some(reopened);
+        Ok(())
+    }
+
+    fn log_change(&mut self, failure: Option<&StoreError>) {
+        match (std::mem::replace(&mut self.is_failing, failure.is_some()), failure) {
+            (false, Some(error)) => tracing::error!(%error, "the store cannot write"),
+            (true, None) => tracing::info!("the store can write again"),
+            _ => {}
+        }
     }
 }

@@ -1,0 +1,72 @@
+//! Runs the hub and its peers in turns, and prints the tables of `docs/performance.md`.
+
+mod link;
+mod load;
+mod measures;
+mod population;
+mod servers;
+
+use clap::{Parser, ValueEnum};
+use rustix::{
+    process::{Resource, Rlimit, getrlimit, setrlimit},
+    thread::{CpuSet, sched_setaffinity},
+};
+
+use crate::servers::Kind;
+
+type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Measure {
+    Cpu,
+    Memory,
+    Storm,
+    Scale,
+}
+
+#[derive(Parser)]
+struct Options {
+    /// What to measure [default: all]
+    measures: Vec<Measure>,
+    /// Which servers to run [default: all]
+    #[arg(long, value_delimiter = ',')]
+    servers: Vec<Kind>,
+    /// How many turns each server gets; the median is reported
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..))]
+    rounds: u8,
+    /// Passed by `cargo bench`
+    #[arg(long, hide = true)]
+    bench: bool,
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> Outcome {
+    let mut options = Options::parse();
+    if options.servers.is_empty() {
+        options.servers = Kind::value_variants().into();
+    }
+    if options.measures.is_empty() {
+        options.measures = Measure::value_variants().into();
+    }
+    let files = getrlimit(Resource::Nofile);
+    setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files })?;
+    servers::install_peers(&options.servers)?;
+    let mut load_core = CpuSet::new();
+    load_core.set(servers::LOAD_CORE);
+    sched_setaffinity(None, &load_core)?;
+
+    tokio::task::LocalSet::new()
+        .run_until(async {
+            let population = population::Population::create(measures::IDLE_SOCKETS, 1).await?;
+            for measure in &options.measures {
+                match measure {
+                    Measure::Cpu => measures::cpu(&options, &population).await?,
+                    Measure::Memory => measures::memory(&options, &population).await?,
+                    Measure::Storm => measures::storm(&options, &population).await?,
+                    Measure::Scale => measures::scale(&options).await?,
+                }
+            }
+            Ok(())
+        })
+        .await
+}
