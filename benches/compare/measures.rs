@@ -117,12 +117,12 @@ pub async fn storm(options: &Options, population: &Population) -> Outcome {
         sleep(WARM_UP).await;
         let quiet = load::run(&server, &mut users, STEADY, SPAN).await?;
         let before = server.resident_kib()?;
+        let mut crowd = try_join_all((0..LOGINS).map(|_| Link::open(&server))).await?;
 
         let started = Instant::now();
-        let logins = try_join_all((0..LOGINS).map(async |number| -> Outcome<_> {
-            // Names that do not exist cost one hash, as real ones at the default strength do.
-            let mut link = Link::open(&server).await?;
-            let reply = link.exchange(&login_frame(&username(IDLE_SOCKETS + number))).await?;
+        let logins = try_join_all(crowd.iter_mut().enumerate().map(async |(number, link)| -> Outcome<_> {
+            // The first half of these names exist.
+            let reply = link.exchange(&login_frame(&username(IDLE_SOCKETS - LOGINS / 2 + number))).await?;
             Ok((contains(reply, "UNAVAILABLE"), started.elapsed()))
         }));
         let (logins, stormy) = tokio::try_join!(logins, load::run(&server, &mut users, STEADY, 2 * WARM_UP))?;

@@ -75,7 +75,8 @@ fn as_string(raw: &RawValue) -> Option<Cow<'_, str>> {
 
 /// `json` is known to be valid.
 pub(super) fn check_depth(json: &str) -> Result<()> {
-    if json.len() <= 2 * MAX_DEPTH {
+    // Counting vectorises, and nearly every request has too few brackets to need the walk below.
+    if json.bytes().filter(|byte| matches!(byte, b'{' | b'[')).count() <= MAX_DEPTH {
         return Ok(());
     }
     let (mut depth, mut is_in_string) = (0_usize, false);

@@ -13,6 +13,9 @@ use std::{
 use clap::{Args, Parser, Subcommand};
 use postern::{Operator, Settings, api::GetStats};
 
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 
 /// A JSON-over-WebSocket RPC hub with accounts and sessions.
