@@ -20,7 +20,7 @@ const CHEAP_HASHING: &[&str] =
 
 pub struct Population {
     directory: TempDir,
-    /// One for each account.
+    /// One for each account, in order of its number.
     pub tokens: Vec<String>,
 }
 
@@ -69,6 +69,7 @@ impl Population {
             Ok(tokens)
         });
         population.tokens = try_join_all(workers).await?.concat();
+        population.tokens.sort_by_cached_key(|token| (token.len(), token.clone()));
         server.stop()?;
         fs::write(population.token_file(), population.tokens.join("\n"))?;
         Ok(population)

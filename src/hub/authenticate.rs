@@ -5,13 +5,13 @@ use std::sync::Arc;
 use super::{Credential, Hub, Origin, Socket};
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{Account, Digest, Secret, Session},
+    model::{Account, Digest, Session},
 };
 
 /// Who is calling, as of the start of the request.
 #[derive(Clone)]
 pub(crate) struct Caller {
-    pub credential: Credential,
+    pub credential: Arc<Credential>,
     pub account: Arc<Account>,
 }
 
@@ -21,7 +21,7 @@ impl Hub {
         self: &Arc<Self>,
         token: &str,
         socket: Option<&Arc<Socket>>,
-    ) -> Result<Credential> {
+    ) -> Result<Arc<Credential>> {
         let bound = socket.and_then(|socket| socket.binding());
         if let Some(bound) = bound.filter(|bound| bound.token.matches(token)) {
             return Ok(bound);
@@ -33,9 +33,8 @@ impl Hub {
         Box::pin(self.look_up(token, socket)).await
     }
 
-    async fn look_up(self: &Arc<Self>, token: &str, socket: Option<&Arc<Socket>>) -> Result<Credential> {
+    async fn look_up(self: &Arc<Self>, token: &str, socket: Option<&Arc<Socket>>) -> Result<Arc<Credential>> {
         let token_hash = Digest::of(token);
-        let token = Arc::new(Secret::from(token));
         let cached = self.accounts.by_token.get(&token_hash).map(|owner| *owner);
         let owner = match cached {
             Some(owner) => owner,
@@ -55,22 +54,23 @@ impl Hub {
         }
         let max_sockets = socket.map_or(usize::MAX, |_| self.settings.limits.sockets_per_session);
         let session = account.lock().find(token_hash, lifetimes, now)?.with_room(max_sockets)?.record.clone();
+        let credential = Credential::new(&account, &session, token.into());
         if let Some(socket) = socket {
             // Two accounts' locks are never held together, so the session is found twice.
             socket.unbind();
             let mut state = account.lock();
             let live = state.find(token_hash, lifetimes, now)?.with_room(max_sockets)?;
-            live.attach(&account, socket, token.clone());
+            live.attach(socket, credential.clone());
         }
-        Ok(Credential { account, session, token })
+        Ok(credential)
     }
 
     /// Checks that the session is live, counts the request against its throttle if
     /// `is_throttled`, and marks it used. It touches only memory.
-    pub fn admit(&self, credential: Credential, is_throttled: bool) -> Result<Caller> {
+    pub fn admit(&self, credential: Arc<Credential>, is_throttled: bool) -> Result<Caller> {
         let now = self.clock.now();
         let mut state = credential.account.lock();
-        let session = state.find(credential.session.token_hash, self.settings.lifetimes(), now)?;
+        let session = state.find(credential.token_hash, self.settings.lifetimes(), now)?;
         if is_throttled {
             // The clock is read under the lock, so that the ring stays in order.
             session.throttle.admit(self.clock.uptime(), self.settings.limits.requests_per_second).map_err(

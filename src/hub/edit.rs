@@ -6,7 +6,7 @@ use std::{net::IpAddr, sync::Arc};
 use tokio::sync::OwnedMutexGuard;
 
 use super::{
-    Hub, LiveAccount, Socket,
+    Credential, Hub, LiveAccount, Socket,
     events::SessionCreated,
     live::{LiveSession, State},
 };
@@ -39,7 +39,7 @@ pub(crate) struct Edit {
     opened: Option<SessionId>,
     updated: Option<SessionId>,
     /// The token of the session that was opened, or whose token was replaced.
-    new_token: Option<Arc<Secret>>,
+    new_token: Option<Secret>,
     activity: Vec<Activity>,
     deletes_account: bool,
     origin: Origin,
@@ -67,7 +67,7 @@ impl Edit {
 
     /// Adds a session, and binds the originating socket to it.
     pub fn open_session(&mut self, session: Session, token: &Secret) {
-        self.new_token = Some(Arc::new(token.clone()));
+        self.new_token = Some(token.clone());
         self.opened = Some(session.id);
         self.sessions.push(session);
     }
@@ -76,7 +76,7 @@ impl Edit {
     pub fn replace_token(&mut self, id: SessionId) -> Result<Secret> {
         let owner = self.account.username.clone();
         let token = self.update_session(id)?.replace_token(&owner);
-        self.new_token = Some(Arc::new(token.clone()));
+        self.new_token = Some(token.clone());
         Ok(token)
     }
 
@@ -223,14 +223,14 @@ impl Hub {
         live: &Arc<LiveAccount>,
         state: &mut State,
         record: Session,
-        origin: Option<(&Arc<Socket>, Arc<Secret>)>,
+        origin: Option<(&Arc<Socket>, Secret)>,
     ) {
         self.accounts.remember(live.id, &record);
         let Some(session) = state.sessions.iter_mut().find(|session| session.record.id == record.id) else {
             state.broadcast(&SessionCreated::frame(&record));
             let mut session = LiveSession::new(record);
             if let Some((socket, token)) = origin {
-                session.attach(live, socket, token);
+                session.attach(socket, Credential::new(live, &session.record, token));
             }
             state.sessions.reserve_exact(1);
             return state.sessions.push(session);
@@ -238,13 +238,14 @@ impl Hub {
         let before = std::mem::replace(&mut session.record, Arc::new(record));
         if before.token_hash != session.record.token_hash {
             self.accounts.forget(&before);
+            session.token_hash = session.record.token_hash;
             let is_origin = |socket: &mut Arc<Socket>| {
                 origin.as_ref().is_some_and(|(origin, _)| Arc::ptr_eq(origin, socket))
             };
             let kept = session.sockets.extract_if(.., is_origin).next();
             session.disconnect(EndReason::UsernameChanged, None);
             if let (Some(socket), Some((_, token))) = (kept, origin) {
-                session.attach(live, &socket, token);
+                session.attach(&socket, Credential::new(live, &session.record, token));
             }
         }
     }

@@ -3,7 +3,7 @@
 use std::sync::{
     Arc,
     atomic::{AtomicU64, Ordering::Relaxed},
-    mpsc::{Receiver, SyncSender, sync_channel},
+    mpsc::{Receiver, Sender, channel},
 };
 
 use argon2::{
@@ -14,7 +14,7 @@ use argon2::{
     },
 };
 use parking_lot::Mutex;
-use tokio::sync::oneshot;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 use crate::{
     error::{Error, Result, SetupError},
@@ -33,8 +33,15 @@ pub(crate) enum Verdict {
 }
 
 pub(crate) struct Hasher {
-    jobs: SyncSender<Job>,
+    jobs: Sender<Job>,
+    places: Arc<Semaphore>,
     completed: Arc<AtomicU64>,
+}
+
+/// A place in the queue, good for one job.
+pub(crate) struct Place {
+    jobs: Sender<Job>,
+    permit: OwnedSemaphorePermit,
 }
 
 impl Hasher {
@@ -46,7 +53,7 @@ impl Hasher {
             .map_err(|error| failed(error.to_string()))?;
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let threads = settings.threads.unwrap_or((cores / 2).clamp(1, 8));
-        let (jobs, queue) = sync_channel(threads * settings.queue_per_thread);
+        let (jobs, queue) = channel();
         let queue = Arc::new(Mutex::new(queue));
         let completed = Arc::<AtomicU64>::default();
         for _ in 0..threads {
@@ -57,15 +64,29 @@ impl Hasher {
                 .spawn(move || worker.run(&queue))
                 .map_err(|error| failed(error.to_string()))?;
         }
-        Ok(Self { jobs, completed })
+        Ok(Self { jobs, places: Arc::new(Semaphore::new(threads * settings.queue_per_thread)), completed })
     }
 
-    pub async fn hash(&self, password: Password) -> Result<Secret> {
+    /// Take it before any other work, so that in a storm the refusals cost next to nothing.
+    pub fn reserve(&self) -> Result<Place> {
+        let permit = self.places.clone().try_acquire_owned();
+        let permit = permit
+            .map_err(|_| Error::unavailable("The hub is checking too many passwords. Try again shortly."))?;
+        Ok(Place { jobs: self.jobs.clone(), permit })
+    }
+
+    pub fn completed(&self) -> u64 {
+        self.completed.load(Relaxed)
+    }
+}
+
+impl Place {
+    pub async fn hash(self, password: Password) -> Result<Secret> {
         self.submit(move |worker| worker.hash(&password)).await
     }
 
     /// With no stored hash it does the same work, and says `Wrong`.
-    pub async fn verify(&self, password: Password, stored: Option<Secret>) -> Result<Verdict> {
+    pub async fn verify(self, password: Password, stored: Option<Secret>) -> Result<Verdict> {
         self.submit(move |worker| match stored {
             Some(stored) => worker.verify(&password, &stored),
             None => worker.hash(&password).map(|_| Verdict::Wrong),
@@ -73,23 +94,19 @@ impl Hasher {
         .await
     }
 
-    pub fn completed(&self) -> u64 {
-        self.completed.load(Relaxed)
-    }
-
     async fn submit<T: Send + 'static>(
-        &self,
+        self,
         work: impl FnOnce(&mut Worker) -> password_hash::Result<T> + Send + 'static,
     ) -> Result<T> {
         let (reply, outcome) = oneshot::channel();
         let job: Job = Box::new(move |worker| {
-            if !reply.is_closed() {
-                let _ = reply.send(work(worker));
+            let outcome = (!reply.is_closed()).then(|| work(worker));
+            drop(self.permit);
+            if let Some(outcome) = outcome {
+                let _ = reply.send(outcome);
             }
         });
-        self.jobs
-            .try_send(job)
-            .map_err(|_| Error::unavailable("The hub is checking too many passwords. Try again shortly."))?;
+        self.jobs.send(job).map_err(Error::internal)?;
         outcome.await.map_err(Error::internal)?.map_err(Error::internal)
     }
 }

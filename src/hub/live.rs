@@ -14,12 +14,24 @@ use crate::{
 };
 
 /// A token that was valid when it was last checked. Every use checks it again.
-#[derive(Clone)]
 pub(crate) struct Credential {
     pub account: Arc<LiveAccount>,
     pub session: Arc<Session>,
     /// As the client presented it. It is kept only in memory, and only while a socket is bound.
-    pub token: Arc<Secret>,
+    pub token: Secret,
+    /// The session's, copied here to spare each request a cache miss.
+    pub token_hash: Digest,
+}
+
+impl Credential {
+    pub(super) fn new(account: &Arc<LiveAccount>, session: &Arc<Session>, token: Secret) -> Arc<Self> {
+        Arc::new(Self {
+            account: account.clone(),
+            token_hash: session.token_hash,
+            session: session.clone(),
+            token,
+        })
+    }
 }
 
 pub(crate) struct LiveAccount {
@@ -41,6 +53,8 @@ pub(super) struct State {
 
 pub(super) struct LiveSession {
     pub record: Arc<Session>,
+    /// The record's, copied here so that a search reads only this list.
+    pub token_hash: Digest,
     pub last_used: Timestamp,
     pub stored_last_used: Timestamp,
     pub throttle: Throttle,
@@ -52,6 +66,7 @@ impl LiveSession {
         Self {
             last_used: record.last_used_time,
             stored_last_used: record.last_used_time,
+            token_hash: record.token_hash,
             record: Arc::new(record),
             throttle: Throttle::default(),
             sockets: Vec::new(),
@@ -77,12 +92,8 @@ impl LiveSession {
         Ok(self)
     }
 
-    pub fn attach(&mut self, account: &Arc<LiveAccount>, socket: &Arc<Socket>, token: Arc<Secret>) {
-        socket.set_binding(Some(Credential {
-            account: account.clone(),
-            session: self.record.clone(),
-            token,
-        }));
+    pub fn attach(&mut self, socket: &Arc<Socket>, credential: Arc<Credential>) {
+        socket.set_binding(Some(credential));
         self.sockets.reserve_exact(1);
         self.sockets.push(socket.clone());
     }
@@ -114,7 +125,7 @@ impl State {
     ) -> Result<&mut LiveSession> {
         self.sessions
             .iter_mut()
-            .find(|session| session.record.token_hash == token_hash)
+            .find(|session| session.token_hash == token_hash)
             .filter(|session| !session.has_expired(lifetimes, now))
             .ok_or_else(|| ErrorKind::TOKEN_INVALID.into())
     }

@@ -24,7 +24,7 @@ pub(crate) use self::{
     authenticate::Caller,
     edit::{Edit, Origin},
     guesses::{Guess, Guesser, Target},
-    hasher::Verdict,
+    hasher::{Place, Verdict},
     live::{Credential, LiveAccount},
     socket::{Close, Frame, Output, Socket},
     sockets::Admitted,

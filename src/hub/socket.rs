@@ -50,7 +50,7 @@ pub(crate) struct Socket {
 
 #[derive(Default)]
 struct State {
-    binding: Option<Credential>,
+    binding: Option<Arc<Credential>>,
     queue: VecDeque<Frame>,
     queued_bytes: usize,
     /// An event that this socket's own request caused, held until that request's reply.
@@ -80,13 +80,13 @@ impl Socket {
         Self { id, ip, shared, state: Mutex::new(state) }
     }
 
-    pub fn binding(&self) -> Option<Credential> {
+    pub fn binding(&self) -> Option<Arc<Credential>> {
         self.state.lock().binding.clone()
     }
 
     /// Only a [`LiveAccount`](super::LiveAccount) calls this, under its lock, so that
     /// the binding and the session's list of sockets always agree.
-    pub(super) fn set_binding(&self, binding: Option<Credential>) {
+    pub(super) fn set_binding(&self, binding: Option<Arc<Credential>>) {
         let mut state = self.state.lock();
         match (&state.binding, &binding) {
             (None, Some(_)) => self.shared.remove_anonymous(self.ip),
@@ -126,13 +126,18 @@ impl Socket {
         self.state.lock().after_reply = Some(frame);
     }
 
-    /// Called by the connection's own task, which therefore needs no waking.
-    pub fn reply(&self, frame: Frame) {
+    /// Called by the connection's own task, which therefore needs no waking. If that
+    /// `can_write` and nothing else is waiting, it gets the frame straight back.
+    pub fn reply(&self, frame: Frame, can_write: bool) -> Option<Frame> {
         let mut state = self.state.lock();
+        if can_write && state.queue.is_empty() && state.after_reply.is_none() && state.close.is_none() {
+            return Some(frame);
+        }
         self.enqueue(&mut state, frame);
         if let Some(event) = state.after_reply.take() {
             self.enqueue(&mut state, event);
         }
+        None
     }
 
     fn enqueue(&self, state: &mut State, frame: Frame) {
@@ -193,7 +198,7 @@ impl Socket {
     }
 
     /// Pings and closes as the deadlines require, and returns the binding.
-    pub(super) fn tick(&self, now: Duration) -> Option<Credential> {
+    pub(super) fn tick(&self, now: Duration) -> Option<Arc<Credential>> {
         let limits = &self.shared.limits;
         let mut state = self.state.lock();
         if state.give_up_at.is_some_and(|deadline| now >= deadline) {

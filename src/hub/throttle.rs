@@ -4,7 +4,7 @@ use std::{collections::VecDeque, time::Duration};
 
 const WINDOW_NANOS: u64 = 1_000_000_000;
 
-/// The times of the requests accepted in the last second.
+/// The times of the latest accepted requests.
 #[derive(Default)]
 pub(crate) struct Throttle(VecDeque<u64>);
 
@@ -12,7 +12,9 @@ impl Throttle {
     /// Counts the request, or says how long until one would be accepted.
     pub fn admit(&mut self, uptime: Duration, limit: usize) -> Result<(), Duration> {
         let now = uptime.as_nanos() as u64;
-        while self.0.front().is_some_and(|time| time + WINDOW_NANOS <= now) {
+        // Only when it matters, since the old end of the ring is rarely in the processor's cache.
+        let is_full = self.0.len() >= limit.min(self.0.capacity());
+        while is_full && self.0.front().is_some_and(|time| time + WINDOW_NANOS <= now) {
             self.0.pop_front();
         }
         match self.0.front() {

@@ -67,7 +67,7 @@ async fn change_password(call: Call, params: ChangePassword) -> Result<NewToken>
         Ok(())
     })
     .await?;
-    Ok(NewToken { token: Secret::clone(&caller.credential.token) })
+    Ok(NewToken { token: caller.credential.token.clone() })
 }
 
 /// Changes the username, and returns a new token for this session. The old token and all

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::{
     error::{ErrorKind, Result},
-    hub::{Guess, Guesser, Hub, Origin, Target, Verdict},
+    hub::{Guess, Guesser, Hub, Origin, Place, Target, Verdict},
     model::{
         Account, ActivityKind, Device, Digest, Handle, Network, Password, PasswordRecord, Secret, Username,
     },
@@ -35,6 +35,7 @@ pub(super) async fn prove_login(
     password: Password,
     device: &Device,
 ) -> Result<PasswordProof> {
+    let place = call.hub.hasher.reserve()?;
     let handle = Handle::from_login_name(name);
     let account = call.hub.account_of(handle.clone()).await?.and_then(|live| live.record());
     let network = Network::from(call.peer.ip());
@@ -42,7 +43,7 @@ pub(super) async fn prove_login(
     let guesser = if is_known { Guesser::KnownNetwork } else { Guesser::Stranger };
     let target =
         Target::Name(Digest::of(handle.map_or_else(|| name.to_owned(), |handle| handle.to_string())));
-    prove(call, account, (target, guesser), password, device).await
+    prove(call, place, account, (target, guesser), password, device).await
 }
 
 /// The check of a signed-in caller's own password.
@@ -50,11 +51,12 @@ pub(super) async fn prove_own(call: &Call, password: Password) -> Result<Passwor
     let account = call.caller()?.account.clone();
     call.hub.rates.own_password_checks.admit(account.id)?;
     let who = (Target::Account(account.id), Guesser::SignedIn);
-    prove(call, Some(account), who, password, &call.session()?.device).await
+    prove(call, call.hub.hasher.reserve()?, Some(account), who, password, &call.session()?.device).await
 }
 
 async fn prove(
     call: &Call,
+    place: Place,
     account: Option<Arc<Account>>,
     (target, guesser): (Target, Guesser),
     password: Password,
@@ -65,7 +67,7 @@ async fn prove(
     let guess = Guess { target, guesser, network };
     hub.guesses.check(guess, hub.clock.uptime())?;
     let stored = account.as_ref().map(|account| account.password.hash.clone());
-    let verdict = hub.hasher.verify(password, stored).await?;
+    let verdict = place.verify(password, stored).await?;
     hub.guesses.settle(guess, matches!(verdict, Verdict::Right { .. }), hub.clock.uptime())?;
     match (account, verdict) {
         (Some(account), Verdict::Right { rehashed }) => return Ok(PasswordProof { account, rehashed }),
@@ -98,9 +100,9 @@ fn record_failure(call: &Call, account: &Account, device: Device) {
 /// A password that its owner chose, and which must therefore pass the policy.
 pub(super) async fn chosen(hub: &Hub, password: Password, owner: &Username) -> Result<PasswordRecord> {
     password.check_policy(hub.settings.passwords.min_length, owner)?;
-    Ok(PasswordRecord { hash: hub.hasher.hash(password).await?, is_provisional: false })
+    Ok(PasswordRecord { hash: hub.hasher.reserve()?.hash(password).await?, is_provisional: false })
 }
 
 pub(super) async fn provisional(hub: &Hub, password: Password) -> Result<PasswordRecord> {
-    Ok(PasswordRecord { hash: hub.hasher.hash(password).await?, is_provisional: true })
+    Ok(PasswordRecord { hash: hub.hasher.reserve()?.hash(password).await?, is_provisional: true })
 }

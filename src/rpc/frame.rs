@@ -75,8 +75,8 @@ fn as_string(raw: &RawValue) -> Option<Cow<'_, str>> {
 
 /// `json` is known to be valid.
 pub(super) fn check_depth(json: &str) -> Result<()> {
-    // Counting vectorises, and nearly every request has too few brackets to need the walk below.
-    if json.bytes().filter(|byte| matches!(byte, b'{' | b'[')).count() <= MAX_DEPTH {
+    // Nearly every request has too few brackets to need the walk below.
+    if memchr::memchr2_iter(b'{', b'[', json.as_bytes()).nth(MAX_DEPTH).is_none() {
         return Ok(());
     }
     let (mut depth, mut is_in_string) = (0_usize, false);
@@ -100,6 +100,8 @@ pub(super) fn check_depth(json: &str) -> Result<()> {
 }
 
 pub(super) fn decode<M: Method>(json: &str, required: &[String]) -> Result<M> {
+    // A method with no parameters need not read the request again.
+    let json = if size_of::<M>() == 0 { "{}" } else { json };
     serde_json::from_str(json).map_err(|_| explain::<M>(json, required))
 }
 

@@ -1,7 +1,8 @@
 //! The stream under a WebSocket, which knows when tungstenite holds no part of a message.
 //!
 //! tungstenite's buffers never shrink and cannot be inspected. Knowing that they are empty
-//! is what makes it safe to replace them after a large message.
+//! is what makes it safe to replace them after a large message, and to wait for input without
+//! asking tungstenite.
 
 use std::{
     io::{self, Cursor},
@@ -24,6 +25,8 @@ struct Position {
     header_len: u8,
     is_in_fragments: bool,
     payload_left: u64,
+    /// Messages whose last frame has begun, and that tungstenite has not yet handed over.
+    messages_held: u32,
 }
 
 impl Position {
@@ -46,6 +49,7 @@ impl Position {
             };
             bytes = &bytes[cursor.position() as usize - known..];
             (self.header_len, self.payload_left) = (0, length);
+            self.messages_held += u32::from(header.is_final);
             if let OpCode::Data(_) = header.opcode {
                 self.is_in_fragments = !header.is_final;
             }
@@ -67,9 +71,17 @@ impl FrameTracker {
         Self { stream, position, high_water: already_read.len() }
     }
 
-    /// Whether the bytes read so far are whole messages.
-    pub fn is_between_messages(&self) -> bool {
-        matches!(self.position, Position { header_len: 0, is_in_fragments: false, payload_left: 0, .. })
+    pub fn message_taken(&mut self, length: usize) {
+        self.position.messages_held = self.position.messages_held.saturating_sub(1);
+        self.high_water = self.high_water.max(length);
+    }
+
+    /// Whether every byte read so far has been handed over in a whole message.
+    pub fn is_drained(&self) -> bool {
+        matches!(
+            self.position,
+            Position { header_len: 0, is_in_fragments: false, payload_left: 0, messages_held: 0, .. }
+        )
     }
 }
 

@@ -80,31 +80,48 @@ impl Connection {
         self.stream.as_mut().expect("the stream is absent only while it is being replaced")
     }
 
-    /// Replaces buffers that a large message has grown, if they are empty. The last read
-    /// must have been pending, which shows that every whole message has been taken out.
-    fn shrink_buffers(&mut self) -> bool {
+    /// Replaces buffers that a large message has grown, if they are empty.
+    fn shrink_buffers(&mut self) {
         let is_flushed = !self.is_unflushed;
         let is_due = |stream: &mut WebSocketStream<FrameTracker>| {
             let tracker = stream.get_ref();
-            is_flushed && tracker.high_water > KEPT_BUFFER_BYTES && tracker.is_between_messages()
+            is_flushed && tracker.high_water > KEPT_BUFFER_BYTES && tracker.is_drained()
         };
         let Some(mut tracker) = self.stream.take_if(is_due).map(WebSocketStream::into_inner) else {
-            return false;
+            return;
         };
         tracker.high_water = 0;
         self.stream = Some(wrap(tracker, Vec::new(), &self.service));
-        true
     }
 
     fn poll_request(&mut self, cx: &mut Context<'_>) {
         if let Some(Poll::Ready(reply)) = self.request.as_mut().map(|request| request.poll_unpin(cx)) {
             self.request = None;
-            self.socket.reply(reply.json.into());
+            self.reply(reply);
+        }
+    }
+
+    fn reply(&mut self, reply: Reply) {
+        if let Some(frame) = self.socket.reply(reply.json.into(), !self.is_unflushed) {
+            self.is_unflushed = true;
+            if self.stream().start_send_unpin(Message::Text(frame)).is_err() {
+                self.socket.close(Close::Dead);
+            }
         }
     }
 
     fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        match ready!(self.stream().poll_next_unpin(cx)) {
+        let tracker = self.stream().get_ref();
+        if tracker.is_drained() && tracker.stream.poll_read_ready(cx).is_pending() {
+            self.shrink_buffers();
+            return Poll::Pending;
+        }
+        let next = self.stream().poll_next_unpin(cx);
+        if next.is_pending() && self.stream().get_ref().is_drained() {
+            // The stream only seemed ready. Go round again, to wait in the way above.
+            return Poll::Ready(());
+        }
+        match ready!(next) {
             Some(Ok(message)) => self.receive(message),
             Some(Err(WsError::Capacity(_))) => self.socket.close(Close::TooLarge),
             Some(Err(WsError::Utf8(_))) => self.socket.close(Close::InvalidText),
@@ -118,8 +135,7 @@ impl Connection {
 
     fn receive(&mut self, message: Message) {
         self.socket.heard();
-        let tracker = self.stream().get_mut();
-        tracker.high_water = tracker.high_water.max(message.len());
+        self.stream().get_mut().message_taken(message.len());
         match message {
             Message::Text(text) => {
                 let (service, peer) = (self.service.clone(), Peer::Socket(self.socket.clone()));
@@ -128,7 +144,7 @@ impl Connection {
             Message::Binary(_) => {
                 let error =
                     Error::new(ErrorKind::INVALID_REQUEST, "Requests go in text frames, not binary ones.");
-                self.socket.reply(Reply::error(None, error).json.into());
+                self.reply(Reply::error(None, error));
             }
             Message::Ping(payload) => {
                 // tungstenite queues the pong by itself, out of sight of the socket's own count.
@@ -148,7 +164,9 @@ impl Connection {
 
     fn poll_write(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), WsError>> {
         loop {
-            ready!(self.stream().poll_ready_unpin(cx))?;
+            if self.is_unflushed {
+                ready!(self.stream().poll_ready_unpin(cx))?;
+            }
             let message = match self.socket.next_output() {
                 Some(Output::Text(frame)) => Message::Text(frame),
                 Some(Output::Ping) => Message::Ping(Default::default()),
@@ -181,9 +199,7 @@ impl Connection {
                 self.socket.heard();
                 return Poll::Pending;
             }
-            if self.poll_read(cx).is_pending() && !self.shrink_buffers() {
-                return Poll::Pending;
-            }
+            ready!(self.poll_read(cx));
         }
         cx.waker().wake_by_ref();
         Poll::Pending

@@ -40,7 +40,9 @@ fn runtime() -> io::Result<Runtime> {
         _ => Builder::new_multi_thread(),
     };
     // At saturation, tasks that overflow to the global queue would otherwise wait many turns.
-    builder.global_queue_interval(2).max_blocking_threads(BLOCKING_THREADS).enable_all().build()
+    builder.global_queue_interval(2);
+    // Asking the kernel for events less often makes larger batches, which cost less per request.
+    builder.event_interval(512).max_blocking_threads(BLOCKING_THREADS).enable_all().build()
 }
 
 async fn serve(settings: Settings) -> Outcome {
