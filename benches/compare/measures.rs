@@ -17,7 +17,10 @@ use crate::{
 pub const IDLE_SOCKETS: usize = 10_000;
 const BUSY_SOCKETS: usize = 1000;
 const LOGINS: usize = 500;
-const WARM_UP: Duration = Duration::from_secs(1);
+const SETTLE: Duration = Duration::from_secs(1);
+/// About as long as a full queue of passwords takes to hash.
+const STORM_SPAN: Duration = Duration::from_secs(4);
+/// Of a measurement, and of the warm-up before it.
 const SPAN: Duration = Duration::from_secs(3);
 /// Eight a second, which leaves room under the default throttle.
 const STEADY: Pace = Pace::Every(Duration::from_millis(125));
@@ -59,7 +62,7 @@ pub async fn cpu(options: &Options, population: &Population) -> Outcome {
     table(options, headings, &server_rows(options), async |kind| {
         let server = Server::start(*kind, population, HIGH_THROTTLE)?;
         let mut users = load::connect(&server, &population.tokens[..BUSY_SOCKETS]).await?;
-        load::run(&server, &mut users, Pace::Saturating, WARM_UP).await?;
+        load::run(&server, &mut users, Pace::Saturating, SPAN).await?;
         let full = load::run(&server, &mut users, Pace::Saturating, SPAN).await?;
         let steady = load::run(&server, &mut users, STEADY, SPAN).await?;
         Ok([
@@ -81,7 +84,7 @@ pub async fn memory(options: &Options, population: &Population) -> Outcome {
     table(options, headings, &rows, async |kind| {
         let server = Server::start(*kind, population, &[])?;
         let settled_kib = async || {
-            sleep(WARM_UP).await;
+            sleep(SETTLE).await;
             server.resident_kib().map(|kib| kib / IDLE_SOCKETS as f64)
         };
         let empty = settled_kib().await?;
@@ -114,7 +117,7 @@ pub async fn storm(options: &Options, population: &Population) -> Outcome {
     table(options, headings, &[(Kind::Postern.label(), ())], async |()| {
         let server = Server::start(Kind::Postern, population, &["limits.per_address=false"])?;
         let mut users = load::connect(&server, &population.tokens[..BUSY_SOCKETS]).await?;
-        sleep(WARM_UP).await;
+        sleep(SETTLE).await;
         let quiet = load::run(&server, &mut users, STEADY, SPAN).await?;
         let before = server.resident_kib()?;
         let mut crowd = try_join_all((0..LOGINS).map(|_| Link::open(&server))).await?;
@@ -123,9 +126,15 @@ pub async fn storm(options: &Options, population: &Population) -> Outcome {
         let logins = try_join_all(crowd.iter_mut().enumerate().map(async |(number, link)| -> Outcome<_> {
             // The first half of these names exist.
             let reply = link.exchange(&login_frame(&username(IDLE_SOCKETS - LOGINS / 2 + number))).await?;
+            if !["UNAVAILABLE", "LOGIN_PASSWORD_INCORRECT", "\"token\":"]
+                .iter()
+                .any(|text| contains(reply, text))
+            {
+                return Err(String::from_utf8_lossy(reply).into());
+            }
             Ok((contains(reply, "UNAVAILABLE"), started.elapsed()))
         }));
-        let (logins, stormy) = tokio::try_join!(logins, load::run(&server, &mut users, STEADY, 2 * WARM_UP))?;
+        let (logins, stormy) = tokio::try_join!(logins, load::run(&server, &mut users, STEADY, STORM_SPAN))?;
         let refused = logins.iter().filter(|(was_refused, _)| *was_refused).count();
         let lasted = logins.iter().map(|(_, time)| *time).max().unwrap_or_default();
         let added = (server.peak_resident_kib()? - before) / 1024.0;
@@ -153,7 +162,7 @@ pub async fn scale(options: &Options) -> Outcome {
         let at_start = server.resident_kib()? / 1024.0;
         let spread = population.tokens.iter().step_by(population.tokens.len() / BUSY_SOCKETS);
         let mut users = load::connect(&server, &spread.cloned().collect::<Vec<_>>()).await?;
-        load::run(&server, &mut users, Pace::Saturating, WARM_UP).await?;
+        load::run(&server, &mut users, Pace::Saturating, SPAN).await?;
         let full = load::run(&server, &mut users, Pace::Saturating, SPAN).await?;
         let on_disk =
             std::fs::metadata(population.data().join("store/db"))?.len() as f64 / f64::from(1 << 20);

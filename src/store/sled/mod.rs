@@ -57,7 +57,7 @@ impl SledStore {
     ) -> StoreResult<T> {
         if self.database.try_read().is_some_and(|database| database.is_none()) {
             // Any write makes the writer try to reopen it.
-            self.write(|_| Ok(Batch::default())).await?;
+            let _ = self.write(|_| Ok(Batch::default())).await;
         }
         let database = self.database.clone();
         tokio::task::spawn_blocking(move || read(&database.read().as_ref().ok_or_else(closed)?.db))
@@ -162,7 +162,8 @@ impl Store for SledStore {
             let mut owners = Vec::new();
             for entry in tree.scan_prefix(keys::SESSIONS) {
                 let (key, value) = entry?;
-                let session: Session = records::decode(&value)?;
+                // A damaged record is logged, and must not stop the sweep of the rest.
+                let Ok(session) = records::decode::<Session>(&value) else { continue };
                 if lifetimes.has_expired(&session, session.last_used_time, now) {
                     owners.extend(keys::owner(&key));
                 }

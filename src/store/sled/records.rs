@@ -104,7 +104,10 @@ pub fn remove_sessions(tree: &Tree, prefix: &[u8], limit: usize, batch: &mut Bat
     let mut removed = 0;
     for entry in tree.scan_prefix(prefix).take(limit) {
         let (key, value) = entry?;
-        batch.remove(keys::token(decode::<Session>(&value)?.token_hash));
+        // A damaged record goes too. Its token's entry then leads to an account that refuses it.
+        if let Ok(session) = decode::<Session>(&value) {
+            batch.remove(keys::token(session.token_hash));
+        }
         batch.remove(key);
         removed += 1;
     }

@@ -74,14 +74,17 @@ impl Writer {
     }
 
     fn make_ready(&self) -> StoreResult<()> {
-        if !self.location.has_room() {
-            return Err(StoreError::Unavailable("the disk has less than store.min_free_bytes free".into()));
-        }
-        // sled's own housekeeping writes too, and may have failed unseen on the full disk.
-        if self.is_failing {
+        // sled's own housekeeping writes too, and may have failed unseen while the disk was full.
+        let is_sound = |database: &Database| !self.is_failing || database.sync().is_ok();
+        let has_room = self.location.has_room();
+        if !self.database.read().as_ref().is_some_and(|database| !has_room || is_sound(database)) {
             self.reopen()?;
         }
-        Ok(())
+        if has_room {
+            Ok(())
+        } else {
+            Err(StoreError::Unavailable("the disk has less than store.min_free_bytes free".into()))
+        }
     }
 
     /// Each write's own outcome, or the failure of them all.
