@@ -9,8 +9,11 @@ pub use crate::{
         Stats,
         events::{Event, EventData, SessionCreated, SessionEnded},
     },
-    methods::{admin::*, credentials::*, login::*, meta::*, profile::*, sessions::*},
-    model::Role,
+    methods::{
+        address_switches::*, addresses::*, admin::*, credentials::*, leaving::*, login::*, meta::*,
+        passkey_login::*, passkeys::*, profile::*, reset::*, sessions::*, sign_up::*, totp::*, trust::*,
+    },
+    model::{DeliveryMethod, Role},
     reference::{asyncapi, reference_page},
     rpc::{Method, MethodInfo, Nothing, Spec},
 };

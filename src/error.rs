@@ -5,6 +5,8 @@ use std::{borrow::Cow, fmt, time::Duration};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::Secret;
+
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// A named error of the protocol. Compare with [`Error::is`].
@@ -38,8 +40,16 @@ error_kinds! {
     400 USERNAME_ALREADY_TAKEN "That username, or one that looks like it, is taken.";
     400 PASSWORD_TOO_WEAK "The password is too short or too common.";
     400 ADDRESS_IN_USE "That address belongs to another account.";
+    400 LAST_SECOND_FACTOR "That address is the account's only second factor.";
+    400 TOTP_ALREADY_ENABLED "TOTP is on already.";
+    400 TOTP_NOT_ENABLED "TOTP is not on.";
     401 TOKEN_INVALID "The token is missing or its session has ended. Delete it and log in again.";
     401 LOGIN_PASSWORD_INCORRECT "The username or password is wrong.";
+    401 SECOND_FACTOR_REQUIRED "The password is right, and a second factor is needed.";
+    401 CODE_INVALID "The code is wrong, or has been used.";
+    401 TICKET_INVALID "The ticket or link is unknown, spent or expired. Start again.";
+    401 PROOF_INVALID "The proof is wrong, stale or has been used.";
+    403 PASSWORD_REQUIRED "This change needs the password again.";
     403 SESSION_TOO_NEW "This session is too new to make that change.";
     403 FORBIDDEN "The caller may not do that.";
     404 NOT_FOUND "There is no such object.";
@@ -77,6 +87,12 @@ pub(crate) struct ErrorBody {
     /// The kind of object that was not found.
     #[serde(skip_serializing_if = "Option::is_none")]
     object: Option<String>,
+    /// For going on with a login that needs a second factor.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ticket: Option<Secret>,
+    /// The second factors that would do: any of `device` (a passkey), `totp`, `email`, `phone` and `recovery`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    options: Option<Vec<String>>,
 }
 
 impl Error {
@@ -98,6 +114,21 @@ impl Error {
     /// How long the hub asks the caller to wait.
     pub fn retry_after(&self) -> Option<Duration> {
         self.0.retry_after_ms.map(Duration::from_millis)
+    }
+
+    /// With `SECOND_FACTOR_REQUIRED`, the ticket that goes on with the login.
+    pub fn ticket(&self) -> Option<&Secret> {
+        self.0.ticket.as_ref()
+    }
+
+    /// With `SECOND_FACTOR_REQUIRED`, the factors that would do.
+    pub fn options(&self) -> &[String] {
+        self.0.options.as_deref().unwrap_or_default()
+    }
+
+    /// With `MISSING_PARAMETER`, their names.
+    pub fn missing_parameters(&self) -> &[String] {
+        self.0.missing_parameters.as_deref().unwrap_or_default()
     }
 
     /// Whether this is the named error.
@@ -141,6 +172,20 @@ impl Error {
         let detail = format!("The request needs `{}`.", names.join("`, `"));
         let mut error = Self::new(ErrorKind::MISSING_PARAMETER, detail);
         error.0.missing_parameters = Some(names);
+        error
+    }
+
+    /// For parameters that are required only sometimes: each name, and whether it was given.
+    pub(crate) fn missing_of(params: &[(&str, bool)]) -> Self {
+        Self::missing(
+            params.iter().filter(|(_, is_given)| !is_given).map(|(name, _)| (*name).into()).collect(),
+        )
+    }
+
+    pub(crate) fn second_factor_required(ticket: Secret, options: &[&str]) -> Self {
+        let mut error = Self::from(ErrorKind::SECOND_FACTOR_REQUIRED);
+        error.0.ticket = Some(ticket);
+        error.0.options = Some(options.iter().map(|option| (*option).into()).collect());
         error
     }
 

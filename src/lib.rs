@@ -9,6 +9,7 @@
 pub mod api;
 pub mod client;
 mod clock;
+mod delivery;
 mod error;
 mod hub;
 mod methods;
@@ -18,6 +19,7 @@ mod rpc;
 mod server;
 mod settings;
 mod store;
+mod tls;
 mod transport;
 mod wire;
 

@@ -7,7 +7,9 @@ mod support;
 mod cli;
 mod client;
 mod credentials;
+mod delivery;
 mod expiry;
+mod factors;
 mod frames;
 #[cfg(target_os = "linux")]
 mod full_disk;

@@ -80,6 +80,20 @@ impl Hub {
         }
     }
 
+    /// Whether no account, or none but `own`, holds any of the handles.
+    pub async fn are_free(
+        &self,
+        handles: impl IntoIterator<Item = Handle>,
+        own: Option<AccountId>,
+    ) -> Result<bool> {
+        for handle in handles {
+            if self.store.holder(handle).await?.is_some_and(|holder| Some(holder) != own) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     /// Makes memory agree with the store. The caller holds the gate.
     pub(super) async fn reload(&self, account: &LiveAccount) -> Result<()> {
         let (record, sessions) = self.store.load(account.id).await?.unzip();

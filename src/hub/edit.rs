@@ -1,25 +1,13 @@
-//! The one way to change an account or its sessions: decide on a snapshot, commit to the
-//! store, then update memory and tell the sockets.
+//! A change to one account, while it is being decided.
 
-use std::{net::IpAddr, sync::Arc};
+use std::{net::IpAddr, sync::Arc, time::Duration};
 
-use tokio::sync::OwnedMutexGuard;
-
-use super::{
-    Credential, Hub, LiveAccount, Socket,
-    events::SessionCreated,
-    live::{LiveSession, State},
-};
+use super::{Hub, LiveAccount, Socket};
 use crate::{
     error::{Error, Result},
-    model::{
-        Account, AccountId, Activity, ActivityKind, Device, EndReason, Secret, Session, SessionId, Timestamp,
-    },
-    store::{Commit, StoreError, StoreResult},
+    model::{Account, Activity, ActivityKind, Device, EndReason, Secret, Session, SessionId, Timestamp},
+    store::{Commit, Effects},
 };
-
-/// A commit is stale only after a failed write whose outcome was unknown.
-const MAX_ATTEMPTS: usize = 3;
 
 /// Who is making a change.
 #[derive(Clone, Default)]
@@ -33,22 +21,28 @@ pub(crate) struct Origin {
 pub(crate) struct Edit {
     pub now: Timestamp,
     pub account: Account,
+    pub effects: Effects,
     /// The live sessions, as they will be afterwards.
     sessions: Vec<Session>,
-    ended: Vec<(SessionId, EndReason)>,
-    opened: Option<SessionId>,
+    pub(super) ended: Vec<(SessionId, EndReason)>,
+    pub(super) opened: Option<SessionId>,
     updated: Option<SessionId>,
     /// The token of the session that was opened, or whose token was replaced.
-    new_token: Option<Secret>,
+    pub(super) new_token: Option<Secret>,
     activity: Vec<Activity>,
-    deletes_account: bool,
-    origin: Origin,
+    pub(super) deletes_account: bool,
+    pub(super) commits_anyway: bool,
+    min_age: Duration,
+    pub(super) origin: Origin,
 }
 
 impl Edit {
-    fn new(account: Account, origin: Origin, now: Timestamp) -> Self {
+    pub(super) fn new(hub: &Hub, account: Account, origin: Origin) -> Self {
         Self {
-            now,
+            now: hub.clock.now(),
+            effects: Effects::default(),
+            commits_anyway: false,
+            min_age: hub.settings.sessions.min_age,
             account,
             sessions: Vec::new(),
             ended: Vec::new(),
@@ -59,6 +53,28 @@ impl Edit {
             deletes_account: false,
             origin,
         }
+    }
+
+    /// Every edit also clears out the sessions, steps and trust that have expired.
+    pub(super) fn of(hub: &Hub, live: &LiveAccount, origin: Origin) -> Result<Self> {
+        let state = live.lock();
+        let account = state.record.as_deref().ok_or_else(|| Error::not_found("account"))?;
+        let mut edit = Self::new(hub, account.clone(), origin);
+        for session in &state.sessions {
+            if session.has_expired(hub.settings.lifetimes(), edit.now) {
+                let end_time =
+                    hub.settings.lifetimes().end_time(&session.record, session.in_use_until(edit.now));
+                edit.note_ended(&session.record, EndReason::Expired, end_time);
+            } else {
+                let last_used_time = session.in_use_until(edit.now);
+                edit.sessions.push(Session { last_used_time, ..Session::clone(&session.record) });
+            }
+        }
+        let Edit { account, sessions, now, .. } = &mut edit;
+        let has_ended = |id| sessions.iter().all(|session| session.id != id);
+        account.steps.drop_where(|step| *now >= step.expiry_time || step.session.is_some_and(has_ended));
+        account.factors.trusts.retain(|trust| *now < trust.expiry_time);
+        Ok(edit)
     }
 
     pub fn sessions(&self) -> &[Session] {
@@ -87,10 +103,22 @@ impl Edit {
 
     /// Returns how many ended.
     pub fn end_sessions(&mut self, reason: EndReason, should_end: impl Fn(&Session) -> bool) -> usize {
-        let before = self.ended.len();
-        let ending = self.sessions.extract_if(.., |session| should_end(session));
-        self.ended.extend(ending.map(|session| (session.id, reason)));
-        self.ended.len() - before
+        let ending: Vec<_> = self.sessions.extract_if(.., |session| should_end(session)).collect();
+        ending.iter().for_each(|session| self.note_ended(session, reason, self.now));
+        ending.len()
+    }
+
+    fn note_ended(&mut self, session: &Session, reason: EndReason, time: Timestamp) {
+        self.ended.push((session.id, reason));
+        if time >= session.login_time + self.min_age {
+            self.account.old_session_end_time = self.account.old_session_end_time.max(time);
+        }
+    }
+
+    /// Returns the error, and has the change so far committed even so: a wrong try must count.
+    pub fn commit_anyway(&mut self, error: impl Into<Error>) -> Error {
+        self.commits_anyway = true;
+        error.into()
     }
 
     pub fn record(&mut self, kind: ActivityKind, device: &Device) {
@@ -102,151 +130,19 @@ impl Edit {
         self.deletes_account = true;
     }
 
-    fn written_sessions(&self) -> impl Iterator<Item = &Session> {
+    pub(super) fn written_sessions(&self) -> impl Iterator<Item = &Session> {
         self.sessions.iter().filter(|session| [self.opened, self.updated].contains(&Some(session.id)))
     }
 
-    fn to_commit(&self) -> Commit {
+    pub(super) fn to_commit(&self) -> Commit {
         Commit {
             account: self.account.clone(),
             deletes_account: self.deletes_account,
             put_sessions: self.written_sessions().cloned().collect(),
             ended_sessions: self.ended.iter().map(|(id, _)| *id).collect(),
             activity: self.activity.clone(),
-        }
-    }
-}
-
-impl Hub {
-    /// Runs `decide` on the account as it stands, and makes its change durable. Changes to
-    /// one account take turns. `decide` may run again if the snapshot turns out stale.
-    pub async fn edit<T>(
-        self: &Arc<Self>,
-        id: AccountId,
-        origin: Origin,
-        mut decide: impl FnMut(&mut Edit) -> Result<T>,
-    ) -> Result<T> {
-        let live = self.account(id).await?;
-        for attempt in 0..MAX_ATTEMPTS {
-            let gate = live.gate.clone().lock_owned().await;
-            if attempt > 0 {
-                self.reload(&live).await?;
-            }
-            let mut edit = self.snapshot(&live, origin.clone())?;
-            let decided = decide(&mut edit)?;
-            match self.commit(live.clone(), gate, edit).await {
-                Err(StoreError::Stale) => {}
-                outcome => return outcome.map(|()| decided).map_err(Error::from),
-            }
-        }
-        Err(StoreError::Stale.into())
-    }
-
-    /// Stores a new account, along with whatever `decide` adds to it.
-    pub async fn create_account<T>(
-        self: &Arc<Self>,
-        account: Account,
-        origin: Origin,
-        decide: impl FnOnce(&mut Edit) -> Result<T>,
-    ) -> Result<T> {
-        let live = self.accounts.slot(account.id);
-        let gate = live.gate.clone().lock_owned().await;
-        let mut edit = Edit::new(account, origin, self.clock.now());
-        edit.record(ActivityKind::AccountCreated, &Device::default());
-        let decided = decide(&mut edit)?;
-        self.commit(live, gate, edit).await?;
-        Ok(decided)
-    }
-
-    /// Every edit also clears out the sessions that have expired.
-    fn snapshot(&self, live: &LiveAccount, origin: Origin) -> Result<Edit> {
-        let state = live.lock();
-        let account = state.record.as_deref().ok_or_else(|| Error::not_found("account"))?;
-        let mut edit = Edit::new(account.clone(), origin, self.clock.now());
-        for session in &state.sessions {
-            if session.has_expired(self.settings.lifetimes(), edit.now) {
-                edit.ended.push((session.record.id, EndReason::Expired));
-            } else {
-                let last_used_time = session.in_use_until(edit.now);
-                edit.sessions.push(Session { last_used_time, ..Session::clone(&session.record) });
-            }
-        }
-        Ok(edit)
-    }
-
-    /// Runs as its own task, so that memory follows the store even if the caller goes away.
-    async fn commit(
-        self: &Arc<Self>,
-        live: Arc<LiveAccount>,
-        gate: OwnedMutexGuard<()>,
-        mut edit: Edit,
-    ) -> StoreResult<()> {
-        edit.account.revision += 1;
-        let hub = self.clone();
-        let task = self.tasks.spawn(async move {
-            let _gate = gate;
-            let outcome = hub.store.commit(edit.to_commit()).await;
-            match &outcome {
-                Ok(()) => hub.apply(&live, edit),
-                // If this fails too, the next edit finds its revision stale and reloads then.
-                Err(StoreError::Uncertain(_)) => drop(hub.reload(&live).await),
-                Err(_) => {}
-            }
-            outcome
-        });
-        task.await.map_err(|error| StoreError::Unavailable(error.to_string()))?
-    }
-
-    fn apply(&self, live: &Arc<LiveAccount>, edit: Edit) {
-        let socket = edit.origin.socket.as_ref();
-        if let (Some(socket), Some(_)) = (socket, edit.opened) {
-            socket.unbind();
-        }
-        let mut state = live.lock();
-        state.sessions.retain_mut(|session| {
-            let Some((_, reason)) = edit.ended.iter().find(|(id, _)| *id == session.record.id) else {
-                return true;
-            };
-            self.accounts.forget(&session.record);
-            session.disconnect(*reason, socket);
-            false
-        });
-        for session in edit.written_sessions() {
-            self.put_session(live, &mut state, session.clone(), socket.zip(edit.new_token.clone()));
-        }
-        state.is_loaded = true;
-        state.record = (!edit.deletes_account).then(|| Arc::new(edit.account));
-    }
-
-    fn put_session(
-        &self,
-        live: &Arc<LiveAccount>,
-        state: &mut State,
-        record: Session,
-        origin: Option<(&Arc<Socket>, Secret)>,
-    ) {
-        self.accounts.remember(live.id, &record);
-        let Some(session) = state.sessions.iter_mut().find(|session| session.record.id == record.id) else {
-            state.broadcast(&SessionCreated::frame(&record));
-            let mut session = LiveSession::new(record);
-            if let Some((socket, token)) = origin {
-                session.attach(socket, Credential::new(live, &session.record, token));
-            }
-            state.sessions.reserve_exact(1);
-            return state.sessions.push(session);
-        };
-        let before = std::mem::replace(&mut session.record, Arc::new(record));
-        if before.token_hash != session.record.token_hash {
-            self.accounts.forget(&before);
-            session.token_hash = session.record.token_hash;
-            let is_origin = |socket: &mut Arc<Socket>| {
-                origin.as_ref().is_some_and(|(origin, _)| Arc::ptr_eq(origin, socket))
-            };
-            let kept = session.sockets.extract_if(.., is_origin).next();
-            session.disconnect(EndReason::UsernameChanged, None);
-            if let (Some(socket), Some((_, token))) = (kept, origin) {
-                session.attach(&socket, Credential::new(live, &session.record, token));
-            }
+            effects: self.effects.clone(),
+            time: self.now,
         }
     }
 }

@@ -103,6 +103,7 @@ impl Hub {
     /// Only frees space: reads enforce expiry.
     async fn sweep_store(self: Arc<Self>) {
         self.save_last_used().await;
+        let _ = self.store.drop_expired_tallies(self.clock.now()).await;
         let owners = self.store.owners_of_expired_sessions(self.settings.lifetimes(), self.clock.now());
         for owner in owners.await.unwrap_or_default() {
             let _ = self.edit(owner, Origin::default(), |_| Ok(())).await;

@@ -3,6 +3,7 @@
 
 mod accounts;
 mod authenticate;
+mod commit;
 mod edit;
 pub(crate) mod events;
 mod guesses;
@@ -15,8 +16,12 @@ mod socket;
 mod sockets;
 mod throttle;
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{
+    OnceLock,
+    atomic::{AtomicU64, Ordering::Relaxed},
+};
 
+use tokio::sync::Notify;
 use tokio_util::task::TaskTracker;
 
 use self::{accounts::Accounts, guesses::Guesses, hasher::Hasher, rates::Rates, sockets::Sockets};
@@ -31,8 +36,9 @@ pub(crate) use self::{
 };
 use crate::{
     Clock, Settings,
-    error::SetupError,
-    store::Store,
+    error::{Error, Result, SetupError},
+    model::{Keys, Queue},
+    store::{Effects, Store},
     wire::{apply, wire},
 };
 
@@ -46,6 +52,10 @@ pub(crate) struct Hub {
     pub rates: Rates,
     /// Everything that a shutdown waits for.
     pub tasks: TaskTracker,
+    /// Wakes each queue's worker.
+    pub parcel_posted: [Notify; Queue::ALL.len()],
+    /// Unset while an operator command has the store of a hub whose key it cannot find.
+    pub keys: OnceLock<Keys>,
     accounts: Accounts,
     last_used_writes: AtomicU64,
 }
@@ -78,12 +88,32 @@ impl Hub {
             guesses: Guesses::default(),
             rates: Rates::new(&settings, &clock),
             tasks: TaskTracker::new(),
+            parcel_posted: Default::default(),
+            keys: OnceLock::new(),
             accounts: Accounts::default(),
             last_used_writes: AtomicU64::new(0),
             settings,
             clock,
             store,
         })
+    }
+
+    pub fn keys(&self) -> Result<&Keys> {
+        self.keys.get().ok_or_else(|| Error::unavailable("The hub's secret key is not loaded."))
+    }
+
+    /// Makes effects durable that go with no change to an account.
+    pub async fn post(&self, effects: Effects) -> Result<()> {
+        self.store.post(effects.clone(), self.clock.now()).await?;
+        self.wake_couriers(&effects);
+        Ok(())
+    }
+
+    fn wake_couriers(&self, effects: &Effects) {
+        effects
+            .outgoing
+            .iter()
+            .for_each(|outgoing| self.parcel_posted[outgoing.parcel.queue as usize].notify_one());
     }
 
     pub fn stats(&self) -> Stats {

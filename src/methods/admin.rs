@@ -7,11 +7,12 @@ use super::{
     profile::{Profile, page_size},
 };
 use crate::{
+    delivery::{Letter, Template},
     error::{Error, ErrorKind, Result},
     hub::{Hub, Origin, Stats},
     model::{
-        Account, AccountId, ActivityKind, Address, Device, EndReason, Handle, Password, PasswordRecord, Role,
-        Secret, Username,
+        Account, AccountId, ActivityKind, Address, Contact, DeliveryMethod, Device, EndReason, Handle,
+        LoginCodes, Password, PasswordRecord, Role, Secret, Username,
     },
     rpc::{Access, Call, Method, Nothing, Registry, Spec},
     wire::{apply, params, wire},
@@ -104,11 +105,12 @@ impl Method for CreateUser {
 
 async fn create_user(call: Call, params: CreateUser) -> Result<ProvisionedUser> {
     let username = Username::parse(&params.username)?;
-    let email = params.email.map(|email| Address::email("email", &email)).transpose()?;
+    let email =
+        params.email.map(|email| Address::parse(DeliveryMethod::Email, "email", &email)).transpose()?;
     let (record, password) = given_or_generated(&call.hub, params.password.as_ref(), &username).await?;
     let mut account = Account::new(username, record, call.hub.clock.now());
     account.role = params.role.unwrap_or_default();
-    account.email = email;
+    account.factors.contacts.extend(email.map(|address| Contact { address, codes: LoginCodes::NeverOn }));
     let user = call.hub.create_account(account, call.origin(), |edit| Ok(Profile::of(&edit.account))).await?;
     Ok(ProvisionedUser { user, password })
 }
@@ -171,9 +173,10 @@ async fn set_password(call: Call, params: SetPassword) -> Result<ProvisionedUser
     let (record, password) =
         given_or_generated(&call.hub, params.password.as_ref(), &account.username).await?;
     let user = call.hub.edit(account.id, call.origin(), |edit| {
-        edit.account.set_password(record.clone());
+        edit.account.reset_password(record.clone());
         edit.end_sessions(EndReason::PasswordChanged, |_| true);
         edit.record(ActivityKind::PasswordChanged, &Device::default());
+        Letter::notify_owner(&call.hub, edit, Template::PasswordChanged, &[]);
         Ok(Profile::of(&edit.account))
     });
     let user = user.await?;

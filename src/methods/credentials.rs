@@ -1,7 +1,8 @@
 //! Changing the password and the username.
 
-use super::{login::NewToken, passwords};
+use super::{guard::require_old_session, login::NewToken, passwords};
 use crate::{
+    delivery::{Letter, Template},
     error::{Error, ErrorKind, Result},
     model::{ActivityKind, EndReason, Password, Secret, Username, password},
     rpc::{Access, Call, Method, Registry, Spec},
@@ -10,12 +11,6 @@ use crate::{
 
 pub(super) fn register(registry: &mut Registry) {
     registry.add(change_password).add(change_username).add(check_username_available);
-}
-
-/// The 24-hour rule: whoever has just got in cannot yet lock the owner out.
-fn require_old_session(call: &Call) -> Result<()> {
-    let wait = call.session()?.login_time + call.hub.settings.sessions.min_age - call.hub.clock.now();
-    if wait.is_zero() { Ok(()) } else { Err(Error::from(ErrorKind::SESSION_TOO_NEW).retry_in(wait)) }
 }
 
 /// Changes the password, ends the other sessions, and echoes the caller's token, which stays
@@ -64,6 +59,7 @@ async fn change_password(call: Call, params: ChangePassword) -> Result<NewToken>
             edit.end_sessions(EndReason::PasswordChanged, |session| session.id != own.id);
         }
         edit.record(ActivityKind::PasswordChanged, &own.device);
+        Letter::notify_owner(&call.hub, edit, Template::PasswordChanged, &[]);
         Ok(())
     })
     .await?;
@@ -93,8 +89,7 @@ async fn change_username(call: Call, params: ChangeUsername) -> Result<NewToken>
     let own = call.session()?;
     let username = Username::parse(&params.username)?;
     call.edit(|edit| {
-        edit.account.username = edit.account.username.changed_to(username.clone());
-        edit.account.credentials_version += 1;
+        edit.account.rename(username.clone());
         edit.end_sessions(EndReason::UsernameChanged, |session| session.id != own.id);
         edit.record(ActivityKind::UsernameChanged, &own.device);
         Ok(NewToken { token: edit.replace_token(own.id)? })
@@ -126,10 +121,6 @@ impl Method for CheckUsernameAvailable {
 
 async fn check_username_available(call: Call, params: CheckUsernameAvailable) -> Result<Availability> {
     let own = &call.caller()?.account;
-    for handle in own.username.changed_to(Username::parse(&params.username)?).claims() {
-        if call.hub.store.holder(handle).await?.is_some_and(|holder| holder != own.id) {
-            return Ok(Availability { available: false });
-        }
-    }
-    Ok(Availability { available: true })
+    let claims = own.username.changed_to(Username::parse(&params.username)?).claims().collect::<Vec<_>>();
+    Ok(Availability { available: call.hub.are_free(claims, Some(own.id)).await? })
 }

@@ -7,7 +7,7 @@ use crate::{
 };
 
 pub(super) fn register(registry: &mut Registry) {
-    registry.add(empty).add(get_version);
+    registry.add(empty).add(get_version).add(get_time);
 }
 
 /// Does nothing but check the token, which binds the socket.
@@ -41,4 +41,24 @@ impl Method for GetVersion {
 
 async fn get_version(_: Call, _: GetVersion) -> Result<Version> {
     Ok(Version { version: env!("CARGO_PKG_VERSION").into() })
+}
+
+/// Gives the hub's time, from which a trusted device makes its salt.
+#[apply(params)]
+pub struct GetTime {}
+
+/// The hub's clock.
+#[apply(wire)]
+pub struct Time {
+    /// Unix milliseconds.
+    pub time: u64,
+}
+
+impl Method for GetTime {
+    const SPEC: Spec = Spec::new("getTime", Access::Open).read_only();
+    type Output = Time;
+}
+
+async fn get_time(call: Call, _: GetTime) -> Result<Time> {
+    Ok(Time { time: call.hub.clock.unix_millis() })
 }

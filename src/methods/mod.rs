@@ -1,23 +1,46 @@
 //! The built-in methods, a file per family. Each is declared once, beside its handler.
 
+pub(crate) mod address_switches;
+pub(crate) mod addresses;
 pub(crate) mod admin;
 pub(crate) mod credentials;
-mod door;
+pub(crate) mod leaving;
 pub(crate) mod login;
 pub(crate) mod meta;
-mod passwords;
+pub(crate) mod passkey_login;
+pub(crate) mod passkeys;
 pub(crate) mod profile;
+pub(crate) mod reset;
 pub(crate) mod sessions;
+pub(crate) mod sign_up;
+pub(crate) mod totp;
+pub(crate) mod trust;
+
+// What the families share.
+mod codes;
+mod door;
+mod guard;
+mod passwords;
+mod webauthn;
 
 use crate::rpc::Registry;
 
 pub(crate) fn registry() -> Registry {
     let mut registry = Registry::default();
+    address_switches::register(&mut registry);
+    addresses::register(&mut registry);
     admin::register(&mut registry);
     credentials::register(&mut registry);
+    leaving::register(&mut registry);
     login::register(&mut registry);
     meta::register(&mut registry);
+    passkey_login::register(&mut registry);
+    passkeys::register(&mut registry);
     profile::register(&mut registry);
+    reset::register(&mut registry);
     sessions::register(&mut registry);
+    sign_up::register(&mut registry);
+    totp::register(&mut registry);
+    trust::register(&mut registry);
     registry
 }

@@ -5,13 +5,13 @@ use std::cmp::Reverse;
 use crate::{
     error::{Error, Result},
     hub::Hub,
-    model::{Account, AccountId, Activity, Role},
+    model::{Account, AccountId, Activity, DeliveryMethod, Role},
     rpc::{Access, Call, Method, Registry, Spec},
     wire::{apply, params, wire},
 };
 
 const DEFAULT_ENTRIES: usize = 50;
-const MAX_ENTRIES: usize = 300;
+pub(super) const MAX_ENTRIES: usize = 300;
 
 pub(super) fn register(registry: &mut Registry) {
     registry.add(get_profile).add(get_activity);
@@ -42,7 +42,7 @@ pub struct Profile {
     pub email: Option<String>,
     /// Its verified phone number, in E.164 form.
     pub phone: Option<String>,
-    /// The second factors that a login must pass one of.
+    /// The second factors that a login must pass one of: `device` (a passkey), `totp`, `email`, `phone`.
     pub second_factors: Vec<String>,
     /// When it was created.
     pub created_time: u64,
@@ -50,13 +50,14 @@ pub struct Profile {
 
 impl Profile {
     pub(super) fn of(account: &Account) -> Self {
+        let address = |method| account.factors.address(method).map(|address| address.as_str().into());
         Self {
             id: account.id.to_string(),
             username: account.username.as_str().into(),
             role: account.role,
-            email: account.email.as_ref().map(|email| email.as_str().into()),
-            phone: None,
-            second_factors: Vec::new(),
+            email: address(DeliveryMethod::Email),
+            phone: address(DeliveryMethod::Phone),
+            second_factors: account.factors.names().into_iter().map(String::from).collect(),
             created_time: account.created_time.millis(),
         }
     }

@@ -3,7 +3,10 @@ use std::{collections::BTreeSet, fmt};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{AccountId, ActivityLog, Address, Network, PasswordRecord, Timestamp, Username};
+use super::{
+    AccountId, ActivityLog, Address, DeliveryMethod, Factors, Network, PasswordRecord, Purpose, Steps,
+    Timestamp, Username, WrongCodes,
+};
 
 const KNOWN_NETWORKS: usize = 10;
 
@@ -40,11 +43,9 @@ impl Handle {
     /// What a person typed to log in, if any account could hold it.
     pub fn from_login_name(typed: &str) -> Option<Self> {
         let typed = typed.trim();
-        if typed.contains('@') {
-            Address::email("username", typed).ok().map(|address| address.handle())
-        } else {
-            Username::parse(typed).ok().map(|name| name.handle())
-        }
+        let method = if typed.contains('@') { DeliveryMethod::Email } else { DeliveryMethod::Phone };
+        let address = || Address::parse(method, "username", typed).map(|address| address.handle());
+        Username::parse(typed).map(|name| name.handle()).or_else(|_| address()).ok()
     }
 }
 
@@ -69,9 +70,14 @@ pub(crate) struct Account {
     pub role: Role,
     pub created_time: Timestamp,
     pub password: PasswordRecord,
-    /// Rises when a credential changes, which voids any proof checked before.
+    /// Rises when the password or username changes, which voids any proof checked before.
     pub credentials_version: u64,
-    pub email: Option<Address>,
+    /// Rises when the password or an address changes, which voids every reset link.
+    pub reset_version: u64,
+    pub factors: Factors,
+    pub steps: Steps,
+    /// When a session that was past `sessions.min_age` last ended.
+    pub old_session_end_time: Timestamp,
     /// Where the owner has logged in from, latest first.
     pub known_networks: Vec<Network>,
     pub activity: ActivityLog,
@@ -87,19 +93,55 @@ impl Account {
             created_time: now,
             password,
             credentials_version: 0,
-            email: None,
+            reset_version: 0,
+            factors: Factors::default(),
+            steps: Steps::default(),
+            old_session_end_time: Timestamp::default(),
             known_networks: Vec::new(),
             activity: ActivityLog::default(),
         }
     }
 
     pub fn handles(&self) -> BTreeSet<Handle> {
-        self.username.claims().chain(self.email.iter().map(Address::handle)).collect()
+        self.username
+            .claims()
+            .chain(self.factors.contacts.iter().map(|contact| contact.address.handle()))
+            .collect()
     }
 
     pub fn set_password(&mut self, password: PasswordRecord) {
         self.password = password;
         self.credentials_version += 1;
+        self.reset_version += 1;
+        self.steps = Steps::default();
+        self.factors.trusts.clear();
+        self.factors.wrong_codes = WrongCodes::default();
+    }
+
+    /// For a password that was set without knowing the old one.
+    pub fn reset_password(&mut self, password: PasswordRecord) {
+        self.set_password(password);
+        self.factors.passkeys.iter_mut().for_each(|passkey| passkey.needs_password = true);
+    }
+
+    pub fn rename(&mut self, username: Username) {
+        self.username = self.username.changed_to(username);
+        self.credentials_version += 1;
+        self.end_pending_logins();
+    }
+
+    pub fn factors_changed(&mut self) {
+        self.factors.trusts.clear();
+        self.end_pending_logins();
+    }
+
+    pub fn addresses_changed(&mut self) {
+        self.reset_version += 1;
+        self.factors_changed();
+    }
+
+    fn end_pending_logins(&mut self) {
+        self.steps.drop_where(|step| matches!(step.purpose, Purpose::Login(_)));
     }
 
     pub fn remember_network(&mut self, network: Network) {

@@ -16,6 +16,19 @@ pub(crate) enum ActivityKind {
     LoginFailed,
     PasswordChanged,
     UsernameChanged,
+    PasswordReset,
+    AddressChanged,
+    AddressRemoved,
+    AddressEnabled,
+    AddressDisabled,
+    TotpEnabled,
+    TotpDisabled,
+    RecoveryCodesCreated,
+    RecoveryCodeUsed,
+    PasskeyAdded,
+    PasskeyRemoved,
+    DeviceTrusted,
+    DeviceUntrusted,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -49,7 +62,9 @@ impl ActivityLog {
     ) -> Activity {
         let (count, first_slot, slots) = match kind {
             ActivityKind::LoginFailed => (&mut self.failures, 0, KEPT_FAILURES),
-            ActivityKind::Login => (&mut self.logins, 1000, KEPT_LOGINS),
+            ActivityKind::Login | ActivityKind::DeviceTrusted | ActivityKind::DeviceUntrusted => {
+                (&mut self.logins, 1000, KEPT_LOGINS)
+            }
             _ => (&mut self.changes, 2000, KEPT_CHANGES),
         };
         let slot = first_slot + (*count % slots) as u16;

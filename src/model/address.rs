@@ -1,34 +1,107 @@
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
 use super::Handle;
 use crate::error::{Error, Result};
 
-const MAX_EMAIL_BYTES: usize = 254;
+const MAX_TYPED_BYTES: usize = 254;
 
-/// Where an account's owner can be reached.
+/// How a message reaches someone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum DeliveryMethod {
+    Email,
+    Phone,
+}
+
+impl DeliveryMethod {
+    /// In order of preference: mail costs nothing.
+    pub(crate) const ALL: [Self; 2] = [Self::Email, Self::Phone];
+
+    pub(crate) fn as_str(self) -> &'static str {
+        match self {
+            Self::Email => "email",
+            Self::Phone => "phone",
+        }
+    }
+}
+
+/// An email address, or a phone number in E.164 form.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Address(String);
 
 impl Address {
-    pub fn email(param: &str, typed: &str) -> Result<Self> {
-        let email: String = typed.trim().nfc().collect();
-        if email.len() > MAX_EMAIL_BYTES {
-            return Err(Error::out_of_range(param, format!("must be at most {MAX_EMAIL_BYTES} bytes")));
+    pub fn parse(method: DeliveryMethod, param: &str, typed: &str) -> Result<Self> {
+        if typed.len() > MAX_TYPED_BYTES {
+            return Err(Error::out_of_range(param, format!("must be at most {MAX_TYPED_BYTES} bytes")));
         }
-        // The RFC's quoted names and display text have no honest use here, and can hide a second address.
-        let is_plain = !email.contains(|c: char| c.is_whitespace() || c.is_control() || "\"<>[]".contains(c));
-        if !is_plain || !email_address::EmailAddress::is_valid(&email) {
-            return Err(Error::invalid(param, "must be an email address, such as name@example.com"));
-        }
-        Ok(Self(email))
+        let (parsed, form) = match method {
+            DeliveryMethod::Email => (email(typed), "must be an email address, such as name@example.com"),
+            DeliveryMethod::Phone => {
+                (phone(typed), "must be a phone number with its country code, such as +1 202 555 0143")
+            }
+        };
+        parsed.map(Self).ok_or_else(|| Error::invalid(param, form))
     }
 
     pub fn as_str(&self) -> &str {
         &self.0
     }
 
+    pub fn method(&self) -> DeliveryMethod {
+        if self.0.contains('@') { DeliveryMethod::Email } else { DeliveryMethod::Phone }
+    }
+
     pub fn handle(&self) -> Handle {
         Handle::Address(self.0.to_lowercase())
     }
+
+    /// A phone number's region, which its calling code alone does not settle.
+    pub fn country(&self) -> Option<phonenumber::country::Id> {
+        phonenumber::parse(None, &self.0).ok()?.country().id()
+    }
+}
+
+/// Quoted names, display text and IP literals have no honest use here, and can hide a second address.
+fn email(typed: &str) -> Option<String> {
+    let email: String = typed.trim().nfc().collect();
+    let is_plain = !email.contains(|c: char| c.is_whitespace() || c.is_control() || "\"<>[]".contains(c));
+    (is_plain && email.parse::<lettre::Address>().is_ok()).then_some(email)
+}
+
+fn phone(typed: &str) -> Option<String> {
+    // Contact lists wrap numbers in invisible direction marks, and use many kinds of dash.
+    let is_filler = |c: &char| {
+        c.is_whitespace()
+            || "().-/".contains(*c)
+            || matches!(c, '\u{200e}'..='\u{2015}' | '\u{202a}'..='\u{202e}')
+    };
+    let compact: String = typed.nfkc().filter(|c| !is_filler(c)).collect();
+    let digits = compact.strip_prefix('+').or_else(|| compact.strip_prefix("00"))?;
+    if !(7..=16).contains(&digits.len()) || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    // This drops a trunk prefix, as in +44 (0)20.
+    let number = phonenumber::parse(None, format!("+{digits}")).ok()?;
+    Some(number.format().mode(phonenumber::Mode::E164).to_string()).filter(|number| number.len() <= 16)
+}
+
+/// An account's verified address.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Contact {
+    pub address: Address,
+    pub codes: LoginCodes,
+}
+
+/// Whether an address is a second factor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) enum LoginCodes {
+    On,
+    /// It comes back on if the account would otherwise be left with no factor.
+    TurnedOff,
+    NeverOn,
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 use ulid::Ulid;
 
-use super::Timestamp;
+use super::{Secret, Timestamp};
 
 /// A ULID that never changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -59,4 +59,11 @@ impl Digest {
 /// 32 bytes from the thread's cryptographic generator, as hex.
 pub(crate) fn random_hex() -> String {
     hex::encode(rand::random::<[u8; 32]>())
+}
+
+/// Dash-separated groups of five characters that are hard to misread, each worth 24 bits.
+pub(super) fn readable_groups(count: usize) -> Secret {
+    const ALPHABET: &[u8] = b"abcdefghjkmnpqrstuvwxyz23456789";
+    let character = |_| char::from(ALPHABET[rand::random_range(..ALPHABET.len())]);
+    (0..count).map(|_| (0..5).map(character).collect()).collect::<Vec<String>>().join("-").into()
 }

@@ -3,22 +3,37 @@
 mod account;
 mod activity;
 mod address;
+mod code;
+mod factors;
 mod ids;
+mod keys;
 mod network;
+mod parcel;
 pub(crate) mod password;
 mod secret;
 mod session;
+mod steps;
+mod tally;
 mod time;
+mod trust;
 mod username;
 
-pub use account::Role;
-pub(crate) use account::{Account, Handle};
-pub(crate) use activity::{Activity, ActivityKind, ActivityLog};
-pub(crate) use address::Address;
-pub(crate) use ids::{AccountId, Digest, SessionId, random_hex};
-pub(crate) use network::Network;
-pub(crate) use password::{Password, PasswordRecord};
-pub use secret::Secret;
-pub(crate) use session::{Device, EndReason, Lifetimes, Session};
-pub(crate) use time::Timestamp;
-pub(crate) use username::Username;
+pub use self::{account::Role, address::DeliveryMethod, secret::Secret};
+pub(crate) use self::{
+    account::{Account, Handle},
+    activity::{Activity, ActivityKind, ActivityLog},
+    address::{Address, Contact, LoginCodes},
+    code::{Code, Totp, TotpSecret, WrongCodes},
+    factors::{Factors, Passkey},
+    ids::{AccountId, Digest, SessionId, random_hex},
+    keys::{Keys, Sealable, Sealed},
+    network::Network,
+    parcel::{Parcel, Queue},
+    password::{Password, PasswordRecord},
+    session::{Device, EndReason, Lifetimes, Passed, Session},
+    steps::{MAX_TRIES, PendingLogin, Purpose, StepId, Steps, TICKET_LIFETIME, Ticket},
+    tally::{Spend, Tally},
+    time::Timestamp,
+    trust::{Trust, TrustProof, TrustToken},
+    username::Username,
+};

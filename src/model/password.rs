@@ -1,10 +1,9 @@
 //! Passwords as typed, as stored, and the policy for new ones.
 
-use rand::seq::IndexedRandom;
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Secret, Username};
+use super::{Secret, Username, ids::readable_groups};
 use crate::error::{Error, ErrorKind, Result};
 
 pub(crate) const MAX_CHARS: usize = 1024;
@@ -24,12 +23,7 @@ impl Password {
 
     /// About 100 bits, in characters that are hard to misread.
     pub fn generate() -> Self {
-        const ALPHABET: &[u8] = b"abcdefghjkmnpqrstuvwxyz23456789";
-        let mut rng = rand::rng();
-        let mut group = || -> String {
-            (0..5).filter_map(|_| ALPHABET.choose(&mut rng)).map(|&b| char::from(b)).collect()
-        };
-        Self([group(), group(), group(), group()].join("-").into())
+        Self(readable_groups(4))
     }
 
     pub fn check_policy(&self, min_length: usize, owner: &Username) -> Result<()> {

@@ -13,10 +13,26 @@ pub(crate) struct Session {
     pub ip: IpAddr,
     pub login_time: Timestamp,
     pub last_used_time: Timestamp,
+    pub passed: Passed,
+}
+
+/// What a session's login proved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) enum Passed {
+    FirstFactor,
+    Trust,
+    SecondFactor,
 }
 
 impl Session {
-    pub fn open(owner: &Username, device: Device, ip: IpAddr, now: Timestamp) -> (Self, Secret) {
+    pub fn open(
+        owner: &Username,
+        device: Device,
+        ip: IpAddr,
+        passed: Passed,
+        now: Timestamp,
+    ) -> (Self, Secret) {
         let token = new_token(owner);
         let session = Self {
             id: SessionId::generate(),
@@ -25,6 +41,7 @@ impl Session {
             ip,
             login_time: now,
             last_used_time: now,
+            passed,
         };
         (session, token)
     }
@@ -58,8 +75,12 @@ impl Lifetimes {
         self.max.map_or(Timestamp::NEVER, |max| session.login_time + max)
     }
 
+    pub fn end_time(&self, session: &Session, last_used: Timestamp) -> Timestamp {
+        self.deadline(session).min(last_used + self.idle)
+    }
+
     pub fn has_expired(&self, session: &Session, last_used: Timestamp, now: Timestamp) -> bool {
-        now >= last_used + self.idle || now >= self.deadline(session)
+        now >= self.end_time(session, last_used)
     }
 }
 

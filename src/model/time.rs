@@ -15,6 +15,10 @@ impl Timestamp {
     pub fn millis(self) -> u64 {
         self.0
     }
+
+    pub fn to_rfc3339(self) -> String {
+        humantime::format_rfc3339_millis(std::time::UNIX_EPOCH + Duration::from_millis(self.0)).to_string()
+    }
 }
 
 impl Add<Duration> for Timestamp {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use unicode_normalization::char::is_combining_mark;
 use unicode_security::skeleton;
 
-use super::Handle;
+use super::{Handle, ids::readable_groups};
 use crate::error::{Error, ErrorKind, Result};
 
 const MIN_CHARS: usize = 3;
@@ -53,6 +53,10 @@ impl Username {
         let mut look_alikes = vec![outline(&canonical), outline(&display)];
         look_alikes.dedup();
         Ok(Self { display: display.into(), canonical, look_alikes })
+    }
+
+    pub fn generate() -> Result<Self> {
+        Self::parse(&format!("user-{}", readable_groups(2).expose()))
     }
 
     /// Another letter case of one's own name claims nothing new, so it is always free.

@@ -32,7 +32,7 @@ pub fn asyncapi() -> Value {
                 "x-open": method.spec.is_open(),
                 "x-login": method.spec.is_login(),
                 "x-read-only": method.spec.is_read_only(),
-                "x-errors": names(method.spec.errors),
+                "x-errors": names(&method.spec.declared_errors()),
             }),
         );
     }

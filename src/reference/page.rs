@@ -45,7 +45,10 @@ pub fn reference_page() -> String {
 fn method_section(method: &MethodInfo) -> Vec<String> {
     let spec = &method.spec;
     let access = match spec.access {
-        Access::Login => "Needs no token.",
+        Access::Open | Access::Login => "Needs no token.",
+        Access::Session if spec.is_guarded => {
+            "Needs a token, and is [guarded](../docs/accounts.md#guarded-changes)."
+        }
         Access::Session => "Needs a token.",
         Access::Operator => "For operators.",
     };
@@ -53,8 +56,8 @@ fn method_section(method: &MethodInfo) -> Vec<String> {
     let mut parts = vec![format!("### {}", spec.name), format!("{} {access}{repeat}", method.summary)];
     parts.extend(field_table("Parameter", &method.params));
     parts.extend(field_table("Result", &method.result));
-    if !spec.errors.is_empty() {
-        let names: Vec<_> = spec.errors.iter().map(|error| error.name).collect();
+    let names: Vec<_> = spec.declared_errors().iter().map(|error| error.name).collect();
+    if !names.is_empty() {
         parts.push(format!("Errors: `{}`.", names.join("`, `")));
     }
     parts

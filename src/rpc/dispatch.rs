@@ -55,6 +55,10 @@ impl Service {
             (Access::Operator, Peer::Operator) => None,
             (Access::Operator, _) => return Err(ErrorKind::INVALID_REQUEST_TYPE.into()),
             (Access::Session, _) => Some(self.identify(envelope, &peer, true).await?),
+            (Access::Open, _) => {
+                self.hub.rates.admit_open(peer.ip())?;
+                self.identify(envelope, &peer, false).await.ok()
+            }
             (Access::Login, _) => {
                 self.hub.rates.admit_open(peer.ip())?;
                 None

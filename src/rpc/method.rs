@@ -23,7 +23,9 @@ pub struct Nothing {}
 /// Who may call a method. There is no default.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Access {
-    /// Anyone, limited per address. Success binds the socket and failure unbinds it.
+    /// Anyone, limited per address.
+    Open,
+    /// As `Open`. Success binds the socket and failure unbinds it.
     Login,
     /// Any live session, limited per token.
     Session,
@@ -36,19 +38,41 @@ pub(crate) enum Access {
 pub struct Spec {
     pub(crate) name: &'static str,
     pub(crate) access: Access,
-    pub(crate) errors: &'static [ErrorKind],
+    own_errors: &'static [ErrorKind],
+    pub(crate) is_guarded: bool,
+    is_confirmed: bool,
     is_read_only: bool,
 }
 
 impl Spec {
     pub(crate) const fn new(name: &'static str, access: Access) -> Self {
-        Self { name, access, errors: &[], is_read_only: false }
+        Self { name, access, own_errors: &[], is_guarded: false, is_confirmed: false, is_read_only: false }
     }
 
     /// The method's own errors, beside those that any request can get.
     pub(crate) const fn errors(mut self, errors: &'static [ErrorKind]) -> Self {
-        self.errors = errors;
+        self.own_errors = errors;
         self
+    }
+
+    /// It changes how the account is reached or entered, and its handler goes through `Guarded`.
+    pub(crate) const fn guarded(mut self) -> Self {
+        self.is_guarded = true;
+        self
+    }
+
+    /// Guarded, and it takes a `password` to confirm with.
+    pub(crate) const fn confirmed(mut self) -> Self {
+        self.is_confirmed = true;
+        self.guarded()
+    }
+
+    pub(crate) fn declared_errors(&self) -> Vec<ErrorKind> {
+        let guard = [ErrorKind::SESSION_TOO_NEW].into_iter().filter(|_| self.is_guarded);
+        let confirm = [ErrorKind::PASSWORD_REQUIRED, ErrorKind::LOGIN_PASSWORD_INCORRECT]
+            .into_iter()
+            .filter(|_| self.is_confirmed);
+        self.own_errors.iter().copied().chain(guard).chain(confirm).collect()
     }
 
     pub(crate) const fn read_only(mut self) -> Self {
@@ -68,7 +92,7 @@ impl Spec {
 
     /// Whether it needs no token.
     pub const fn is_open(&self) -> bool {
-        matches!(self.access, Access::Login)
+        matches!(self.access, Access::Open | Access::Login)
     }
 
     /// Whether its success binds the socket to a new session, and its failure unbinds it.

@@ -13,6 +13,7 @@ use self::data_directory::{Opened, unusable};
 pub use self::operator::Operator;
 use crate::{
     Clock, Secret, Settings,
+    delivery::Courier,
     error::SetupError,
     hub::{Close, Hub, Stats},
     methods::admin::create_first_admin,
@@ -87,6 +88,7 @@ impl ServerBuilder {
     ) -> Result<Server, SetupError> {
         let hub = service.hub.clone();
         let directory = &hub.settings.server.data;
+        let courier = Courier::new(hub.clone())?;
         secret_key::establish(&hub, self.secret_key.as_ref()).await?;
         if !hub.settings.sessions.survive_restart {
             hub.store.end_all_sessions().await.map_err(|error| unusable(directory, error))?;
@@ -101,6 +103,7 @@ impl ServerBuilder {
         warn_of_weak_settings(&hub.settings, capacity);
         let stop = CancellationToken::new();
         hub.start_housekeeping(&stop);
+        courier.start(&stop);
         hub.tasks.spawn(control::serve(control, service.clone(), stop.clone()));
         hub.tasks.spawn(transport::serve(listener, service, capacity, stop.clone()));
         tracing::info!(%address, data = %directory.display(), max_sockets = capacity.sockets, "started");

@@ -33,7 +33,11 @@ impl Operator {
 
     /// As [`open`](Self::open), but it makes a new data directory if there is none.
     pub async fn open_or_create(settings: Settings) -> Result<Self, SetupError> {
-        data_directory::open(settings, Clock::system()).await.map(Self)
+        let opened = data_directory::open(settings, Clock::system()).await?;
+        if let Opened::Here(service) = &opened {
+            super::secret_key::load_if_established(&service.hub).await;
+        }
+        Ok(Self(opened))
     }
 
     /// Whether a hub is running on the directory.

@@ -10,7 +10,7 @@ use super::data_directory::unusable;
 use crate::{
     error::SetupError,
     hub::Hub,
-    model::{Digest, Secret, random_hex},
+    model::{Digest, Keys, Secret, random_hex},
 };
 
 const FILE_NAME: &str = "secret.key";
@@ -47,7 +47,16 @@ pub(super) async fn establish(hub: &Hub, given: Option<&Secret>) -> Result<(), S
             "{source} is not the key that this hub first started with; supply that one."
         )));
     }
+    let _ = hub.keys.set(Keys::new(&key));
     Ok(())
+}
+
+/// For an operator command on a stopped hub, which makes no key and can do most things without one.
+pub(super) async fn load_if_established(hub: &Hub) {
+    if hub.store.fact(FACT).await.is_ok_and(|fingerprint| fingerprint.is_some()) {
+        let given = std::env::var("POSTERN_SECRET_KEY").ok().map(Secret::from);
+        let _ = establish(hub, given.as_ref()).await;
+    }
 }
 
 fn create(directory: &Path) -> io::Result<Secret> {

@@ -1,16 +1,22 @@
 //! Settings, from a TOML file, the environment and flags.
 
+mod providers;
 mod table;
 mod values;
 
-use std::{fmt::Write, fs::File, io::Read, path::Path};
+use std::{fmt::Write, fs::File, io::Read, path::Path, sync::LazyLock};
 
 use toml::Value;
+use url::Url;
 
 pub use self::table::Settings;
 use self::table::{ENTRIES, Entry};
 pub(crate) use self::table::{HttpSettings, LimitSettings, PasswordSettings, StoreSettings};
-use crate::{error::SetupError, model::Lifetimes};
+pub(crate) use self::{providers::SigningSecret, values::SignUpMode};
+use crate::{
+    error::SetupError,
+    model::{Lifetimes, LoginCodes},
+};
 
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
@@ -33,6 +39,7 @@ impl Settings {
     }
 
     /// Every setting with its help and default, as a TOML file that [`load`](Self::load) reads.
+    /// Secrets are left out.
     pub fn to_toml(&self) -> String {
         let defaults = Self::default();
         let mut text = String::new();
@@ -48,7 +55,8 @@ impl Settings {
             if value != default {
                 let _ = writeln!(text, "# Default: {default}");
             }
-            let _ = writeln!(text, "{key} = {value}\n");
+            let mark = if value.as_str() == Some(providers::HIDDEN) { "# " } else { "" };
+            let _ = writeln!(text, "{mark}{key} = {value}\n");
         }
         text.pop();
         text
@@ -57,6 +65,20 @@ impl Settings {
     /// The value of `log.level`, for the program that installs the log subscriber.
     pub fn log_level(&self) -> tracing::Level {
         self.log.level.0
+    }
+
+    pub(crate) fn public_url(&self) -> &Url {
+        static BEFORE_LISTENING: LazyLock<Url> =
+            LazyLock::new(|| Url::parse("http://localhost").expect("it is a URL"));
+        self.http.public_url.as_ref().unwrap_or(&BEFORE_LISTENING)
+    }
+
+    pub(crate) fn public_link(&self, path: &str) -> String {
+        format!("{}{path}", self.public_url().as_str().trim_end_matches('/'))
+    }
+
+    pub(crate) fn new_address_codes(&self) -> LoginCodes {
+        if self.signup.login_codes { LoginCodes::On } else { LoginCodes::NeverOn }
     }
 
     pub(crate) fn lifetimes(&self) -> Lifetimes {

@@ -3,9 +3,14 @@
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
 use ipnet::IpNet;
+use lettre::message::Mailbox;
+use phonenumber::country;
 use url::Url;
 
-use super::values::{Bytes, LogLevel, Origin, Setting};
+use super::{
+    providers::{Hidden, SigningSecret, SmtpUrl},
+    values::{Bytes, LogLevel, Origin, PasskeyOrigin, Setting, SignUpMode},
+};
 
 pub(super) struct Entry {
     pub name: &'static str,
@@ -62,6 +67,8 @@ fn check_range<T: Setting + PartialOrd>(value: &T, min: &str, max: &str) -> Resu
 
 settings! {
     server: ServerSettings {
+        /// What people know the app as, in messages, authenticator apps and passkey prompts.
+        name: String = "Postern",
         /// The address and port to listen on. Port 0 picks a free one.
         listen: SocketAddr = "127.0.0.1:7030",
         /// The directory that holds the store and the key file.
@@ -80,6 +87,8 @@ settings! {
     sessions: SessionSettings {
         /// How old a session must be to change the password or username.
         min_age: Duration = "24h",
+        /// How long after its login a session may change addresses and factors without the password.
+        confirm_window: Duration = "15m",
         /// A session ends after this long unused. A bound, open socket counts as use.
         idle_expiry: Duration = "7d" in "100ms"..="3650d",
         /// A session ends this long after its login, used or not. Empty or "off" means never.
@@ -100,6 +109,66 @@ settings! {
         threads: Option<usize> = "" in "1"..="256",
         /// Hashes that may wait for each thread. Further ones get UNAVAILABLE.
         queue_per_thread: usize = "128" in "1"..="100000",
+    }
+    signup: SignUpSettings {
+        /// verified: by a code sent to an address. open: a username and password will also do. off: none.
+        mode: SignUpMode = "verified",
+        /// Whether a newly verified address becomes a second factor.
+        login_codes: bool = "true",
+    }
+    addresses: AddressSettings {
+        /// Whether account.changeEmail waits for the new address to confirm.
+        confirm_change: bool = "true",
+    }
+    reset: ResetSettings {
+        /// How long a password reset link works.
+        expiry: Duration = "4h" in "100ms"..="30d",
+    }
+    trust: TrustSettings {
+        /// How long a trusted device skips the second factor.
+        expiry: Duration = "90d",
+    }
+    passkeys: PasskeySettings {
+        /// Origins, beside http.public_url, that may use passkeys, such as android:apk-key-hash:….
+        origins: Vec<PasskeyOrigin> = "",
+    }
+    mail: MailSettings {
+        /// smtp:// for STARTTLS, smtps:// for TLS, with ?tls=none for neither. Empty means the outbox directory.
+        smtp_url: Option<Hidden<SmtpUrl>> = "",
+        /// The sender of every mail.
+        from: Mailbox = "Postern <postern@localhost>",
+        /// Login codes to one address in an hour; as many again for sign-ups, resets and new addresses.
+        per_recipient_per_hour: usize = "10" in "1"..="100000000",
+        /// Mails in an hour from the whole hub. A quarter is kept for login codes.
+        max_per_hour: usize = "20000" in "1"..="100000000",
+    }
+    sms: SmsSettings {
+        /// Twilio's account SID. With neither Twilio nor a webhook, SMS goes to the outbox directory.
+        twilio_account_sid: Option<String> = "",
+        /// Twilio's auth token.
+        twilio_auth_token: Option<Hidden<String>> = "",
+        /// The sending number, or a messaging service's SID.
+        twilio_from: Option<String> = "",
+        /// Where Twilio's API is.
+        twilio_url: Url = "https://api.twilio.com",
+        /// A URL to post each SMS to, for other providers.
+        webhook_url: Option<Hidden<Url>> = "",
+        /// The key that signs those posts, as whsec_ and base64.
+        webhook_secret: Option<Hidden<SigningSecret>> = "",
+        /// The countries that SMS may go to, such as US, DE. Empty means all.
+        allowed_countries: Vec<country::Id> = "",
+        /// Login codes to one number in an hour; as many again for sign-ups and new numbers.
+        per_recipient_per_hour: usize = "5" in "1"..="100000000",
+        /// SMS in an hour from the whole hub. A quarter is kept for login codes.
+        max_per_hour: usize = "200" in "1"..="100000000",
+    }
+    delivery: DeliverySettings {
+        /// A directory of files that replace the built-in wording of mail and SMS.
+        templates: Option<PathBuf> = "",
+        /// A PEM file of further certificate authorities to trust when the hub connects out.
+        ca_file: Option<PathBuf> = "",
+        /// How long one attempt to send a message may take.
+        timeout: Duration = "20s" in "100ms"..="10m",
     }
     limits: LimitSettings {
         /// Requests accepted per token in any sliding second.

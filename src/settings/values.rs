@@ -145,6 +145,57 @@ impl Setting for Origin {
     }
 }
 
+/// The origin of a WebAuthn ceremony, which for a native app is no web address.
+#[derive(Clone, Debug)]
+pub(crate) struct PasskeyOrigin(pub Url);
+
+impl Setting for PasskeyOrigin {
+    fn parse(text: &str) -> Result<Self, String> {
+        Url::parse(text)
+            .map(Self)
+            .map_err(|_| "origins such as https://app.example.com or android:apk-key-hash:…".into())
+    }
+
+    fn to_toml(&self) -> Value {
+        self.0.as_str().into()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum SignUpMode {
+    Verified,
+    Open,
+    Off,
+}
+
+impl Setting for SignUpMode {
+    fn parse(text: &str) -> Result<Self, String> {
+        let is_named = |mode: &Self| format!("{mode:?}").eq_ignore_ascii_case(text);
+        [Self::Verified, Self::Open, Self::Off]
+            .into_iter()
+            .find(is_named)
+            .ok_or_else(|| "verified, open or off".into())
+    }
+
+    fn to_toml(&self) -> Value {
+        format!("{self:?}").to_lowercase().into()
+    }
+}
+
+impl Setting for String {
+    fn parse(text: &str) -> Result<Self, String> {
+        if text.is_empty() || text.contains(char::is_control) {
+            Err("one line of text".into())
+        } else {
+            Ok(text.into())
+        }
+    }
+
+    fn to_toml(&self) -> Value {
+        self.as_str().into()
+    }
+}
+
 /// Which log lines to keep.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct LogLevel(pub tracing::Level);

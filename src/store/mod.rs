@@ -7,7 +7,10 @@ use async_trait::async_trait;
 pub(crate) use self::sled::{OpenError, SledStore};
 use crate::{
     error::{Error, ErrorKind},
-    model::{Account, AccountId, Activity, Digest, Handle, Lifetimes, Session, SessionId, Timestamp},
+    model::{
+        Account, AccountId, Activity, Digest, Handle, Lifetimes, Parcel, Queue, Session, SessionId, Spend,
+        Timestamp,
+    },
 };
 
 pub(crate) type StoreResult<T> = Result<T, StoreError>;
@@ -16,6 +19,19 @@ pub(crate) type StoreResult<T> = Result<T, StoreError>;
 #[async_trait]
 pub(crate) trait Store: Send + Sync {
     async fn commit(&self, commit: Commit) -> StoreResult<()>;
+    /// For effects that go with no change to an account.
+    async fn post(&self, effects: Effects, now: Timestamp) -> StoreResult<()>;
+    /// Takes parcels that are due, counts the attempt, and hides them until `lease_end`.
+    async fn claim_parcels(
+        &self,
+        queue: Queue,
+        now: Timestamp,
+        lease_end: Timestamp,
+        limit: usize,
+    ) -> StoreResult<Vec<Parcel>>;
+    /// Removes a claimed parcel, or sets when to try it again.
+    async fn settle_parcel(&self, parcel: Parcel, retry_time: Option<Timestamp>) -> StoreResult<()>;
+    async fn drop_expired_tallies(&self, now: Timestamp) -> StoreResult<()>;
     /// Moves last-used times forward. Sessions that have ended meanwhile stay ended.
     async fn touch(&self, touches: Vec<Touch>) -> StoreResult<()>;
     async fn end_all_sessions(&self) -> StoreResult<()>;
@@ -24,6 +40,7 @@ pub(crate) trait Store: Send + Sync {
 
     async fn fact(&self, name: &'static str) -> StoreResult<Option<String>>;
     async fn load(&self, id: AccountId) -> StoreResult<Option<(Account, Vec<Session>)>>;
+    async fn account(&self, id: AccountId) -> StoreResult<Option<Account>>;
     async fn holder(&self, handle: Handle) -> StoreResult<Option<AccountId>>;
     async fn token_owner(&self, token_hash: Digest) -> StoreResult<Option<AccountId>>;
     /// In no particular order.
@@ -51,6 +68,25 @@ pub(crate) struct Commit {
     pub put_sessions: Vec<Session>,
     pub ended_sessions: Vec<SessionId>,
     pub activity: Vec<Activity>,
+    pub effects: Effects,
+    pub time: Timestamp,
+}
+
+/// What a write does beside changing an account. If a tally has no room, none of the write happens.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Effects {
+    pub spends: Vec<Spend>,
+    /// These must have room, but are not spent.
+    pub checks: Vec<Spend>,
+    pub outgoing: Vec<Outgoing>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Outgoing {
+    pub parcel: Parcel,
+    pub budgets: Vec<Spend>,
+    /// Over budget it is left out, and the write goes ahead.
+    pub is_optional: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -66,6 +102,9 @@ pub(crate) enum StoreError {
     Stale,
     #[error("{0} belongs to another account")]
     Taken(Handle),
+    /// A tally had no room.
+    #[error("{0}")]
+    Refused(Error),
     /// Nothing was written.
     #[error("{0}")]
     Unavailable(String),
@@ -79,6 +118,7 @@ impl From<StoreError> for Error {
         match error {
             StoreError::Taken(Handle::Address(_)) => ErrorKind::ADDRESS_IN_USE.into(),
             StoreError::Taken(_) => ErrorKind::USERNAME_ALREADY_TAKEN.into(),
+            StoreError::Refused(refusal) => refusal,
             StoreError::Stale => Self::unavailable("The account is busy. Try again."),
             StoreError::Unavailable(_) | StoreError::Uncertain(_) => {
                 Self::unavailable("The hub cannot use its store just now. Try again later.")

@@ -127,7 +127,9 @@ impl TestHub {
     }
 
     pub fn http(&self, method: reqwest::Method, path: &str) -> reqwest::RequestBuilder {
-        let client = reqwest::Client::builder().no_proxy().build().unwrap();
+        #[allow(deprecated)]
+        let _ = rustls::crypto::ring::default_provider().install_default();
+        let client = reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
         client.request(method, format!("http://{}{path}", self.address()))
     }
 

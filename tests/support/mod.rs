@@ -2,15 +2,20 @@
 
 mod contract;
 mod hub;
+mod passkey;
+mod people;
 mod process;
 mod relay;
 mod socket;
+mod stand_in;
 
 use std::time::Duration;
 
 use serde_json::Value;
 
-pub use self::{contract::check_reply, hub::*, process::*, relay::*, socket::*};
+pub use self::{
+    contract::check_reply, hub::*, passkey::*, people::*, process::*, relay::*, socket::*, stand_in::*,
+};
 
 pub const PASSWORD: &str = "plum-anchor-9-violet";
 pub const NEW_PASSWORD: &str = "quiet-meadow-4-copper";

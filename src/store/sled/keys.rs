@@ -7,11 +7,16 @@
 //! | `s` account session | a session, as JSON |
 //! | `e` account slot | an activity entry, as JSON |
 //! | `h` handle | the account that holds it |
+//! | `q` queue, due time, id | a parcel, as JSON |
+//! | `u` digest | a tally of uses, as JSON |
 //! | `t` token hash | the account whose token it is |
 
-use crate::model::{AccountId, Digest, Handle, SessionId};
+use std::ops::RangeInclusive;
+
+use crate::model::{AccountId, Digest, Handle, Parcel, Queue, SessionId, Timestamp};
 
 pub const ACCOUNTS: &[u8] = b"a";
+pub const TALLIES: &[u8] = b"u";
 pub const SESSIONS: &[u8] = b"s";
 
 pub fn fact(name: &str) -> Vec<u8> {
@@ -44,6 +49,22 @@ pub fn handle(handle: &Handle) -> Vec<u8> {
 
 pub fn token(hash: Digest) -> Vec<u8> {
     [b"t", &hash.0[..]].concat()
+}
+
+pub fn tally(key: Digest) -> Vec<u8> {
+    [TALLIES, &key.0].concat()
+}
+
+fn queued(queue: Queue, due_time: Timestamp, id: [u8; 16]) -> Vec<u8> {
+    [&[b'q', queue as u8][..], &due_time.millis().to_be_bytes(), &id].concat()
+}
+
+pub fn parcel(parcel: &Parcel) -> Vec<u8> {
+    queued(parcel.queue, parcel.due_time, parcel.id)
+}
+
+pub fn parcels_due(queue: Queue, now: Timestamp) -> RangeInclusive<Vec<u8>> {
+    queued(queue, Timestamp::default(), [0; 16])..=queued(queue, now, [u8::MAX; 16])
 }
 
 /// The account in a key that starts with one.

@@ -1,6 +1,7 @@
 //! The store on sled.
 
 mod database;
+mod effects;
 mod keys;
 mod records;
 mod writer;
@@ -17,8 +18,10 @@ use self::{
     database::{Database, Location},
     writer::{Job, SharedDatabase, Writer, closed},
 };
-use super::{Commit, Store, StoreError, StoreResult, Touch};
-use crate::model::{Account, AccountId, Activity, Digest, Handle, Lifetimes, Session, Timestamp};
+use super::{Commit, Effects, Store, StoreError, StoreResult, Touch};
+use crate::model::{
+    Account, AccountId, Activity, Digest, Handle, Lifetimes, Parcel, Queue, Session, Timestamp,
+};
 use crate::settings::StoreSettings;
 
 /// Bounds the memory of one batch, and how long other writes wait behind it.
@@ -83,6 +86,58 @@ impl Store for SledStore {
         self.write(move |tree| records::commit(tree, &commit)).await
     }
 
+    async fn post(&self, effects: Effects, now: Timestamp) -> StoreResult<()> {
+        self.write(move |tree| {
+            let mut batch = Batch::default();
+            effects::add(tree, &effects, now, &mut batch).map(|()| batch)
+        })
+        .await
+    }
+
+    /// Each queue has one worker, so nothing comes between this read and this write.
+    async fn claim_parcels(
+        &self,
+        queue: Queue,
+        now: Timestamp,
+        lease_end: Timestamp,
+        limit: usize,
+    ) -> StoreResult<Vec<Parcel>> {
+        let mut parcels = self.read(move |tree| effects::due(tree, queue, now, limit)).await?;
+        let mut batch = Batch::default();
+        for parcel in &mut parcels {
+            parcel.attempts += 1;
+            effects::reschedule(parcel, Some(lease_end), &mut batch)?;
+        }
+        if !parcels.is_empty() {
+            self.write(|_| Ok(batch)).await?;
+        }
+        Ok(parcels)
+    }
+
+    async fn settle_parcel(&self, mut parcel: Parcel, retry_time: Option<Timestamp>) -> StoreResult<()> {
+        let mut batch = Batch::default();
+        effects::reschedule(&mut parcel, retry_time, &mut batch)?;
+        self.write(|_| Ok(batch)).await
+    }
+
+    async fn drop_expired_tallies(&self, now: Timestamp) -> StoreResult<()> {
+        let listing =
+            self.read(|tree| Ok(tree.scan_prefix(keys::TALLIES).keys().collect::<Result<Vec<_>, _>>()?));
+        for chunk in listing.await?.chunks(BULK_BATCH).map(<[_]>::to_vec) {
+            self.write(move |tree| {
+                let mut batch = Batch::default();
+                for key in chunk {
+                    if effects::has_expired(tree, &key, now)? {
+                        batch.remove(key);
+                    }
+                }
+                Ok(batch)
+            })
+            .await?;
+        }
+        Ok(())
+    }
+
     async fn touch(&self, touches: Vec<Touch>) -> StoreResult<()> {
         for chunk in touches.chunks(BULK_BATCH).map(<[Touch]>::to_vec) {
             self.write(move |tree| records::touch(tree, &chunk)).await?;
@@ -129,6 +184,10 @@ impl Store for SledStore {
             Ok(Some((account, records::get_all(tree, &keys::sessions_of(id))?)))
         })
         .await
+    }
+
+    async fn account(&self, id: AccountId) -> StoreResult<Option<Account>> {
+        self.read(move |tree| records::get(tree, &keys::account(id))).await
     }
 
     async fn holder(&self, handle: Handle) -> StoreResult<Option<AccountId>> {

@@ -3,7 +3,7 @@
 use serde::{Serialize, de::DeserializeOwned};
 use sled::{Batch, Tree};
 
-use super::keys;
+use super::{effects, keys};
 use crate::{
     model::{Account, AccountId, Session},
     store::{Commit, StoreError, StoreResult, Touch},
@@ -24,7 +24,7 @@ pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> StoreResult<T> {
     })
 }
 
-fn encode(record: &impl Serialize) -> StoreResult<Vec<u8>> {
+pub fn encode(record: &impl Serialize) -> StoreResult<Vec<u8>> {
     serde_json::to_vec(record).map_err(|error| StoreError::Unavailable(error.to_string()))
 }
 
@@ -52,6 +52,7 @@ pub fn commit(tree: &Tree, commit: &Commit) -> StoreResult<Batch> {
     }
     let held = stored.as_ref().map(Account::handles).unwrap_or_default();
     let mut batch = Batch::default();
+    effects::add(tree, &commit.effects, commit.time, &mut batch)?;
 
     if commit.deletes_account {
         held.iter().for_each(|handle| batch.remove(keys::handle(handle)));

@@ -1,0 +1,23 @@
+//! Mail and SMS: what is sent, the budgets on it, and the workers that empty the queue.
+
+mod letter;
+mod mail;
+mod outbox;
+mod sms;
+mod templates;
+pub(crate) mod webhook;
+mod worker;
+
+pub(crate) use self::{
+    letter::{Budget, Letter},
+    templates::Template,
+    worker::Courier,
+};
+
+/// Why a message was not delivered. The text is logged, so it never quotes the message.
+#[derive(Debug)]
+pub(crate) enum Failure {
+    /// Worth another try.
+    Passing(String),
+    Permanent(String),
+}

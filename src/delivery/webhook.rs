@@ -1,0 +1,55 @@
+//! HTTP requests signed as Standard Webhooks specifies.
+
+use base64::{Engine, prelude::BASE64_STANDARD};
+use hmac::{Hmac, KeyInit, Mac};
+use reqwest::{Client, RequestBuilder, Response, StatusCode};
+use sha2::Sha256;
+use url::Url;
+
+use super::Failure;
+use crate::{model::Timestamp, settings::SigningSecret};
+
+pub(crate) struct Webhook {
+    pub client: Client,
+    pub url: Url,
+    pub secret: SigningSecret,
+}
+
+impl Webhook {
+    /// `id` stays the same across retries, so that the receiver can drop a duplicate.
+    pub fn request(&self, id: &[u8; 16], body: String, now: Timestamp) -> RequestBuilder {
+        let (id, seconds) = (format!("msg_{}", hex::encode(id)), now.millis() / 1000);
+        let mac = Hmac::<Sha256>::new_from_slice(&self.secret.0).expect("HMAC takes a key of any length");
+        let signature =
+            mac.chain_update(format!("{id}.{seconds}.")).chain_update(&body).finalize().into_bytes();
+        self.client
+            .post(self.url.clone())
+            .header("content-type", "application/json")
+            .header("webhook-id", id)
+            .header("webhook-timestamp", seconds)
+            .header("webhook-signature", format!("v1,{}", BASE64_STANDARD.encode(signature)))
+            .body(body)
+    }
+}
+
+/// The cause of a failed request, without its URL, which may hold a secret.
+pub(crate) fn describe(error: reqwest::Error) -> String {
+    let error = error.without_url();
+    let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
+    causes.last().map_or_else(String::new, ToString::to_string)
+}
+
+pub(super) async fn send(request: RequestBuilder) -> Result<Response, Failure> {
+    request.send().await.map_err(|error| Failure::Passing(describe(error)))
+}
+
+/// A refusal of the message is final. A refusal of the hub's credentials or pace is not.
+pub(super) fn judge(status: StatusCode, detail: &str) -> Result<(), Failure> {
+    let cause = format!("the provider answered {status}{detail}");
+    match status.as_u16() {
+        200..300 => Ok(()),
+        401 | 403 | 408 | 429 => Err(Failure::Passing(cause)),
+        300..500 => Err(Failure::Permanent(cause)),
+        _ => Err(Failure::Passing(cause)),
+    }
+}

@@ -1,0 +1,135 @@
+//! Empties the queues: each message is sent at least once, unless it expires first.
+
+use std::{sync::Arc, time::Duration};
+
+use futures_util::future::join_all;
+use tokio_util::sync::CancellationToken;
+
+use super::{
+    Failure, Letter,
+    mail::{self, Smtp},
+    outbox::Outbox,
+    sms::SmsProvider,
+    templates::Templates,
+};
+use crate::{
+    error::SetupError,
+    hub::Hub,
+    model::{Parcel, Queue},
+};
+
+const SENDING_AT_ONCE: usize = 16;
+/// How often a queue is checked for retries that have come due.
+const POLL: Duration = Duration::from_secs(1);
+const FIRST_RETRY: Duration = Duration::from_secs(2);
+const LONGEST_RETRY: Duration = Duration::from_secs(300);
+
+pub(crate) struct Courier {
+    hub: Arc<Hub>,
+    templates: Templates,
+    outbox: Outbox,
+    smtp: Option<Smtp>,
+    sms: Option<SmsProvider>,
+}
+
+impl Courier {
+    pub fn new(hub: Arc<Hub>) -> Result<Self, SetupError> {
+        let settings = &hub.settings;
+        Ok(Self {
+            templates: Templates::load(
+                settings.delivery.templates.as_deref(),
+                &settings.server.name,
+                &settings.public_link(""),
+            )?,
+            outbox: Outbox(settings.server.data.join("outbox")),
+            smtp: Smtp::from_settings(settings)?,
+            sms: SmsProvider::from_settings(settings)?,
+            hub,
+        })
+    }
+
+    pub fn start(self, stop: &CancellationToken) {
+        for (kind, is_set) in [("mail", self.smtp.is_some()), ("SMS", self.sms.is_some())] {
+            if !is_set {
+                tracing::info!(
+                    "no {kind} provider is set, so {kind} is written to {}",
+                    self.outbox.0.display()
+                );
+            }
+        }
+        if self.sms.is_some() && self.hub.settings.sms.allowed_countries.is_empty() {
+            tracing::warn!(
+                "sms.allowed_countries is empty, so SMS may go anywhere; list your countries against toll fraud"
+            );
+        }
+        let courier = Arc::new(self);
+        for queue in Queue::ALL {
+            courier.hub.tasks.spawn(courier.clone().work(queue, stop.clone()));
+        }
+    }
+
+    async fn work(self: Arc<Self>, queue: Queue, stop: CancellationToken) {
+        let hub = &self.hub;
+        while !stop.is_cancelled() {
+            let next_poll = hub.clock.uptime() + POLL;
+            // If this process dies while sending, the messages come due again.
+            let (now, lease) = (hub.clock.now(), 2 * hub.settings.delivery.timeout);
+            let claimed =
+                hub.store.claim_parcels(queue, now, now + lease, SENDING_AT_ONCE).await.unwrap_or_default();
+            if join_all(claimed.into_iter().map(|parcel| self.attempt(parcel))).await.is_empty() {
+                tokio::select! {
+                    () = hub.parcel_posted[queue as usize].notified() => {}
+                    () = hub.clock.sleep_until(next_poll) => {}
+                    () = stop.cancelled() => {}
+                }
+            }
+        }
+    }
+
+    async fn attempt(&self, parcel: Parcel) {
+        let (hub, queue, id) = (&self.hub, parcel.queue, hex::encode(parcel.id));
+        let outcome = if hub.clock.now() < parcel.expiry_time {
+            let sending = tokio::time::timeout(hub.settings.delivery.timeout, self.send(&parcel));
+            sending.await.unwrap_or_else(|_| Err(Failure::Passing("timed out".into())))
+        } else if parcel.attempts > 1 {
+            Err(Failure::Permanent("it expired".into()))
+        } else {
+            Ok(())
+        };
+        let retry_time = match outcome {
+            Ok(()) => None,
+            Err(Failure::Permanent(cause)) => {
+                tracing::error!(?queue, id, ?cause, "a message was dropped");
+                None
+            }
+            Err(Failure::Passing(cause)) => {
+                tracing::warn!(?queue, id, ?cause, attempts = parcel.attempts, "a message will be retried");
+                let wait = (FIRST_RETRY * 2_u32.pow(parcel.attempts.clamp(1, 16) - 1)).min(LONGEST_RETRY);
+                Some(hub.clock.now() + wait.mul_f64(rand::random_range(0.75..=1.0)))
+            }
+        };
+        let _ = hub.store.settle_parcel(parcel, retry_time).await;
+    }
+
+    async fn send(&self, parcel: &Parcel) -> Result<(), Failure> {
+        let now = self.hub.clock.now();
+        let letter: Option<Letter> = self.hub.keys().ok().and_then(|keys| keys.open(&parcel.contents.0));
+        let letter = letter.ok_or_else(|| Failure::Permanent("it cannot be decrypted".into()))?;
+        let text = self.templates.render(&letter);
+        match (parcel.queue, &self.smtp, &self.sms) {
+            (Queue::Mail, smtp, _) => {
+                let message = mail::compose(&self.hub.settings.mail.from, &letter.to, text, parcel, now)?;
+                match smtp {
+                    Some(smtp) => smtp.send(message).await,
+                    None => self.outbox.write("eml", message.formatted(), now).await,
+                }
+            }
+            (Queue::Sms, _, Some(provider)) => provider.send(&letter.to, &text.body, parcel, now).await,
+            (Queue::Sms, _, None) => {
+                self.outbox
+                    .write("txt", format!("To: {}\n\n{}\n", letter.to.as_str(), text.body).into(), now)
+                    .await
+            }
+        }
+    }
+}

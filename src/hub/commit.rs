@@ -1,0 +1,142 @@
+//! The one way to change an account or its sessions: decide on a snapshot, commit to the
+//! store, then update memory and tell the sockets.
+
+use std::sync::Arc;
+
+use tokio::sync::OwnedMutexGuard;
+
+use super::{
+    Credential, Edit, Hub, LiveAccount, Origin, Socket,
+    events::SessionCreated,
+    live::{LiveSession, State},
+};
+use crate::{
+    error::{Error, Result},
+    model::{Account, AccountId, ActivityKind, Device, EndReason, Secret, Session},
+    store::{StoreError, StoreResult},
+};
+
+/// A commit is stale only after a failed write whose outcome was unknown.
+const MAX_ATTEMPTS: usize = 3;
+
+impl Hub {
+    /// Runs `decide` on the account as it stands, and makes its change durable. Changes to
+    /// one account take turns. `decide` may run again if the snapshot turns out stale.
+    pub async fn edit<T>(
+        self: &Arc<Self>,
+        id: AccountId,
+        origin: Origin,
+        mut decide: impl FnMut(&mut Edit) -> Result<T>,
+    ) -> Result<T> {
+        let live = self.account(id).await?;
+        for attempt in 0..MAX_ATTEMPTS {
+            let gate = live.gate.clone().lock_owned().await;
+            if attempt > 0 {
+                self.reload(&live).await?;
+            }
+            let mut edit = Edit::of(self, &live, origin.clone())?;
+            let decided = decide(&mut edit);
+            if decided.is_err() && !edit.commits_anyway {
+                return decided;
+            }
+            match self.commit(live.clone(), gate, edit).await {
+                Err(StoreError::Stale) => {}
+                outcome => return outcome.map_err(Error::from).and(decided),
+            }
+        }
+        Err(StoreError::Stale.into())
+    }
+
+    /// Stores a new account, along with whatever `decide` adds to it.
+    pub async fn create_account<T>(
+        self: &Arc<Self>,
+        account: Account,
+        origin: Origin,
+        decide: impl FnOnce(&mut Edit) -> Result<T>,
+    ) -> Result<T> {
+        let live = self.accounts.slot(account.id);
+        let gate = live.gate.clone().lock_owned().await;
+        let mut edit = Edit::new(self, account, origin);
+        edit.record(ActivityKind::AccountCreated, &Device::default());
+        let decided = decide(&mut edit)?;
+        self.commit(live, gate, edit).await?;
+        Ok(decided)
+    }
+
+    /// Runs as its own task, so that memory follows the store even if the caller goes away.
+    async fn commit(
+        self: &Arc<Self>,
+        live: Arc<LiveAccount>,
+        gate: OwnedMutexGuard<()>,
+        mut edit: Edit,
+    ) -> StoreResult<()> {
+        edit.account.revision += 1;
+        let hub = self.clone();
+        let task = self.tasks.spawn(async move {
+            let _gate = gate;
+            let outcome = hub.store.commit(edit.to_commit()).await;
+            match &outcome {
+                Ok(()) => hub.apply(&live, edit),
+                // If this fails too, the next edit finds its revision stale and reloads then.
+                Err(StoreError::Uncertain(_)) => drop(hub.reload(&live).await),
+                Err(_) => {}
+            }
+            outcome
+        });
+        task.await.map_err(|error| StoreError::Unavailable(error.to_string()))?
+    }
+
+    fn apply(&self, live: &Arc<LiveAccount>, edit: Edit) {
+        self.wake_couriers(&edit.effects);
+        let socket = edit.origin.socket.as_ref();
+        if let (Some(socket), Some(_)) = (socket, edit.opened) {
+            socket.unbind();
+        }
+        let mut state = live.lock();
+        state.sessions.retain_mut(|session| {
+            let Some((_, reason)) = edit.ended.iter().find(|(id, _)| *id == session.record.id) else {
+                return true;
+            };
+            self.accounts.forget(&session.record);
+            session.disconnect(*reason, socket);
+            false
+        });
+        for session in edit.written_sessions() {
+            self.put_session(live, &mut state, session.clone(), socket.zip(edit.new_token.clone()));
+        }
+        state.is_loaded = true;
+        state.record = (!edit.deletes_account).then(|| Arc::new(edit.account));
+    }
+
+    fn put_session(
+        &self,
+        live: &Arc<LiveAccount>,
+        state: &mut State,
+        record: Session,
+        origin: Option<(&Arc<Socket>, Secret)>,
+    ) {
+        self.accounts.remember(live.id, &record);
+        let Some(session) = state.sessions.iter_mut().find(|session| session.record.id == record.id) else {
+            state.broadcast(&SessionCreated::frame(&record));
+            let mut session = LiveSession::new(record);
+            if let Some((socket, token)) = origin {
+                session.attach(socket, Credential::new(live, &session.record, token));
+            }
+            state.sessions.reserve_exact(1);
+            return state.sessions.push(session);
+        };
+        let before = std::mem::replace(&mut session.record, Arc::new(record));
+        if before.token_hash != session.record.token_hash {
+            self.accounts.forget(&before);
+            session.token_hash = session.record.token_hash;
+            let is_origin = |socket: &mut Arc<Socket>| {
+                origin.as_ref().is_some_and(|(origin, _)| Arc::ptr_eq(origin, socket))
+            };
+            let kept = session.sockets.extract_if(.., is_origin).next();
+            session.disconnect(EndReason::UsernameChanged, None);
+            if let (Some(socket), Some((_, token))) = (kept, origin) {
+                session.attach(&socket, Credential::new(live, &session.record, token));
+            }
+        }
+    }
+}

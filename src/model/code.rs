@@ -1,0 +1,138 @@
+//! The codes that people type: sent ones, TOTP and recovery codes.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use totp_rs::{Algorithm, Builder};
+
+use super::{Digest, Keys, Sealable, Sealed, Secret, StepId, Timestamp, ids::readable_groups};
+use crate::error::{Error, Result};
+
+const MAX_TYPED_CHARS: usize = 64;
+const RECOVERY_CODES: usize = 10;
+/// An account may get this many codes wrong at once, and then one per [`WRONG_CODE_INTERVAL`].
+const WRONG_CODE_BURST: u32 = 10;
+const WRONG_CODE_INTERVAL: Duration = Duration::from_secs(15 * 60);
+
+/// A code without the spaces, dashes and capitals that people and apps add.
+pub(crate) struct Code(Secret);
+
+impl Code {
+    pub fn parse(typed: &Secret) -> Result<Self> {
+        if typed.expose().chars().count() > MAX_TYPED_CHARS {
+            return Err(Error::out_of_range("code", format!("must be at most {MAX_TYPED_CHARS} characters")));
+        }
+        let kept =
+            unicode_normalization::UnicodeNormalization::nfkc(typed.expose()).filter(|c| c.is_alphanumeric());
+        Ok(Self(kept.flat_map(char::to_lowercase).collect::<String>().into()))
+    }
+
+    /// The six digits that go with a step. They follow from the hub's key, so they are
+    /// never stored, and a resend gives the same ones.
+    pub fn sent_for(keys: &Keys, step: StepId) -> Secret {
+        let [a, b, c, d, e, f, g, h, ..] = keys.derive("sent code", &step.0);
+        format!("{:06}", u64::from_be_bytes([a, b, c, d, e, f, g, h]) % 1_000_000).into()
+    }
+
+    pub fn was_sent_for(&self, keys: &Keys, step: StepId) -> bool {
+        self.0 == Self::sent_for(keys, step)
+    }
+
+    pub fn digest(&self) -> Digest {
+        Digest::of(self.0.expose())
+    }
+
+    /// New recovery codes, and what to store. At over 120 bits each they need no slow hash.
+    pub fn generate_recovery() -> (Vec<Secret>, Vec<Digest>) {
+        let generate = |_| {
+            let code = readable_groups(5);
+            let digest = Digest::of(code.expose().replace('-', ""));
+            (code, digest)
+        };
+        (0..RECOVERY_CODES).map(generate).unzip()
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct TotpSecret(#[serde(with = "hex")] pub [u8; 20]);
+
+impl Sealable for TotpSecret {
+    const PURPOSE: &'static str = "totp secret";
+}
+
+impl TotpSecret {
+    fn generator(&self) -> totp_rs::Totp {
+        let builder =
+            Builder::new().with_algorithm(Algorithm::SHA1).with_digits(6).with_step_duration(30).with_skew(1);
+        builder.with_secret(self.0.to_vec()).build_noncompliant()
+    }
+
+    pub fn to_base32(&self) -> Secret {
+        self.generator().secret().to_base32().into()
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Totp {
+    pub secret: Sealed,
+    /// Codes up to this 30-second step are spent.
+    pub last_step: u64,
+}
+
+impl Totp {
+    /// Takes a code from this step or one either side, once.
+    pub fn spend(&mut self, keys: &Keys, code: &Code, now: Timestamp) -> bool {
+        let secret = keys.open::<TotpSecret>(&self.secret.0);
+        let step = secret.and_then(|secret| secret.generator().check(code.0.expose(), now.millis() / 1000));
+        step.filter(|step| *step > self.last_step).inspect(|step| self.last_step = *step).is_some()
+    }
+}
+
+/// An account's wrong codes across all its tickets, as the time when they will be forgotten.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct WrongCodes(Timestamp);
+
+impl WrongCodes {
+    pub fn check(self, now: Timestamp) -> Result<()> {
+        match self.0 - (now + WRONG_CODE_INTERVAL * (WRONG_CODE_BURST - 1)) {
+            Duration::ZERO => Ok(()),
+            wait => Err(Error::too_many(wait, "Too many wrong codes. Wait before trying again.")),
+        }
+    }
+
+    pub fn add(&mut self, now: Timestamp) {
+        self.0 = self.0.max(now) + WRONG_CODE_INTERVAL;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// RFC 6238, appendix B, for SHA-1: the last six of its eight digits.
+    #[test]
+    fn totp_agrees_with_the_rfc() {
+        let keys = Keys::new(&[7; 32]);
+        let secret = keys.seal(&TotpSecret(*b"12345678901234567890")).expect("sealing works");
+        let mut totp = Totp { secret, last_step: 0 };
+        for (seconds, digits) in [
+            (59, "287082"),
+            (1_111_111_109, "081804"),
+            (1_111_111_111, "050471"),
+            (1_234_567_890, "005924"),
+            (2_000_000_000, "279037"),
+            (20_000_000_000, "353130"),
+        ] {
+            let (code, now) = (Code(digits.into()), Timestamp::default() + Duration::from_secs(seconds));
+            assert!(!totp.spend(&keys, &code, now + Duration::from_secs(60)));
+            assert!(totp.spend(&keys, &code, now), "{digits}");
+            assert_eq!(totp.last_step, seconds / 30);
+            assert!(!totp.spend(&keys, &code, now));
+        }
+    }
+
+    #[test]
+    fn field_case_14_a_space_is_dropped_and_a_leading_zero_kept() {
+        assert!(Code::parse(&" 012 345\n".into()).is_ok_and(|code| code.0.matches("012345")));
+    }
+}

@@ -1,0 +1,101 @@
+//! An account's second factors, and the rules that hold between them.
+
+use serde::{Deserialize, Serialize};
+use webauthn_rs_core::proto::Credential;
+
+use super::{
+    Address, Code, Contact, DeliveryMethod, Digest, Keys, LoginCodes, Timestamp, Totp, Trust, WrongCodes,
+};
+use crate::error::{ErrorKind, Result};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Passkey {
+    pub name: String,
+    pub credential: Credential,
+    pub created_time: Timestamp,
+    pub last_used_time: Option<Timestamp>,
+    /// Set by a password reset, since whoever had the old password may have added this key.
+    pub needs_password: bool,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Factors {
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub contacts: Vec<Contact>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub totp: Option<Totp>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub recovery_codes: Vec<Digest>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub passkeys: Vec<Passkey>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub trusts: Vec<Trust>,
+    pub wrong_codes: WrongCodes,
+}
+
+impl Factors {
+    pub fn contact(&self, method: DeliveryMethod) -> Option<&Contact> {
+        self.contacts.iter().find(|contact| contact.address.method() == method)
+    }
+
+    pub fn address(&self, method: DeliveryMethod) -> Option<&Address> {
+        self.contact(method).map(|contact| &contact.address)
+    }
+
+    /// The address of that kind, if login codes may go to it.
+    pub fn code_address(&self, method: DeliveryMethod) -> Option<&Address> {
+        self.contact(method).filter(|contact| contact.codes == LoginCodes::On).map(|contact| &contact.address)
+    }
+
+    /// Whether there is a factor that needs no message sent.
+    pub fn has_authenticator(&self) -> bool {
+        self.totp.is_some() || !self.passkeys.is_empty()
+    }
+
+    pub fn names(&self) -> Vec<&'static str> {
+        let authenticators = [(!self.passkeys.is_empty(), "device"), (self.totp.is_some(), "totp")];
+        let addresses =
+            DeliveryMethod::ALL.map(|method| (self.code_address(method).is_some(), method.as_str()));
+        authenticators.into_iter().chain(addresses).filter_map(|(has, name)| has.then_some(name)).collect()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.names().is_empty()
+    }
+
+    /// What a login may offer.
+    pub fn options(&self) -> Vec<&'static str> {
+        let mut options = self.names();
+        options.extend((!self.recovery_codes.is_empty()).then_some("recovery"));
+        options
+    }
+
+    /// Replaces or removes the address of one kind, unless that would take away the last factor.
+    pub fn set_contact(&mut self, method: DeliveryMethod, contact: Option<Contact>) -> Result<()> {
+        let stays_on = contact.as_ref().is_some_and(|contact| contact.codes == LoginCodes::On);
+        if !stays_on && self.names() == [method.as_str()] {
+            return Err(ErrorKind::LAST_SECOND_FACTOR.into());
+        }
+        self.contacts.retain(|contact| contact.address.method() != method);
+        self.contacts.extend(contact);
+        Ok(())
+    }
+
+    /// For after TOTP or a passkey is removed.
+    pub fn fall_back_on_addresses(&mut self) {
+        if self.is_empty() {
+            let turned_off =
+                self.contacts.iter_mut().filter(|contact| contact.codes == LoginCodes::TurnedOff);
+            turned_off.for_each(|contact| contact.codes = LoginCodes::On);
+        }
+    }
+
+    /// Spends a TOTP code, or a recovery code in its place.
+    pub fn spend_code(&mut self, keys: &Keys, code: &Code, now: Timestamp) -> bool {
+        let unspent = self.recovery_codes.len();
+        self.recovery_codes.retain(|stored| *stored != code.digest());
+        self.recovery_codes.len() < unspent
+            || self.totp.as_mut().is_some_and(|totp| totp.spend(keys, code, now))
+    }
+}

@@ -1,0 +1,72 @@
+//! Durable counts that expire: the one mechanism behind single-use values, tries and sending budgets.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Digest, Timestamp};
+use crate::error::{Error, ErrorKind};
+
+/// Keeps the record of a large budget small.
+const MAX_ENTRIES: usize = 64;
+
+/// One use of something that may be used only `limit` times.
+#[derive(Clone, Debug)]
+pub(crate) struct Spend {
+    pub key: Digest,
+    pub limit: u32,
+    /// When this use stops counting.
+    pub until: Timestamp,
+    pub refusal: Error,
+}
+
+impl Spend {
+    pub fn new(
+        purpose: &str,
+        value: impl AsRef<[u8]>,
+        limit: u32,
+        until: Timestamp,
+        refusal: impl Into<Error>,
+    ) -> Self {
+        let key = Digest::of([purpose.as_bytes(), &[0], value.as_ref()].concat());
+        Self { key, limit, until, refusal: refusal.into() }
+    }
+
+    fn refuse(&self, wait: Duration) -> Error {
+        let refusal = self.refusal.clone();
+        if refusal.is(ErrorKind::TOO_MANY_REQUESTS) { refusal.retry_in(wait) } else { refusal }
+    }
+}
+
+/// Uses that still count, with when each stops.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Tally(Vec<(Timestamp, u32)>);
+
+impl Tally {
+    pub fn spend(&mut self, spend: &Spend, now: Timestamp) -> Result<(), Error> {
+        self.0.retain(|(until, _)| *until > now);
+        if self.0.iter().map(|(_, count)| count).sum::<u32>() >= spend.limit {
+            let soonest = self.0.iter().map(|(until, _)| *until).min();
+            return Err(spend.refuse(soonest.unwrap_or(spend.until) - now));
+        }
+        self.0.push((spend.until, 1));
+        if self.0.len() > MAX_ENTRIES {
+            self.merge_closest();
+        }
+        Ok(())
+    }
+
+    /// The earlier uses then count a little longer, so the limit errs on the strict side.
+    fn merge_closest(&mut self) {
+        self.0.sort_unstable();
+        let delay = |index: &usize| (self.0[index + 1].0 - self.0[*index].0) * self.0[*index].1;
+        if let Some(index) = (0..self.0.len() - 1).min_by_key(delay) {
+            let (_, count) = self.0.remove(index);
+            self.0[index].1 += count;
+        }
+    }
+
+    pub fn expiry_time(&self) -> Timestamp {
+        self.0.iter().map(|(until, _)| *until).max().unwrap_or_default()
+    }
+}

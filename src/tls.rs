@@ -1,0 +1,56 @@
+//! TLS for the connections that the hub and its clients make.
+
+use std::{path::Path, sync::Arc, time::Duration};
+
+use rustls::{
+    ClientConfig, RootCertStore,
+    crypto::CryptoProvider,
+    pki_types::{CertificateDer, pem::PemObject},
+};
+
+use crate::error::SetupError;
+
+#[allow(
+    deprecated,
+    reason = "ring has no post-quantum key exchange, but builds with nothing beyond a C compiler"
+)]
+pub(crate) fn provider() -> Arc<CryptoProvider> {
+    Arc::new(rustls::crypto::ring::default_provider())
+}
+
+pub(crate) fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, SetupError> {
+    let unreadable = |cause: &dyn std::fmt::Display| {
+        SetupError(format!(
+            "Cannot read certificates from {} ({cause}); it must be a PEM file.",
+            path.display()
+        ))
+    };
+    let certificates = CertificateDer::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<_>, _>>);
+    match certificates.map_err(|error| unreadable(&error))? {
+        certificates if certificates.is_empty() => Err(unreadable(&"it holds none")),
+        certificates => Ok(certificates),
+    }
+}
+
+/// Trusts Mozilla's roots, which are built in, and those in `ca_file`.
+pub(crate) fn client_config(ca_file: Option<&Path>) -> Result<ClientConfig, SetupError> {
+    let mut roots = RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.into() };
+    roots.add_parsable_certificates(ca_file.map(read_certificates).transpose()?.unwrap_or_default());
+    let builder = ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions();
+    Ok(builder
+        .map_err(|error| SetupError(error.to_string()))?
+        .with_root_certificates(roots)
+        .with_no_client_auth())
+}
+
+/// It follows no redirect and no proxy variable: a secret goes only where the settings say.
+pub(crate) fn http_client(ca_file: Option<&Path>, timeout: Duration) -> Result<reqwest::Client, SetupError> {
+    reqwest::Client::builder()
+        .tls_backend_preconfigured(client_config(ca_file)?)
+        .redirect(reqwest::redirect::Policy::none())
+        .no_proxy()
+        .user_agent(concat!("Postern/", env!("CARGO_PKG_VERSION")))
+        .timeout(timeout)
+        .build()
+        .map_err(|error| SetupError(format!("Cannot set up an HTTP client ({error}).")))
+}

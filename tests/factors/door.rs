@@ -1,0 +1,152 @@
+//! No way of logging in passes a second factor that it should not.
+
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+const FACTORS: [&str; 4] = ["email", "phone", "totp", "device"];
+
+/// An account with one second factor, and what its owner holds.
+struct Owner {
+    name: &'static str,
+    address: String,
+    app: Option<AuthenticatorApp>,
+    passkey: Option<Passkey>,
+    recovery_code: Value,
+    trust: String,
+}
+
+impl Owner {
+    async fn create(hub: &TestHub, name: &'static str, factor: &str) -> Self {
+        let address = if factor == "phone" {
+            format!("+1202555014{}", name.len())
+        } else {
+            format!("{name}@example.com")
+        };
+        let mut socket = hub.sign_up(name, &address).await;
+        let app = if factor == "totp" { Some(hub.enable_totp(&mut socket).await) } else { None };
+        let passkey = if factor == "device" { Some(hub.add_passkey(&mut socket).await) } else { None };
+        if app.is_some() || passkey.is_some() {
+            socket.call("account.disableAddress", json!({ "deliveryMethod": "email" })).await.data();
+        }
+        assert_eq!(socket.second_factors().await, json!([factor]));
+        let recovery_code = socket.ask("account.createRecoveryCodes").await.data()["recoveryCodes"][0].take();
+        Self { name, address, app, passkey, recovery_code, trust: socket.trust_device().await }
+    }
+
+    /// A right code for this owner, with the ticket that it goes with.
+    async fn code(&self, hub: &TestHub) -> (Value, Value) {
+        let ticket = hub.login_ticket(self.name).await;
+        match (&self.app, &self.passkey) {
+            (Some(app), _) => (ticket, app.next_code(hub).into()),
+            (_, Some(_)) => (ticket, self.recovery_code.clone()),
+            _ => (ticket, hub.login_code(&self.address).await.into()),
+        }
+    }
+}
+
+#[tokio::test]
+async fn only_the_accounts_own_factor_opens_the_door() {
+    for factor in FACTORS {
+        let hub =
+            TestHub::with(&[("sms.per_recipient_per_hour", "100"), ("mail.per_recipient_per_hour", "100")])
+                .await;
+        let (mut ada, mallory) =
+            (Owner::create(&hub, "ada", factor).await, Owner::create(&hub, "mallory", factor).await);
+        let mut others_passkey = hub.add_passkey(&mut hub.user("eve").await).await;
+        let password = |name: &str, extra: Value| {
+            let mut params = extra;
+            (params["username"], params["password"]) = (name.into(), PASSWORD.into());
+            params
+        };
+        let (ticket, own_code) = ada.code(&hub).await;
+        let (_, others_code) = mallory.code(&hub).await;
+        let mut borrowed = others_passkey.answer(&hub, Value::Null).await;
+        let mut disguised = others_passkey.answer(&hub, Value::Null).await;
+        let ada_id = hub
+            .operate(&postern::api::GetUsers::new())
+            .await
+            .unwrap()
+            .users
+            .into_iter()
+            .find(|user| user.username == "ada")
+            .unwrap()
+            .id;
+        disguised["credential"]["response"]["userHandle"] = user_handle(&ada_id).into();
+        borrowed["ticket"] = ticket.clone();
+        let mut no_password = hub.trusted_login("ada", &ada.trust);
+        no_password["password"] = "wrong".into();
+
+        let refused = [
+            ("the password alone", "account.login", password("ada", json!({})), "SECOND_FACTOR_REQUIRED"),
+            (
+                "the password, by address",
+                "account.login",
+                password(&ada.address, json!({})),
+                "SECOND_FACTOR_REQUIRED",
+            ),
+            (
+                "an empty code",
+                "account.login",
+                password("ada", json!({ "code": "" })),
+                "SECOND_FACTOR_REQUIRED",
+            ),
+            ("a blank code", "account.login", password("ada", json!({ "code": " - " })), "CODE_INVALID"),
+            (
+                "another's code",
+                "account.login",
+                password("ada", json!({ "code": others_code })),
+                "CODE_INVALID",
+            ),
+            (
+                "another's code, by ticket",
+                "account.loginWithCode",
+                json!({ "ticket": ticket, "code": others_code }),
+                "CODE_INVALID",
+            ),
+            (
+                "another's recovery code",
+                "account.loginWithCode",
+                json!({ "ticket": ticket, "code": mallory.recovery_code }),
+                "CODE_INVALID",
+            ),
+            (
+                "a code without the password",
+                "account.login",
+                json!({ "username": "ada", "password": "", "code": ada.recovery_code }),
+                "LOGIN_PASSWORD_INCORRECT",
+            ),
+            (
+                "a trusted device's name",
+                "account.login",
+                password("ada", json!({ "device": "Desk" })),
+                "SECOND_FACTOR_REQUIRED",
+            ),
+            ("another's trust", "account.login", hub.trusted_login("ada", &mallory.trust), "PROOF_INVALID"),
+            ("trust without the password", "account.login", no_password, "LOGIN_PASSWORD_INCORRECT"),
+            ("another's passkey, by ticket", "account.loginWithPasskey", borrowed, "TICKET_INVALID"),
+            ("another's passkey, under this id", "account.loginWithPasskey", disguised, "PROOF_INVALID"),
+            ("the ticket as a token", "account.getProfile", json!({ "token": ticket }), "TOKEN_INVALID"),
+        ];
+        for (way, method, params, expected) in refused {
+            let mut socket = hub.connect().await;
+            assert_eq!(socket.call(method, params).await.outcome(), expected, "{factor}: {way}");
+            socket.ask("empty").await.refused("TOKEN_INVALID");
+        }
+
+        let mut socket = hub.connect().await;
+        socket.call("account.loginWithCode", json!({ "ticket": ticket, "code": own_code })).await.data();
+        assert_eq!(socket.ask("account.getSessionsCount").await.data()["sessions"], 2, "{factor}");
+        hub.call("account.login", hub.trusted_login("ada", &ada.trust)).await.data();
+        if let Some(passkey) = &mut ada.passkey {
+            let by_ticket = others_passkey.answer(&hub, hub.login_ticket("ada").await).await;
+            hub.call("account.loginWithPasskey", by_ticket).await.refused("PROOF_INVALID");
+            hub.call("account.loginWithPasskey", passkey.answer(&hub, Value::Null).await).await.data();
+        }
+    }
+}
+
+fn user_handle(account_id: &str) -> String {
+    use base64::Engine;
+    base64::prelude::BASE64_URL_SAFE_NO_PAD.encode(ulid::Ulid::from_string(account_id).unwrap().to_bytes())
+}
