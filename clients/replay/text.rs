@@ -66,3 +66,15 @@ pub fn print(text: &str) -> Outcome {
         _ => Ok(()),
     }
 }
+
+/// Compares the files themselves, so that a link or another spelling of the path is caught too.
+pub fn refuse_overwriting(input: &Path, output: Option<&Path>, what: &str) -> Outcome {
+    use std::os::unix::fs::MetadataExt;
+    let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
+    match output {
+        Some(output) if identity(input).is_some_and(|input| Some(input) == identity(output)) => {
+            Err(format!("writing {} would overwrite the {what}; name another file", output.display()).into())
+        }
+        _ => Ok(()),
+    }
+}

@@ -207,8 +207,10 @@ fn time(field: &str, milliseconds: f64) -> Result<Duration, String> {
     }
 }
 
+/// `OK` and `ANY` are slips for the two words in lower case.
 pub fn is_error_name(name: &str) -> bool {
-    name.starts_with(|first: char| first.is_ascii_uppercase())
+    !matches!(name, "OK" | "ANY")
+        && name.starts_with(|first: char| first.is_ascii_uppercase())
         && name.bytes().all(|byte| matches!(byte, b'A'..=b'Z' | b'0'..=b'9' | b'_'))
 }
 

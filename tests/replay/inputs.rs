@@ -21,6 +21,8 @@ async fn a_bad_trace_line_is_reported_by_its_number() {
         (r#"{"do":"repeat","from":5}"#, "there is nothing between"),
         (r#"{"send":{}}"#, "`send` needs a `type`"),
         (r#"{"send":{"type":"a"},"expect":"OK!"}"#, "`expect` is ok"),
+        (r#"{"send":{"type":"a"},"expect":"OK"}"#, "`expect` is ok"),
+        (r#"{"send":{"type":"a"},"expect":"ANY"}"#, "`expect` is ok"),
         (r#"{"send":{"type":"a"},"save":{"t":"data.token"}}"#, "`data.token` is not a JSON Pointer"),
         (r#"{"send":{"type":"a","b":"${open"}}"#, "a variable is written"),
         (r#"{"send":{"type":"a","b":["${tokn}"]}}"#, "${tokn} has no value"),
@@ -61,4 +63,23 @@ async fn files_are_read_as_people_save_them() {
         desk.write("c.csv", content);
         refused(desk.run(&run).await, words);
     }
+}
+
+#[tokio::test]
+async fn an_output_never_overwrites_an_input() {
+    let (hub, desk) = (TestHub::start().await, Desk::new());
+    let credentials = format!("username,password\nada,{PASSWORD}");
+    desk.write("t.jsonl", LOGIN);
+    desk.write("c.csv", &credentials);
+    std::os::unix::fs::symlink("c.csv", desk.path("link.html")).unwrap();
+    let run = format!("run t.jsonl --url {} --credentials c.csv --users 1", hub.url());
+    for (args, input) in [
+        (format!("{run} --html ./t.jsonl"), "trace"),
+        (format!("{run} --html link.html"), "credentials file"),
+        ("try t.jsonl --html t.jsonl".into(), "trace"),
+        ("record c.csv --har c.csv --force".into(), "HAR export"),
+    ] {
+        refused(desk.run(&args).await, &format!("would overwrite the {input}"));
+    }
+    assert_eq!((desk.read("t.jsonl"), desk.read("c.csv")), (LOGIN.into(), credentials));
 }

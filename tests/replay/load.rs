@@ -210,3 +210,67 @@ async fn ctrl_c_gives_a_report_in_which_the_hubs_text_stays_text() {
         assert!(!page.contains(absent), "{absent}");
     }
 }
+
+#[tokio::test]
+async fn a_rule_on_one_methods_errors_excuses_no_other() {
+    let (hub, desk) = (TestHub::start().await, Desk::new());
+    desk.write("t.jsonl", format!("{}\n{}\n{}", step(0, "getTime"), step(0, "one"), step(0, "two")));
+    let run = async |rules: &str| {
+        let rules = rules.replace(' ', " --threshold ");
+        desk.run(&format!("run t.jsonl --users 1 --url {} --json --threshold {rules}", hub.url())).await
+    };
+    let others = json!({ "rule": "errors<=0 on other methods", "actual": 1.0, "unit": "", "passed": false });
+    assert_eq!(report(run("one:errors<5").await, 1)["thresholds"][1], others);
+    report(run("one:errors<5 one:errors<=100% two:errors<5").await, 0);
+    let on_total = report(run("total:errors<3 total:p99<1h").await, 0);
+    assert_eq!(on_total["thresholds"][0]["actual"], 2.0);
+    assert_eq!(on_total["thresholds"][1]["actual"], on_total["total"]["latencyMs"]["p99"]);
+    refused(run("errors<200%").await, "at most 100%");
+    refused(run("errors>-1").await, "cannot be negative");
+}
+
+#[tokio::test]
+async fn a_socket_keeps_its_order_across_connections() {
+    let desk = Desk::new();
+    let verb = |verb: &str| json!({ "do": verb });
+    let marker = json!({ "at": 300, "socket": 2, "send": { "type": "marker" } });
+    // The connection in the middle sends nothing, and must still pass the wait on.
+    let trace =
+        [step(0, "first"), verb("close"), verb("connect"), verb("connect"), step(0, "second"), marker];
+    desk.write("t.jsonl", trace.map(|step| format!("{step}\n")).concat());
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = listener.local_addr().unwrap();
+    let harness = desk.start(&format!("run t.jsonl --url {url} --users 1 --json --timeout 50s"));
+    let _reachability_check = Puppet::accept(&listener).await;
+
+    let (heard, mut hearing) = tokio::sync::mpsc::unbounded_channel();
+    for _ in 0..4 {
+        let (mut socket, heard) = (Puppet::accept(&listener).await, heard.clone());
+        tokio::spawn(async move {
+            if let Some(Ok(Message::Text(frame))) = socket.next().await {
+                heard.send((text(&serde_json::from_str::<Value>(&frame).unwrap()["type"]), socket)).unwrap();
+            }
+        });
+    }
+    let answer = || Message::text(r#"{"type":"ok","requestId":1}"#);
+    let mut early = [patiently(hearing.recv()).await.unwrap(), patiently(hearing.recv()).await.unwrap()];
+    early.sort_by(|a, b| a.0.cmp(&b.0));
+    assert_eq!([&early[0].0, &early[1].0], ["first", "marker"]);
+    for (_, socket) in &mut early {
+        socket.send(answer()).await.unwrap();
+    }
+    let (method, mut socket) = patiently(hearing.recv()).await.unwrap();
+    assert_eq!(method, "second");
+    socket.send(answer()).await.unwrap();
+    // It waited for a reply that was held until the marker's time.
+    assert!(latency(&report(finish(harness).await, 0), "second", "p50") >= 299.0);
+}
+
+#[tokio::test]
+async fn a_run_that_sends_nothing_says_so() {
+    let (hub, desk) = (TestHub::start().await, Desk::new());
+    desk.write("t.jsonl", r#"{"do":"close"}"#);
+    let finished = desk.run(&format!("run t.jsonl --users 1 --url {}", hub.url())).await;
+    assert_eq!(finished.code, Some(1));
+    assert!(finished.stdout.contains("Nothing was sent") && !finished.stdout.contains("It added"));
+}

@@ -115,3 +115,27 @@ async fn a_har_export_loses_its_secrets_wherever_they_are() {
     desk.write("empty.har", r#"{"log":{"entries":[]}}"#);
     refused(desk.run("record u.jsonl --har empty.har").await, "no WebSocket traffic");
 }
+
+#[tokio::test]
+async fn every_secret_of_the_protocol_is_hidden_in_both_directions() {
+    let desk = Desk::new();
+    let names = "ticket code resetToken confirmToken trustHash recoveryCodes secret uri accessToken \
+                 refreshToken ikm clientId auth";
+    let mut frames = Vec::new();
+    for (index, name) in names.split(' ').enumerate() {
+        let (sent, received) = (format!("S3CRET-{index}-out"), format!("S3CRET-{index}-in"));
+        frames.push(("send", json!({ "type": "a.b", name: sent })));
+        frames.push(("receive", json!({ "type": "ok", "data": { name: [&received] } })));
+        frames.push(("send", json!({ "type": "a.c", "text": format!("{sent} and {received}") })));
+        frames.push(("receive", json!({ "type": "ok", "data": {} })));
+    }
+    frames.push(("send", json!({ "type": "a.d", "text": "otpauth://totp/S3CRET", "imageUri": "/cat.png" })));
+    let message =
+        |(way, frame): &(_, Value)| json!({ "type": way, "time": 1, "opcode": 1, "data": frame.to_string() });
+    let messages: Vec<_> = frames.iter().map(message).collect();
+    desk.write("in.har", json!({ "log": { "entries": [{ "_webSocketMessages": messages }] } }).to_string());
+    desk.run("record t.jsonl --har in.har").await.success();
+    let trace = desk.read("t.jsonl");
+    assert_eq!(requests(&trace).len(), 2 * 13 + 1);
+    assert!(!trace.contains("S3CRET") && trace.contains("/cat.png"), "{trace}");
+}

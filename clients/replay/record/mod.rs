@@ -40,6 +40,9 @@ struct Capture {
 
 pub async fn execute(args: Record, stop: CancellationToken) -> Outcome {
     let (output, shown) = (&args.output, args.output.display());
+    if let Some(har) = &args.har {
+        text::refuse_overwriting(har, Some(output), "HAR export")?;
+    }
     if output.exists() && !(args.force && output.is_file()) {
         return Err(format!("{shown} exists; name another file, or replace a file with --force").into());
     }

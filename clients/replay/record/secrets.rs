@@ -36,6 +36,7 @@ static SHAPES: LazyLock<Vec<(&str, Regex)>> = LazyLock::new(|| {
         ("token", r"(:|%3[aA])(?P<value>[0-9a-f]{64})"),
         ("token", r"(?P<value>eyJ[\w-]+\.[\w-]+\.[\w-]*)"),
         ("token", r"\b(Bearer|Basic) (?P<value>[\w.~+/=:%-]{12,})"),
+        ("uri", r#"(?P<value>otpauth://[^\s"<>]+)"#),
         ("password", r"://[^\s/:@]*:(?P<value>[^\s/]+)@"),
         ("secret", r#"(?P<name>[\w-]+)=(?P<value>[^\s&;#?"']+)"#),
         ("secret", r#""(?P<name>[\w-]+)"\s*:\s*"(?P<value>([^"\\]|\\.)+)""#),
@@ -64,6 +65,8 @@ impl Rules {
         };
         PARTS.iter().any(|part| folded.contains(part))
             || LAST_WORDS.iter().any(is_last_word)
+            // An `otpauth://` URI. Longer names, such as `imageUri`, are ordinary links.
+            || folded == "uri"
             || self.extra_names.contains(&folded)
     }
 

@@ -140,6 +140,7 @@ impl Report {
                 "THE HARNESS WAS THE BOTTLENECK: it lacked the files, ports or memory for {count} steps. \
                  Raise `ulimit -n`, or lower the load."
             ),
+            None if self.total.count == 0 => "Nothing was sent, so nothing was measured.".into(),
             None if *bottleneck => format!(
                 "THE HARNESS WAS THE BOTTLENECK: it caused most of the latency of {held_up} of {} requests, \
                  adding {delay}. Give it idle cores, or lower the load.",

@@ -1,6 +1,6 @@
 //! Rules such as `account.login:p99<500ms`, which set the exit code.
 
-use std::{fmt, str::FromStr};
+use std::{collections::BTreeSet, fmt, str::FromStr};
 
 use serde::Serialize;
 
@@ -9,6 +9,8 @@ use crate::{Outcome, run::tally::CONNECT, text, trace::Trace};
 
 const FORM: &str = "write it in quotes as '[METHOD:]MEASURE<LIMIT', with <, <=, > or >=, and one of p50, p99, \
                     p99.9, max (50ms), errors (3 or 1%) and rate (100)";
+/// The table's name for all methods together.
+const TOTAL: &str = "total";
 
 #[derive(Clone, Copy, PartialEq)]
 enum Measure {
@@ -25,6 +27,8 @@ enum Measure {
 pub struct Threshold {
     rule: String,
     method: Option<String>,
+    /// Methods whose errors are left to rules of their own.
+    exempt: BTreeSet<String>,
     measure: Measure,
     is_ceiling: bool,
     may_equal: bool,
@@ -59,19 +63,27 @@ impl FromStr for Threshold {
             ("rate", _) => (Measure::Rate, number(limit.trim_end_matches("/s"))),
             _ => return Err(FORM),
         };
+        let limit = limit.ok_or(FORM)?;
+        if limit < 0.0 {
+            return Err("a limit cannot be negative");
+        }
+        if measure == Measure::ErrorPercent && limit > 100.0 {
+            return Err("a share of errors is at most 100%");
+        }
         Ok(Self {
             rule: text::visible(rule),
-            method: method.map(text::visible),
+            method: method.filter(|method| *method != TOTAL).map(text::visible),
+            exempt: BTreeSet::new(),
             measure,
             is_ceiling: rule[subject.len()..].starts_with('<'),
             may_equal,
-            limit: limit.ok_or(FORM)?,
+            limit,
         })
     }
 }
 
 impl Threshold {
-    /// Refuses a rule on a method that is never sent. Unless a rule allows errors, none are allowed,
+    /// Refuses a rule on a method that is never sent. A method with no rule on its errors may have none,
     /// since quick refusals would meet any rule on latency.
     pub fn prepare(thresholds: &mut Vec<Self>, trace: &Trace) -> Outcome {
         for method in thresholds.iter().filter_map(|threshold| threshold.method.as_deref()) {
@@ -79,11 +91,16 @@ impl Threshold {
                 return Err(format!("a threshold names {method}, which the trace never sends").into());
             }
         }
-        if !thresholds
-            .iter()
-            .any(|threshold| matches!(threshold.measure, Measure::Errors | Measure::ErrorPercent))
-        {
-            thresholds.push("errors<=0".parse()?);
+        let on_errors =
+            thresholds.iter().filter(|rule| matches!(rule.measure, Measure::Errors | Measure::ErrorPercent));
+        // `None` if one of them is on the total, which covers every method.
+        let covered: Option<BTreeSet<_>> = on_errors.map(|rule| rule.method.clone()).collect();
+        if let Some(exempt) = covered {
+            let mut default = Self { exempt, .."errors<=0".parse()? };
+            if !default.exempt.is_empty() {
+                default.rule += " on other methods";
+            }
+            thresholds.push(default);
         }
         Ok(())
     }
@@ -91,7 +108,7 @@ impl Threshold {
     pub(super) fn judge(&self, report: &Report) -> Verdict {
         let figures = self.method.as_ref().map_or(Some(&report.total), |method| report.methods.get(method));
         let figures = figures.filter(|figures| figures.count > 0);
-        let (actual, unit) = figures.map_or((None, ""), |figures| self.read(figures));
+        let (actual, unit) = figures.map_or((None, ""), |figures| self.read(figures, report));
         let holds = |actual: f64| {
             if actual == self.limit { self.may_equal } else { (actual < self.limit) == self.is_ceiling }
         };
@@ -103,8 +120,10 @@ impl Threshold {
         }
     }
 
-    fn read(&self, figures: &Figures) -> (Option<f64>, &'static str) {
-        let (latency, errors) = (&figures.latency_ms, figures.errors.values().sum::<u64>() as f64);
+    fn read(&self, figures: &Figures, report: &Report) -> (Option<f64>, &'static str) {
+        let count = |figures: &Figures| figures.errors.values().sum::<u64>();
+        let exempt: u64 = self.exempt.iter().filter_map(|method| report.methods.get(method)).map(count).sum();
+        let (latency, errors) = (&figures.latency_ms, (count(figures) - exempt) as f64);
         match self.measure {
             Measure::P50 => (latency.p50, "ms"),
             Measure::P99 => (latency.p99, "ms"),

@@ -7,7 +7,7 @@ mod socket;
 mod stalls;
 pub mod tally;
 
-use std::{fs::File, io::Write, sync::Arc, time::Duration};
+use std::{fs::File, io::Write, path::Path, sync::Arc, time::Duration};
 
 use tokio_util::{
     sync::CancellationToken,
@@ -44,6 +44,9 @@ struct Plan {
 }
 
 pub async fn on_hub(args: Run, stop: CancellationToken) -> Outcome<u8> {
+    if let Some(credentials) = &args.credentials {
+        text::refuse_overwriting(credentials, args.load.html.as_deref(), "credentials file")?;
+    }
     let source = match (args.credentials, args.create_users) {
         (Some(path), _) => Source::File(path),
         (_, Some(data)) => Source::Directory { data, is_temporary: false },
@@ -61,6 +64,7 @@ pub async fn on_temporary_hub(args: Try, stop: CancellationToken) -> Outcome<u8>
 
 impl Plan {
     fn new(name: &str, mut load: Load) -> Outcome<Self> {
+        text::refuse_overwriting(Path::new(name), load.html.as_deref(), "trace")?;
         let trace = Trace::parse(name, &trace::source(name)?)?;
         Threshold::prepare(&mut load.threshold, &trace)?;
         Ok(Self { schedule: Schedule::new(trace, &load)?, load })

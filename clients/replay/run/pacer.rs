@@ -15,7 +15,7 @@ use tokio_util::sync::CancellationToken;
 use super::{
     Context,
     exchange::{Exchange, Values},
-    socket::Socket,
+    socket::{Settled, Socket},
     tally::Fault,
 };
 use crate::{
@@ -101,17 +101,19 @@ impl Schedule {
 pub struct User {
     values: Values,
     sockets: HashMap<u32, Socket>,
+    settled: HashMap<u32, Option<Settled>>,
 }
 
 impl User {
     pub fn new(variables: Variables) -> Self {
         let mut values = Values::default();
         variables.into_iter().for_each(|(name, value)| values.set(&name, value.into()));
-        Self { values, sockets: HashMap::new() }
+        Self { values, sockets: HashMap::new(), settled: HashMap::new() }
     }
 
     fn take(&mut self, step: &Step, due: Instant, context: &Arc<Context>) {
-        let open = || Socket::open(context.clone(), step.line, due);
+        let mut open =
+            || Socket::open(context.clone(), step.line, due, self.settled.entry(step.socket).or_default());
         match &step.action {
             Action::Connect => drop(self.sockets.insert(step.socket, open())),
             Action::Close => drop(self.sockets.remove(&step.socket)),

@@ -21,6 +21,7 @@ use tokio::{
     time::{sleep_until, timeout, timeout_at},
 };
 use tokio_tungstenite::tungstenite::{Error, Message};
+use tokio_util::sync::CancellationToken;
 
 use super::{
     Context,
@@ -34,14 +35,41 @@ const CLOSING_TIME: Duration = Duration::from_secs(1);
 const DROPPED: u16 = 1006;
 const NO_CODE: u16 = 1005;
 
-type Queue = mpsc::UnboundedReceiver<Exchange>;
+/// Fires when a connection has no more replies to wait for.
+pub type Settled = CancellationToken;
+
+/// A connection's requests, which are held until the one before it under that number has settled.
+struct Queue {
+    requests: mpsc::UnboundedReceiver<Exchange>,
+    previous: Option<Settled>,
+    own: Settled,
+}
+
+impl Queue {
+    async fn next(&mut self) -> Option<Exchange> {
+        if let Some(previous) = &self.previous {
+            previous.cancelled().await;
+            self.previous = None;
+        }
+        self.requests.recv().await
+    }
+}
+
+impl Drop for Queue {
+    fn drop(&mut self) {
+        self.own.cancel();
+    }
+}
 
 /// Dropping it closes the socket, once what was sent has been answered.
 pub struct Socket(mpsc::UnboundedSender<Exchange>);
 
 impl Socket {
-    pub fn open(context: Arc<Context>, line: usize, due: Instant) -> Self {
-        let (sender, queue) = mpsc::unbounded_channel();
+    /// `latest` is that of this socket number's last connection, and becomes the new one's.
+    pub fn open(context: Arc<Context>, line: usize, due: Instant, latest: &mut Option<Settled>) -> Self {
+        let (sender, requests) = mpsc::unbounded_channel();
+        let own = Settled::new();
+        let queue = Queue { requests, previous: latest.replace(own.clone()), own };
         let ticket = context.tally.begin(CONNECT.into(), line, due);
         if context.tally.is_overfull() {
             ticket.unanswered(Fault::HARNESS_LIMIT);
@@ -77,7 +105,7 @@ async fn serve(context: Arc<Context>, mut ticket: Ticket, mut queue: Queue) {
 /// Dialling and sending for requests that have already timed out would only deepen a backlog.
 async fn next_in_time(queue: &mut Queue) -> Option<Exchange> {
     loop {
-        let exchange = queue.recv().await?;
+        let exchange = queue.next().await?;
         if exchange.ticket.deadline() > tokio::time::Instant::now() {
             return Some(exchange);
         }
@@ -117,6 +145,7 @@ async fn converse(context: &Context, stream: Stream, first: Option<Exchange>, qu
     if let Some(code) = lost {
         return context.tally.disconnect(code);
     }
+    queue.own.cancel();
     let closing = async {
         let _ = sink.close().await;
         while let Some(Ok(_)) = source.next().await {}
