@@ -1,5 +1,9 @@
 //! The `postern-cli` program against a real hub.
 
+mod dialogue;
+mod factors;
+mod recovery;
+
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
@@ -190,6 +194,9 @@ async fn a_password_given_as_an_argument_is_refused_and_not_repeated() {
     for (args, cause) in [
         ("login ada hunter2", "too many arguments"),
         ("passwd hunter2 hunter2", "--password-stdin"),
+        ("signup ada hunter2", "too many arguments"),
+        ("reset finish hunter2", "too many arguments"),
+        ("call account.resetPassword resetToken=hunter2", "resetToken=-"),
         ("login ada", "--password-stdin"),
         ("call account.login username=ada password=hunter2", "password=-"),
         ("call account.login username=ada password:=\"hunter2\"", "password=-"),

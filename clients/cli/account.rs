@@ -1,35 +1,14 @@
-//! `login`, `logout`, `whoami`, `passwd` and `rename`.
+//! `logout`, `whoami`, `passwd` and `rename`.
 
 use postern::ErrorKind;
-use postern::api::{ChangePassword, ChangeUsername, GetProfile, Login, Logout};
+use postern::api::{ChangePassword, ChangeUsername, GetProfile, Logout};
 use serde_json::{Value, json};
 
 use crate::args::{self, Options};
 use crate::connection::{Connection, SavedToken};
 use crate::failure::Failure;
 use crate::output::{self, cell};
-use crate::prompt::{self, Secrets};
-
-pub async fn login(options: &Options, args: args::Login) -> Result<(), Failure> {
-    refuse(&args.stray)?;
-    let mut hub = Connection::open(options, SavedToken::Replaced).await?;
-    let replaces_another = matches!(hub.file.load(), Ok(Some(_)));
-    let username = match args.username {
-        Some(username) => username,
-        None => prompt::visible("username").await?,
-    };
-    let password = Secrets::new(args.password_stdin).ask("password").await?;
-    let mut login = Login::new(username, password);
-    login.device = Some(args.device);
-    let username = token_owner(&hub.call(login).await?);
-
-    if replaces_another && !options.json {
-        output::note("This replaces an earlier login here, without ending its session.");
-    }
-    let url = hub.file.hub();
-    let sentence = format!("Logged in to {url} as {username}.");
-    output::result(options, &json!({"username": username, "url": url}), &sentence)
-}
+use crate::trust_files::TrustFiles;
 
 pub async fn logout(options: &Options) -> Result<(), Failure> {
     let mut hub = Connection::open(options, SavedToken::Required).await?;
@@ -63,9 +42,8 @@ pub async fn whoami(options: &Options) -> Result<(), Failure> {
 }
 
 pub async fn passwd(options: &Options, args: args::Passwd) -> Result<(), Failure> {
-    refuse(&args.stray)?;
+    let mut secrets = args.asking.secrets()?;
     let mut hub = Connection::open(options, SavedToken::Required).await?;
-    let mut secrets = Secrets::new(args.password_stdin);
     let old = secrets.ask("current password").await?;
     let new = secrets.ask_new("new password").await?;
     let mut change = ChangePassword::new(old, new);
@@ -82,20 +60,16 @@ pub async fn passwd(options: &Options, args: args::Passwd) -> Result<(), Failure
 pub async fn rename(options: &Options, username: String) -> Result<(), Failure> {
     let mut hub = Connection::open(options, SavedToken::Required).await?;
     hub.file.check_writable()?;
+    let mut profile = hub.call(GetProfile::new()).await?;
     let username = token_owner(&hub.call(ChangeUsername::new(username)).await?);
+    profile["username"] = username.clone().into();
+    TrustFiles::beside(&hub.file).follow_rename(&profile)?;
     let sentence = format!("You are now {username}. Your other sessions have ended.");
     output::result(options, &json!({"username": username}), &sentence)
 }
 
 /// The username as the hub spells it, which is how a token starts.
-fn token_owner(reply: &Value) -> String {
+pub fn token_owner(reply: &Value) -> String {
     let token = reply["token"].as_str().unwrap_or_default();
     token.split_once(':').unwrap_or_default().0.to_owned()
-}
-
-fn refuse(stray: &args::Stray) -> Result<(), Failure> {
-    if stray.words.is_empty() {
-        return Ok(());
-    }
-    Err(Failure::Input("too many arguments; a password is asked for, or read with --password-stdin".into()))
 }

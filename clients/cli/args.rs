@@ -3,7 +3,12 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{Parser, Subcommand, ValueHint};
+use clap::{Parser, Subcommand, ValueEnum, ValueHint};
+
+use crate::failure::Failure;
+use crate::prompt::Secrets;
+
+pub const DEFAULT_DEVICE: &str = "postern-cli";
 
 const EXIT_CODES: &str = "\
 Exit codes:
@@ -45,6 +50,8 @@ pub struct Options {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Make an account, and log in to it
+    Signup(Signup),
     /// Log in, and keep the token for later commands
     Login(Login),
     /// End this session and drop its token
@@ -63,6 +70,28 @@ pub enum Command {
         /// The new username
         username: String,
     },
+    /// Turn codes from an authenticator app on or off
+    #[command(subcommand)]
+    Totp(TotpAction),
+    /// Replace your recovery codes, and show the new ones
+    RecoveryCodes(Asking),
+    /// Manage your email address and phone number
+    #[command(subcommand)]
+    Address(AddressAction),
+    /// List the devices that skip the second factor, or change them
+    Trust {
+        #[command(subcommand)]
+        action: Option<TrustAction>,
+    },
+    /// Reset a forgotten password
+    #[command(subcommand)]
+    Reset(ResetAction),
+    /// List recent logins and changes to the account
+    Activity(Activity),
+    /// Print all that the hub holds on the account, as JSON
+    Export,
+    /// Delete the account for good
+    Delete(Delete),
     /// Print events as they happen, until the session ends
     Watch,
     /// Call any method; with none, list them
@@ -77,24 +106,145 @@ pub enum Command {
 }
 
 #[derive(clap::Args)]
-pub struct Login {
-    /// Asked for if left out
+pub struct Signup {
+    /// Made up by the hub if left out
     pub username: Option<String>,
+    /// The email address to verify
+    #[arg(long, value_name = "ADDRESS", conflicts_with = "phone")]
+    pub email: Option<String>,
+    /// The phone number to verify, with its country code
+    #[arg(long, value_name = "NUMBER")]
+    pub phone: Option<String>,
     /// The name of this session in the list of sessions
-    #[arg(long, default_value = "postern-cli")]
+    #[arg(long, default_value = DEFAULT_DEVICE)]
     pub device: String,
-    /// Read the password from the first line of standard input
-    #[arg(long)]
-    pub password_stdin: bool,
     #[command(flatten)]
-    pub stray: Stray,
+    pub asking: Asking,
 }
 
-// Catches a password given as an argument, which the parser's own error would print.
 #[derive(clap::Args)]
-pub struct Stray {
+pub struct Login {
+    /// Or a verified address; asked for if left out
+    pub username: Option<String>,
+    /// The name of this session in the list of sessions [default: the trusted name, or postern-cli]
+    #[arg(long)]
+    pub device: Option<String>,
+    #[command(flatten)]
+    pub asking: Asking,
+}
+
+// What every command that may ask for a secret takes.
+#[derive(clap::Args)]
+pub struct Asking {
+    /// Read passwords and codes from standard input, each from a line when it is needed
+    #[arg(long)]
+    password_stdin: bool,
+    // Catches a secret given as an argument, which the parser's own error would print.
     #[arg(hide = true)]
-    pub words: Vec<String>,
+    stray: Vec<String>,
+}
+
+impl Asking {
+    pub fn secrets(&self) -> Result<Secrets, Failure> {
+        if self.stray.is_empty() {
+            return Ok(Secrets::new(self.password_stdin));
+        }
+        Err(Failure::Input(
+            "too many arguments; a password, code or link is asked for, or read with --password-stdin".into(),
+        ))
+    }
+}
+
+#[derive(Subcommand)]
+pub enum TotpAction {
+    /// Show a QR code for an authenticator app, and turn TOTP on with the app's code
+    Enable(Asking),
+    /// Turn TOTP off, with the app's code or a recovery code
+    Disable(Asking),
+}
+
+#[derive(Subcommand)]
+pub enum AddressAction {
+    /// Add an address and verify it, in place of the one of its kind
+    Add {
+        /// An email address, or a phone number with its country code
+        address: String,
+        /// Send it no login codes
+        #[arg(long)]
+        disabled: bool,
+        #[command(flatten)]
+        asking: Asking,
+    },
+    /// Change your email address, confirming by code or by the link in the mail
+    ChangeEmail {
+        /// The new address
+        email: String,
+        #[command(flatten)]
+        asking: Asking,
+    },
+    /// Make an address a second factor
+    Enable(WhichAddress),
+    /// Keep an address, but send it no login codes
+    Disable(WhichAddress),
+    /// Take an address off the account
+    Remove(WhichAddress),
+}
+
+#[derive(clap::Args)]
+pub struct WhichAddress {
+    /// Which one
+    pub kind: AddressKind,
+    #[command(flatten)]
+    pub asking: Asking,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum AddressKind {
+    Email,
+    Phone,
+}
+
+#[derive(Subcommand)]
+pub enum TrustAction {
+    /// Let this device log in without a second factor
+    Add {
+        /// Its name in the list [default: this session's]
+        #[arg(long)]
+        device: Option<String>,
+        #[command(flatten)]
+        asking: Asking,
+    },
+    /// Stop trusting a device
+    Remove {
+        /// Its name; this device if left out
+        device: Option<String>,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum ResetAction {
+    /// Have a reset link mailed
+    Request {
+        /// The account's email address; your own if left out
+        email: Option<String>,
+    },
+    /// Set a new password; asks for the link or its token, and for a code if TOTP is on
+    Finish(Asking),
+}
+
+#[derive(clap::Args)]
+pub struct Activity {
+    /// How many entries [default: 50]
+    #[arg(long, value_name = "N")]
+    pub limit: Option<usize>,
+}
+
+#[derive(clap::Args)]
+pub struct Delete {
+    /// Your username, to show that you mean this account
+    pub username: String,
+    #[command(flatten)]
+    pub asking: Asking,
 }
 
 #[derive(Subcommand)]
@@ -113,11 +263,8 @@ pub struct Passwd {
     /// Leave your other sessions open
     #[arg(long)]
     pub keep_other_sessions: bool,
-    /// Read the current password, then the new one, from two lines of standard input
-    #[arg(long)]
-    pub password_stdin: bool,
     #[command(flatten)]
-    pub stray: Stray,
+    pub asking: Asking,
 }
 
 #[derive(clap::Args)]

@@ -34,11 +34,7 @@ pub async fn execute(options: &Options, args: args::Call) -> Result<(), Failure>
     }
     let data = hub.call_json(name, params.into()).await?;
     hub.close().await?;
-    if options.json {
-        output::print(&output::json_line(&data))
-    } else {
-        output::print(&output::json_indented(&data))
-    }
+    output::document(options, &data)
 }
 
 fn print_help() -> Result<(), Failure> {
@@ -79,7 +75,7 @@ fn parse(
             if !to_ask.iter().any(|other| other == key) {
                 to_ask.push(key.to_owned());
             }
-        } else if secret {
+        } else if secret && !parameter.is_some_and(Parameter::is_single_use) {
             return Err(format!(
                 "{key} is secret, and other users can see arguments; write {key}=- to be asked for it"
             ));
@@ -94,6 +90,7 @@ fn parse(
             }
         }
     }
+    to_ask.retain(|key| !params.contains_key(key));
     Ok((params, to_ask))
 }
 

@@ -1,13 +1,15 @@
 //! A client whose token is kept in step with the token file.
 
-use postern::Secret;
 use postern::api::Method;
 use postern::client::{self, Client, Events};
+use postern::{ErrorKind, Secret};
 use serde_json::Value;
 use url::Url;
 
 use crate::args::Options;
 use crate::failure::Failure;
+use crate::output;
+use crate::prompt::Secrets;
 use crate::tokens::TokenFile;
 
 /// What a command needs of the saved token.
@@ -56,8 +58,25 @@ impl Connection {
 
     /// Returns the result as the hub sent it, so that `--json` passes on fields newer than this program.
     pub async fn call<M: Method>(&mut self, method: M) -> Result<Value, Failure> {
-        let params = serde_json::to_value(method).map_err(|error| Failure::Input(error.to_string()))?;
-        self.call_json(M::SPEC.name(), params).await
+        self.call_json(M::SPEC.name(), to_params(method)?).await
+    }
+
+    /// Calls a method that takes `password`, which is asked for only if the hub wants it.
+    pub async fn call_confirmed<M: Method>(
+        &mut self,
+        options: &Options,
+        method: M,
+        secrets: &mut Secrets,
+    ) -> Result<Value, Failure> {
+        let mut params = to_params(method)?;
+        match self.call_json(M::SPEC.name(), params.clone()).await {
+            Err(failure) if failure.is(ErrorKind::PASSWORD_REQUIRED) => {
+                output::status(options, "passwordRequired", "This change needs your password.");
+                params["password"] = secrets.ask("password").await?.expose().into();
+                self.call_json(M::SPEC.name(), params).await
+            }
+            outcome => outcome,
+        }
     }
 
     pub async fn call_json(&mut self, method: &str, params: Value) -> Result<Value, Failure> {
@@ -83,6 +102,10 @@ impl Connection {
         self.client.close().await;
         self.save_token()
     }
+}
+
+fn to_params(method: impl Method) -> Result<Value, Failure> {
+    serde_json::to_value(method).map_err(|error| Failure::Input(error.to_string()))
 }
 
 /// Also takes the forms that people paste: `http://HOST:PORT` and a bare `HOST:PORT`.

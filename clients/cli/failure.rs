@@ -31,6 +31,23 @@ impl From<client::Error> for Failure {
 }
 
 impl Failure {
+    /// The hub's own error, if that is what this is.
+    pub fn refusal(&self) -> Option<&postern::Error> {
+        match self {
+            Self::Client(client::Error::Hub(error)) => Some(error),
+            _ => None,
+        }
+    }
+
+    pub fn is(&self, kind: ErrorKind) -> bool {
+        self.refusal().is_some_and(|error| error.is(kind))
+    }
+
+    /// Whether the hub refused for want of this parameter.
+    pub fn lacks(&self, parameter: &str) -> bool {
+        self.refusal().is_some_and(|error| error.missing_parameters().iter().any(|name| name == parameter))
+    }
+
     pub fn exit_code(&self) -> u8 {
         match self {
             Self::Client(error) if error.is(ErrorKind::TOKEN_INVALID) => 3,
@@ -80,6 +97,8 @@ fn refusal(error: &postern::Error) -> String {
     let mut text = format!("{} ({})", error.detail(), error.name());
     if error.is(ErrorKind::TOKEN_INVALID) {
         text.push_str(" Run `postern-cli login`.");
+    } else if let Some(ticket) = error.ticket() {
+        text += &format!(" Options: {}. Go on with ticket={}", error.options().join(", "), ticket.expose());
     } else if let Some(wait) = error.retry_after() {
         let wait = Duration::from_secs(wait.as_secs_f64().ceil() as u64);
         text += &format!(" Try again in {}.", humantime::format_duration(wait));

@@ -1,17 +1,26 @@
 //! `postern-cli`: the client for people and scripts.
 
 mod account;
+mod addresses;
 mod args;
 mod call;
+mod codes;
 mod connection;
 mod failure;
 mod input;
+mod login;
 mod methods;
 mod output;
+mod private;
 mod prompt;
+mod records;
+mod reset;
 mod run;
 mod sessions;
 mod tokens;
+mod totp;
+mod trust;
+mod trust_files;
 mod watch;
 
 use std::process::ExitCode;
@@ -45,12 +54,21 @@ fn main() -> ExitCode {
 
 async fn execute(Args { options, command }: Args) -> Result<(), Failure> {
     match command {
-        Command::Login(login) => account::login(&options, login).await,
+        Command::Signup(signup) => login::signup(&options, signup).await,
+        Command::Login(login) => login::login(&options, login).await,
         Command::Logout => account::logout(&options).await,
         Command::Whoami => account::whoami(&options).await,
         Command::Sessions { action } => sessions::execute(&options, action).await,
         Command::Passwd(passwd) => account::passwd(&options, passwd).await,
         Command::Rename { username } => account::rename(&options, username).await,
+        Command::Totp(action) => totp::execute(&options, action).await,
+        Command::RecoveryCodes(asking) => totp::replace_recovery_codes(&options, asking).await,
+        Command::Address(action) => addresses::execute(&options, action).await,
+        Command::Trust { action } => trust::execute(&options, action).await,
+        Command::Reset(action) => reset::execute(&options, action).await,
+        Command::Activity(activity) => records::activity(&options, activity).await,
+        Command::Export => records::export(&options).await,
+        Command::Delete(delete) => records::delete(&options, delete).await,
         Command::Watch => watch::execute(&options).await,
         Command::Call(call) => call::execute(&options, call).await,
         Command::Run(run) => run::execute(&options, run).await,

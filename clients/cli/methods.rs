@@ -18,6 +18,11 @@ impl Parameter<'_> {
         self.schema["format"] == "password"
     }
 
+    /// A ticket or code is spent by the call, so it is no loss if others see it as an argument.
+    pub fn is_single_use(&self) -> bool {
+        matches!(self.name, "ticket" | "code")
+    }
+
     /// The JSON Schema type, apart from the null that an optional parameter allows.
     pub fn kind(&self) -> Option<&str> {
         match &self.schema["type"] {
@@ -66,7 +71,7 @@ pub fn describe(options: &Options, name: &str) -> Result<(), Failure> {
     }
     let table = output::table(parameters(&method).iter().map(|parameter| {
         let kind = match parameter.kind() {
-            _ if parameter.is_secret() => "secret",
+            _ if parameter.is_secret() && !parameter.is_single_use() => "secret",
             kind => kind.unwrap_or("JSON"),
         };
         let need = if parameter.required { "required" } else { "optional" };

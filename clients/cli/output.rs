@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::time::{Duration, SystemTime};
 
-use serde_json::Value;
+use serde_json::{Value, json};
 use unicode_width::UnicodeWidthStr;
 
 use crate::args::Options;
@@ -22,6 +22,31 @@ pub fn note(text: &str) {
     let _ = writeln!(io::stderr(), "{}", escape(text));
 }
 
+/// Tells, on standard error, how a command is getting on.
+pub fn status(options: &Options, state: &str, detail: &str) {
+    if options.json { note(&json_line(&json!({"status": state, "detail": detail}))) } else { note(detail) }
+}
+
+/// Prints `data` with `--json`, or else a table with a row for each item of its list `field`.
+pub fn listing<const COLUMNS: usize>(
+    options: &Options,
+    data: &Value,
+    field: &str,
+    header: [&str; COLUMNS],
+    row: impl Fn(&Value) -> [String; COLUMNS],
+) -> Result<(), Failure> {
+    if options.json {
+        return print(&json_line(data));
+    }
+    let rows = data[field].as_array().into_iter().flatten().map(row);
+    print(&table([header.map(String::from)].into_iter().chain(rows)))
+}
+
+/// Prints a result that has no better form than JSON.
+pub fn document(options: &Options, data: &Value) -> Result<(), Failure> {
+    print(&if options.json { json_line(data) } else { json_indented(data) })
+}
+
 /// Prints a command's result: `data` with `--json`, or else the sentence.
 pub fn result(options: &Options, data: &Value, sentence: &str) -> Result<(), Failure> {
     if options.json { print(&json_line(data)) } else { print(&escape(sentence)) }
@@ -31,7 +56,7 @@ pub fn json_line(value: &Value) -> String {
     escape(&value.to_string())
 }
 
-pub fn json_indented(value: &Value) -> String {
+fn json_indented(value: &Value) -> String {
     let text = format!("{value:#}");
     text.lines().map(escape).collect::<Vec<_>>().join("\n")
 }

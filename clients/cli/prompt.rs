@@ -19,6 +19,10 @@ impl Secrets {
         Self { piped: piped.then(|| Lines::new(io::stdin())) }
     }
 
+    pub fn is_piped(&self) -> bool {
+        self.piped.is_some()
+    }
+
     /// `what` is a noun in lower case, such as "current password".
     pub async fn ask(&mut self, what: &str) -> Result<Secret, Failure> {
         let Some(lines) = self.piped.take() else {

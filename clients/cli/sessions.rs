@@ -27,11 +27,8 @@ pub async fn execute(options: &Options, action: Option<SessionsAction>) -> Resul
 
 async fn list(options: &Options, hub: &mut Connection) -> Result<(), Failure> {
     let listing = hub.call(GetSessions::new()).await?;
-    if options.json {
-        return output::print(&output::json_line(&listing));
-    }
-    let header = ["ID", "DEVICE", "ADDRESS", "LOGGED IN", "LAST USED", ""].map(String::from);
-    let rows = sessions(&listing).map(|session| {
+    let header = ["ID", "DEVICE", "ADDRESS", "LOGGED IN", "LAST USED", ""];
+    output::listing(options, &listing, "sessions", header, |session| {
         [
             short_id(session),
             cell(&session["device"]),
@@ -40,8 +37,7 @@ async fn list(options: &Options, hub: &mut Connection) -> Result<(), Failure> {
             output::time(&session["lastUsedTime"]),
             if is_current(session) { "current" } else { "" }.into(),
         ]
-    });
-    output::print(&output::table([header].into_iter().chain(rows)))
+    })
 }
 
 async fn end(options: &Options, hub: &mut Connection, prefix: &str) -> Result<(), Failure> {

@@ -1,16 +1,16 @@
 //! The saved token: one private file for each hub.
 
-use std::fs::{self, DirBuilder, File};
-use std::io::{self, Write};
-use std::path::PathBuf;
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
 
 use postern::Secret;
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 use url::Url;
 
 use crate::args::Options;
 use crate::failure::Failure;
+use crate::private;
 
 #[derive(Serialize, Deserialize)]
 struct Saved {
@@ -20,6 +20,7 @@ struct Saved {
 
 pub struct TokenFile {
     hub: String,
+    config: PathBuf,
     directory: PathBuf,
     path: PathBuf,
 }
@@ -33,12 +34,19 @@ impl TokenFile {
         let path = url.path().trim_end_matches('/');
         let hub = url.origin().ascii_serialization() + path.strip_suffix("/ws").unwrap_or(path);
         let directory = config.join("hubs");
-        let name = hex::encode(&Sha256::digest(&hub)[..16]);
-        Ok(Self { path: directory.join(name + ".json"), directory, hub })
+        Ok(Self { path: directory.join(private::name_for(&hub) + ".json"), directory, config, hub })
     }
 
     pub fn hub(&self) -> &str {
         &self.hub
+    }
+
+    pub fn config_directory(&self) -> &Path {
+        &self.config
+    }
+
+    pub fn holds_token(&self) -> bool {
+        matches!(self.load(), Ok(Some(_)))
     }
 
     pub fn load(&self) -> Result<Option<Secret>, Failure> {
@@ -63,16 +71,8 @@ impl TokenFile {
 
     pub fn save(&self, token: &Secret) -> Result<(), Failure> {
         let saved = Saved { url: self.hub.clone(), token: token.clone() };
-        let write = || -> io::Result<()> {
-            let _lock = self.lock()?;
-            // Made with mode 0600, and renamed into place so that no reader sees half of it.
-            let mut file = tempfile::NamedTempFile::new_in(&self.directory)?;
-            writeln!(file, "{}", serde_json::to_string(&saved)?)?;
-            file.as_file().sync_all()?;
-            file.persist(&self.path)?;
-            Ok(())
-        };
-        write().map_err(|error| self.failure("write", &error))
+        let written = self.lock().and_then(|_lock| private::replace(&self.path, &saved));
+        written.map_err(|error| self.failure("write", &error))
     }
 
     /// Drops this token, but not a newer one that another process has saved meanwhile.
@@ -87,10 +87,7 @@ impl TokenFile {
     }
 
     fn lock(&self) -> io::Result<File> {
-        let mut builder = DirBuilder::new();
-        #[cfg(unix)]
-        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-        builder.recursive(true).create(&self.directory)?;
+        private::create_directory(&self.directory)?;
         let lock = File::create(self.directory.join(".lock"))?;
         lock.lock()?;
         Ok(lock)

@@ -12,13 +12,7 @@ use crate::output;
 
 pub async fn execute(options: &Options) -> Result<(), Failure> {
     let mut hub = Connection::open(options, SavedToken::Required).await?;
-    let status = |state: &str, detail: String| {
-        if options.json {
-            output::note(&output::json_line(&json!({"status": state, "detail": detail})));
-        } else {
-            output::note(&detail);
-        }
-    };
+    let status = |state: &str, detail: String| output::status(options, state, &detail);
     while let Some(notice) = hub.events.next().await {
         hub.save_token()?;
         match notice {

@@ -1,0 +1,35 @@
+//! Files that only their owner can read.
+
+use std::fs::DirBuilder;
+use std::io::{self, Write};
+use std::path::Path;
+
+use serde::Serialize;
+use sha2::{Digest, Sha256};
+use tempfile::NamedTempFile;
+
+/// A file name that is safe whatever the text holds.
+pub fn name_for(text: &str) -> String {
+    hex::encode(&Sha256::digest(text)[..16])
+}
+
+pub fn create_directory(path: &Path) -> io::Result<()> {
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(path)
+}
+
+/// Renames the content into place, so that no reader sees half of it.
+pub fn replace(path: &Path, content: &impl Serialize) -> io::Result<()> {
+    draft(path, content)?.persist(path)?;
+    Ok(())
+}
+
+/// A temporary file with mode 0600, beside `path`.
+fn draft(path: &Path, content: &impl Serialize) -> io::Result<NamedTempFile> {
+    let mut file = NamedTempFile::new_in(path.parent().unwrap_or(Path::new(".")))?;
+    writeln!(file, "{}", serde_json::to_string(content)?)?;
+    file.as_file().sync_all()?;
+    Ok(file)
+}
