@@ -10,11 +10,12 @@ pub use crate::{
         events::{Event, EventData, SessionCreated, SessionEnded},
     },
     methods::{
-        address_switches::*, addresses::*, admin::*, credentials::*, leaving::*, login::*, meta::*,
-        passkey_login::*, passkeys::*, profile::*, reset::*, sessions::*, sign_up::*, totp::*, trust::*,
+        address_switches::*, addresses::*, admin::*, credentials::*, key_login::*, leaving::*, login::*,
+        meta::*, passkey_login::*, passkeys::*, profile::*, reset::*, sessions::*, sign_up::*, tokens::*,
+        totp::*, trust::*,
     },
     model::{DeliveryMethod, Role},
-    reference::{asyncapi, reference_page},
+    reference::{asyncapi, openapi, reference_page, routes_page},
     rpc::{Method, MethodInfo, Nothing, Spec},
 };
 

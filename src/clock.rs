@@ -28,7 +28,13 @@ impl Clock {
     /// A clock that starts at the present and stands still until [`advance`](Self::advance)d.
     /// Clones share it.
     pub fn manual() -> Self {
-        Self(Source::Manual { started: wall_time(), elapsed: Arc::new(watch::Sender::new(Duration::ZERO)) })
+        Self::manual_at(wall_time().millis())
+    }
+
+    /// A [`manual`](Self::manual) clock that starts at a given time.
+    pub fn manual_at(unix_millis: u64) -> Self {
+        let started = Timestamp::default() + Duration::from_millis(unix_millis);
+        Self(Source::Manual { started, elapsed: Arc::new(watch::Sender::new(Duration::ZERO)) })
     }
 
     /// Moves a manual clock forward, and wakes whatever falls due.

@@ -44,6 +44,7 @@ error_kinds! {
     400 TOTP_ALREADY_ENABLED "TOTP is on already.";
     400 TOTP_NOT_ENABLED "TOTP is not on.";
     401 TOKEN_INVALID "The token is missing or its session has ended. Delete it and log in again.";
+    401 TOKEN_EXPIRED "The access token has expired, and its session lives. Refresh it and try again.";
     401 LOGIN_PASSWORD_INCORRECT "The username or password is wrong.";
     401 SECOND_FACTOR_REQUIRED "The password is right, and a second factor is needed.";
     401 CODE_INVALID "The code is wrong, or has been used.";
@@ -52,7 +53,9 @@ error_kinds! {
     403 PASSWORD_REQUIRED "This change needs the password again.";
     403 SESSION_TOO_NEW "This session is too new to make that change.";
     403 FORBIDDEN "The caller may not do that.";
+    403 CLOCK_NOT_SET "The hub's clock has not been set.";
     404 NOT_FOUND "There is no such object.";
+    409 KEY_NOT_SET "No username was given, and the first admin has no login key.";
     413 REQUEST_TOO_LARGE "The HTTP body is larger than `limits.message_bytes`.";
     429 TOO_MANY_REQUESTS "Too many requests. This one had no effect.";
     500 INTERNAL_SERVER_ERROR "The hub failed. Its log has the cause.";
@@ -202,6 +205,14 @@ impl Error {
         let mut error = Self::new(kind, format!("`{name}` {rule}."));
         error.0.param_name = Some(name.to_owned());
         error
+    }
+
+    /// For a route whose body calls a parameter something else.
+    pub(crate) fn rename_parameter(mut self, from: &str, to: &str) -> Self {
+        self.0.detail = self.0.detail.replace(&format!("`{from}`"), &format!("`{to}`")).into();
+        let names = self.0.missing_parameters.iter_mut().flatten().chain(&mut self.0.param_name);
+        names.filter(|name| *name == from).for_each(|name| *name = to.into());
+        self
     }
 
     pub(crate) fn not_found(object: &str) -> Self {

@@ -15,6 +15,7 @@ mod hub;
 mod methods;
 mod model;
 mod reference;
+mod routes;
 mod rpc;
 mod server;
 mod settings;

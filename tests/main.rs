@@ -21,6 +21,8 @@ mod properties;
 mod protocol;
 mod races;
 mod replay;
+mod routes;
 mod sessions;
 mod sockets;
 mod survival;
+mod tokens;

@@ -20,6 +20,8 @@ fn assert_current(path: &str, generated: &str) {
 fn the_generated_documents_are_current() {
     assert_current("protocol/asyncapi.json", &format!("{:#}\n", postern::api::asyncapi()));
     assert_current("protocol/reference.md", &postern::api::reference_page());
+    assert_current("protocol/openapi.json", &format!("{:#}\n", postern::api::openapi()));
+    assert_current("docs/http-routes.md", &postern::api::routes_page());
     assert_current("docs/settings.toml", &postern::Settings::default().to_toml());
 }
 

@@ -18,7 +18,7 @@ pub(crate) struct Webhook {
 impl Webhook {
     /// `id` stays the same across retries, so that the receiver can drop a duplicate.
     pub fn request(&self, id: &[u8; 16], body: String, now: Timestamp) -> RequestBuilder {
-        let (id, seconds) = (format!("msg_{}", hex::encode(id)), now.millis() / 1000);
+        let (id, seconds) = (format!("msg_{}", hex::encode(id)), now.seconds());
         let mac = Hmac::<Sha256>::new_from_slice(&self.secret.0).expect("HMAC takes a key of any length");
         let signature =
             mac.chain_update(format!("{id}.{seconds}.")).chain_update(&body).finalize().into_bytes();

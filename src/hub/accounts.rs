@@ -111,7 +111,7 @@ impl Hub {
             let known = before.iter().position(|live| live.record.token_hash == record.token_hash);
             state.sessions.push(match known {
                 Some(index) => LiveSession { record: Arc::new(record), ..before.swap_remove(index) },
-                None => LiveSession::new(record),
+                None => LiveSession::new(record, self.settings.lifetimes()),
             });
         }
         for mut gone in before {

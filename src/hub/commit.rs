@@ -6,13 +6,13 @@ use std::sync::Arc;
 use tokio::sync::OwnedMutexGuard;
 
 use super::{
-    Credential, Edit, Hub, LiveAccount, Origin, Socket,
+    Bearer, Credential, Edit, Hub, LiveAccount, Origin, Socket,
     events::SessionCreated,
     live::{LiveSession, State},
 };
 use crate::{
     error::{Error, Result},
-    model::{Account, AccountId, ActivityKind, Device, EndReason, Secret, Session},
+    model::{Account, AccountId, ActivityKind, Device, EndReason, Session},
     store::{StoreError, StoreResult},
 };
 
@@ -102,7 +102,7 @@ impl Hub {
             false
         });
         for session in edit.written_sessions() {
-            self.put_session(live, &mut state, session.clone(), socket.zip(edit.new_token.clone()));
+            self.put_session(live, &mut state, session.clone(), socket.zip(edit.new_bearer.clone()));
         }
         state.is_loaded = true;
         state.record = (!edit.deletes_account).then(|| Arc::new(edit.account));
@@ -113,18 +113,19 @@ impl Hub {
         live: &Arc<LiveAccount>,
         state: &mut State,
         record: Session,
-        origin: Option<(&Arc<Socket>, Secret)>,
+        origin: Option<(&Arc<Socket>, Bearer)>,
     ) {
         self.accounts.remember(live.id, &record);
         let Some(session) = state.sessions.iter_mut().find(|session| session.record.id == record.id) else {
-            state.broadcast(&SessionCreated::frame(&record));
-            let mut session = LiveSession::new(record);
+            state.broadcast(&SessionCreated::frame(&record), "account.getSessions", self.clock.now());
+            let mut session = LiveSession::new(record, self.settings.lifetimes());
             if let Some((socket, token)) = origin {
                 session.attach(socket, Credential::new(live, &session.record, token));
             }
             state.sessions.reserve_exact(1);
             return state.sessions.push(session);
         };
+        session.last_used = session.last_used.max(record.last_used_time);
         let before = std::mem::replace(&mut session.record, Arc::new(record));
         if before.token_hash != session.record.token_hash {
             self.accounts.forget(&before);

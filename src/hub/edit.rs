@@ -2,7 +2,7 @@
 
 use std::{net::IpAddr, sync::Arc, time::Duration};
 
-use super::{Hub, LiveAccount, Socket};
+use super::{Bearer, Hub, LiveAccount, Socket};
 use crate::{
     error::{Error, Result},
     model::{Account, Activity, ActivityKind, Device, EndReason, Secret, Session, SessionId, Timestamp},
@@ -28,7 +28,7 @@ pub(crate) struct Edit {
     pub(super) opened: Option<SessionId>,
     updated: Option<SessionId>,
     /// The token of the session that was opened, or whose token was replaced.
-    pub(super) new_token: Option<Secret>,
+    pub(super) new_bearer: Option<Bearer>,
     activity: Vec<Activity>,
     pub(super) deletes_account: bool,
     pub(super) commits_anyway: bool,
@@ -48,7 +48,7 @@ impl Edit {
             ended: Vec::new(),
             opened: None,
             updated: None,
-            new_token: None,
+            new_bearer: None,
             activity: Vec::new(),
             deletes_account: false,
             origin,
@@ -82,21 +82,26 @@ impl Edit {
     }
 
     /// Adds a session, and binds the originating socket to it.
-    pub fn open_session(&mut self, session: Session, token: &Secret) {
-        self.new_token = Some(token.clone());
+    pub fn open_session(&mut self, session: Session, bearer: Bearer) {
+        self.new_bearer = Some(bearer);
         self.opened = Some(session.id);
         self.sessions.push(session);
     }
 
-    /// Of the session's sockets, only the originating one stays bound.
-    pub fn replace_token(&mut self, id: SessionId) -> Result<Secret> {
+    /// Ends the session's token and every credential minted from it, but for the JWT that `own`
+    /// may be. Of its sockets, only the originating one stays bound. Returns what the caller goes on with.
+    pub fn replace_token(&mut self, id: SessionId, own: &Bearer) -> Result<Secret> {
         let owner = self.account.username.clone();
-        let token = self.update_session(id)?.replace_token(&owner);
-        self.new_token = Some(token.clone());
-        Ok(token)
+        let session = self.update_session(id)?;
+        let token = session.replace_token(&owner);
+        session.grants.retain(|grant| own.jwt.as_ref().is_some_and(|jwt| jwt.claims.gid == Some(grant.id)));
+        // A JWT's holder is never handed the opaque token.
+        let bearer = if own.jwt.is_some() { own.clone() } else { Bearer::opaque(token) };
+        Ok(self.new_bearer.insert(bearer).token.clone())
     }
 
-    fn update_session(&mut self, id: SessionId) -> Result<&mut Session> {
+    /// An edit may update one session.
+    pub fn update_session(&mut self, id: SessionId) -> Result<&mut Session> {
         self.updated = Some(id);
         self.sessions.iter_mut().find(|session| session.id == id).ok_or_else(|| Error::not_found("session"))
     }

@@ -44,8 +44,8 @@ pub(crate) fn frame<E: EventData>(data: &E) -> Frame {
 /// This socket's session has ended. The socket is unbound, and stays open for a new login.
 #[apply(wire)]
 pub struct SessionEnded {
-    /// `logout`, `terminated`, `expired`, `evicted`, `passwordChanged`, `usernameChanged` or
-    /// `accountDeleted`. More may be added.
+    /// `logout`, `terminated`, `expired`, `evicted`, `passwordChanged`, `usernameChanged`,
+    /// `accountDeleted` or `tokenReused`. More may be added.
     pub reason: String,
 }
 

@@ -7,7 +7,7 @@ use std::{
 
 use tokio_util::sync::CancellationToken;
 
-use super::{Hub, Origin, socket::TICK};
+use super::{Close, Hub, Origin, socket::TICK};
 use crate::{model::AccountId, store::Touch};
 
 const SAVE_LAST_USED_EVERY: Duration = Duration::from_secs(60);
@@ -50,11 +50,13 @@ impl Hub {
         let (uptime, now) = (self.clock.uptime(), self.clock.now());
         let lifetimes = self.settings.lifetimes();
         self.sockets.for_each(|socket| {
-            if let Some(bound) = socket.tick(uptime)
-                && now >= lifetimes.deadline(&bound.session)
-            {
+            let Some(bound) = socket.tick(uptime) else { return };
+            if now >= lifetimes.deadline(&bound.session) {
                 bound.account.disconnect_expired(lifetimes, now);
                 self.bury_expired(bound.account.id);
+            } else if now >= bound.bearer.expiry_time() + self.settings.limits.anonymous_timeout {
+                // An expired JWT must not hold a socket, and so keep its session alive, for ever.
+                socket.close(Close::NoSession);
             }
         });
     }

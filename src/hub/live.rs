@@ -7,32 +7,11 @@ use std::{sync::Arc, time::Duration};
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::{Frame, Socket, events::SessionEnded, throttle::Throttle};
+use super::{Credential, Frame, Socket, events::SessionEnded, throttle::Throttle};
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{Account, AccountId, Digest, EndReason, Lifetimes, Secret, Session, Timestamp},
+    model::{Account, AccountId, Digest, EndReason, Lifetimes, Session, Timestamp},
 };
-
-/// A token that was valid when it was last checked. Every use checks it again.
-pub(crate) struct Credential {
-    pub account: Arc<LiveAccount>,
-    pub session: Arc<Session>,
-    /// As the client presented it. It is kept only in memory, and only while a socket is bound.
-    pub token: Secret,
-    /// The session's, copied here to spare each request a cache miss.
-    pub token_hash: Digest,
-}
-
-impl Credential {
-    pub(super) fn new(account: &Arc<LiveAccount>, session: &Arc<Session>, token: Secret) -> Arc<Self> {
-        Arc::new(Self {
-            account: account.clone(),
-            token_hash: session.token_hash,
-            session: session.clone(),
-            token,
-        })
-    }
-}
 
 pub(crate) struct LiveAccount {
     pub id: AccountId,
@@ -53,7 +32,8 @@ pub(super) struct State {
 
 pub(super) struct LiveSession {
     pub record: Arc<Session>,
-    /// The record's, copied here so that a search reads only this list.
+    /// These two follow from the record, and are here so that a search reads only this list.
+    pub deadline: Timestamp,
     pub token_hash: Digest,
     pub last_used: Timestamp,
     pub stored_last_used: Timestamp,
@@ -62,8 +42,9 @@ pub(super) struct LiveSession {
 }
 
 impl LiveSession {
-    pub fn new(record: Session) -> Self {
+    pub fn new(record: Session, lifetimes: Lifetimes) -> Self {
         Self {
+            deadline: lifetimes.deadline(&record),
             last_used: record.last_used_time,
             stored_last_used: record.last_used_time,
             token_hash: record.token_hash,
@@ -79,11 +60,15 @@ impl LiveSession {
     }
 
     pub fn has_expired(&self, lifetimes: Lifetimes, now: Timestamp) -> bool {
-        lifetimes.has_expired(&self.record, self.in_use_until(now), now)
+        now >= self.deadline.min(self.in_use_until(now) + lifetimes.idle)
     }
 
-    pub fn with_room(&mut self, max_sockets: usize) -> Result<&mut Self> {
-        if self.sockets.len() >= max_sockets {
+    fn holds(&self, socket: &Socket) -> bool {
+        self.sockets.iter().any(|bound| bound.id == socket.id)
+    }
+
+    pub fn with_room(&mut self, socket: Option<&Arc<Socket>>, max_sockets: usize) -> Result<&mut Self> {
+        if self.sockets.len() >= max_sockets && socket.is_some_and(|socket| !self.holds(socket)) {
             return Err(Error::too_many(
                 Duration::from_secs(1),
                 "This session has as many sockets as it may.",
@@ -94,8 +79,10 @@ impl LiveSession {
 
     pub fn attach(&mut self, socket: &Arc<Socket>, credential: Arc<Credential>) {
         socket.set_binding(Some(credential));
-        self.sockets.reserve_exact(1);
-        self.sockets.push(socket.clone());
+        if !self.holds(socket) {
+            self.sockets.reserve_exact(1);
+            self.sockets.push(socket.clone());
+        }
     }
 
     /// The one place where sockets learn that their session has ended. `origin` is the
@@ -130,9 +117,13 @@ impl State {
             .ok_or_else(|| ErrorKind::TOKEN_INVALID.into())
     }
 
-    pub fn broadcast(&self, frame: &Frame) {
+    /// To the sockets whose credential could learn the same by calling `method`.
+    pub fn broadcast(&self, frame: &Frame, method: &str, now: Timestamp) {
+        let may_hear = |bound: Arc<Credential>| bound.covers(method) && now < bound.bearer.expiry_time();
         let sockets = self.sessions.iter().flat_map(|session| &session.sockets);
-        sockets.for_each(|socket| socket.send(frame.clone()));
+        sockets
+            .filter(|socket| socket.binding().is_some_and(may_hear))
+            .for_each(|socket| socket.send(frame.clone()));
     }
 }
 

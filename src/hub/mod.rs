@@ -4,11 +4,13 @@
 mod accounts;
 mod authenticate;
 mod commit;
+mod credential;
 mod edit;
 pub(crate) mod events;
 mod guesses;
 mod hasher;
 mod housekeeping;
+mod jwts;
 mod limiter;
 mod live;
 mod rates;
@@ -17,27 +19,30 @@ mod sockets;
 mod throttle;
 
 use std::sync::{
-    OnceLock,
+    Arc, OnceLock,
     atomic::{AtomicU64, Ordering::Relaxed},
 };
 
+use parking_lot::RwLock;
 use tokio::sync::Notify;
 use tokio_util::task::TaskTracker;
 
 use self::{accounts::Accounts, guesses::Guesses, hasher::Hasher, rates::Rates, sockets::Sockets};
 pub(crate) use self::{
     authenticate::Caller,
+    credential::{Bearer, Credential},
     edit::{Edit, Origin},
     guesses::{Guess, Guesser, Target},
     hasher::{Place, Verdict},
-    live::{Credential, LiveAccount},
+    jwts::{Jwt, Possession},
+    live::LiveAccount,
     socket::{Close, Frame, Output, Socket},
     sockets::Admitted,
 };
 use crate::{
     Clock, Settings,
     error::{Error, Result, SetupError},
-    model::{Keys, Queue},
+    model::{KeyRing, Keys, Queue},
     store::{Effects, Store},
     wire::{apply, wire},
 };
@@ -56,6 +61,7 @@ pub(crate) struct Hub {
     pub parcel_posted: [Notify; Queue::ALL.len()],
     /// Unset while an operator command has the store of a hub whose key it cannot find.
     pub keys: OnceLock<Keys>,
+    key_ring: RwLock<Arc<KeyRing>>,
     accounts: Accounts,
     last_used_writes: AtomicU64,
 }
@@ -90,6 +96,7 @@ impl Hub {
             tasks: TaskTracker::new(),
             parcel_posted: Default::default(),
             keys: OnceLock::new(),
+            key_ring: RwLock::default(),
             accounts: Accounts::default(),
             last_used_writes: AtomicU64::new(0),
             settings,

@@ -18,6 +18,7 @@ use crate::{
     wire::{apply, params, wire},
 };
 
+const FIRST_ADMIN: &str = "first-admin";
 const DEFAULT_USERS: usize = 100;
 const MAX_USERS: usize = 1000;
 
@@ -44,10 +45,17 @@ async fn given_or_generated(
     Ok((passwords::provisional(hub, generated).await?, Some(shown)))
 }
 
+/// Whatever it is now called, unless it has been deleted.
+pub(super) async fn first_admin(hub: &Hub) -> Result<Option<Account>> {
+    match hub.store.fact(FIRST_ADMIN).await?.as_deref().and_then(AccountId::parse) {
+        Some(id) => Ok(hub.store.account(id).await?),
+        None => Ok(None),
+    }
+}
+
 /// Creates `admin` at a hub's first start. Returns its password if that had to be generated.
 pub(crate) async fn create_first_admin(hub: &Arc<Hub>, given: Option<&Secret>) -> Result<Option<Secret>> {
-    const FACT: &str = "first-admin";
-    if hub.store.fact(FACT).await?.is_some() {
+    if hub.store.fact(FIRST_ADMIN).await?.is_some() {
         return Ok(None);
     }
     let username = Username::parse("admin")?;
@@ -63,7 +71,7 @@ pub(crate) async fn create_first_admin(hub: &Arc<Hub>, given: Option<&Secret>) -
         outcome => outcome?,
     }
     let id = hub.store.holder(username.handle()).await?;
-    hub.store.settle_fact(FACT, id.map(|id| id.to_string()).unwrap_or_default()).await?;
+    hub.store.settle_fact(FIRST_ADMIN, id.map(|id| id.to_string()).unwrap_or_default()).await?;
     Ok(generated)
 }
 

@@ -30,7 +30,7 @@ pub struct ChangePassword {
 }
 
 impl Method for ChangePassword {
-    const SPEC: Spec = Spec::new("account.changePassword", Access::Session).errors(&[
+    const SPEC: Spec = Spec::new("account.changePassword", Access::Session).sensitive().errors(&[
         ErrorKind::SESSION_TOO_NEW,
         ErrorKind::PASSWORD_TOO_WEAK,
         ErrorKind::LOGIN_PASSWORD_INCORRECT,
@@ -63,11 +63,11 @@ async fn change_password(call: Call, params: ChangePassword) -> Result<NewToken>
         Ok(())
     })
     .await?;
-    Ok(NewToken { token: caller.credential.token.clone() })
+    Ok(NewToken { token: caller.credential.bearer.token.clone() })
 }
 
 /// Changes the username, and returns a new token for this session. The old token and all
-/// other sessions end. The session must be `sessions.min_age` old.
+/// other sessions end. A JWT's holder gets that JWT back. The session must be `sessions.min_age` old.
 #[apply(params)]
 pub struct ChangeUsername {
     /// 3 to 64 letters or digits of any script, `.`, `_` or `-`.
@@ -76,7 +76,7 @@ pub struct ChangeUsername {
 }
 
 impl Method for ChangeUsername {
-    const SPEC: Spec = Spec::new("account.changeUsername", Access::Session).errors(&[
+    const SPEC: Spec = Spec::new("account.changeUsername", Access::Session).sensitive().errors(&[
         ErrorKind::SESSION_TOO_NEW,
         ErrorKind::USERNAME_TOO_SHORT,
         ErrorKind::USERNAME_ALREADY_TAKEN,
@@ -92,7 +92,7 @@ async fn change_username(call: Call, params: ChangeUsername) -> Result<NewToken>
         edit.account.rename(username.clone());
         edit.end_sessions(EndReason::UsernameChanged, |session| session.id != own.id);
         edit.record(ActivityKind::UsernameChanged, &own.device);
-        Ok(NewToken { token: edit.replace_token(own.id)? })
+        Ok(NewToken { token: edit.replace_token(own.id, &call.caller()?.credential.bearer)? })
     })
     .await
 }

@@ -1,17 +1,20 @@
 //! The one door: every way of logging in ends here. It checks the second factor, confirms
 //! that the credentials have not changed meanwhile, and opens the session.
 
+use std::sync::Arc;
+
 use super::{
     codes,
+    key_proof::KeyProof,
     passwords::PasswordProof,
     webauthn::{self, Assertion, Challenge},
 };
 use crate::{
     error::{Error, ErrorKind, Result},
-    hub::{Edit, Hub},
+    hub::{Bearer, Edit, Hub, Jwt},
     model::{
-        Account, AccountId, ActivityKind, Code, DeliveryMethod, Device, EndReason, Passed, PendingLogin,
-        Purpose, Secret, Session, Spend, StepId, Ticket, TrustProof,
+        Account, AccountId, ActivityKind, Claims, Code, DeliveryMethod, Device, EndReason, Passed,
+        PendingLogin, Purpose, Secret, Session, Spend, StepId, Terms, Ticket, TrustProof,
     },
     rpc::Call,
 };
@@ -20,6 +23,11 @@ use crate::{
 pub(super) enum Attempt {
     Password {
         proof: PasswordProof,
+        device: Device,
+        offer: Offer,
+    },
+    Key {
+        proof: KeyProof,
         device: Device,
         offer: Offer,
     },
@@ -48,17 +56,29 @@ pub(super) enum Offer {
     Trust(TrustProof),
 }
 
+/// The session that a login is for. It carries through a second-factor ticket.
+struct Wanted {
+    device: Device,
+    terms: Option<Terms>,
+}
+
+impl Wanted {
+    fn plain(device: &Device) -> Self {
+        Self { device: device.clone(), terms: None }
+    }
+}
+
 /// Returns the new session's token once it is on disk.
 pub(super) async fn enter(call: &Call, account: AccountId, attempt: Attempt) -> Result<Secret> {
     let opening = call.hub.edit(account, call.origin(), |edit| {
-        let (device, passed) = examine(&call.hub, edit, &attempt)?;
-        Ok(admit(call, edit, device, passed))
+        let (wanted, passed) = examine(&call.hub, edit, &attempt)?;
+        admit(call, edit, wanted, passed)
     });
     match opening.await {
         Err(error) if error.is(ErrorKind::NOT_FOUND) => Err(match attempt {
             Attempt::Password { .. } => ErrorKind::LOGIN_PASSWORD_INCORRECT,
             Attempt::Code { .. } | Attempt::Passkey { .. } => ErrorKind::TICKET_INVALID,
-            Attempt::Passwordless { .. } => ErrorKind::PROOF_INVALID,
+            Attempt::Passwordless { .. } | Attempt::Key { .. } => ErrorKind::PROOF_INVALID,
         }
         .into()),
         outcome => outcome.inspect(|_| tracing::info!(%account, ip = %call.peer.ip(), "logged in")),
@@ -76,31 +96,39 @@ pub(super) async fn enter_new(
     let creating = call.hub.create_account(account, call.origin(), |edit| {
         let passed = if ticket.is_some() { Passed::SecondFactor } else { Passed::FirstFactor };
         edit.effects.spends.extend(ticket);
-        Ok(admit(call, edit, device, passed))
+        admit(call, edit, Wanted::plain(&device), passed)
     });
     creating.await.inspect(|_| tracing::info!(account = %id, ip = %call.peer.ip(), "signed up"))
 }
 
-fn examine(hub: &Hub, edit: &mut Edit, attempt: &Attempt) -> Result<(Device, Passed)> {
+fn examine(hub: &Hub, edit: &mut Edit, attempt: &Attempt) -> Result<(Wanted, Passed)> {
     match attempt {
         Attempt::Password { proof, device, offer } => {
             proof.check_still_holds(&edit.account)?;
             if let Some(hash) = &proof.rehashed {
                 edit.account.password.hash = hash.clone();
             }
-            Ok((device.clone(), second_factor(hub, edit, device, offer)?))
+            second_factor(hub, edit, Wanted::plain(device), offer)
+        }
+        Attempt::Key { proof, device, offer } => {
+            let terms = Some(proof.terms_under(edit.account.login_key.as_ref())?);
+            edit.effects.spends.push(proof.spend());
+            second_factor(hub, edit, Wanted { device: device.clone(), terms }, offer)
         }
         Attempt::Code { step, code } => {
-            let device = edit.account.steps.login(*step)?.device.clone();
+            let PendingLogin { device, terms, .. } = edit.account.steps.login(*step)?.clone();
             codes::spend_login_code(hub, edit, Some(*step), code, &device)?;
-            Ok((device, Passed::SecondFactor))
+            Ok((Wanted { device, terms }, Passed::SecondFactor))
         }
         Attempt::Passkey { step, assertion, device } => {
             let login = edit.account.steps.login(*step)?.clone();
             let ceremony = login.ceremony.ok_or(ErrorKind::TICKET_INVALID)?;
             webauthn::verify(hub, edit, assertion, &ceremony)?.needs_password = false;
             edit.account.steps.finish(*step);
-            Ok((device.clone().unwrap_or(login.device), Passed::SecondFactor))
+            Ok((
+                Wanted { device: device.clone().unwrap_or(login.device), terms: login.terms },
+                Passed::SecondFactor,
+            ))
         }
         Attempt::Passwordless { challenge, assertion, device } => {
             if webauthn::verify(hub, edit, assertion, &challenge.ceremony)?.needs_password {
@@ -108,20 +136,21 @@ fn examine(hub: &Hub, edit: &mut Edit, attempt: &Attempt) -> Result<(Device, Pas
                 return Err(Error::new(ErrorKind::PROOF_INVALID, detail));
             }
             edit.effects.spends.push(challenge.spend());
-            Ok((device.clone(), Passed::SecondFactor))
+            Ok((Wanted::plain(device), Passed::SecondFactor))
         }
     }
 }
 
-fn second_factor(hub: &Hub, edit: &mut Edit, device: &Device, offer: &Offer) -> Result<Passed> {
-    match offer {
-        _ if edit.account.factors.is_empty() => Ok(Passed::FirstFactor),
+fn second_factor(hub: &Hub, edit: &mut Edit, wanted: Wanted, offer: &Offer) -> Result<(Wanted, Passed)> {
+    let passed = match offer {
+        Offer::Trust(proof) if spend_trust(hub, edit, &wanted.device, proof)? => Passed::Trust,
+        _ if edit.account.factors.is_empty() => Passed::FirstFactor,
         Offer::Code(code) => {
-            codes::spend_login_code(hub, edit, None, code, device).map(|()| Passed::SecondFactor)
+            codes::spend_login_code(hub, edit, None, code, &wanted.device).map(|()| Passed::SecondFactor)?
         }
-        Offer::Trust(proof) if spend_trust(hub, edit, device, proof)? => Ok(Passed::Trust),
-        Offer::Trust(_) | Offer::Nothing => Err(challenge(hub, edit, device)?),
-    }
+        Offer::Trust(_) | Offer::Nothing => return Err(challenge(hub, edit, wanted)?),
+    };
+    Ok((wanted, passed))
 }
 
 /// False if the device is not trusted, or no longer: it is then challenged like any other.
@@ -139,8 +168,8 @@ fn spend_trust(hub: &Hub, edit: &mut Edit, device: &Device, proof: &TrustProof) 
 }
 
 /// Begins the second half of a login, and returns the error that says so.
-fn challenge(hub: &Hub, edit: &mut Edit, device: &Device) -> Result<Error> {
-    let login = PendingLogin { device: device.clone(), sent_to: None, ceremony: None };
+fn challenge(hub: &Hub, edit: &mut Edit, Wanted { device, terms }: Wanted) -> Result<Error> {
+    let login = PendingLogin { device, terms, sent_to: None, ceremony: None };
     let step = edit.account.steps.begin(Purpose::Login(login), None, edit.now);
     let factors = &edit.account.factors;
     let options = factors.options();
@@ -152,7 +181,10 @@ fn challenge(hub: &Hub, edit: &mut Edit, device: &Device) -> Result<Error> {
     Ok(edit.commit_anyway(Error::second_factor_required(ticket, &options)))
 }
 
-fn admit(call: &Call, edit: &mut Edit, device: Device, passed: Passed) -> Secret {
+fn admit(call: &Call, edit: &mut Edit, Wanted { device, terms }: Wanted, passed: Passed) -> Result<Secret> {
+    if terms.as_ref().is_some_and(|terms| terms.expiry_time <= edit.now) {
+        return Err(ErrorKind::TICKET_INVALID.into());
+    }
     while edit.sessions().len() >= call.hub.settings.sessions.max_per_account {
         let unused_longest =
             edit.sessions().iter().min_by_key(|session| (session.last_used_time, session.login_time));
@@ -162,7 +194,28 @@ fn admit(call: &Call, edit: &mut Edit, device: Device, passed: Passed) -> Secret
     let ip = call.peer.ip();
     edit.record(ActivityKind::Login, &device);
     edit.account.remember_network(ip.into());
-    let (session, token) = Session::open(&edit.account.username, device, ip, passed, edit.now);
-    edit.open_session(session, &token);
-    token
+    let (mut session, token) = Session::open(&edit.account.username, device, ip, passed, edit.now);
+    let bearer = match &terms {
+        Some(terms) => key_token(&call.hub, edit, &session, terms)?,
+        None => Bearer::opaque(token),
+    };
+    session.terms = terms.map(Box::new);
+    edit.open_session(session, bearer.clone());
+    Ok(bearer.token)
+}
+
+/// A key login gets a JWT. Nobody ever learns its session's opaque token.
+fn key_token(hub: &Hub, edit: &Edit, session: &Session, terms: &Terms) -> Result<Bearer> {
+    let mut claims = Claims::new(
+        hub.settings.issuer_and_audience(),
+        &edit.account,
+        session.id,
+        edit.now,
+        terms.expiry_time,
+    );
+    (claims.scope, claims.ctx) = (terms.scope.clone(), terms.context.clone());
+    Ok(Bearer {
+        token: hub.sign_jwt(&claims)?,
+        jwt: Some(Arc::new(Jwt { claims, expiry_time: terms.expiry_time })),
+    })
 }

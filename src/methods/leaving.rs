@@ -1,5 +1,7 @@
 //! Taking one's data away, and deleting the account.
 
+use base64::{Engine, prelude::BASE64_STANDARD};
+
 use super::{
     guard::require_old_session,
     passkeys::{PasskeyInfo, PasskeyList},
@@ -38,6 +40,8 @@ pub struct AccountExport {
     pub activity: Vec<ActivityEntry>,
     /// The last addresses that it logged in from.
     pub known_networks: Vec<String>,
+    /// The public half of its login key, in base64.
+    pub public_key: Option<String>,
 }
 
 impl Method for Export {
@@ -56,6 +60,7 @@ async fn export(call: Call, _: Export) -> Result<AccountExport> {
         passkeys: PasskeyList::of(account).passkeys,
         trusted_devices: TrustedDeviceList::of(account, now).devices,
         activity: ActivityList::read(hub, account.id, &everything).await?.entries,
+        public_key: account.login_key.as_ref().map(|key| BASE64_STANDARD.encode(key.public_key)),
         known_networks: account.known_networks.iter().map(ToString::to_string).collect(),
     })
 }
@@ -71,6 +76,7 @@ pub struct DeleteAccount {
 
 impl Method for DeleteAccount {
     const SPEC: Spec = Spec::new("account.delete", Access::Session)
+        .sensitive()
         .errors(&[ErrorKind::SESSION_TOO_NEW, ErrorKind::LOGIN_PASSWORD_INCORRECT]);
     type Output = Nothing;
 }

@@ -4,6 +4,7 @@ pub(crate) mod address_switches;
 pub(crate) mod addresses;
 pub(crate) mod admin;
 pub(crate) mod credentials;
+pub(crate) mod key_login;
 pub(crate) mod leaving;
 pub(crate) mod login;
 pub(crate) mod meta;
@@ -13,6 +14,7 @@ pub(crate) mod profile;
 pub(crate) mod reset;
 pub(crate) mod sessions;
 pub(crate) mod sign_up;
+pub(crate) mod tokens;
 pub(crate) mod totp;
 pub(crate) mod trust;
 
@@ -20,7 +22,9 @@ pub(crate) mod trust;
 mod codes;
 mod door;
 mod guard;
+mod key_proof;
 mod passwords;
+pub(crate) mod pending;
 mod webauthn;
 
 use crate::rpc::Registry;
@@ -31,6 +35,7 @@ pub(crate) fn registry() -> Registry {
     addresses::register(&mut registry);
     admin::register(&mut registry);
     credentials::register(&mut registry);
+    key_login::register(&mut registry);
     leaving::register(&mut registry);
     login::register(&mut registry);
     meta::register(&mut registry);
@@ -40,6 +45,7 @@ pub(crate) fn registry() -> Registry {
     reset::register(&mut registry);
     sessions::register(&mut registry);
     sign_up::register(&mut registry);
+    tokens::register(&mut registry);
     totp::register(&mut registry);
     trust::register(&mut registry);
     registry

@@ -36,35 +36,39 @@ pub(super) async fn prove_login(
     device: &Device,
 ) -> Result<PasswordProof> {
     let place = call.hub.hasher.reserve()?;
-    let handle = Handle::from_login_name(name);
-    let account = call.hub.account_of(handle.clone()).await?.and_then(|live| live.record());
+    let account = call.hub.account_of(Handle::from_login_name(name)).await?.and_then(|live| live.record());
+    let guess = login_guess(call, Target::Name(name_digest(name)), account.as_deref());
+    prove(call, place, account, guess, password, device).await
+}
+
+pub(super) fn name_digest(typed: &str) -> Digest {
+    Digest::of(Handle::from_login_name(typed).map_or_else(|| typed.to_owned(), |handle| handle.to_string()))
+}
+
+pub(super) fn login_guess(call: &Call, target: Target, account: Option<&Account>) -> Guess {
     let network = Network::from(call.peer.ip());
-    let is_known = account.as_ref().is_some_and(|account| account.known_networks.contains(&network));
+    let is_known = account.is_some_and(|account| account.known_networks.contains(&network));
     let guesser = if is_known { Guesser::KnownNetwork } else { Guesser::Stranger };
-    let target =
-        Target::Name(Digest::of(handle.map_or_else(|| name.to_owned(), |handle| handle.to_string())));
-    prove(call, place, account, (target, guesser), password, device).await
+    Guess { target, guesser, network: call.hub.settings.limits.per_address.then_some(network) }
 }
 
 /// The check of a signed-in caller's own password.
 pub(super) async fn prove_own(call: &Call, password: Password) -> Result<PasswordProof> {
     let account = call.caller()?.account.clone();
     call.hub.rates.own_password_checks.admit(account.id)?;
-    let who = (Target::Account(account.id), Guesser::SignedIn);
-    prove(call, call.hub.hasher.reserve()?, Some(account), who, password, &call.session()?.device).await
+    let guess = Guess { guesser: Guesser::SignedIn, ..login_guess(call, Target::Account(account.id), None) };
+    prove(call, call.hub.hasher.reserve()?, Some(account), guess, password, &call.session()?.device).await
 }
 
 async fn prove(
     call: &Call,
     place: Place,
     account: Option<Arc<Account>>,
-    (target, guesser): (Target, Guesser),
+    guess: Guess,
     password: Password,
     device: &Device,
 ) -> Result<PasswordProof> {
     let hub = &call.hub;
-    let network = hub.settings.limits.per_address.then(|| call.peer.ip().into());
-    let guess = Guess { target, guesser, network };
     hub.guesses.check(guess, hub.clock.uptime())?;
     let stored = account.as_ref().map(|account| account.password.hash.clone());
     let verdict = place.verify(password, stored).await?;
@@ -85,7 +89,7 @@ pub(super) fn forgive_guesses(hub: &Hub, account: &Account) {
 }
 
 /// Written behind the reply: waiting for the disk would show that the account exists.
-fn record_failure(call: &Call, account: &Account, device: Device) {
+pub(super) fn record_failure(call: &Call, account: &Account, device: Device) {
     let (hub, id) = (call.hub.clone(), account.id);
     let origin = Origin { socket: None, ..call.origin() };
     call.hub.tasks.spawn(async move {

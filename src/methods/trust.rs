@@ -4,7 +4,8 @@ use super::passwords;
 use crate::{
     error::{Error, ErrorKind, Result},
     model::{
-        Account, ActivityKind, Device, Passed, Password, Secret, Timestamp, Trust, TrustToken, random_hex,
+        Account, ActivityKind, Device, Handle, Passed, Password, Secret, Timestamp, Trust, TrustToken,
+        random_hex,
     },
     rpc::{Access, Call, Method, Nothing, Registry, Spec},
     wire::{apply, params, wire},
@@ -28,6 +29,9 @@ pub struct TrustDevice {
     /// The account's password.
     #[new(into)]
     pub password: Secret,
+    /// If given, it must be the caller's own username or address.
+    #[new(default)]
+    pub username: Option<String>,
 }
 
 /// A device's trust.
@@ -38,8 +42,9 @@ pub struct NewTrust {
 }
 
 impl Method for TrustDevice {
-    const SPEC: Spec =
-        Spec::new("account.trustDevice", Access::Session).errors(&[ErrorKind::LOGIN_PASSWORD_INCORRECT]);
+    const SPEC: Spec = Spec::new("account.trustDevice", Access::Session)
+        .sensitive()
+        .errors(&[ErrorKind::LOGIN_PASSWORD_INCORRECT]);
     type Output = NewTrust;
 }
 
@@ -47,6 +52,13 @@ async fn trust_device(call: Call, params: TrustDevice) -> Result<NewTrust> {
     let device = Device::parse(Some(&params.device))?;
     if device == Device::default() {
         return Err(Error::out_of_range("device", "must not be empty"));
+    }
+    let own = call.caller()?.account.handles();
+    if params
+        .username
+        .is_some_and(|name| !Handle::from_login_name(&name).is_some_and(|handle| own.contains(&handle)))
+    {
+        return Err(Error::invalid("username", "must name the account that is logged in"));
     }
     let proof = passwords::prove_own(&call, Password::parse("password", &params.password)?).await?;
     let token = TrustToken(random_hex().into());
@@ -132,7 +144,8 @@ pub struct UntrustDevice {
 }
 
 impl Method for UntrustDevice {
-    const SPEC: Spec = Spec::new("account.untrustDevice", Access::Session).errors(&[ErrorKind::NOT_FOUND]);
+    const SPEC: Spec =
+        Spec::new("account.untrustDevice", Access::Session).sensitive().errors(&[ErrorKind::NOT_FOUND]);
     type Output = Nothing;
 }
 

@@ -4,8 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    AccountId, ActivityLog, Address, DeliveryMethod, Factors, Network, PasswordRecord, Purpose, Steps,
-    Timestamp, Username, WrongCodes,
+    AccountId, ActivityLog, Address, DeliveryMethod, Factors, LoginKey, Network, PasswordRecord, Purpose,
+    Steps, Timestamp, Username, WrongCodes,
 };
 
 const KNOWN_NETWORKS: usize = 10;
@@ -75,6 +75,8 @@ pub(crate) struct Account {
     /// Rises when the password or an address changes, which voids every reset link.
     pub reset_version: u64,
     pub factors: Factors,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub login_key: Option<LoginKey>,
     pub steps: Steps,
     /// When a session that was past `sessions.min_age` last ended.
     pub old_session_end_time: Timestamp,
@@ -95,6 +97,7 @@ impl Account {
             credentials_version: 0,
             reset_version: 0,
             factors: Factors::default(),
+            login_key: None,
             steps: Steps::default(),
             old_session_end_time: Timestamp::default(),
             known_networks: Vec::new(),
@@ -121,6 +124,7 @@ impl Account {
     /// For a password that was set without knowing the old one.
     pub fn reset_password(&mut self, password: PasswordRecord) {
         self.set_password(password);
+        self.login_key = None;
         self.factors.passkeys.iter_mut().for_each(|passkey| passkey.needs_password = true);
     }
 

@@ -27,6 +27,9 @@ pub(crate) enum ActivityKind {
     RecoveryCodeUsed,
     PasskeyAdded,
     PasskeyRemoved,
+    KeySet,
+    KeyRemoved,
+    RefreshTokenReused,
     DeviceTrusted,
     DeviceUntrusted,
 }

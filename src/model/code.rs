@@ -83,7 +83,7 @@ impl Totp {
     /// Takes a code from this step or one either side, once.
     pub fn spend(&mut self, keys: &Keys, code: &Code, now: Timestamp) -> bool {
         let secret = keys.open::<TotpSecret>(&self.secret.0);
-        let step = secret.and_then(|secret| secret.generator().check(code.0.expose(), now.millis() / 1000));
+        let step = secret.and_then(|secret| secret.generator().check(code.0.expose(), now.seconds()));
         step.filter(|step| *step > self.last_step).inspect(|step| self.last_step = *step).is_some()
     }
 }

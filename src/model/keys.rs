@@ -43,15 +43,22 @@ impl Keys {
     }
 
     pub fn seal<T: Sealable>(&self, value: &T) -> Result<Sealed> {
+        Ok(Sealed(BASE64_URL_SAFE_NO_PAD.encode(self.seal_bytes(value)?).into()))
+    }
+
+    pub fn open<T: Sealable>(&self, sealed: &Secret) -> Option<T> {
+        self.open_bytes(&BASE64_URL_SAFE_NO_PAD.decode(sealed.expose().trim()).ok()?)
+    }
+
+    pub fn seal_bytes<T: Sealable>(&self, value: &T) -> Result<Vec<u8>> {
         let plain = Zeroizing::new(serde_json::to_vec(value).map_err(Error::internal)?);
         let nonce: [u8; NONCE_BYTES] = rand::random();
         let encrypted =
             self.cipher::<T>().encrypt(&nonce.into(), plain.as_slice()).map_err(Error::internal)?;
-        Ok(Sealed(BASE64_URL_SAFE_NO_PAD.encode([&nonce[..], &encrypted].concat()).into()))
+        Ok([&nonce[..], &encrypted].concat())
     }
 
-    pub fn open<T: Sealable>(&self, sealed: &Secret) -> Option<T> {
-        let bytes = BASE64_URL_SAFE_NO_PAD.decode(sealed.expose().trim()).ok()?;
+    pub fn open_bytes<T: Sealable>(&self, bytes: &[u8]) -> Option<T> {
         let (nonce, encrypted) = bytes.split_first_chunk::<NONCE_BYTES>()?;
         let plain = Zeroizing::new(self.cipher::<T>().decrypt(&(*nonce).into(), encrypted).ok()?);
         serde_json::from_slice(&plain).ok()

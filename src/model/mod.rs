@@ -5,13 +5,16 @@ mod activity;
 mod address;
 mod code;
 mod factors;
+mod grant;
 mod ids;
+mod jwt;
 mod keys;
 mod network;
 mod parcel;
 pub(crate) mod password;
 mod secret;
 mod session;
+mod signature;
 mod steps;
 mod tally;
 mod time;
@@ -25,12 +28,15 @@ pub(crate) use self::{
     address::{Address, Contact, LoginCodes},
     code::{Code, Totp, TotpSecret, WrongCodes},
     factors::{Factors, Passkey},
+    grant::{Grant, GrantId, LoginKey, MAX_KEY_LOGIN, RefreshToken, Scope, Terms},
     ids::{AccountId, Digest, SessionId, random_hex},
+    jwt::{Claims, KeyRing, MAX_SIGNING_KEYS, verify_jwt},
     keys::{Keys, Sealable, Sealed},
     network::Network,
     parcel::{Parcel, Queue},
     password::{Password, PasswordRecord},
     session::{Device, EndReason, Lifetimes, Passed, Session},
+    signature::Signature,
     steps::{MAX_TRIES, PendingLogin, Purpose, StepId, Steps, TICKET_LIFETIME, Ticket},
     tally::{Spend, Tally},
     time::Timestamp,

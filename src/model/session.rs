@@ -2,7 +2,7 @@ use std::{net::IpAddr, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Digest, Secret, SessionId, Timestamp, Username, random_hex};
+use super::{Digest, Grant, Secret, SessionId, Terms, Timestamp, Username, random_hex};
 use crate::error::{Error, Result};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -14,6 +14,11 @@ pub(crate) struct Session {
     pub login_time: Timestamp,
     pub last_used_time: Timestamp,
     pub passed: Passed,
+    /// Present if a key opened it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub terms: Option<Box<Terms>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub grants: Vec<Grant>,
 }
 
 /// What a session's login proved.
@@ -42,6 +47,8 @@ impl Session {
             login_time: now,
             last_used_time: now,
             passed,
+            terms: None,
+            grants: Vec::new(),
         };
         (session, token)
     }
@@ -72,7 +79,8 @@ pub(crate) struct Lifetimes {
 impl Lifetimes {
     /// When the session ends however much it is used.
     pub fn deadline(&self, session: &Session) -> Timestamp {
-        self.max.map_or(Timestamp::NEVER, |max| session.login_time + max)
+        let asked = session.terms.as_ref().map_or(Timestamp::NEVER, |terms| terms.expiry_time);
+        self.max.map_or(asked, |max| asked.min(session.login_time + max))
     }
 
     pub fn end_time(&self, session: &Session, last_used: Timestamp) -> Timestamp {
@@ -116,6 +124,7 @@ pub(crate) enum EndReason {
     PasswordChanged,
     UsernameChanged,
     AccountDeleted,
+    TokenReused,
 }
 
 impl EndReason {
@@ -128,6 +137,7 @@ impl EndReason {
             Self::PasswordChanged => "passwordChanged",
             Self::UsernameChanged => "usernameChanged",
             Self::AccountDeleted => "accountDeleted",
+            Self::TokenReused => "tokenReused",
         }
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use webauthn_rs_core::proto::{AuthenticationState, RegistrationState};
 
-use super::{AccountId, Address, Device, Sealable, Sealed, SessionId, Timestamp};
+use super::{AccountId, Address, Device, Sealable, Sealed, SessionId, Terms, Timestamp};
 use crate::error::{ErrorKind, Result};
 
 pub(crate) const TICKET_LIFETIME: Duration = Duration::from_secs(600);
@@ -62,6 +62,7 @@ pub(crate) enum Purpose {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct PendingLogin {
     pub device: Device,
+    pub terms: Option<Terms>,
     /// Where its code last went. Until one has gone, no sent code is right.
     pub sent_to: Option<Address>,
     pub ceremony: Option<Box<AuthenticationState>>,

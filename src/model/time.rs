@@ -16,6 +16,14 @@ impl Timestamp {
         self.0
     }
 
+    pub fn from_seconds(seconds: u64) -> Self {
+        Self(seconds.saturating_mul(1000))
+    }
+
+    pub fn seconds(self) -> u64 {
+        self.0 / 1000
+    }
+
     pub fn to_rfc3339(self) -> String {
         humantime::format_rfc3339_millis(std::time::UNIX_EPOCH + Duration::from_millis(self.0)).to_string()
     }

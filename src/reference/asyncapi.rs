@@ -76,6 +76,10 @@ fn request_schema(method: &MethodInfo) -> Value {
     schema["properties"]["type"] = json!({ "const": method.spec.name });
     schema["properties"]["requestId"] = request_id();
     schema["properties"]["token"] = json!({ "type": "string", "description": "Needed unless the socket is bound or the method is open." });
+    if schema["properties"].get("clientId").is_none() {
+        schema["properties"]["clientId"] =
+            json!({ "type": "string", "description": "Goes with a `token` that has a `client_id` claim." });
+    }
     let mut required = vec![json!("type")];
     required.extend(method.params["required"].as_array().into_iter().flatten().cloned());
     schema["required"] = required.into();

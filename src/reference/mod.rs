@@ -1,11 +1,16 @@
 //! Generates the documents in `protocol/` from the method declarations.
 
 mod asyncapi;
+mod openapi;
 mod page;
 
 use serde_json::Value;
 
-pub use self::{asyncapi::asyncapi, page::reference_page};
+pub use self::{
+    asyncapi::asyncapi,
+    openapi::{openapi, routes_page},
+    page::reference_page,
+};
 use crate::{
     ErrorKind,
     api::{EventData, SessionCreated, SessionEnded},
@@ -21,6 +26,8 @@ const COMMON_ERRORS: &[ErrorKind] = &[
     ErrorKind::INVALID_PARAMETER,
     ErrorKind::PARAMETER_OUT_OF_RANGE,
     ErrorKind::TOKEN_INVALID,
+    ErrorKind::TOKEN_EXPIRED,
+    ErrorKind::PROOF_INVALID,
     ErrorKind::FORBIDDEN,
     ErrorKind::REQUEST_TOO_LARGE,
     ErrorKind::TOO_MANY_REQUESTS,

@@ -45,7 +45,7 @@ pub fn reference_page() -> String {
 fn method_section(method: &MethodInfo) -> Vec<String> {
     let spec = &method.spec;
     let access = match spec.access {
-        Access::Open | Access::Login => "Needs no token.",
+        Access::Open | Access::Login | Access::Anonymous | Access::Verifier => "Needs no token.",
         Access::Session if spec.is_guarded => {
             "Needs a token, and is [guarded](../docs/accounts.md#guarded-changes)."
         }

@@ -1,38 +1,11 @@
-use std::{
-    net::{IpAddr, Ipv4Addr},
-    sync::Arc,
-};
+use std::sync::Arc;
 
+use super::Peer;
 use crate::{
     error::{Error, ErrorKind, Result},
-    hub::{Caller, Edit, Hub, Origin, Socket},
-    model::{Secret, Session},
+    hub::{Caller, Edit, Hub, Origin},
+    model::Session,
 };
-
-/// What carried a request.
-#[derive(Clone)]
-pub(crate) enum Peer {
-    Socket(Arc<Socket>),
-    Http { ip: IpAddr, header_token: Option<Secret> },
-    Operator,
-}
-
-impl Peer {
-    pub fn socket(&self) -> Option<&Arc<Socket>> {
-        match self {
-            Self::Socket(socket) => Some(socket),
-            _ => None,
-        }
-    }
-
-    pub fn ip(&self) -> IpAddr {
-        match self {
-            Self::Socket(socket) => socket.ip,
-            Self::Http { ip, .. } => *ip,
-            Self::Operator => Ipv4Addr::LOCALHOST.into(),
-        }
-    }
-}
 
 /// What a method is given beside its parameters.
 pub(crate) struct Call {

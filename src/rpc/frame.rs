@@ -21,6 +21,8 @@ pub(super) struct Envelope<'a> {
     request_id: Option<&'a RawValue>,
     #[serde(borrow)]
     token: Option<&'a RawValue>,
+    #[serde(borrow)]
+    client_id: Option<&'a RawValue>,
 }
 
 impl<'a> Envelope<'a> {
@@ -55,6 +57,10 @@ impl<'a> Envelope<'a> {
         self.method.and_then(as_string).ok_or_else(|| {
             Error::new(ErrorKind::INVALID_REQUEST_TYPE, "The request needs a `type` that names a method.")
         })
+    }
+
+    pub fn client_id(&self) -> Option<Cow<'a, str>> {
+        self.client_id.and_then(as_string)
     }
 
     pub fn token(&self) -> Result<Option<Cow<'a, str>>> {

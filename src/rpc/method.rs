@@ -27,6 +27,10 @@ pub(crate) enum Access {
     Open,
     /// As `Open`. Success binds the socket and failure unbinds it.
     Login,
+    /// As `Open`, but a token is not even looked at.
+    Anonymous,
+    /// As `Anonymous`, under a limit generous enough for a backend.
+    Verifier,
     /// Any live session, limited per token.
     Session,
     /// Only the data directory's owner, through the control socket.
@@ -41,12 +45,21 @@ pub struct Spec {
     own_errors: &'static [ErrorKind],
     pub(crate) is_guarded: bool,
     is_confirmed: bool,
+    pub(crate) is_sensitive: bool,
     is_read_only: bool,
 }
 
 impl Spec {
     pub(crate) const fn new(name: &'static str, access: Access) -> Self {
-        Self { name, access, own_errors: &[], is_guarded: false, is_confirmed: false, is_read_only: false }
+        Self {
+            name,
+            access,
+            own_errors: &[],
+            is_guarded: false,
+            is_confirmed: false,
+            is_sensitive: false,
+            is_read_only: false,
+        }
     }
 
     /// The method's own errors, beside those that any request can get.
@@ -58,6 +71,12 @@ impl Spec {
     /// It changes how the account is reached or entered, and its handler goes through `Guarded`.
     pub(crate) const fn guarded(mut self) -> Self {
         self.is_guarded = true;
+        self.sensitive()
+    }
+
+    /// It changes or mints credentials, so no scoped session may call it.
+    pub(crate) const fn sensitive(mut self) -> Self {
+        self.is_sensitive = true;
         self
     }
 
@@ -92,7 +111,7 @@ impl Spec {
 
     /// Whether it needs no token.
     pub const fn is_open(&self) -> bool {
-        matches!(self.access, Access::Open | Access::Login)
+        matches!(self.access, Access::Open | Access::Login | Access::Anonymous | Access::Verifier)
     }
 
     /// Whether its success binds the socket to a new session, and its failure unbinds it.

@@ -4,13 +4,15 @@ mod call;
 mod dispatch;
 mod frame;
 mod method;
+mod peer;
 mod registry;
 
 pub(crate) use self::{
-    call::{Call, Peer},
+    call::Call,
     dispatch::Service,
     frame::Reply,
     method::Access,
+    peer::{HttpPeer, Peer},
     registry::Registry,
 };
 pub use self::{

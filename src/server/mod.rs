@@ -90,6 +90,7 @@ impl ServerBuilder {
         let directory = &hub.settings.server.data;
         let courier = Courier::new(hub.clone())?;
         secret_key::establish(&hub, self.secret_key.as_ref()).await?;
+        hub.load_key_ring().await.map_err(|error| unusable(directory, error))?;
         if !hub.settings.sessions.survive_restart {
             hub.store.end_all_sessions().await.map_err(|error| unusable(directory, error))?;
         }

@@ -77,6 +77,10 @@ impl Settings {
         format!("{}{path}", self.public_url().as_str().trim_end_matches('/'))
     }
 
+    pub(crate) fn issuer_and_audience(&self) -> (String, String) {
+        (self.tokens.issuer.clone(), self.tokens.audience.clone())
+    }
+
     pub(crate) fn new_address_codes(&self) -> LoginCodes {
         if self.signup.login_codes { LoginCodes::On } else { LoginCodes::NeverOn }
     }

@@ -83,6 +83,8 @@ settings! {
         allowed_origins: Vec<Origin> = "",
         /// Addresses and networks of proxies whose X-Forwarded-For is believed.
         trusted_proxies: Vec<IpNet> = "",
+        /// Whether to serve the routes under /api/ and /auth/.
+        routes: bool = "true",
     }
     sessions: SessionSettings {
         /// How old a session must be to change the password or username.
@@ -127,6 +129,14 @@ settings! {
     trust: TrustSettings {
         /// How long a trusted device skips the second factor.
         expiry: Duration = "90d",
+    }
+    tokens: TokenSettings {
+        /// How long an access token lasts.
+        expiry: Duration = "15m" in "1s"..="30d",
+        /// The iss claim of access tokens.
+        issuer: String = "postern",
+        /// The aud claim of access tokens.
+        audience: String = "postern",
     }
     passkeys: PasskeySettings {
         /// Origins, beside http.public_url, that may use passkeys, such as android:apk-key-hash:….
@@ -177,6 +187,8 @@ settings! {
         per_address: bool = "true",
         /// Calls to open methods, such as logins, per address and minute. They may come in one burst.
         open_requests_per_minute: usize = "120" in "1"..="10000000",
+        /// Calls to account.verifyToken per address and minute, which backends make for all their users.
+        verifications_per_minute: usize = "60000" in "1"..="1000000000",
         /// The largest WebSocket message or HTTP body.
         message_bytes: Bytes = "64KiB" in "1KiB"..="64MiB",
         /// Unsent output at which a socket is closed with 4008.

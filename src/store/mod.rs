@@ -37,6 +37,8 @@ pub(crate) trait Store: Send + Sync {
     async fn end_all_sessions(&self) -> StoreResult<()>;
     /// Sets a hub-wide fact unless it is set already, and returns the value that stands.
     async fn settle_fact(&self, name: &'static str, value: String) -> StoreResult<String>;
+    /// `Stale` unless the fact still has the value `old`.
+    async fn replace_fact(&self, name: &'static str, old: String, new: String) -> StoreResult<()>;
 
     async fn fact(&self, name: &'static str) -> StoreResult<Option<String>>;
     async fn load(&self, id: AccountId) -> StoreResult<Option<(Account, Vec<Session>)>>;

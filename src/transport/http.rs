@@ -1,25 +1,23 @@
 //! The HTTP routes, and `POST /request`.
 
-use std::{net::IpAddr, sync::Arc};
+use std::{net::IpAddr, sync::Arc, time::Duration};
 
 use axum::{
     Extension, Router,
     body::Bytes,
     extract::{DefaultBodyLimit, State},
-    http::{HeaderMap, HeaderValue, StatusCode, header},
+    http::{StatusCode, header, request::Parts},
     middleware,
     response::{IntoResponse, Response},
     routing::{get, post},
 };
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::Incoming;
-use percent_encoding::percent_decode;
 
-use super::{origins, upgrade};
+use super::{credentials, mount, origins, upgrade};
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::Hub,
-    model::Secret,
     rpc::{Peer, Reply, Service},
 };
 
@@ -34,10 +32,16 @@ pub(super) struct App {
 pub(super) struct ClientIp(pub IpAddr);
 
 pub(super) fn router(app: App) -> Router {
-    Router::new()
+    let router = if app.service.hub.settings.http.routes {
+        mount::published_apis(Router::new())
+    } else {
+        Router::new()
+    };
+    router
         .route("/", get(upgrade::upgrade))
         .route("/ws", get(upgrade::upgrade))
         .route("/request", post(request))
+        .route("/.well-known/jwks.json", get(jwks))
         .fallback(async || refuse(Error::not_found("route")))
         .layer(middleware::from_fn_with_state(app.clone(), origins::guard))
         // `read_body` has applied the hub's own limit.
@@ -45,13 +49,17 @@ pub(super) fn router(app: App) -> Router {
         .with_state(app)
 }
 
+async fn jwks(State(app): State<App>) -> Response {
+    app.service.hub.jwks().map_or_else(refuse, |keys| json_response(200, keys.to_string(), None))
+}
+
 async fn request(
     State(app): State<App>,
     Extension(ClientIp(ip)): Extension<ClientIp>,
-    headers: HeaderMap,
+    head: Parts,
     body: Bytes,
 ) -> Response {
-    let peer = Peer::Http { ip, header_token: header_token(&headers) };
+    let peer = Peer::Http(Arc::new(credentials::read(ip, &head, &body)));
     match std::str::from_utf8(&body) {
         Ok(text) => respond(app.service.dispatch(text.trim_start_matches('\u{feff}'), peer).await),
         Err(_) => refuse(Error::new(ErrorKind::INVALID_REQUEST_JSON, "The request is not UTF-8.")),
@@ -75,34 +83,25 @@ pub(super) async fn read_body(hub: &Hub, body: Incoming) -> Result<Bytes> {
     }
 }
 
-fn header_token(headers: &HeaderMap) -> Option<Secret> {
-    let bearer = || {
-        let (scheme, token) = headers.get(header::AUTHORIZATION)?.as_bytes().split_at_checked(7)?;
-        scheme.eq_ignore_ascii_case(b"bearer ").then(|| token.trim_ascii())
-    };
-    let encoded = headers.get("token").map(HeaderValue::as_bytes).or_else(bearer)?;
-    Some(percent_decode(encoded).decode_utf8_lossy().into_owned().into())
-}
-
 pub(super) fn refuse(error: Error) -> Response {
     respond(Reply::error(None, error))
 }
 
 fn respond(reply: Reply) -> Response {
+    let error = reply.error.as_ref();
+    json_response(error.map_or(200, Error::code), reply.json, error.and_then(Error::retry_after))
+}
+
+pub(super) fn json_response(status: u16, json: String, retry_after: Option<Duration>) -> Response {
     let headers = [
         (header::CONTENT_TYPE, "application/json"),
         (header::CACHE_CONTROL, "no-store"),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
     ];
-    let mut response = (headers, reply.json).into_response();
-    if let Some(error) = reply.error {
-        *response.status_mut() =
-            StatusCode::from_u16(error.code()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-        if let Some(wait) = error.retry_after() {
-            response
-                .headers_mut()
-                .insert(header::RETRY_AFTER, (wait.as_millis().div_ceil(1000) as u64).into());
-        }
+    let status = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+    let mut response = (status, headers, json).into_response();
+    if let Some(wait) = retry_after {
+        response.headers_mut().insert(header::RETRY_AFTER, (wait.as_millis().div_ceil(1000) as u64).into());
     }
     response
 }

@@ -2,10 +2,12 @@
 //! Nothing here decides who may do what.
 
 pub(crate) mod control;
+mod credentials;
 mod forwarded;
 mod frame_tracker;
 mod http;
 mod listener;
+mod mount;
 mod origins;
 mod upgrade;
 mod websocket;

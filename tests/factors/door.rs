@@ -14,6 +14,7 @@ struct Owner {
     passkey: Option<Passkey>,
     recovery_code: Value,
     trust: String,
+    key: LoginKey,
 }
 
 impl Owner {
@@ -30,8 +31,9 @@ impl Owner {
             socket.call("account.disableAddress", json!({ "deliveryMethod": "email" })).await.data();
         }
         assert_eq!(socket.second_factors().await, json!([factor]));
+        let key = hub.set_key(&mut socket, None).await;
         let recovery_code = socket.ask("account.createRecoveryCodes").await.data()["recoveryCodes"][0].take();
-        Self { name, address, app, passkey, recovery_code, trust: socket.trust_device().await }
+        Self { name, address, app, passkey, recovery_code, key, trust: socket.trust_device().await }
     }
 
     /// A right code for this owner, with the ticket that it goes with.
@@ -60,6 +62,8 @@ async fn only_the_accounts_own_factor_opens_the_door() {
             params
         };
         let (ticket, own_code) = ada.code(&hub).await;
+        // Wrong codes given in one step count against the newest login, which should not be that one.
+        hub.login_ticket("ada").await;
         let (_, others_code) = mallory.code(&hub).await;
         let mut borrowed = others_passkey.answer(&hub, Value::Null).await;
         let mut disguised = others_passkey.answer(&hub, Value::Null).await;
@@ -126,12 +130,53 @@ async fn only_the_accounts_own_factor_opens_the_door() {
             ("trust without the password", "account.login", no_password, "LOGIN_PASSWORD_INCORRECT"),
             ("another's passkey, by ticket", "account.loginWithPasskey", borrowed, "TICKET_INVALID"),
             ("another's passkey, under this id", "account.loginWithPasskey", disguised, "PROOF_INVALID"),
+            (
+                "a key alone",
+                "account.loginWithKey",
+                ada.key.answer(&hub, "ada", json!({})).await,
+                "SECOND_FACTOR_REQUIRED",
+            ),
+            (
+                "another's key",
+                "account.loginWithKey",
+                mallory.key.answer(&hub, "ada", json!({})).await,
+                "PROOF_INVALID",
+            ),
             ("the ticket as a token", "account.getProfile", json!({ "token": ticket }), "TOKEN_INVALID"),
         ];
         for (way, method, params, expected) in refused {
             let mut socket = hub.connect().await;
             assert_eq!(socket.call(method, params).await.outcome(), expected, "{factor}: {way}");
             socket.ask("empty").await.refused("TOKEN_INVALID");
+        }
+
+        let identity =
+            json!({ "type": method_of(&ada.address), "identity": ada.address, "password": PASSWORD });
+        let half = hub.route("POST /api/v1/login").json(identity).send().await.expect(201);
+        let mut other_trust = hub.trusted_login("ada", &mallory.trust);
+        other_trust["name"] = "ada".into();
+        let refused_routes = [
+            ("POST /api/v1/user/authenticate", json!({ "email": ada.address, "password": PASSWORD }), 401),
+            (
+                "POST /api/v1/user/authenticate",
+                json!({ "email": ada.address, "password": PASSWORD, "otp": others_code }),
+                401,
+            ),
+            ("POST /auth/trust", json!({ "name": "ada", "password": PASSWORD, "device": "Desk" }), 401),
+            ("POST /auth/trust", other_trust, 401),
+            ("POST /api/auth/token", ada.key.answer(&hub, "ada", json!({})).await, 401),
+            ("POST /api/v1/login/verify-code", json!({ "code": others_code }), 400),
+            ("POST /api/v1/signup/verify", json!({ "code": own_code }), 401),
+            ("GET /api/v1/token/verify", json!({}), 401),
+            ("GET /api/v1/token/refresh", json!({}), 400),
+            ("POST /api/v1/totp", json!({}), 401),
+        ];
+        for (route, body, status) in refused_routes {
+            assert_eq!(
+                hub.route(route).holding(&half).json(body).send().await.status,
+                status,
+                "{factor}: {route}"
+            );
         }
 
         let mut socket = hub.connect().await;

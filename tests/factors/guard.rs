@@ -20,6 +20,7 @@ const CONFIRMED: &[&str] = &[
     "account.createRecoveryCodes",
     "account.createPasskey",
     "account.removePasskey",
+    "account.setKey",
 ];
 const ONLY_GUARDED: &[&str] = &[
     "account.changeEmail",
@@ -27,6 +28,7 @@ const ONLY_GUARDED: &[&str] = &[
     "account.enableTotp",
     "account.disableTotp",
     "account.addPasskey",
+    "account.removeKey",
 ];
 
 #[tokio::test]

@@ -14,7 +14,7 @@ static VALIDATORS: LazyLock<HashMap<String, Validator>> = LazyLock::new(|| {
 });
 
 /// The published schemas allow new fields. Here, one that is not documented is a fault.
-fn closed(mut schema: Value) -> Value {
+pub fn closed(mut schema: Value) -> Value {
     if let Some(properties) = schema.get_mut("properties").and_then(Value::as_object_mut) {
         properties.values_mut().for_each(|property| *property = closed(property.take()));
         schema["additionalProperties"] = false.into();

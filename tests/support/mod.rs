@@ -5,7 +5,9 @@ mod hub;
 mod passkey;
 mod people;
 mod process;
+mod proofs;
 mod relay;
+mod route;
 mod socket;
 mod stand_in;
 
@@ -14,7 +16,8 @@ use std::time::Duration;
 use serde_json::Value;
 
 pub use self::{
-    contract::check_reply, hub::*, passkey::*, people::*, process::*, relay::*, socket::*, stand_in::*,
+    contract::check_reply, hub::*, passkey::*, people::*, process::*, proofs::*, relay::*, route::*,
+    socket::*, stand_in::*,
 };
 
 pub const PASSWORD: &str = "plum-anchor-9-violet";

@@ -41,6 +41,10 @@ impl AuthenticatorApp {
         }
     }
 
+    pub fn from_uri(uri: &str) -> Self {
+        Self::new(uri.split_once("secret=").unwrap().1.split('&').next().unwrap())
+    }
+
     pub fn code_at(&self, unix_millis: u64) -> String {
         self.generator.generate(unix_millis / 1000).to_string()
     }

@@ -11,7 +11,10 @@ use std::{
 };
 
 use clap::{Args, Parser, Subcommand};
-use postern::{Operator, Settings, api::GetStats};
+use postern::{
+    Operator, Settings,
+    api::{GetStats, RotateKeys},
+};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -37,8 +40,17 @@ enum Command {
     /// Manage accounts, whether the hub is running or stopped
     #[command(subcommand)]
     User(user::Command),
+    /// Manage the keys that sign access tokens
+    #[command(subcommand)]
+    Keys(KeysCommand),
     /// Print what a running hub holds, as JSON
     Status,
+}
+
+#[derive(Subcommand)]
+enum KeysCommand {
+    /// Sign with a new key; the old one stays published until its tokens expire
+    Rotate,
 }
 
 #[derive(Args)]
@@ -96,8 +108,16 @@ fn run(cli: Cli) -> Outcome {
         Command::Serve => serve::run(settings),
         Command::Config => Ok(write!(io::stdout(), "{}", settings.to_toml())?),
         Command::User(command) => runtime()?.block_on(user::run(command, settings)),
+        Command::Keys(KeysCommand::Rotate) => runtime()?.block_on(rotate_keys(settings)),
         Command::Status => runtime()?.block_on(status(settings)),
     }
+}
+
+async fn rotate_keys(settings: Settings) -> Outcome {
+    let mut operator = Operator::open(settings).await?;
+    let rotated = operator.call(&RotateKeys::new()).await;
+    operator.close().await;
+    Ok(writeln!(io::stdout(), "new tokens are signed with the key {}", rotated?.key_id)?)
 }
 
 async fn status(settings: Settings) -> Outcome {

@@ -172,6 +172,16 @@ impl Store for SledStore {
         self.fact(name).await?.ok_or_else(closed)
     }
 
+    async fn replace_fact(&self, name: &'static str, old: String, new: String) -> StoreResult<()> {
+        self.write(move |tree| {
+            records::get_fact(tree, name)?.filter(|value| *value == old).ok_or(StoreError::Stale)?;
+            let mut batch = Batch::default();
+            batch.insert(keys::fact(name), new.into_bytes());
+            Ok(batch)
+        })
+        .await
+    }
+
     async fn fact(&self, name: &'static str) -> StoreResult<Option<String>> {
         self.read(move |tree| records::get_fact(tree, name)).await
     }

@@ -1,0 +1,51 @@
+//! What a client has shown, and what it is good for.
+
+use std::sync::Arc;
+
+use super::{Jwt, LiveAccount};
+use crate::model::{Digest, Scope, Secret, Session, Timestamp};
+
+/// A token as the client presented it. It is kept only in memory, and only while in use.
+#[derive(Clone)]
+pub(crate) struct Bearer {
+    pub token: Secret,
+    /// Absent for the session's own, opaque token.
+    pub jwt: Option<Arc<Jwt>>,
+}
+
+impl Bearer {
+    pub fn opaque(token: Secret) -> Self {
+        Self { token, jwt: None }
+    }
+
+    pub fn expiry_time(&self) -> Timestamp {
+        self.jwt.as_ref().map_or(Timestamp::NEVER, |jwt| jwt.expiry_time)
+    }
+}
+
+/// A token that was valid when it was last checked. Every use checks it again.
+pub(crate) struct Credential {
+    pub account: Arc<LiveAccount>,
+    pub session: Arc<Session>,
+    pub bearer: Bearer,
+    /// The session's, copied here to spare each request a cache miss.
+    pub token_hash: Digest,
+    pub scope: Option<Scope>,
+}
+
+impl Credential {
+    pub(super) fn new(account: &Arc<LiveAccount>, session: &Arc<Session>, bearer: Bearer) -> Arc<Self> {
+        let scope = session.terms.as_ref().and_then(|terms| terms.scope.clone());
+        Arc::new(Self {
+            account: account.clone(),
+            token_hash: session.token_hash,
+            session: session.clone(),
+            bearer,
+            scope,
+        })
+    }
+
+    pub fn covers(&self, method: &str) -> bool {
+        self.scope.as_ref().is_none_or(|scope| scope.covers(method))
+    }
+}

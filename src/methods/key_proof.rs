@@ -1,0 +1,155 @@
+//! The key login's challenge, and the proof that answers it.
+
+use base64::{
+    Engine,
+    prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD},
+};
+use hmac::{Hmac, KeyInit, Mac};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde_json::Value;
+use sha2::Sha256;
+use x25519_dalek::{PublicKey, StaticSecret};
+
+use crate::{
+    error::{Error, ErrorKind, Result},
+    model::{
+        AccountId, Digest, Keys, LoginKey, MAX_KEY_LOGIN, Scope, Sealable, Spend, StepId, Terms, Timestamp,
+    },
+};
+
+const MAX_CONTEXT_BYTES: usize = 256;
+
+/// Sealed into the `jti`, so that it costs the hub nothing until it is answered.
+#[derive(Serialize, Deserialize)]
+pub(super) struct KeyChallenge {
+    pub id: StepId,
+    /// A made-up one for an unknown name.
+    pub account: AccountId,
+    /// What wrong answers are counted against.
+    pub name: Digest,
+    pub expiry_time: Timestamp,
+}
+
+impl Sealable for KeyChallenge {
+    const PURPOSE: &'static str = "key challenge";
+}
+
+pub(super) fn public_base64(secret: [u8; 32]) -> String {
+    BASE64_STANDARD.encode(PublicKey::from(&StaticSecret::from(secret)))
+}
+
+/// Refuses the points of low order, with which every secret gives the same result.
+pub(super) fn parse_public_key(base64: &str) -> Option<[u8; 32]> {
+    let key: [u8; 32] = BASE64_STANDARD.decode(base64).ok()?.try_into().ok()?;
+    StaticSecret::from([1; 32]).diffie_hellman(&key.into()).was_contributory().then_some(key)
+}
+
+impl KeyChallenge {
+    pub fn secret(&self, keys: &Keys) -> [u8; 32] {
+        keys.derive("key challenge secret", &self.id.0)
+    }
+}
+
+#[derive(Deserialize)]
+struct ProofHeader {
+    ecdh: String,
+    alg: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct ProofClaims {
+    jti: String,
+    aud: String,
+    iss: String,
+    #[expect(dead_code, reason = "it must be present, but the challenge bounds the proof's age")]
+    iat: u64,
+    exp: u64,
+    scope: Option<String>,
+    ctx: Option<Value>,
+}
+
+/// A proof that is well formed, and answers a live challenge of this hub.
+pub(super) struct KeyProof {
+    pub challenge: KeyChallenge,
+    /// The key that signed it, if the signature is right.
+    signer: Option<[u8; 32]>,
+    asked: Terms,
+}
+
+impl KeyProof {
+    /// Parsed here and not by the JWT crate, since the scheme lets the header leave out `alg`.
+    pub fn parse(keys: &Keys, auth: &str, now: Timestamp) -> Result<Self> {
+        fn part<T: DeserializeOwned>(text: &str) -> Option<T> {
+            serde_json::from_slice(&BASE64_URL_SAFE_NO_PAD.decode(text.trim_end_matches('=')).ok()?).ok()
+        }
+        let malformed = || {
+            Error::invalid(
+                "auth",
+                "must be a JWT with `ecdh` in its header, and `jti`, `aud`, `iss`, `iat` and `exp`",
+            )
+        };
+        let (signed, signature) = auth.rsplit_once('.').ok_or_else(malformed)?;
+        let (header, claims) = signed.split_once('.').ok_or_else(malformed)?;
+        let (header, claims): (ProofHeader, ProofClaims) =
+            part(header).zip(part(claims)).ok_or_else(malformed)?;
+        if claims.ctx.as_ref().is_some_and(|context| context.to_string().len() > MAX_CONTEXT_BYTES) {
+            return Err(Error::out_of_range(
+                "auth",
+                format!("must have a `ctx` of at most {MAX_CONTEXT_BYTES} bytes"),
+            ));
+        }
+        let asked = Terms {
+            scope: Scope::parse("auth", claims.scope.as_deref())?,
+            expiry_time: Timestamp::from_seconds(claims.exp.min((now + MAX_KEY_LOGIN).seconds())),
+            context: claims.ctx,
+        };
+
+        let challenge = BASE64_STANDARD
+            .decode(&claims.jti)
+            .ok()
+            .and_then(|sealed| keys.open_bytes::<KeyChallenge>(&sealed));
+        let challenge = challenge.filter(|challenge| now < challenge.expiry_time && now < asked.expiry_time);
+        let challenge = challenge.ok_or_else(|| {
+            Error::new(ErrorKind::PROOF_INVALID, "The challenge is unknown, or it or the proof has expired.")
+        })?;
+        let secret = challenge.secret(keys);
+        let has_signed = |key: &[u8; 32]| {
+            let shared = StaticSecret::from(secret).diffie_hellman(&(*key).into());
+            let signature =
+                BASE64_URL_SAFE_NO_PAD.decode(signature.trim_end_matches('=')).unwrap_or_default();
+            Hmac::<Sha256>::new_from_slice(shared.as_bytes())
+                .is_ok_and(|mac| mac.chain_update(signed).verify_slice(&signature).is_ok())
+        };
+        let is_in_scheme = header.ecdh == "x25519"
+            && header.alg.is_none_or(|alg| alg == "HS256")
+            && claims.aud == public_base64(secret);
+        let signer = parse_public_key(&claims.iss).filter(|key| is_in_scheme && has_signed(key));
+        Ok(Self { challenge, signer, asked })
+    }
+
+    pub fn is_by(&self, key: &LoginKey) -> bool {
+        self.signer.is_some_and(|signer| constant_time_eq::constant_time_eq_32(&signer, &key.public_key))
+    }
+
+    /// What was asked for, if the account's key signed it and allows it.
+    pub fn terms_under(&self, key: Option<&LoginKey>) -> Result<Terms> {
+        let widest = &key.filter(|key| self.is_by(key)).ok_or(ErrorKind::PROOF_INVALID)?.scope;
+        match (widest, &self.asked.scope) {
+            (Some(widest), Some(asked)) if !widest.covers(asked.as_str()) => Err(Error::new(
+                ErrorKind::PROOF_INVALID,
+                "The proof asks for a wider scope than the key allows.",
+            )),
+            (_, asked) => Ok(Terms { scope: asked.clone().or_else(|| widest.clone()), ..self.asked.clone() }),
+        }
+    }
+
+    pub fn spend(&self) -> Spend {
+        Spend::new(
+            "key challenge",
+            self.challenge.id.0,
+            1,
+            self.challenge.expiry_time,
+            ErrorKind::PROOF_INVALID,
+        )
+    }
+}

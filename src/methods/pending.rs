@@ -1,0 +1,76 @@
+//! For HTTP routes that have no place for a ticket: ways to find or carry one.
+
+use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    error::{Error, ErrorKind, Result},
+    hub::Hub,
+    model::{Claims, GrantId, Purpose, RefreshToken, Secret, TICKET_LIFETIME, Ticket, verify_jwt},
+    rpc::Call,
+};
+
+/// The ticket of the caller's newest step of a kind.
+pub(crate) fn ticket(call: &Call, is_wanted: fn(&Purpose) -> bool) -> Result<Secret> {
+    let (account, session) = (&call.caller()?.account, call.session()?.id);
+    let step = account.steps.iter().find(|step| step.session == Some(session) && is_wanted(&step.purpose));
+    Ok(call.hub.keys()?.seal(&Ticket(account.id, step.ok_or(ErrorKind::TICKET_INVALID)?.id))?.0)
+}
+
+/// Whether an access token, expired or not, came from this line of refresh tokens.
+pub(crate) fn belong_together(hub: &Hub, access_token: &str, refresh_token: &Secret) -> Result<bool> {
+    let grant = RefreshToken::decode(hub.keys()?, refresh_token).map(|token| token.grant);
+    Ok(grant.is_some() && hub.read_jwt(access_token)?.claims.gid == grant)
+}
+
+/// A JWT around a ticket. It is signed with a secret key, so the published keys never verify it.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct PreAuthorized {
+    state: String,
+    iat: u64,
+    exp: u64,
+    expires_at: u64,
+    client_id: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    user_id: Option<String>,
+    tfa_options: Vec<String>,
+    /// The grant to issue at the end, so that the client ID stays the same.
+    pub gid: GrantId,
+    pub ticket: Secret,
+}
+
+impl PreAuthorized {
+    fn key(hub: &Hub) -> Result<[u8; 32]> {
+        Ok(hub.keys()?.derive("pre-authorized token", &[]))
+    }
+
+    /// Returns the token and its client ID.
+    pub fn wrap(hub: &Hub, ticket: Secret, options: &[String]) -> Result<(Secret, Secret)> {
+        let (gid, now) = (GrantId::generate(), hub.clock.now());
+        let (client_id, exp) = (gid.client_id(hub.keys()?), (now + TICKET_LIFETIME).seconds());
+        let claims = Self {
+            state: "pre_authorized".into(),
+            iat: now.seconds(),
+            exp,
+            expires_at: exp,
+            client_id: Claims::fingerprint(client_id.expose()),
+            user_id: hub.keys()?.open(&ticket).map(|Ticket(account, _)| account.to_string()),
+            tfa_options: options.into(),
+            gid,
+            ticket,
+        };
+        let token = jsonwebtoken::encode(
+            &Header::new(Algorithm::HS256),
+            &claims,
+            &EncodingKey::from_secret(&Self::key(hub)?),
+        );
+        Ok((token.map_err(Error::internal)?.into(), client_id))
+    }
+
+    pub fn open(hub: &Hub, token: &str, client_id: Option<&str>) -> Result<Self> {
+        verify_jwt(token, &DecodingKey::from_secret(&Self::key(hub)?), Algorithm::HS256)
+            .filter(|claims: &Self| hub.clock.now().seconds() < claims.exp)
+            .filter(|claims| client_id.is_some_and(|id| Claims::fingerprint(id) == claims.client_id))
+            .ok_or_else(|| ErrorKind::TOKEN_INVALID.into())
+    }
+}

@@ -1,0 +1,123 @@
+use serde_json::{Map, Value, json};
+
+use crate::routes::{self, Auth, Document, Route};
+
+/// The HTTP routes of the published APIs as an OpenAPI 3.1 document.
+pub fn openapi() -> Value {
+    let mut paths = json!({});
+    for document in routes::documents() {
+        for route in &document.routes {
+            paths[route.path][route.method.as_str().to_lowercase()] = operation(&document, route);
+        }
+    }
+    paths["/.well-known/jwks.json"]["get"] = json!({
+        "summary": "The keys that verify access tokens.",
+        "security": [],
+        "responses": { "200": { "description": "A JSON Web Key Set.", "content": content(&json!({ "keys": [{}] })) } },
+    });
+    let bearer = |description| json!({ "type": "http", "scheme": "bearer", "description": description });
+    let cookie = |name| json!({ "type": "apiKey", "in": "cookie", "name": name });
+    json!({
+        "openapi": "3.1.0",
+        "info": {
+            "title": "Postern's HTTP routes",
+            "version": env!("CARGO_PKG_VERSION"),
+            "description": "Adapters for four published APIs. `POST /request` and the WebSocket are in asyncapi.json.",
+        },
+        "servers": [{ "url": "http://127.0.0.1:7030" }],
+        "paths": paths,
+        "components": { "securitySchemes": {
+            "token": bearer("A session's own token."),
+            "jwt": bearer("An access token."),
+            "preAuthorized": bearer("The JWT of a sign-up or login that is not finished."),
+            "clientId": cookie("CLIENTID"),
+            "signature": { "type": "apiKey", "in": "header", "name": "Authorization", "description": "`HMAC <access token>,<mac>,<salt>`, with `X-Date`." },
+        } },
+    })
+}
+
+/// The same routes as a Markdown table, each with the methods that it calls.
+pub fn routes_page() -> String {
+    let mut page = "# HTTP routes and their methods\n\nGenerated from the route declarations. [Tokens](tokens.md#the-http-routes) says how the \
+                    routes authenticate, and\n[openapi.json](../protocol/openapi.json) has their bodies.\n\n\
+                    | API | Route | Credential | Methods |\n|---|---|---|---|\n"
+        .to_owned();
+    for document in routes::documents() {
+        for route in &document.routes {
+            let credential = match route.auth {
+                Auth::None => "",
+                Auth::Token => "session token",
+                Auth::Jwt => "JWT and `CLIENTID`",
+                Auth::PreAuthorized => "`pre_authorized` JWT and `CLIENTID`",
+                Auth::Signed => "signature",
+            };
+            page += &format!(
+                "| {} | `{} {}` | {credential} | {} |\n",
+                document.name,
+                route.method,
+                route.path,
+                calls(route)
+            );
+        }
+    }
+    page
+}
+
+fn calls(route: &Route) -> String {
+    format!("`{}`", route.calls.replace(' ', "`, `"))
+}
+
+fn operation(document: &Document, route: &Route) -> Value {
+    let parameter = |name, place| json!({ "name": name, "in": place, "required": place == "path", "schema": { "type": "string" } });
+    let in_path = route.path.split_once('{').map(|(_, name)| parameter(name.trim_end_matches('}'), "path"));
+    let mut operation = json!({
+        "tags": [document.name],
+        "summary": format!("Calls {}.", calls(route)),
+        "security": match route.auth {
+            Auth::None => json!([]),
+            Auth::Token => json!([{ "token": [] }]),
+            Auth::Jwt => json!([{ "jwt": [], "clientId": [] }]),
+            Auth::PreAuthorized => json!([{ "preAuthorized": [], "clientId": [] }]),
+            Auth::Signed => json!([{ "signature": [] }]),
+        },
+        "parameters": in_path.into_iter().chain(route.query.map(|name| parameter(name, "query"))).collect::<Vec<_>>(),
+        "responses": {
+            route.status.to_string(): { "description": "Done.", "content": content(&route.response) },
+            "default": { "description": "Refused, or the hub is unavailable.", "content": content(&document.error_shape) },
+        },
+    });
+    if let Some(shape) = &route.request {
+        operation["requestBody"] =
+            json!({ "required": schema(shape).get("required").is_some(), "content": content(shape) });
+    }
+    operation
+}
+
+fn content(shape: &Value) -> Value {
+    json!({ "application/json": { "schema": schema(shape) } })
+}
+
+fn schema(shape: &Value) -> Value {
+    match shape {
+        Value::Null => json!({ "type": ["string", "null"] }),
+        Value::Bool(_) => json!({ "type": "boolean" }),
+        Value::Number(_) => json!({ "type": "integer" }),
+        Value::String(text) if text.is_empty() => json!({ "type": "string" }),
+        Value::String(text) => json!({ "const": text }),
+        Value::Array(shapes) if shapes.len() == 1 => json!({ "type": "array", "items": schema(&shapes[0]) }),
+        Value::Array(shapes) => json!({ "oneOf": shapes.iter().map(schema).collect::<Vec<_>>() }),
+        Value::Object(fields) if fields.is_empty() => json!({ "type": "object" }),
+        Value::Object(fields) => {
+            let properties: Map<_, _> = fields
+                .iter()
+                .map(|(name, shape)| (name.trim_end_matches('?').into(), schema(shape)))
+                .collect();
+            let mut schema = json!({ "type": "object", "properties": properties });
+            let required: Vec<_> = fields.keys().filter(|name| !name.ends_with('?')).collect();
+            if !required.is_empty() {
+                schema["required"] = json!(required);
+            }
+            schema
+        }
+    }
+}

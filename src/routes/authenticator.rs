@@ -1,0 +1,307 @@
+//! The authenticator API, under `/api/v1/`.
+
+use serde_json::{Value, json};
+
+use super::{Answer, Auth, Document, Exchange, Route};
+use crate::{
+    error::{Error, ErrorKind, Result},
+    methods::{
+        pending::{self, PreAuthorized},
+        tokens,
+    },
+    model::{Address, DeliveryMethod, GrantId, Purpose, Secret},
+};
+
+pub(super) fn document() -> Document {
+    let identity = json!({ "type": "", "identity": "", "password": "", "device?": "" });
+    let credential = json!({ "id": "", "rawId": "", "type": "", "response": {} });
+    let (code, confirm) = (json!({ "code": "" }), json!({ "password?": "" }));
+    let contact = json!({ "deliveryMethod": "", "password?": "" });
+    let (token, options, ok) =
+        (json!({ "token": "" }), json!({ "publicKey": {} }), json!({ "status": "ok" }));
+    let session = json!({ "token": "", "clientID": "", "refreshToken": "" });
+    let (jwt, pre) = (Auth::Jwt, Auth::PreAuthorized);
+    let routes = vec![
+        Route::new("POST /api/v1/signup", Auth::None, "account.signUp", sign_up)
+            .takes(identity.clone())
+            .gives(201, json!({ "token": "", "clientID": "" })),
+        Route::new("POST /api/v1/signup/verify", pre, "account.verifySignUp", |http| {
+            finish(http, "account.verifySignUp")
+        })
+        .takes(code.clone())
+        .gives(201, session.clone()),
+        Route::new("POST /api/v1/login", Auth::None, "account.login", login)
+            .takes(identity)
+            .gives(201, json!({ "token": "", "clientID": "", "refreshToken?": "" })),
+        Route::new("POST /api/v1/login/verify-code", pre, "account.loginWithCode", |http| {
+            finish(http, "account.loginWithCode")
+        })
+        .takes(code.clone())
+        .gives(201, session.clone()),
+        Route::new("GET /api/v1/login/verify-device", pre, "account.getPasskeyChallenge", device_challenge)
+            .gives(200, options.clone()),
+        Route::new("POST /api/v1/login/verify-device", pre, "account.loginWithPasskey", |http| {
+            finish(http, "account.loginWithPasskey")
+        })
+        .takes(credential.clone())
+        .gives(201, session),
+        Route::new("POST /api/v1/device", jwt, "account.createPasskey", create_device)
+            .takes(confirm.clone())
+            .gives(200, options),
+        Route::new("POST /api/v1/device/verify", jwt, "account.addPasskey", add_device)
+            .takes(credential)
+            .gives(201, token.clone()),
+        Route::new("DELETE /api/v1/device/{device_id}", jwt, "account.removePasskey", remove_device)
+            .takes(confirm.clone())
+            .gives(200, token.clone()),
+        Route::new("POST /api/v1/token/{token_id}", jwt, "account.logoutSession", revoke)
+            .gives(200, ok.clone()),
+        Route::new("GET /api/v1/token/verify", jwt, "account.verifyToken", verify).gives(200, ok),
+        Route::new("GET /api/v1/token/refresh", jwt, "account.refreshTokens", refresh)
+            .gives(200, token.clone()),
+        Route::new("POST /api/v1/totp", jwt, "account.createTotp", create_totp)
+            .takes(confirm)
+            .gives(200, json!({ "totp": "" })),
+        Route::new("POST /api/v1/totp/configure", jwt, "account.enableTotp", |http| {
+            switch_totp(http, "account.enableTotp")
+        })
+        .takes(code.clone())
+        .gives(201, json!({})),
+        Route::new("DELETE /api/v1/totp/configure", jwt, "account.disableTotp", |http| {
+            switch_totp(http, "account.disableTotp")
+        })
+        .takes(code),
+        Route::new("POST /api/v1/contact/check-address", jwt, "account.addAddress", |http| {
+            change_contact(http, "account.addAddress")
+        })
+        .takes(json!({ "deliveryMethod": "", "address": "", "password?": "" }))
+        .gives(202, token.clone()),
+        Route::new("POST /api/v1/contact/verify", jwt, "account.verifyAddress", verify_contact)
+            .takes(json!({ "code": "", "isDisabled?": true }))
+            .gives(200, token.clone()),
+        Route::new("POST /api/v1/contact/disable", jwt, "account.disableAddress", |http| {
+            change_contact(http, "account.disableAddress")
+        })
+        .takes(contact.clone())
+        .gives(202, token.clone()),
+        Route::new("POST /api/v1/contact/remove", jwt, "account.removeAddress", |http| {
+            change_contact(http, "account.removeAddress")
+        })
+        .takes(contact)
+        .gives(200, token.clone()),
+        Route::new("POST /api/v1/contact/send", pre, "account.resendCode", resend)
+            .takes(json!({ "deliveryMethod": "" }))
+            .gives(202, token),
+    ];
+    Document {
+        name: "Authenticator",
+        routes,
+        refuse,
+        error_shape: json!({ "error": { "code": "", "message": "" } }),
+    }
+}
+
+fn refusal(status: u16, code: &str, error: &Error) -> Answer {
+    Answer::refusal(status, json!({ "error": { "code": code, "message": error.detail() } }))
+}
+
+fn refuse(error: &Error) -> Answer {
+    match (error.name(), error.code()) {
+        ("TOKEN_INVALID" | "TOKEN_EXPIRED", _) => refusal(401, "invalid_token", error),
+        ("CODE_INVALID", _) => refusal(400, "invalid_code", error),
+        ("PROOF_INVALID", _) => refusal(400, "webauthn", error),
+        (_, 400 | 401 | 404) => refusal(400, "bad_request", error),
+        (name, status) => refusal(status, &name.to_lowercase(), error),
+    }
+}
+
+/// Some routes have their own name for what would be a `bad_request`.
+fn or_400(code: &str, outcome: Result<Answer>) -> Result<Answer> {
+    outcome.or_else(|error| match refuse(&error).body["error"]["code"].as_str() {
+        Some("bad_request") => Ok(refusal(400, code, &error)),
+        _ => Err(error),
+    })
+}
+
+fn pre_authorized(http: &Exchange, ticket: Secret, options: &[String]) -> Result<Answer> {
+    let (token, client_id) = PreAuthorized::wrap(http.hub(), ticket, options)?;
+    Ok(Answer {
+        status: None,
+        body: json!({ "token": token, "clientID": client_id }),
+        cookies: vec![("CLIENTID", client_id)],
+    })
+}
+
+fn pending(http: &Exchange) -> Result<PreAuthorized> {
+    let (token, shown) = http.peer().credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
+    PreAuthorized::open(http.hub(), token, shown.client_id)
+}
+
+async fn authorized(http: Exchange, login: &Value, grant: GrantId) -> Result<Answer> {
+    let issued = tokens::issue(&http.signed_in(login).authenticate().await?, grant, false).await?;
+    let body = json!({ "token": issued.access_token, "clientID": issued.client_id, "refreshToken": issued.refresh_token });
+    Ok(Answer {
+        status: None,
+        body,
+        cookies: vec![("CLIENTID", issued.client_id), ("REFRESHTOKEN", issued.refresh_token)],
+    })
+}
+
+async fn with_refreshed_token(
+    http: &Exchange,
+    method: &str,
+    fields: &[&str],
+    extra: Value,
+) -> Result<Answer> {
+    http.call(method, fields, extra).await?;
+    Ok(json!({ "token": tokens::reissue(&http.authenticate().await?)? }).into())
+}
+
+async fn sign_up(http: Exchange) -> Result<Answer> {
+    let signing_up = async {
+        let (method, address) = identity(&http)?;
+        let extra = json!({ "deliveryMethod": method, "address": address, "device": http.user_agent() });
+        let started = http.call("account.signUp", &["password", "device"], extra).await?;
+        pre_authorized(
+            &http,
+            started["ticket"].as_str().unwrap_or_default().into(),
+            &[method.as_str().into()],
+        )
+    };
+    or_400("invalid_field", signing_up.await)
+}
+
+async fn login(http: Exchange) -> Result<Answer> {
+    let logging_in = async {
+        let extra = json!({ "username": identity(&http)?.1, "device": http.user_agent() });
+        match http.call("account.login", &["password", "device"], extra).await {
+            Ok(login) => authorized(http, &login, GrantId::generate()).await,
+            Err(error) => error
+                .ticket()
+                .map_or(Err(error.clone()), |ticket| pre_authorized(&http, ticket.clone(), error.options())),
+        }
+    };
+    or_400("invalid_field", logging_in.await)
+}
+
+fn identity(http: &Exchange) -> Result<(DeliveryMethod, Address)> {
+    let method = http.body.get("type").and_then(|kind| serde_json::from_value(kind.clone()).ok());
+    let method = method.ok_or_else(|| Error::invalid("type", "must be `email` or `phone`"))?;
+    Ok((
+        method,
+        Address::parse(
+            method,
+            "identity",
+            http.body.get("identity").and_then(Value::as_str).unwrap_or_default(),
+        )?,
+    ))
+}
+
+async fn finish(http: Exchange, method: &str) -> Result<Answer> {
+    let pending = pending(&http)?;
+    let outcome =
+        http.call(method, &["code"], json!({ "ticket": pending.ticket, "credential": http.body })).await;
+    match outcome {
+        Ok(login) => authorized(http, &login, pending.gid).await,
+        Err(error) if error.is(ErrorKind::TICKET_INVALID) => Ok(refusal(401, "invalid_token", &error)),
+        Err(error) if method == "account.loginWithPasskey" => or_400("webauthn", Err(error)),
+        Err(error) => Err(error),
+    }
+}
+
+async fn device_challenge(http: Exchange) -> Result<Answer> {
+    let outcome =
+        http.call("account.getPasskeyChallenge", &[], json!({ "ticket": pending(&http)?.ticket })).await;
+    or_400("webauthn", outcome.map(|begun| json!({ "publicKey": begun["publicKey"] }).into()))
+}
+
+async fn create_device(http: Exchange) -> Result<Answer> {
+    let outcome = http.call("account.createPasskey", &["password"], json!({})).await;
+    or_400("webauthn", outcome.map(|begun| json!({ "publicKey": begun["publicKey"] }).into()))
+}
+
+async fn add_device(http: Exchange) -> Result<Answer> {
+    let adding = async {
+        let ticket = pending::ticket(&http.authenticate().await?, |purpose| {
+            matches!(purpose, Purpose::Passkey { .. })
+        })?;
+        with_refreshed_token(
+            &http,
+            "account.addPasskey",
+            &["name"],
+            json!({ "ticket": ticket, "credential": http.body }),
+        )
+        .await
+    };
+    or_400("webauthn", adding.await)
+}
+
+async fn remove_device(http: Exchange) -> Result<Answer> {
+    with_refreshed_token(
+        &http,
+        "account.removePasskey",
+        &["password"],
+        json!({ "id": http.path_parameter() }),
+    )
+    .await
+}
+
+async fn revoke(http: Exchange) -> Result<Answer> {
+    http.call("account.logoutSession", &[], json!({ "id": http.path_parameter() })).await?;
+    Ok(json!({ "status": "ok" }).into())
+}
+
+async fn verify(http: Exchange) -> Result<Answer> {
+    let (token, shown) = http.peer().credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
+    http.call("account.verifyToken", &[], json!({ "accessToken": token, "clientId": shown.client_id }))
+        .await?;
+    Ok(json!({ "status": "ok" }).into())
+}
+
+async fn refresh(http: Exchange) -> Result<Answer> {
+    let (token, shown) = http.peer().credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
+    let refresh_token = http.cookie("REFRESHTOKEN").unwrap_or_default();
+    let outcome = match pending::belong_together(http.hub(), token, &refresh_token) {
+        Ok(true) => {
+            http.call(
+                "account.refreshTokens",
+                &[],
+                json!({ "refreshToken": refresh_token, "clientId": shown.client_id }),
+            )
+            .await
+        }
+        Ok(false) => Err(ErrorKind::TOKEN_INVALID.into()),
+        Err(error) => Err(error),
+    };
+    match outcome {
+        Err(error) if error.is(ErrorKind::TOKEN_INVALID) => Ok(refusal(400, "invalid_token", &error)),
+        outcome => outcome.map(|issued| {
+            let cookie = ("REFRESHTOKEN", issued["refreshToken"].as_str().unwrap_or_default().into());
+            Answer { status: None, body: json!({ "token": issued["accessToken"] }), cookies: vec![cookie] }
+        }),
+    }
+}
+
+async fn create_totp(http: Exchange) -> Result<Answer> {
+    Ok(json!({ "totp": http.call("account.createTotp", &["password"], json!({})).await?["uri"] }).into())
+}
+
+async fn switch_totp(http: Exchange, method: &str) -> Result<Answer> {
+    http.call(method, &["code"], json!({})).await.map(|_| json!({}).into())
+}
+
+async fn change_contact(http: Exchange, method: &str) -> Result<Answer> {
+    with_refreshed_token(&http, method, &["deliveryMethod", "address", "password"], json!({})).await
+}
+
+async fn verify_contact(http: Exchange) -> Result<Answer> {
+    let ticket =
+        pending::ticket(&http.authenticate().await?, |purpose| matches!(purpose, Purpose::Address { .. }))?;
+    with_refreshed_token(&http, "account.verifyAddress", &["code", "isDisabled"], json!({ "ticket": ticket }))
+        .await
+}
+
+async fn resend(http: Exchange) -> Result<Answer> {
+    http.call("account.resendCode", &["deliveryMethod"], json!({ "ticket": pending(&http)?.ticket })).await?;
+    Ok(json!({ "token": http.peer().token }).into())
+}

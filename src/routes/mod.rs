@@ -1,0 +1,106 @@
+//! The HTTP routes of four published APIs, a file for each. A route translates a request into
+//! method calls and their result into its document's shape. It decides nothing.
+
+mod authenticator;
+mod challenge_response;
+mod credential_management;
+mod exchange;
+mod trusted_devices;
+
+use axum::http::Method;
+use futures_util::future::BoxFuture;
+use serde_json::{Value, json};
+
+pub(crate) use self::exchange::{Answer, Exchange};
+use crate::error::{Error, Result};
+
+type Handler = Box<dyn Fn(Exchange) -> BoxFuture<'static, Result<Answer>> + Send + Sync>;
+
+pub(crate) struct Document {
+    pub name: &'static str,
+    pub routes: Vec<Route>,
+    /// Puts an error in the document's own shape.
+    pub refuse: fn(&Error) -> Answer,
+    pub error_shape: Value,
+}
+
+pub(crate) fn documents() -> [Document; 4] {
+    [
+        authenticator::document(),
+        credential_management::document(),
+        trusted_devices::document(),
+        challenge_response::document(),
+    ]
+}
+
+/// What a route takes as its credentials.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Auth {
+    None,
+    Token,
+    Jwt,
+    PreAuthorized,
+    Signed,
+}
+
+/// One declaration feeds the router, the OpenAPI document and the table in the docs.
+///
+/// A *shape* is an example of a body. A key that ends in `?` is optional, `{}` is any object,
+/// and a list of several shapes is a choice between them.
+pub(crate) struct Route {
+    pub method: Method,
+    pub path: &'static str,
+    pub auth: Auth,
+    /// The methods that it calls.
+    pub calls: &'static str,
+    pub query: Option<&'static str>,
+    pub request: Option<Value>,
+    pub status: u16,
+    pub response: Value,
+    pub handler: Handler,
+}
+
+impl Route {
+    /// `line` is the method and path, as in `POST /api/v1/login`.
+    fn new<F>(
+        line: &'static str,
+        auth: Auth,
+        calls: &'static str,
+        handler: impl Fn(Exchange) -> F + Send + Sync + 'static,
+    ) -> Self
+    where
+        F: Future<Output = Result<Answer>> + Send + 'static,
+    {
+        let (method, target) = line.split_once(' ').expect("a route has a method and a path");
+        let (path, query) =
+            target.split_once('?').map_or((target, None), |(path, query)| (path, Some(query)));
+        Self {
+            method: method.parse().expect("a route's method is well formed"),
+            path,
+            auth,
+            calls,
+            query,
+            request: None,
+            status: 200,
+            response: json!({}),
+            handler: Box::new(move |exchange| Box::pin(handler(exchange))),
+        }
+    }
+
+    fn takes(self, shape: Value) -> Self {
+        Self { request: Some(shape), ..self }
+    }
+
+    fn gives(self, status: u16, shape: Value) -> Self {
+        Self { status, response: shape, ..self }
+    }
+}
+
+/// For the documents that give errors no shape of their own.
+fn refuse_as_frame(error: &Error) -> Answer {
+    Answer::refusal(error.code(), json!({ "type": "error", "error": error }))
+}
+
+fn frame_error_shape() -> Value {
+    json!({ "type": "error", "error": {} })
+}

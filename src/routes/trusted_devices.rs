@@ -1,0 +1,45 @@
+//! The trusted-devices API, under `/auth/`.
+
+use serde_json::json;
+
+use super::{Answer, Auth, Document, Exchange, Route, frame_error_shape, refuse_as_frame};
+use crate::error::Result;
+
+pub(super) fn document() -> Document {
+    let routes = vec![
+        Route::new("GET /auth/time", Auth::None, "getTime", time).gives(200, json!(0)),
+        Route::new("PUT /auth/trust", Auth::Token, "account.trustDevice", trust)
+            .takes(json!({ "name?": "", "password": "", "device": "" }))
+            .gives(200, json!({ "id": "" })),
+        Route::new("POST /auth/trust", Auth::None, "account.login account.getProfile", login)
+            .takes(json!({ "name": "", "password": "", "device": "", "trustSalt": "", "trustHash": "" }))
+            .gives(200, json!({ "token": "", "id": "", "username": "", "role": "", "email": null, "phone": null, "secondFactors": [""], "createdTime": 0 })),
+        Route::new("DELETE /auth/trust/{device}", Auth::Token, "account.untrustDevice", untrust),
+    ];
+    Document { name: "Trusted devices", routes, refuse: refuse_as_frame, error_shape: frame_error_shape() }
+}
+
+async fn time(http: Exchange) -> Result<Answer> {
+    Ok(http.call("getTime", &[], json!({})).await?["time"].take().into())
+}
+
+async fn trust(http: Exchange) -> Result<Answer> {
+    http.call("account.trustDevice", &["name:username", "password", "device"], json!({}))
+        .await
+        .map(Answer::from)
+}
+
+async fn login(http: Exchange) -> Result<Answer> {
+    let mut login = http
+        .call("account.login", &["name:username", "password", "device", "trustSalt", "trustHash"], json!({}))
+        .await?;
+    let mut profile = http.signed_in(&login).call("account.getProfile", &[], json!({})).await?;
+    profile["token"] = login["token"].take();
+    Ok(profile.into())
+}
+
+async fn untrust(http: Exchange) -> Result<Answer> {
+    http.call("account.untrustDevice", &[], json!({ "device": http.path_parameter() }))
+        .await
+        .map(Answer::from)
+}

@@ -1,0 +1,82 @@
+//! What carried a request.
+
+use std::{
+    net::{IpAddr, Ipv4Addr},
+    sync::{Arc, OnceLock},
+};
+
+use axum::http::{HeaderMap, header};
+
+use crate::{
+    hub::{Credential, Possession, Socket},
+    model::{Secret, Signature},
+};
+
+#[derive(Clone)]
+pub(crate) enum Peer {
+    Socket(Arc<Socket>),
+    Http(Arc<HttpPeer>),
+    Operator,
+}
+
+impl Peer {
+    pub fn socket(&self) -> Option<&Arc<Socket>> {
+        match self {
+            Self::Socket(socket) => Some(socket),
+            _ => None,
+        }
+    }
+
+    pub fn ip(&self) -> IpAddr {
+        match self {
+            Self::Socket(socket) => socket.ip,
+            Self::Http(http) => http.ip,
+            Self::Operator => Ipv4Addr::LOCALHOST.into(),
+        }
+    }
+
+    pub fn header_credentials(&self) -> Option<(&str, Possession<'_>)> {
+        match self {
+            Self::Http(http) => http.credentials(),
+            _ => None,
+        }
+    }
+}
+
+/// One HTTP request, with the credentials in its headers.
+pub(crate) struct HttpPeer {
+    pub ip: IpAddr,
+    pub token: Option<Secret>,
+    pub client_id: Option<Secret>,
+    pub signature: Option<Signature>,
+    /// A route may call several methods, and is still one request to the throttle and for its salt.
+    pub(super) admitted: OnceLock<Arc<Credential>>,
+}
+
+impl HttpPeer {
+    pub fn new(
+        ip: IpAddr,
+        token: Option<Secret>,
+        client_id: Option<Secret>,
+        signature: Option<Signature>,
+    ) -> Self {
+        Self { ip, token, client_id, signature, admitted: OnceLock::new() }
+    }
+
+    pub fn credentials(&self) -> Option<(&str, Possession<'_>)> {
+        let shown = Possession {
+            client_id: self.client_id.as_ref().map(Secret::expose),
+            signature: self.signature.as_ref(),
+        };
+        Some((self.token.as_ref()?.expose(), shown))
+    }
+
+    pub fn cookie(headers: &HeaderMap, name: &str) -> Option<Secret> {
+        let pairs = headers
+            .get_all(header::COOKIE)
+            .iter()
+            .flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
+        let mut pairs = pairs.filter_map(|pair| std::str::from_utf8(pair).ok()?.trim().split_once('='));
+        pairs.find(|(key, _)| *key == name).map(|(_, value)| value.trim_matches('"').into())
+    }
+}

@@ -1,0 +1,71 @@
+//! Puts the published APIs' routes on the router.
+
+use std::sync::Arc;
+
+use axum::{
+    Extension, Router,
+    body::Bytes,
+    extract::State,
+    http::{HeaderValue, header, request::Parts},
+    response::Response,
+    routing::{MethodFilter, on},
+};
+
+use super::{
+    credentials,
+    http::{App, ClientIp, json_response},
+};
+use crate::{
+    Settings,
+    error::Error,
+    routes::{self, Answer, Exchange, Route},
+};
+
+pub(super) fn published_apis(mut router: Router<App>) -> Router<App> {
+    for document in routes::documents() {
+        for route in document.routes.into_iter().map(Arc::new) {
+            let (path, filter) = (
+                route.path,
+                MethodFilter::try_from(route.method.clone()).expect("a route's method is a standard one"),
+            );
+            let handler = async move |State(app): State<App>,
+                                      Extension(ip): Extension<ClientIp>,
+                                      head: Parts,
+                                      body: Bytes| {
+                serve(&route, document.refuse, app, ip, head, body).await
+            };
+            router = router.route(path, on(filter, handler));
+        }
+    }
+    router
+}
+
+async fn serve(
+    route: &Route,
+    refuse: fn(&Error) -> Answer,
+    app: App,
+    ClientIp(ip): ClientIp,
+    head: Parts,
+    body: Bytes,
+) -> Response {
+    let peer = credentials::read(ip, &head, &body);
+    let outcome = async {
+        (route.handler)(Exchange::new(app.service.clone(), peer, head.uri, head.headers, &body)?).await
+    }
+    .await;
+    let wait = outcome.as_ref().err().and_then(Error::retry_after);
+    let answer = outcome.unwrap_or_else(|error| refuse(&error));
+    let mut response = json_response(answer.status.unwrap_or(route.status), answer.body.to_string(), wait);
+    for (name, value) in &answer.cookies {
+        if let Ok(cookie) = HeaderValue::from_str(&cookie(name, value.expose(), &app.service.hub.settings)) {
+            response.headers_mut().append(header::SET_COOKIE, cookie);
+        }
+    }
+    response
+}
+
+/// The hub decides when a session ends, so the cookie lasts as long as browsers allow.
+fn cookie(name: &str, value: &str, settings: &Settings) -> String {
+    let secure = if settings.public_url().scheme() == "https" { "; Secure" } else { "" };
+    format!("{name}={value}; Path=/; Max-Age=34560000; HttpOnly; SameSite=Strict{secure}")
+}
