@@ -120,7 +120,13 @@ async fn an_email_address_logs_in_and_has_one_holder() {
 
     (user.username, user.email) = ("bob".into(), Some("ada@example.com".into()));
     assert_eq!(hub.operate(&user).await.unwrap_err().name(), "ADDRESS_IN_USE");
-    for malformed in ["bob", "Bob <bob@example.com>", "bob@example.com\r\nBcc: x@example.com"] {
+    for malformed in [
+        "bob",
+        "b\u{202e}ob@example.com",
+        "bob@192.0.2.1",
+        "Bob <bob@example.com>",
+        "bob@example.com\r\nBcc: x@example.com",
+    ] {
         user.email = Some(malformed.into());
         assert_eq!(hub.operate(&user).await.unwrap_err().name(), "INVALID_PARAMETER");
     }

@@ -1,6 +1,6 @@
 //! A message to a person, from deciding to send it to its place in the queue.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{collections::BTreeMap, net::IpAddr, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
@@ -8,7 +8,7 @@ use super::Template;
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::{Edit, Hub},
-    model::{Address, DeliveryMethod, Parcel, Queue, Sealable, Secret, Spend, Timestamp},
+    model::{Address, DeliveryMethod, Network, Parcel, Queue, Sealable, Secret, Spend, Timestamp},
     store::Outgoing,
 };
 
@@ -20,10 +20,12 @@ const NOTICE_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Budget {
     LoginCodes,
-    /// Sign-ups, resets and new addresses: anyone can aim these at any address.
+    /// Sign-ups and new addresses: anyone can aim these at any address.
     Requests,
-    /// Over budget, a notice is left out and the change goes ahead.
+    Resets,
     Notices,
+    /// Apart from other notices, so that a flood of those cannot hide a change of address.
+    AddressNotices,
 }
 
 /// It is rendered when it is sent, off the request's path.
@@ -48,8 +50,14 @@ impl Letter {
         self
     }
 
-    /// Ready to be committed with the change that causes it.
-    pub fn pack(self, hub: &Hub, budget: Budget, expiry_time: Timestamp) -> Result<Outgoing> {
+    /// Ready to be committed with the change that causes it. `ip` is the client that asked for it.
+    pub fn pack(
+        self,
+        hub: &Hub,
+        budget: Budget,
+        ip: Option<IpAddr>,
+        expiry_time: Timestamp,
+    ) -> Result<Outgoing> {
         let (settings, now) = (&hub.settings, hub.clock.now());
         let (queue, per_recipient, in_all) = match self.to.method() {
             DeliveryMethod::Email => {
@@ -66,40 +74,55 @@ impl Letter {
         {
             return Err(Error::new(ErrorKind::FORBIDDEN, "This hub does not send SMS to that country."));
         }
-        let spend = |purpose: &str, key: String, limit: usize, refusal| {
-            Spend::new(
-                purpose,
-                key,
-                limit as u32,
-                now + HOUR,
-                Error::new(ErrorKind::TOO_MANY_REQUESTS, refusal),
-            )
+        let spend = |key: String, limit: usize, whose: &str| {
+            let refusal =
+                Error::new(ErrorKind::TOO_MANY_REQUESTS, format!("Too many messages {whose} this hour."));
+            Spend::new("messages", format!("{queue:?} {key}"), limit as u32, now + HOUR, refusal)
         };
-        let hub_wide = |purpose, limit| {
-            spend(purpose, format!("{queue:?}"), limit, "The hub has sent too many messages this hour.")
-        };
-        let per_recipient = if budget == Budget::Notices { 4 * per_recipient } else { per_recipient };
-        let recipient = format!("{budget:?} {}", self.to.handle());
-        let mut budgets = vec![
+        let is_notice = matches!(budget, Budget::Notices | Budget::AddressNotices);
+        let to_recipient = if is_notice { 4 * per_recipient } else { per_recipient };
+        let mut own = vec![spend(
+            format!("{budget:?} to {}", self.to.handle()),
+            to_recipient,
+            "have gone to that address",
+        )];
+        own.extend(ip.filter(|_| settings.limits.per_address).map(|ip| {
             spend(
-                "messages to",
-                recipient,
-                per_recipient,
-                "Too many messages have gone to that address this hour.",
-            ),
-            hub_wide("messages in all", in_all),
-        ];
-        if budget != Budget::LoginCodes {
-            budgets.push(hub_wide("messages but login codes", in_all - in_all / 4));
-        }
-        let parcel = Parcel::new(queue, hub.keys()?.seal(&self)?, now, expiry_time);
-        Ok(Outgoing { parcel, budgets, is_optional: budget == Budget::Notices })
+                format!("{budget:?} for {}", Network::from(ip)),
+                (in_all / 10).max(4 * per_recipient),
+                "were asked for from your network",
+            )
+        }));
+        let share = match budget {
+            Budget::LoginCodes => None,
+            Budget::Requests => Some(("requests", in_all.div_ceil(2))),
+            _ => Some(("resets and notices", in_all.div_ceil(4))),
+        };
+        let hub_wide = share
+            .into_iter()
+            .chain([("all", in_all)])
+            .map(|(key, limit)| spend(key.into(), limit, "have left this hub"));
+        let (budgets, quiet_budgets) = match budget {
+            Budget::LoginCodes | Budget::Requests => (own.into_iter().chain(hub_wide).collect(), Vec::new()),
+            // Only real resets count against the hub, so running out must not show.
+            Budget::Resets => (own, hub_wide.filter(|_| now < expiry_time).collect()),
+            Budget::Notices | Budget::AddressNotices => {
+                (Vec::new(), own.into_iter().chain(hub_wide).collect())
+            }
+        };
+        Ok(Outgoing {
+            parcel: Parcel::new(queue, hub.keys()?.seal(&self)?, now, expiry_time),
+            budgets,
+            quiet_budgets,
+        })
     }
 
     /// Queues it as a notice about the account being edited. That never stops the change.
     pub fn notify(self, hub: &Hub, edit: &mut Edit) {
+        let is_about_address = matches!(self.template, Template::AddressChanged | Template::AddressRemoved);
+        let budget = if is_about_address { Budget::AddressNotices } else { Budget::Notices };
         let letter = self.with("username", edit.account.username.as_str());
-        edit.effects.outgoing.extend(letter.pack(hub, Budget::Notices, edit.now + NOTICE_LIFETIME));
+        edit.effects.outgoing.extend(letter.pack(hub, budget, None, edit.now + NOTICE_LIFETIME));
     }
 
     /// A notice to the account's owner: by mail, or else by SMS.

@@ -187,6 +187,12 @@ fn check_placeholders(text: &str, original: &str) -> Result<(), String> {
         ));
     }
     match secrets.first() {
+        _ if pieces(text).any(|(literal, _)| literal.contains("{{")) => {
+            Err("has a `{{` that is not closed; close it".into())
+        }
+        _ if text.contains(|c: char| c.is_control() && !c.is_whitespace()) => {
+            Err("holds a control character; save it as plain UTF-8".into())
+        }
         Some(name) if !secrets.iter().any(|name| used.contains(name)) => {
             Err(format!("would be useless without {{{{{name}}}}}; add it"))
         }

@@ -77,6 +77,10 @@ impl Edit {
         Ok(edit)
     }
 
+    pub fn ip(&self) -> Option<IpAddr> {
+        self.origin.ip
+    }
+
     pub fn sessions(&self) -> &[Session] {
         &self.sessions
     }

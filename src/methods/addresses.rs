@@ -42,7 +42,7 @@ pub(super) fn send_code(hub: &Hub, edit: &mut Edit, id: StepId) -> Result<()> {
         .with("code", Code::sent_for(hub.keys()?, id))
         .with("username", edit.account.username.as_str())
         .with("link", hub.settings.public_link(&format!("/confirm?confirm_token={}", token.expose())));
-    edit.effects.outgoing.push(letter.pack(hub, Budget::Requests, step.expiry_time)?);
+    edit.effects.outgoing.push(letter.pack(hub, Budget::Requests, edit.ip(), step.expiry_time)?);
     Ok(())
 }
 
@@ -66,6 +66,8 @@ fn replace(hub: &Hub, edit: &mut Edit, address: Address, codes: LoginCodes, devi
         DeliveryMethod::ALL.into_iter().find_map(|method| edit.account.factors.address(method)).cloned();
     edit.account.factors.set_contact(address.method(), Some(Contact { address: address.clone(), codes }))?;
     edit.account.addresses_changed();
+    // An earlier request, perhaps to a mistyped address, must not be able to undo this one.
+    edit.account.steps.drop_where(|step| matches!(&step.purpose, Purpose::Address { address: other, .. } if other.method() == address.method()));
     edit.record(ActivityKind::AddressChanged, device);
     for to in old.or(other).filter(|to| *to != address).iter().chain([&address]) {
         Letter::new(Template::AddressChanged, to).with("address", address.as_str()).notify(hub, edit);

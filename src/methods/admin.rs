@@ -182,6 +182,7 @@ async fn set_password(call: Call, params: SetPassword) -> Result<ProvisionedUser
         given_or_generated(&call.hub, params.password.as_ref(), &account.username).await?;
     let user = call.hub.edit(account.id, call.origin(), |edit| {
         edit.account.reset_password(record.clone());
+        edit.account.factors.wrong_codes = Default::default();
         edit.end_sessions(EndReason::PasswordChanged, |_| true);
         edit.record(ActivityKind::PasswordChanged, &Device::default());
         Letter::notify_owner(&call.hub, edit, Template::PasswordChanged, &[]);

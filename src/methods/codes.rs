@@ -35,7 +35,8 @@ pub(super) fn send_login_code(
     })?;
     login.sent_to = Some(to.clone());
     let letter = Letter::new(Template::LoginCode, to).with("code", Code::sent_for(hub.keys()?, step));
-    edit.effects.outgoing.push(letter.pack(hub, Budget::LoginCodes, expiry_time)?);
+    edit.effects.outgoing.push(letter.pack(hub, Budget::LoginCodes, edit.ip(), expiry_time)?);
+    edit.account.steps.make_newest(step);
     Ok(())
 }
 
@@ -48,7 +49,7 @@ pub(super) fn spend_login_code(
     device: &Device,
 ) -> Result<()> {
     let keys = hub.keys()?;
-    edit.account.factors.wrong_codes.check(edit.now)?;
+    let may_guess = edit.account.factors.wrong_codes.check(edit.now).is_ok();
     let was_sent = |purpose: &Purpose| matches!(purpose, Purpose::Login(login) if login.sent_to.is_some());
     let sent = edit
         .account
@@ -57,7 +58,7 @@ pub(super) fn spend_login_code(
         .filter(|pending| was_sent(&pending.purpose) && step.is_none_or(|id| id == pending.id));
     // Only the newest, or each pending login would give a guess one more chance.
     let sent = sent.map(|pending| pending.id).next();
-    if let Some(sent) = sent.filter(|sent| code.was_sent_for(keys, *sent)) {
+    if let Some(sent) = sent.filter(|sent| may_guess && code.was_sent_for(keys, *sent)) {
         edit.account.steps.finish(sent);
         return Ok(());
     }
@@ -78,12 +79,14 @@ pub(super) fn spend_authenticator_code(
     device: &Device,
 ) -> Result<()> {
     let factors = &mut edit.account.factors;
+    // These cannot be guessed, so they work even while someone else's guesses hold the limit shut.
+    if factors.spend_recovery_code(code) {
+        edit.record(ActivityKind::RecoveryCodeUsed, device);
+        return Ok(());
+    }
     factors.wrong_codes.check(edit.now)?;
-    let recovery_codes = factors.recovery_codes.len();
-    if factors.spend_code(hub.keys()?, code, edit.now) {
-        if factors.recovery_codes.len() < recovery_codes {
-            edit.record(ActivityKind::RecoveryCodeUsed, device);
-        }
+    let keys = hub.keys()?;
+    if factors.totp.as_mut().is_some_and(|totp| totp.spend(keys, code, edit.now)) {
         return Ok(());
     }
     factors.wrong_codes.add(edit.now);

@@ -55,6 +55,8 @@ async fn change_password(call: Call, params: ChangePassword) -> Result<NewToken>
     call.edit(|edit| {
         proof.check_still_holds(&edit.account)?;
         edit.account.set_password(record.clone());
+        // Whoever was guessing codes no longer has the password. A reset proves less, and keeps the count.
+        edit.account.factors.wrong_codes = Default::default();
         if params.keep_other_sessions != Some(true) {
             edit.end_sessions(EndReason::PasswordChanged, |session| session.id != own.id);
         }

@@ -13,8 +13,8 @@ use crate::{
     error::{Error, ErrorKind, Result},
     hub::{Bearer, Edit, Hub, Jwt},
     model::{
-        Account, AccountId, ActivityKind, Claims, Code, DeliveryMethod, Device, EndReason, Passed,
-        PendingLogin, Purpose, Secret, Session, Spend, StepId, Terms, Ticket, TrustProof,
+        Account, AccountId, ActivityKind, Claims, Code, Device, EndReason, Passed, PendingLogin, Purpose,
+        Secret, Session, Spend, StepId, Terms, Ticket, TrustProof,
     },
     rpc::Call,
 };
@@ -174,8 +174,13 @@ fn challenge(hub: &Hub, edit: &mut Edit, Wanted { device, terms }: Wanted) -> Re
     let factors = &edit.account.factors;
     let options = factors.options();
     if !factors.has_authenticator() {
-        let method = DeliveryMethod::ALL.into_iter().find(|method| factors.code_address(*method).is_some());
-        codes::send_login_code(hub, edit, step, method)?;
+        let sent = codes::send_login_code(hub, edit, step, None);
+        if options.len() == 1 {
+            sent?;
+        } else if let Some(message) = edit.effects.outgoing.last_mut() {
+            // One spent budget must not bar the account's other factors. `resendCode` reports it.
+            message.quiet_budgets.append(&mut message.budgets);
+        }
     }
     let ticket = hub.keys()?.seal(&Ticket(edit.account.id, step))?.0;
     Ok(edit.commit_anyway(Error::second_factor_required(ticket, &options)))

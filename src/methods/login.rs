@@ -131,7 +131,7 @@ impl Method for ResendCode {
 async fn resend_code(call: Call, params: ResendCode) -> Result<Nothing> {
     let hub = &call.hub;
     let Ok(Ticket(account, step)) = codes::open_ticket(hub, &params.ticket) else {
-        return sign_up::resend(hub, &params.ticket).await.map(|()| Nothing {});
+        return sign_up::resend(&call, &params.ticket).await.map(|()| Nothing {});
     };
     let sending = hub.edit(account, call.origin(), |edit| match edit.account.steps.get(step)?.purpose {
         Purpose::Login(_) => codes::send_login_code(hub, edit, step, params.delivery_method),

@@ -176,7 +176,7 @@ async fn get_passkeys(call: Call, _: GetPasskeys) -> Result<PasskeyList> {
     Ok(PasskeyList::of(&call.caller()?.account))
 }
 
-/// Removes a passkey. If no second factor would be left, addresses that the owner had disabled come back on.
+/// Removes a passkey. With the last passkey or TOTP gone, addresses that the owner had disabled come back on.
 #[apply(params)]
 pub struct RemovePasskey {
     /// From `account.getPasskeys`.

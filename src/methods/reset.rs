@@ -85,7 +85,7 @@ async fn request_password_reset(call: Call, params: RequestPasswordReset) -> Res
     let link = hub.settings.public_link(&format!("/reset?reset_token={}", token.expose()));
     let letter = Letter::new(Template::PasswordReset, to).with("username", username).with("link", link);
     hub.post(Effects {
-        outgoing: vec![letter.pack(hub, Budget::Requests, expiry_time)?],
+        outgoing: vec![letter.pack(hub, Budget::Resets, Some(call.peer.ip()), expiry_time)?],
         ..Effects::default()
     })
     .await?;

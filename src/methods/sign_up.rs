@@ -55,11 +55,12 @@ impl PendingSignUp {
         Spend::new("sign-up", self.id.0, 1, self.expiry_time, ErrorKind::TICKET_INVALID)
     }
 
-    async fn send(&self, hub: &Hub, checks: Vec<Spend>) -> Result<()> {
+    async fn send(&self, call: &Call, checks: Vec<Spend>) -> Result<()> {
+        let hub = &call.hub;
         let code = Code::sent_for(hub.keys()?, self.id);
         let template = if self.is_taken == 1 { Template::AddressTaken } else { Template::SignUpCode };
         let letter = Letter::new(template, &self.address).with("code", code);
-        let outgoing = vec![letter.pack(hub, Budget::Requests, self.expiry_time)?];
+        let outgoing = vec![letter.pack(hub, Budget::Requests, Some(call.peer.ip()), self.expiry_time)?];
         hub.post(Effects { outgoing, checks, ..Effects::default() }).await
     }
 }
@@ -71,9 +72,9 @@ fn check_mode(hub: &Hub) -> Result<()> {
     }
 }
 
-pub(super) async fn resend(hub: &Hub, ticket: &Secret) -> Result<()> {
-    let pending = PendingSignUp::open(hub, ticket)?;
-    pending.send(hub, vec![pending.try_once(), pending.finish()]).await
+pub(super) async fn resend(call: &Call, ticket: &Secret) -> Result<()> {
+    let pending = PendingSignUp::open(&call.hub, ticket)?;
+    pending.send(call, vec![pending.try_once(), pending.finish()]).await
 }
 
 /// Begins a sign-up, and sends a code to the address. A taken address gets the same reply, and a
@@ -153,7 +154,7 @@ async fn sign_up(call: Call, params: SignUp) -> Result<SignUpStarted> {
         password,
         device,
     };
-    pending.send(hub, Vec::new()).await?;
+    pending.send(&call, Vec::new()).await?;
     Ok(SignUpStarted { ticket: Some(hub.keys()?.seal(&pending)?.0), token: None })
 }
 

@@ -125,7 +125,7 @@ async fn enable_totp(call: Call, params: EnableTotp) -> Result<RecoveryCodes> {
     enabling.await
 }
 
-/// Turns TOTP off. If no second factor would be left, addresses that the owner had disabled come back on.
+/// Turns TOTP off. With the last passkey or TOTP gone, addresses that the owner had disabled come back on.
 #[apply(params)]
 pub struct DisableTotp {
     /// A TOTP or recovery code.

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     AccountId, ActivityLog, Address, DeliveryMethod, Factors, LoginKey, Network, PasswordRecord, Purpose,
-    Steps, Timestamp, Username, WrongCodes,
+    Steps, Timestamp, Username,
 };
 
 const KNOWN_NETWORKS: usize = 10;
@@ -118,7 +118,6 @@ impl Account {
         self.reset_version += 1;
         self.steps = Steps::default();
         self.factors.trusts.clear();
-        self.factors.wrong_codes = WrongCodes::default();
     }
 
     /// For a password that was set without knowing the old one.

@@ -1,6 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
+use url::Host;
 
 use super::Handle;
 use crate::error::{Error, Result};
@@ -56,7 +57,8 @@ impl Address {
     }
 
     pub fn handle(&self) -> Handle {
-        Handle::Address(self.0.to_lowercase())
+        let ascii = |(local, domain): (&str, &str)| Some(format!("{local}@{}", Host::parse(domain).ok()?));
+        Handle::Address(self.0.rsplit_once('@').and_then(ascii).as_ref().unwrap_or(&self.0).to_lowercase())
     }
 
     /// A phone number's region, which its calling code alone does not settle.
@@ -68,8 +70,13 @@ impl Address {
 /// Quoted names, display text and IP literals have no honest use here, and can hide a second address.
 fn email(typed: &str) -> Option<String> {
     let email: String = typed.trim().nfc().collect();
-    let is_plain = !email.contains(|c: char| c.is_whitespace() || c.is_control() || "\"<>[]".contains(c));
-    (is_plain && email.parse::<lettre::Address>().is_ok()).then_some(email)
+    let is_visible = |c: char| {
+        c.is_ascii_graphic() || c.is_alphanumeric() || unicode_normalization::char::is_combining_mark(c)
+    };
+    let is_plain = email.chars().all(|c| is_visible(c) && !"\"<>[]".contains(c));
+    let has_domain =
+        email.rsplit_once('@').is_some_and(|(_, domain)| matches!(Host::parse(domain), Ok(Host::Domain(_))));
+    (is_plain && has_domain && email.parse::<lettre::Address>().is_ok()).then_some(email)
 }
 
 fn phone(typed: &str) -> Option<String> {
@@ -101,7 +108,7 @@ pub(crate) struct Contact {
 #[serde(rename_all = "camelCase")]
 pub(crate) enum LoginCodes {
     On,
-    /// It comes back on if the account would otherwise be left with no factor.
+    /// It comes back on when the account's last passkey or TOTP is removed.
     TurnedOff,
     NeverOn,
 }

@@ -3,9 +3,7 @@
 use serde::{Deserialize, Serialize};
 use webauthn_rs_core::proto::Credential;
 
-use super::{
-    Address, Code, Contact, DeliveryMethod, Digest, Keys, LoginCodes, Timestamp, Totp, Trust, WrongCodes,
-};
+use super::{Address, Code, Contact, DeliveryMethod, Digest, LoginCodes, Timestamp, Totp, Trust, WrongCodes};
 use crate::error::{ErrorKind, Result};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -84,18 +82,14 @@ impl Factors {
 
     /// For after TOTP or a passkey is removed.
     pub fn fall_back_on_addresses(&mut self) {
-        if self.is_empty() {
+        if !self.has_authenticator() {
             let turned_off =
                 self.contacts.iter_mut().filter(|contact| contact.codes == LoginCodes::TurnedOff);
             turned_off.for_each(|contact| contact.codes = LoginCodes::On);
         }
     }
 
-    /// Spends a TOTP code, or a recovery code in its place.
-    pub fn spend_code(&mut self, keys: &Keys, code: &Code, now: Timestamp) -> bool {
-        let unspent = self.recovery_codes.len();
-        self.recovery_codes.retain(|stored| *stored != code.digest());
-        self.recovery_codes.len() < unspent
-            || self.totp.as_mut().is_some_and(|totp| totp.spend(keys, code, now))
+    pub fn spend_recovery_code(&mut self, code: &Code) -> bool {
+        self.recovery_codes.extract_if(.., |stored| *stored == code.digest()).next().is_some()
     }
 }

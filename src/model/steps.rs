@@ -102,6 +102,10 @@ impl Steps {
         self.0.iter().rev()
     }
 
+    pub fn make_newest(&mut self, id: StepId) {
+        self.0.sort_by_key(|step| step.id == id);
+    }
+
     pub fn count_wrong_try(&mut self, id: StepId) {
         if let Ok(step) = self.get(id) {
             step.wrong_tries += 1;

@@ -147,7 +147,7 @@ settings! {
         smtp_url: Option<Hidden<SmtpUrl>> = "",
         /// The sender of every mail.
         from: Mailbox = "Postern <postern@localhost>",
-        /// Login codes to one address in an hour; as many again for sign-ups, resets and new addresses.
+        /// Login codes to one address in an hour; as many again for resets, and for sign-ups and new addresses.
         per_recipient_per_hour: usize = "10" in "1"..="100000000",
         /// Mails in an hour from the whole hub. A quarter is kept for login codes.
         max_per_hour: usize = "20000" in "1"..="100000000",

@@ -87,8 +87,8 @@ pub(crate) struct Effects {
 pub(crate) struct Outgoing {
     pub parcel: Parcel,
     pub budgets: Vec<Spend>,
-    /// Over budget it is left out, and the write goes ahead.
-    pub is_optional: bool,
+    /// Past one of these the message is left out, and the write goes ahead.
+    pub quiet_budgets: Vec<Spend>,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -109,6 +109,7 @@ async fn templates_can_be_replaced_and_a_bad_one_stops_the_start() {
         ("login-code.txt", "Subject: x\n{{code}} {{pin}}", "unknown value `pin`"),
         ("login-code.txt", "Subject: x\nHello", "useless without {{code}}"),
         ("login-code.txt", "{{code}}", "`Subject:` line"),
+        ("login-code.txt", "Subject: x\n{{code}} {{app}", "not closed"),
         ("log-in.txt", "x", "no known name"),
     ] {
         write(name, text);

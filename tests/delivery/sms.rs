@@ -83,7 +83,7 @@ async fn field_case_16_a_sixth_sms_in_an_hour_is_refused() {
 
 #[tokio::test]
 async fn strangers_can_use_up_neither_a_numbers_nor_the_hubs_login_codes() {
-    let hub = TestHub::with(&[("sms.max_per_hour", "8"), ("sms.allowed_countries", "us, DE")]).await;
+    let hub = TestHub::with(&[("sms.max_per_hour", "12"), ("sms.allowed_countries", "us, DE")]).await;
     hub.sign_up("ada", NUMBER).await;
     // Jamaica shares the calling code of the US.
     for elsewhere in ["+18765550143", "+442079460000"] {
@@ -92,9 +92,20 @@ async fn strangers_can_use_up_neither_a_numbers_nor_the_hubs_login_codes() {
     while request_sign_up(&hub, NUMBER).await.outcome() == "ok" {}
     request_sign_up(&hub, "+12025550144").await.data();
     request_sign_up(&hub, "+12025550145").await.refused("TOO_MANY_REQUESTS");
-    for _ in 0..2 {
+    for _ in 0..5 {
         hub.login_ticket("ada").await;
         hub.login_code(NUMBER).await;
     }
     hub.connect().await.login("ada", PASSWORD).await.refused("TOO_MANY_REQUESTS");
+}
+
+#[tokio::test]
+async fn one_network_gets_a_tenth_of_the_hubs_sms() {
+    let hub = TestHub::start().await;
+    for n in 10..30 {
+        request_sign_up(&hub, &format!("+120255501{n}")).await.data();
+    }
+    request_sign_up(&hub, NUMBER).await.refused("TOO_MANY_REQUESTS");
+    let params = json!({ "deliveryMethod": "phone", "address": NUMBER, "password": PASSWORD });
+    hub.connect_from("192.0.2.1").await.call("account.signUp", params).await.data();
 }

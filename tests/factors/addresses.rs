@@ -100,3 +100,16 @@ async fn without_confirmation_an_email_changes_at_once() {
     hub.message(EMAIL, "now uses").await;
     hub.user("bob").await.call("account.changeEmail", change(PASSWORD)).await.refused("ADDRESS_IN_USE");
 }
+
+#[tokio::test]
+async fn a_change_of_address_cannot_be_hidden_by_other_notices_or_undone_by_an_older_ticket() {
+    let hub = TestHub::start().await;
+    let mut socket = hub.sign_up("ada", EMAIL).await;
+    for _ in 0..41 {
+        socket.ask("account.createRecoveryCodes").await.data();
+    }
+    let mistyped = hub.begin_address(&mut socket, "typo@example.com").await;
+    hub.add_address(&mut socket, NEW_EMAIL).await;
+    hub.message(EMAIL, "now uses").await;
+    socket.call("account.verifyAddress", mistyped).await.refused("TICKET_INVALID");
+}

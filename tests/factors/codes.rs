@@ -74,6 +74,12 @@ async fn wrong_codes_are_counted_per_account_across_tickets_and_restarts() {
         hub.call("account.login", login()).await.refused("TOO_MANY_REQUESTS")["retryAfterMs"],
         870_000
     );
+    hub.call(
+        "account.login",
+        json!({ "username": "ada", "password": PASSWORD, "code": app.recovery_codes[0] }),
+    )
+    .await
+    .data();
     hub.clock.advance(14 * MINUTE);
     hub.call("account.login", login()).await.data();
 }
@@ -144,4 +150,19 @@ async fn recovery_codes_stand_in_for_totp_and_are_no_factor_alone() {
     socket.call("account.disableTotp", json!({ "code": new[0] })).await.data();
     socket.call("account.disableTotp", json!({ "code": new[1] })).await.refused("TOTP_NOT_ENABLED");
     hub.login("ada").await;
+}
+
+#[tokio::test]
+async fn a_spent_mail_budget_leaves_the_phone_and_its_code_works_in_one_step() {
+    let hub = TestHub::with(&[("mail.per_recipient_per_hour", "1")]).await;
+    hub.add_address(&mut hub.sign_up("ada", EMAIL).await, PHONE).await;
+    let (first, second) = (hub.login_ticket("ada").await, hub.login_ticket("ada").await);
+    hub.call("account.resendCode", json!({ "ticket": second })).await.refused("TOO_MANY_REQUESTS");
+    hub.call("account.resendCode", json!({ "ticket": first, "deliveryMethod": "phone" })).await.data();
+    hub.call(
+        "account.login",
+        json!({ "username": "ada", "password": PASSWORD, "code": hub.login_code(PHONE).await }),
+    )
+    .await
+    .data();
 }

@@ -90,3 +90,20 @@ async fn known_and_unknown_addresses_get_the_same_replies_over_budget_too() {
     assert_eq!(hub.take_message("nobody@example.com", ""), None);
     hub.call("account.requestPasswordReset", json!({ "token": "null" })).await.refused("MISSING_PARAMETER");
 }
+
+#[tokio::test]
+async fn strangers_requests_do_not_stop_a_real_reset() {
+    let hub = TestHub::with(&[("mail.max_per_hour", "20")]).await;
+    hub.sign_up("ada", EMAIL).await;
+    for n in 0..25 {
+        hub.call("account.requestPasswordReset", json!({ "email": format!("nobody{n}@example.com") }))
+            .await
+            .data();
+        hub.call(
+            "account.signUp",
+            json!({ "deliveryMethod": "email", "address": EMAIL, "password": PASSWORD }),
+        )
+        .await;
+    }
+    hub.call("account.resetPassword", reset(&hub.reset_token(EMAIL).await)).await.data();
+}

@@ -37,8 +37,12 @@ pub fn add(tree: &Tree, effects: &Effects, now: Timestamp, batch: &mut Batch) ->
     Tallies::default().spend(tree, &effects.checks, now)?;
     let mut tallies = Tallies::default().spend(tree, &effects.spends, now)?;
     for outgoing in &effects.outgoing {
-        match tallies.spend(tree, &outgoing.budgets, now) {
-            Err(StoreError::Refused(_)) if outgoing.is_optional => continue,
+        tallies = tallies.spend(tree, &outgoing.budgets, now)?;
+        match tallies.spend(tree, &outgoing.quiet_budgets, now) {
+            Err(StoreError::Refused(refusal)) => {
+                tracing::warn!(cause = refusal.detail(), "a message was left out");
+                continue;
+            }
             outcome => tallies = outcome?,
         }
         batch.insert(keys::parcel(&outgoing.parcel), encode(&outgoing.parcel)?);
