@@ -2,6 +2,7 @@
 
 mod dialogue;
 mod factors;
+mod keys;
 mod recovery;
 
 use std::fs;

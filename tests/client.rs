@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use postern::ErrorKind;
 use postern::api::*;
-use postern::client::{Builder, Client, Error, Events, Notice};
+use postern::client::{Builder, Client, Error, Events, LoginKey, Notice};
 use serde_json::{Value, json};
 
 use crate::support::{DAY, PASSWORD, Relay, TestHub, patiently};
@@ -249,4 +249,27 @@ async fn a_first_connection_that_fails_says_why() {
         let error = eager(&url).connect().await.unwrap_err().to_string();
         assert!(error.contains(cause) && !error.contains("hunter2"), "{error}");
     }
+}
+
+#[tokio::test]
+async fn a_scoped_key_session_is_bound_again_though_its_scope_forbids_empty() {
+    let hub = hub_with_ada().await;
+    let (owner, _) = logged_in(eager(&hub.url())).await;
+    let key = LoginKey::generate();
+    owner.call(SetKey::new(key.public_key())).await.unwrap();
+
+    let relay = Relay::to(&hub.url()).await;
+    let (bot, mut events) = eager(relay.url()).connect().await.unwrap();
+    let mut request = GetChallenge::new();
+    request.username = Some("ada".into());
+    let auth = key.prove(&bot.call(request).await.unwrap(), DAY, Some("account.getProfile")).unwrap();
+    bot.call(LoginWithKey::new(auth)).await.unwrap();
+    relay.lose_replies(1);
+    let lost = bot.call(LogoutOtherSessions::new()).await;
+    assert!(matches!(lost, Err(Error::OutcomeUnknown(_))));
+    expect(&mut events, &["Connected", "TokenChanged", "Disconnected", "Connected"]).await;
+
+    owner.call(RemoveKey::new()).await.unwrap();
+    expect(&mut events, &["session.ended", "SignedOut"]).await;
+    assert_eq!(relay.count("empty"), 1);
 }

@@ -61,15 +61,14 @@ pub async fn rename(options: &Options, username: String) -> Result<(), Failure> 
     let mut hub = Connection::open(options, SavedToken::Required).await?;
     hub.file.check_writable()?;
     let mut profile = hub.call(GetProfile::new()).await?;
-    let username = token_owner(&hub.call(ChangeUsername::new(username)).await?);
+    let username = token_owner(&hub.call(ChangeUsername::new(&*username)).await?).unwrap_or(username);
     profile["username"] = username.clone().into();
     TrustFiles::beside(&hub.file).follow_rename(&profile)?;
     let sentence = format!("You are now {username}. Your other sessions have ended.");
     output::result(options, &json!({"username": username}), &sentence)
 }
 
-/// The username as the hub spells it, which is how a token starts.
-pub fn token_owner(reply: &Value) -> String {
-    let token = reply["token"].as_str().unwrap_or_default();
-    token.split_once(':').unwrap_or_default().0.to_owned()
+/// The username as the hub spells it, which is how a token starts unless it is a key login's JWT.
+pub fn token_owner(reply: &Value) -> Option<String> {
+    Some(reply["token"].as_str()?.split_once(':')?.0.to_owned())
 }

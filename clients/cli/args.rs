@@ -3,12 +3,15 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use clap::builder::NonEmptyStringValueParser;
 use clap::{Parser, Subcommand, ValueEnum, ValueHint};
 
 use crate::failure::Failure;
 use crate::prompt::Secrets;
 
 pub const DEFAULT_DEVICE: &str = "postern-cli";
+pub const LONGEST_KEY_LOGIN: Duration = Duration::from_secs(8 * 3600);
+const SHORTEST_KEY_LOGIN: Duration = Duration::from_secs(60);
 
 const EXIT_CODES: &str = "\
 Exit codes:
@@ -83,6 +86,9 @@ pub enum Command {
         #[command(subcommand)]
         action: Option<TrustAction>,
     },
+    /// Set or remove the key that logs in without your password
+    #[command(subcommand)]
+    Key(KeyAction),
     /// Reset a forgotten password
     #[command(subcommand)]
     Reset(ResetAction),
@@ -131,6 +137,53 @@ pub struct Login {
     pub device: Option<String>,
     #[command(flatten)]
     pub asking: Asking,
+    #[command(flatten)]
+    pub key: KeyLogin,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Key login")]
+pub struct KeyLogin {
+    /// Ask for the key's passphrase in place of the password
+    #[arg(long, group = "key_source")]
+    key: bool,
+    /// Use the key that `key set --generate` saved
+    #[arg(long, group = "key_source", value_name = "FILE")]
+    pub key_file: Option<PathBuf>,
+    /// Allow only methods whose names start with this [default: the key's scope]
+    #[arg(long, requires = "key_source", value_name = "PREFIX", value_parser = NonEmptyStringValueParser::new())]
+    pub scope: Option<String>,
+    /// When the session ends, from 1m to 8h [default: 8h]
+    #[arg(long, requires = "key_source", value_name = "DURATION", value_parser = lifetime)]
+    pub lifetime: Option<Duration>,
+}
+
+impl KeyLogin {
+    pub fn is_chosen(&self) -> bool {
+        self.key || self.key_file.is_some()
+    }
+}
+
+fn lifetime(text: &str) -> Result<Duration, &'static str> {
+    let allowed = SHORTEST_KEY_LOGIN..=LONGEST_KEY_LOGIN;
+    humantime::parse_duration(text).ok().filter(|time| allowed.contains(time)).ok_or("give from 1m to 8h")
+}
+
+#[derive(Subcommand)]
+pub enum KeyAction {
+    /// Set the account's one key, from a passphrase unless --generate is given
+    Set {
+        /// Make a random key, and save it in this new file
+        #[arg(long, value_name = "FILE")]
+        generate: Option<PathBuf>,
+        /// Limit its logins to methods whose names start with this
+        #[arg(long, value_name = "PREFIX", value_parser = NonEmptyStringValueParser::new())]
+        scope: Option<String>,
+        #[command(flatten)]
+        asking: Asking,
+    },
+    /// Remove the key, and end the other sessions that it opened
+    Remove,
 }
 
 // What every command that may ask for a secret takes.

@@ -7,6 +7,8 @@ use serde_json::{Value, json};
 
 use crate::output;
 
+const OUTCOME_UNKNOWN: u8 = 5;
+
 pub enum Failure {
     Client(client::Error),
     /// Bad arguments or input.
@@ -43,6 +45,10 @@ impl Failure {
         self.refusal().is_some_and(|error| error.is(kind))
     }
 
+    pub fn is_outcome_unknown(&self) -> bool {
+        self.exit_code() == OUTCOME_UNKNOWN
+    }
+
     /// Whether the hub refused for want of this parameter.
     pub fn lacks(&self, parameter: &str) -> bool {
         self.refusal().is_some_and(|error| error.missing_parameters().iter().any(|name| name == parameter))
@@ -55,7 +61,7 @@ impl Failure {
             Self::Input(_) | Self::Local(_) => 2,
             Self::NotLoggedIn(_) => 3,
             Self::Client(client::Error::Unreachable(_)) => 4,
-            Self::Client(_) => 5,
+            Self::Client(_) => OUTCOME_UNKNOWN,
             // What a shell reports for a program that SIGPIPE ended.
             Self::PipeClosed => 141,
             Self::Reported(code) => *code,

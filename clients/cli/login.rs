@@ -1,6 +1,6 @@
 //! `signup` and `login`.
 
-use postern::api::{DeliveryMethod, Login, LoginWithCode, SignUp, VerifySignUp};
+use postern::api::{DeliveryMethod, GetProfile, Login, LoginWithCode, SignUp, VerifySignUp};
 use postern::{ErrorKind, Secret};
 use serde_json::{Value, json};
 
@@ -11,7 +11,7 @@ use crate::connection::{Connection, SavedToken};
 use crate::failure::Failure;
 use crate::prompt::{self, Secrets};
 use crate::trust_files::TrustFiles;
-use crate::{output, trust};
+use crate::{keys, output, trust};
 
 pub async fn signup(options: &Options, args: args::Signup) -> Result<(), Failure> {
     let mut secrets = args.asking.secrets()?;
@@ -34,7 +34,7 @@ pub async fn signup(options: &Options, args: args::Signup) -> Result<(), Failure
         reply =
             CodePrompt::sent_to(&address, &ticket).answer(options, &mut hub, &mut secrets, verify).await?;
     }
-    announce(options, &hub, "Signed up at", &token_owner(&reply), replaces_another)
+    announce(options, &hub, "Signed up at", &token_owner(&reply).unwrap_or_default(), replaces_another)
 }
 
 pub async fn login(options: &Options, args: args::Login) -> Result<(), Failure> {
@@ -45,11 +45,21 @@ pub async fn login(options: &Options, args: args::Login) -> Result<(), Failure> 
         Some(username) => username,
         None => prompt::visible("username").await?,
     };
-    let mut login = Login::new(username, secrets.ask("password").await?);
-    login.device = args.device;
-    let outcome = offer_password(options, &mut hub, login).await;
+    let outcome = if args.key.is_chosen() {
+        let device = args.device.unwrap_or_else(|| DEFAULT_DEVICE.into());
+        keys::offer(&mut hub, &mut secrets, &args.key, &username, device).await
+    } else {
+        let mut login = Login::new(&*username, secrets.ask("password").await?);
+        login.device = args.device;
+        offer_password(options, &mut hub, login).await
+    };
     let reply = pass_second_factor(options, &mut hub, &mut secrets, outcome).await?;
-    announce(options, &hub, "Logged in to", &token_owner(&reply), replaces_another)
+    let username = match token_owner(&reply) {
+        Some(owner) => owner,
+        // A scope may not cover the profile, which leaves the name as it was typed.
+        None => hub.client.call(GetProfile::new()).await.map_or(username, |profile| profile.username),
+    };
+    announce(options, &hub, "Logged in to", &username, replaces_another)
 }
 
 /// Sends the password, with a proof of trust if this device has one for the account.
@@ -75,7 +85,7 @@ async fn offer_password(options: &Options, hub: &mut Connection, mut login: Logi
 }
 
 /// Takes the outcome of a first factor, and asks for a code if the hub wants one.
-pub async fn pass_second_factor(
+async fn pass_second_factor(
     options: &Options,
     hub: &mut Connection,
     secrets: &mut Secrets,
@@ -89,7 +99,7 @@ pub async fn pass_second_factor(
     CodePrompt::for_login(factors, ticket)?.answer(options, hub, secrets, finish).await
 }
 
-pub fn announce(
+fn announce(
     options: &Options,
     hub: &Connection,
     done: &str,

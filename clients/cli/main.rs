@@ -8,6 +8,8 @@ mod codes;
 mod connection;
 mod failure;
 mod input;
+mod key_file;
+mod keys;
 mod login;
 mod methods;
 mod output;
@@ -65,6 +67,7 @@ async fn execute(Args { options, command }: Args) -> Result<(), Failure> {
         Command::RecoveryCodes(asking) => totp::replace_recovery_codes(&options, asking).await,
         Command::Address(action) => addresses::execute(&options, action).await,
         Command::Trust { action } => trust::execute(&options, action).await,
+        Command::Key(action) => keys::execute(&options, action).await,
         Command::Reset(action) => reset::execute(&options, action).await,
         Command::Activity(activity) => records::activity(&options, activity).await,
         Command::Export => records::export(&options).await,

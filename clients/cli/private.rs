@@ -22,14 +22,20 @@ pub fn create_directory(path: &Path) -> io::Result<()> {
 
 /// Renames the content into place, so that no reader sees half of it.
 pub fn replace(path: &Path, content: &impl Serialize) -> io::Result<()> {
-    draft(path, content)?.persist(path)?;
+    draft(path, &serde_json::to_string(content)?)?.persist(path)?;
+    Ok(())
+}
+
+/// As [`replace`], for one line, but fails if the file exists.
+pub fn create(path: &Path, line: &str) -> io::Result<()> {
+    draft(path, line)?.persist_noclobber(path)?;
     Ok(())
 }
 
 /// A temporary file with mode 0600, beside `path`.
-fn draft(path: &Path, content: &impl Serialize) -> io::Result<NamedTempFile> {
+fn draft(path: &Path, line: &str) -> io::Result<NamedTempFile> {
     let mut file = NamedTempFile::new_in(path.parent().unwrap_or(Path::new(".")))?;
-    writeln!(file, "{}", serde_json::to_string(content)?)?;
+    writeln!(file, "{line}")?;
     file.as_file().sync_all()?;
     Ok(file)
 }

@@ -229,6 +229,8 @@ impl Calls {
         let traits = call.request.traits;
         // A failed login unbinds the socket, though the earlier session is still good.
         self.bound &= !traits.login;
+        // The hub binds before it looks at the scope, which may not even cover `empty`.
+        self.bound |= error.is(ErrorKind::FORBIDDEN) && !traits.open;
 
         // An open method ignores the session's token, so it can only mean one of its parameters.
         if error.is(ErrorKind::TOKEN_INVALID) && !traits.open {

@@ -26,6 +26,7 @@ mod driver;
 mod error;
 mod events;
 mod link;
+mod login_key;
 mod request;
 mod timing;
 
@@ -39,6 +40,7 @@ use tokio_util::sync::CancellationToken;
 pub use builder::Builder;
 pub use error::Error;
 pub use events::{Events, Notice};
+pub use login_key::LoginKey;
 
 use crate::Secret;
 use crate::api::Method;
