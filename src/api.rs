@@ -3,16 +3,18 @@
 //! Each method is the struct of its parameters: `new` takes the required ones, and the
 //! rest are public fields. Times are Unix milliseconds.
 
-use crate::rpc::Access;
 pub use crate::{
     hub::{
         Stats,
-        events::{Event, EventData, SessionCreated, SessionEnded},
+        events::{
+            ChannelJoined, ChannelLeft, ChannelMessage, ChannelUnsubscribed, Event, EventData, Identity,
+            Member, SessionCreated, SessionEnded,
+        },
     },
     methods::{
-        address_switches::*, addresses::*, admin::*, credentials::*, key_login::*, leaving::*, login::*,
-        meta::*, passkey_login::*, passkeys::*, profile::*, reset::*, sessions::*, sign_up::*, tokens::*,
-        totp::*, trust::*,
+        address_switches::*, addresses::*, admin::*, admin_channels::*, api_keys::*, channels::*,
+        credentials::*, key_login::*, leaving::*, login::*, meta::*, passkey_login::*, passkeys::*,
+        profile::*, reset::*, sessions::*, sign_up::*, tokens::*, totp::*, trust::*,
     },
     model::{DeliveryMethod, Role},
     reference::{asyncapi, openapi, reference_page, routes_page},
@@ -21,6 +23,5 @@ pub use crate::{
 
 /// Every method that a client can call, in order of name.
 pub fn catalog() -> Vec<MethodInfo> {
-    let registry = crate::methods::registry();
-    registry.methods().filter(|method| method.spec.access != Access::Operator).cloned().collect()
+    crate::methods::registry().catalog()
 }

@@ -17,6 +17,14 @@ pub struct ErrorKind {
     pub(crate) meaning: &'static str,
 }
 
+impl ErrorKind {
+    /// An app's own error: an HTTP status from 400 to 599, a name in capitals, and a sentence for a person.
+    pub const fn new(code: u16, name: &'static str, meaning: &'static str) -> Self {
+        assert!(code >= 400 && code < 600, "an error's code is from 400 to 599");
+        Self { code, name, meaning }
+    }
+}
+
 macro_rules! error_kinds {
     ($($code:literal $name:ident $meaning:literal;)*) => {
         impl ErrorKind {
@@ -96,6 +104,10 @@ pub(crate) struct ErrorBody {
     /// The second factors that would do: any of `device` (a passkey), `totp`, `email`, `phone` and `recovery`.
     #[serde(skip_serializing_if = "Option::is_none")]
     options: Option<Vec<String>>,
+    /// Whatever else a backend's error carries.
+    #[serde(flatten)]
+    #[schemars(skip)]
+    others: serde_json::Map<String, serde_json::Value>,
 }
 
 impl Error {
@@ -139,7 +151,8 @@ impl Error {
         self.0.message == kind.name
     }
 
-    pub(crate) fn new(kind: ErrorKind, detail: impl Into<Cow<'static, str>>) -> Self {
+    /// An error with a sentence of its own, in place of its kind's.
+    pub fn new(kind: ErrorKind, detail: impl Into<Cow<'static, str>>) -> Self {
         Self(Box::new(ErrorBody {
             code: kind.code,
             message: kind.name.into(),

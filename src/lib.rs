@@ -4,9 +4,11 @@
 //! - [`Server`] runs a hub.
 //! - [`client`] talks to one.
 //! - [`api`] has the protocol's methods and events as types.
+//! - [`app`] adds an app's own methods to it.
 //! - [`Operator`] manages a hub's accounts, whether it is running or stopped.
 
 pub mod api;
+pub mod app;
 pub mod client;
 mod clock;
 mod delivery;

@@ -112,3 +112,22 @@ async fn field_case_9_origins_govern_upgrades_and_cors() {
         hub.post(login("admin"), &[("Origin", origin)]).await.refused("FORBIDDEN");
     }
 }
+
+#[tokio::test]
+async fn the_pages_come_under_a_strict_policy_and_can_be_turned_off() {
+    let (hub, off) = (
+        TestHub::with(&[("server.name", "<b>\"Chat\"")]).await,
+        TestHub::with(&[("http.pages", "false")]).await,
+    );
+    for path in ["/", "/reset?reset_token=x", "/confirm", "/assets/app.js"] {
+        let response = hub.http(Method::GET, path).send().await.unwrap();
+        assert!(
+            response.headers()["content-security-policy"].to_str().unwrap().starts_with("default-src 'none'")
+        );
+        assert!(
+            path.ends_with(".js") || response.text().await.unwrap().contains("&lt;b&gt;&quot;Chat&quot;")
+        );
+        assert!(off.http(Method::GET, path).send().await.unwrap().status().is_client_error());
+    }
+    off.connect().await;
+}

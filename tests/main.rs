@@ -4,6 +4,9 @@
 
 mod support;
 
+mod app_methods;
+mod backend;
+mod channels;
 mod cli;
 mod client;
 mod credentials;

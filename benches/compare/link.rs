@@ -56,7 +56,7 @@ pub fn count_frame(kind: Kind, token: &str) -> Vec<u8> {
 }
 
 pub fn contains(payload: &[u8], text: &str) -> bool {
-    payload.windows(text.len()).any(|window| window == text.as_bytes())
+    memchr::memmem::find(payload, text.as_bytes()).is_some()
 }
 
 impl Link {
@@ -127,8 +127,18 @@ impl Link {
     }
 
     pub async fn exchange(&mut self, frame: &[u8]) -> Outcome<&[u8]> {
-        self.stream.write_all(frame).await?;
+        self.send(frame).await?;
         self.receive().await
+    }
+
+    /// Skips frames until one holds `text`.
+    pub async fn receive_until(&mut self, text: &str) -> Outcome {
+        while !contains(self.receive().await?, text) {}
+        Ok(())
+    }
+
+    pub async fn send(&mut self, frame: &[u8]) -> Outcome {
+        Ok(self.stream.write_all(frame).await?)
     }
 
     /// Anything but a count, such as a 429, fails the benchmark.

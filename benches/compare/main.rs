@@ -19,6 +19,7 @@ type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Measure {
     Cpu,
+    FanOut,
     Memory,
     Storm,
     Scale,
@@ -61,6 +62,7 @@ async fn main() -> Outcome {
             for measure in &options.measures {
                 match measure {
                     Measure::Cpu => measures::cpu(&options, &population).await?,
+                    Measure::FanOut => measures::fan_out(&options, &population).await?,
                     Measure::Memory => measures::memory(&options, &population).await?,
                     Measure::Storm => measures::storm(&options, &population).await?,
                     Measure::Scale => measures::scale(&options).await?,

@@ -77,6 +77,38 @@ pub async fn cpu(options: &Options, population: &Population) -> Outcome {
     .await
 }
 
+/// Each message waits until every socket has the one before, so no server can gather several into one write.
+pub async fn fan_out(options: &Options, population: &Population) -> Outcome {
+    let mut rows = server_rows(options);
+    rows.retain(|(_, kind)| !matches!(kind, Kind::Echo | Kind::Jsonrpsee));
+    table(options, ["CPU µs per delivery", "Deliveries/s"], &rows, async |kind| {
+        let server = Server::start(*kind, population, HIGH_THROTTLE)?;
+        let mut users = load::connect(&server, &population.tokens[..BUSY_SOCKETS]).await?;
+        for (user, token) in users.iter_mut().zip(&population.tokens) {
+            user.link.send(&request_frame(*kind, "channel.subscribe", json!({ "token": token, "channel": "public:all" }))).await?;
+            user.link.receive_until("\"ok\"").await?;
+        }
+        let message = json!({ "token": population.tokens[BUSY_SOCKETS], "channel": "public:all", "data": "x".repeat(200) });
+        let (mut publisher, message) = (Link::open(&server).await?, request_frame(*kind, "channel.publish", message));
+        let mut sample = [0.0; 2];
+        // The first pass is the warm-up.
+        for _ in 0..2 {
+            let (started, cpu_before, mut deliveries) = (Instant::now(), server.cpu()?, 0.0);
+            while started.elapsed() < SPAN {
+                publisher.send(&message).await?;
+                publisher.receive_until("\"ok\"").await?;
+                for user in &mut users {
+                    user.link.receive_until("channel.message").await?;
+                }
+                deliveries += users.len() as f64;
+            }
+            sample = [(server.cpu()? - cpu_before).as_secs_f64() * 1e6 / deliveries, deliveries / started.elapsed().as_secs_f64()];
+        }
+        Ok(sample)
+    })
+    .await
+}
+
 pub async fn memory(options: &Options, population: &Population) -> Outcome {
     let mut rows = server_rows(options);
     rows.retain(|(_, kind)| *kind != Kind::Echo);

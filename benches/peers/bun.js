@@ -1,12 +1,17 @@
 import { answer } from "./sessions.js";
 
+/** @type {Bun.Server<undefined>} */
 const server = Bun.serve({
   hostname: "127.0.0.1",
   port: 0,
   fetch: (request, server) => (server.upgrade(request) ? undefined : new Response(null, { status: 400 })),
   websocket: {
     message(socket, text) {
-      socket.send(JSON.stringify(answer(JSON.parse(String(text)))));
+      const reply = answer(JSON.parse(String(text)), {
+        subscribe: (channel) => socket.subscribe(channel),
+        publish: (channel, event) => server.publish(channel, JSON.stringify(event)),
+      });
+      socket.send(JSON.stringify(reply));
     },
   },
 });

@@ -7,7 +7,7 @@ use sha2::Sha256;
 use url::Url;
 
 use super::Failure;
-use crate::{model::Timestamp, settings::SigningSecret};
+use crate::{Settings, error::SetupError, model::Timestamp, settings::SigningSecret, tls};
 
 pub(crate) struct Webhook {
     pub client: Client,
@@ -16,6 +16,19 @@ pub(crate) struct Webhook {
 }
 
 impl Webhook {
+    pub fn to_backend(settings: &Settings, url: Option<&Url>) -> Result<Option<Self>, SetupError> {
+        let Some(url) = url else { return Ok(None) };
+        let unsigned = || {
+            SetupError("The backend's URL is set, so set `backend.secret` too: `whsec_` and the output of `openssl rand -base64 32`.".into())
+        };
+        let secret = settings.backend.secret.as_ref().ok_or_else(unsigned)?.0.clone();
+        let client = tls::http_client(
+            settings.delivery.ca_file.as_deref(),
+            settings.backend.timeout.max(settings.delivery.timeout),
+        )?;
+        Ok(Some(Self { client, url: url.clone(), secret }))
+    }
+
     /// `id` stays the same across retries, so that the receiver can drop a duplicate.
     pub fn request(&self, id: &[u8; 16], body: String, now: Timestamp) -> RequestBuilder {
         let (id, seconds) = (format!("msg_{}", hex::encode(id)), now.seconds());

@@ -11,11 +11,12 @@ use super::{
     outbox::Outbox,
     sms::SmsProvider,
     templates::Templates,
+    webhook::{self, Webhook},
 };
 use crate::{
     error::SetupError,
-    hub::Hub,
-    model::{Parcel, Queue},
+    hub::{Hub, News},
+    model::{Parcel, Queue, Sealable},
 };
 
 const SENDING_AT_ONCE: usize = 16;
@@ -30,6 +31,7 @@ pub(crate) struct Courier {
     outbox: Outbox,
     smtp: Option<Smtp>,
     sms: Option<SmsProvider>,
+    backend: Option<Webhook>,
 }
 
 impl Courier {
@@ -44,6 +46,7 @@ impl Courier {
             outbox: Outbox(settings.server.data.join("outbox")),
             smtp: Smtp::from_settings(settings)?,
             sms: SmsProvider::from_settings(settings)?,
+            backend: Webhook::to_backend(settings, settings.backend.webhook_url())?,
             hub,
         })
     }
@@ -111,10 +114,29 @@ impl Courier {
         let _ = hub.store.settle_parcel(parcel, retry_time).await;
     }
 
+    fn open<T: Sealable>(&self, parcel: &Parcel) -> Result<T, Failure> {
+        let contents = self.hub.keys().ok().and_then(|keys| keys.open(&parcel.contents.0));
+        contents.ok_or_else(|| Failure::Permanent("it cannot be decrypted".into()))
+    }
+
+    /// Any refusal is retried: a backend that is being deployed may well say 404.
+    async fn send_news(&self, parcel: &Parcel) -> Result<(), Failure> {
+        let backend = self.backend.as_ref().ok_or_else(|| Failure::Permanent("no backend is set".into()))?;
+        let News(body) = self.open(parcel)?;
+        let status = webhook::send(backend.request(&parcel.id, body, self.hub.clock.now())).await?.status();
+        if status.is_success() {
+            Ok(())
+        } else {
+            Err(Failure::Passing(format!("the backend answered {status}")))
+        }
+    }
+
     async fn send(&self, parcel: &Parcel) -> Result<(), Failure> {
         let now = self.hub.clock.now();
-        let letter: Option<Letter> = self.hub.keys().ok().and_then(|keys| keys.open(&parcel.contents.0));
-        let letter = letter.ok_or_else(|| Failure::Permanent("it cannot be decrypted".into()))?;
+        if parcel.queue == Queue::Webhook {
+            return self.send_news(parcel).await;
+        }
+        let letter: Letter = self.open(parcel)?;
         let text = self.templates.render(&letter);
         match (parcel.queue, &self.smtp, &self.sms) {
             (Queue::Mail, smtp, _) => {
@@ -124,8 +146,8 @@ impl Courier {
                     None => self.outbox.write("eml", message.formatted(), now).await,
                 }
             }
-            (Queue::Sms, _, Some(provider)) => provider.send(&letter.to, &text.body, parcel, now).await,
-            (Queue::Sms, _, None) => {
+            (_, _, Some(provider)) => provider.send(&letter.to, &text.body, parcel, now).await,
+            (_, _, None) => {
                 self.outbox
                     .write("txt", format!("To: {}\n\n{}\n", letter.to.as_str(), text.body).into(), now)
                     .await

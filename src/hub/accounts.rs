@@ -98,8 +98,7 @@ impl Hub {
     pub(super) async fn reload(&self, account: &LiveAccount) -> Result<()> {
         let (record, sessions) = self.store.load(account.id).await?.unzip();
         let mut state = account.lock();
-        state.is_loaded = true;
-        state.record = record.map(Arc::new);
+        state.set_record(record);
         self.reconcile(account.id, &mut state, sessions.unwrap_or_default());
         Ok(())
     }

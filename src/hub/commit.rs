@@ -71,6 +71,10 @@ impl Hub {
         mut edit: Edit,
     ) -> StoreResult<()> {
         edit.account.revision += 1;
+        if edit.account.revision == 1 || edit.deletes_account {
+            let event = if edit.deletes_account { "account.deleted" } else { "account.created" };
+            edit.effects.outgoing.extend(self.account_news(event, &edit.account));
+        }
         let hub = self.clone();
         let task = self.tasks.spawn(async move {
             let _gate = gate;
@@ -104,8 +108,7 @@ impl Hub {
         for session in edit.written_sessions() {
             self.put_session(live, &mut state, session.clone(), socket.zip(edit.new_bearer.clone()));
         }
-        state.is_loaded = true;
-        state.record = (!edit.deletes_account).then(|| Arc::new(edit.account));
+        state.set_record((!edit.deletes_account).then_some(edit.account));
     }
 
     fn put_session(

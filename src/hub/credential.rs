@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Jwt, LiveAccount};
-use crate::model::{Digest, Scope, Secret, Session, Timestamp};
+use crate::model::{Digest, Lifetimes, Scope, Secret, Session, Timestamp};
 
 /// A token as the client presented it. It is kept only in memory, and only while in use.
 #[derive(Clone)]
@@ -43,6 +43,10 @@ impl Credential {
             bearer,
             scope,
         })
+    }
+
+    pub(super) fn expiry_time(&self, lifetimes: Lifetimes) -> Timestamp {
+        self.bearer.expiry_time().min(lifetimes.deadline(&self.session))
     }
 
     pub fn covers(&self, method: &str) -> bool {

@@ -6,7 +6,8 @@ use serde_json::Value;
 
 use super::Frame;
 use crate::{
-    model::{EndReason, Session},
+    error::{Error, Result},
+    model::{Account, EndReason, Role, Session},
     wire::{apply, wire},
 };
 
@@ -39,6 +40,14 @@ impl Event {
 pub(crate) fn frame<E: EventData>(data: &E) -> Frame {
     let data = serde_json::to_string(data).unwrap_or_else(|_| "{}".into());
     format!(r#"{{"type":"event","event":"{}","data":{data}}}"#, E::NAME).into()
+}
+
+pub(super) fn data_of<E: EventData>(frame: &Frame) -> Result<E> {
+    #[derive(Deserialize)]
+    struct Framed<E> {
+        data: E,
+    }
+    serde_json::from_str(frame).map(|framed: Framed<E>| framed.data).map_err(Error::internal)
 }
 
 /// This socket's session has ended. The socket is unbound, and stays open for a new login.
@@ -85,4 +94,97 @@ impl SessionCreated {
             ip: session.ip.to_string(),
         })
     }
+}
+
+/// An account, as other users see it.
+#[apply(wire)]
+pub struct Member {
+    /// The account's id.
+    pub id: String,
+    /// Its username.
+    pub username: String,
+}
+
+impl Member {
+    pub(crate) fn of(account: &Account) -> Self {
+        Self { id: account.id.to_string(), username: account.username.as_str().into() }
+    }
+}
+
+/// An account, as the app sees it.
+#[apply(wire)]
+pub struct Identity {
+    /// The account's id, which never changes.
+    pub id: String,
+    /// Its username.
+    pub username: String,
+    /// Its role.
+    pub role: Role,
+}
+
+impl Identity {
+    pub(crate) fn of(account: &Account) -> Self {
+        let Member { id, username } = Member::of(account);
+        Self { id, username, role: account.role }
+    }
+}
+
+/// A message on a channel that this socket is subscribed to.
+#[apply(wire)]
+pub struct ChannelMessage {
+    /// The channel.
+    pub channel: String,
+    /// The channel's epoch.
+    pub epoch: String,
+    /// One more than the message before.
+    pub offset: u64,
+    /// When it was published.
+    pub time: u64,
+    /// Who published it; null for the app.
+    pub from: Option<Member>,
+    /// What they published.
+    pub data: Value,
+}
+
+impl EventData for ChannelMessage {
+    const NAME: &'static str = "channel.message";
+}
+
+/// An account's first socket has subscribed. Channels of over 1,000 members do not announce it.
+#[apply(wire)]
+pub struct ChannelJoined {
+    /// The channel.
+    pub channel: String,
+    /// The account.
+    pub member: Member,
+}
+
+impl EventData for ChannelJoined {
+    const NAME: &'static str = "channel.joined";
+}
+
+/// An account's last socket has left. Channels of over 1,000 members do not announce it.
+#[apply(wire)]
+pub struct ChannelLeft {
+    /// The channel.
+    pub channel: String,
+    /// The account.
+    pub member: Member,
+}
+
+impl EventData for ChannelLeft {
+    const NAME: &'static str = "channel.left";
+}
+
+/// This socket's access to a channel was withdrawn, and it is no longer subscribed.
+#[apply(wire)]
+pub struct ChannelUnsubscribed {
+    /// The channel.
+    pub channel: String,
+    /// `revoked`, or `tokenExpired`, after which a fresh token may subscribe again.
+    pub reason: String,
+}
+
+impl EventData for ChannelUnsubscribed {
+    const NAME: &'static str = "channel.unsubscribed";
 }

@@ -5,6 +5,7 @@ use std::{
     time::Duration,
 };
 
+use futures_util::FutureExt;
 use tokio_util::sync::CancellationToken;
 
 use super::{Close, Hub, Origin, socket::TICK};
@@ -14,12 +15,16 @@ const SAVE_LAST_USED_EVERY: Duration = Duration::from_secs(60);
 /// How stale the stored last-used time of a bound but silent socket may get.
 const SAVE_SILENT_USE_EVERY: Duration = Duration::from_secs(3600);
 const SWEEP_LIMITERS_EVERY: Duration = Duration::from_secs(5);
+const SWEEP_CHANNELS_EVERY: Duration = Duration::from_secs(30);
 const SWEEP_STORE_EVERY: Duration = Duration::from_secs(3600);
 
 impl Hub {
     pub fn start_housekeeping(self: &Arc<Self>, stop: &CancellationToken) {
         let save_every = SAVE_LAST_USED_EVERY.min(self.settings.sessions.idle_expiry / 4);
         self.every(TICK, stop, |hub| async move { hub.tick_sockets() });
+        // As a task of its own, which a shutdown lets finish.
+        self.every(TICK, stop, |hub| hub.tasks.clone().spawn(hub.announce_presence()).map(drop));
+        self.every(SWEEP_CHANNELS_EVERY, stop, |hub| async move { hub.sweep_channels() });
         self.every(save_every, stop, |hub| async move {
             hub.save_last_used().await;
             hub.accounts.evict_idle();
@@ -57,6 +62,8 @@ impl Hub {
             } else if now >= bound.bearer.expiry_time() + self.settings.limits.anonymous_timeout {
                 // An expired JWT must not hold a socket, and so keep its session alive, for ever.
                 socket.close(Close::NoSession);
+            } else if now >= bound.bearer.expiry_time() {
+                bound.account.withdraw_if_expired(socket);
             }
         });
     }

@@ -40,6 +40,7 @@ impl Hub {
 
     /// Returns the new key's id.
     pub async fn rotate_keys(&self) -> Result<String> {
+        let _turn = self.fact_gate.lock().await;
         let stored = self.load_key_ring().await?;
         let mut ring: KeyRing = serde_json::from_str(&stored).map_err(Error::internal)?;
         let id = ring.rotate(self.clock.now(), self.settings.tokens.expiry.max(MAX_KEY_LOGIN)).ok_or_else(

@@ -3,7 +3,10 @@
 //! One lock covers all three. That is why a socket cannot bind to a session that is
 //! ending, and why no event follows `session.ended`.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, atomic::AtomicUsize},
+    time::Duration,
+};
 
 use parking_lot::{Mutex, MutexGuard};
 
@@ -17,6 +20,8 @@ pub(crate) struct LiveAccount {
     pub id: AccountId,
     /// Held from reading the account for a change until that change is in memory.
     pub(super) gate: Arc<tokio::sync::Mutex<()>>,
+    /// Its calls in flight to the app's backend.
+    pub backend_calls: AtomicUsize,
     state: Mutex<State>,
 }
 
@@ -95,10 +100,9 @@ impl LiveSession {
         for socket in std::mem::take(&mut self.sockets) {
             socket.set_binding(None);
             if origin.is_some_and(|origin| Arc::ptr_eq(origin, &socket)) {
-                socket.send_after_reply(frame.clone());
-            } else {
-                socket.send(frame.clone());
+                socket.hold_events_until_reply();
             }
+            socket.send(frame.clone());
         }
     }
 }
@@ -119,17 +123,31 @@ impl State {
 
     /// To the sockets whose credential could learn the same by calling `method`.
     pub fn broadcast(&self, frame: &Frame, method: &str, now: Timestamp) {
-        let may_hear = |bound: Arc<Credential>| bound.covers(method) && now < bound.bearer.expiry_time();
-        let sockets = self.sessions.iter().flat_map(|session| &session.sockets);
-        sockets
+        let may_hear = |bound: Arc<Credential>| bound.covers(method);
+        self.sockets()
             .filter(|socket| socket.binding().is_some_and(may_hear))
-            .for_each(|socket| socket.send(frame.clone()));
+            .for_each(|socket| socket.send_event(frame, now));
+    }
+
+    fn sockets(&self) -> impl Iterator<Item = &Arc<Socket>> {
+        self.sessions.iter().flat_map(|session| &session.sockets)
+    }
+
+    /// Replaces the record, and brings the sockets' subscriptions in line with it.
+    pub fn set_record(&mut self, record: Option<Account>) {
+        let old = std::mem::replace(&mut self.record, record.map(Arc::new));
+        self.is_loaded = true;
+        if let (Some(old), Some(new)) = (old, &self.record)
+            && (old.channel_grants != new.channel_grants || old.username != new.username)
+        {
+            self.sockets().for_each(|socket| socket.follow_account(new));
+        }
     }
 }
 
 impl LiveAccount {
     pub(super) fn new(id: AccountId) -> Self {
-        Self { id, gate: Arc::default(), state: Mutex::default() }
+        Self { id, gate: Arc::default(), backend_calls: AtomicUsize::new(0), state: Mutex::default() }
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, State> {
@@ -146,6 +164,17 @@ impl LiveAccount {
         let live = state.sessions.iter().filter(|session| !session.has_expired(lifetimes, now));
         live.map(|session| Session { last_used_time: session.last_used, ..Session::clone(&session.record) })
             .collect()
+    }
+
+    pub(super) fn is_online(&self) -> bool {
+        self.lock().sockets().next().is_some()
+    }
+
+    pub(super) fn withdraw_if_expired(&self, socket: &Socket) {
+        let _state = self.lock();
+        if let Some(bound) = socket.binding().filter(|bound| bound.account.id == self.id) {
+            socket.withdraw_if_expired(&bound);
+        }
     }
 
     pub fn session_count(&self, lifetimes: Lifetimes, now: Timestamp) -> usize {

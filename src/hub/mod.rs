@@ -2,13 +2,18 @@
 //! It knows nothing of methods or transports.
 
 mod accounts;
+mod api_keys;
 mod authenticate;
+mod binding;
+mod channel;
+mod channels;
 mod commit;
 mod credential;
 mod edit;
 pub(crate) mod events;
 mod guesses;
 mod hasher;
+mod history;
 mod housekeeping;
 mod jwts;
 mod limiter;
@@ -17,6 +22,7 @@ mod rates;
 mod socket;
 mod sockets;
 mod throttle;
+mod webhooks;
 
 use std::sync::{
     Arc, OnceLock,
@@ -27,9 +33,14 @@ use parking_lot::RwLock;
 use tokio::sync::Notify;
 use tokio_util::task::TaskTracker;
 
-use self::{accounts::Accounts, guesses::Guesses, hasher::Hasher, rates::Rates, sockets::Sockets};
+use self::{
+    accounts::Accounts, channels::Channels, guesses::Guesses, hasher::Hasher, rates::Rates, sockets::Sockets,
+    webhooks::Announced,
+};
 pub(crate) use self::{
+    api_keys::{API_KEY_PREFIX, ApiKey},
     authenticate::Caller,
+    channel::MAX_ANNOUNCED_MEMBERS,
     credential::{Bearer, Credential},
     edit::{Edit, Origin},
     guesses::{Guess, Guesser, Target},
@@ -38,6 +49,7 @@ pub(crate) use self::{
     live::LiveAccount,
     socket::{Close, Frame, Output, Socket},
     sockets::Admitted,
+    webhooks::News,
 };
 use crate::{
     Clock, Settings,
@@ -53,6 +65,7 @@ pub(crate) struct Hub {
     pub store: Box<dyn Store>,
     pub hasher: Hasher,
     pub sockets: Sockets,
+    pub channels: Channels,
     pub guesses: Guesses,
     pub rates: Rates,
     /// Everything that a shutdown waits for.
@@ -62,6 +75,10 @@ pub(crate) struct Hub {
     /// Unset while an operator command has the store of a hub whose key it cannot find.
     pub keys: OnceLock<Keys>,
     key_ring: RwLock<Arc<KeyRing>>,
+    api_keys: RwLock<Vec<Arc<ApiKey>>>,
+    /// Changes to the key ring and the API keys take turns.
+    fact_gate: tokio::sync::Mutex<()>,
+    announced: tokio::sync::Mutex<Announced>,
     accounts: Accounts,
     last_used_writes: AtomicU64,
 }
@@ -75,6 +92,10 @@ pub struct Stats {
     pub cached_accounts: usize,
     /// Sessions held in memory.
     pub cached_sessions: usize,
+    /// Channels held in memory.
+    pub channels: usize,
+    /// Bytes of their history.
+    pub history_bytes: usize,
     /// Keys in the per-address and wrong-password limiters.
     pub limiter_keys: usize,
     /// The hub's running tasks.
@@ -87,15 +108,18 @@ pub struct Stats {
 
 impl Hub {
     pub fn new(settings: Settings, clock: Clock, store: Box<dyn Store>) -> Result<Self, SetupError> {
-        let limits = &settings.limits;
         Ok(Self {
             hasher: Hasher::start(&settings.passwords)?,
-            sockets: Sockets::new(limits.clone(), clock.clone()),
+            sockets: Sockets::new(&settings, clock.clone()),
             guesses: Guesses::default(),
             rates: Rates::new(&settings, &clock),
             tasks: TaskTracker::new(),
             parcel_posted: Default::default(),
             keys: OnceLock::new(),
+            channels: Channels::default(),
+            api_keys: RwLock::default(),
+            fact_gate: Default::default(),
+            announced: Default::default(),
             key_ring: RwLock::default(),
             accounts: Accounts::default(),
             last_used_writes: AtomicU64::new(0),
@@ -129,6 +153,8 @@ impl Hub {
             cached_accounts: self.accounts.by_id.len(),
             cached_sessions: self.accounts.by_token.len(),
             limiter_keys: self.rates.all().map(|limiter| limiter.len()).sum::<usize>() + self.guesses.len(),
+            channels: self.channels.len(),
+            history_bytes: self.channels.history_bytes(),
             tasks: self.tasks.len(),
             password_hashes: self.hasher.completed(),
             last_used_writes: self.last_used_writes.load(Relaxed),

@@ -1,4 +1,4 @@
-//! The hub's side of one WebSocket: its binding, its unsent output and its deadlines.
+//! The hub's side of one WebSocket: its unsent output and its deadlines.
 //! It does no I/O; the connection's task takes output from here.
 
 use std::{
@@ -11,7 +11,11 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::{Credential, sockets::Shared};
+use super::{Credential, channel::Channel, sockets::Shared};
+use crate::{
+    error::{Error, Result},
+    model::Timestamp,
+};
 
 /// A text frame that can be queued on many sockets without a copy.
 pub(crate) type Frame = tokio_tungstenite::tungstenite::Utf8Bytes;
@@ -20,6 +24,7 @@ pub(crate) type Frame = tokio_tungstenite::tungstenite::Utf8Bytes;
 pub(super) const TICK: Duration = Duration::from_millis(250);
 /// How long a client that is being closed has to read up to the close frame.
 const CLOSE_GRACE: Duration = Duration::from_secs(30);
+const MAX_SIDE_CALLS: usize = 32;
 /// A queue that grew past this gives its memory back once it is empty.
 const KEPT_QUEUE_CAPACITY: usize = 4;
 
@@ -44,24 +49,29 @@ pub(crate) enum Output {
 pub(crate) struct Socket {
     pub(super) id: u64,
     pub ip: IpAddr,
-    shared: Arc<Shared>,
-    state: Mutex<State>,
+    pub(super) shared: Arc<Shared>,
+    pub(super) state: Mutex<State>,
 }
 
 #[derive(Default)]
-struct State {
-    binding: Option<Arc<Credential>>,
+pub(super) struct State {
+    pub subscriptions: Vec<Arc<Channel>>,
+    /// When the binding's token or session expires, and events stop.
+    pub hears_until: Timestamp,
+    pub anonymous_since: Duration,
+    pub binding: Option<Arc<Credential>>,
     queue: VecDeque<Frame>,
     queued_bytes: usize,
-    /// An event that this socket's own request caused, held until that request's reply.
-    after_reply: Option<Frame>,
+    /// Events that must follow the reply to the request in hand. Empty is not the same as absent.
+    after_reply: Option<Vec<Frame>>,
     waker: Option<Waker>,
     close: Option<Close>,
     is_ping_due: bool,
     next_ping: Duration,
     /// When an unanswered ping, or an unread close frame, is given up on.
     give_up_at: Option<Duration>,
-    anonymous_since: Duration,
+    /// App methods that are running beside the socket's other requests.
+    side_calls: usize,
 }
 
 impl State {
@@ -80,50 +90,54 @@ impl Socket {
         Self { id, ip, shared, state: Mutex::new(state) }
     }
 
-    pub fn binding(&self) -> Option<Arc<Credential>> {
-        self.state.lock().binding.clone()
-    }
-
-    /// Only a [`LiveAccount`](super::LiveAccount) calls this, under its lock, so that
-    /// the binding and the session's list of sockets always agree.
-    pub(super) fn set_binding(&self, binding: Option<Arc<Credential>>) {
-        let mut state = self.state.lock();
-        match (&state.binding, &binding) {
-            (None, Some(_)) => self.shared.remove_anonymous(self.ip),
-            (Some(_), None) => {
-                self.shared.add_anonymous(self.ip);
-                state.anonymous_since = self.shared.clock.uptime();
-            }
-            _ => {}
-        }
-        state.binding = binding;
-    }
-
-    pub fn unbind(&self) {
-        if let Some(credential) = self.binding() {
-            credential.account.unbind(self, self.shared.clock.now());
-        }
-    }
-
-    /// A client can do this at will, so it is no way round the cap on sockets with no session.
-    pub fn unbind_after_failed_login(&self) {
-        if self.binding().is_some() {
-            self.unbind();
-            if self.shared.has_too_many_anonymous(self.ip) {
-                self.close(Close::NoSession);
-            }
-        }
-    }
-
     /// Never waits: a client that falls too far behind is closed instead.
     pub fn send(&self, frame: Frame) {
-        let mut state = self.state.lock();
-        self.enqueue(&mut state, frame);
-        state.wake();
+        self.push(&mut self.state.lock(), frame);
     }
 
-    pub(super) fn send_after_reply(&self, frame: Frame) {
-        self.state.lock().after_reply = Some(frame);
+    /// As [`send`](Self::send), unless the binding has expired.
+    pub(super) fn send_event(&self, frame: &Frame, now: Timestamp) {
+        let mut state = self.state.lock();
+        if now < state.hears_until {
+            self.push(&mut state, frame.clone());
+        }
+    }
+
+    fn push(&self, state: &mut State, frame: Frame) {
+        match &mut state.after_reply {
+            Some(held) => held.push(frame),
+            None => {
+                self.enqueue(state, frame);
+                state.wake();
+            }
+        }
+    }
+
+    /// For a request that has nothing left to wait for.
+    pub(super) fn hold_events_until_reply(&self) {
+        self.state.lock().after_reply.get_or_insert_default();
+    }
+
+    pub fn begin_side_call(&self) -> Result<()> {
+        let mut state = self.state.lock();
+        if state.side_calls >= MAX_SIDE_CALLS {
+            return Err(Error::too_many(
+                Duration::from_secs(1),
+                "This socket has too many requests in flight.",
+            ));
+        }
+        state.side_calls += 1;
+        Ok(())
+    }
+
+    pub fn finish_side_call(&self, reply: Frame) {
+        let mut state = self.state.lock();
+        state.side_calls -= 1;
+        self.push(&mut state, reply);
+    }
+
+    pub fn has_side_calls(&self) -> bool {
+        self.state.lock().side_calls > 0
     }
 
     /// Called by the connection's own task, which therefore needs no waking. If that
@@ -134,7 +148,7 @@ impl Socket {
             return Some(frame);
         }
         self.enqueue(&mut state, frame);
-        if let Some(event) = state.after_reply.take() {
+        for event in state.after_reply.take().into_iter().flatten() {
             self.enqueue(&mut state, event);
         }
         None

@@ -12,11 +12,11 @@ use std::{
 
 use dashmap::DashMap;
 
-use super::{Close, Hub, Socket};
+use super::{Close, Hub, LiveAccount, Socket};
 use crate::{
-    Clock,
+    Clock, Settings,
     error::{Error, Result},
-    model::Network,
+    model::{AccountId, Lifetimes, Network},
     settings::LimitSettings,
 };
 
@@ -24,10 +24,19 @@ use crate::{
 pub(super) struct Shared {
     pub clock: Clock,
     pub limits: LimitSettings,
+    pub lifetimes: Lifetimes,
     anonymous: DashMap<Network, usize>,
+    /// Accounts whose sockets have changed, and whether one was bound. Absent if no backend asks.
+    presence_changes: Option<DashMap<AccountId, (Arc<LiveAccount>, bool)>>,
 }
 
 impl Shared {
+    pub fn note_presence(&self, account: &Arc<LiveAccount>, is_bound: bool) {
+        if let Some(changes) = &self.presence_changes {
+            changes.entry(account.id).or_insert_with(|| (account.clone(), false)).1 |= is_bound;
+        }
+    }
+
     pub fn add_anonymous(&self, ip: IpAddr) {
         *self.anonymous.entry(ip.into()).or_default() += 1;
     }
@@ -103,14 +112,33 @@ impl Hub {
 }
 
 impl Sockets {
-    pub(super) fn new(limits: LimitSettings, clock: Clock) -> Self {
+    pub(super) fn new(settings: &Settings, clock: Clock) -> Self {
+        let wants_presence =
+            settings.backend.wants("account.online") || settings.backend.wants("account.offline");
         Self {
-            shared: Arc::new(Shared { clock, limits, anonymous: DashMap::new() }),
+            shared: Arc::new(Shared {
+                clock,
+                limits: settings.limits.clone(),
+                lifetimes: settings.lifetimes(),
+                anonymous: DashMap::new(),
+                presence_changes: wants_presence.then(DashMap::new),
+            }),
             open: DashMap::new(),
             count: AtomicUsize::new(0),
             next_id: AtomicU64::new(0),
             is_draining: AtomicBool::new(false),
         }
+    }
+
+    pub(super) fn take_presence_changes(&self) -> Vec<(Arc<LiveAccount>, bool)> {
+        let mut taken = Vec::new();
+        if let Some(changes) = &self.shared.presence_changes {
+            changes.retain(|_, change| {
+                taken.push(change.clone());
+                false
+            });
+        }
+        taken
     }
 
     pub fn len(&self) -> usize {

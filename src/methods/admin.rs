@@ -26,8 +26,12 @@ pub(super) fn register(registry: &mut Registry) {
     registry.add(create_user).add(get_users).add(set_password).add(delete_user).add(get_stats);
 }
 
-async fn find(hub: &Hub, name: &str) -> Result<Arc<Account>> {
-    let account = hub.account_of(Handle::from_login_name(name)).await?;
+/// By id, username or address.
+pub(super) async fn find(hub: &Hub, name: &str) -> Result<Arc<Account>> {
+    let account = match AccountId::parse(name) {
+        Some(id) => Some(hub.account(id).await?),
+        None => hub.account_of(Handle::from_login_name(name)).await?,
+    };
     account.and_then(|live| live.record()).ok_or_else(|| Error::not_found("account"))
 }
 
@@ -162,9 +166,9 @@ async fn get_users(call: Call, params: GetUsers) -> Result<UserList> {
 /// Sets an account's password, and ends all its sessions.
 #[apply(params)]
 pub struct SetPassword {
-    /// The account's username or address.
+    /// The account's id, username or address.
     #[new(into)]
-    pub username: String,
+    pub account: String,
     /// Without one, the hub generates a provisional password.
     #[new(default)]
     pub password: Option<Secret>,
@@ -177,7 +181,7 @@ impl Method for SetPassword {
 }
 
 async fn set_password(call: Call, params: SetPassword) -> Result<ProvisionedUser> {
-    let account = find(&call.hub, &params.username).await?;
+    let account = find(&call.hub, &params.account).await?;
     let (record, password) =
         given_or_generated(&call.hub, params.password.as_ref(), &account.username).await?;
     let user = call.hub.edit(account.id, call.origin(), |edit| {
@@ -196,9 +200,9 @@ async fn set_password(call: Call, params: SetPassword) -> Result<ProvisionedUser
 /// Deletes an account, with its sessions and activity.
 #[apply(params)]
 pub struct DeleteUser {
-    /// The account's username or address.
+    /// The account's id, username or address.
     #[new(into)]
-    pub username: String,
+    pub account: String,
 }
 
 impl Method for DeleteUser {
@@ -207,7 +211,7 @@ impl Method for DeleteUser {
 }
 
 async fn delete_user(call: Call, params: DeleteUser) -> Result<Nothing> {
-    let account = find(&call.hub, &params.username).await?;
+    let account = find(&call.hub, &params.account).await?;
     let deleting = call.hub.edit(account.id, call.origin(), |edit| {
         edit.delete_account();
         Ok(Nothing {})

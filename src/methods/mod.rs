@@ -3,6 +3,10 @@
 pub(crate) mod address_switches;
 pub(crate) mod addresses;
 pub(crate) mod admin;
+pub(crate) mod admin_channels;
+pub(crate) mod api_keys;
+pub(crate) mod backend;
+pub(crate) mod channels;
 pub(crate) mod credentials;
 pub(crate) mod key_login;
 pub(crate) mod leaving;
@@ -34,6 +38,9 @@ pub(crate) fn registry() -> Registry {
     address_switches::register(&mut registry);
     addresses::register(&mut registry);
     admin::register(&mut registry);
+    admin_channels::register(&mut registry);
+    api_keys::register(&mut registry);
+    channels::register(&mut registry);
     credentials::register(&mut registry);
     key_login::register(&mut registry);
     leaving::register(&mut registry);

@@ -4,8 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    AccountId, ActivityLog, Address, DeliveryMethod, Factors, LoginKey, Network, PasswordRecord, Purpose,
-    Steps, Timestamp, Username,
+    AccountId, ActivityLog, Address, ChannelName, DeliveryMethod, Factors, LoginKey, Network, PasswordRecord,
+    Purpose, Steps, Timestamp, Username,
 };
 
 const KNOWN_NETWORKS: usize = 10;
@@ -77,6 +77,8 @@ pub(crate) struct Account {
     pub factors: Factors,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub login_key: Option<LoginKey>,
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub channel_grants: BTreeSet<ChannelName>,
     pub steps: Steps,
     /// When a session that was past `sessions.min_age` last ended.
     pub old_session_end_time: Timestamp,
@@ -98,6 +100,7 @@ impl Account {
             reset_version: 0,
             factors: Factors::default(),
             login_key: None,
+            channel_grants: BTreeSet::new(),
             steps: Steps::default(),
             old_session_end_time: Timestamp::default(),
             known_networks: Vec::new(),

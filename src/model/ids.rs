@@ -16,7 +16,8 @@ impl AccountId {
     }
 
     pub fn parse(text: &str) -> Option<Self> {
-        Ulid::from_string(text).ok().map(|ulid| Self(ulid.to_bytes()))
+        // A first character past 7 would overflow, and so name some other id.
+        Ulid::from_string(text).ok().filter(|_| text.as_bytes()[0] <= b'7').map(|ulid| Self(ulid.to_bytes()))
     }
 }
 

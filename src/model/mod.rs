@@ -3,6 +3,7 @@
 mod account;
 mod activity;
 mod address;
+mod channel_name;
 mod code;
 mod factors;
 mod grant;
@@ -26,6 +27,7 @@ pub(crate) use self::{
     account::{Account, Handle},
     activity::{Activity, ActivityKind, ActivityLog},
     address::{Address, Contact, LoginCodes},
+    channel_name::ChannelName,
     code::{Code, Totp, TotpSecret, WrongCodes},
     factors::{Factors, Passkey},
     grant::{Grant, GrantId, LoginKey, MAX_KEY_LOGIN, RefreshToken, Scope, Terms},

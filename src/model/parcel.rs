@@ -8,10 +8,11 @@ use super::{Sealed, Timestamp};
 pub(crate) enum Queue {
     Mail = 0,
     Sms = 1,
+    Webhook = 2,
 }
 
 impl Queue {
-    pub const ALL: [Self; 2] = [Self::Mail, Self::Sms];
+    pub const ALL: [Self; 3] = [Self::Mail, Self::Sms, Self::Webhook];
 }
 
 /// A message waiting to be sent.

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use unicode_normalization::char::is_combining_mark;
 use unicode_security::skeleton;
 
-use super::{Handle, ids::readable_groups};
+use super::{AccountId, Handle, ids::readable_groups};
 use crate::error::{Error, ErrorKind, Result};
 
 const MIN_CHARS: usize = 3;
@@ -43,6 +43,10 @@ impl Username {
         let canonical = canonical.replace('ς', "σ");
         if !display.chars().all(is_allowed) || display.starts_with(is_combining_mark) {
             return Err(malformed());
+        }
+        // The admin methods take either an id or a name, and must never confuse the two.
+        if AccountId::parse(&display).is_some() {
+            return Err(Error::invalid("username", "must not have the form of an account's id"));
         }
         match display.chars().count() {
             ..MIN_CHARS => return Err(ErrorKind::USERNAME_TOO_SHORT.into()),

@@ -10,13 +10,24 @@ use crate::{
 
 /// The protocol as an AsyncAPI 3 document, with a JSON Schema for every frame.
 pub fn asyncapi() -> Value {
+    asyncapi_of(catalog())
+}
+
+pub(crate) fn asyncapi_of(methods: Vec<MethodInfo>) -> Value {
+    let declared = methods.iter().flat_map(|method| method.spec.declared_errors());
+    let codes: Map<_, _> = ErrorKind::ALL
+        .iter()
+        .copied()
+        .chain(declared)
+        .map(|error| (error.name.into(), error.code.into()))
+        .collect();
     let mut messages = Map::new();
     let mut operations = Map::new();
     let channel = json!({ "$ref": "#/channels/hub" });
     let message = |name: &str| json!({ "$ref": format!("#/channels/hub/messages/{name}") });
     let names = |errors: &[ErrorKind]| errors.iter().map(|error| error.name).collect::<Vec<_>>();
 
-    for method in catalog() {
+    for method in methods {
         let name = method.spec.name;
         let reply = format!("{name}.ok");
         messages.insert(name.into(), correlated(request_schema(&method)));
@@ -59,7 +70,7 @@ pub fn asyncapi() -> Value {
         "channels": { "hub": { "address": "/ws", "messages": messages } },
         "operations": operations,
         "x-common-errors": names(COMMON_ERRORS),
-        "x-error-codes": ErrorKind::ALL.iter().map(|error| (error.name.to_owned(), json!(error.code))).collect::<Map<_, _>>(),
+        "x-error-codes": codes,
     })
 }
 

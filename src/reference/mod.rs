@@ -6,6 +6,7 @@ mod page;
 
 use serde_json::Value;
 
+pub(crate) use self::asyncapi::asyncapi_of;
 pub use self::{
     asyncapi::asyncapi,
     openapi::{openapi, routes_page},
@@ -13,7 +14,10 @@ pub use self::{
 };
 use crate::{
     ErrorKind,
-    api::{EventData, SessionCreated, SessionEnded},
+    api::{
+        ChannelJoined, ChannelLeft, ChannelMessage, ChannelUnsubscribed, EventData, SessionCreated,
+        SessionEnded,
+    },
     rpc::Registry,
 };
 
@@ -40,7 +44,14 @@ fn events() -> Vec<(&'static str, Value)> {
     fn describe<E: EventData>() -> (&'static str, Value) {
         (E::NAME, Registry::schema::<E>())
     }
-    vec![describe::<SessionCreated>(), describe::<SessionEnded>()]
+    vec![
+        describe::<SessionCreated>(),
+        describe::<SessionEnded>(),
+        describe::<ChannelMessage>(),
+        describe::<ChannelJoined>(),
+        describe::<ChannelLeft>(),
+        describe::<ChannelUnsubscribed>(),
+    ]
 }
 
 fn description(schema: &Value) -> String {

@@ -50,6 +50,7 @@ fn method_section(method: &MethodInfo) -> Vec<String> {
             "Needs a token, and is [guarded](../docs/accounts.md#guarded-changes)."
         }
         Access::Session => "Needs a token.",
+        Access::Admin => "Needs an API key or an admin's session.",
         Access::Operator => "For operators.",
     };
     let repeat = if spec.is_read_only() { " Safe to repeat." } else { "" };

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use super::Peer;
+use super::{Peer, Service};
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::{Caller, Edit, Hub, Origin},
@@ -10,6 +10,7 @@ use crate::{
 /// What a method is given beside its parameters.
 pub(crate) struct Call {
     pub hub: Arc<Hub>,
+    pub service: Arc<Service>,
     pub peer: Peer,
     pub caller: Option<Caller>,
 }

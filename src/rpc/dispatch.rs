@@ -1,16 +1,15 @@
 use std::{panic::AssertUnwindSafe, sync::Arc};
 
-use futures_util::FutureExt;
+use futures_util::{FutureExt, future::BoxFuture};
 
 use super::{
-    Access, Call, HttpPeer, Peer, Registry, Reply, Spec,
+    Peer, Registry, Reply,
     frame::{Envelope, check_depth},
     registry::Entry,
 };
 use crate::{
     error::{Error, ErrorKind, Result},
-    hub::{Caller, Hub, Possession},
-    store::Effects,
+    hub::{Hub, Socket},
 };
 
 /// A hub with its methods: what a transport calls.
@@ -20,112 +19,77 @@ pub(crate) struct Service {
 }
 
 impl Service {
+    /// For any peer but a socket.
+    pub async fn dispatch(self: &Arc<Self>, request: &str, peer: Peer) -> Reply {
+        self.dispatch_frame(request, peer)
+            .await
+            .unwrap_or_else(|| Reply::error(None, Error::internal("a reply was put off")))
+    }
+
     /// Finds the method, authenticates, throttles, authorises, decodes, runs and encodes.
-    pub async fn dispatch(&self, request: &str, peer: Peer) -> Reply {
+    /// There is no reply yet if an app's method has gone on beside the socket's other requests.
+    pub async fn dispatch_frame(self: &Arc<Self>, request: &str, peer: Peer) -> Option<Reply> {
         let envelope = match Envelope::parse(request) {
             Ok(envelope) => envelope,
-            Err(error) => return Reply::error(None, error),
+            Err(error) => return Some(Reply::error(None, error)),
         };
-        let entry = match self.find(&envelope, request) {
-            Ok(entry) => entry,
-            Err(error) => return Reply::error(envelope.request_id(), error),
+        let found = check_depth(request)
+            .and_then(|()| envelope.method())
+            .and_then(|name| Ok((self.registry.get(&name).ok_or(ErrorKind::INVALID_REQUEST_TYPE)?, name)));
+        let (entry, name) = match found {
+            Ok(found) => found,
+            Err(error) => return Some(Reply::error(envelope.request_id(), error)),
         };
-        let spec = &entry.info.spec;
-        let logging_in = peer.socket().filter(|_| spec.is_login()).cloned();
-        // A panic costs one request.
-        let outcome = AssertUnwindSafe(self.run(entry, &envelope, request, peer)).catch_unwind().await;
-        match outcome.unwrap_or_else(|_| Err(Error::internal(format_args!("{} panicked", spec.name)))) {
-            Ok(json) => Reply { json, error: None },
+        let logging_in = peer.socket().filter(|_| entry.info.spec.is_login()).cloned();
+        match without_panic(self.run(entry, &name, &envelope, request, peer)).await {
+            Ok(json) => json.map(|json| Reply { json, error: None }),
             Err(error) => {
-                tracing::debug!(method = spec.name, error = error.name(), "refused");
+                tracing::debug!(method = entry.info.spec.name, code = error.code(), "refused");
                 if let Some(socket) = logging_in {
                     socket.unbind_after_failed_login();
                 }
-                Reply::error(envelope.request_id(), error)
+                Some(Reply::error(envelope.request_id(), error))
             }
         }
     }
 
-    fn find(&self, envelope: &Envelope<'_>, request: &str) -> Result<&Entry> {
-        check_depth(request)?;
-        self.registry.get(&envelope.method()?).ok_or_else(|| ErrorKind::INVALID_REQUEST_TYPE.into())
+    async fn run(
+        self: &Arc<Self>,
+        entry: &Entry,
+        name: &str,
+        envelope: &Envelope<'_>,
+        request: &str,
+        peer: Peer,
+    ) -> Result<Option<String>> {
+        let call = self.admit(&entry.info.spec, name, envelope, peer).await?;
+        let beside = call.peer.socket().filter(|_| entry.is_apps).cloned().zip(envelope.request_id());
+        let running = (entry.handler)(call, request, Reply::begin_ok(envelope.request_id()))?;
+        match beside {
+            Some((socket, request_id)) => self.run_beside(socket, request_id.into(), running).map(|()| None),
+            None => running.await.map(Some),
+        }
     }
 
-    async fn run(&self, entry: &Entry, envelope: &Envelope<'_>, request: &str, peer: Peer) -> Result<String> {
-        let (spec, rates) = (&entry.info.spec, &self.hub.rates);
-        let caller = match (spec.access, &peer) {
-            (Access::Operator, Peer::Operator) => None,
-            (Access::Operator, _) => return Err(ErrorKind::INVALID_REQUEST_TYPE.into()),
-            (Access::Session, _) => Some(authorise(self.identify(envelope, &peer, true).await?, spec)?),
-            (Access::Open, _) => {
-                rates.admit_open(peer.ip())?;
-                self.identify(envelope, &peer, false).await.and_then(|caller| authorise(caller, spec)).ok()
-            }
-            (Access::Login | Access::Anonymous, _) => rates.admit_open(peer.ip()).map(|()| None)?,
-            (Access::Verifier, _) => rates.admit_verification(peer.ip()).map(|()| None)?,
-        };
-        let call = Call { hub: self.hub.clone(), peer, caller };
-        (entry.handler)(call, request, Reply::begin_ok(envelope.request_id()))?.await
-    }
-
-    /// For a route that needs its caller outside any method.
-    pub async fn authenticate(&self, http: Arc<HttpPeer>) -> Result<Call> {
-        let caller = self.identify_by_headers(&http, None, true).await?;
-        Ok(Call { hub: self.hub.clone(), peer: Peer::Http(http), caller: Some(caller) })
-    }
-
-    /// A token, valid or not, always takes the place of the socket's binding.
-    async fn identify(&self, envelope: &Envelope<'_>, peer: &Peer, is_throttled: bool) -> Result<Caller> {
-        let credential = match (envelope.token()?, peer) {
-            (Some(token), _) => {
-                let client_id = envelope.client_id();
-                let shown = Possession { client_id: client_id.as_deref(), signature: None };
-                self.hub.present_token(&token, shown, peer.socket()).await?.0
-            }
-            (None, Peer::Http(http)) => {
-                return Box::pin(self.identify_by_headers(
-                    http,
-                    envelope.client_id().as_deref(),
-                    is_throttled,
-                ))
-                .await;
-            }
-            (None, _) => peer.socket().and_then(|socket| socket.binding()).ok_or(ErrorKind::TOKEN_INVALID)?,
-        };
-        self.hub.admit(credential, is_throttled)
-    }
-
-    async fn identify_by_headers(
+    fn run_beside(
         &self,
-        http: &HttpPeer,
-        client_id: Option<&str>,
-        is_throttled: bool,
-    ) -> Result<Caller> {
-        if let Some(credential) = http.admitted.get() {
-            return self.hub.admit(credential.clone(), false);
-        }
-        let (token, shown) = http.credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
-        let shown = Possession { client_id: client_id.or(shown.client_id), ..shown };
-        let (credential, salt) = self.hub.present_token(token, shown, None).await?;
-        let caller = self.hub.admit(credential.clone(), is_throttled)?;
-        // After the throttle, since it is a write.
-        if let Some(salt) = salt {
-            self.hub.post(Effects { spends: vec![salt], ..Effects::default() }).await?;
-        }
-        let _ = http.admitted.set(credential);
-        Ok(caller)
+        socket: Arc<Socket>,
+        request_id: String,
+        running: BoxFuture<'static, Result<String>>,
+    ) -> Result<()> {
+        socket.begin_side_call()?;
+        self.hub.tasks.spawn(async move {
+            let json = without_panic(running)
+                .await
+                .unwrap_or_else(|error| Reply::error(Some(&request_id), error).json);
+            socket.finish_side_call(json.into());
+        });
+        Ok(())
     }
 }
 
-/// A scope only ever narrows what an account may do. Any session may end itself.
-fn authorise(caller: Caller, spec: &Spec) -> Result<Caller> {
-    match &caller.credential.scope {
-        Some(_) if spec.is_sensitive => {
-            Err(Error::new(ErrorKind::FORBIDDEN, "A scoped session cannot change or mint credentials."))
-        }
-        Some(scope) if !scope.covers(spec.name) && spec.name != "account.logout" => {
-            Err(Error::new(ErrorKind::FORBIDDEN, "That method is outside this session's scope."))
-        }
-        _ => Ok(caller),
-    }
+/// A panic costs one request.
+fn without_panic<T>(running: impl Future<Output = Result<T>>) -> impl Future<Output = Result<T>> {
+    AssertUnwindSafe(running)
+        .catch_unwind()
+        .map(|outcome| outcome.unwrap_or_else(|_| Err(Error::internal("a method panicked"))))
 }

@@ -33,6 +33,8 @@ pub(crate) enum Access {
     Verifier,
     /// Any live session, limited per token.
     Session,
+    /// An admin's session, an API key with the right prefix, or an operator.
+    Admin,
     /// Only the data directory's owner, through the control socket.
     Operator,
 }
@@ -62,8 +64,23 @@ impl Spec {
         }
     }
 
+    /// For any live session, under its token's throttle.
+    pub const fn signed_in(name: &'static str) -> Self {
+        Self::new(name, Access::Session)
+    }
+
+    /// For anyone, under the limit per address.
+    pub const fn open(name: &'static str) -> Self {
+        Self::new(name, Access::Open)
+    }
+
+    /// For an admin's session.
+    pub const fn admin(name: &'static str) -> Self {
+        Self::new(name, Access::Admin)
+    }
+
     /// The method's own errors, beside those that any request can get.
-    pub(crate) const fn errors(mut self, errors: &'static [ErrorKind]) -> Self {
+    pub const fn errors(mut self, errors: &'static [ErrorKind]) -> Self {
         self.own_errors = errors;
         self
     }
@@ -94,7 +111,8 @@ impl Spec {
         self.own_errors.iter().copied().chain(guard).chain(confirm).collect()
     }
 
-    pub(crate) const fn read_only(mut self) -> Self {
+    /// It changes nothing, so a client may repeat it.
+    pub const fn read_only(mut self) -> Self {
         self.is_read_only = true;
         self
     }

@@ -1,5 +1,6 @@
 //! What a method is, and the one path that every request takes.
 
+mod access;
 mod call;
 mod dispatch;
 mod frame;

@@ -2,10 +2,14 @@ use std::collections::BTreeMap;
 
 use futures_util::future::BoxFuture;
 use schemars::{JsonSchema, generate::SchemaSettings};
-use serde_json::Value;
+use serde_json::{Map, Value};
 
-use super::{Call, Method, Reply, Spec, frame};
-use crate::error::Result;
+use super::{Access, Call, Method, Reply, Spec, frame};
+use crate::error::{Error, ErrorKind, Result, SetupError};
+
+/// An app's methods stay out of these, so that a later release cannot clash with them.
+const RESERVED_PREFIXES: [&str; 4] = ["account.", "admin.", "channel.", "session."];
+const MAX_NAME_BYTES: usize = 128;
 
 /// Takes the request's text and the start of its reply.
 type Handler = Box<dyn Fn(Call, &str, Vec<u8>) -> Result<BoxFuture<'static, Result<String>>> + Send + Sync>;
@@ -27,10 +31,16 @@ pub struct MethodInfo {
 pub(super) struct Entry {
     pub info: MethodInfo,
     pub handler: Handler,
+    /// It may run beside the socket's other requests.
+    pub is_apps: bool,
 }
 
 #[derive(Default)]
-pub(crate) struct Registry(BTreeMap<&'static str, Entry>);
+pub(crate) struct Registry {
+    by_name: BTreeMap<&'static str, Entry>,
+    /// What handles any other method with one of these prefixes.
+    forwarded: Option<(Vec<String>, Entry)>,
+}
 
 impl Registry {
     pub fn add<M, F>(&mut self, run: impl Fn(Call, M) -> F + Send + Sync + 'static) -> &mut Self
@@ -50,17 +60,70 @@ impl Registry {
             let running = run(call, frame::decode(request, &required)?);
             Ok(Box::pin(async move { Reply::finish(reply, &running.await?) }))
         });
-        let earlier = self.0.insert(M::SPEC.name, Entry { info, handler });
+        let earlier = self.by_name.insert(M::SPEC.name, Entry { info, handler, is_apps: false });
         assert!(earlier.is_none(), "{} is registered twice", M::SPEC.name);
         self
     }
 
-    pub(super) fn get(&self, name: &str) -> Option<&Entry> {
-        self.0.get(name)
+    pub fn add_for_app<M, F>(
+        &mut self,
+        run: impl Fn(Call, M) -> F + Send + Sync + 'static,
+    ) -> Result<(), SetupError>
+    where
+        M: Method,
+        F: Future<Output = Result<M::Output>> + Send + 'static,
+    {
+        let name = M::SPEC.name;
+        if !is_for_apps(name) || !name.contains('.') || self.by_name.contains_key(name) {
+            return Err(SetupError(format!(
+                "The method name `{name}` is taken or reserved; give it a prefix of the app's own, as in `chat.send`."
+            )));
+        }
+        self.add(run).by_name.entry(name).and_modify(|entry| entry.is_apps = true);
+        Ok(())
     }
 
-    pub fn methods(&self) -> impl Iterator<Item = &MethodInfo> {
-        self.0.values().map(|entry| &entry.info)
+    /// `run` is given the whole request.
+    pub fn forward<F>(
+        &mut self,
+        prefixes: &[String],
+        run: impl Fn(Call, Map<String, Value>) -> F + Send + Sync + 'static,
+    ) -> Result<(), SetupError>
+    where
+        F: Future<Output = Result<Value>> + Send + 'static,
+    {
+        if let Some(prefix) = prefixes.iter().find(|prefix| !is_for_apps(prefix) || prefix.contains('*')) {
+            return Err(SetupError(format!(
+                "`backend.prefixes` cannot hold `{prefix}`; use a plain prefix of the app's own, such as `chat.`."
+            )));
+        }
+        let handler: Handler = Box::new(move |call, request, reply| {
+            let request =
+                serde_json::from_str(request).map_err(|_| Error::from(ErrorKind::INVALID_REQUEST_JSON))?;
+            let running = run(call, request);
+            Ok(Box::pin(async move { Reply::finish(reply, &running.await?) }))
+        });
+        let info = MethodInfo {
+            spec: Spec::signed_in("backend"),
+            summary: String::new(),
+            params: Value::Null,
+            result: Value::Null,
+        };
+        self.forwarded = Some((prefixes.into(), Entry { info, handler, is_apps: true }));
+        Ok(())
+    }
+
+    pub(super) fn get(&self, name: &str) -> Option<&Entry> {
+        self.by_name.get(name).or_else(|| {
+            let (prefixes, entry) = self.forwarded.as_ref()?;
+            (is_for_apps(name) && prefixes.iter().any(|prefix| name.starts_with(prefix))).then_some(entry)
+        })
+    }
+
+    /// The methods that a client can call, in order of name.
+    pub fn catalog(&self) -> Vec<MethodInfo> {
+        let methods = self.by_name.values().map(|entry| &entry.info);
+        methods.filter(|method| method.spec.access != Access::Operator).cloned().collect()
     }
 
     /// A self-contained schema in draft 7, which AsyncAPI extends.
@@ -71,4 +134,8 @@ impl Registry {
         });
         settings.into_generator().into_root_schema_for::<T>().to_value()
     }
+}
+
+fn is_for_apps(name: &str) -> bool {
+    name.len() <= MAX_NAME_BYTES && !RESERVED_PREFIXES.iter().any(|prefix| name.starts_with(prefix))
 }

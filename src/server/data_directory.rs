@@ -13,8 +13,7 @@ use crate::{
     Clock, Settings,
     error::SetupError,
     hub::Hub,
-    methods,
-    rpc::Service,
+    rpc::{Registry, Service},
     store::{OpenError, SledStore},
     transport::control,
 };
@@ -34,7 +33,7 @@ pub(super) fn exists(settings: &Settings) -> bool {
     settings.server.data.join(STORE).try_exists().unwrap_or(true)
 }
 
-pub(super) async fn open(settings: Settings, clock: Clock) -> Result<Opened, SetupError> {
+pub(super) async fn open(settings: Settings, clock: Clock, registry: Registry) -> Result<Opened, SetupError> {
     let path = settings.server.data.clone();
     let shown = path.display();
     for _ in 0..LOCK_ATTEMPTS {
@@ -45,7 +44,7 @@ pub(super) async fn open(settings: Settings, clock: Clock) -> Result<Opened, Set
         match SledStore::open(path.join(STORE), &settings.store).await {
             Ok(store) => {
                 let hub = Arc::new(Hub::new(settings, clock, Box::new(store))?);
-                return Ok(Opened::Here(Arc::new(Service { hub, registry: methods::registry() })));
+                return Ok(Opened::Here(Arc::new(Service { hub, registry })));
             }
             Err(OpenError::Locked) => tokio::time::sleep(LOCK_RETRY).await,
             Err(error @ OpenError::NewerFormat(_)) => {

@@ -1,7 +1,7 @@
 //! Puts the parts together: starts a hub, and drains it.
 
 mod data_directory;
-mod operator;
+pub(crate) mod operator;
 mod secret_key;
 
 use std::{io, net::SocketAddr, sync::Arc};
@@ -13,11 +13,12 @@ use self::data_directory::{Opened, unusable};
 pub use self::operator::Operator;
 use crate::{
     Clock, Secret, Settings,
+    app::{Context, Handle},
     delivery::Courier,
     error::SetupError,
     hub::{Close, Hub, Stats},
-    methods::admin::create_first_admin,
-    rpc::Service,
+    methods::{self, admin::create_first_admin},
+    rpc::{Method, Registry, Service},
     transport::{self, Capacity, control},
 };
 
@@ -31,11 +32,14 @@ pub struct ServerBuilder {
     clock: Clock,
     admin_password: Option<Secret>,
     secret_key: Option<Secret>,
+    registry: Registry,
+    /// Kept for `start` to report, so that `method` can be chained.
+    fault: Option<SetupError>,
 }
 
 /// A running hub. Dropping it starts a shutdown; [`stop`](Self::stop) also waits for it.
 pub struct Server {
-    hub: Arc<Hub>,
+    service: Arc<Service>,
     address: SocketAddr,
     generated_admin_password: Option<Secret>,
     stop: DropGuard,
@@ -61,15 +65,36 @@ impl ServerBuilder {
         self
     }
 
+    /// Adds a method of the app's own, under the same authentication, throttle and errors as the
+    /// built-in ones. `run` may capture the app's state.
+    pub fn method<M, F>(mut self, run: impl Fn(Context, M) -> F + Send + Sync + 'static) -> Self
+    where
+        M: Method,
+        F: Future<Output = Result<M::Output, crate::Error>> + Send + 'static,
+    {
+        let added = self.registry.add_for_app(move |call, params| run(Context(call), params));
+        self.fault = self.fault.or(added.err());
+        self
+    }
+
+    /// The AsyncAPI document of the built-in methods and those added so far.
+    pub fn asyncapi(&self) -> serde_json::Value {
+        crate::reference::asyncapi_of(self.registry.catalog())
+    }
+
     /// Returns once the hub accepts connections.
-    pub async fn start(self) -> Result<Server, SetupError> {
+    pub async fn start(mut self) -> Result<Server, SetupError> {
+        self.fault.take().map_or(Ok(()), Err)?;
+        let mut registry = std::mem::take(&mut self.registry);
+        methods::backend::register(&mut registry, &self.settings)?;
         let mut settings = self.settings.clone();
         let listener = listen(settings.server.listen)?;
         let address = listener.local_addr().unwrap_or(settings.server.listen);
         if settings.http.public_url.is_none() {
             settings.set("http.public_url", &format!("http://localhost:{}", address.port()))?;
         }
-        let Opened::Here(service) = data_directory::open(settings, self.clock.clone()).await? else {
+        let Opened::Here(service) = data_directory::open(settings, self.clock.clone(), registry).await?
+        else {
             return Err(data_directory::locked(&self.settings.server.data));
         };
         let hub = service.hub.clone();
@@ -91,6 +116,7 @@ impl ServerBuilder {
         let courier = Courier::new(hub.clone())?;
         secret_key::establish(&hub, self.secret_key.as_ref()).await?;
         hub.load_key_ring().await.map_err(|error| unusable(directory, error))?;
+        hub.load_api_keys().await.map_err(|error| unusable(directory, error))?;
         if !hub.settings.sessions.survive_restart {
             hub.store.end_all_sessions().await.map_err(|error| unusable(directory, error))?;
         }
@@ -106,17 +132,24 @@ impl ServerBuilder {
         hub.start_housekeeping(&stop);
         courier.start(&stop);
         hub.tasks.spawn(control::serve(control, service.clone(), stop.clone()));
-        hub.tasks.spawn(transport::serve(listener, service, capacity, stop.clone()));
+        hub.tasks.spawn(transport::serve(listener, service.clone(), capacity, stop.clone()));
         tracing::info!(%address, data = %directory.display(), max_sockets = capacity.sockets, "started");
         let drained = tokio::spawn(drain(hub.clone(), stop.clone()));
-        Ok(Server { hub, address, generated_admin_password, stop: stop.drop_guard(), drained })
+        Ok(Server { service, address, generated_admin_password, stop: stop.drop_guard(), drained })
     }
 }
 
 impl Server {
     /// Begins to configure a hub.
     pub fn builder(settings: Settings) -> ServerBuilder {
-        ServerBuilder { settings, clock: Clock::system(), admin_password: None, secret_key: None }
+        ServerBuilder {
+            settings,
+            clock: Clock::system(),
+            admin_password: None,
+            secret_key: None,
+            registry: methods::registry(),
+            fault: None,
+        }
     }
 
     /// Where the hub listens, with the real port.
@@ -131,7 +164,12 @@ impl Server {
 
     /// What the hub holds now, and has done since it started.
     pub fn stats(&self) -> Stats {
-        self.hub.stats()
+        self.service.hub.stats()
+    }
+
+    /// For calling the `admin.*` methods from the app's own tasks.
+    pub fn handle(&self) -> Handle {
+        Handle(self.service.clone())
     }
 
     /// Answers what has been accepted, closes sockets with 1012, and releases the data directory.
@@ -150,6 +188,7 @@ async fn drain(hub: Arc<Hub>, stop: CancellationToken) {
         tracing::warn!(sockets = hub.sockets.len(), "gave up waiting for clients");
         hub.sockets.close_all(Close::Dead);
     }
+    hub.clone().announce_presence().await;
     hub.save_last_used().await;
     hub.store.close().await;
     tracing::info!("stopped");

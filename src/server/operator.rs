@@ -33,7 +33,7 @@ impl Operator {
 
     /// As [`open`](Self::open), but it makes a new data directory if there is none.
     pub async fn open_or_create(settings: Settings) -> Result<Self, SetupError> {
-        let opened = data_directory::open(settings, Clock::system()).await?;
+        let opened = data_directory::open(settings, Clock::system(), crate::methods::registry()).await?;
         if let Opened::Here(service) = &opened {
             super::secret_key::load_if_established(&service.hub).await;
         }
@@ -47,24 +47,20 @@ impl Operator {
 
     /// Calls one method.
     pub async fn call<M: Method>(&mut self, params: &M) -> Result<M::Output, Error> {
-        let mut request = serde_json::to_value(params).map_err(Error::internal)?;
-        request["type"] = M::SPEC.name().into();
+        let request = encode_request(params)?;
         let reply = match &mut self.0 {
-            Opened::Here(service) => service.dispatch(&request.to_string(), Peer::Operator).await.json,
+            Opened::Here(service) => service.dispatch(&request, Peer::Operator).await.json,
             Opened::Elsewhere(lines) => {
                 let lost = || {
                     Error::unavailable(
                         "The hub stopped before it answered. Check whether the change was made.",
                     )
                 };
-                lines.send(request.to_string()).await.map_err(|_| lost())?;
+                lines.send(request).await.map_err(|_| lost())?;
                 lines.next().await.and_then(Result::ok).ok_or_else(lost)?
             }
         };
-        match serde_json::from_str(&reply).map_err(Error::internal)? {
-            Answer::Ok { data } => Ok(data),
-            Answer::Error { error } => Err(error),
-        }
+        decode_reply::<M>(&reply)
     }
 
     /// Lets go of the store, so that a hub can start on it at once.
@@ -72,5 +68,18 @@ impl Operator {
         if let Opened::Here(service) = self.0 {
             service.hub.store.close().await;
         }
+    }
+}
+
+pub(crate) fn encode_request<M: Method>(params: &M) -> Result<String> {
+    let mut request = serde_json::to_value(params).map_err(Error::internal)?;
+    request["type"] = M::SPEC.name().into();
+    Ok(request.to_string())
+}
+
+pub(crate) fn decode_reply<M: Method>(reply: &str) -> Result<M::Output> {
+    match serde_json::from_str(reply).map_err(Error::internal)? {
+        Answer::Ok { data } => Ok(data),
+        Answer::Error { error } => Err(error),
     }
 }

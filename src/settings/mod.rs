@@ -10,8 +10,8 @@ use toml::Value;
 use url::Url;
 
 pub use self::table::Settings;
+pub(crate) use self::table::{ChannelSettings, HttpSettings, LimitSettings, PasswordSettings, StoreSettings};
 use self::table::{ENTRIES, Entry};
-pub(crate) use self::table::{HttpSettings, LimitSettings, PasswordSettings, StoreSettings};
 pub(crate) use self::{providers::SigningSecret, values::SignUpMode};
 use crate::{
     error::SetupError,

@@ -8,7 +8,7 @@ use phonenumber::country;
 use url::Url;
 
 use super::{
-    providers::{Hidden, SigningSecret, SmtpUrl},
+    providers::{Hidden, SigningSecret, SmtpUrl, WebhookEvent},
     values::{Bytes, LogLevel, Origin, PasskeyOrigin, Setting, SignUpMode},
 };
 
@@ -83,6 +83,8 @@ settings! {
         allowed_origins: Vec<Origin> = "",
         /// Addresses and networks of proxies whose X-Forwarded-For is believed.
         trusted_proxies: Vec<IpNet> = "",
+        /// Whether to serve the account pages and the chat room at /.
+        pages: bool = "true",
         /// Whether to serve the routes under /api/ and /auth/.
         routes: bool = "true",
     }
@@ -172,6 +174,38 @@ settings! {
         /// SMS in an hour from the whole hub. A quarter is kept for login codes.
         max_per_hour: usize = "200" in "1"..="100000000",
     }
+    channels: ChannelSettings {
+        /// Channels that one socket may subscribe to.
+        per_socket: usize = "128" in "1"..="100000",
+        /// Channels in all. Past it, the idlest of those with no subscriber are dropped.
+        max: usize = "100000" in "1"..="100000000",
+        /// Messages kept per channel, for catching up.
+        history_messages: usize = "1000" in "0"..="1000000",
+        /// Bytes of them kept per channel.
+        history_bytes: Bytes = "2MiB",
+        /// Bytes of them kept in all. Past it, every channel sheds its oldest quarter.
+        total_history_bytes: Bytes = "256MiB",
+        /// How long a message is kept, and a channel that has no subscriber.
+        history_expiry: Duration = "1h",
+    }
+    backend: BackendSettings {
+        /// Where to post the app's own methods, and webhooks.
+        url: Option<Hidden<Url>> = "",
+        /// The key that signs those posts, as whsec_ and base64.
+        secret: Option<Hidden<SigningSecret>> = "",
+        /// The prefixes of the methods to forward, such as chat.
+        prefixes: Vec<String> = "",
+        /// How long the backend has to answer a call.
+        timeout: Duration = "10s" in "10ms"..="10m",
+        /// Calls in flight to the backend. One account may have an eighth of them.
+        max_in_flight: usize = "256" in "1"..="100000",
+        /// The largest answer that the backend may give.
+        reply_bytes: Bytes = "256KiB" in "1KiB"..="64MiB",
+        /// The webhooks to send.
+        events: Vec<WebhookEvent> = "account.created, account.deleted, account.online, account.offline",
+        /// Where to post webhooks, if not to backend.url.
+        events_url: Option<Hidden<Url>> = "",
+    }
     delivery: DeliverySettings {
         /// A directory of files that replace the built-in wording of mail and SMS.
         templates: Option<PathBuf> = "",
@@ -183,6 +217,8 @@ settings! {
     limits: LimitSettings {
         /// Requests accepted per token in any sliding second.
         requests_per_second: usize = "10" in "1"..="1000000",
+        /// Requests accepted per API key in any sliding second.
+        api_key_requests_per_second: usize = "1000" in "1"..="1000000",
         /// Whether to limit by client address at all. Turn it off for load tests only.
         per_address: bool = "true",
         /// Calls to open methods, such as logins, per address and minute. They may come in one burst.
@@ -219,5 +255,15 @@ settings! {
     log: LogSettings {
         /// The least severe log lines to keep: error, warn, info or debug.
         level: LogLevel = "info",
+    }
+}
+
+impl BackendSettings {
+    pub fn webhook_url(&self) -> Option<&Url> {
+        self.events_url.as_ref().or(self.url.as_ref()).map(|url| &url.0)
+    }
+
+    pub fn wants(&self, event: &str) -> bool {
+        self.webhook_url().is_some() && self.events.iter().any(|wanted| wanted.0 == event)
     }
 }

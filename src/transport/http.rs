@@ -5,7 +5,7 @@ use std::{net::IpAddr, sync::Arc, time::Duration};
 use axum::{
     Extension, Router,
     body::Bytes,
-    extract::{DefaultBodyLimit, State},
+    extract::{DefaultBodyLimit, Request, State},
     http::{StatusCode, header, request::Parts},
     middleware,
     response::{IntoResponse, Response},
@@ -14,7 +14,7 @@ use axum::{
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::Incoming;
 
-use super::{credentials, mount, origins, upgrade};
+use super::{credentials, mount, origins, pages, upgrade};
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::Hub,
@@ -32,13 +32,11 @@ pub(super) struct App {
 pub(super) struct ClientIp(pub IpAddr);
 
 pub(super) fn router(app: App) -> Router {
-    let router = if app.service.hub.settings.http.routes {
-        mount::published_apis(Router::new())
-    } else {
-        Router::new()
-    };
+    let settings = &app.service.hub.settings.http;
+    let router = if settings.routes { mount::published_apis(Router::new()) } else { Router::new() };
+    let router = if settings.pages { pages::mount(router) } else { router };
     router
-        .route("/", get(upgrade::upgrade))
+        .route("/", get(root))
         .route("/ws", get(upgrade::upgrade))
         .route("/request", post(request))
         .route("/.well-known/jwks.json", get(jwks))
@@ -47,6 +45,13 @@ pub(super) fn router(app: App) -> Router {
         // `read_body` has applied the hub's own limit.
         .layer(DefaultBodyLimit::disable())
         .with_state(app)
+}
+
+async fn root(app: State<App>, ip: Extension<ClientIp>, request: Request) -> Response {
+    if app.service.hub.settings.http.pages && !request.headers().contains_key(header::UPGRADE) {
+        return pages::index(app).await;
+    }
+    upgrade::upgrade(app, ip, request).await
 }
 
 async fn jwks(State(app): State<App>) -> Response {

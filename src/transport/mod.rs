@@ -9,6 +9,7 @@ mod http;
 mod listener;
 mod mount;
 mod origins;
+mod pages;
 mod upgrade;
 mod websocket;
 

@@ -55,7 +55,7 @@ pub(super) struct Connection {
     socket: Admitted,
     stream: Option<WebSocketStream<FrameTracker>>,
     /// Always run to its end, even if the client goes away.
-    request: Option<BoxFuture<'static, Reply>>,
+    request: Option<BoxFuture<'static, Option<Reply>>>,
     phase: Phase,
     is_unflushed: bool,
     unsent_pong_bytes: usize,
@@ -97,7 +97,7 @@ impl Connection {
     fn poll_request(&mut self, cx: &mut Context<'_>) {
         if let Some(Poll::Ready(reply)) = self.request.as_mut().map(|request| request.poll_unpin(cx)) {
             self.request = None;
-            self.reply(reply);
+            reply.into_iter().for_each(|reply| self.reply(reply));
         }
     }
 
@@ -139,7 +139,7 @@ impl Connection {
         match message {
             Message::Text(text) => {
                 let (service, peer) = (self.service.clone(), Peer::Socket(self.socket.clone()));
-                self.request = Some(Box::pin(async move { service.dispatch(&text, peer).await }));
+                self.request = Some(Box::pin(async move { service.dispatch_frame(&text, peer).await }));
             }
             Message::Binary(_) => {
                 let error =
@@ -188,13 +188,15 @@ impl Connection {
         for _ in 0..FRAMES_PER_TURN {
             self.poll_request(cx);
             let closing = self.socket.poll_close(cx);
-            if closing.is_ready() && self.request.is_none() {
+            let is_awaiting_side_calls =
+                closing == Poll::Ready(Close::Restarting) && self.socket.has_side_calls();
+            if closing.is_ready() && self.request.is_none() && !is_awaiting_side_calls {
                 return closing;
             }
             if let Poll::Ready(Err(_)) = self.poll_write(cx) {
                 self.socket.close(Close::Dead);
             }
-            if self.request.is_some() {
+            if self.request.is_some() || is_awaiting_side_calls {
                 // Nothing is read meanwhile, so the client cannot be blamed for its silence.
                 self.socket.heard();
                 return Poll::Pending;

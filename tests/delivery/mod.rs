@@ -17,7 +17,7 @@ async fn request_sign_up(hub: &TestHub, address: &str) -> Value {
 }
 
 /// Moves the clock through the hub's backoff until something arrives.
-async fn after_retries<T>(hub: &TestHub, mut take: impl FnMut() -> Option<T>) -> T {
+pub async fn after_retries<T>(hub: &TestHub, mut take: impl FnMut() -> Option<T>) -> T {
     let mut taken = None;
     eventually(async || {
         hub.clock.advance(100 * MILLISECOND);

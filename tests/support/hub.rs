@@ -1,7 +1,7 @@
 use std::{net::SocketAddr, path::PathBuf};
 
 use postern::{
-    Clock, Operator, Server, Settings,
+    Clock, Operator, Server, ServerBuilder, Settings,
     api::{CreateUser, Method, Stats},
 };
 use serde_json::{Value, json};
@@ -57,7 +57,11 @@ impl TestHub {
 
     /// Starts on the same directory, and on the port that `server.listen` names.
     pub async fn resume(&mut self) {
-        let builder = Server::builder(self.settings.clone()).clock(self.clock.clone());
+        self.resume_with(|builder| builder).await;
+    }
+
+    pub async fn resume_with(&mut self, customise: impl FnOnce(ServerBuilder) -> ServerBuilder) {
+        let builder = customise(Server::builder(self.settings.clone()).clock(self.clock.clone()));
         self.server = Some(builder.admin_password(ADMIN_PASSWORD).start().await.unwrap());
     }
 

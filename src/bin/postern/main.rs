@@ -1,5 +1,6 @@
 //! The `postern` program: the hub, and its operator commands.
 
+mod api_key;
 mod serve;
 mod user;
 
@@ -40,6 +41,9 @@ enum Command {
     /// Manage accounts, whether the hub is running or stopped
     #[command(subcommand)]
     User(user::Command),
+    /// Manage the keys with which a backend calls admin.* methods
+    #[command(subcommand)]
+    Apikey(api_key::Command),
     /// Manage the keys that sign access tokens
     #[command(subcommand)]
     Keys(KeysCommand),
@@ -103,29 +107,51 @@ fn main() -> ExitCode {
 
 fn run(cli: Cli) -> Outcome {
     let settings = cli.flags.load()?;
-    let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build();
     match cli.command {
         Command::Serve => serve::run(settings),
         Command::Config => Ok(write!(io::stdout(), "{}", settings.to_toml())?),
-        Command::User(command) => runtime()?.block_on(user::run(command, settings)),
-        Command::Keys(KeysCommand::Rotate) => runtime()?.block_on(rotate_keys(settings)),
-        Command::Status => runtime()?.block_on(status(settings)),
+        Command::User(command) => user::run(command, settings),
+        Command::Apikey(command) => {
+            let may_create = matches!(command, api_key::Command::Add { .. });
+            operate(settings, may_create, async |operator| api_key::run(operator, command).await)
+        }
+        Command::Keys(KeysCommand::Rotate) => operate(settings, false, rotate_keys),
+        Command::Status => operate(settings, false, status),
     }
 }
 
-async fn rotate_keys(settings: Settings) -> Outcome {
-    let mut operator = Operator::open(settings).await?;
-    let rotated = operator.call(&RotateKeys::new()).await;
-    operator.close().await;
-    Ok(writeln!(io::stdout(), "new tokens are signed with the key {}", rotated?.key_id)?)
+/// Runs an operator command on the hub, whether it is running or stopped.
+fn operate(
+    settings: Settings,
+    may_create: bool,
+    command: impl AsyncFnOnce(&mut Operator) -> Outcome,
+) -> Outcome {
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
+        let mut operator = if may_create {
+            Operator::open_or_create(settings).await?
+        } else {
+            Operator::open(settings).await?
+        };
+        let outcome = command(&mut operator).await;
+        operator.close().await;
+        outcome
+    })
 }
 
-async fn status(settings: Settings) -> Outcome {
-    let mut operator = Operator::open(settings).await?;
+async fn rotate_keys(operator: &mut Operator) -> Outcome {
+    let key_id = operator.call(&RotateKeys::new()).await?.key_id;
+    Ok(writeln!(io::stdout(), "new tokens are signed with the key {key_id}")?)
+}
+
+async fn status(operator: &mut Operator) -> Outcome {
     if !operator.is_hub_running() {
-        operator.close().await;
         return Err("No hub is running on this data directory.".into());
     }
     let stats = operator.call(&GetStats::new()).await?;
     Ok(writeln!(io::stdout(), "{}", serde_json::to_string_pretty(&stats)?)?)
+}
+
+fn format_time(unix_millis: u64) -> String {
+    humantime::format_rfc3339_seconds(std::time::UNIX_EPOCH + std::time::Duration::from_millis(unix_millis))
+        .to_string()
 }

@@ -8,7 +8,7 @@ use postern::{
     api::{CreateUser, DeleteUser, GetUsers, Profile, ProvisionedUser, Role, SetPassword},
 };
 
-use crate::Outcome;
+use crate::{Outcome, format_time, operate};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -60,19 +60,14 @@ impl PasswordSource {
     }
 }
 
-pub async fn run(command: Command, settings: Settings) -> Outcome {
+pub fn run(command: Command, settings: Settings) -> Outcome {
     // Read before the store is opened, so that a slow typist does not hold its lock.
     let password = match &command {
         Command::Add { password, .. } | Command::Passwd { password, .. } => password.read()?,
         _ => None,
     };
-    let mut operator = match command {
-        Command::Add { .. } => Operator::open_or_create(settings).await?,
-        _ => Operator::open(settings).await?,
-    };
-    let outcome = execute(&mut operator, command, password).await;
-    operator.close().await;
-    outcome
+    let may_create = matches!(command, Command::Add { .. });
+    operate(settings, may_create, async |operator| execute(operator, command, password).await)
 }
 
 async fn execute(operator: &mut Operator, command: Command, password: Option<Secret>) -> Outcome {
@@ -126,8 +121,7 @@ async fn list(operator: &mut Operator, is_json: bool) -> Outcome {
 }
 
 fn row(user: &Profile) -> String {
-    let created = std::time::UNIX_EPOCH + std::time::Duration::from_millis(user.created_time);
-    let created = humantime::format_rfc3339_seconds(created);
+    let created = format_time(user.created_time);
     let email = user.email.as_deref().unwrap_or("-").escape_debug();
     format!("{}  {created}  {:5}  {:20}  {email}", user.id, user.role, user.username)
 }

@@ -1,0 +1,69 @@
+//! The keys with which an app's backend calls `admin.*` methods.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+
+use super::{Hub, throttle::Throttle};
+use crate::{
+    error::{Error, ErrorKind, Result},
+    model::{Digest, Scope, Timestamp},
+};
+
+const FACT: &str = "api-keys";
+/// No session token starts so: a username cannot hold a `~`.
+pub(crate) const API_KEY_PREFIX: &str = "postern~";
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct ApiKey {
+    pub name: String,
+    pub hash: Digest,
+    pub prefixes: Vec<Scope>,
+    pub created_time: Timestamp,
+    #[serde(skip)]
+    pub throttle: Arc<Mutex<Throttle>>,
+}
+
+impl Hub {
+    /// The list as it is stored, and decoded.
+    pub async fn stored_api_keys(&self) -> Result<(String, Vec<ApiKey>)> {
+        let stored = self.store.settle_fact(FACT, "[]".into()).await?;
+        serde_json::from_str(&stored).map(|keys| (stored.clone(), keys)).map_err(Error::internal)
+    }
+
+    pub async fn load_api_keys(&self) -> Result<()> {
+        let (_, keys) = self.stored_api_keys().await?;
+        *self.api_keys.write() = keys.into_iter().map(Arc::new).collect();
+        Ok(())
+    }
+
+    pub async fn edit_api_keys<T>(&self, decide: impl FnOnce(&mut Vec<ApiKey>) -> Result<T>) -> Result<T> {
+        let _turn = self.fact_gate.lock().await;
+        let (stored, mut keys) = self.stored_api_keys().await?;
+        let decided = decide(&mut keys)?;
+        self.store.replace_fact(FACT, stored, serde_json::to_string(&keys).map_err(Error::internal)?).await?;
+        *self.api_keys.write() = keys.into_iter().map(Arc::new).collect();
+        Ok(decided)
+    }
+
+    pub fn admit_api_key(&self, token: &str, method: &str) -> Result<Arc<ApiKey>> {
+        let hash = Digest::of(token);
+        let key = self
+            .api_keys
+            .read()
+            .iter()
+            .find(|key| key.hash == hash)
+            .cloned()
+            .ok_or(ErrorKind::TOKEN_INVALID)?;
+        let mut throttle = key.throttle.lock();
+        throttle.admit(self.clock.uptime(), self.settings.limits.api_key_requests_per_second).map_err(
+            |wait| Error::too_many(wait, "This API key has made too many requests in the last second."),
+        )?;
+        drop(throttle);
+        if !key.prefixes.iter().any(|prefix| prefix.covers(method)) {
+            return Err(Error::new(ErrorKind::FORBIDDEN, "That method is outside this API key's prefixes."));
+        }
+        Ok(key)
+    }
+}

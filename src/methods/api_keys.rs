@@ -1,0 +1,142 @@
+//! Managing the keys of an app's backend. Only an operator can.
+
+use crate::{
+    error::{Error, ErrorKind, Result},
+    hub::{API_KEY_PREFIX, ApiKey},
+    model::{Digest, Scope, Secret, random_hex},
+    rpc::{Access, Call, Method, Nothing, Registry, Spec},
+    wire::{apply, params, wire},
+};
+
+const MAX_KEYS: usize = 100;
+const MAX_NAME_BYTES: usize = 64;
+const DEFAULT_PREFIXES: [&str; 3] = ["admin.publish", "admin.grantChannel", "admin.revokeChannel"];
+
+pub(super) fn register(registry: &mut Registry) {
+    registry.add(create).add(list).add(delete);
+}
+
+/// Makes an API key.
+#[apply(params)]
+pub struct CreateApiKey {
+    /// Up to 64 ASCII letters, digits, `.`, `_` or `-`.
+    #[new(into)]
+    pub name: String,
+    /// Prefixes of the `admin.*` methods that it may call. By default, publishing and grants.
+    #[new(default)]
+    pub prefixes: Option<Vec<String>>,
+}
+
+/// A new API key.
+#[apply(wire)]
+pub struct NewApiKey {
+    /// Send it as the token. It is not shown again.
+    pub key: Secret,
+}
+
+impl Method for CreateApiKey {
+    const SPEC: Spec = Spec::new("admin.createApiKey", Access::Operator);
+    type Output = NewApiKey;
+}
+
+async fn create(call: Call, CreateApiKey { name, prefixes }: CreateApiKey) -> Result<NewApiKey> {
+    let is_plain =
+        |text: &str| text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte));
+    if !(1..=MAX_NAME_BYTES).contains(&name.len()) || !is_plain(&name) {
+        return Err(Error::invalid(
+            "name",
+            format!("must be 1 to {MAX_NAME_BYTES} ASCII letters, digits, `.`, `_` or `-`"),
+        ));
+    }
+    let parse = |prefix: &String| {
+        let scope = Scope::parse("prefixes", Some(prefix))?
+            .filter(|_| prefix.starts_with("admin.") && is_plain(prefix));
+        scope.ok_or_else(|| Error::invalid("prefixes", "must each begin with `admin.`, and hold no wildcard"))
+    };
+    let prefixes = prefixes
+        .unwrap_or_else(|| DEFAULT_PREFIXES.map(String::from).into())
+        .iter()
+        .map(parse)
+        .collect::<Result<_>>()?;
+    let key = Secret::from(format!("{API_KEY_PREFIX}{}", random_hex()));
+    let record = ApiKey {
+        name,
+        hash: Digest::of(key.expose()),
+        prefixes,
+        created_time: call.hub.clock.now(),
+        throttle: Default::default(),
+    };
+    let adding = call.hub.edit_api_keys(|keys| {
+        if keys.iter().any(|key| key.name == record.name) {
+            return Err(Error::invalid("name", "is the name of another API key"));
+        }
+        if keys.len() >= MAX_KEYS {
+            return Err(Error::out_of_range(
+                "name",
+                format!("would be more than the {MAX_KEYS} API keys that a hub may have"),
+            ));
+        }
+        keys.push(record);
+        Ok(NewApiKey { key })
+    });
+    adding.await
+}
+
+/// Lists the API keys.
+#[apply(params)]
+pub struct GetApiKeys {}
+
+/// A hub's API keys.
+#[apply(wire)]
+pub struct ApiKeyList {
+    /// Oldest first.
+    pub keys: Vec<ApiKeyInfo>,
+}
+
+/// One API key.
+#[apply(wire)]
+pub struct ApiKeyInfo {
+    /// Its name.
+    pub name: String,
+    /// Prefixes of the methods that it may call.
+    pub prefixes: Vec<String>,
+    /// When it was made.
+    pub created_time: u64,
+}
+
+impl Method for GetApiKeys {
+    const SPEC: Spec = Spec::new("admin.getApiKeys", Access::Operator).read_only();
+    type Output = ApiKeyList;
+}
+
+async fn list(call: Call, _: GetApiKeys) -> Result<ApiKeyList> {
+    let describe = |key: ApiKey| ApiKeyInfo {
+        name: key.name,
+        prefixes: key.prefixes.iter().map(|prefix| prefix.as_str().into()).collect(),
+        created_time: key.created_time.millis(),
+    };
+    Ok(ApiKeyList { keys: call.hub.stored_api_keys().await?.1.into_iter().map(describe).collect() })
+}
+
+/// Ends an API key at once.
+#[apply(params)]
+pub struct DeleteApiKey {
+    /// Its name.
+    #[new(into)]
+    pub name: String,
+}
+
+impl Method for DeleteApiKey {
+    const SPEC: Spec = Spec::new("admin.deleteApiKey", Access::Operator).errors(&[ErrorKind::NOT_FOUND]);
+    type Output = Nothing;
+}
+
+async fn delete(call: Call, params: DeleteApiKey) -> Result<Nothing> {
+    let removing = call.hub.edit_api_keys(|keys| {
+        let index =
+            keys.iter().position(|key| key.name == params.name).ok_or_else(|| Error::not_found("API key"))?;
+        keys.remove(index);
+        Ok(Nothing {})
+    });
+    removing.await
+}

@@ -1,0 +1,105 @@
+//! App methods in any language: forwarded to `backend.url`.
+
+use std::sync::{Arc, atomic::Ordering::Relaxed};
+
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+use tokio::sync::Semaphore;
+
+use crate::{
+    Settings,
+    delivery::webhook::{self, Webhook},
+    error::{Error, Result, SetupError},
+    hub::{LiveAccount, events::Identity},
+    rpc::{Call, Registry},
+};
+
+const ENVELOPE: [&str; 4] = ["type", "requestId", "token", "clientId"];
+
+#[derive(Deserialize)]
+#[serde(tag = "type", rename_all = "camelCase")]
+enum Answer {
+    Ok { data: Option<Value> },
+    Error { error: Error },
+}
+
+struct Backend {
+    hook: Webhook,
+    places: Semaphore,
+}
+
+pub(crate) fn register(registry: &mut Registry, settings: &Settings) -> Result<(), SetupError> {
+    let prefixes = &settings.backend.prefixes;
+    if prefixes.is_empty() {
+        return Ok(());
+    }
+    let hook = Webhook::to_backend(settings, settings.backend.url.as_ref().map(|url| &url.0))?;
+    let hook =
+        hook.ok_or_else(|| SetupError("`backend.prefixes` is set, so set `backend.url` too.".into()))?;
+    let backend = Arc::new(Backend { hook, places: Semaphore::new(settings.backend.max_in_flight) });
+    registry.forward(prefixes, move |call, request| {
+        let backend = backend.clone();
+        async move { backend.forward(call, request).await }
+    })
+}
+
+/// One of an account's calls in flight.
+struct Share<'a>(&'a LiveAccount);
+
+impl Drop for Share<'_> {
+    fn drop(&mut self) {
+        self.0.backend_calls.fetch_sub(1, Relaxed);
+    }
+}
+
+impl Backend {
+    async fn forward(&self, call: Call, mut request: Map<String, Value>) -> Result<Value> {
+        let (hub, caller) = (&call.hub, call.caller()?);
+        // An eighth at most, so that one account's slow calls leave room for everyone else's.
+        let share = Share(&caller.credential.account);
+        let is_fair =
+            share.0.backend_calls.fetch_add(1, Relaxed) < hub.settings.backend.max_in_flight.div_ceil(8);
+        let place = self.places.try_acquire().ok().filter(|_| is_fair);
+        let _place =
+            place.ok_or_else(|| Error::unavailable("The app's backend has too many calls in flight."))?;
+
+        let [method, ..] = ENVELOPE.map(|name| request.shift_remove(name));
+        let body = json!({ "type": method, "params": request, "account": Identity::of(&caller.account), "sessionId": call.session()?.id });
+        let posting = self.hook.request(&rand::random(), body.to_string(), hub.clock.now());
+        let outcome = tokio::select! {
+            outcome = read_answer(posting, hub.settings.backend.reply_bytes.0) => outcome,
+            () = hub.clock.sleep_until(hub.clock.uptime() + hub.settings.backend.timeout) => Err("it timed out".into()),
+        };
+        match outcome {
+            Ok(Answer::Ok { data }) => Ok(data.unwrap_or_else(|| json!({}))),
+            Ok(Answer::Error { error }) => Err(error),
+            Err(cause) => {
+                tracing::warn!(cause, "a call to the backend failed");
+                Err(Error::unavailable(
+                    "The app's backend gave no usable answer. The call may or may not have taken effect.",
+                ))
+            }
+        }
+    }
+}
+
+async fn read_answer(request: reqwest::RequestBuilder, max_bytes: usize) -> Result<Answer, String> {
+    let mut response = request.send().await.map_err(webhook::describe)?;
+    let mut body = Vec::new();
+    while let Some(chunk) = response.chunk().await.map_err(webhook::describe)? {
+        if body.len() + chunk.len() > max_bytes {
+            return Err("its answer is larger than backend.reply_bytes".into());
+        }
+        body.extend_from_slice(&chunk);
+    }
+    match serde_json::from_slice(&body) {
+        // Only the hub speaks for tokens: `TOKEN_INVALID` would log the user out.
+        Ok(Answer::Error { error })
+            if !(400..600).contains(&error.code()) || error.name().starts_with("TOKEN_") =>
+        {
+            Err("its error has a code outside 400 to 599, or a name that begins with TOKEN_".into())
+        }
+        Ok(answer) => Ok(answer),
+        Err(_) => Err(format!("its answer, with status {}, is not an ok or error frame", response.status())),
+    }
+}
