@@ -1,0 +1,236 @@
+import { Calls, type CallsOptions, type Request } from "./calls.js";
+import { Emitter } from "./emitter.js";
+import { PosternError } from "./error.js";
+import { TRAITS, type HubEvents, type Methods } from "./generated.js";
+import { Link, type LinkOptions } from "./link.js";
+import { SavedToken, type TokenStorage } from "./saved-token.js";
+import { Follower, type Position, type Subscription } from "./subscription.js";
+import { isRecord, type Outcome, type Params, type Result } from "./types.js";
+
+export interface ClientOptions extends Partial<LinkOptions & CallsOptions> {
+  /** Where the token is kept between runs. Without it, only in memory. */
+  storage?: TokenStorage;
+  /** Default `postern.token`. */
+  storageKey?: string;
+  /** A session to resume, in place of the stored one. */
+  token?: string;
+}
+
+export interface ClientEvents extends HubEvents {
+  /** A socket is open, and bound to the session if there is one. */
+  connected: undefined;
+  /** The socket was lost, or could not be opened. */
+  disconnected: { reason: string };
+  /** A login or sign-up has succeeded. */
+  signedIn: undefined;
+  /** The session is over, even if it ended while the client was away. Show the login screen. */
+  signedOut: { reason: string };
+  /** The storage threw this. The session goes on in memory. */
+  storageFailed: unknown;
+  /** Every event from the hub, known to this version or not. */
+  event: { name: string; data: unknown };
+}
+
+type Arguments<M extends keyof Methods> = Record<never, never> extends Params<M> ? [params?: Params<M>] : [params: Params<M>];
+
+const DEFAULTS = {
+  firstBackoffMs: 1000,
+  longestBackoffMs: 15_000,
+  probeAfterMs: 25_000,
+  answerWithinMs: 10_000,
+  timeoutMs: 30_000,
+  requestsPerSecond: 10,
+  messageBytes: 65_536,
+};
+
+/** One socket to a hub, kept open while there is a session or a call to make. */
+export class Client extends Emitter<ClientEvents> {
+  /** Resolves once the stored token has been read. Calls need not wait for it. */
+  readonly ready: Promise<void>;
+  private readonly link: Link;
+  private readonly calls: Calls;
+  private readonly saved: SavedToken;
+  private readonly followers = new Map<unknown, Follower>();
+  private state: "loading" | "running" | "closed" = "loading";
+  private currentToken?: string;
+
+  /** `url` is the hub's, as `ws://`, `wss://`, `http://` or `https://`. */
+  constructor(url: string, options: ClientOptions = {}) {
+    super();
+    const settings = { ...DEFAULTS, WebSocket: options.WebSocket ?? globalThis.WebSocket };
+    for (const name of Object.keys(DEFAULTS) as (keyof typeof DEFAULTS)[]) {
+      settings[name] = options[name] ?? DEFAULTS[name];
+      if (!(settings[name] >= 0 && settings[name] < 2 ** 31)) throw new RangeError(`${name} must be a number from 0 to ${2 ** 31 - 1}.`);
+    }
+    if (!/^(ws|http)s?:\/\/[^/]/.test(url)) throw new TypeError("The hub's URL must begin with ws://, wss://, http:// or https://.");
+    if (!settings.WebSocket) throw new TypeError("This runtime has no WebSocket. Pass one, such as that of the ws package, as the WebSocket option.");
+
+    this.link = new Link(url.replace(/^http/, "ws"), settings, {
+      needsLink: () => this.state === "running" && (this.currentToken !== undefined || this.calls.hasWaiting || this.followers.size > 0),
+      opened: () => this.opened(),
+      received: (frame) => (frame.type === "event" ? this.hear(String(frame.event), frame.data) : this.calls.answer(frame)),
+      lost: (reason) => this.lost(reason),
+    });
+    this.calls = new Calls(this.link, settings, () => this.currentToken);
+    this.saved = new SavedToken(options.storage, options.storageKey ?? "postern.token", (error) => this.emit("storageFailed", error));
+    this.ready = this.saved.load().then((stored) => {
+      this.currentToken = options.token ?? stored;
+      if (this.state === "loading") this.state = "running";
+      this.link.ensure();
+    });
+  }
+
+  /** The session's token, if there is a session. */
+  get token(): string | undefined {
+    return this.currentToken;
+  }
+
+  /** Calls a built-in method. Rejects with a `PosternError`. */
+  call<M extends keyof Methods>(type: M, ...[params]: Arguments<M>): Promise<Result<M>> {
+    const hasKey = type === "channel.publish" && isRecord(params) && typeof (params as { key?: unknown }).key === "string";
+    return this.callApp(type, params, { repeatable: hasKey || TRAITS.get(type)?.readOnly });
+  }
+
+  /** Calls one of the app's own methods. Only a `repeatable` one is sent again after a lost link. */
+  callApp<Output = unknown>(type: string, params: object = {}, { repeatable = false } = {}): Promise<Output> {
+    return new Promise((resolve, reject) => {
+      if (this.state === "closed") throw new PosternError("CLOSED", "The client was closed.");
+      this.send(type, snapshot(params), repeatable ? "repeat" : "fail", (outcome) =>
+        outcome.error ? reject(outcome.error) : resolve(outcome.data as Output),
+      );
+    });
+  }
+
+  /** Publishes under a key, so that a lost link neither loses nor doubles the message. */
+  publish(channel: string, data: unknown, key: string = randomKey()): Promise<Result<"channel.publish">> {
+    return this.call("channel.publish", { channel, data, key });
+  }
+
+  /** Follows a channel until the subscription is closed, or its access or session ends. */
+  subscribe(channel: string, { since }: { since?: Position } = {}): Subscription {
+    if (this.state === "closed") throw new PosternError("CLOSED", "The client was closed.");
+    if (this.followers.has(channel)) throw new PosternError("INVALID_CALL", `This client is subscribed to ${channel} already.`);
+    const follower = new Follower(channel, since, {
+      send: (type, params, settle) => {
+        if (this.link.isOpen) this.send(type, params, "abandon", settle);
+      },
+      forget: () => this.followers.delete(channel),
+    });
+    this.followers.set(channel, follower);
+    follower.catchUp();
+    this.link.ensure();
+    return follower;
+  }
+
+  /** Probes the link, or reconnects without waiting. Call it when the network or the app comes back. */
+  wake(): void {
+    this.link.wake();
+  }
+
+  /** Closes the socket for good; the session lives on. Resolves once the storage is up to date. */
+  close(): Promise<void> {
+    this.state = "closed";
+    this.link.close();
+    this.calls.close();
+    this.endSubscriptions("closed");
+    return this.saved.flushed();
+  }
+
+  private send(type: string, params: object, onLoss: Request["onLoss"], settle: (outcome: Outcome) => void): void {
+    this.calls.add({
+      type,
+      params,
+      onLoss,
+      settle: (outcome, token) => {
+        this.trackSession(type, outcome, token);
+        settle(outcome);
+      },
+    });
+  }
+
+  private trackSession(type: string, outcome: Outcome, sentToken: string | undefined): void {
+    // A sign-up with no address to verify logs in too.
+    const isLogin = TRAITS.get(type)?.login || type === "account.signUp";
+    const issued = !outcome.error && isRecord(outcome.data) ? outcome.data.token : undefined;
+    const kind = outcome.error?.kind;
+    if (typeof issued === "string" && (isLogin || type === "account.changeUsername")) {
+      if (isLogin && this.currentToken) this.endSubscriptions("signedOut");
+      this.currentToken = issued;
+      this.saved.save(issued);
+      if (isLogin) this.emit("signedIn", undefined);
+      else this.catchUp();
+    } else if (isLogin && this.currentToken && this.link.isOpen) {
+      // A login that gave no token may have unbound the socket from the session that it had.
+      this.bind(() => undefined);
+      this.catchUp();
+    } else if (kind === "TOKEN_INVALID" || kind === "TOKEN_EXPIRED") {
+      if (sentToken === this.currentToken) this.signOut(kind === "TOKEN_INVALID" ? "invalid" : "expired");
+    } else if (!outcome.error && (type === "account.logout" || type === "account.delete")) {
+      this.signOut(type === "account.logout" ? "logout" : "accountDeleted");
+    }
+  }
+
+  private opened(): void {
+    const announce = () => this.emit("connected", undefined);
+    const hasSession = this.currentToken !== undefined;
+    if (hasSession) this.bind(announce);
+    this.catchUp();
+    this.calls.pump();
+    if (!hasSession) announce();
+  }
+
+  private bind(done: () => void): void {
+    this.send("empty", {}, "abandon", ({ error }) => {
+      // An unbound socket would never hear that its session has ended.
+      if (error && this.currentToken) this.link.drop(error.message);
+      else done();
+    });
+  }
+
+  private catchUp(): void {
+    this.followers.forEach((follower) => follower.catchUp());
+  }
+
+  private lost(reason: string): void {
+    this.followers.forEach((follower) => follower.suspend());
+    this.calls.linkLost();
+    this.emit("disconnected", { reason });
+  }
+
+  private hear(name: string, data: unknown): void {
+    if (!isRecord(data)) return;
+    if (name === "session.ended") this.signOut(String(data.reason));
+    this.followers.get(data.channel)?.hear(name, data);
+    // The client's own events have no dot, so the hub's cannot pose as them.
+    if (name.includes(".")) this.emit(name as keyof HubEvents, data as never);
+    this.emit("event", { name, data });
+  }
+
+  private signOut(reason: string): void {
+    if (this.currentToken === undefined) return;
+    this.saved.forget(this.currentToken);
+    this.currentToken = undefined;
+    this.endSubscriptions("signedOut");
+    this.emit("signedOut", { reason });
+  }
+
+  private endSubscriptions(reason: string): void {
+    [...this.followers.values()].forEach((follower) => follower.end(reason));
+  }
+}
+
+/** A call may wait in the queue while its caller reuses the object. */
+function snapshot(params: object): object {
+  const reserved = ["type", "requestId", "token"].find((name) => isRecord(params) && name in params);
+  if (reserved) throw new PosternError("INVALID_CALL", `A parameter cannot be named ${reserved}.`);
+  try {
+    return JSON.parse(JSON.stringify(params)) as object;
+  } catch (error) {
+    throw new PosternError("INVALID_CALL", `The parameters are not JSON: ${String(error)}`);
+  }
+}
+
+/** Unique rather than secret, and React Native has no `crypto`. */
+function randomKey(): string {
+  return [Date.now(), Math.random(), Math.random()].map((part) => part.toString(36)).join("-");
+}

@@ -1,0 +1,20 @@
+import type { ErrorBody, HubErrorName } from "./generated.js";
+
+type LocalErrorName = "UNREACHABLE" | "OUTCOME_UNKNOWN" | "INVALID_CALL" | "CLOSED";
+
+/** An app's methods, and later hubs, add names of their own. */
+export type ErrorName = HubErrorName | LocalErrorName | (string & Record<never, never>);
+
+/** A failed call. `message` is a sentence for a person, and `kind` is for programs. */
+export class PosternError extends Error {
+  override readonly name = "PosternError";
+
+  constructor(
+    readonly kind: ErrorName,
+    message: string,
+    /** What the hub answered, if it did. */
+    readonly body?: ErrorBody,
+  ) {
+    super(message);
+  }
+}

@@ -1,0 +1,1012 @@
+// Generated from protocol/asyncapi.json by `npm run generate`. Do not edit.
+
+/** Each built-in method's parameters and result. */
+export interface Methods {
+  /** Sends a code to a new address. One that another account holds gets a notice instead, and the reply is the same. */
+  "account.addAddress": {
+    params: {
+      /** The kind of address. */
+      deliveryMethod: "email" | "phone";
+      /** An email address, or a phone number with its country code. */
+      address: string;
+      /** Needed once the session is `sessions.confirm_window` old. */
+      password?: string | null;
+    };
+    result: {
+      /** Good for its one purpose, for 10 minutes, on any socket. */
+      ticket: string;
+    };
+  };
+  /** Adds the passkey that the authenticator made. An account may have 20. */
+  "account.addPasskey": {
+    params: {
+      /** From `account.createPasskey`. */
+      ticket: string;
+      /** The result of `navigator.credentials.create`, in WebAuthn's JSON form. */
+      credential: Record<string, unknown>;
+      /** How it appears in the list. */
+      name?: string | null;
+    };
+    result: {
+      /** Its credential id, in base64url. */
+      id: string;
+    };
+  };
+  /** As `account.addAddress`, but the mail also holds a link that confirms. If `addresses.confirm_change` is off, the address changes at once. */
+  "account.changeEmail": {
+    params: {
+      /** The new address. */
+      email: string;
+      /** The account's password. */
+      password: string;
+    };
+    result: {
+      /** For `account.verifyAddress`; absent if the change is already made. */
+      ticket?: string | null;
+    };
+  };
+  /** Changes the password, ends the other sessions, and echoes the caller's token, which stays valid. The session must be `sessions.min_age` old, unless the password is provisional. */
+  "account.changePassword": {
+    params: {
+      /** The current password. */
+      oldPassword: string;
+      /** At least `passwords.min_length` characters, and not a common password. */
+      newPassword: string;
+      /** Leaves the other sessions logged in. */
+      keepOtherSessions?: boolean | null;
+    };
+    result: {
+      /** The session's token. */
+      token: string;
+    };
+  };
+  /** Changes the username, and returns a new token for this session. The old token and all other sessions end. A JWT's holder gets that JWT back. The session must be `sessions.min_age` old. */
+  "account.changeUsername": {
+    params: {
+      /** 3 to 64 letters or digits of any script, `.`, `_` or `-`. */
+      username: string;
+    };
+    result: {
+      /** The session's token. */
+      token: string;
+    };
+  };
+  /** Says whether the caller could take a username. */
+  "account.checkUsernameAvailable": {
+    params: {
+      /** The name to check. */
+      username: string;
+    };
+    result: {
+      /** False if another account holds the name or a look-alike of it. */
+      available: boolean;
+    };
+  };
+  /** Finishes `account.changeEmail` from the link in its mail, on any device. It works only while the session that asked for the change lives. */
+  "account.confirmEmail": {
+    params: {
+      /** The link's `confirm_token`. */
+      confirmToken: string;
+    };
+    result: Record<string, never>;
+  };
+  /** Gives the options for `navigator.credentials.create`. */
+  "account.createPasskey": {
+    params: {
+      /** Needed once the session is `sessions.confirm_window` old. */
+      password?: string | null;
+    };
+    result: {
+      /** Send it back with the authenticator's answer. */
+      ticket: string;
+      /** The options for the browser, in WebAuthn's JSON form. */
+      publicKey: Record<string, unknown>;
+    };
+  };
+  /** Replaces the recovery codes. They are no second factor by themselves. */
+  "account.createRecoveryCodes": {
+    params: {
+      /** Needed once the session is `sessions.confirm_window` old. */
+      password?: string | null;
+    };
+    result: {
+      /** Ten of them. They are not shown again. */
+      recoveryCodes: Array<string>;
+    };
+  };
+  /** Makes a TOTP secret, which this session may turn on within 10 minutes. */
+  "account.createTotp": {
+    params: {
+      /** Needed once the session is `sessions.confirm_window` old. */
+      password?: string | null;
+    };
+    result: {
+      /** An `otpauth://` URI, to show as a QR code. */
+      uri: string;
+      /** The secret in base32, to type in. */
+      secret: string;
+    };
+  };
+  /** Deletes the account for good, and frees its username and addresses. The session must be `sessions.min_age` old. */
+  "account.delete": {
+    params: {
+      /** The account's password. */
+      password: string;
+    };
+    result: Record<string, never>;
+  };
+  /** Keeps an address, but sends it no more login codes. */
+  "account.disableAddress": {
+    params: {
+      /** Which address. */
+      deliveryMethod: "email" | "phone";
+      /** Needed once the session is `sessions.confirm_window` old. */
+      password?: string | null;
+    };
+    result: Record<string, never>;
+  };
+  /** Turns TOTP off. With the last passkey or TOTP gone, addresses that the owner had disabled come back on. */
+  "account.disableTotp": {
+    params: {
+      /** A TOTP or recovery code. */
+      code: string;
+    };
+    result: Record<string, never>;
+  };
+  /** Makes an address a second factor. */
+  "account.enableAddress": {
+    params: {
+      /** Which address. */
+      deliveryMethod: "email" | "phone";
+      /** Needed once the session is `sessions.confirm_window` old. */
+      password?: string | null;
+    };
+    result: Record<string, never>;
+  };
+  /** Turns on the secret that this session last made, and replaces the recovery codes. */
+  "account.enableTotp": {
+    params: {
+      /** The app's current code. It is spent, so the next login needs a later one. */
+      code: string;
+    };
+    result: {
+      /** Ten of them. They are not shown again. */
+      recoveryCodes: Array<string>;
+    };
+  };
+  /** Gives all that the hub holds on the account, less its secrets. */
+  "account.export": {
+    params: Record<string, never>;
+    result: {
+      /** As `account.getProfile` gives it. */
+      profile: {
+        /** A ULID that never changes. */
+        id: string;
+        /** In the letter case that its owner chose. */
+        username: string;
+        /** What the account may do. */
+        role: "user" | "admin";
+        /** Its verified email address. */
+        email?: string | null;
+        /** Its verified phone number, in E.164 form. */
+        phone?: string | null;
+        /** The second factors that a login must pass one of: `device` (a passkey), `totp`, `email`, `phone`. */
+        secondFactors: Array<string>;
+        /** When it was created. */
+        createdTime: number;
+      };
+      /** As `account.getSessions` gives them. */
+      sessions: Array<{
+        /** 64 hex digits, unrelated to the token. */
+        id: string;
+        /** How the device described itself; empty if it did not. */
+        device: string;
+        /** When it logged in. */
+        loginTime: number;
+        /** When it was last used. */
+        lastUsedTime: number;
+        /** Where it logged in from. */
+        ip: string;
+        /** Whether it made this request. */
+        isCurrent: boolean;
+      }>;
+      /** As `account.getPasskeys` gives them. */
+      passkeys: Array<{
+        /** Its credential id, in base64url. */
+        id: string;
+        /** What its owner called it. */
+        name: string;
+        /** When it was added. */
+        createdTime: number;
+        /** When it last logged in. */
+        lastUsedTime?: number | null;
+      }>;
+      /** As `account.getTrustedDevices` gives them. */
+      trustedDevices: Array<{
+        /** Its name. */
+        device: string;
+        /** When it was trusted. */
+        createdTime: number;
+        /** When that ends. */
+        expiryTime: number;
+      }>;
+      /** Every entry that `account.getActivity` has. */
+      activity: Array<{
+        /** What happened, such as `login`, `loginFailed`, `passwordChanged` or `usernameChanged`. */
+        kind: string;
+        /** When. No two entries of an account have the same time. */
+        time: number;
+        /** The client's address; null if an operator acted. */
+        ip?: string | null;
+        /** How the device described itself. */
+        device: string;
+      }>;
+      /** The last addresses that it logged in from. */
+      knownNetworks: Array<string>;
+      /** The public half of its login key, in base64. */
+      publicKey?: string | null;
+    };
+  };
+  /** Lists logins, failed logins and credential changes. The hub keeps the last 100 of each. */
+  "account.getActivity": {
+    params: {
+      /** How many entries to return; 50 by default. */
+      limit?: number | null;
+      /** Only entries before this time. To page, pass the `time` of the last entry. */
+      before?: number | null;
+    };
+    result: {
+      /** Newest first. */
+      entries: Array<{
+        /** What happened, such as `login`, `loginFailed`, `passwordChanged` or `usernameChanged`. */
+        kind: string;
+        /** When. No two entries of an account have the same time. */
+        time: number;
+        /** The client's address; null if an operator acted. */
+        ip?: string | null;
+        /** How the device described itself. */
+        device: string;
+      }>;
+    };
+  };
+  /** Gives a challenge for a key login. It lasts 60 seconds, and looks the same for unknown names. */
+  "account.getChallenge": {
+    params: {
+      /** By default, the first admin. */
+      username?: string | null;
+    };
+    result: {
+      /** When it expires, in Unix seconds. */
+      exp: number;
+      /** This challenge's X25519 public key: the proof's `aud`. */
+      spk: string;
+      /** The proof's `jti`. */
+      jti: string;
+      /** The name that it is for. */
+      lbl: string;
+      /** The hub's public key, which never changes. Its text salts the passphrase. */
+      eid: string;
+    };
+  };
+  /** Gives the options for `navigator.credentials.get`. */
+  "account.getPasskeyChallenge": {
+    params: {
+      /** From `SECOND_FACTOR_REQUIRED`. Without one, the login is passwordless, and the authenticator must verify its user. */
+      ticket?: string | null;
+    };
+    result: {
+      /** Send it back with the authenticator's answer. */
+      ticket: string;
+      /** The options for the browser, in WebAuthn's JSON form. */
+      publicKey: Record<string, unknown>;
+    };
+  };
+  /** Lists the account's passkeys. */
+  "account.getPasskeys": {
+    params: Record<string, never>;
+    result: {
+      /** Oldest first. */
+      passkeys: Array<{
+        /** Its credential id, in base64url. */
+        id: string;
+        /** What its owner called it. */
+        name: string;
+        /** When it was added. */
+        createdTime: number;
+        /** When it last logged in. */
+        lastUsedTime?: number | null;
+      }>;
+    };
+  };
+  /** Describes the caller's account. */
+  "account.getProfile": {
+    params: Record<string, never>;
+    result: {
+      /** A ULID that never changes. */
+      id: string;
+      /** In the letter case that its owner chose. */
+      username: string;
+      /** What the account may do. */
+      role: "user" | "admin";
+      /** Its verified email address. */
+      email?: string | null;
+      /** Its verified phone number, in E.164 form. */
+      phone?: string | null;
+      /** The second factors that a login must pass one of: `device` (a passkey), `totp`, `email`, `phone`. */
+      secondFactors: Array<string>;
+      /** When it was created. */
+      createdTime: number;
+    };
+  };
+  /** Lists the account's sessions. */
+  "account.getSessions": {
+    params: Record<string, never>;
+    result: {
+      /** The current one first, then the most recently used. */
+      sessions: Array<{
+        /** 64 hex digits, unrelated to the token. */
+        id: string;
+        /** How the device described itself; empty if it did not. */
+        device: string;
+        /** When it logged in. */
+        loginTime: number;
+        /** When it was last used. */
+        lastUsedTime: number;
+        /** Where it logged in from. */
+        ip: string;
+        /** Whether it made this request. */
+        isCurrent: boolean;
+      }>;
+    };
+  };
+  /** Counts the account's sessions. */
+  "account.getSessionsCount": {
+    params: Record<string, never>;
+    result: {
+      /** How many. */
+      sessions: number;
+    };
+  };
+  /** Lists the trusted devices. */
+  "account.getTrustedDevices": {
+    params: Record<string, never>;
+    result: {
+      /** Newest first. */
+      devices: Array<{
+        /** Its name. */
+        device: string;
+        /** When it was trusted. */
+        createdTime: number;
+        /** When that ends. */
+        expiryTime: number;
+      }>;
+    };
+  };
+  /** Gives a short-lived access token for this session, with what renews it. It needs the session's own token, not a JWT. A session keeps the 16 sets that were refreshed most recently. */
+  "account.issueTokens": {
+    params: Record<string, never>;
+    result: {
+      /** A JWT, which works as `token` together with `clientId`, or in a signed request. */
+      accessToken: string;
+      /** For `account.refreshTokens`. */
+      refreshToken: string;
+      /** The key material that signs requests with this access token, in base64. */
+      ikm: string;
+      /** Keep it apart from the access token. */
+      clientId: string;
+      /** When the access token expires. */
+      expiresAt: number;
+    };
+  };
+  /** Logs in, and binds the socket to the new session. If the account has a second factor and none is given, the error holds a `ticket` to go on with. */
+  "account.login": {
+    params: {
+      /** The username in any letter case, or a verified email address or phone number. */
+      username: string;
+      /** The account's password. */
+      password: string;
+      /** How this device appears in the list of sessions. */
+      device?: string | null;
+      /** A TOTP code, a recovery code, or the code last sent for a login. */
+      code?: string | null;
+      /** For a trusted `device`: the hub's time, a hyphen and a random UUID. */
+      trustSalt?: string | null;
+      /** The hex SHA-256 of `trustSalt`, a hyphen and the trust token. */
+      trustHash?: string | null;
+    };
+    result: {
+      /** The session's token. */
+      token: string;
+    };
+  };
+  /** Finishes a login with a code. The ticket dies after 5 wrong ones. */
+  "account.loginWithCode": {
+    params: {
+      /** From `SECOND_FACTOR_REQUIRED`. */
+      ticket: string;
+      /** The code that was sent, a TOTP code or a recovery code. */
+      code: string;
+    };
+    result: {
+      /** The session's token. */
+      token: string;
+    };
+  };
+  /** Logs in with the answer to a challenge. The token is a JWT, which lasts until the proof's `exp` and at most 8 hours. Second factors still apply. */
+  "account.loginWithKey": {
+    params: {
+      /** The proof: a JWT signed with the shared secret. */
+      auth: string;
+      /** How this device appears in the list of sessions. */
+      device?: string | null;
+      /** A TOTP code, a recovery code, or the code last sent for a login. */
+      code?: string | null;
+    };
+    result: {
+      /** The session's token. */
+      token: string;
+    };
+  };
+  /** Finishes a login with a passkey's answer. */
+  "account.loginWithPasskey": {
+    params: {
+      /** From `account.getPasskeyChallenge`. */
+      ticket: string;
+      /** The result of `navigator.credentials.get`, in WebAuthn's JSON form. */
+      credential: Record<string, unknown>;
+      /** How this device appears in the list of sessions. */
+      device?: string | null;
+    };
+    result: {
+      /** The session's token. */
+      token: string;
+    };
+  };
+  /** Ends this session. */
+  "account.logout": {
+    params: Record<string, never>;
+    result: Record<string, never>;
+  };
+  /** Ends every session but this one, and says how many ended. */
+  "account.logoutOtherSessions": {
+    params: Record<string, never>;
+    result: {
+      /** How many. */
+      sessions: number;
+    };
+  };
+  /** Ends one of the account's sessions. */
+  "account.logoutSession": {
+    params: {
+      /** The session's id, from `account.getSessions`. */
+      id: string;
+    };
+    result: Record<string, never>;
+  };
+  /** Replaces the access token, refresh token and `ikm`. The refresh token before the current one gets the same answer again; any older one ends the session. */
+  "account.refreshTokens": {
+    params: {
+      /** The latest refresh token. */
+      refreshToken: string;
+    };
+    result: {
+      /** A JWT, which works as `token` together with `clientId`, or in a signed request. */
+      accessToken: string;
+      /** For `account.refreshTokens`. */
+      refreshToken: string;
+      /** The key material that signs requests with this access token, in base64. */
+      ikm: string;
+      /** Keep it apart from the access token. */
+      clientId: string;
+      /** When the access token expires. */
+      expiresAt: number;
+    };
+  };
+  /** Takes an address off the account. */
+  "account.removeAddress": {
+    params: {
+      /** Which address. */
+      deliveryMethod: "email" | "phone";
+      /** Needed once the session is `sessions.confirm_window` old. */
+      password?: string | null;
+    };
+    result: Record<string, never>;
+  };
+  /** Removes the login key. Other sessions that it opened end. */
+  "account.removeKey": {
+    params: Record<string, never>;
+    result: Record<string, never>;
+  };
+  /** Removes a passkey. With the last passkey or TOTP gone, addresses that the owner had disabled come back on. */
+  "account.removePasskey": {
+    params: {
+      /** From `account.getPasskeys`. */
+      id: string;
+      /** Needed once the session is `sessions.confirm_window` old. */
+      password?: string | null;
+    };
+    result: Record<string, never>;
+  };
+  /** Mails a link that resets the password. The reply is the same whether or not the address is known. */
+  "account.requestPasswordReset": {
+    params: {
+      /** A signed-in caller may leave it out, to use their own. */
+      email?: string | null;
+    };
+    result: Record<string, never>;
+  };
+  /** Sends a ticket's code, or sends it again. It stays the same code, with the same deadline and count of wrong tries. */
+  "account.resendCode": {
+    params: {
+      /** From a sign-up, a login or a new address. */
+      ticket: string;
+      /** For a login, which of its `options` to send to. */
+      deliveryMethod?: "email" | "phone" | null;
+    };
+    result: Record<string, never>;
+  };
+  /** Sets a new password, and ends every session, trusted device, ticket and reset link. Second factors stay. It does not log in. */
+  "account.resetPassword": {
+    params: {
+      /** The link's `reset_token`. */
+      resetToken: string;
+      /** At least `passwords.min_length` characters, and not a common password. */
+      newPassword: string;
+      /** A TOTP or recovery code. If TOTP is on, leaving it out gets `MISSING_PARAMETER`. */
+      code?: string | null;
+    };
+    result: Record<string, never>;
+  };
+  /** Sets the account's one login key. Other sessions that the old key opened end. */
+  "account.setKey": {
+    params: {
+      /** An X25519 public key, in base64. */
+      publicKey: string;
+      /** The widest scope that a login may ask for, and the one that it gets by default. */
+      scope?: string | null;
+      /** Needed once the session is `sessions.confirm_window` old. */
+      password?: string | null;
+    };
+    result: Record<string, never>;
+  };
+  /** Begins a sign-up, and sends a code to the address. A taken address gets the same reply, and a notice in place of the code. If `signup.mode` is `open`, leave the address out to get a token at once. */
+  "account.signUp": {
+    params: {
+      /** The kind of address. */
+      deliveryMethod?: "email" | "phone" | null;
+      /** An email address, or a phone number with its country code. */
+      address?: string | null;
+      /** At least `passwords.min_length` characters, and not a common password. */
+      password: string;
+      /** Generated if absent. */
+      username?: string | null;
+      /** How this device appears in the list of sessions. */
+      device?: string | null;
+    };
+    result: {
+      /** For `account.verifySignUp`. */
+      ticket?: string | null;
+      /** The new account's first session, if there was no address to verify. */
+      token?: string | null;
+    };
+  };
+  /** Lets a device log in with the password alone, for `trust.expiry` or until the password or a factor changes. If the account has a second factor, this session must have passed it at login. Past 20 devices, the oldest is no longer trusted. */
+  "account.trustDevice": {
+    params: {
+      /** The `device` that its logins will give. */
+      device: string;
+      /** The account's password. */
+      password: string;
+      /** If given, it must be the caller's own username or address. */
+      username?: string | null;
+    };
+    result: {
+      /** The trust token. Keep it on the device, and never send it. */
+      id: string;
+    };
+  };
+  /** Stops trusting a device. Its sessions stay. */
+  "account.untrustDevice": {
+    params: {
+      /** Its name. */
+      device: string;
+    };
+    result: Record<string, never>;
+  };
+  /** Makes a new address the account's own, in place of the one of its kind. Both are told, and reset links stop working. */
+  "account.verifyAddress": {
+    params: {
+      /** From `account.addAddress` or `account.changeEmail`. */
+      ticket: string;
+      /** The six digits that were sent. */
+      code: string;
+      /** Keeps the address from being a second factor. */
+      isDisabled?: boolean | null;
+    };
+    result: Record<string, never>;
+  };
+  /** Finishes a sign-up: only now does the account exist. The ticket dies after 5 wrong codes. */
+  "account.verifySignUp": {
+    params: {
+      /** From `account.signUp`. */
+      ticket: string;
+      /** The six digits that were sent. */
+      code: string;
+    };
+    result: {
+      /** The session's token. */
+      token: string;
+    };
+  };
+  /** Says whether an access token is good now, which includes that its session lives. An expired one gets `TOKEN_INVALID` too. It is limited by `limits.verifications_per_minute`. */
+  "account.verifyToken": {
+    params: {
+      /** A JWT of this hub. */
+      accessToken: string;
+    };
+    result: {
+      /** Its claims. */
+      claims: Record<string, unknown>;
+    };
+  };
+  /** Lets an account read and write a private channel, until that is revoked. An account may have 1,000 grants. */
+  "admin.grantChannel": {
+    params: {
+      /** A `private:` channel. */
+      channel: string;
+      /** The account's id, username or address. */
+      account: string;
+    };
+    result: Record<string, never>;
+  };
+  /** Publishes as the app, to any channel. The message's `from` is null. */
+  "admin.publish": {
+    params: {
+      /** The channel. */
+      channel: string;
+      /** Any JSON. */
+      data: unknown;
+      /** A retry with the same key is not sent twice, while the first is still in the history. */
+      key?: string | null;
+    };
+    result: {
+      /** Its place in the channel. */
+      offset: number;
+    };
+  };
+  /** Takes a grant away, if there is one. The account's sockets are unsubscribed before the reply. */
+  "admin.revokeChannel": {
+    params: {
+      /** A `private:` channel. */
+      channel: string;
+      /** The account's id, username or address. */
+      account: string;
+    };
+    result: Record<string, never>;
+  };
+  /** Gives a channel's latest messages, up to 256 KiB of them. */
+  "channel.getHistory": {
+    params: {
+      /** The channel. */
+      channel: string;
+      /** How many; 50 by default. */
+      limit?: number | null;
+      /** Only messages before this offset. */
+      before?: number | null;
+    };
+    result: {
+      /** Oldest first. */
+      messages: Array<{
+        /** The channel. */
+        channel: string;
+        /** The channel's epoch. */
+        epoch: string;
+        /** One more than the message before. */
+        offset: number;
+        /** When it was published. */
+        time: number;
+        /** Who published it; null for the app. */
+        from?: {
+          /** The account's id. */
+          id: string;
+          /** Its username. */
+          username: string;
+        } | null;
+        /** What they published. */
+        data: unknown;
+      }>;
+    };
+  };
+  /** Lists the accounts that are subscribed to a channel. */
+  "channel.getPresence": {
+    params: {
+      /** The channel. */
+      channel: string;
+    };
+    result: {
+      /** Each account once, up to 1,000. */
+      members: Array<{
+        /** The account's id. */
+        id: string;
+        /** Its username. */
+        username: string;
+      }>;
+      /** How many there are in all. */
+      count: number;
+    };
+  };
+  /** Sends a message to a channel's subscribers, this socket among them if it is one. Messages are kept in memory only. */
+  "channel.publish": {
+    params: {
+      /** A public channel, or a private one that the account has been granted. */
+      channel: string;
+      /** Any JSON. */
+      data: unknown;
+      /** A retry with the same key is not sent twice, while the first is still in the history. */
+      key?: string | null;
+    };
+    result: {
+      /** Its place in the channel. */
+      offset: number;
+    };
+  };
+  /** Subscribes this socket, and returns what it has missed. The channel's events follow the reply. */
+  "channel.subscribe": {
+    params: {
+      /** `public:NAME`, `private:NAME` or `user:ACCOUNT_ID`. */
+      channel: string;
+      /** Where to catch up from. Without it, only new messages come. */
+      since?: {
+        /** The `epoch` of the last reply or message seen. */
+        epoch: string;
+        /** Its `offset`. */
+        offset: number;
+      } | null;
+    };
+    result: {
+      /** It changes when the channel's history is lost, as at a restart. */
+      epoch: string;
+      /** The offset that `messages` reach. */
+      offset: number;
+      /** What was published after `since` and is still kept, oldest first. */
+      messages: Array<{
+        /** The channel. */
+        channel: string;
+        /** The channel's epoch. */
+        epoch: string;
+        /** One more than the message before. */
+        offset: number;
+        /** When it was published. */
+        time: number;
+        /** Who published it; null for the app. */
+        from?: {
+          /** The account's id. */
+          id: string;
+          /** Its username. */
+          username: string;
+        } | null;
+        /** What they published. */
+        data: unknown;
+      }>;
+      /** False if there is a gap between `since` and `messages`. */
+      recovered: boolean;
+      /** More than 256 KiB was missed. The socket is not subscribed yet: ask again from `offset`. */
+      hasMore: boolean;
+    };
+  };
+  /** Ends this socket's subscription, if it has one. */
+  "channel.unsubscribe": {
+    params: {
+      /** The channel. */
+      channel: string;
+    };
+    result: Record<string, never>;
+  };
+  /** Does nothing but check the token, which binds the socket. */
+  "empty": {
+    params: Record<string, never>;
+    result: Record<string, never>;
+  };
+  /** Gives the hub's time, from which a trusted device makes its salt. */
+  "getTime": {
+    params: Record<string, never>;
+    result: {
+      /** Unix milliseconds. */
+      time: number;
+    };
+  };
+  /** Gives the hub's version. */
+  "getVersion": {
+    params: Record<string, never>;
+    result: {
+      /** A semantic version, such as `0.1.0`. */
+      version: string;
+    };
+  };
+}
+
+/** Each event's data. */
+export interface HubEvents {
+  /** Someone has logged in to this account. */
+  "session.created": {
+    /** The new session's id, as `account.logoutSession` takes it. */
+    id: string;
+    /** How the device described itself. */
+    device: string;
+    /** When it logged in. */
+    loginTime: number;
+    /** Where it logged in from. */
+    ip: string;
+  };
+  /** This socket's session has ended. The socket is unbound, and stays open for a new login. */
+  "session.ended": {
+    /** `logout`, `terminated`, `expired`, `evicted`, `passwordChanged`, `usernameChanged`, `accountDeleted` or `tokenReused`. More may be added. */
+    reason: string;
+  };
+  /** A message on a channel that this socket is subscribed to. */
+  "channel.message": {
+    /** The channel. */
+    channel: string;
+    /** The channel's epoch. */
+    epoch: string;
+    /** One more than the message before. */
+    offset: number;
+    /** When it was published. */
+    time: number;
+    /** Who published it; null for the app. */
+    from?: {
+      /** The account's id. */
+      id: string;
+      /** Its username. */
+      username: string;
+    } | null;
+    /** What they published. */
+    data: unknown;
+  };
+  /** An account's first socket has subscribed. Channels of over 1,000 members do not announce it. */
+  "channel.joined": {
+    /** The channel. */
+    channel: string;
+    /** The account. */
+    member: {
+      /** The account's id. */
+      id: string;
+      /** Its username. */
+      username: string;
+    };
+  };
+  /** An account's last socket has left. Channels of over 1,000 members do not announce it. */
+  "channel.left": {
+    /** The channel. */
+    channel: string;
+    /** The account. */
+    member: {
+      /** The account's id. */
+      id: string;
+      /** Its username. */
+      username: string;
+    };
+  };
+  /** This socket's access to a channel was withdrawn, and it is no longer subscribed. */
+  "channel.unsubscribed": {
+    /** The channel. */
+    channel: string;
+    /** `revoked`, or `tokenExpired`, after which a fresh token may subscribe again. */
+    reason: string;
+  };
+}
+
+/** Why a request failed. */
+export interface ErrorBody {
+  /** The HTTP status that goes with the error. */
+  code: number;
+  /** The error's name, for programs to match on. */
+  message: string;
+  /** A sentence for a person. */
+  detail?: string;
+  /** How long to wait before trying again. */
+  retryAfterMs?: number | null;
+  /** Every required parameter that is absent. */
+  missingParameters?: Array<string> | null;
+  /** The parameter at fault. */
+  paramName?: string | null;
+  /** The kind of object that was not found. */
+  object?: string | null;
+  /** For going on with a login that needs a second factor. */
+  ticket?: string | null;
+  /** The second factors that would do: any of `device` (a passkey), `totp`, `email`, `phone` and `recovery`. */
+  options?: Array<string> | null;
+}
+
+/** The errors that the hub itself gives. */
+export type HubErrorName =
+  | "INVALID_REQUEST"
+  | "INVALID_REQUEST_JSON"
+  | "INVALID_REQUEST_TYPE"
+  | "MISSING_PARAMETER"
+  | "INVALID_PARAMETER"
+  | "PARAMETER_OUT_OF_RANGE"
+  | "USERNAME_TOO_SHORT"
+  | "USERNAME_ALREADY_TAKEN"
+  | "PASSWORD_TOO_WEAK"
+  | "ADDRESS_IN_USE"
+  | "LAST_SECOND_FACTOR"
+  | "TOTP_ALREADY_ENABLED"
+  | "TOTP_NOT_ENABLED"
+  | "TOKEN_INVALID"
+  | "TOKEN_EXPIRED"
+  | "LOGIN_PASSWORD_INCORRECT"
+  | "SECOND_FACTOR_REQUIRED"
+  | "CODE_INVALID"
+  | "TICKET_INVALID"
+  | "PROOF_INVALID"
+  | "PASSWORD_REQUIRED"
+  | "SESSION_TOO_NEW"
+  | "FORBIDDEN"
+  | "CLOCK_NOT_SET"
+  | "NOT_FOUND"
+  | "KEY_NOT_SET"
+  | "REQUEST_TOO_LARGE"
+  | "TOO_MANY_REQUESTS"
+  | "INTERNAL_SERVER_ERROR"
+  | "UNAVAILABLE";
+
+export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly: boolean }>([
+  ["account.addAddress", { open: false, login: false, readOnly: false }],
+  ["account.addPasskey", { open: false, login: false, readOnly: false }],
+  ["account.changeEmail", { open: false, login: false, readOnly: false }],
+  ["account.changePassword", { open: false, login: false, readOnly: false }],
+  ["account.changeUsername", { open: false, login: false, readOnly: false }],
+  ["account.checkUsernameAvailable", { open: false, login: false, readOnly: true }],
+  ["account.confirmEmail", { open: true, login: false, readOnly: false }],
+  ["account.createPasskey", { open: false, login: false, readOnly: false }],
+  ["account.createRecoveryCodes", { open: false, login: false, readOnly: false }],
+  ["account.createTotp", { open: false, login: false, readOnly: false }],
+  ["account.delete", { open: false, login: false, readOnly: false }],
+  ["account.disableAddress", { open: false, login: false, readOnly: false }],
+  ["account.disableTotp", { open: false, login: false, readOnly: false }],
+  ["account.enableAddress", { open: false, login: false, readOnly: false }],
+  ["account.enableTotp", { open: false, login: false, readOnly: false }],
+  ["account.export", { open: false, login: false, readOnly: true }],
+  ["account.getActivity", { open: false, login: false, readOnly: true }],
+  ["account.getChallenge", { open: true, login: false, readOnly: true }],
+  ["account.getPasskeyChallenge", { open: true, login: false, readOnly: false }],
+  ["account.getPasskeys", { open: false, login: false, readOnly: true }],
+  ["account.getProfile", { open: false, login: false, readOnly: true }],
+  ["account.getSessions", { open: false, login: false, readOnly: true }],
+  ["account.getSessionsCount", { open: false, login: false, readOnly: true }],
+  ["account.getTrustedDevices", { open: false, login: false, readOnly: true }],
+  ["account.issueTokens", { open: false, login: false, readOnly: false }],
+  ["account.login", { open: true, login: true, readOnly: false }],
+  ["account.loginWithCode", { open: true, login: true, readOnly: false }],
+  ["account.loginWithKey", { open: true, login: true, readOnly: false }],
+  ["account.loginWithPasskey", { open: true, login: true, readOnly: false }],
+  ["account.logout", { open: false, login: false, readOnly: false }],
+  ["account.logoutOtherSessions", { open: false, login: false, readOnly: false }],
+  ["account.logoutSession", { open: false, login: false, readOnly: false }],
+  ["account.refreshTokens", { open: true, login: false, readOnly: false }],
+  ["account.removeAddress", { open: false, login: false, readOnly: false }],
+  ["account.removeKey", { open: false, login: false, readOnly: false }],
+  ["account.removePasskey", { open: false, login: false, readOnly: false }],
+  ["account.requestPasswordReset", { open: true, login: false, readOnly: false }],
+  ["account.resendCode", { open: true, login: false, readOnly: false }],
+  ["account.resetPassword", { open: true, login: false, readOnly: false }],
+  ["account.setKey", { open: false, login: false, readOnly: false }],
+  ["account.signUp", { open: true, login: false, readOnly: false }],
+  ["account.trustDevice", { open: false, login: false, readOnly: false }],
+  ["account.untrustDevice", { open: false, login: false, readOnly: false }],
+  ["account.verifyAddress", { open: false, login: false, readOnly: false }],
+  ["account.verifySignUp", { open: true, login: true, readOnly: false }],
+  ["account.verifyToken", { open: true, login: false, readOnly: true }],
+  ["admin.grantChannel", { open: false, login: false, readOnly: false }],
+  ["admin.publish", { open: false, login: false, readOnly: false }],
+  ["admin.revokeChannel", { open: false, login: false, readOnly: false }],
+  ["channel.getHistory", { open: false, login: false, readOnly: true }],
+  ["channel.getPresence", { open: false, login: false, readOnly: true }],
+  ["channel.publish", { open: false, login: false, readOnly: false }],
+  ["channel.subscribe", { open: false, login: false, readOnly: true }],
+  ["channel.unsubscribe", { open: false, login: false, readOnly: true }],
+  ["empty", { open: false, login: false, readOnly: true }],
+  ["getTime", { open: true, login: false, readOnly: true }],
+  ["getVersion", { open: false, login: false, readOnly: true }],
+]);

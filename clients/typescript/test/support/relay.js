@@ -1,0 +1,46 @@
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
+
+/** Stands between clients and the test's hub, as a network that can fail. */
+export async function startRelay(t, hub) {
+  const pairs = new Set();
+  let isUp = true;
+  const server = createServer((near) => {
+    if (!isUp) return near.destroy();
+    const pair = { near, far: connect(hub.port, "127.0.0.1") };
+    pairs.add(pair);
+    near.pipe(pair.far).pipe(near);
+    for (const socket of [near, pair.far]) socket.on("error", () => sever(pair)).on("close", () => sever(pair));
+  });
+  function sever(pair) {
+    pairs.delete(pair);
+    pair.near.destroy();
+    pair.far.destroy();
+  }
+  await once(server.listen(0, "127.0.0.1"), "listening");
+
+  const relay = {
+    port: server.address().port,
+    /** Drops every connection, and refuses new ones until `mend`. */
+    cut() {
+      isUp = false;
+      pairs.forEach(sever);
+    },
+    mend() {
+      isUp = true;
+    },
+    /** The open connections stay open, and hear nothing more from the hub. */
+    deafen() {
+      pairs.forEach(({ near, far }) => far.unpipe(near).resume());
+    },
+    /** The next request reaches the hub, and its connection dies in place of the reply. */
+    loseNextReply() {
+      pairs.forEach((pair) => pair.far.unpipe(pair.near).once("data", () => sever(pair)).resume());
+    },
+  };
+  t.after(() => {
+    relay.cut();
+    server.close();
+  });
+  return relay;
+}

@@ -1,0 +1,121 @@
+import { addPasskey, trustDevice } from "postern-client";
+import { encode } from "uqr";
+import { deviceName, keepTrust, trustOf } from "../device.js";
+import { h, time, userText } from "../dom.js";
+import { ask, fields, guarded, openDialog } from "../forms.js";
+import { client } from "../hub.js";
+import { badge, row, section, type View } from "./layout.js";
+
+export function passkeys({ account, action }: View): HTMLElement {
+  const add = () =>
+    ask({
+      title: "Add a passkey",
+      inputs: { name: fields.name("Name", deviceName()) },
+      verb: "Continue",
+      submit: ({ name }) => guarded((password) => addPasskey(client, { name, password })),
+    });
+  const rows = account.passkeys.map(({ id, name, createdTime, lastUsedTime }) =>
+    row(
+      [userText(name || "Passkey")],
+      lastUsedTime ? ["Last used ", time(lastUsedTime)] : ["Added ", time(createdTime)],
+      action("Remove", () => guarded((password) => client.call("account.removePasskey", { id, password })), { subject: name, danger: true }),
+    ),
+  );
+  return section("Passkeys", "Log in with a fingerprint, face or security key.", action("Add a passkey", add), ...rows);
+}
+
+export function authenticatorApp({ account, action }: View): HTMLElement {
+  const factors = account.profile.secondFactors;
+  const isOn = factors.includes("totp");
+  return section(
+    "Codes",
+    "A second step after your password.",
+    undefined,
+    row(
+      ["Authenticator app", isOn && badge("On")],
+      ["A new code every 30 seconds."],
+      isOn ? action("Turn off", disableTotp, { danger: true }) : action("Set up", enableTotp),
+    ),
+    factors.length > 0 && row(["Recovery codes"], ["For when you lose a device. New ones replace the old."], action("Make new codes", renewRecoveryCodes)),
+  );
+}
+
+async function enableTotp() {
+  const totp = await guarded((password) => client.call("account.createTotp", { password }));
+  if (!totp) return;
+  const enabled = await ask({
+    title: "Set up an authenticator app",
+    intro: [qrCode(totp.uri), h("p", { class: "muted" }, "Scan this with the app, or type in the key. Then enter the app's code."), h("code", {}, totp.secret)],
+    inputs: { code: fields.digits() },
+    verb: "Turn on",
+    submit: (values) => client.call("account.enableTotp", values),
+  });
+  showRecoveryCodes(enabled);
+}
+
+function disableTotp() {
+  return ask({
+    title: "Turn off the authenticator app",
+    inputs: { code: { ...fields.code(), hint: "From the app, or a recovery code." } },
+    verb: "Turn off",
+    submit: (values) => client.call("account.disableTotp", values),
+  });
+}
+
+async function renewRecoveryCodes() {
+  const renewed = await ask({
+    title: "Make new recovery codes",
+    intro: [h("p", { class: "muted" }, "Any that you have now will stop working.")],
+    inputs: {},
+    verb: "Make new codes",
+    submit: () => guarded((password) => client.call("account.createRecoveryCodes", { password })),
+  });
+  showRecoveryCodes(renewed);
+}
+
+function showRecoveryCodes(result: { recoveryCodes: string[] } | undefined): void {
+  if (!result) return;
+  openDialog(
+    "Your recovery codes",
+    "I have saved them",
+    h("p", { class: "muted" }, "Each works once. Keep them somewhere safe: they are not shown again."),
+    h("ul", { class: "codes" }, ...result.recoveryCodes.map((code) => h("li", {}, h("code", {}, code)))),
+  );
+}
+
+function qrCode(text: string): Element {
+  const { size, data } = encode(text, { ecc: "M", border: 4 });
+  const draw = (tag: string, attributes: Record<string, string>) => {
+    const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+    Object.entries(attributes).forEach(([name, value]) => element.setAttribute(name, value));
+    return element;
+  };
+  const svg = draw("svg", { class: "qr", viewBox: `0 0 ${size} ${size}`, role: "img", "aria-label": "QR code", "shape-rendering": "crispEdges" });
+  svg.append(draw("path", { d: data.flatMap((line, y) => line.map((isDark, x) => (isDark ? `M${x} ${y}h1v1h-1z` : ""))).join("") }));
+  return svg;
+}
+
+export function trustedDevices({ account, action }: View): HTMLElement {
+  const kept = trustOf(account.profile.id);
+  const own = account.trustedDevices.some(({ device }) => device === kept?.device) ? kept : undefined;
+  // Follows a new username or address, and drops a trust that has ended.
+  if (kept) keepTrust(account.profile, own);
+
+  const trust = async () => {
+    const granted = await ask({
+      title: "Trust this device",
+      inputs: { device: fields.name("Device name", deviceName()), password: fields.password() },
+      verb: "Trust",
+      submit: (values) => trustDevice(client, values),
+    });
+    if (granted) keepTrust(account.profile, granted);
+  };
+  const rows = account.trustedDevices.map(({ device, expiryTime }) =>
+    row(
+      [userText(device), device === own?.device && badge("This device")],
+      ["Until ", time(expiryTime, { dateStyle: "long" })],
+      action("Forget", () => client.call("account.untrustDevice", { device }), { subject: device, danger: true }),
+    ),
+  );
+  return section("Trusted devices", "These log in with the password alone.", !own && action("Trust this device", trust), ...rows);
+}

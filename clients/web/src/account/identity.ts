@@ -1,0 +1,102 @@
+import { h, time, toast, userText } from "../dom.js";
+import { ask, fields, guarded } from "../forms.js";
+import { client } from "../hub.js";
+import { resendButton } from "../sign-up.js";
+import { badge, row, section, type View } from "./layout.js";
+
+type Kind = "email" | "phone";
+const KINDS = { email: "email address", phone: "phone number" };
+const note = (text: string) => [h("p", { class: "muted" }, text)];
+
+export function profile({ account: { profile }, action }: View): HTMLElement {
+  return section(
+    "Profile",
+    "How you log in.",
+    undefined,
+    row([userText(profile.username)], ["Joined ", time(profile.createdTime, { dateStyle: "long" })], action("Change", changeUsername, { subject: "username" })),
+    row(["Password"], ["Changing it logs out your other devices."], action("Change", changePassword, { subject: "password" })),
+  );
+}
+
+function changeUsername() {
+  return ask({
+    title: "Change username",
+    intro: note("Your other devices will be logged out."),
+    inputs: { username: fields.username("New username") },
+    verb: "Change username",
+    submit: ({ username }) => client.call("account.changeUsername", { username: username.trim() }),
+  });
+}
+
+async function changePassword() {
+  const changed = await ask({
+    title: "Change password",
+    inputs: { oldPassword: fields.password("Current password"), newPassword: fields.newPassword() },
+    verb: "Change password",
+    submit: (values) => client.call("account.changePassword", values),
+  });
+  if (changed) toast("Your password has been changed.");
+}
+
+export function addresses(view: View): HTMLElement {
+  return section("Addresses", "For login codes and notices. Only email can reset a password.", undefined, address(view, "email"), address(view, "phone"));
+}
+
+function address({ account: { profile }, action }: View, kind: Kind): HTMLElement {
+  const [value, subject, label] = [profile[kind], KINDS[kind], kind === "email" ? "Email" : "Phone"];
+  if (!value) return row([label], ["None"], action("Add", () => setAddress(kind), { subject }));
+  const getsCodes = profile.secondFactors.includes(kind);
+  const change = (method: "account.enableAddress" | "account.disableAddress" | "account.removeAddress") => () =>
+    guarded((password) => client.call(method, { deliveryMethod: kind, password }));
+  return row(
+    [label, getsCodes && badge("Login codes")],
+    [userText(value)],
+    action(getsCodes ? "Stop codes" : "Send codes", change(getsCodes ? "account.disableAddress" : "account.enableAddress"), { subject: `to ${subject}` }),
+    action("Change", () => setAddress(kind), { subject }),
+    action("Remove", change("account.removeAddress"), { subject, danger: true }),
+  );
+}
+
+async function setAddress(kind: Kind) {
+  const sent = await ask({
+    title: `New ${KINDS[kind]}`,
+    inputs: { address: fields[kind]() },
+    verb: "Send a code",
+    submit: ({ address }) => guarded((password) => client.call("account.addAddress", { deliveryMethod: kind, address: address.trim(), password })),
+  });
+  if (!sent) return;
+  await ask({
+    title: "Enter your code",
+    intro: note(`We sent a message to the new ${KINDS[kind]}. Its code lasts 10 minutes.`),
+    inputs: { code: fields.digits() },
+    verb: "Continue",
+    submit: ({ code }) => client.call("account.verifyAddress", { ticket: sent.ticket, code }),
+    extra: resendButton(sent.ticket),
+  });
+}
+
+export function leaving({ action }: View): HTMLElement {
+  return section(
+    "Your data",
+    "Take it with you, or leave for good.",
+    undefined,
+    row(["Export"], ["All that is held on your account, less its secrets."], action("Download", download)),
+    row(["Delete account"], ["This cannot be undone."], action("Delete", deleteAccount, { subject: "account", danger: true })),
+  );
+}
+
+async function download() {
+  const href = URL.createObjectURL(new Blob([JSON.stringify(await client.call("account.export"), null, 2)], { type: "application/json" }));
+  h("a", { href, download: "account.json" }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+function deleteAccount() {
+  return ask({
+    title: "Delete your account",
+    intro: note("This cannot be undone, and anyone may then take your username."),
+    inputs: { password: fields.password() },
+    verb: "Delete for good",
+    submit: (values) => client.call("account.delete", values),
+  });
+}

@@ -1,0 +1,34 @@
+import { time, userText } from "../dom.js";
+import { openDialog } from "../forms.js";
+import { client } from "../hub.js";
+import { badge, row, section, type Account, type View } from "./layout.js";
+
+const RECENT_ENTRIES = 5;
+
+export function sessions({ account, action }: View): HTMLElement {
+  const rows = account.sessions.map(({ id, device, ip, lastUsedTime, isCurrent }) =>
+    row(
+      [userText(device || "Unnamed device"), isCurrent && badge("This device")],
+      [`${ip} · Last used `, time(lastUsedTime)],
+      !isCurrent && action("Log out", () => client.call("account.logoutSession", { id }), { subject: device || "unnamed device", danger: true }),
+    ),
+  );
+  const endOthers = rows.length > 1 && action("Log out all others", () => client.call("account.logoutOtherSessions"), { danger: true });
+  return section("Sessions", "Where you are logged in.", endOthers, ...rows);
+}
+
+export function activity({ account, action }: View): HTMLElement {
+  const showAll = () => {
+    const list = document.createElement("ul");
+    list.append(...account.activity.map(entry));
+    openDialog("All activity", "Close", list).scrollTo(0, 0);
+  };
+  const more = account.activity.length > RECENT_ENTRIES && action("Show all", showAll);
+  return section("Activity", "Recent logins and changes.", more, ...account.activity.slice(0, RECENT_ENTRIES).map(entry));
+}
+
+function entry({ kind, time: when, ip, device }: Account["activity"][number]): HTMLElement {
+  // Spelled out from the name, so that kinds added later read well too.
+  const words = kind.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`).replace("totp", "authenticator app");
+  return row([words.charAt(0).toUpperCase() + words.slice(1)], [time(when), ` · ${ip ?? "By an operator"}`, device && " · ", userText(device)]);
+}

@@ -1,0 +1,37 @@
+import type { Result, Trust } from "postern-client";
+
+const BROWSERS = { "Edg/": "Edge", "Firefox/": "Firefox", "Chrome/": "Chrome", "Safari/": "Safari" };
+const SYSTEMS = { Android: "Android", iPhone: "iPhone", iPad: "iPad", Windows: "Windows", Macintosh: "macOS", CrOS: "ChromeOS", Linux: "Linux" };
+const TRUST_KEY = "postern.trust";
+
+export function deviceName(): string {
+  const find = (names: Record<string, string>) => Object.entries(names).find(([mark]) => navigator.userAgent.includes(mark))?.[1];
+  return [find(BROWSERS) ?? "Browser", find(SYSTEMS)].filter(Boolean).join(" on ");
+}
+
+/** By account id. `names` are what the account may log in as. */
+type Trusts = Record<string, { names: string[]; trust: Trust }>;
+
+function load(): Trusts {
+  try {
+    const saved = Object.entries(JSON.parse(localStorage.getItem(TRUST_KEY) ?? "{}") as Trusts);
+    return Object.fromEntries(saved.filter(([, { names, trust }]) => Array.isArray(names) && trust.device));
+  } catch {
+    return {};
+  }
+}
+
+const fold = (name: string) => (/^(\+|00)[\d\s().-]+$/.test(name) ? name.replace(/^00|\D/g, "") : name.normalize().toLowerCase());
+
+export function trustForLogin(name: string): Trust | undefined {
+  return Object.values(load()).find(({ names }) => names.includes(fold(name)))?.trust;
+}
+
+export function trustOf(accountId: string): Trust | undefined {
+  return load()[accountId]?.trust;
+}
+
+export function keepTrust({ id, username, email, phone }: Result<"account.getProfile">, trust: Trust | undefined): void {
+  const names = [username, email, phone].flatMap((name) => (name ? [fold(name)] : []));
+  localStorage.setItem(TRUST_KEY, JSON.stringify({ ...load(), [id]: trust && { names, trust } }));
+}

@@ -1,0 +1,56 @@
+export type Child = Node | string | false | null | undefined;
+type Attributes = Record<string, string | boolean | undefined>;
+
+/** Builds an element. A string always becomes a text node, never markup. */
+export function h<Tag extends keyof HTMLElementTagNameMap>(tag: Tag, attributes: Attributes = {}, ...children: Child[]) {
+  const element = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (value !== undefined && value !== false) element.setAttribute(name, value === true ? "" : value);
+  }
+  element.append(...children.filter((child): child is Node | string => Boolean(child)));
+  return element;
+}
+
+/** A user's words, with no means to reorder the text around them. */
+export function userText(text: string): HTMLElement {
+  return h("bdi", {}, text.replace(/[\u202a-\u202e\u2066-\u2069]|(?![\n\t])\p{Cc}/gu, "\ufffd"));
+}
+
+export function part(selector: string): HTMLElement {
+  const element = document.querySelector<HTMLElement>(selector);
+  if (!element) throw new Error(`The page has no ${selector}.`);
+  return element;
+}
+
+export function time(millis: number, format: Intl.DateTimeFormatOptions = { dateStyle: "medium", timeStyle: "short" }): HTMLElement {
+  const date = new Date(millis);
+  return h("time", { datetime: date.toISOString() }, date.toLocaleString(undefined, format));
+}
+
+const appName = document.title;
+let screen = new AbortController();
+
+/** Replaces the screen. The signal fires when the next one replaces it. */
+export function show(title: string, content: HTMLElement): AbortSignal {
+  screen.abort();
+  screen = new AbortController();
+  document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
+  document.title = `${title} · ${appName}`;
+  part("main").replaceChildren(content);
+  part("main").scrollTo(0, 0);
+  (content.querySelector("input") ?? content.querySelector("h1"))?.focus();
+  return screen.signal;
+}
+
+export function showCard(title: string, ...children: Child[]): void {
+  show(title, h("div", { class: "card narrow stack" }, h("h1", { tabindex: "-1" }, title), ...children));
+}
+
+let toastTimer: number | undefined;
+
+export function toast(text: string): void {
+  const element = part("#toast");
+  element.textContent = text;
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => element.replaceChildren(), 6000);
+}

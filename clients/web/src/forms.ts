@@ -1,0 +1,124 @@
+import { PosternError } from "postern-client";
+import { h, toast, type Child } from "./dom.js";
+import { explain, failedWith } from "./hub.js";
+
+export interface Field {
+  label: string;
+  hint?: string;
+  optional?: boolean;
+  attributes?: Record<string, string>;
+}
+
+const VERBATIM = { autocapitalize: "none", spellcheck: "false" };
+
+export const fields = {
+  username: (label = "Username"): Field => ({ label, attributes: { autocomplete: "username", ...VERBATIM } }),
+  password: (label = "Password"): Field => ({ label, attributes: { type: "password", autocomplete: "current-password" } }),
+  newPassword: (label = "New password"): Field => ({
+    label,
+    hint: "A few unrelated words make a good one.",
+    attributes: { type: "password", autocomplete: "new-password" },
+  }),
+  code: (label = "Code"): Field => ({ label, attributes: { autocomplete: "one-time-code", ...VERBATIM } }),
+  digits: (): Field => ({ label: "Code", attributes: { autocomplete: "one-time-code", inputmode: "numeric" } }),
+  // Not type="email", which refuses addresses that are not ASCII.
+  email: (label = "Email address"): Field => ({ label, attributes: { inputmode: "email", autocomplete: "email", ...VERBATIM } }),
+  phone: (): Field => ({ label: "Phone number", hint: "Begin with + and the country code.", attributes: { type: "tel", autocomplete: "tel" } }),
+  name: (label: string, value: string): Field => ({ label, attributes: { value, maxlength: "64", autocomplete: "off" } }),
+};
+
+type Values<Name extends string> = Record<Name, string>;
+let lastId = 0;
+
+function labelled(name: string, { label, hint, optional, attributes }: Field): HTMLElement {
+  const id = `field-${++lastId}`;
+  const input = h("input", { id, name, required: !optional, "aria-describedby": hint && `${id}-hint`, ...attributes });
+  return h("div", {}, h("label", { for: id }, label), input, hint && h("small", { id: `${id}-hint` }, hint));
+}
+
+/** Runs one submission at a time, and shows its failure in the form. */
+export function onSubmit(element: HTMLFormElement, submit: () => Promise<unknown>): HTMLFormElement {
+  const alert = h("p", { class: "error", role: "alert" });
+  element.prepend(alert);
+  element.addEventListener("submit", (event) => {
+    event.preventDefault();
+    whileBusy(element, submit, (error) => {
+      alert.textContent = explain(error);
+      const culprit = error instanceof PosternError && element.elements.namedItem(error.body?.paramName ?? "");
+      if (!(culprit instanceof HTMLInputElement)) return;
+      culprit.setAttribute("aria-invalid", "true");
+      culprit.focus();
+    });
+    alert.replaceChildren();
+    element.querySelectorAll("input").forEach((input) => input.removeAttribute("aria-invalid"));
+  });
+  return element;
+}
+
+/** Not `disabled`, which would take the keyboard's focus away. */
+function whileBusy(element: HTMLElement, action: () => unknown, failed: (error: unknown) => void): void {
+  if (element.hasAttribute("aria-busy")) return;
+  element.setAttribute("aria-busy", "true");
+  new Promise((resolve) => resolve(action())).catch(failed).finally(() => element.removeAttribute("aria-busy"));
+}
+
+export function form<Name extends string>(inputs: Record<Name, Field>, verb: string, submit: (values: Values<Name>) => Promise<unknown>) {
+  const element = h("form", {}, ...Object.entries<Field>(inputs).map(([name, field]) => labelled(name, field)), h("button", { type: "submit" }, verb));
+  return onSubmit(element, () => submit(Object.fromEntries(new FormData(element)) as Values<Name>));
+}
+
+export function button(label: string, action: () => unknown, attributes: Record<string, string | undefined> = {}): HTMLElement {
+  const element = h("button", { type: "button", ...attributes }, label);
+  element.addEventListener("click", () => whileBusy(element, action, (error) => report(element, error)));
+  return element;
+}
+
+/** A toast would lie behind an open dialog, so a form's own alert comes first. */
+function report(source: HTMLElement, error: unknown): void {
+  const alert = source.closest("dialog, .narrow")?.querySelector(".error");
+  if (alert) alert.textContent = explain(error);
+  else toast(explain(error));
+}
+
+export function openDialog(title: string, dismiss: string, ...children: Child[]): HTMLDialogElement {
+  const id = `dialog-${++lastId}`;
+  const dialog = h("dialog", { "aria-labelledby": id }, h("h2", { id }, title), ...children);
+  dialog.append(button(dismiss, () => dialog.close()));
+  dialog.addEventListener("close", () => dialog.remove());
+  document.body.append(dialog);
+  dialog.showModal();
+  return dialog;
+}
+
+interface Question<Name extends string, Answer> {
+  title: string;
+  intro?: Child[];
+  inputs: Record<Name, Field>;
+  verb: string;
+  submit(values: Values<Name>): Promise<Answer>;
+  extra?: Child;
+}
+
+/** A form in a dialog. Gives what `submit` gave, or `undefined` if it was dismissed. */
+export function ask<Name extends string, Answer>({ title, intro = [], inputs, verb, submit, extra }: Question<Name, Answer>) {
+  return new Promise<Answer | undefined>((resolve) => {
+    const body = form(inputs, verb, async (values) => {
+      const answer = await submit(values);
+      if (answer === undefined) return;
+      resolve(answer);
+      dialog.close();
+    });
+    const dialog = openDialog(title, "Cancel", ...intro, body, extra);
+    dialog.addEventListener("close", () => resolve(undefined));
+  });
+}
+
+/** Makes a guarded change, asking for the password only if the hub wants it. */
+export async function guarded<Answer>(change: (password?: string) => Promise<Answer>): Promise<Answer | undefined> {
+  try {
+    return await change();
+  } catch (error) {
+    if (!failedWith(error, "PASSWORD_REQUIRED")) throw error;
+    return ask({ title: "Confirm that it is you", inputs: { password: fields.password() }, verb: "Confirm", submit: ({ password }) => change(password) });
+  }
+}

@@ -1,0 +1,67 @@
+import { loginWithPasskey, loginWithTrust } from "postern-client";
+import { deviceName, trustForLogin } from "./device.js";
+import { h, showCard, toast } from "./dom.js";
+import { button, fields, form } from "./forms.js";
+import { client, failedWith } from "./hub.js";
+
+export function showLogin(note?: string): void {
+  const inputs = {
+    username: fields.username("Username, email or phone"),
+    password: fields.password(),
+    device: { ...fields.name("Device name", deviceName()), optional: true, hint: "Shown in your list of sessions." },
+  };
+  const element = form(inputs, "Log in", async ({ username, password, device }) => {
+    try {
+      await logIn(username.trim(), password, device);
+    } catch (error) {
+      if (!failedWith(error, "SECOND_FACTOR_REQUIRED") || !error.body?.ticket) throw error;
+      showSecondFactor(error.body.ticket, error.body.options ?? [], device);
+    }
+  });
+  showCard(
+    "Log in",
+    note && h("p", { class: "note", role: "status" }, note),
+    element,
+    button("Log in with a passkey", () => loginWithPasskey(client, { device: String(new FormData(element).get("device")) })),
+    h("p", { class: "links" }, h("a", { href: "#sign-up" }, "Create an account"), h("a", { href: "#forgot" }, "Forgot password?")),
+  );
+}
+
+async function logIn(username: string, password: string, device: string): Promise<unknown> {
+  const trust = trustForLogin(username);
+  try {
+    if (trust) return await loginWithTrust(client, { username, password, trust });
+  } catch (error) {
+    // Another device has been trusted under the same name since.
+    if (!failedWith(error, "PROOF_INVALID")) throw error;
+  }
+  return client.call("account.login", { username, password, device });
+}
+
+const CODE_SOURCES: Record<string, string> = {
+  totp: "your authenticator app",
+  email: "your email",
+  phone: "a text message",
+  recovery: "your recovery codes",
+};
+
+function showSecondFactor(ticket: string, options: string[], device: string): void {
+  const sources = options.flatMap((option) => CODE_SOURCES[option] ?? []);
+  const sender = (deliveryMethod: "email" | "phone", label: string) =>
+    options.includes(deliveryMethod) &&
+    button(label, async () => {
+      await client.call("account.resendCode", { ticket, deliveryMethod });
+      toast("The code is on its way.");
+    });
+  const hasPasskey = options.includes("device");
+  const list = new Intl.ListFormat("en", { type: "disjunction" }).format(sources);
+  showCard(
+    "Confirm that it is you",
+    hasPasskey && button("Use a passkey", () => loginWithPasskey(client, { ticket, device })),
+    sources.length > 0 && h("p", { class: "muted" }, `${hasPasskey ? "Or enter" : "Enter"} a code from ${list}.`),
+    sources.length > 0 && form({ code: fields.code() }, "Continue", ({ code }) => client.call("account.loginWithCode", { ticket, code })),
+    sender("email", "Email me a code"),
+    sender("phone", "Text me a code"),
+    button("Start again", () => showLogin()),
+  );
+}
