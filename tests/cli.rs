@@ -1,5 +1,6 @@
 //! The `postern-cli` program against a real hub.
 
+mod channels;
 mod dialogue;
 mod factors;
 mod keys;

@@ -1,5 +1,7 @@
 //! `postern::client` against a real hub, through a relay where the link has to fail.
 
+mod channels;
+
 use std::time::Duration;
 
 use postern::ErrorKind;

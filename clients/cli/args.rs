@@ -100,6 +100,14 @@ pub enum Command {
     Delete(Delete),
     /// Print events as they happen, until the session ends
     Watch,
+    /// Send a message to a channel
+    Publish(Publish),
+    /// Print channels' messages, one a line, until the session ends
+    Subscribe {
+        /// public:NAME, private:NAME or user:ACCOUNT_ID
+        #[arg(required = true, value_name = "CHANNEL")]
+        channels: Vec<String>,
+    },
     /// Call any method; with none, list them
     Call(Call),
     /// Send requests from a JSON Lines file over one socket
@@ -318,6 +326,21 @@ pub struct Passwd {
     pub keep_other_sessions: bool,
     #[command(flatten)]
     pub asking: Asking,
+}
+
+#[derive(clap::Args)]
+pub struct Publish {
+    /// public:NAME or private:NAME
+    pub channel: String,
+    /// JSON, or else text; if left out or -, each line of standard input is a message
+    #[arg(allow_negative_numbers = true)]
+    pub data: Option<String>,
+    /// Send it as text even if it looks like JSON
+    #[arg(long)]
+    pub text: bool,
+    /// Send nothing if your message with this key is still in the channel's history
+    #[arg(long)]
+    pub key: Option<String>,
 }
 
 #[derive(clap::Args)]

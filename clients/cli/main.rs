@@ -4,6 +4,7 @@ mod account;
 mod addresses;
 mod args;
 mod call;
+mod channels;
 mod codes;
 mod connection;
 mod failure;
@@ -73,6 +74,8 @@ async fn execute(Args { options, command }: Args) -> Result<(), Failure> {
         Command::Export => records::export(&options).await,
         Command::Delete(delete) => records::delete(&options, delete).await,
         Command::Watch => watch::execute(&options).await,
+        Command::Publish(publish) => channels::publish(&options, publish).await,
+        Command::Subscribe { channels } => channels::subscribe(&options, channels).await,
         Command::Call(call) => call::execute(&options, call).await,
         Command::Run(run) => run::execute(&options, run).await,
         Command::Completions { shell } => {

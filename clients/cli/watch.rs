@@ -23,13 +23,23 @@ pub async fn execute(options: &Options) -> Result<(), Failure> {
                 output::result(options, &frame, &line)?;
             }
             Notice::Connected => status("connected", format!("Watching {}.", hub.file.hub())),
-            Notice::Disconnected { reason, .. } => {
-                status("disconnected", format!("Reconnecting: {reason}."));
-            }
-            Notice::Lagged(missed) => status("lagged", format!("Missed {missed} events.")),
             Notice::SignedOut => break,
-            _ => {}
+            other => report_trouble(options, &other),
         }
     }
-    Err(Failure::NotLoggedIn("the session has ended; run `postern-cli login`".into()))
+    Err(session_ended())
+}
+
+pub fn report_trouble(options: &Options, notice: &Notice) {
+    match notice {
+        Notice::Disconnected { reason, .. } => {
+            output::status(options, "disconnected", &format!("Reconnecting: {reason}."));
+        }
+        Notice::Lagged(missed) => output::status(options, "lagged", &format!("Missed {missed} events.")),
+        _ => {}
+    }
+}
+
+pub fn session_ended() -> Failure {
+    Failure::NotLoggedIn("the session has ended; run `postern-cli login`".into())
 }

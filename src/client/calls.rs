@@ -11,9 +11,10 @@ use tokio::time::Instant;
 
 use super::link::Lost;
 use super::request::Request;
+use super::subscriptions::Subscriptions;
 use super::timing::Pacer;
 use super::{Error, Notice};
-use crate::api::{Event, Logout, Method, SessionEnded};
+use crate::api::{Event, Logout, Method, SessionEnded, Subscribe, Unsubscribe};
 use crate::{ErrorKind, Secret};
 
 const MAX_WAITING: usize = 256;
@@ -29,7 +30,7 @@ type Reply = oneshot::Sender<Result<Value, Error>>;
 pub(super) struct Call {
     request: Request,
     deadline: Instant,
-    /// `None` for the client's own request to resume.
+    /// `None` for the client's own requests, which resume the session or renew a subscription.
     reply: Option<Reply>,
     losses: u8,
 }
@@ -37,6 +38,15 @@ pub(super) struct Call {
 impl Call {
     pub fn new(request: Request, deadline: Instant, reply: Reply) -> Self {
         Self { request, deadline, reply: Some(reply), losses: 0 }
+    }
+
+    fn own(request: Request, deadline: Instant) -> Self {
+        Self { request, deadline, reply: None, losses: 0 }
+    }
+
+    /// The channel whose subscription it renews.
+    fn renews(&self) -> Option<&str> {
+        self.request.channel_of::<Subscribe>().filter(|_| self.reply.is_none())
     }
 
     fn is_wanted(&self) -> bool {
@@ -50,12 +60,16 @@ impl Call {
     }
 
     fn unsent(self, reason: &str) {
+        if self.losses > 0 {
+            // It was sent before, and was waiting to be repeated.
+            return self.unanswered(reason);
+        }
         self.finish(Err(Error::Unreachable(reason.into())));
     }
 
     fn unanswered(self, reason: &str) {
         if self.request.traits.read_only {
-            self.unsent(reason);
+            self.finish(Err(Error::Unreachable(reason.into())));
         } else {
             self.finish(Err(Error::OutcomeUnknown(reason.into())));
         }
@@ -75,6 +89,7 @@ pub(super) struct Calls {
     timeout: Duration,
     token: watch::Sender<Option<Secret>>,
     notices: broadcast::Sender<Notice>,
+    subscriptions: Subscriptions,
     /// The hub has accepted the token on this link.
     bound: bool,
     /// `Notice::Connected` has gone out for this link.
@@ -95,6 +110,7 @@ impl Calls {
             pacer,
             timeout,
             token,
+            subscriptions: Subscriptions::new(notices.clone()),
             notices,
             bound: false,
             announced: false,
@@ -106,6 +122,10 @@ impl Calls {
     }
 
     pub fn enqueue(&mut self, call: Call) {
+        // At once, so that it holds even if the hub cannot be reached.
+        if let Some(channel) = call.request.channel_of::<Unsubscribe>() {
+            self.subscriptions.forget(channel);
+        }
         self.waiting.push_back(call);
     }
 
@@ -118,11 +138,11 @@ impl Calls {
         self.announced
     }
 
-    /// When a deadline passes or the pacer opens, whichever is first.
+    /// When a deadline passes, the pacer opens or a renewal may be due, whichever is first.
     pub fn next_wake(&self, now: Instant) -> Option<Instant> {
         let calls = self.waiting.iter().chain(self.sent_calls());
         let deadlines = calls.map(|call| call.deadline);
-        deadlines.chain(self.pacer.blocked_until(now)).min()
+        deadlines.chain(self.pacer.blocked_until(now)).chain(self.subscriptions.next_wake(now)).min()
     }
 
     /// The next frame to send, if one may go now.
@@ -158,12 +178,15 @@ impl Calls {
         }
         let will_bind = |call: &Call| !call.request.traits.open;
         if self.is_resuming() && !self.sent_calls().chain(self.waiting.front()).any(will_bind) {
-            return Some(Call {
-                request: Request::resume(),
-                deadline: now + self.timeout,
-                reply: None,
-                losses: 0,
-            });
+            return Some(Call::own(Request::resume(), now + self.timeout));
+        }
+        // One at a time, since each reply may be large, and in turn with the app's calls.
+        if self.bound
+            && (self.waiting.is_empty() || self.last_id.is_multiple_of(2))
+            && self.sent_calls().all(|call| call.renews().is_none())
+            && let Some(request) = self.subscriptions.renewal(now)
+        {
+            return Some(Call::own(request, now + self.timeout));
         }
         self.waiting.pop_front()
     }
@@ -183,7 +206,7 @@ impl Calls {
             return;
         };
         if kind == "ok" {
-            return self.succeeded(call, data);
+            return self.succeeded(call, data, now);
         }
         match serde_json::from_value(field("error")) {
             Ok(error) => self.refused(call, error, now),
@@ -195,6 +218,9 @@ impl Calls {
     }
 
     fn event(&mut self, event: Event) {
+        if !self.subscriptions.admit(&event) {
+            return;
+        }
         let ended = event.decode::<SessionEnded>().is_some();
         // Dropped first, so that whoever reads the event finds the token gone.
         let signed_out = ended && self.drop_token();
@@ -204,7 +230,7 @@ impl Calls {
         }
     }
 
-    fn succeeded(&mut self, call: Call, data: Value) {
+    fn succeeded(&mut self, call: Call, data: Value, now: Instant) {
         let request = &call.request;
         self.bound |= !request.traits.open;
         if request.method == Logout::SPEC.name() {
@@ -213,12 +239,21 @@ impl Calls {
             && let Some(token) = data["token"].as_str()
         {
             self.bound = true;
+            if request.traits.login {
+                self.subscriptions.forget_all();
+            }
+            self.subscriptions.interrupt();
             let old = self.token.send_replace(Some(token.into()));
             if old.is_none_or(|old| old.expose() != token) {
                 self.notify(Notice::TokenChanged);
             }
         }
         self.announce();
+        if let Some(channel) = request.channel_of::<Subscribe>().filter(|_| self.token.borrow().is_some()) {
+            self.subscriptions.subscribed(channel, &data, call.reply.is_none(), now);
+        } else if let Some(channel) = request.channel_of::<Unsubscribe>() {
+            self.subscriptions.forget(channel);
+        }
         call.finish(Ok(data));
     }
 
@@ -228,7 +263,10 @@ impl Calls {
         let throttled = error.is(ErrorKind::TOO_MANY_REQUESTS);
         let traits = call.request.traits;
         // A failed login unbinds the socket, though the earlier session is still good.
-        self.bound &= !traits.login;
+        if traits.login {
+            self.bound = false;
+            self.subscriptions.interrupt();
+        }
         // The hub binds before it looks at the scope, which may not even cover `empty`.
         self.bound |= error.is(ErrorKind::FORBIDDEN) && !traits.open;
 
@@ -238,6 +276,9 @@ impl Calls {
         } else if call.reply.is_none() {
             if throttled || error.code() >= 500 {
                 self.pacer.hold_until(retry_at);
+            } else if let Some(channel) = call.renews() {
+                let reason = if error.is(ErrorKind::FORBIDDEN) { "revoked" } else { "refused" };
+                self.subscriptions.withdraw(channel, reason);
             } else {
                 self.bound = true;
             }
@@ -272,13 +313,14 @@ impl Calls {
             if lost.frame_too_large && Some(bytes) == largest {
                 let problem = format!("at {bytes} bytes, the request is too large for this hub");
                 call.finish(Err(Error::InvalidCall(problem)));
-            } else if call.request.traits.read_only && call.losses < MAX_LOSSES {
+            } else if call.request.is_repeatable() && call.losses < MAX_LOSSES {
                 self.send_again(call);
             } else {
                 call.unanswered(&lost.reason);
             }
         }
         self.bound = false;
+        self.subscriptions.interrupt();
         if take(&mut self.announced) {
             let reason = lost.reason.clone();
             self.notify(Notice::Disconnected { reason });
@@ -323,6 +365,7 @@ impl Calls {
     }
 
     fn drop_token(&mut self) -> bool {
+        self.subscriptions.forget_all();
         self.token.send_replace(None).is_some()
     }
 

@@ -19,11 +19,18 @@ pub enum Notice {
     Event(Event),
     /// A socket is open and the session, if there is one, is bound to it: events flow from here on.
     Connected,
-    /// The socket was lost. Events sent before the next `Connected` are missed.
+    /// The socket was lost. Events sent before the next `Connected` are missed, but for
+    /// channels' messages, which are caught up on.
     #[non_exhaustive]
     Disconnected {
         /// What happened, for a person.
         reason: String,
+    },
+    /// Messages on a channel may have been missed for good. Those that the hub still has come next.
+    #[non_exhaustive]
+    Gap {
+        /// The channel, which stays subscribed.
+        channel: String,
     },
     /// A login or a rename gave the client a new [token](super::Client::token).
     TokenChanged,

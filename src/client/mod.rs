@@ -1,4 +1,4 @@
-//! An async client that reconnects, resumes its session and keeps under the hub's throttle.
+//! An async client that reconnects, resumes its session and its subscriptions, and keeps under the hub's throttle.
 //!
 //! ```no_run
 //! use postern::api::{GetSessions, Login};
@@ -28,6 +28,7 @@ mod events;
 mod link;
 mod login_key;
 mod request;
+mod subscriptions;
 mod timing;
 
 use std::time::Duration;

@@ -4,11 +4,11 @@ use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use serde::Serialize;
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 use super::Error;
 use crate::Secret;
-use crate::api::{Empty, Method, Spec, catalog};
+use crate::api::{Empty, Method, Position, Publish, PublishAsApp, Spec, Subscribe, catalog};
 
 /// The hub refuses a deeper frame unread, so its error could not name the request.
 const MAX_NESTING: usize = 64;
@@ -62,6 +62,22 @@ impl Request {
     /// A request whose only effect is to bind the socket to the token that it carries.
     pub fn resume() -> Self {
         Self { method: Empty::SPEC.name().to_owned(), traits: Traits::of(&Empty::SPEC), params: Map::new() }
+    }
+
+    pub fn renew(channel: &str, since: &Position) -> Self {
+        let params = Map::from_iter([("channel".into(), json!(channel)), ("since".into(), json!(since))]);
+        Self { method: Subscribe::SPEC.name().to_owned(), traits: Traits::of(&Subscribe::SPEC), params }
+    }
+
+    /// The channel that it names, if it is a call of `M`.
+    pub fn channel_of<M: Method>(&self) -> Option<&str> {
+        self.params.get("channel").filter(|_| self.method == M::SPEC.name())?.as_str()
+    }
+
+    /// Whether sending it twice does no more than sending it once.
+    pub fn is_repeatable(&self) -> bool {
+        let publishes = self.method == Publish::SPEC.name() || self.method == PublishAsApp::SPEC.name();
+        self.traits.read_only || (publishes && self.params.get("key").is_some_and(Value::is_string))
     }
 
     /// Judged by name, so that it holds for the account methods of a newer hub too.
