@@ -1,5 +1,6 @@
 //! `postern-replay`, as a program.
 
+mod fan_out;
 mod inputs;
 mod load;
 mod record;

@@ -37,7 +37,7 @@ pub enum Command {
 
 #[derive(clap::Args)]
 pub struct Try {
-    /// A trace file, or steady-chat, login-storm or reconnect-storm
+    /// A trace file, or steady-chat, fan-out, login-storm or reconnect-storm
     #[arg(default_value = "steady-chat")]
     pub trace: String,
     /// A setting of the temporary hub, as in --set passwords.threads=2; may be repeated
@@ -49,7 +49,7 @@ pub struct Try {
 
 #[derive(clap::Args)]
 pub struct Run {
-    /// A trace file, or steady-chat, login-storm or reconnect-storm
+    /// A trace file, or steady-chat, fan-out, login-storm or reconnect-storm
     pub trace: String,
     /// The hub
     #[arg(long, default_value = DEFAULT_HUB)]
@@ -88,7 +88,7 @@ pub struct Load {
     /// A variable that is the same for all users; may be repeated
     #[arg(long, value_name = "NAME=VALUE")]
     pub var: Vec<String>,
-    /// Exit with 1 unless this holds: 'p99<50ms', 'account.login:p50<1s', 'errors<1%', 'rate>100'; may be repeated
+    /// Exit with 1 unless this holds: 'p99<50ms', 'account.login:p50<1s', 'errors<1%', 'rate>100', '(delivery):p99<50ms', 'loss<0.1%'; may be repeated
     #[arg(long, value_name = "RULE", help_heading = "Report")]
     pub threshold: Vec<Threshold>,
     /// Print the report as JSON

@@ -12,8 +12,9 @@ use serde_json::{Map, Value};
 
 use crate::{Outcome, template, text};
 
-pub const SHIPPED: [(&str, &str); 3] = [
+pub const SHIPPED: [(&str, &str); 4] = [
     ("steady-chat", include_str!("traces/steady-chat.jsonl")),
+    ("fan-out", include_str!("traces/fan-out.jsonl")),
     ("login-storm", include_str!("traces/login-storm.jsonl")),
     ("reconnect-storm", include_str!("traces/reconnect-storm.jsonl")),
 ];
@@ -21,6 +22,9 @@ pub const SHIPPED: [(&str, &str); 3] = [
 /// Variables that the harness sets, each counted from 1.
 pub const USER: &str = "user";
 pub const PASS: &str = "iteration";
+pub const GROUP: &str = "userGroup";
+pub const GROUP_SIZE: u32 = 10;
+const BUILT_IN: [&str; 3] = [USER, PASS, GROUP];
 
 pub const EXPECT_OK: &str = "ok";
 pub const EXPECT_ANY: &str = "any";
@@ -113,7 +117,7 @@ impl Trace {
             period: Duration::ZERO,
             inputs: BTreeMap::new(),
         };
-        let mut known = BTreeSet::from([USER.to_owned(), PASS.to_owned()]);
+        let mut known = BTreeSet::from(BUILT_IN.map(String::from));
         if source.trim_start().strip_prefix('{').is_some_and(|rest| rest.trim_start().starts_with("\"log\""))
         {
             return Err(
@@ -226,9 +230,11 @@ fn request(frame: Map<String, Value>, line: Line) -> Result<Request, String> {
         return Err(format!("`{pointer}` is not a JSON Pointer into the reply, such as /data/token"));
     }
     if let Some(name) =
-        line.save.keys().find(|&name| !template::is_name(name) || name == USER || name == PASS)
+        line.save.keys().find(|&name| !template::is_name(name) || BUILT_IN.contains(&name.as_str()))
     {
-        return Err(format!("cannot save as `{name}`; use letters, digits and _, but not {USER} or {PASS}"));
+        return Err(format!(
+            "cannot save as `{name}`; use letters, digits and _, but not {USER}, {PASS} or {GROUP}"
+        ));
     }
     let (frame, matches) = (Value::Object(frame), Value::Object(line.matches));
     let needs = &template::variables(&frame)? | &template::variables(&matches)?;

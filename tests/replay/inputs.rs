@@ -30,7 +30,7 @@ async fn a_bad_trace_line_is_reported_by_its_number() {
         desk.write("t.jsonl", format!("# a comment\r\n\r\n{{\"at\":5,\"do\":\"connect\"}}\r\n{line}\r\n"));
         refused(desk.run("run t.jsonl").await, &format!("t.jsonl, line 4: {words}"));
     }
-    refused(desk.run("run steady").await, "steady-chat, login-storm");
+    refused(desk.run("run steady").await, "steady-chat, fan-out, login-storm");
     refused(desk.run("run login-storm").await, "--credentials FILE or --create-users DIR");
 }
 

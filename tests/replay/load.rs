@@ -9,14 +9,14 @@ use tokio_tungstenite::{WebSocketStream, accept_async, tungstenite::Message};
 use super::*;
 
 /// A server that the test answers for, with one virtual user connected to it.
-struct Puppet {
+pub struct Puppet {
     harness: Child,
     listener: TcpListener,
-    socket: WebSocketStream<TcpStream>,
+    pub socket: WebSocketStream<TcpStream>,
 }
 
 impl Puppet {
-    async fn start(desk: &Desk, trace: &[Value], flags: &str) -> Self {
+    pub async fn start(desk: &Desk, trace: &[Value], flags: &str) -> Self {
         desk.write("t.jsonl", trace.iter().map(|step| format!("{step}\n")).collect::<String>());
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = listener.local_addr().unwrap();
@@ -29,16 +29,16 @@ impl Puppet {
         accept_async(patiently(listener.accept()).await.unwrap().0).await.unwrap()
     }
 
-    async fn request(&mut self) -> Value {
+    pub async fn request(&mut self) -> Value {
         serde_json::from_slice(&patiently(self.socket.next()).await.unwrap().unwrap().into_data()).unwrap()
     }
 
-    async fn reply(&mut self, request: &Value, mut reply: Value) {
+    pub async fn reply(&mut self, request: &Value, mut reply: Value) {
         reply["requestId"] = request["requestId"].clone();
         self.socket.send(Message::text(reply.to_string())).await.unwrap();
     }
 
-    async fn report(self, code: i32) -> Value {
+    pub async fn report(self, code: i32) -> Value {
         report(finish(self.harness).await, code)
     }
 }
@@ -59,7 +59,7 @@ fn latency(report: &Value, method: &str, measure: &str) -> f64 {
 async fn shipped_traces_run_clean_and_their_users_are_deleted() {
     let (hub, desk) = (TestHub::start().await, Desk::new());
     for (trace, logins, connects, total) in
-        [("steady-chat", 3, 3, 57), ("login-storm", 6, 6, 24), ("reconnect-storm", 3, 9, 24)]
+        [("steady-chat", 3, 3, 60), ("login-storm", 6, 6, 24), ("reconnect-storm", 3, 9, 24)]
     {
         let report =
             report(desk.run(&format!("run {trace} --users 3 --count 2 --speed 100 {}", on(&hub))).await, 0);
@@ -76,7 +76,7 @@ async fn try_runs_a_hub_and_leaves_nothing_behind() {
     let flags = "--users 2 --speed 50 --ramp-up 0s --set limits.requests_per_second=100";
     let table = desk.run(&format!("try {flags} --set passwords.argon2_memory_kib=8")).await.success();
     let total = table.lines().find(|line| line.starts_with("total")).unwrap();
-    assert_eq!(total.split_whitespace().nth(1), Some("22"), "{table}");
+    assert_eq!(total.split_whitespace().nth(1), Some("24"), "{table}");
     assert!(table.contains("PASS errors<=0"), "{table}");
     refused(desk.run("try --set no.such=1").await, "no.such");
     assert_eq!(desk.0.path().read_dir().unwrap().count(), 0);

@@ -150,7 +150,7 @@ impl<'a> Survey<'a> {
             finder: AhoCorasick::builder().match_kind(MatchKind::LeftmostLongest).build(forms)?,
             originals,
             names: HashMap::new(),
-            taken: ["username", "password", trace::USER, trace::PASS].map(String::from).into(),
+            taken: ["username", "password", trace::USER, trace::PASS, trace::GROUP].map(String::from).into(),
             usernames: Vec::new(),
             saves: Vec::new(),
         })

@@ -49,7 +49,7 @@ impl Report {
                     (chart("Latency in ms, by scheduled time", &self.timeline, LATENCY))
                     (chart("Requests a second", &self.timeline, RATES))
                     (chart("Delay added by the harness, in ms", &self.timeline, DELAY))
-                    p { "Latency counts from the scheduled time. A request that got no reply counts as the timeout." }
+                    p { "Latency counts from the scheduled time. A request that got no reply, or a message that was lost, counts as the timeout." }
                 }
             }
         };

@@ -1,6 +1,7 @@
 //! The result of a run. `--json` prints these structs, so their fields are promised.
 
 mod chart;
+mod delivery;
 mod html;
 mod table;
 mod threshold;
@@ -9,6 +10,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use self::delivery::Delivery;
 pub use self::threshold::Threshold;
 use crate::{
     args::Load,
@@ -28,6 +30,7 @@ pub struct Report {
     pub passed: bool,
     total: Figures,
     methods: BTreeMap<String, Figures>,
+    delivery: Option<Delivery>,
     errors_by_line: BTreeMap<usize, u64>,
     events: Names,
     disconnects: Names,
@@ -46,7 +49,7 @@ struct Figures {
     errors: Names,
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Copy, Serialize)]
 struct Percentiles {
     p50: Option<f64>,
     p99: Option<f64>,
@@ -109,6 +112,7 @@ impl Report {
             passed: false,
             total: Figures::of(&counts.total, seconds),
             methods: methods.collect(),
+            delivery: Delivery::of(&tally.deliveries().delivered, seconds),
             errors_by_line: counts.errors_by_line.clone(),
             events: counts.events.clone(),
             disconnects: counts.disconnects.clone(),
@@ -120,7 +124,9 @@ impl Report {
             thresholds: Vec::new(),
             timeline: timeline(&counts, tally.slice.as_secs_f64()),
         };
-        report.thresholds = load.threshold.iter().map(|threshold| threshold.judge(&report)).collect();
+        let implied = report.delivery.as_ref().map(|_| Threshold::implied_on_delivery(&load.threshold));
+        let thresholds = load.threshold.iter().chain(implied.iter().flatten());
+        report.thresholds = thresholds.map(|threshold| threshold.judge(&report)).collect();
         report.passed = report.thresholds.iter().all(|verdict| verdict.passed);
         report
     }
@@ -159,7 +165,8 @@ impl Report {
             ("Connections lost, by close code", listed(&self.disconnects)),
         ];
         let lists = lists.into_iter().filter(|(_, list)| !list.is_empty());
-        let mut remarks: Vec<_> = lists.map(|(title, list)| format!("{title}: {list}")).collect();
+        let mut remarks: Vec<_> = self.delivery.iter().map(Delivery::sentence).collect();
+        remarks.extend(lists.map(|(title, list)| format!("{title}: {list}")));
         if ["TOO_MANY_REQUESTS", "HTTP_429"].iter().any(|name| self.total.errors.contains_key(*name)) {
             let advice =
                 "The hub throttled the run. See its limits.per_address and limits.requests_per_second.";

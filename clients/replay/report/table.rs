@@ -3,6 +3,7 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::{Figures, Report, listed, milliseconds};
+use crate::run::deliveries::DELIVERY;
 
 pub const HEADINGS: [&str; 8] =
     ["method", "count", "rate/s", "p50 ms", "p99 ms", "p99.9 ms", "max ms", "errors"];
@@ -17,7 +18,8 @@ fn cells(name: &str, figures: &Figures) -> [String; 8] {
 impl Report {
     pub(super) fn rows(&self) -> Vec<[String; 8]> {
         let methods = self.methods.iter().map(|(name, figures)| cells(name, figures));
-        methods.chain([cells("total", &self.total)]).collect()
+        let delivery = self.delivery.iter().map(|delivery| cells(DELIVERY, &delivery.figures()));
+        methods.chain([cells("total", &self.total)]).chain(delivery).collect()
     }
 
     pub fn to_text(&self) -> String {

@@ -4,11 +4,20 @@ use std::{collections::BTreeSet, fmt, str::FromStr};
 
 use serde::Serialize;
 
-use super::{Figures, Report, rounded};
-use crate::{Outcome, run::tally::CONNECT, text, trace::Trace};
+use super::{
+    Figures, Report,
+    delivery::{DUPLICATE, Delivery, LOST, REORDERED},
+    rounded,
+};
+use crate::{
+    Outcome,
+    run::{deliveries::DELIVERY, listener::SUBSCRIBE, tally::CONNECT},
+    text,
+    trace::Trace,
+};
 
 const FORM: &str = "write it in quotes as '[METHOD:]MEASURE<LIMIT', with <, <=, > or >=, and one of p50, p99, \
-                    p99.9, max (50ms), errors (3 or 1%) and rate (100)";
+                    p99.9, max (50ms), errors, loss (3 or 1%), duplicates, reordered (3) and rate (100)";
 /// The table's name for all methods together.
 const TOTAL: &str = "total";
 
@@ -21,6 +30,9 @@ enum Measure {
     Errors,
     ErrorPercent,
     Rate,
+    /// One of the ways in which a delivery goes wrong.
+    Fault(&'static str),
+    LossPercent,
 }
 
 #[derive(Clone)]
@@ -60,6 +72,10 @@ impl FromStr for Threshold {
             ("max", _) => (Measure::Max, time),
             ("errors", Some(percent)) => (Measure::ErrorPercent, number(percent)),
             ("errors", None) => (Measure::Errors, number(limit)),
+            ("loss", Some(percent)) => (Measure::LossPercent, number(percent)),
+            ("loss", None) => (Measure::Fault(LOST), number(limit)),
+            ("duplicates", _) => (Measure::Fault(DUPLICATE), number(limit)),
+            ("reordered", _) => (Measure::Fault(REORDERED), number(limit)),
             ("rate", _) => (Measure::Rate, number(limit.trim_end_matches("/s"))),
             _ => return Err(FORM),
         };
@@ -67,9 +83,14 @@ impl FromStr for Threshold {
         if limit < 0.0 {
             return Err("a limit cannot be negative");
         }
-        if measure == Measure::ErrorPercent && limit > 100.0 {
+        if matches!(measure, Measure::ErrorPercent | Measure::LossPercent) && limit > 100.0 {
             return Err("a share of errors is at most 100%");
         }
+        let method = match (measure, method) {
+            (Measure::Fault(_) | Measure::LossPercent, None | Some(DELIVERY)) => Some(DELIVERY),
+            (Measure::Fault(_) | Measure::LossPercent, _) => return Err("that measure takes no method"),
+            _ => method,
+        };
         Ok(Self {
             rule: text::visible(rule),
             method: method.filter(|method| *method != TOTAL).map(text::visible),
@@ -87,12 +108,15 @@ impl Threshold {
     /// since quick refusals would meet any rule on latency.
     pub fn prepare(thresholds: &mut Vec<Self>, trace: &Trace) -> Outcome {
         for method in thresholds.iter().filter_map(|threshold| threshold.method.as_deref()) {
-            if method != CONNECT && !trace.requests().any(|request| &*request.method == method) {
+            let sends = |method: &str| trace.requests().any(|request| &*request.method == method);
+            if method == DELIVERY && !sends(SUBSCRIBE) {
+                return Err("a threshold is on deliveries, but the trace never subscribes".into());
+            }
+            if method != CONNECT && method != DELIVERY && !sends(method) {
                 return Err(format!("a threshold names {method}, which the trace never sends").into());
             }
         }
-        let on_errors =
-            thresholds.iter().filter(|rule| matches!(rule.measure, Measure::Errors | Measure::ErrorPercent));
+        let on_errors = thresholds.iter().filter(|rule| rule.is_on_errors() && !rule.is_on_delivery());
         // `None` if one of them is on the total, which covers every method.
         let covered: Option<BTreeSet<_>> = on_errors.map(|rule| rule.method.clone()).collect();
         if let Some(exempt) = covered {
@@ -105,8 +129,31 @@ impl Threshold {
         Ok(())
     }
 
+    /// A fault in delivery that no rule covers may not happen at all.
+    pub(super) fn implied_on_delivery(given: &[Self]) -> Vec<Self> {
+        let covers = |rule: &Self, fault: Measure| match rule.measure {
+            Measure::LossPercent => fault == Measure::Fault(LOST),
+            measure => measure == fault || (rule.is_on_errors() && rule.is_on_delivery()),
+        };
+        let strict = ["loss<=0", "duplicates<=0", "reordered<=0"].into_iter().flat_map(str::parse::<Self>);
+        strict.filter(|strict| !given.iter().any(|rule| covers(rule, strict.measure))).collect()
+    }
+
+    fn is_on_errors(&self) -> bool {
+        matches!(self.measure, Measure::Errors | Measure::ErrorPercent)
+    }
+
+    fn is_on_delivery(&self) -> bool {
+        self.method.as_deref() == Some(DELIVERY)
+    }
+
     pub(super) fn judge(&self, report: &Report) -> Verdict {
-        let figures = self.method.as_ref().map_or(Some(&report.total), |method| report.methods.get(method));
+        let delivery = report.delivery.as_ref().map(Delivery::figures);
+        let figures = match self.method.as_deref() {
+            None => Some(&report.total),
+            Some(DELIVERY) => delivery.as_ref(),
+            Some(method) => report.methods.get(method),
+        };
         let figures = figures.filter(|figures| figures.count > 0);
         let (actual, unit) = figures.map_or((None, ""), |figures| self.read(figures, report));
         let holds = |actual: f64| {
@@ -124,6 +171,7 @@ impl Threshold {
         let count = |figures: &Figures| figures.errors.values().sum::<u64>();
         let exempt: u64 = self.exempt.iter().filter_map(|method| report.methods.get(method)).map(count).sum();
         let (latency, errors) = (&figures.latency_ms, (count(figures) - exempt) as f64);
+        let faults = |name| figures.errors.get(name).map_or(0.0, |count| *count as f64);
         match self.measure {
             Measure::P50 => (latency.p50, "ms"),
             Measure::P99 => (latency.p99, "ms"),
@@ -132,6 +180,8 @@ impl Threshold {
             Measure::Errors => (Some(errors), ""),
             Measure::ErrorPercent => (Some(errors * 100.0 / figures.count as f64), "%"),
             Measure::Rate => (Some(figures.rate), "/s"),
+            Measure::Fault(name) => (Some(faults(name)), ""),
+            Measure::LossPercent => (Some(faults(LOST) * 100.0 / figures.count as f64), "%"),
         }
     }
 }

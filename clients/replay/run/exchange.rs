@@ -32,6 +32,9 @@ impl Values {
 
 pub struct Exchange {
     pub ticket: Ticket,
+    /// The channel that the frame named.
+    pub channel: Option<String>,
+    pub has_key: bool,
     request: Arc<Request>,
     /// In the order of `request.needs`, as they stood at the scheduled time.
     needs: Vec<Option<Promise>>,
@@ -44,7 +47,11 @@ impl Exchange {
     pub fn new(request: Arc<Request>, ticket: Ticket, values: &mut Values) -> Self {
         let needs = request.needs.iter().map(|name| values.0.get(name).cloned()).collect();
         let saves = request.save.keys().map(|name| values.promise(name)).collect();
-        Self { ticket, request, needs, saves, matches: Value::Null }
+        Self { ticket, channel: None, has_key: false, request, needs, saves, matches: Value::Null }
+    }
+
+    pub fn method(&self) -> &str {
+        &self.request.method
     }
 
     /// Waits for the values that the request needs. There is no frame if one of them never comes.
@@ -56,6 +63,8 @@ impl Exchange {
         let mut value_of = |name: &str| values.get(name).cloned().unwrap_or_default();
         self.matches = template::fill(&self.request.matches, &mut value_of).ok()?;
         let mut frame = template::fill(&self.request.frame, &mut value_of).ok()?;
+        self.channel = frame["channel"].as_str().map(String::from);
+        self.has_key = frame["key"].is_string();
         frame["requestId"] = id.into();
         Some(frame.to_string())
     }

@@ -1,13 +1,21 @@
 //! `run` and `try`: from the arguments to the exit code.
 
+pub mod deliveries;
 mod exchange;
+pub mod listener;
 mod pacer;
 mod progress;
 mod socket;
 mod stalls;
 pub mod tally;
 
-use std::{fs::File, io::Write, path::Path, sync::Arc, time::Duration};
+use std::{
+    fs::File,
+    io::Write,
+    path::Path,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use tokio_util::{
     sync::CancellationToken,
@@ -114,6 +122,9 @@ impl Plan {
             paced = playing => paced?,
             () = progress::show(&tally, self.schedule.length), if !self.load.quiet => {}
         }
+        // A run that was cut short cannot know that the newest messages would not have come.
+        let patience = if stop.is_cancelled() { Duration::ZERO } else { self.load.timeout };
+        tally.deliveries().expire(Instant::now() + patience);
         let (trace, url) = (&self.schedule.trace.name, context.target.to_string());
         Ok(Report::new(trace, url, &self.load, &tally, stop.is_cancelled()))
     }

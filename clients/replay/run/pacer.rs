@@ -21,7 +21,7 @@ use super::{
 use crate::{
     Outcome,
     args::Load,
-    trace::{Action, PASS, Step, Trace, USER},
+    trace::{Action, GROUP, GROUP_SIZE, PASS, Step, Trace, USER},
     users::Variables,
 };
 
@@ -162,6 +162,7 @@ fn pace(schedule: &Schedule, mut users: Vec<User>, context: &Arc<Context>, stopp
         let user = &mut users[turn.user as usize];
         if turn.step == 0 || turn.step == schedule.trace.repeat_from {
             user.values.set(USER, (turn.user + 1).into());
+            user.values.set(GROUP, (turn.user / GROUP_SIZE + 1).into());
             user.values.set(PASS, (u64::from(turn.pass) + 1).into());
         }
         user.take(&schedule.trace.steps[turn.step], start + turn.due, context);

@@ -26,6 +26,7 @@ use tokio_util::sync::CancellationToken;
 use super::{
     Context,
     exchange::Exchange,
+    listener::Listener,
     tally::{CONNECT, Fault, Ticket},
 };
 use crate::dial::Stream;
@@ -89,10 +90,11 @@ impl Socket {
 
 /// After a failed or lost connection, the next request dials again.
 async fn serve(context: Arc<Context>, mut ticket: Ticket, mut queue: Queue) {
+    let listener = Listener::new(context.tally.clone());
     let mut first = None;
     loop {
         match (connect(&context, ticket).await, first) {
-            (Some(stream), first) => converse(&context, stream, first, &mut queue).await,
+            (Some(stream), first) => converse(&context, &listener, stream, first, &mut queue).await,
             (None, Some(exchange)) => exchange.ticket.unanswered(Fault::NOT_CONNECTED),
             (None, None) => {}
         }
@@ -133,24 +135,48 @@ async fn connect(context: &Context, ticket: Ticket) -> Option<Stream> {
     None
 }
 
-async fn converse(context: &Context, stream: Stream, first: Option<Exchange>, queue: &mut Queue) {
+async fn converse(
+    context: &Context,
+    listener: &Listener,
+    stream: Stream,
+    first: Option<Exchange>,
+    queue: &mut Queue,
+) {
     let (mut sink, mut source) = stream.split();
     let link = Link::default();
     let lost = tokio::select! {
         biased;
         code = link.write(&mut sink, first, queue) => Some(code),
-        lost = link.read(&mut source, context) => lost,
+        lost = link.read(&mut source, listener) => lost,
     };
     drop(link);
     if let Some(code) = lost {
         return context.tally.disconnect(code);
     }
     queue.own.cancel();
+    let _ = timeout(context.tally.timeout, take_last_messages(&mut source, listener)).await;
     let closing = async {
         let _ = sink.close().await;
         while let Some(Ok(_)) = source.next().await {}
     };
     let _ = timeout(CLOSING_TIME, closing).await;
+}
+
+/// Closing at once would count as lost the messages that are on their way.
+async fn take_last_messages(source: &mut SplitStream<Stream>, listener: &Listener) {
+    listener.closing();
+    while listener.is_owed() {
+        match source.next().await {
+            Some(Ok(Message::Text(text))) => {
+                let frame: Value = serde_json::from_str(&text).unwrap_or_default();
+                if frame["type"] == "event" {
+                    listener.event(&frame);
+                }
+            }
+            Some(Ok(Message::Close(_)) | Err(_)) | None => break,
+            Some(Ok(_)) => {}
+        }
+    }
 }
 
 /// What the two directions of a connection share.
@@ -190,7 +216,7 @@ impl Link {
     }
 
     /// Returns the close code if the connection is lost, and nothing when its work is done.
-    async fn read(&self, source: &mut SplitStream<Stream>, context: &Context) -> Option<u16> {
+    async fn read(&self, source: &mut SplitStream<Stream>, listener: &Listener) -> Option<u16> {
         loop {
             let deadline = self.expire();
             if deadline.is_none() && self.all_sent.load(Relaxed) {
@@ -204,7 +230,7 @@ impl Link {
             };
             match message {
                 Some(Ok(Message::Text(text))) => {
-                    self.receive(&serde_json::from_str(&text).unwrap_or_default(), context)
+                    self.receive(&serde_json::from_str(&text).unwrap_or_default(), listener)
                 }
                 Some(Ok(Message::Close(frame))) => {
                     return Some(frame.map_or(NO_CODE, |frame| frame.code.into()));
@@ -228,15 +254,16 @@ impl Link {
         }
     }
 
-    fn receive(&self, frame: &Value, context: &Context) {
+    fn receive(&self, frame: &Value, listener: &Listener) {
         let exchange = match (frame["type"].as_str(), frame["requestId"].as_u64()) {
-            (Some("event"), _) => return context.tally.event(frame["event"].as_str().unwrap_or_default()),
+            (Some("event"), _) => return listener.event(frame),
             (Some("ok" | "error"), Some(id)) => self.unanswered.lock().remove(&id),
             // A frame that the hub could not read is refused without its id, but in its turn.
             (Some("error"), None) => self.unanswered.lock().pop_first().map(|(_, oldest)| oldest),
             _ => None,
         };
         if let Some(exchange) = exchange {
+            listener.reply(&exchange, frame);
             exchange.settle(frame);
         }
     }

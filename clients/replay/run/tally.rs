@@ -9,7 +9,7 @@ use std::{
 use hdrhistogram::Histogram;
 use parking_lot::{Mutex, MutexGuard};
 
-use super::stalls::Stalls;
+use super::{deliveries::Deliveries, stalls::Stalls};
 use crate::text;
 
 /// The row for opening sockets.
@@ -47,7 +47,7 @@ impl Default for Times {
 }
 
 impl Times {
-    fn add(&mut self, time: Duration) {
+    pub(super) fn add(&mut self, time: Duration) {
         // The histogram grows to fit, so this cannot fail.
         let _ = self.0.record(u64::try_from(time.as_micros()).unwrap_or(u64::MAX));
     }
@@ -107,18 +107,30 @@ pub struct Tally {
     pub start: Instant,
     pub slice: Duration,
     pub(super) stalls: Stalls,
-    timeout: Duration,
+    pub(super) timeout: Duration,
     counts: Mutex<Counts>,
+    deliveries: Mutex<Deliveries>,
 }
 
 impl Tally {
     pub fn new(length: Duration, timeout: Duration) -> Self {
         let slice = SHORTEST_SLICE * ((length / MOST_SLICES).div_duration_f64(SHORTEST_SLICE) as u32 + 1);
-        Self { start: Instant::now(), slice, stalls: Stalls::default(), timeout, counts: Mutex::default() }
+        Self {
+            start: Instant::now(),
+            slice,
+            stalls: Stalls::default(),
+            timeout,
+            counts: Mutex::default(),
+            deliveries: Mutex::new(Deliveries::new(timeout)),
+        }
     }
 
     pub fn counts(&self) -> MutexGuard<'_, Counts> {
         self.counts.lock()
+    }
+
+    pub fn deliveries(&self) -> MutexGuard<'_, Deliveries> {
+        self.deliveries.lock()
     }
 
     pub fn begin(self: &Arc<Self>, method: Arc<str>, line: usize, due: Instant) -> Ticket {
@@ -165,6 +177,10 @@ pub struct Ticket {
 }
 
 impl Ticket {
+    pub fn due(&self) -> Instant {
+        self.due
+    }
+
     pub fn deadline(&self) -> tokio::time::Instant {
         (self.due + self.tally.timeout).into()
     }
