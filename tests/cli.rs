@@ -16,7 +16,7 @@ use tempfile::TempDir;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::process::{Child, Command};
 
-use crate::support::{DAY, PASSWORD, Relay, TestHub, patiently};
+use crate::support::{DAY, PASSWORD, Relay, TestHub, TlsProxy, patiently};
 
 /// One person's machine.
 struct Cli {
@@ -335,4 +335,18 @@ async fn completions_print_and_a_closed_pipe_ends_quietly() {
         let ran = finish(cli.command(args).stdout(unread).spawn().unwrap()).await;
         assert_eq!((ran.code, ran.err.as_str()), (141, ""));
     }
+}
+
+#[tokio::test]
+async fn a_hub_behind_tls_is_reached_with_its_ca_file() {
+    let hub = hub_with_ada().await;
+    let proxy = TlsProxy::to(hub.address()).await;
+    let (cli, ca_file) = (Cli::new(&proxy.url), proxy.certificate.path());
+    cli.login("ada")
+        .await
+        .fails(4, "not signed by a trusted authority; give a private one as the CA file (--ca-file");
+    cli.login("ada --ca-file absent.pem").await.fails(2, "absent.pem");
+    assert!(cli.login(&format!("ada --ca-file {}", ca_file.display())).await.ok().contains(&proxy.url));
+    let whoami = cli.command("whoami").env("POSTERN_CA_FILE", ca_file).spawn().unwrap();
+    assert!(finish(whoami).await.ok().contains("ada"));
 }

@@ -39,6 +39,9 @@ pub struct Options {
     #[arg(long, global = true, env = "POSTERN_URL", hide_env_values = true)]
     #[arg(default_value = "ws://127.0.0.1:7030", value_hint = ValueHint::Url)]
     pub url: String,
+    /// For wss://, also trust the certificates in this PEM file
+    #[arg(long, global = true, env = "POSTERN_CA_FILE", value_name = "FILE")]
+    pub ca_file: Option<PathBuf>,
     /// Print results and errors as JSON, one line each
     #[arg(long, global = true)]
     pub json: bool,

@@ -38,6 +38,9 @@ impl Connection {
             _ => file.load()?,
         };
         let mut builder = Client::builder(url).timeout(options.timeout);
+        if let Some(path) = &options.ca_file {
+            builder = builder.ca_file(path);
+        }
         if let Some(token) = &saved {
             builder = builder.token(token.clone());
         } else if need == SavedToken::Required {
@@ -119,5 +122,7 @@ fn hub_url(text: &str) -> Result<Url, Failure> {
     };
     scheme
         .and_then(|scheme| Url::parse(&format!("{scheme}://{rest}")).map_err(|why| why.to_string()))
-        .map_err(|why| Failure::Input(format!("invalid hub URL: {why}; write it as ws://HOST:PORT")))
+        .map_err(|why| {
+            Failure::Input(format!("invalid hub URL: {why}; write it as ws://HOST:PORT or wss://HOST:PORT"))
+        })
 }

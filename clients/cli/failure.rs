@@ -24,9 +24,9 @@ pub enum Failure {
 
 impl From<client::Error> for Failure {
     fn from(error: client::Error) -> Self {
-        use client::Error::{InvalidCall, InvalidUrl};
+        use client::Error::{InvalidCaFile, InvalidCall, InvalidUrl};
         match error {
-            InvalidCall(_) | InvalidUrl(_) => Self::Input(error.to_string()),
+            InvalidCaFile(_) | InvalidCall(_) | InvalidUrl(_) => Self::Input(error.to_string()),
             other => Self::Client(other),
         }
     }

@@ -54,6 +54,9 @@ pub struct Run {
     /// The hub
     #[arg(long, default_value = DEFAULT_HUB)]
     pub url: String,
+    /// For wss://, also trust the certificates in this PEM file
+    #[arg(long, env = "POSTERN_CA_FILE", value_name = "FILE")]
+    pub ca_file: Option<PathBuf>,
     /// A CSV file with a row per user and a column per variable, such as username and password
     #[arg(long, value_name = "FILE", conflicts_with = "create_users")]
     pub credentials: Option<PathBuf>,
@@ -109,6 +112,9 @@ pub struct Record {
     /// The hub that the proxy passes traffic to
     #[arg(long, default_value = DEFAULT_HUB)]
     pub url: String,
+    /// For wss://, also trust the certificates in this PEM file
+    #[arg(long, env = "POSTERN_CA_FILE", value_name = "FILE")]
+    pub ca_file: Option<PathBuf>,
     /// Where the proxy listens
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7031")]
     pub listen: SocketAddr,

@@ -1,41 +1,36 @@
 //! The one place that opens a socket to a hub.
 
-use std::{fmt, time::Duration};
+use std::{fmt, path::Path, time::Duration};
 
-use tokio::net::TcpStream;
-use tokio_tungstenite::{
-    MaybeTlsStream, WebSocketStream, connect_async_with_config,
-    tungstenite::{Error, client::IntoClientRequest, http::HeaderMap, protocol::WebSocketConfig},
-};
+use postern::client::Connector;
+pub use postern::client::ConnectorStream as Stream;
+use tokio_tungstenite::tungstenite::{Error, http::HeaderMap, protocol::WebSocketConfig};
 use url::Url;
 
 use crate::Outcome;
 
 /// The default of 128 KiB a socket would make memory the limit on users.
 const READ_BUFFER_BYTES: usize = 4096;
-
-pub type Stream = WebSocketStream<MaybeTlsStream<TcpStream>>;
+const URL_FORM: &str = "--url must be ws://HOST:PORT or wss://HOST:PORT";
 
 #[derive(Clone)]
-pub struct Target(Url);
+pub struct Target(Connector);
 
 impl Target {
-    pub fn parse(text: &str) -> Outcome<Self> {
+    pub fn parse(text: &str, ca_file: Option<&Path>) -> Outcome<Self> {
         let text = text.trim();
-        let address = match text.split_once("://") {
-            None => text,
-            Some((scheme, rest)) if ["ws", "http"].contains(&scheme.to_lowercase().as_str()) => rest,
-            Some(_) => return Err("--url must be ws://HOST:PORT; TLS is not supported".into()),
+        let (scheme, address) = text.split_once("://").unwrap_or(("ws", text));
+        let scheme = match scheme.to_lowercase().as_str() {
+            "ws" | "http" => "ws",
+            "wss" | "https" => "wss",
+            _ => return Err(URL_FORM.into()),
         };
-        let url = Url::parse(&format!("ws://{address}"));
-        Ok(Self(url.map_err(|why| format!("--url must be ws://HOST:PORT: {why}"))?))
+        let url = Url::parse(&format!("{scheme}://{address}")).map_err(|why| format!("{URL_FORM}: {why}"))?;
+        Ok(Self(Connector::new(url, ca_file)?))
     }
 
     pub async fn dial(&self, headers: HeaderMap) -> Result<Stream, Error> {
-        let mut request = self.0.as_str().into_client_request()?;
-        request.headers_mut().extend(headers);
-        let config = WebSocketConfig::default().read_buffer_size(READ_BUFFER_BYTES);
-        Ok(connect_async_with_config(request, Some(config), true).await?.0)
+        self.0.open(headers, WebSocketConfig::default().read_buffer_size(READ_BUFFER_BYTES)).await
     }
 
     /// Fails early and in words, where a run would only count errors.
@@ -45,6 +40,7 @@ impl Target {
                 let _ = stream.close(None).await;
                 return Ok(());
             }
+            Ok(Err(Error::Io(error))) => error.to_string(),
             Ok(Err(error)) => error.to_string(),
             Err(_) => "it did not answer in time".into(),
         };
@@ -55,6 +51,6 @@ impl Target {
 /// Only the host and port, since the rest of a URL may hold a secret.
 impl fmt::Display for Target {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&self.0.origin().ascii_serialization())
+        formatter.write_str(&self.0.url().origin().ascii_serialization())
     }
 }

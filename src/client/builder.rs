@@ -1,5 +1,6 @@
 //! A client's options, and its first connection.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use tokio::sync::{mpsc, watch};
@@ -21,6 +22,7 @@ const FOREVER: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 pub struct Builder {
     url: String,
     token: Option<Secret>,
+    ca_file: Option<PathBuf>,
     timeout: Duration,
     requests_per_second: u32,
     first_backoff: Duration,
@@ -34,6 +36,7 @@ impl Builder {
         Self {
             url,
             token: None,
+            ca_file: None,
             timeout: Duration::from_secs(30),
             requests_per_second: 10,
             first_backoff: Duration::from_secs(1),
@@ -47,6 +50,12 @@ impl Builder {
     /// Resumes the session that this token belongs to.
     pub fn token(mut self, token: impl Into<Secret>) -> Self {
         self.token = Some(token.into());
+        self
+    }
+
+    /// For `wss://`, trusts the certificates in this PEM file as well as Mozilla's roots.
+    pub fn ca_file(mut self, path: impl Into<PathBuf>) -> Self {
+        self.ca_file = Some(path.into());
         self
     }
 
@@ -83,7 +92,8 @@ impl Builder {
     /// This first attempt is not retried, so that a wrong address shows at once. A token that is
     /// no longer valid shows later, as [`Notice::SignedOut`](super::Notice::SignedOut).
     pub async fn connect(self) -> Result<(Client, Events), Error> {
-        let dialer = Dialer::new(&self.url, self.timeout, self.ping_after, self.pong_within)?;
+        let dialer =
+            Dialer::new(&self.url, self.ca_file.as_deref(), self.timeout, self.ping_after, self.pong_within)?;
         let link = dialer.dial().await.map_err(Error::Unreachable)?;
 
         let (calls, inbox) = mpsc::channel(64);

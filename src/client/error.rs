@@ -18,6 +18,9 @@ pub enum Error {
     /// The hub's address cannot be used.
     #[error("invalid hub URL: {0}")]
     InvalidUrl(String),
+    /// The file of certificates to trust cannot be used.
+    #[error("invalid CA file: {0}")]
+    InvalidCaFile(String),
     /// The call cannot be made as it stands, and had no effect.
     #[error("invalid call: {0}")]
     InvalidCall(String),

@@ -1,17 +1,17 @@
 //! One WebSocket to the hub, watched for silence.
 
+use std::path::Path;
 use std::time::Duration;
 
 use futures_util::{SinkExt, StreamExt};
-use tokio::net::TcpStream;
 use tokio::time::{Instant, timeout};
 use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
 use tokio_tungstenite::tungstenite::protocol::{CloseFrame, WebSocketConfig};
 use tokio_tungstenite::tungstenite::{self, Message, Utf8Bytes};
-use tokio_tungstenite::{MaybeTlsStream, WebSocketStream, connect_async_with_config};
 use url::Url;
 
 use super::Error;
+use super::connector::{Connector, Stream};
 
 const MAX_INCOMING_BYTES: usize = 16 << 20;
 /// The default buffer is 128 KiB, and is zeroed before every read.
@@ -45,7 +45,7 @@ impl Lost {
 /// Opens links to one hub.
 #[derive(Clone)]
 pub(super) struct Dialer {
-    url: Url,
+    connector: Connector,
     connect_within: Duration,
     ping_after: Duration,
     pong_within: Duration,
@@ -54,25 +54,22 @@ pub(super) struct Dialer {
 impl Dialer {
     pub fn new(
         url: &str,
+        ca_file: Option<&Path>,
         connect_within: Duration,
         ping_after: Duration,
         pong_within: Duration,
     ) -> Result<Self, Error> {
-        Ok(Self {
-            url: parse_url(url).map_err(|problem| Error::InvalidUrl(problem.into()))?,
-            connect_within,
-            ping_after,
-            pong_within,
-        })
+        let url = parse_url(url).map_err(|problem| Error::InvalidUrl(problem.into()))?;
+        Ok(Self { connector: Connector::new(url, ca_file)?, connect_within, ping_after, pong_within })
     }
 
     pub async fn dial(&self) -> Result<Link, String> {
         let config = WebSocketConfig::default()
             .read_buffer_size(READ_BUFFER_BYTES)
             .max_message_size(Some(MAX_INCOMING_BYTES));
-        let connecting = connect_async_with_config(self.url.as_str(), Some(config), true);
+        let connecting = self.connector.open(Default::default(), config);
         match timeout(self.connect_within, connecting).await {
-            Ok(Ok((socket, _))) => Ok(Link {
+            Ok(Ok(socket)) => Ok(Link {
                 socket,
                 ping_after: self.ping_after,
                 pong_within: self.pong_within,
@@ -90,12 +87,11 @@ impl Dialer {
 
 /// The URL is never quoted back, since a mistaken one may hold a password.
 fn parse_url(text: &str) -> Result<Url, &'static str> {
-    const EXPECTED: &str = "write it as ws://HOST:PORT";
+    const EXPECTED: &str = "write it as ws://HOST:PORT or wss://HOST:PORT";
     let url = Url::parse(text).map_err(|_| EXPECTED)?;
     match url.scheme() {
-        "ws" if url.username().is_empty() && url.password().is_none() => Ok(url),
-        "ws" => Err("leave the username and password out of it"),
-        "wss" | "https" => Err("this client does not speak TLS; use ws:// through a tunnel"),
+        "ws" | "wss" if url.username().is_empty() && url.password().is_none() => Ok(url),
+        "ws" | "wss" => Err("leave the username and password out of it"),
         _ => Err(EXPECTED),
     }
 }
@@ -108,7 +104,7 @@ fn describe(error: tungstenite::Error) -> String {
 }
 
 pub(super) struct Link {
-    socket: WebSocketStream<MaybeTlsStream<TcpStream>>,
+    socket: Stream,
     ping_after: Duration,
     pong_within: Duration,
     check_at: Instant,

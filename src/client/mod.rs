@@ -22,6 +22,7 @@
 
 mod builder;
 mod calls;
+mod connector;
 mod driver;
 mod error;
 mod events;
@@ -39,6 +40,9 @@ use tokio::time::{Instant, timeout_at};
 use tokio_util::sync::CancellationToken;
 
 pub use builder::Builder;
+// For `postern-replay`, which drives sockets itself. It is not part of the API.
+#[doc(hidden)]
+pub use connector::{Connector, Stream as ConnectorStream};
 pub use error::Error;
 pub use events::{Events, Notice};
 pub use login_key::LoginKey;
@@ -58,7 +62,7 @@ pub struct Client {
 }
 
 impl Client {
-    /// Starts describing a client of the hub at `url`, such as `ws://127.0.0.1:7030`.
+    /// Starts describing a client of the hub at `url`, which is `ws://` or `wss://`.
     pub fn builder(url: impl Into<String>) -> Builder {
         Builder::new(url.into())
     }

@@ -274,3 +274,16 @@ async fn a_run_that_sends_nothing_says_so() {
     assert_eq!(finished.code, Some(1));
     assert!(finished.stdout.contains("Nothing was sent") && !finished.stdout.contains("It added"));
 }
+
+#[tokio::test]
+async fn a_hub_behind_tls_is_reached_with_its_ca_file() {
+    let (hub, desk) = (TestHub::start().await, Desk::new());
+    let proxy = TlsProxy::to(hub.address()).await;
+    desk.write("t.jsonl", step(0, "getTime").to_string());
+    let run = format!("run t.jsonl --users 2 --ramp-up 0s --json --url {}", proxy.url);
+    refused(desk.run(&run).await, "not signed by a trusted authority");
+    refused(desk.run(&format!("record new.jsonl --url {} --ca-file t.jsonl", proxy.url)).await, "PEM");
+    let trusting = format!("{run} --ca-file {}", proxy.certificate.path().display());
+    let report = report(desk.run(&trusting).await, 0);
+    assert_eq!((&report["url"], &report["methods"]["getTime"]["answered"]), (&json!(proxy.url), &json!(2)));
+}

@@ -10,6 +10,7 @@ mod relay;
 mod route;
 mod socket;
 mod stand_in;
+mod tls_proxy;
 
 use std::time::Duration;
 
@@ -17,7 +18,7 @@ use serde_json::Value;
 
 pub use self::{
     contract::check_reply, hub::*, passkey::*, people::*, process::*, proofs::*, relay::*, route::*,
-    socket::*, stand_in::*,
+    socket::*, stand_in::*, tls_proxy::*,
 };
 
 pub const PASSWORD: &str = "plum-anchor-9-violet";

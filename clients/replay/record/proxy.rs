@@ -41,7 +41,7 @@ struct Recorder {
 }
 
 pub async fn run(args: &Record, rules: &Rules, stop: &CancellationToken) -> Outcome<Capture> {
-    let target = Target::parse(&args.url)?;
+    let target = Target::parse(&args.url, args.ca_file.as_deref())?;
     target.check(PATIENCE).await?;
     let listener = TcpListener::bind(args.listen).await;
     let listener = listener.map_err(|error| format!("cannot listen on {}: {error}", args.listen))?;

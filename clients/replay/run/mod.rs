@@ -60,14 +60,16 @@ pub async fn on_hub(args: Run, stop: CancellationToken) -> Outcome<u8> {
         (_, Some(data)) => Source::Directory { data, is_temporary: false },
         _ => Source::None,
     };
-    Plan::new(&args.trace, args.load)?.execute(Target::parse(&args.url)?, source, stop).await
+    Plan::new(&args.trace, args.load)?
+        .execute(Target::parse(&args.url, args.ca_file.as_deref())?, source, stop)
+        .await
 }
 
 pub async fn on_temporary_hub(args: Try, stop: CancellationToken) -> Outcome<u8> {
     let plan = Plan::new(&args.trace, args.load)?;
     let hub = TemporaryHub::start(&args.set)?;
     let source = Source::Directory { data: hub.place.data.clone(), is_temporary: true };
-    plan.execute(Target::parse(&hub.place.url)?, source, stop).await
+    plan.execute(Target::parse(&hub.place.url, None)?, source, stop).await
 }
 
 impl Plan {
