@@ -43,7 +43,9 @@ fn with_app(builder: ServerBuilder, gate: Arc<Semaphore>) -> ServerBuilder {
                 "wait" => gate.acquire().await.unwrap().forget(),
                 "fail" => return Err(NO_TEA.into()),
                 "panic" => panic!("as told"),
-                _ => drop(context.hub().call(PublishAsApp::new("public:app", json!(action))).await?),
+                _ => {
+                    context.hub().call(PublishAsApp::new("public:app", json!(action))).await?;
+                }
             }
             Ok(json!({ "by": context.account()?.username }))
         }
