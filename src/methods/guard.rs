@@ -52,9 +52,13 @@ impl<'a> Guarded<'a> {
         // Early as well, so that nobody is asked for a password only to be told to wait.
         let sessions = caller.credential.account.sessions(hub.settings.lifetimes(), now);
         check_guard(call, &sessions, caller.account.old_session_end_time, now)?;
+        let session = call.session()?;
+        // A key login never gave the password, and can be repeated at will.
+        let just_gave_it =
+            session.terms.is_none() && now < session.login_time + hub.settings.sessions.confirm_window;
         let proof = match password {
             Some(password) => Some(passwords::prove_own(call, Password::parse("password", password)?).await?),
-            None if now < call.session()?.login_time + hub.settings.sessions.confirm_window => None,
+            None if just_gave_it => None,
             None => return Err(ErrorKind::PASSWORD_REQUIRED.into()),
         };
         Ok(Self { call, proof })

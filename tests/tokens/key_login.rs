@@ -156,3 +156,13 @@ async fn removing_the_key_or_resetting_the_password_ends_key_login() {
     .data();
     hub.call("account.loginWithKey", key.answer(&hub, "ada", json!({})).await).await.refused("PROOF_INVALID");
 }
+
+#[tokio::test]
+async fn a_key_login_does_not_stand_in_for_the_password() {
+    let hub = TestHub::start().await;
+    let key = hub.set_key(&mut hub.user("ada").await, None).await;
+    let login = hub.call("account.loginWithKey", key.answer(&hub, "ada", json!({})).await).await.data();
+    let mut socket = hub.resume_session(&text(&login["token"])).await;
+    let reply = socket.call("account.createTotp", json!({})).await;
+    assert!(reply.to_string().contains("PASSWORD_REQUIRED"), "{reply}");
+}
