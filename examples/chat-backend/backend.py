@@ -4,6 +4,7 @@ import base64
 import hmac
 import json
 import os
+import socket
 import sqlite3
 import time
 import urllib.request
@@ -20,6 +21,7 @@ ROOM = "private:chat"
 
 database = sqlite3.connect("chat.db", isolation_level=None)
 database.execute("CREATE TABLE IF NOT EXISTS messages (id INTEGER PRIMARY KEY, author TEXT, text TEXT)")
+database.execute("CREATE TABLE IF NOT EXISTS members (account_id TEXT PRIMARY KEY)")
 
 
 def call_hub(method: str, **params: Any) -> None:
@@ -35,6 +37,10 @@ def is_from_hub(headers: Message, body: bytes) -> bool:
     return is_fresh and hmac.compare_digest(expected, headers.get("webhook-signature", "").encode())
 
 
+def is_member(account: Json) -> bool:
+    return database.execute("SELECT 1 FROM members WHERE account_id = ?", (account["id"],)).fetchone() is not None
+
+
 def refuse(code: int, name: str, detail: str) -> Json:
     return {"type": "error", "error": {"code": code, "message": name, "detail": detail}}
 
@@ -43,8 +49,12 @@ def answer(request: Json) -> Json:
     match request:
         case {"type": "chat.join", "account": account}:
             call_hub("admin.grantChannel", channel=ROOM, account=account["id"])
+            database.execute("INSERT OR IGNORE INTO members VALUES (?)", (account["id"],))
             rows = database.execute("SELECT author, text FROM messages ORDER BY id DESC LIMIT 20").fetchall()
             return {"type": "ok", "data": {"channel": ROOM, "recent": rows[::-1]}}
+        # admin.publish writes to any channel, whatever the caller was granted, so the check must be here.
+        case {"type": "chat.send", "account": account} if not is_member(account):
+            return refuse(403, "NOT_A_MEMBER", "Call chat.join first.")
         case {"type": "chat.send", "account": account, "params": {"text": str(text)}} if 0 < len(text) <= 1000:
             author = account["username"]
             row = database.execute("INSERT INTO messages (author, text) VALUES (?, ?)", (author, text))
@@ -70,4 +80,11 @@ class Handler(BaseHTTPRequestHandler):
         self.wfile.write(reply)
 
 
-HTTPServer(("127.0.0.1", int(os.environ.get("PORT", 7040))), Handler).serve_forever()
+class Server(HTTPServer):
+    # One call at a time keeps messages in order. The hub may send 256 at once, and the default queue holds 5.
+    request_queue_size = socket.SOMAXCONN
+
+
+server = Server(("127.0.0.1", int(os.environ.get("PORT", 7040))), Handler)
+print(f"backend listening on 127.0.0.1:{server.server_port}", flush=True)
+server.serve_forever()
