@@ -267,8 +267,8 @@ impl Calls {
             self.bound = false;
             self.subscriptions.interrupt();
         }
-        // The hub binds before it looks at the scope, which may not even cover `empty`.
-        self.bound |= error.is(ErrorKind::FORBIDDEN) && !traits.open;
+        // The hub binds before it asks what the session may do, and its scope may not even cover `empty`.
+        self.bound |= error.code() == 403 && !traits.open;
 
         // An open method ignores the session's token, so it can only mean one of its parameters.
         if error.is(ErrorKind::TOKEN_INVALID) && !traits.open {

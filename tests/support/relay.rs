@@ -17,6 +17,14 @@ struct State {
     replies_to_lose: usize,
 }
 
+impl State {
+    /// The client sends `empty` of its own accord, at a moment that no test controls.
+    fn answers_a_resume(&self, reply: &Value) -> bool {
+        let asked = self.frames.iter().rev().find(|frame| frame["requestId"] == reply["requestId"]);
+        asked.is_some_and(|request| request["type"] == "empty")
+    }
+}
+
 pub struct Relay {
     url: String,
     state: watch::Sender<State>,
@@ -52,7 +60,7 @@ impl Relay {
         self.state.send_modify(|state| state.silences += 1);
     }
 
-    /// Cuts the link in place of delivering each of the next replies.
+    /// Cuts the link in place of delivering each of the next replies, but for those to `empty`.
     pub fn lose_replies(&self, count: usize) {
         self.state.send_modify(|state| state.replies_to_lose = count);
     }
@@ -84,7 +92,10 @@ async fn carry(stream: TcpStream, hub_url: String, state: watch::Sender<State>) 
         let mut lose = false;
         if let Ok(frame) = serde_json::from_slice::<Value>(&message.clone().into_data()) {
             state.send_modify(|state| {
-                lose = from_hub && frame["type"] != "event" && state.replies_to_lose > 0;
+                lose = from_hub
+                    && frame["type"] != "event"
+                    && state.replies_to_lose > 0
+                    && !state.answers_a_resume(&frame);
                 state.replies_to_lose -= usize::from(lose);
                 state.frames.push(frame);
             });
