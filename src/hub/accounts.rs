@@ -109,7 +109,11 @@ impl Hub {
             self.accounts.remember(owner, &record);
             let known = before.iter().position(|live| live.record.token_hash == record.token_hash);
             state.sessions.push(match known {
-                Some(index) => LiveSession { record: Arc::new(record), ..before.swap_remove(index) },
+                Some(index) => {
+                    let mut session = before.swap_remove(index);
+                    session.set_record(record);
+                    session
+                }
                 None => LiveSession::new(record, self.settings.lifetimes()),
             });
         }

@@ -1,11 +1,11 @@
 //! From a token or a socket's binding to a caller.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
-use super::{Bearer, Credential, Hub, Jwt, LiveAccount, Origin, Possession, Socket};
+use super::{Bearer, Credential, Hub, Jwt, LiveAccount, Origin, Possession, Socket, live::LiveSession};
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{Account, AccountId, Digest, Session, Spend},
+    model::{Account, AccountId, Digest, GrantId, Session, Spend},
 };
 
 /// Who is calling, as of the start of the request.
@@ -103,12 +103,27 @@ impl Hub {
         let account =
             self.account(AccountId::parse(&jwt.claims.sub).ok_or(ErrorKind::TOKEN_INVALID)?).await?;
         let holds_it = |session: &Session| {
-            session.id == jwt.claims.jti
-                && jwt.claims.gid.is_none_or(|id| session.grants.iter().any(|grant| grant.id == id))
+            session.id == jwt.claims.jti && jwt.claims.gid.is_none_or(|id| session.has_grant(id))
         };
         let token_hash =
             account.lock().sessions.iter().find(|live| holds_it(&live.record)).map(|live| live.token_hash);
         Ok((account, token_hash.ok_or(ErrorKind::TOKEN_INVALID)?))
+    }
+
+    /// The clock is read under the account's lock, so that the ring stays in order.
+    fn throttle(&self, session: &mut LiveSession) -> Result<()> {
+        session
+            .throttle
+            .admit(self.clock.uptime(), self.settings.limits.requests_per_second)
+            .map_err(too_fast)
+    }
+
+    /// Counts a refresh against the throttle of the session that it is for.
+    pub async fn admit_refresh(&self, account: AccountId, grant: GrantId) -> Result<()> {
+        let account = self.account(account).await?;
+        let mut state = account.lock();
+        let session = state.sessions.iter_mut().find(|live| live.record.has_grant(grant));
+        self.throttle(session.ok_or(ErrorKind::TOKEN_INVALID)?)
     }
 
     /// Checks that the session is live, counts the request against its throttle if
@@ -121,14 +136,15 @@ impl Hub {
             return Err(ErrorKind::TOKEN_EXPIRED.into());
         }
         if is_throttled {
-            // The clock is read under the lock, so that the ring stays in order.
-            session.throttle.admit(self.clock.uptime(), self.settings.limits.requests_per_second).map_err(
-                |wait| Error::too_many(wait, "This token has made too many requests in the last second."),
-            )?;
+            self.throttle(session)?;
         }
         session.last_used = session.last_used.max(now);
         let account = state.record.clone().ok_or(ErrorKind::TOKEN_INVALID)?;
         drop(state);
         Ok(Caller { credential, account })
     }
+}
+
+fn too_fast(wait: Duration) -> Error {
+    Error::too_many(wait, "This token has made too many requests in the last second.")
 }

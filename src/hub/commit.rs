@@ -128,11 +128,10 @@ impl Hub {
             state.sessions.reserve_exact(1);
             return state.sessions.push(session);
         };
-        session.last_used = session.last_used.max(record.last_used_time);
-        let before = std::mem::replace(&mut session.record, Arc::new(record));
+        let before = session.record.clone();
+        session.set_record(record);
         if before.token_hash != session.record.token_hash {
             self.accounts.forget(&before);
-            session.token_hash = session.record.token_hash;
             let is_origin = |socket: &mut Arc<Socket>| {
                 origin.as_ref().is_some_and(|(origin, _)| Arc::ptr_eq(origin, socket))
             };

@@ -32,6 +32,7 @@ impl Hub {
         self.every(SWEEP_LIMITERS_EVERY, stop, |hub| async move {
             hub.rates.all().for_each(|limiter| limiter.sweep());
             hub.guesses.sweep(hub.clock.uptime());
+            hub.key_guesses.sweep(hub.clock.uptime());
         });
         self.every(SWEEP_STORE_EVERY, stop, Self::sweep_store);
     }

@@ -13,7 +13,7 @@ use parking_lot::{Mutex, MutexGuard};
 use super::{Credential, Frame, Socket, events::SessionEnded, throttle::Throttle};
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{Account, AccountId, Digest, EndReason, Lifetimes, Session, Timestamp},
+    model::{Account, AccountId, Digest, EndReason, Lifetimes, Session, SessionId, Timestamp},
 };
 
 pub(crate) struct LiveAccount {
@@ -90,20 +90,34 @@ impl LiveSession {
         }
     }
 
-    /// The one place where sockets learn that their session has ended. `origin` is the
-    /// socket whose request ended it, which hears its reply first.
+    /// Sockets that hold a JWT whose grant has gone are told, as if their session had ended.
+    pub fn set_record(&mut self, record: Session) {
+        let has_lost_grant = |socket: &mut Arc<Socket>| {
+            let grant = socket.binding().and_then(|bound| bound.bearer.jwt.as_ref()?.claims.gid);
+            grant.is_some_and(|id| !record.has_grant(id))
+        };
+        if record.token_hash == self.token_hash {
+            dismiss(self.sockets.extract_if(.., has_lost_grant).collect(), EndReason::Evicted, None);
+        }
+        self.last_used = self.last_used.max(record.last_used_time);
+        self.token_hash = record.token_hash;
+        self.record = Arc::new(record);
+    }
+
+    /// `origin` is the socket whose request ended the session, which hears its reply first.
     pub fn disconnect(&mut self, reason: EndReason, origin: Option<&Arc<Socket>>) {
-        if self.sockets.is_empty() {
-            return;
+        dismiss(std::mem::take(&mut self.sockets), reason, origin);
+    }
+}
+
+/// The one place where sockets learn that their session has ended.
+fn dismiss(sockets: Vec<Arc<Socket>>, reason: EndReason, origin: Option<&Arc<Socket>>) {
+    for socket in sockets {
+        socket.set_binding(None);
+        if origin.is_some_and(|origin| Arc::ptr_eq(origin, &socket)) {
+            socket.hold_events_until_reply();
         }
-        let frame = SessionEnded::frame(reason);
-        for socket in std::mem::take(&mut self.sockets) {
-            socket.set_binding(None);
-            if origin.is_some_and(|origin| Arc::ptr_eq(origin, &socket)) {
-                socket.hold_events_until_reply();
-            }
-            socket.send(frame.clone());
-        }
+        socket.send(SessionEnded::frame(reason));
     }
 }
 
@@ -164,6 +178,10 @@ impl LiveAccount {
         let live = state.sessions.iter().filter(|session| !session.has_expired(lifetimes, now));
         live.map(|session| Session { last_used_time: session.last_used, ..Session::clone(&session.record) })
             .collect()
+    }
+
+    pub fn has_session(&self, id: SessionId) -> bool {
+        self.lock().sessions.iter().any(|session| session.record.id == id)
     }
 
     pub(super) fn is_online(&self) -> bool {

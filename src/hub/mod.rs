@@ -67,6 +67,8 @@ pub(crate) struct Hub {
     pub sockets: Sockets,
     pub channels: Channels,
     pub guesses: Guesses,
+    /// Apart from passwords, since a wrong proof costs no hash and could crowd their debts out.
+    pub key_guesses: Guesses,
     pub rates: Rates,
     /// Everything that a shutdown waits for.
     pub tasks: TaskTracker,
@@ -112,6 +114,7 @@ impl Hub {
             hasher: Hasher::start(&settings.passwords)?,
             sockets: Sockets::new(&settings, clock.clone()),
             guesses: Guesses::default(),
+            key_guesses: Guesses::default(),
             rates: Rates::new(&settings, &clock),
             tasks: TaskTracker::new(),
             parcel_posted: Default::default(),
@@ -152,7 +155,9 @@ impl Hub {
             sockets: self.sockets.len(),
             cached_accounts: self.accounts.by_id.len(),
             cached_sessions: self.accounts.by_token.len(),
-            limiter_keys: self.rates.all().map(|limiter| limiter.len()).sum::<usize>() + self.guesses.len(),
+            limiter_keys: self.rates.all().map(|limiter| limiter.len()).sum::<usize>()
+                + self.guesses.len()
+                + self.key_guesses.len(),
             channels: self.channels.len(),
             history_bytes: self.channels.history_bytes(),
             tasks: self.tasks.len(),

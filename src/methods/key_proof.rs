@@ -62,8 +62,9 @@ struct ProofClaims {
     aud: String,
     iss: String,
     #[expect(dead_code, reason = "it must be present, but the challenge bounds the proof's age")]
-    iat: u64,
-    exp: u64,
+    iat: f64,
+    /// JWT allows a fraction of a second.
+    exp: f64,
     scope: Option<String>,
     ctx: Option<Value>,
 }
@@ -100,7 +101,7 @@ impl KeyProof {
         }
         let asked = Terms {
             scope: Scope::parse("auth", claims.scope.as_deref())?,
-            expiry_time: Timestamp::from_seconds(claims.exp.min((now + MAX_KEY_LOGIN).seconds())),
+            expiry_time: Timestamp::from_seconds((claims.exp as u64).min((now + MAX_KEY_LOGIN).seconds())),
             context: claims.ctx,
         };
 

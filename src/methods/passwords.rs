@@ -85,7 +85,9 @@ async fn prove(
 /// Guesses at a password that has been replaced no longer count.
 pub(super) fn forgive_guesses(hub: &Hub, account: &Account) {
     let names = account.handles().into_iter().map(|handle| Target::Name(Digest::of(handle.to_string())));
-    hub.guesses.forgive(&names.chain([Target::Account(account.id)]).collect::<Vec<_>>());
+    let targets: Vec<_> = names.chain([Target::Account(account.id)]).collect();
+    hub.guesses.forgive(&targets);
+    hub.key_guesses.forgive(&targets);
 }
 
 /// Written behind the reply: waiting for the disk would show that the account exists.

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::Hub,
-    model::{Claims, GrantId, Purpose, RefreshToken, Secret, TICKET_LIFETIME, Ticket, verify_jwt},
+    model::{Claims, GrantId, Purpose, RefreshToken, Sealable, Secret, TICKET_LIFETIME, Ticket, verify_jwt},
     rpc::Call,
 };
 
@@ -36,7 +36,15 @@ pub(crate) struct PreAuthorized {
     tfa_options: Vec<String>,
     /// The grant to issue at the end, so that the client ID stays the same.
     pub gid: GrantId,
+    /// Sealed in the token, since the bare ticket needs no client ID and yields the opaque token.
     pub ticket: Secret,
+}
+
+#[derive(Serialize, Deserialize)]
+struct CarriedTicket(Secret);
+
+impl Sealable for CarriedTicket {
+    const PURPOSE: &'static str = "carried ticket";
 }
 
 impl PreAuthorized {
@@ -57,7 +65,7 @@ impl PreAuthorized {
             user_id: hub.keys()?.open(&ticket).map(|Ticket(account, _)| account.to_string()),
             tfa_options: options.into(),
             gid,
-            ticket,
+            ticket: hub.keys()?.seal(&CarriedTicket(ticket))?.0,
         };
         let token = jsonwebtoken::encode(
             &Header::new(Algorithm::HS256),
@@ -68,9 +76,11 @@ impl PreAuthorized {
     }
 
     pub fn open(hub: &Hub, token: &str, client_id: Option<&str>) -> Result<Self> {
+        let keys = hub.keys()?;
         verify_jwt(token, &DecodingKey::from_secret(&Self::key(hub)?), Algorithm::HS256)
             .filter(|claims: &Self| hub.clock.now().seconds() < claims.exp)
             .filter(|claims| client_id.is_some_and(|id| Claims::fingerprint(id) == claims.client_id))
+            .and_then(|claims| Some(Self { ticket: keys.open::<CarriedTicket>(&claims.ticket)?.0, ..claims }))
             .ok_or_else(|| ErrorKind::TOKEN_INVALID.into())
     }
 }

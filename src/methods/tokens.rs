@@ -40,7 +40,7 @@ pub struct Tokens {
 }
 
 impl Tokens {
-    /// The same for the same grant, so a retry gets the answer that was lost.
+    /// The same while the grant, the account and the signing key are, so a retry gets the answer that was lost.
     fn of(hub: &Hub, account: &Account, session: SessionId, grant: &Grant) -> Result<Self> {
         let keys = hub.keys()?;
         let refresh_token =
@@ -134,6 +134,7 @@ async fn refresh_tokens(call: Call, params: RefreshTokens) -> Result<Tokens> {
             "A refresh token works only with its client ID, or in a signed request.",
         ));
     }
+    hub.admit_refresh(token.account, token.grant).await?;
     let refreshing = hub.edit(token.account, call.origin(), |edit| {
         edit.effects.spends.extend(salt.clone());
         advance(hub, edit, token)
@@ -157,13 +158,13 @@ fn signer(call: &Call) -> Result<Option<(GrantId, Spend)>> {
 }
 
 fn advance(hub: &Hub, edit: &mut Edit, token: RefreshToken) -> Result<Tokens> {
-    let is_it = |grant: &Grant| grant.id == token.grant;
-    let owner = edit.sessions().iter().find(|session| session.grants.iter().any(is_it));
+    let owner = edit.sessions().iter().find(|session| session.has_grant(token.grant));
     let (id, now) = (owner.ok_or(ErrorKind::TOKEN_INVALID)?.id, edit.now);
     let session = edit.update_session(id)?;
     session.last_used_time = now;
     let device = session.device.clone();
-    let grant = session.grants.iter_mut().find(|grant| is_it(grant)).ok_or(ErrorKind::TOKEN_INVALID)?;
+    let grant =
+        session.grants.iter_mut().find(|grant| grant.id == token.grant).ok_or(ErrorKind::TOKEN_INVALID)?;
     match grant.generation.checked_sub(token.generation) {
         Some(0) => {
             (grant.generation, grant.refreshed_time) = (grant.generation + u64::from(grant.rotates), now)

@@ -2,7 +2,7 @@ use std::{net::IpAddr, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Digest, Grant, Secret, SessionId, Terms, Timestamp, Username, random_hex};
+use super::{Digest, Grant, GrantId, Secret, SessionId, Terms, Timestamp, Username, random_hex};
 use crate::error::{Error, Result};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -57,6 +57,10 @@ impl Session {
         let token = new_token(owner);
         self.token_hash = Digest::of(token.expose());
         token
+    }
+
+    pub fn has_grant(&self, id: GrantId) -> bool {
+        self.grants.iter().any(|grant| grant.id == id)
     }
 
     /// Whether `text` has a token's shape, and so is worth a look in the store.

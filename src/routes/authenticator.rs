@@ -253,8 +253,16 @@ async fn revoke(http: Exchange) -> Result<Answer> {
 
 async fn verify(http: Exchange) -> Result<Answer> {
     let (token, shown) = http.peer().credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
-    http.call("account.verifyToken", &[], json!({ "accessToken": token, "clientId": shown.client_id }))
-        .await?;
+    if shown.signature.is_some() {
+        // A signature covers this very request, so only the request's own authentication can check it.
+        http.authenticate().await.map_err(|error| match error.code() {
+            401 => Error::new(ErrorKind::TOKEN_INVALID, error.detail().to_owned()),
+            _ => error,
+        })?;
+    } else {
+        http.call("account.verifyToken", &[], json!({ "accessToken": token, "clientId": shown.client_id }))
+            .await?;
+    }
     Ok(json!({ "status": "ok" }).into())
 }
 

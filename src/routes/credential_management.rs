@@ -146,6 +146,10 @@ async fn remove_otp(http: Exchange) -> Result<Answer> {
 
 async fn reset(http: Exchange) -> Result<Answer> {
     let Some(token) = http.query("reset_token") else {
+        if http.peer().token.is_some() && http.body.get("email").is_none_or(Value::is_null) {
+            // The method takes a caller with bad credentials for a stranger, where this API says 401.
+            http.authenticate().await?;
+        }
         return or_400(
             &[ErrorKind::NOT_FOUND],
             http.call("account.requestPasswordReset", &["email"], json!({})).await,

@@ -41,6 +41,7 @@ pub(super) fn router(app: App) -> Router {
         .route("/request", post(request))
         .route("/.well-known/jwks.json", get(jwks))
         .fallback(async || refuse(Error::not_found("route")))
+        .method_not_allowed_fallback(wrong_method)
         .layer(middleware::from_fn_with_state(app.clone(), origins::guard))
         // `read_body` has applied the hub's own limit.
         .layer(DefaultBodyLimit::disable())
@@ -52,6 +53,11 @@ async fn root(app: State<App>, ip: Extension<ClientIp>, request: Request) -> Res
         return pages::index(app).await;
     }
     upgrade::upgrade(app, ip, request).await
+}
+
+async fn wrong_method(State(app): State<App>, head: Parts) -> Response {
+    let kind = ErrorKind::new(405, "METHOD_NOT_ALLOWED", "This route does not take that HTTP method.");
+    mount::refuse_at(&app.service.hub.settings, head.uri.path(), kind.into())
 }
 
 async fn jwks(State(app): State<App>) -> Response {

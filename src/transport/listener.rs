@@ -21,7 +21,8 @@ use tower::ServiceExt;
 
 use super::{
     forwarded::client_ip,
-    http::{App, ClientIp, read_body, refuse, router},
+    http::{App, ClientIp, read_body, router},
+    mount::refuse_at,
 };
 use crate::{hub::Hub, rpc::Service, settings::LimitSettings};
 
@@ -160,7 +161,7 @@ async fn serve_connection(
         let (mut head, body) = request.into_parts();
         let body = match read_body(&hub, body).await {
             Ok(body) => body,
-            Err(error) => return Ok(refuse(error)),
+            Err(error) => return Ok(refuse_at(&hub.settings, head.uri.path(), error)),
         };
         let ip = client_ip(peer, &head.headers, &hub.settings.http.trusted_proxies);
         head.extensions.insert(ClientIp(ip));

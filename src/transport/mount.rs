@@ -1,6 +1,6 @@
 //! Puts the published APIs' routes on the router.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use axum::{
     Extension, Router,
@@ -13,7 +13,7 @@ use axum::{
 
 use super::{
     credentials,
-    http::{App, ClientIp, json_response},
+    http::{self, App, ClientIp, json_response},
 };
 use crate::{
     Settings,
@@ -38,6 +38,27 @@ pub(super) fn published_apis(mut router: Router<App>) -> Router<App> {
         }
     }
     router
+}
+
+/// For a request that is turned away before any route sees it: in the shape of the document that has the path.
+pub(super) fn refuse_at(settings: &Settings, path: &str, error: Error) -> Response {
+    type Refuse = fn(&Error) -> Answer;
+    static SHAPES: LazyLock<Vec<(&str, Refuse)>> = LazyLock::new(|| {
+        let documents = routes::documents().into_iter();
+        documents
+            .flat_map(|document| document.routes.into_iter().map(move |route| (route.path, document.refuse)))
+            .collect()
+    });
+    let fits = |template: &str| {
+        template.split_once('{').map_or(template == path, |(parent, _)| path.starts_with(parent))
+    };
+    match SHAPES.iter().find(|(template, _)| settings.http.routes && fits(template)) {
+        Some((_, refuse)) => {
+            let answer = refuse(&error);
+            json_response(answer.status.unwrap_or(error.code()), answer.body.to_string(), None)
+        }
+        None => http::refuse(error),
+    }
 }
 
 async fn serve(

@@ -7,7 +7,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 
-use super::http::{App, refuse};
+use super::{http::App, mount::refuse_at};
 use crate::{
     error::{Error, ErrorKind},
     settings::HttpSettings,
@@ -20,10 +20,14 @@ pub(super) async fn guard(State(app): State<App>, request: Request, next: Next) 
         return next.run(request).await;
     };
     if !is_allowed(&origin, request.headers(), &app.service.hub.settings.http) {
-        return refuse(Error::new(
-            ErrorKind::FORBIDDEN,
-            "This origin is neither the hub's `http.public_url` nor in its `http.allowed_origins`.",
-        ));
+        return refuse_at(
+            &app.service.hub.settings,
+            request.uri().path(),
+            Error::new(
+                ErrorKind::FORBIDDEN,
+                "This origin is neither the hub's `http.public_url` nor in its `http.allowed_origins`.",
+            ),
+        );
     }
     let mut response =
         if request.method() == Method::OPTIONS { preflight() } else { next.run(request).await };

@@ -63,3 +63,26 @@ async fn refreshing_counts_as_use_and_a_session_keeps_sixteen_sets() {
     hub.clock.advance(7 * DAY);
     hub.call("account.refreshTokens", issued).await.refused("TOKEN_INVALID");
 }
+
+#[tokio::test]
+async fn a_refresh_counts_against_its_sessions_throttle() {
+    let hub = TestHub::with(&[("limits.requests_per_second", "2")]).await;
+    let first = hub.user("ada").await.ask("account.issueTokens").await.data();
+    let second = hub.call("account.refreshTokens", first).await.data();
+    hub.call("account.refreshTokens", second.clone()).await.refused("TOO_MANY_REQUESTS");
+    hub.clock.advance(SECOND);
+    hub.call("account.refreshTokens", second).await.data();
+}
+
+#[tokio::test]
+async fn a_socket_whose_set_is_pushed_out_is_unbound() {
+    let hub = TestHub::start().await;
+    let (mut own, mut socket) = (hub.user("ada").await, hub.connect().await);
+    socket.call("empty", holding(&own.ask("account.issueTokens").await.data())).await.data();
+    for _ in 0..16 {
+        own.ask("account.issueTokens").await.data();
+    }
+    assert_eq!(socket.event("session.ended").await["reason"], "evicted");
+    socket.ask("empty").await.refused("TOKEN_INVALID");
+    own.ask("empty").await.data();
+}
