@@ -1,6 +1,12 @@
 //! TLS for the connections that the hub and its clients make.
 
-use std::{path::Path, sync::Arc, time::Duration};
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::Path,
+    sync::Arc,
+    time::Duration,
+};
 
 use rustls::{
     ClientConfig, RootCertStore,
@@ -18,6 +24,16 @@ pub(crate) fn provider() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }
 
+/// As editors save it, perhaps with a byte order mark or in UTF-16.
+pub(crate) fn read_pem(path: &Path) -> io::Result<Vec<u8>> {
+    let mut pem = Vec::new();
+    encoding_rs_io::DecodeReaderBytesBuilder::new()
+        .strip_bom(true)
+        .build(File::open(path)?)
+        .read_to_end(&mut pem)
+        .map(|_| pem)
+}
+
 pub(crate) fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, SetupError> {
     let unreadable = |cause: &dyn std::fmt::Display| {
         SetupError(format!(
@@ -25,7 +41,8 @@ pub(crate) fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'stati
             path.display()
         ))
     };
-    let certificates = CertificateDer::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<_>, _>>);
+    let pem = read_pem(path).map_err(|error| unreadable(&error))?;
+    let certificates = CertificateDer::pem_slice_iter(&pem).collect::<Result<Vec<_>, _>>();
     match certificates.map_err(|error| unreadable(&error))? {
         certificates if certificates.is_empty() => Err(unreadable(&"it holds none")),
         certificates => Ok(certificates),

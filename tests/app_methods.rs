@@ -119,3 +119,15 @@ async fn with_a_request_id_they_run_side_by_side_up_to_a_limit_and_are_drained()
         assert_eq!(socket.close_code().await, Some(1012));
     });
 }
+
+#[tokio::test]
+async fn a_result_is_withheld_once_its_session_has_ended() {
+    let (hub, gate) = start(&[]).await;
+    let mut socket = hub.user("ada").await;
+    hub.add_user("bob").await;
+    socket.send(act("wait", 1)).await;
+    socket.ask("account.logout").await.data();
+    socket.login("bob", PASSWORD).await.data();
+    gate.add_permits(1);
+    socket.reply().await.refused("FORBIDDEN");
+}

@@ -62,6 +62,7 @@ async fn a_babbling_or_dead_backend_is_unavailable() {
         (200, json!({ "type": "event" }).to_string()),
         (200, json!({ "type": "ok", "data": "x".repeat(300_000) }).to_string()),
         (200, json!({ "type": "error", "error": { "code": 200, "message": "FINE" } }).to_string()),
+        (400, json!({ "type": "error", "error": { "code": 400, "message": "" } }).to_string()),
         (401, json!({ "type": "error", "error": { "code": 401, "message": "TOKEN_INVALID" } }).to_string()),
     ] {
         backend.answer_next(status, body);
@@ -123,6 +124,30 @@ async fn field_case_25_the_backend_hears_once_of_each_change() {
     assert_eq!(next(&hub).await, "account.offline");
     hub.operate(&DeleteUser::new("ada")).await.unwrap();
     assert_eq!(next(&hub).await, "account.deleted");
+    hub.stop().await;
+    assert!(backend.posted.is_empty());
+}
+
+#[tokio::test]
+async fn presence_webhooks_have_the_current_name_and_an_hourly_limit() {
+    let mut backend = HttpStandIn::start().await;
+    let settings = [
+        ("backend.events", "account.offline, account.deleted"),
+        ("backend.presence_per_hour", "1"),
+        ("sessions.min_age", "0s"),
+    ];
+    let mut hub = hub_for(&backend.url, &settings).await;
+    let mut socket = hub.user("ada").await;
+    hub.clock.advance(SECOND);
+    socket.call("account.changeUsername", json!({ "username": "grace" })).await.data();
+    drop(socket);
+    let offline = after_retries(&hub, || backend.posted.try_recv().ok()).await.signed_json();
+    assert_eq!(offline["data"]["account"]["username"], "grace");
+
+    drop(hub.login("grace").await);
+    hub.restart().await;
+    hub.operate(&DeleteUser::new("grace")).await.unwrap();
+    assert_eq!(backend.next().await.signed_json()["type"], "account.deleted");
     hub.stop().await;
     assert!(backend.posted.is_empty());
 }

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use futures_util::future::join_all;
+use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use super::{
@@ -73,28 +73,33 @@ impl Courier {
 
     async fn work(self: Arc<Self>, queue: Queue, stop: CancellationToken) {
         let hub = &self.hub;
+        // Tasks, so that one slow message holds up none behind it.
+        let mut sending = JoinSet::new();
         while !stop.is_cancelled() {
             let next_poll = hub.clock.uptime() + POLL;
+            while sending.try_join_next().is_some() {}
             // If this process dies while sending, the messages come due again.
-            let (now, lease) = (hub.clock.now(), 2 * hub.settings.delivery.timeout);
-            let claimed =
-                hub.store.claim_parcels(queue, now, now + lease, SENDING_AT_ONCE).await.unwrap_or_default();
-            if join_all(claimed.into_iter().map(|parcel| self.attempt(parcel))).await.is_empty() {
-                tokio::select! {
-                    () = hub.parcel_posted[queue as usize].notified() => {}
-                    () = hub.clock.sleep_until(next_poll) => {}
-                    () = stop.cancelled() => {}
-                }
+            let (now, lease, room) =
+                (hub.clock.now(), 2 * hub.settings.delivery.timeout, SENDING_AT_ONCE - sending.len());
+            for parcel in hub.store.claim_parcels(queue, now, now + lease, room).await.unwrap_or_default() {
+                sending.spawn(self.clone().attempt(parcel));
+            }
+            tokio::select! {
+                Some(_) = sending.join_next() => {}
+                () = hub.parcel_posted[queue as usize].notified() => {}
+                () = hub.clock.sleep_until(next_poll) => {}
+                () = stop.cancelled() => {}
             }
         }
+        while sending.join_next().await.is_some() {}
     }
 
-    async fn attempt(&self, parcel: Parcel) {
+    async fn attempt(self: Arc<Self>, parcel: Parcel) {
         let (hub, queue, id) = (&self.hub, parcel.queue, hex::encode(parcel.id));
         let outcome = if hub.clock.now() < parcel.expiry_time {
             let sending = tokio::time::timeout(hub.settings.delivery.timeout, self.send(&parcel));
             sending.await.unwrap_or_else(|_| Err(Failure::Passing("timed out".into())))
-        } else if parcel.attempts > 1 {
+        } else if parcel.attempts > 1 || queue.is_for_backend() {
             Err(Failure::Permanent("it expired".into()))
         } else {
             Ok(())
@@ -133,7 +138,7 @@ impl Courier {
 
     async fn send(&self, parcel: &Parcel) -> Result<(), Failure> {
         let now = self.hub.clock.now();
-        if parcel.queue == Queue::Webhook {
+        if parcel.queue.is_for_backend() {
             return self.send_news(parcel).await;
         }
         let letter: Letter = self.open(parcel)?;

@@ -11,6 +11,7 @@ use std::{
     },
 };
 
+use dashmap::DashMap;
 use parking_lot::Mutex;
 use serde_json::Value;
 
@@ -27,12 +28,19 @@ use crate::{
 /// Past this many members, joins and leaves are not announced: their cost is quadratic.
 pub(crate) const MAX_ANNOUNCED_MEMBERS: usize = 1000;
 
+/// What all the channels hold together.
+#[derive(Default)]
+pub(super) struct Totals {
+    pub history_bytes: AtomicUsize,
+    /// How many channels each account is in.
+    pub joined: DashMap<AccountId, usize>,
+}
+
 pub(crate) struct Channel {
     pub name: ChannelName,
     /// Offsets count from 1 again under a new epoch.
     pub epoch: String,
-    /// The bytes of history in all channels.
-    total_bytes: Arc<AtomicUsize>,
+    totals: Arc<Totals>,
     state: Mutex<State>,
 }
 
@@ -62,9 +70,9 @@ pub(crate) struct CatchUp {
 }
 
 impl Channel {
-    pub(super) fn new(name: ChannelName, total_bytes: Arc<AtomicUsize>, now: Timestamp) -> Self {
+    pub(super) fn new(name: ChannelName, totals: Arc<Totals>, now: Timestamp) -> Self {
         let state = Mutex::new(State { active_time: now, ..State::default() });
-        Self { name, epoch: hex::encode(rand::random::<[u8; 8]>()), total_bytes, state }
+        Self { name, epoch: hex::encode(rand::random::<[u8; 8]>()), totals, state }
     }
 
     pub(super) fn publish(
@@ -97,7 +105,15 @@ impl Channel {
         let before = state.history.bytes();
         change(&mut state.history);
         // Wrapping makes this a subtraction when the history has shrunk.
-        self.total_bytes.fetch_add(state.history.bytes().wrapping_sub(before), Relaxed);
+        self.totals.history_bytes.fetch_add(state.history.bytes().wrapping_sub(before), Relaxed);
+    }
+
+    pub(super) fn history_bytes(&self) -> usize {
+        self.state.lock().history.bytes()
+    }
+
+    pub(super) fn has_member(&self, account: AccountId) -> bool {
+        self.state.lock().members.contains_key(&account)
     }
 
     pub(super) fn shed_a_quarter(&self) {
@@ -153,6 +169,9 @@ impl Channel {
         let (member, sockets) = state.members.entry(account.id).or_insert_with(|| (Member::of(account), 0));
         *sockets += 1;
         let newcomer = (*sockets == 1).then(|| member.clone());
+        if newcomer.is_some() {
+            *self.totals.joined.entry(account.id).or_default() += 1;
+        }
         if let Some(member) = newcomer.filter(|_| state.members.len() <= MAX_ANNOUNCED_MEMBERS) {
             state.deliver(&events::frame(&ChannelJoined { channel: self.name.as_str().into(), member }), now);
         }
@@ -173,6 +192,12 @@ impl Channel {
         };
         *sockets -= 1;
         let leaver = if *sockets == 0 { state.members.remove(&account) } else { None };
+        if leaver.is_some() {
+            self.totals.joined.remove_if_mut(&account, |_, count| {
+                *count -= 1;
+                *count == 0
+            });
+        }
         if let Some((member, _)) = leaver.filter(|_| state.members.len() < MAX_ANNOUNCED_MEMBERS) {
             state.deliver(&events::frame(&ChannelLeft { channel: self.name.as_str().into(), member }), now);
         }

@@ -1,16 +1,17 @@
 //! All the channels, and the limits on them together.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicUsize, Ordering::Relaxed},
+use std::{
+    sync::{Arc, atomic::Ordering::Relaxed},
+    time::Duration,
 };
 
 use dashmap::DashMap;
+use parking_lot::Mutex;
 use serde_json::Value;
 
 use super::{
     Credential, Hub, Socket,
-    channel::{CatchUp, Channel},
+    channel::{CatchUp, Channel, Totals},
     events::Member,
 };
 use crate::{
@@ -21,7 +22,9 @@ use crate::{
 #[derive(Default)]
 pub(crate) struct Channels {
     by_name: DashMap<ChannelName, Arc<Channel>>,
-    history_bytes: Arc<AtomicUsize>,
+    totals: Arc<Totals>,
+    /// After a search for idle channels has found none, the uptime before which there is no other.
+    next_search: Mutex<Duration>,
 }
 
 impl Channels {
@@ -34,7 +37,7 @@ impl Channels {
     }
 
     pub fn history_bytes(&self) -> usize {
-        self.history_bytes.load(Relaxed)
+        self.totals.history_bytes.load(Relaxed)
     }
 
     /// Drops channels that nobody holds, and that were last active at a time that `is_old`.
@@ -49,12 +52,29 @@ impl Channels {
     }
 
     /// The idler half goes at once, so that a stream of new channels does not cost a scan each.
-    fn make_room(&self) {
+    fn make_room(&self, uptime: Duration) {
+        let mut next_search = self.next_search.lock();
+        if uptime < *next_search {
+            return;
+        }
         let idle = self.by_name.iter().filter(|channel| Arc::strong_count(channel) == 1);
         let mut times: Vec<Timestamp> = idle.map(|channel| channel.active_time()).collect();
         times.sort_unstable();
-        if let Some(median) = times.get(times.len() / 2) {
-            self.drop_idle(|time| time <= *median);
+        match times.get(times.len() / 2) {
+            Some(median) => self.drop_idle(|time| time <= *median),
+            None => *next_search = uptime + Duration::from_secs(1),
+        }
+    }
+
+    /// Only channels that hold at least the average pay, so that a flood spares the quiet ones.
+    fn shed_down_to(&self, limit: usize) {
+        while self.history_bytes() > limit {
+            let holders = self.by_name.iter().filter(|channel| channel.history_bytes() > 0).count();
+            let average = self.history_bytes() / holders.max(1);
+            self.by_name
+                .iter()
+                .filter(|channel| channel.history_bytes() >= average)
+                .for_each(|channel| channel.shed_a_quarter());
         }
     }
 }
@@ -65,15 +85,16 @@ impl Hub {
         if let Some(channel) = channels.get(name) {
             return Ok(channel);
         }
-        let is_full = || channels.len() >= self.settings.channels.max;
+        // Anyone can make public channels, so a quarter of the room is kept for the others.
+        let max = self.settings.channels.max;
+        let is_full = || channels.len() >= if name.is_public() { max - max / 4 } else { max };
         if is_full() {
-            channels.make_room();
+            channels.make_room(self.clock.uptime());
             if is_full() {
                 return Err(Error::unavailable("The hub has as many channels as it can hold."));
             }
         }
-        let create =
-            || Arc::new(Channel::new(name.clone(), channels.history_bytes.clone(), self.clock.now()));
+        let create = || Arc::new(Channel::new(name.clone(), channels.totals.clone(), self.clock.now()));
         Ok(channels.by_name.entry(name.clone()).or_insert_with(create).clone())
     }
 
@@ -92,6 +113,13 @@ impl Hub {
         data: Value,
         key: Option<&str>,
     ) -> Result<u64> {
+        // Written out again, `1e9` is four times as long.
+        if data.to_string().len() > self.settings.limits.message_bytes.0 {
+            return Err(Error::out_of_range(
+                "data",
+                "must fit in `limits.message_bytes` with its numbers written in full",
+            ));
+        }
         let (channel, limits) = (self.open_channel(name)?, &self.settings.channels);
         // A key is its sender's own, or one user could suppress another's message.
         let sender = credential.map_or([0; 16], |credential| credential.account.id.0);
@@ -103,9 +131,7 @@ impl Hub {
             })?,
             None => send(None),
         };
-        while self.channels.history_bytes() > limits.total_history_bytes.0 {
-            self.channels.by_name.iter().for_each(|channel| channel.shed_a_quarter());
-        }
+        self.channels.shed_down_to(limits.total_history_bytes.0);
         Ok(offset)
     }
 
@@ -116,14 +142,21 @@ impl Hub {
         socket: &Arc<Socket>,
         since: Option<(&str, u64)>,
     ) -> Result<CatchUp> {
-        let (channel, limit) = (self.open_channel(name)?, self.settings.channels.per_socket);
+        let (channel, limits) = (self.open_channel(name)?, &self.settings.channels);
         self.as_account(credential, |account| {
             name.check_readable_by(account)?;
-            if !socket.has_room_for(name, limit) {
-                return Err(Error::out_of_range(
+            let too_many = |limit: usize, whose: &str| {
+                Err(Error::out_of_range(
                     "channel",
-                    format!("would be more than the {limit} that a socket may subscribe to"),
-                ));
+                    format!("would be more than the {limit} that {whose} may subscribe to"),
+                ))
+            };
+            if !socket.has_room_for(name, limits.per_socket) {
+                return too_many(limits.per_socket, "a socket");
+            }
+            let joined = self.channels.totals.joined.get(&account.id).map_or(0, |count| *count);
+            if joined >= limits.per_account && !channel.has_member(account.id) {
+                return too_many(limits.per_account, "an account");
             }
             Ok(channel.subscribe(socket, account, since, self.clock.now()))
         })

@@ -7,7 +7,8 @@ use serde_json::json;
 
 use super::{Hub, events::Identity};
 use crate::{
-    model::{Account, AccountId, Parcel, Queue, Sealable, Timestamp},
+    error::{Error, ErrorKind},
+    model::{Account, AccountId, Parcel, Queue, Sealable, Spend, Timestamp},
     store::{Effects, Outgoing},
 };
 
@@ -31,16 +32,28 @@ pub(super) struct Announced {
 
 impl Hub {
     /// None if the backend does not want it.
-    fn news(&self, event: &str, about: &Identity, time: Timestamp, lifetime: Duration) -> Option<Outgoing> {
+    fn news(&self, event: &str, about: &Identity, time: Timestamp, queue: Queue) -> Option<Outgoing> {
         self.settings.backend.wants(event).then_some(())?;
         let body = json!({ "type": event, "timestamp": time.to_rfc3339(), "data": { "account": about } });
         let contents = self.keys().ok()?.seal(&News(body.to_string())).ok()?;
-        let parcel = Parcel::new(Queue::Webhook, contents, self.clock.now(), time + lifetime);
-        Some(Outgoing { parcel, budgets: Vec::new(), quiet_budgets: Vec::new() })
+        let is_presence = queue == Queue::Presence;
+        let expiry_time = time + if is_presence { PRESENCE_NEWS_LIFETIME } else { ACCOUNT_NEWS_LIFETIME };
+        let budget = is_presence.then(|| {
+            let refusal = Error::new(ErrorKind::TOO_MANY_REQUESTS, "`backend.presence_per_hour` is used up.");
+            Spend::new(
+                "presence webhooks",
+                "",
+                self.settings.backend.presence_per_hour as u32,
+                expiry_time,
+                refusal,
+            )
+        });
+        let parcel = Parcel::new(queue, contents, self.clock.now(), expiry_time);
+        Some(Outgoing { parcel, budgets: Vec::new(), quiet_budgets: budget.into_iter().collect() })
     }
 
     pub(super) fn account_news(&self, event: &str, account: &Account) -> Option<Outgoing> {
-        self.news(event, &Identity::of(account), self.clock.now(), ACCOUNT_NEWS_LIFETIME)
+        self.news(event, &Identity::of(account), self.clock.now(), Queue::Webhook)
     }
 
     /// Looks at the accounts whose sockets have changed since the last call. Going by where
@@ -55,15 +68,20 @@ impl Hub {
             announced.last_time = went;
             let identity = account.record().map(|record| Identity::of(&record));
             if let Some(identity) =
-                identity.filter(|_| was_bound && !announced.online.contains_key(&account.id))
+                identity.clone().filter(|_| was_bound && !announced.online.contains_key(&account.id))
             {
-                outgoing.extend(self.news("account.online", &identity, came, PRESENCE_NEWS_LIFETIME));
+                outgoing.extend(self.news("account.online", &identity, came, Queue::Presence));
                 announced.online.insert(account.id, identity);
             }
             if !account.is_online()
-                && let Some(identity) = announced.online.remove(&account.id)
+                && let Some(last_known) = announced.online.remove(&account.id)
             {
-                outgoing.extend(self.news("account.offline", &identity, went, PRESENCE_NEWS_LIFETIME));
+                outgoing.extend(self.news(
+                    "account.offline",
+                    &identity.unwrap_or(last_known),
+                    went,
+                    Queue::Presence,
+                ));
             }
         }
         for chunk in outgoing.chunks(256) {

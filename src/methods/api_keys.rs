@@ -48,10 +48,17 @@ async fn create(call: Call, CreateApiKey { name, prefixes }: CreateApiKey) -> Re
             format!("must be 1 to {MAX_NAME_BYTES} ASCII letters, digits, `.`, `_` or `-`"),
         ));
     }
+    let catalog = call.service.registry.catalog();
     let parse = |prefix: &String| {
         let scope = Scope::parse("prefixes", Some(prefix))?
             .filter(|_| prefix.starts_with("admin.") && is_plain(prefix));
-        scope.ok_or_else(|| Error::invalid("prefixes", "must each begin with `admin.`, and hold no wildcard"))
+        let scope = scope.filter(|scope| catalog.iter().any(|method| scope.covers(method.spec.name)));
+        scope.ok_or_else(|| {
+            Error::invalid(
+                "prefixes",
+                "must each be the start of an `admin.` method that a key can call, with no wildcard",
+            )
+        })
     };
     let prefixes = prefixes
         .unwrap_or_else(|| DEFAULT_PREFIXES.map(String::from).into())

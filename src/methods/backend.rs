@@ -19,8 +19,17 @@ const ENVELOPE: [&str; 4] = ["type", "requestId", "token", "clientId"];
 #[derive(Deserialize)]
 #[serde(tag = "type", rename_all = "camelCase")]
 enum Answer {
-    Ok { data: Option<Value> },
-    Error { error: Error },
+    Ok {
+        #[serde(default = "nothing")]
+        data: Value,
+    },
+    Error {
+        error: Error,
+    },
+}
+
+fn nothing() -> Value {
+    json!({})
 }
 
 struct Backend {
@@ -71,7 +80,7 @@ impl Backend {
             () = hub.clock.sleep_until(hub.clock.uptime() + hub.settings.backend.timeout) => Err("it timed out".into()),
         };
         match outcome {
-            Ok(Answer::Ok { data }) => Ok(data.unwrap_or_else(|| json!({}))),
+            Ok(Answer::Ok { data }) => Ok(data),
             Ok(Answer::Error { error }) => Err(error),
             Err(cause) => {
                 tracing::warn!(cause, "a call to the backend failed");
@@ -95,9 +104,12 @@ async fn read_answer(request: reqwest::RequestBuilder, max_bytes: usize) -> Resu
     match serde_json::from_slice(&body) {
         // Only the hub speaks for tokens: `TOKEN_INVALID` would log the user out.
         Ok(Answer::Error { error })
-            if !(400..600).contains(&error.code()) || error.name().starts_with("TOKEN_") =>
+            if !(400..600).contains(&error.code())
+                || error.name().is_empty()
+                || error.name().starts_with("TOKEN_") =>
         {
-            Err("its error has a code outside 400 to 599, or a name that begins with TOKEN_".into())
+            Err("its error has a code outside 400 to 599, or a name that is empty or begins with TOKEN_"
+                .into())
         }
         Ok(answer) => Ok(answer),
         Err(_) => Err(format!("its answer, with status {}, is not an ok or error frame", response.status())),

@@ -35,6 +35,10 @@ impl ChannelName {
         &self.0
     }
 
+    pub fn is_public(&self) -> bool {
+        self.0.starts_with("public:")
+    }
+
     pub fn is_private(&self) -> bool {
         self.0.starts_with("private:")
     }
@@ -47,7 +51,7 @@ impl ChannelName {
     }
 
     pub fn check_writable_by(&self, account: &Account) -> Result<()> {
-        if self.0.starts_with("public:") || account.channel_grants.contains(self) {
+        if self.is_public() || account.channel_grants.contains(self) {
             return Ok(());
         }
         Err(Error::new(ErrorKind::FORBIDDEN, "This account may not do that on this channel."))

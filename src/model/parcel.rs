@@ -9,10 +9,19 @@ pub(crate) enum Queue {
     Mail = 0,
     Sms = 1,
     Webhook = 2,
+    Presence = 3,
 }
 
 impl Queue {
-    pub const ALL: [Self; 3] = [Self::Mail, Self::Sms, Self::Webhook];
+    pub const ALL: [Self; 4] = [Self::Mail, Self::Sms, Self::Webhook, Self::Presence];
+
+    pub fn name(self) -> &'static str {
+        ["mail", "sms", "webhook", "presence"][self as usize]
+    }
+
+    pub fn is_for_backend(self) -> bool {
+        matches!(self, Self::Webhook | Self::Presence)
+    }
 }
 
 /// A message waiting to be sent.

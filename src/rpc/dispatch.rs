@@ -4,12 +4,12 @@ use futures_util::{FutureExt, future::BoxFuture};
 
 use super::{
     Peer, Registry, Reply,
-    frame::{Envelope, check_depth},
+    frame::{Envelope, check_shape},
     registry::Entry,
 };
 use crate::{
     error::{Error, ErrorKind, Result},
-    hub::{Hub, Socket},
+    hub::{Credential, Hub, Socket},
 };
 
 /// A hub with its methods: what a transport calls.
@@ -33,7 +33,7 @@ impl Service {
             Ok(envelope) => envelope,
             Err(error) => return Some(Reply::error(None, error)),
         };
-        let found = check_depth(request)
+        let found = check_shape(request)
             .and_then(|()| envelope.method())
             .and_then(|name| Ok((self.registry.get(&name).ok_or(ErrorKind::INVALID_REQUEST_TYPE)?, name)));
         let (entry, name) = match found {
@@ -63,9 +63,14 @@ impl Service {
     ) -> Result<Option<String>> {
         let call = self.admit(&entry.info.spec, name, envelope, peer).await?;
         let beside = call.peer.socket().filter(|_| entry.is_apps).cloned().zip(envelope.request_id());
+        let credential =
+            call.caller.as_ref().filter(|_| beside.is_some()).map(|caller| caller.credential.clone());
         let running = (entry.handler)(call, request, Reply::begin_ok(envelope.request_id()))?;
         match beside {
-            Some((socket, request_id)) => self.run_beside(socket, request_id.into(), running).map(|()| None),
+            Some((socket, request_id)) => {
+                let running = Box::pin(unless_ended(credential, running));
+                self.run_beside(socket, request_id.into(), running).map(|()| None)
+            }
             None => running.await.map(Some),
         }
     }
@@ -85,6 +90,22 @@ impl Service {
         });
         Ok(())
     }
+}
+
+/// Someone else may have logged in on the socket by the time that a slow call is answered.
+async fn unless_ended(
+    credential: Option<Arc<Credential>>,
+    running: BoxFuture<'static, Result<String>>,
+) -> Result<String> {
+    let outcome = running.await;
+    if credential.is_some_and(|credential| !credential.account.has_session(credential.session.id)) {
+        // Not TOKEN_INVALID, which a client would take to be about the token that it holds now.
+        return Err(Error::new(
+            ErrorKind::FORBIDDEN,
+            "The session that made this call has ended, so its result is withheld.",
+        ));
+    }
+    outcome
 }
 
 /// A panic costs one request.

@@ -9,6 +9,7 @@ use super::Method;
 use crate::error::{Error, ErrorKind, Result};
 
 const MAX_DEPTH: usize = 64;
+const RESERVED_KEY: &str = "$serde_json::private::RawValue";
 const MAX_REQUEST_ID_BYTES: usize = 256;
 
 /// The fields stay raw, so that one of the wrong type does not cost the reply its `requestId`.
@@ -71,35 +72,39 @@ impl<'a> Envelope<'a> {
 }
 
 fn as_string(raw: &RawValue) -> Option<Cow<'_, str>> {
-    let inner = raw.get().strip_prefix('"')?.strip_suffix('"')?;
-    if inner.contains('\\') {
-        serde_json::from_str(raw.get()).ok().map(Cow::Owned)
-    } else {
-        Some(inner.into())
-    }
+    unquote(raw.get())
 }
 
-/// `json` is known to be valid.
-pub(super) fn check_depth(json: &str) -> Result<()> {
-    // Nearly every request has too few brackets to need the walk below.
-    if memchr::memchr2_iter(b'{', b'[', json.as_bytes()).nth(MAX_DEPTH).is_none() {
+fn unquote(json: &str) -> Option<Cow<'_, str>> {
+    let inner = json.strip_prefix('"')?.strip_suffix('"')?;
+    if inner.contains('\\') { serde_json::from_str(json).ok().map(Cow::Owned) } else { Some(inner.into()) }
+}
+
+/// Refuses what a reader further on could not take: deep nesting, and the key that makes serde_json
+/// parse a string as JSON, which would smuggle in more. `json` is known to be valid.
+pub(super) fn check_shape(json: &str) -> Result<()> {
+    // Nearly every request has too few brackets, and no `$` or escape, to need the walk below.
+    let is_shallow = memchr::memchr2_iter(b'{', b'[', json.as_bytes()).nth(MAX_DEPTH).is_none();
+    if is_shallow && memchr::memchr2(b'$', b'\\', json.as_bytes()).is_none() {
         return Ok(());
     }
-    let (mut depth, mut is_in_string) = (0_usize, false);
-    let mut bytes = json.bytes();
-    while let Some(byte) = bytes.next() {
-        match byte {
-            b'\\' => drop(bytes.next()),
-            b'"' => is_in_string = !is_in_string,
-            b'{' | b'[' if !is_in_string => depth += 1,
-            b'}' | b']' if !is_in_string => depth = depth.saturating_sub(1),
+    let refuse = |detail: String| Err(Error::new(ErrorKind::INVALID_REQUEST, detail));
+    let (mut depth, mut string_start, mut last_string) = (0_usize, None, "");
+    let mut bytes = json.bytes().enumerate();
+    while let Some((at, byte)) = bytes.next() {
+        match (byte, string_start) {
+            (b'\\', _) => drop(bytes.next()),
+            (b'"', None) => string_start = Some(at),
+            (b'"', Some(start)) => (last_string, string_start) = (&json[start..=at], None),
+            (b':', None) if unquote(last_string).is_some_and(|key| key == RESERVED_KEY) => {
+                return refuse(format!("A request may not hold the key `{RESERVED_KEY}`."));
+            }
+            (b'{' | b'[', None) => depth += 1,
+            (b'}' | b']', None) => depth = depth.saturating_sub(1),
             _ => {}
         }
         if depth > MAX_DEPTH {
-            return Err(Error::new(
-                ErrorKind::INVALID_REQUEST,
-                format!("A request may nest at most {MAX_DEPTH} deep."),
-            ));
+            return refuse(format!("A request may nest at most {MAX_DEPTH} deep."));
         }
     }
     Ok(())

@@ -177,13 +177,15 @@ settings! {
     channels: ChannelSettings {
         /// Channels that one socket may subscribe to.
         per_socket: usize = "128" in "1"..="100000",
-        /// Channels in all. Past it, the idlest of those with no subscriber are dropped.
+        /// Channels that one account may be in, over all its sockets.
+        per_account: usize = "512" in "1"..="100000000",
+        /// Channels in all, a quarter kept for private: and user: ones. Past it, idle ones are dropped.
         max: usize = "100000" in "1"..="100000000",
         /// Messages kept per channel, for catching up.
         history_messages: usize = "1000" in "0"..="1000000",
         /// Bytes of them kept per channel.
         history_bytes: Bytes = "2MiB",
-        /// Bytes of them kept in all. Past it, every channel sheds its oldest quarter.
+        /// Bytes of them kept in all. Past it, the channels that hold the most shed their oldest quarter.
         total_history_bytes: Bytes = "256MiB",
         /// How long a message is kept, and a channel that has no subscriber.
         history_expiry: Duration = "1h",
@@ -203,6 +205,8 @@ settings! {
         reply_bytes: Bytes = "256KiB" in "1KiB"..="64MiB",
         /// The webhooks to send.
         events: Vec<WebhookEvent> = "account.created, account.deleted, account.online, account.offline",
+        /// Online and offline webhooks in an hour, which is also how long one is retried. Further ones are dropped.
+        presence_per_hour: usize = "1000000" in "1"..="1000000000",
         /// Where to post webhooks, if not to backend.url.
         events_url: Option<Hidden<Url>> = "",
     }

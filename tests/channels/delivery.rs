@@ -98,3 +98,42 @@ async fn channels_and_history_are_bounded() {
     hub.clock.advance(HOUR);
     eventually(async || (hub.stats().channels, hub.stats().history_bytes) == (0, 0)).await;
 }
+
+#[tokio::test]
+async fn one_account_can_neither_take_every_channel_nor_shed_a_quiet_ones_history() {
+    let settings =
+        [("channels.per_account", "2"), ("channels.max", "4"), ("channels.total_history_bytes", "64KiB")];
+    let hub = TestHub::with(&settings).await;
+    let (mut ada, mut desk, mut phone) =
+        (hub.user("ada").await, hub.user("eve").await, hub.login("eve").await);
+    ada.subscribe(ROOM, Value::Null).await.data();
+    ada.publish(ROOM, "keep me").await.data();
+    desk.subscribe("public:1", Value::Null).await.data();
+    phone.subscribe("public:2", Value::Null).await.data();
+    phone.subscribe("public:1", Value::Null).await.data();
+    phone.subscribe(ROOM, Value::Null).await.refused("PARAMETER_OUT_OF_RANGE");
+    desk.publish("public:3", 1).await.refused("UNAVAILABLE");
+    let own = format!("user:{}", text(&ada.ask("account.getProfile").await.data()["id"]));
+    ada.subscribe(&own, Value::Null).await.data();
+
+    for _ in 0..20 {
+        desk.publish("public:1", "x".repeat(20_000)).await.data();
+    }
+    assert_eq!(offsets(&ada.call("channel.getHistory", json!({ "channel": ROOM })).await.data()), [1]);
+}
+
+#[tokio::test]
+async fn data_that_readers_could_not_take_is_refused() {
+    let hub = TestHub::start().await;
+    let mut ada = hub.user("ada").await;
+    for (data, expected) in [
+        (r#"{"$serde_json::private::RawValue":"[[]]"}"#, "INVALID_REQUEST"),
+        (r#"[{"\u0024serde_json::private::RawValu\u0065" : "1"}]"#, "INVALID_REQUEST"),
+        (&format!("[{}1]", "1e15,".repeat(10_000)), "PARAMETER_OUT_OF_RANGE"),
+        (r#"{"$":"$serde_json::private::RawValue"}"#, "ok"),
+    ] {
+        ada.send(format!(r#"{{"type":"channel.publish","channel":"{ROOM}","data":{data}}}"#)).await;
+        assert_eq!(ada.reply().await.outcome(), expected);
+    }
+    assert_eq!(offsets(&ada.call("channel.getHistory", json!({ "channel": ROOM })).await.data()), [1]);
+}
