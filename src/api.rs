@@ -12,9 +12,10 @@ pub use crate::{
         },
     },
     methods::{
-        address_switches::*, addresses::*, admin::*, admin_channels::*, api_keys::*, channels::*,
-        credentials::*, key_login::*, leaving::*, login::*, meta::*, passkey_login::*, passkeys::*,
-        profile::*, reset::*, sessions::*, sign_up::*, tokens::*, totp::*, trust::*,
+        address_switches::*, addresses::*, admin::*, admin_channels::*, admin_reports::*, api_keys::*,
+        channels::*, credentials::*, key_login::*, leaving::*, login::*, meta::*, moving::*,
+        passkey_login::*, passkeys::*, profile::*, reset::*, sessions::*, sign_up::*, tokens::*, totp::*,
+        trust::*,
     },
     model::{DeliveryMethod, Role},
     reference::{asyncapi, openapi, reference_page, routes_page},

@@ -62,8 +62,10 @@ error_kinds! {
     403 SESSION_TOO_NEW "This session is too new to make that change.";
     403 FORBIDDEN "The caller may not do that.";
     403 CLOCK_NOT_SET "The hub's clock has not been set.";
+    403 ACCOUNT_SUSPENDED "The account is suspended.";
     404 NOT_FOUND "There is no such object.";
     409 KEY_NOT_SET "No username was given, and the first admin has no login key.";
+    409 LAST_ADMIN "That is the last admin. Make another first.";
     413 REQUEST_TOO_LARGE "The HTTP body is larger than `limits.message_bytes`.";
     429 TOO_MANY_REQUESTS "Too many requests. This one had no effect.";
     500 INTERNAL_SERVER_ERROR "The hub failed. Its log has the cause.";

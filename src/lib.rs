@@ -9,6 +9,7 @@
 
 pub mod api;
 pub mod app;
+mod backup;
 pub mod client;
 mod clock;
 mod delivery;
@@ -27,6 +28,7 @@ mod transport;
 mod wire;
 
 pub use crate::{
+    backup::BackupSummary,
     clock::Clock,
     error::{Error, ErrorKind, SetupError},
     model::Secret,

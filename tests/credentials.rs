@@ -176,3 +176,21 @@ async fn one_account_cannot_fill_the_hashing_queue() {
         .await
         .refused("TOO_MANY_REQUESTS");
 }
+
+#[tokio::test]
+async fn a_password_is_more_than_a_name_and_only_a_provisional_one_expires() {
+    let hub = TestHub::with(&[("server.name", "Natter"), ("passwords.provisional_expiry", "1d")]).await;
+    let created = hub.operate(&postern::api::CreateUser::new("lovelace")).await.unwrap();
+    let (mut socket, provisional) = (hub.connect().await, created.password.unwrap());
+    socket.login("lovelace", provisional.expose()).await.data();
+    for weak in ["Postern123!", "2026natter!", "Lovelace-1815!"] {
+        socket
+            .call("account.changePassword", json!({ "oldPassword": provisional, "newPassword": weak }))
+            .await
+            .refused("PASSWORD_TOO_WEAK");
+    }
+    hub.add_user("ada").await;
+    hub.clock.advance(3000 * DAY);
+    hub.connect().await.login("lovelace", provisional.expose()).await.refused("LOGIN_PASSWORD_INCORRECT");
+    hub.login("ada").await;
+}

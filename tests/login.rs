@@ -97,7 +97,7 @@ async fn field_case_4_names_match_in_any_case_and_composition() {
 async fn field_case_5_passwords_are_normalised_and_never_trimmed() {
     let hub = TestHub::start().await;
     let mut user = CreateUser::new("ada");
-    user.password = Some(" caf\u{e9} au lait ".into());
+    user.new_password = Some(" caf\u{e9} au lait ".into());
     hub.operate(&user).await.unwrap();
     let mut socket = hub.connect().await;
     socket.login("ada", " cafe\u{301} au lait ").await.data();
@@ -108,7 +108,7 @@ async fn field_case_5_passwords_are_normalised_and_never_trimmed() {
 async fn an_email_address_logs_in_and_has_one_holder() {
     let hub = TestHub::start().await;
     let mut user = CreateUser::new("ada");
-    (user.password, user.email) = (Some(PASSWORD.into()), Some("Ada@Example.com".into()));
+    (user.new_password, user.email) = (Some(PASSWORD.into()), Some("Ada@Example.com".into()));
     hub.operate(&user).await.unwrap();
     let profile = hub.login("ada@example.COM").await.ask("account.getProfile").await.data();
     assert_eq!(profile["email"], "Ada@Example.com");

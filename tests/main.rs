@@ -19,6 +19,7 @@ mod full_disk;
 mod http;
 mod limits;
 mod login;
+mod operating;
 mod program;
 mod properties;
 mod protocol;

@@ -154,9 +154,15 @@ async fn sessions_and_their_endings_outlive_a_restart() {
 #[tokio::test]
 async fn the_store_holds_neither_tokens_nor_passwords() {
     let mut hub = TestHub::start().await;
-    let token = hub.user("findable-name").await.token;
+    let mut socket = hub.user("findable-name").await;
+    let (codes, token) = (hub.enable_totp(&mut socket).await.recovery_codes, { socket }.token);
     hub.stop().await;
     let stored = String::from_utf8_lossy(&std::fs::read(hub.data().join("store/db")).unwrap()).into_owned();
     assert!(stored.contains("findable-name") && stored.contains("$argon2id$v=19$"));
     assert!(!stored.contains(token.split_once(':').unwrap().1) && !stored.contains(PASSWORD));
+    assert_eq!(codes.iter().collect::<std::collections::BTreeSet<_>>().len(), 10);
+    for code in codes {
+        let bare = code.replace('-', "");
+        assert!(bare.len() == 25 && !stored.contains(&code) && !stored.contains(&bare));
+    }
 }

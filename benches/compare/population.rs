@@ -50,7 +50,7 @@ impl Population {
             let mut tokens = Vec::new();
             for name in (worker..accounts).step_by(WORKERS).map(username) {
                 let mut user = CreateUser::new(&name);
-                user.password = Some(PASSWORD.into());
+                user.new_password = Some(PASSWORD.into());
                 operator.call(&user).await?;
                 for session in 0..sessions_each {
                     let reply = link.exchange(&login_frame(&name)).await?;

@@ -59,7 +59,15 @@ pub fn install_peers(kinds: &[Kind]) -> Outcome {
         run(Command::new("npm").args(["ci", "--silent", "--ignore-scripts"]))?;
     }
     if wants(&[Kind::Echo, Kind::Jsonrpsee]) {
-        let build = ["build", "--quiet", "--release", "--manifest-path", "rust/Cargo.toml", "--target-dir"];
+        let build = [
+            "build",
+            "--quiet",
+            "--release",
+            "--examples",
+            "--manifest-path",
+            "rust/Cargo.toml",
+            "--target-dir",
+        ];
         run(Command::new("cargo").args(build).arg(rust_peers_target()))?;
     }
     Ok(())
@@ -88,7 +96,7 @@ impl Server {
     pub fn start(kind: Kind, population: &Population, settings: &[&str]) -> Outcome<Self> {
         let mut command = Command::new("taskset");
         command.args(["-c", &SERVER_CORE.to_string()]).current_dir(peers());
-        let rust_peers = rust_peers_target().join("release/postern-benchmark-peers");
+        let rust_peers = rust_peers_target().join("release/examples/peers");
         match kind {
             Kind::Postern => command
                 .args([

@@ -71,6 +71,13 @@ impl Hub {
         Ok(account)
     }
 
+    /// For an account that was just made, has no session, and is not expected to be used soon.
+    pub fn evict(&self, id: AccountId) {
+        self.accounts.by_id.remove_if(&id, |_, account| {
+            Arc::strong_count(account) == 1 && account.lock().sessions.is_empty()
+        });
+    }
+
     /// The account that holds a username or address.
     pub async fn account_of(&self, handle: Option<Handle>) -> Result<Option<Arc<LiveAccount>>> {
         let Some(handle) = handle else { return Ok(None) };

@@ -22,6 +22,7 @@ pub(crate) struct Edit {
     pub now: Timestamp,
     pub account: Account,
     pub effects: Effects,
+    pub may_remove_last_admin: bool,
     /// The live sessions, as they will be afterwards.
     sessions: Vec<Session>,
     pub(super) ended: Vec<(SessionId, EndReason)>,
@@ -41,6 +42,7 @@ impl Edit {
         Self {
             now: hub.clock.now(),
             effects: Effects::default(),
+            may_remove_last_admin: false,
             commits_anyway: false,
             min_age: hub.settings.sessions.min_age,
             account,
@@ -147,6 +149,7 @@ impl Edit {
         Commit {
             account: self.account.clone(),
             deletes_account: self.deletes_account,
+            may_remove_last_admin: self.may_remove_last_admin,
             put_sessions: self.written_sessions().cloned().collect(),
             ended_sessions: self.ended.iter().map(|(id, _)| *id).collect(),
             activity: self.activity.clone(),

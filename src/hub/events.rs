@@ -54,7 +54,7 @@ pub(super) fn data_of<E: EventData>(frame: &Frame) -> Result<E> {
 #[apply(wire)]
 pub struct SessionEnded {
     /// `logout`, `terminated`, `expired`, `evicted`, `passwordChanged`, `usernameChanged`,
-    /// `accountDeleted` or `tokenReused`. More may be added.
+    /// `accountDeleted`, `suspended` or `tokenReused`. More may be added.
     pub reason: String,
 }
 

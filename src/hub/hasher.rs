@@ -18,7 +18,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 use crate::{
     error::{Error, Result, SetupError},
-    model::{Password, Secret},
+    model::{Password, Secret, StoredHash},
     settings::PasswordSettings,
 };
 
@@ -35,6 +35,7 @@ pub(crate) enum Verdict {
 pub(crate) struct Hasher {
     jobs: Sender<Job>,
     places: Arc<Semaphore>,
+    capacity: usize,
     completed: Arc<AtomicU64>,
 }
 
@@ -64,7 +65,8 @@ impl Hasher {
                 .spawn(move || worker.run(&queue))
                 .map_err(|error| failed(error.to_string()))?;
         }
-        Ok(Self { jobs, places: Arc::new(Semaphore::new(threads * settings.queue_per_thread)), completed })
+        let capacity = threads * settings.queue_per_thread;
+        Ok(Self { jobs, places: Arc::new(Semaphore::new(capacity)), capacity, completed })
     }
 
     /// Take it before any other work, so that in a storm the refusals cost next to nothing.
@@ -73,6 +75,10 @@ impl Hasher {
         let permit = permit
             .map_err(|_| Error::unavailable("The hub is checking too many passwords. Try again shortly."))?;
         Ok(Place { jobs: self.jobs.clone(), permit })
+    }
+
+    pub fn queued(&self) -> usize {
+        self.capacity - self.places.available_permits()
     }
 
     pub fn completed(&self) -> u64 {
@@ -89,7 +95,7 @@ impl Place {
     pub async fn verify(self, password: Password, stored: Option<Secret>) -> Result<Verdict> {
         self.submit(move |worker| match stored {
             Some(stored) => worker.verify(&password, &stored),
-            None => worker.hash(&password).map(|_| Verdict::Wrong),
+            None => worker.pretend_to_verify(&password),
         })
         .await
     }
@@ -136,33 +142,57 @@ impl Worker {
             algorithm: Algorithm::Argon2id.ident(),
             version: Some(Version::V0x13.into()),
             params: (&self.params).try_into()?,
-            hash: Some(self.derive(&argon2, password, &salt)?),
+            hash: Some(self.derive(&argon2, password.secret(), &salt)?),
             salt: Some(salt),
         };
         Ok(hash.to_string().into())
     }
 
     fn verify(&mut self, password: &Password, stored: &Secret) -> password_hash::Result<Verdict> {
-        let stored = PasswordHash::new(stored.expose())?;
-        let algorithm = Algorithm::try_from(stored.algorithm.as_str())?;
-        let version = stored.version.map_or(Ok(Version::V0x10), Version::try_from)?;
-        let params = Params::try_from(&stored)?;
-        let is_outdated = (algorithm, version) != (Algorithm::Argon2id, Version::V0x13)
-            || params.m_cost() < self.params.m_cost()
-            || params.t_cost() < self.params.t_cost();
-        let salt = stored.salt.ok_or(password_hash::Error::SaltInvalid)?;
-        // `Output` compares in constant time.
-        let is_right =
-            Some(self.derive(&Argon2::new(algorithm, version, params), password, &salt)?) == stored.hash;
-        // Rehashed either way, so that a cheap old hash does not answer faster than an unknown name.
-        let rehashed = is_outdated.then(|| self.hash(password)).transpose()?;
+        let stored = StoredHash::parse(stored.expose());
+        let is_current = matches!(&stored, Some(StoredHash::Argon2(hash)) if self.is_current(hash));
+        let mut is_hash_of = |text: &Secret| match &stored {
+            Some(StoredHash::Argon2(hash)) => self.matches(text, hash),
+            Some(StoredHash::Foreign(hash)) => Ok(hash.matches(text.expose().as_bytes())),
+            None => Ok(false),
+        };
+        let is_normal_right = is_hash_of(password.secret())?;
+        let is_right = is_normal_right || password.as_typed().map_or(Ok(false), is_hash_of)?;
+        // An old hash is redone right or wrong, so that a cheap one does not answer faster than an unknown name.
+        let rehashed =
+            (!is_current || is_right != is_normal_right).then(|| self.hash(password)).transpose()?;
+        // An imported hash may have needed far more.
+        self.blocks.truncate(self.params.block_count());
+        self.blocks.shrink_to_fit();
         Ok(if is_right { Verdict::Right { rehashed } } else { Verdict::Wrong })
+    }
+
+    /// The same work as a wrong password takes.
+    fn pretend_to_verify(&mut self, password: &Password) -> password_hash::Result<Verdict> {
+        password.as_typed().map(|_| self.hash(password)).transpose()?;
+        self.hash(password).map(|_| Verdict::Wrong)
+    }
+
+    fn is_current(&self, hash: &PasswordHash) -> bool {
+        (hash.algorithm, hash.version) == (Algorithm::Argon2id.ident(), Some(Version::V0x13.into()))
+            && Params::try_from(hash).is_ok_and(|cost| {
+                cost.m_cost() >= self.params.m_cost() && cost.t_cost() >= self.params.t_cost()
+            })
+    }
+
+    fn matches(&mut self, password: &Secret, stored: &PasswordHash) -> password_hash::Result<bool> {
+        let version = stored.version.map_or(Ok(Version::V0x10), Version::try_from)?;
+        let argon2 =
+            Argon2::new(Algorithm::try_from(stored.algorithm.as_str())?, version, Params::try_from(stored)?);
+        // `Output` compares in constant time.
+        Ok(Some(self.derive(&argon2, password, &stored.salt.ok_or(password_hash::Error::SaltInvalid)?)?)
+            == stored.hash)
     }
 
     fn derive(
         &mut self,
         argon2: &Argon2<'_>,
-        password: &Password,
+        password: &Secret,
         salt: &[u8],
     ) -> password_hash::Result<Output> {
         let params = argon2.params();
@@ -170,7 +200,7 @@ impl Worker {
             self.blocks.resize(params.block_count(), Block::default());
         }
         let mut output = vec![0; params.output_len().unwrap_or(Params::DEFAULT_OUTPUT_LEN)];
-        let password = password.secret().expose().as_bytes();
+        let password = password.expose().as_bytes();
         argon2.hash_password_into_with_memory(password, salt, &mut output, &mut self.blocks)?;
         self.completed.fetch_add(1, Relaxed);
         Ok(Output::new(&output)?)

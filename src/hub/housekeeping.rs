@@ -9,7 +9,10 @@ use futures_util::FutureExt;
 use tokio_util::sync::CancellationToken;
 
 use super::{Close, Hub, Origin, socket::TICK};
-use crate::{model::AccountId, store::Touch};
+use crate::{
+    model::{AccountId, AuditId, Timestamp},
+    store::Touch,
+};
 
 const SAVE_LAST_USED_EVERY: Duration = Duration::from_secs(60);
 /// How stale the stored last-used time of a bound but silent socket may get.
@@ -114,6 +117,9 @@ impl Hub {
     async fn sweep_store(self: Arc<Self>) {
         self.save_last_used().await;
         let _ = self.store.drop_expired_tallies(self.clock.now()).await;
+        let oldest = Timestamp::default()
+            + (self.clock.now() - Timestamp::default()).saturating_sub(self.settings.audit.retention);
+        let _ = self.store.trim_audit_log(AuditId::new(oldest, 0), self.settings.audit.max_entries).await;
         let owners = self.store.owners_of_expired_sessions(self.settings.lifetimes(), self.clock.now());
         for owner in owners.await.unwrap_or_default() {
             let _ = self.edit(owner, Origin::default(), |_| Ok(())).await;

@@ -18,6 +18,7 @@ mod housekeeping;
 mod jwts;
 mod limiter;
 mod live;
+mod metrics;
 mod rates;
 mod socket;
 mod sockets;
@@ -29,13 +30,15 @@ use std::sync::{
     atomic::{AtomicU64, Ordering::Relaxed},
 };
 
+use std::time::Duration;
+
 use parking_lot::RwLock;
 use tokio::sync::Notify;
 use tokio_util::task::TaskTracker;
 
 use self::{
-    accounts::Accounts, channels::Channels, guesses::Guesses, hasher::Hasher, rates::Rates, sockets::Sockets,
-    webhooks::Announced,
+    accounts::Accounts, channels::Channels, guesses::Guesses, hasher::Hasher, metrics::Metrics, rates::Rates,
+    sockets::Sockets, webhooks::Announced,
 };
 pub(crate) use self::{
     api_keys::{API_KEY_PREFIX, ApiKey},
@@ -54,7 +57,7 @@ pub(crate) use self::{
 use crate::{
     Clock, Settings,
     error::{Error, Result, SetupError},
-    model::{KeyRing, Keys, Queue},
+    model::{AuditId, KeyRing, Keys, Queue},
     store::{Effects, Store},
     wire::{apply, wire},
 };
@@ -66,6 +69,11 @@ pub(crate) struct Hub {
     pub hasher: Hasher,
     pub sockets: Sockets,
     pub channels: Channels,
+    /// Absent unless `metrics.listen` is set, so that nobody pays for what they do not read.
+    pub metrics: Option<Metrics>,
+    /// Probes of the store take turns, and share a recent answer, since anyone may ask.
+    readiness: tokio::sync::Mutex<Option<(Duration, bool)>>,
+    audit_count: AtomicU64,
     pub guesses: Guesses,
     /// Apart from passwords, since a wrong proof costs no hash and could crowd their debts out.
     pub key_guesses: Guesses,
@@ -119,6 +127,9 @@ impl Hub {
             tasks: TaskTracker::new(),
             parcel_posted: Default::default(),
             keys: OnceLock::new(),
+            metrics: settings.metrics.listen.map(|_| Metrics::default()),
+            readiness: Default::default(),
+            audit_count: AtomicU64::new(u64::from(rand::random::<u32>()) << 32),
             channels: Channels::default(),
             api_keys: RwLock::default(),
             fact_gate: Default::default(),
@@ -141,6 +152,22 @@ impl Hub {
         self.store.post(effects.clone(), self.clock.now()).await?;
         self.wake_couriers(&effects);
         Ok(())
+    }
+
+    /// The count starts at random, so that two hubs' ids do not meet.
+    pub fn next_audit_id(&self) -> AuditId {
+        AuditId::new(self.clock.now(), self.audit_count.fetch_add(1, Relaxed))
+    }
+
+    pub async fn is_ready(&self) -> bool {
+        let mut last = self.readiness.lock().await;
+        match *last {
+            Some((time, was_ready)) if self.clock.uptime() < time + Duration::from_millis(250) => was_ready,
+            _ => {
+                let is_ready = self.store.check().await.is_ok();
+                last.insert((self.clock.uptime(), is_ready)).1
+            }
+        }
     }
 
     fn wake_couriers(&self, effects: &Effects) {

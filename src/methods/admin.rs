@@ -1,38 +1,49 @@
-//! What an operator does to accounts.
-
-use std::sync::Arc;
+//! What admins and operators change about accounts.
 
 use super::{
+    admin_reports::User,
+    administering::{self, find, find_to_change},
     passwords,
-    profile::{Profile, page_size},
+    sessions::SessionCount,
 };
 use crate::{
     delivery::{Letter, Template},
     error::{Error, ErrorKind, Result},
-    hub::{Hub, Origin, Stats},
+    hub::Hub,
     model::{
-        Account, AccountId, ActivityKind, Address, Contact, DeliveryMethod, Device, EndReason, Handle,
-        LoginCodes, Password, PasswordRecord, Role, Secret, Username,
+        Account, ActivityKind, Address, Contact, DeliveryMethod, Device, EndReason, LoginCodes, Password,
+        PasswordRecord, Role, Secret, SessionId, Username,
     },
     rpc::{Access, Call, Method, Nothing, Registry, Spec},
     wire::{apply, params, wire},
 };
 
-const FIRST_ADMIN: &str = "first-admin";
-const DEFAULT_USERS: usize = 100;
-const MAX_USERS: usize = 1000;
-
 pub(super) fn register(registry: &mut Registry) {
-    registry.add(create_user).add(get_users).add(set_password).add(delete_user).add(get_stats);
+    registry.add(create_user).add(set_password).add(set_role).add(reset_second_factors);
+    registry.add(suspend_user).add(restore_user).add(delete_user).add(end_sessions);
 }
 
-/// By id, username or address.
-pub(super) async fn find(hub: &Hub, name: &str) -> Result<Arc<Account>> {
-    let account = match AccountId::parse(name) {
-        Some(id) => Some(hub.account(id).await?),
-        None => hub.account_of(Handle::from_login_name(name)).await?,
+/// Declares a change to another account's credentials or standing.
+macro_rules! change {
+    ($(#[$doc:meta])* $Params:ident { $($fields:tt)* } $name:literal -> $Output:ty, $($error:ident),*) => {
+        $(#[$doc])*
+        #[apply(params)]
+        pub struct $Params {
+            /// The account's id, username or address. From a session, it may not be the caller's own.
+            #[new(into)]
+            pub account: String,
+            $($fields)*
+            /// From a session, the caller's own password, once `sessions.confirm_window` has passed.
+            #[new(default)]
+            #[serde(rename = "password")]
+            pub own_password: Option<Secret>,
+        }
+
+        impl Method for $Params {
+            const SPEC: Spec = Spec::new($name, Access::Admin).confirmed().errors(&[ErrorKind::NOT_FOUND, $(ErrorKind::$error),*]);
+            type Output = $Output;
+        }
     };
-    account.and_then(|live| live.record()).ok_or_else(|| Error::not_found("account"))
 }
 
 /// The given password under the policy, or else a generated one, which is returned.
@@ -42,48 +53,18 @@ async fn given_or_generated(
     owner: &Username,
 ) -> Result<(PasswordRecord, Option<Secret>)> {
     if let Some(given) = given {
-        return Ok((passwords::chosen(hub, Password::parse("password", given)?, owner).await?, None));
+        return Ok((passwords::chosen(hub, Password::parse("newPassword", given)?, owner).await?, None));
     }
     let generated = Password::generate();
     let shown = generated.secret().clone();
     Ok((passwords::provisional(hub, generated).await?, Some(shown)))
 }
 
-/// Whatever it is now called, unless it has been deleted.
-pub(super) async fn first_admin(hub: &Hub) -> Result<Option<Account>> {
-    match hub.store.fact(FIRST_ADMIN).await?.as_deref().and_then(AccountId::parse) {
-        Some(id) => Ok(hub.store.account(id).await?),
-        None => Ok(None),
-    }
-}
-
-/// Creates `admin` at a hub's first start. Returns its password if that had to be generated.
-pub(crate) async fn create_first_admin(hub: &Arc<Hub>, given: Option<&Secret>) -> Result<Option<Secret>> {
-    if hub.store.fact(FIRST_ADMIN).await?.is_some() {
-        return Ok(None);
-    }
-    let username = Username::parse("admin")?;
-    let password = given
-        .map_or_else(|| Ok(Password::generate()), |given| Password::parse("POSTERN_ADMIN_PASSWORD", given))?;
-    let mut generated = given.is_none().then(|| password.secret().clone());
-    let mut account =
-        Account::new(username.clone(), passwords::provisional(hub, password).await?, hub.clock.now());
-    account.role = Role::Admin;
-    match hub.create_account(account, Origin::default(), |_| Ok(())).await {
-        // An operator made one before the first start.
-        Err(error) if error.is(ErrorKind::USERNAME_ALREADY_TAKEN) => generated = None,
-        outcome => outcome?,
-    }
-    let id = hub.store.holder(username.handle()).await?;
-    hub.store.settle_fact(FIRST_ADMIN, id.map(|id| id.to_string()).unwrap_or_default()).await?;
-    Ok(generated)
-}
-
-/// An account whose password an operator has set.
+/// An account whose password someone else has set.
 #[apply(wire)]
 pub struct ProvisionedUser {
     /// The account.
-    pub user: Profile,
+    pub user: User,
     /// The provisional password, if the hub generated one. It is not shown again.
     pub password: Option<Secret>,
 }
@@ -96,17 +77,21 @@ pub struct CreateUser {
     pub username: String,
     /// Without one, the hub generates a provisional password.
     #[new(default)]
-    pub password: Option<Secret>,
-    /// An address to count as verified.
+    pub new_password: Option<Secret>,
+    /// An address to count as verified. It is no second factor until its owner enables it.
     #[new(default)]
     pub email: Option<String>,
     /// `user` by default.
     #[new(default)]
     pub role: Option<Role>,
+    /// From a session, the caller's own password, once `sessions.confirm_window` has passed.
+    #[new(default)]
+    #[serde(rename = "password")]
+    pub own_password: Option<Secret>,
 }
 
 impl Method for CreateUser {
-    const SPEC: Spec = Spec::new("admin.createUser", Access::Operator).errors(&[
+    const SPEC: Spec = Spec::new("admin.createUser", Access::Admin).confirmed().errors(&[
         ErrorKind::USERNAME_TOO_SHORT,
         ErrorKind::USERNAME_ALREADY_TAKEN,
         ErrorKind::PASSWORD_TOO_WEAK,
@@ -115,119 +100,195 @@ impl Method for CreateUser {
     type Output = ProvisionedUser;
 }
 
+/// With no session there is nothing to confirm, so `password` can only be a slip.
+fn refuse_stray_password(call: &Call, own_password: Option<&Secret>) -> Result<()> {
+    match (&call.caller, own_password) {
+        (None, Some(_)) => {
+            Err(Error::invalid("password", "is an admin's own; the account's goes in `newPassword`"))
+        }
+        _ => Ok(()),
+    }
+}
+
 async fn create_user(call: Call, params: CreateUser) -> Result<ProvisionedUser> {
+    refuse_stray_password(&call, params.own_password.as_ref())?;
     let username = Username::parse(&params.username)?;
     let email =
         params.email.map(|email| Address::parse(DeliveryMethod::Email, "email", &email)).transpose()?;
-    let (record, password) = given_or_generated(&call.hub, params.password.as_ref(), &username).await?;
+    administering::confirm(&call, params.own_password.as_ref()).await?;
+    let (record, password) = given_or_generated(&call.hub, params.new_password.as_ref(), &username).await?;
     let mut account = Account::new(username, record, call.hub.clock.now());
     account.role = params.role.unwrap_or_default();
     account.factors.contacts.extend(email.map(|address| Contact { address, codes: LoginCodes::NeverOn }));
-    let user = call.hub.create_account(account, call.origin(), |edit| Ok(Profile::of(&edit.account))).await?;
-    Ok(ProvisionedUser { user, password })
+    let entry = administering::entry::<CreateUser>(
+        &call,
+        format!("{} as {}", administering::name_of(&account), account.role),
+    );
+    let creating = call.hub.create_account(account, call.origin(), |edit| {
+        edit.effects.audit.push(entry);
+        Ok(User::of(&edit.account))
+    });
+    Ok(ProvisionedUser { user: creating.await?, password })
 }
 
-/// Lists accounts, oldest first.
-#[apply(params)]
-pub struct GetUsers {
-    /// How many to return; 100 by default.
-    #[new(default)]
-    #[schemars(range(min = 1, max = MAX_USERS))]
-    pub limit: Option<usize>,
-    /// The `next` of the page before.
-    #[new(default)]
-    pub after: Option<String>,
-}
-
-/// A page of accounts.
-#[apply(wire)]
-pub struct UserList {
-    /// The accounts.
-    pub users: Vec<Profile>,
-    /// Pass this as `after` for the next page; null on the last.
-    pub next: Option<String>,
-}
-
-impl Method for GetUsers {
-    const SPEC: Spec = Spec::new("admin.getUsers", Access::Operator).read_only();
-    type Output = UserList;
-}
-
-async fn get_users(call: Call, params: GetUsers) -> Result<UserList> {
-    let limit = page_size(params.limit, DEFAULT_USERS, MAX_USERS)?;
-    let parse =
-        |id: String| AccountId::parse(&id).ok_or_else(|| Error::invalid("after", "must be an account's id"));
-    let accounts = call.hub.store.accounts(params.after.map(parse).transpose()?, limit + 1).await?;
-    let users: Vec<Profile> = accounts.iter().take(limit).map(Profile::of).collect();
-    let next = users.last().filter(|_| accounts.len() > limit).map(|user| user.id.clone());
-    Ok(UserList { users, next })
-}
-
-/// Sets an account's password, and ends all its sessions.
-#[apply(params)]
-pub struct SetPassword {
-    /// The account's id, username or address.
-    #[new(into)]
-    pub account: String,
-    /// Without one, the hub generates a provisional password.
-    #[new(default)]
-    pub password: Option<Secret>,
-}
-
-impl Method for SetPassword {
-    const SPEC: Spec = Spec::new("admin.setPassword", Access::Operator)
-        .errors(&[ErrorKind::NOT_FOUND, ErrorKind::PASSWORD_TOO_WEAK]);
-    type Output = ProvisionedUser;
+change! {
+    /// Sets an account's password, and ends its sessions, trust and login key, as a reset does.
+    SetPassword {
+        /// Without one, the hub generates a provisional password. One that an admin or API key chooses is provisional too.
+        #[new(default)]
+        pub new_password: Option<Secret>,
+    } "admin.setPassword" -> ProvisionedUser, PASSWORD_TOO_WEAK
 }
 
 async fn set_password(call: Call, params: SetPassword) -> Result<ProvisionedUser> {
-    let account = find(&call.hub, &params.account).await?;
-    let (record, password) =
-        given_or_generated(&call.hub, params.password.as_ref(), &account.username).await?;
-    let user = call.hub.edit(account.id, call.origin(), |edit| {
+    refuse_stray_password(&call, params.own_password.as_ref())?;
+    let account = find_to_change(&call, &params.account, params.own_password.as_ref()).await?;
+    let (mut record, password) =
+        given_or_generated(&call.hub, params.new_password.as_ref(), &account.username).await?;
+    // Its owner did not choose it, and someone else knows it.
+    if call.origin().ip.is_some() {
+        record = passwords::as_provisional(&call.hub, record.hash);
+    }
+    let setting = administering::edit::<SetPassword, _>(&call, account.id, "", |edit| {
         edit.account.reset_password(record.clone());
         edit.account.factors.wrong_codes = Default::default();
         edit.end_sessions(EndReason::PasswordChanged, |_| true);
         edit.record(ActivityKind::PasswordChanged, &Device::default());
         Letter::notify_owner(&call.hub, edit, Template::PasswordChanged, &[]);
-        Ok(Profile::of(&edit.account))
+        Ok(User::of(&edit.account))
     });
-    let user = user.await?;
+    let user = setting.await?;
     passwords::forgive_guesses(&call.hub, &account);
     Ok(ProvisionedUser { user, password })
 }
 
-/// Deletes an account, with its sessions and activity.
-#[apply(params)]
-pub struct DeleteUser {
-    /// The account's id, username or address.
-    #[new(into)]
-    pub account: String,
+change! {
+    /// Sets an account's role. It applies to the account's next request.
+    SetRole {
+        /// The new role.
+        pub role: Role,
+    } "admin.setRole" -> User, LAST_ADMIN
 }
 
-impl Method for DeleteUser {
-    const SPEC: Spec = Spec::new("admin.deleteUser", Access::Operator).errors(&[ErrorKind::NOT_FOUND]);
-    type Output = Nothing;
+async fn set_role(call: Call, params: SetRole) -> Result<User> {
+    let account = find_to_change(&call, &params.account, params.own_password.as_ref()).await?;
+    let note = format!("to {}", params.role);
+    let setting = administering::edit::<SetRole, _>(&call, account.id, &note, |edit| {
+        edit.account.role = params.role;
+        edit.record(ActivityKind::RoleChanged, &Device::default());
+        Ok(User::of(&edit.account))
+    });
+    setting.await
+}
+
+change! {
+    /// For an owner who has lost theirs: removes TOTP, passkeys, recovery codes and trust, stops
+    /// login codes, and ends the sessions. The password and addresses stay.
+    ResetSecondFactors {} "admin.resetSecondFactors" -> User,
+}
+
+async fn reset_second_factors(call: Call, params: ResetSecondFactors) -> Result<User> {
+    let account = find_to_change(&call, &params.account, params.own_password.as_ref()).await?;
+    let resetting = administering::edit::<ResetSecondFactors, _>(&call, account.id, "", |edit| {
+        edit.account.factors.clear();
+        edit.account.factors_changed();
+        edit.end_sessions(EndReason::Terminated, |_| true);
+        edit.record(ActivityKind::SecondFactorsReset, &Device::default());
+        Letter::notify_owner(
+            &call.hub,
+            edit,
+            Template::FactorRemoved,
+            &[("factor", "every second factor, by an administrator")],
+        );
+        Ok(User::of(&edit.account))
+    });
+    resetting.await
+}
+
+change! {
+    /// Ends an account's sessions at once, and refuses its logins until it is restored.
+    SuspendUser {} "admin.suspendUser" -> User, LAST_ADMIN
+}
+
+change! {
+    /// Lets a suspended account log in again.
+    RestoreUser {} "admin.restoreUser" -> User,
+}
+
+async fn suspend_user(call: Call, params: SuspendUser) -> Result<User> {
+    set_suspended::<SuspendUser>(&call, &params.account, params.own_password.as_ref(), true).await
+}
+
+async fn restore_user(call: Call, params: RestoreUser) -> Result<User> {
+    set_suspended::<RestoreUser>(&call, &params.account, params.own_password.as_ref(), false).await
+}
+
+async fn set_suspended<M: Method>(
+    call: &Call,
+    name: &str,
+    password: Option<&Secret>,
+    is_suspended: bool,
+) -> Result<User> {
+    let account = find_to_change(call, name, password).await?;
+    let setting = administering::edit::<M, _>(call, account.id, "", |edit| {
+        edit.account.is_suspended = is_suspended;
+        edit.end_sessions(EndReason::Suspended, |_| is_suspended);
+        edit.record(
+            if is_suspended { ActivityKind::Suspended } else { ActivityKind::Restored },
+            &Device::default(),
+        );
+        Ok(User::of(&edit.account))
+    });
+    setting.await
+}
+
+change! {
+    /// Deletes an account, with its sessions and activity.
+    DeleteUser {
+        /// Deletes it even if it is the last admin.
+        #[new(default)]
+        pub force: Option<bool>,
+    } "admin.deleteUser" -> Nothing, LAST_ADMIN
 }
 
 async fn delete_user(call: Call, params: DeleteUser) -> Result<Nothing> {
-    let account = find(&call.hub, &params.account).await?;
-    let deleting = call.hub.edit(account.id, call.origin(), |edit| {
+    let account = find_to_change(&call, &params.account, params.own_password.as_ref()).await?;
+    let deleting = administering::edit::<DeleteUser, _>(&call, account.id, "", |edit| {
         edit.delete_account();
+        edit.may_remove_last_admin = params.force == Some(true);
         Ok(Nothing {})
     });
     deleting.await
 }
 
-/// Reports what the hub holds.
+/// Ends one of an account's sessions, or all of them, and says how many ended.
 #[apply(params)]
-pub struct GetStats {}
-
-impl Method for GetStats {
-    const SPEC: Spec = Spec::new("admin.getStats", Access::Operator).read_only();
-    type Output = Stats;
+pub struct EndUserSessions {
+    /// The account's id, username or address.
+    #[new(into)]
+    pub account: String,
+    /// One session's id. Without it, all end.
+    #[new(default)]
+    pub id: Option<String>,
 }
 
-async fn get_stats(call: Call, _: GetStats) -> Result<Stats> {
-    Ok(call.hub.stats())
+impl Method for EndUserSessions {
+    const SPEC: Spec = Spec::new("admin.endSessions", Access::Admin).errors(&[ErrorKind::NOT_FOUND]);
+    type Output = SessionCount;
+}
+
+async fn end_sessions(call: Call, params: EndUserSessions) -> Result<SessionCount> {
+    let wanted = params.id.as_deref().map(SessionId::parse);
+    let ending = administering::edit::<EndUserSessions, _>(
+        &call,
+        find(&call.hub, &params.account).await?.id,
+        "",
+        |edit| match edit
+            .end_sessions(EndReason::Terminated, |session| wanted.is_none_or(|id| id == Some(session.id)))
+        {
+            0 if wanted.is_some() => Err(Error::not_found("session")),
+            sessions => Ok(SessionCount { sessions }),
+        },
+    );
+    ending.await
 }

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::{
-    admin::find,
+    administering::{self, find},
     channels::{Published, check_key},
 };
 use crate::{
@@ -19,10 +19,10 @@ pub(super) fn register(registry: &mut Registry) {
     registry
         .add(publish)
         .add(async |call, params: GrantChannel| {
-            set_access(call, &params.account, &params.channel, true).await
+            set_access::<GrantChannel>(call, &params.account, &params.channel, true).await
         })
         .add(async |call, params: RevokeChannel| {
-            set_access(call, &params.account, &params.channel, false).await
+            set_access::<RevokeChannel>(call, &params.account, &params.channel, false).await
         });
 }
 
@@ -45,12 +45,12 @@ impl Method for PublishAsApp {
 }
 
 async fn publish(call: Call, params: PublishAsApp) -> Result<Published> {
-    let offset = call.hub.publish(
-        &ChannelName::parse(&params.channel)?,
-        None,
-        params.data,
-        check_key(params.key.as_deref())?,
-    )?;
+    let name = ChannelName::parse(&params.channel)?;
+    // For the app this is ordinary traffic. For a person it is speaking in the app's name.
+    if call.caller.is_some() {
+        administering::audit::<PublishAsApp>(&call, name.as_str()).await?;
+    }
+    let offset = call.hub.publish(&name, None, params.data, check_key(params.key.as_deref())?)?;
     Ok(Published { offset })
 }
 
@@ -86,12 +86,17 @@ impl Method for RevokeChannel {
     type Output = Nothing;
 }
 
-async fn set_access(call: Call, account: &str, channel: &str, is_granted: bool) -> Result<Nothing> {
+async fn set_access<M: Method>(
+    call: Call,
+    account: &str,
+    channel: &str,
+    is_granted: bool,
+) -> Result<Nothing> {
     let name = ChannelName::parse(channel)?;
     if !name.is_private() {
         return Err(Error::invalid("channel", "must be a `private:` channel, since only those have grants"));
     }
-    let setting = call.hub.edit(find(&call.hub, account).await?.id, call.origin(), |edit| {
+    let setting = administering::edit::<M, _>(&call, find(&call.hub, account).await?.id, channel, |edit| {
         let grants = &mut edit.account.channel_grants;
         if !is_granted {
             grants.remove(&name);

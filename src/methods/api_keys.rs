@@ -1,5 +1,6 @@
 //! Managing the keys of an app's backend. Only an operator can.
 
+use super::administering::audit;
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::{API_KEY_PREFIX, ApiKey},
@@ -73,9 +74,13 @@ async fn create(call: Call, CreateApiKey { name, prefixes }: CreateApiKey) -> Re
         created_time: call.hub.clock.now(),
         throttle: Default::default(),
     };
+    audit::<CreateApiKey>(&call, &record.name).await?;
     let adding = call.hub.edit_api_keys(|keys| {
         if keys.iter().any(|key| key.name == record.name) {
-            return Err(Error::invalid("name", "is the name of another API key"));
+            return Err(Error::invalid(
+                "name",
+                format!("must be new, and an API key is called `{}` already", record.name),
+            ));
         }
         if keys.len() >= MAX_KEYS {
             return Err(Error::out_of_range(
@@ -139,6 +144,7 @@ impl Method for DeleteApiKey {
 }
 
 async fn delete(call: Call, params: DeleteApiKey) -> Result<Nothing> {
+    audit::<DeleteApiKey>(&call, &params.name).await?;
     let removing = call.hub.edit_api_keys(|keys| {
         let index =
             keys.iter().position(|key| key.name == params.name).ok_or_else(|| Error::not_found("API key"))?;

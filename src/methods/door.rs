@@ -1,4 +1,4 @@
-//! The one door: every way of logging in ends here. It checks the second factor, confirms
+//! The one door: every way of logging in ends here. It checks suspension and the second factor, confirms
 //! that the credentials have not changed meanwhile, and opens the session.
 
 use std::sync::Arc;
@@ -105,6 +105,10 @@ fn examine(hub: &Hub, edit: &mut Edit, attempt: &Attempt) -> Result<(Wanted, Pas
     match attempt {
         Attempt::Password { proof, device, offer } => {
             proof.check_still_holds(&edit.account)?;
+            if edit.account.password.expiry_time.is_some_and(|time| edit.now >= time) {
+                let detail = "This provisional password has expired. Reset it, or ask for another.";
+                return Err(Error::new(ErrorKind::LOGIN_PASSWORD_INCORRECT, detail));
+            }
             if let Some(hash) = &proof.rehashed {
                 edit.account.password.hash = hash.clone();
             }
@@ -142,6 +146,8 @@ fn examine(hub: &Hub, edit: &mut Edit, attempt: &Attempt) -> Result<(Wanted, Pas
 }
 
 fn second_factor(hub: &Hub, edit: &mut Edit, wanted: Wanted, offer: &Offer) -> Result<(Wanted, Passed)> {
+    // Before any code is sent or spent.
+    refuse_if_suspended(edit)?;
     let passed = match offer {
         Offer::Trust(proof) if spend_trust(hub, edit, &wanted.device, proof)? => Passed::Trust,
         _ if edit.account.factors.is_empty() => Passed::FirstFactor,
@@ -151,6 +157,10 @@ fn second_factor(hub: &Hub, edit: &mut Edit, wanted: Wanted, offer: &Offer) -> R
         Offer::Trust(_) | Offer::Nothing => return Err(challenge(hub, edit, wanted)?),
     };
     Ok((wanted, passed))
+}
+
+fn refuse_if_suspended(edit: &Edit) -> Result<()> {
+    if edit.account.is_suspended { Err(ErrorKind::ACCOUNT_SUSPENDED.into()) } else { Ok(()) }
 }
 
 /// False if the device is not trusted, or no longer: it is then challenged like any other.
@@ -187,6 +197,7 @@ fn challenge(hub: &Hub, edit: &mut Edit, Wanted { device, terms }: Wanted) -> Re
 }
 
 fn admit(call: &Call, edit: &mut Edit, Wanted { device, terms }: Wanted, passed: Passed) -> Result<Secret> {
+    refuse_if_suspended(edit)?;
     if terms.as_ref().is_some_and(|terms| terms.expiry_time <= edit.now) {
         return Err(ErrorKind::TICKET_INVALID.into());
     }

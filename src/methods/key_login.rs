@@ -5,8 +5,8 @@ use std::time::Duration;
 use base64::{Engine, prelude::BASE64_STANDARD};
 
 use super::{
-    admin::first_admin,
     door::{self, Attempt, Offer},
+    first_admin,
     guard::Guarded,
     key_proof::{KeyChallenge, KeyProof, parse_public_key, public_base64},
     login::NewToken,
@@ -130,7 +130,7 @@ async fn get_challenge(call: Call, params: GetChallenge) -> Result<Challenge> {
     let (hub, keys, now) = (&call.hub, call.hub.keys()?, trusted_time(&call.hub)?);
     let lbl = match params.username {
         Some(name) => name,
-        None => first_admin(hub)
+        None => first_admin::find(hub)
             .await?
             .filter(|admin| admin.login_key.is_some())
             .ok_or(ErrorKind::KEY_NOT_SET)?

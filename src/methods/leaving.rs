@@ -75,9 +75,11 @@ pub struct DeleteAccount {
 }
 
 impl Method for DeleteAccount {
-    const SPEC: Spec = Spec::new("account.delete", Access::Session)
-        .sensitive()
-        .errors(&[ErrorKind::SESSION_TOO_NEW, ErrorKind::LOGIN_PASSWORD_INCORRECT]);
+    const SPEC: Spec = Spec::new("account.delete", Access::Session).sensitive().errors(&[
+        ErrorKind::SESSION_TOO_NEW,
+        ErrorKind::LOGIN_PASSWORD_INCORRECT,
+        ErrorKind::LAST_ADMIN,
+    ]);
     type Output = Nothing;
 }
 

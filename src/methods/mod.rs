@@ -4,6 +4,7 @@ pub(crate) mod address_switches;
 pub(crate) mod addresses;
 pub(crate) mod admin;
 pub(crate) mod admin_channels;
+pub(crate) mod admin_reports;
 pub(crate) mod api_keys;
 pub(crate) mod backend;
 pub(crate) mod channels;
@@ -12,6 +13,7 @@ pub(crate) mod key_login;
 pub(crate) mod leaving;
 pub(crate) mod login;
 pub(crate) mod meta;
+pub(crate) mod moving;
 pub(crate) mod passkey_login;
 pub(crate) mod passkeys;
 pub(crate) mod profile;
@@ -23,8 +25,10 @@ pub(crate) mod totp;
 pub(crate) mod trust;
 
 // What the families share.
+mod administering;
 mod codes;
 mod door;
+pub(crate) mod first_admin;
 mod guard;
 mod key_proof;
 mod passwords;
@@ -39,6 +43,8 @@ pub(crate) fn registry() -> Registry {
     addresses::register(&mut registry);
     admin::register(&mut registry);
     admin_channels::register(&mut registry);
+    admin_reports::register(&mut registry);
+    moving::register(&mut registry);
     api_keys::register(&mut registry);
     channels::register(&mut registry);
     credentials::register(&mut registry);

@@ -105,10 +105,15 @@ pub(super) fn record_failure(call: &Call, account: &Account, device: Device) {
 
 /// A password that its owner chose, and which must therefore pass the policy.
 pub(super) async fn chosen(hub: &Hub, password: Password, owner: &Username) -> Result<PasswordRecord> {
-    password.check_policy(hub.settings.passwords.min_length, owner)?;
-    Ok(PasswordRecord { hash: hub.hasher.reserve()?.hash(password).await?, is_provisional: false })
+    password.check_policy(hub.settings.passwords.min_length, owner, &hub.settings.server.name)?;
+    Ok(PasswordRecord::chosen(hub.hasher.reserve()?.hash(password).await?))
 }
 
 pub(super) async fn provisional(hub: &Hub, password: Password) -> Result<PasswordRecord> {
-    Ok(PasswordRecord { hash: hub.hasher.reserve()?.hash(password).await?, is_provisional: true })
+    Ok(as_provisional(hub, hub.hasher.reserve()?.hash(password).await?))
+}
+
+pub(super) fn as_provisional(hub: &Hub, hash: Secret) -> PasswordRecord {
+    let expiry_time = hub.settings.passwords.provisional_expiry.map(|lifetime| hub.clock.now() + lifetime);
+    PasswordRecord { hash, is_provisional: true, expiry_time }
 }

@@ -238,5 +238,6 @@ impl Method for RotateKeys {
 }
 
 async fn rotate_keys(call: Call, _: RotateKeys) -> Result<NewSigningKey> {
+    super::administering::audit::<RotateKeys>(&call, "").await?;
     Ok(NewSigningKey { key_id: call.hub.rotate_keys().await? })
 }

@@ -68,6 +68,7 @@ pub(crate) struct Account {
     pub revision: u64,
     pub username: Username,
     pub role: Role,
+    pub is_suspended: bool,
     pub created_time: Timestamp,
     pub password: PasswordRecord,
     /// Rises when the password or username changes, which voids any proof checked before.
@@ -94,6 +95,7 @@ impl Account {
             revision: 0,
             username,
             role: Role::User,
+            is_suspended: false,
             created_time: now,
             password,
             credentials_version: 0,
@@ -106,6 +108,10 @@ impl Account {
             known_networks: Vec::new(),
             activity: ActivityLog::default(),
         }
+    }
+
+    pub fn is_active_admin(&self) -> bool {
+        self.role == Role::Admin && !self.is_suspended
     }
 
     pub fn handles(&self) -> BTreeSet<Handle> {

@@ -30,8 +30,7 @@ impl Code {
     /// The six digits that go with a step. They follow from the hub's key, so they are
     /// never stored, and a resend gives the same ones.
     pub fn sent_for(keys: &Keys, step: StepId) -> Secret {
-        let [a, b, c, d, e, f, g, h, ..] = keys.derive("sent code", &step.0);
-        format!("{:06}", u64::from_be_bytes([a, b, c, d, e, f, g, h]) % 1_000_000).into()
+        format!("{:06}", Digest(keys.derive("sent code", &step.0)).short() % 1_000_000).into()
     }
 
     pub fn was_sent_for(&self, keys: &Keys, step: StepId) -> bool {

@@ -80,6 +80,13 @@ impl Factors {
         Ok(())
     }
 
+    /// Keeps only the addresses, which are then no factor.
+    pub fn clear(&mut self) {
+        let contacts =
+            self.contacts.drain(..).map(|contact| Contact { codes: LoginCodes::NeverOn, ..contact });
+        *self = Self { contacts: contacts.collect(), ..Self::default() };
+    }
+
     /// For after TOTP or a passkey is removed.
     pub fn fall_back_on_addresses(&mut self) {
         if !self.has_authenticator() {

@@ -55,6 +55,10 @@ impl Digest {
     pub fn of(secret: impl AsRef<[u8]>) -> Self {
         Self(Sha256::digest(secret).into())
     }
+
+    pub fn short(self) -> u64 {
+        u64::from_be_bytes(std::array::from_fn(|index| self.0[index]))
+    }
 }
 
 /// 32 bytes from the thread's cryptographic generator, as hex.

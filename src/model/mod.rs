@@ -3,6 +3,7 @@
 mod account;
 mod activity;
 mod address;
+mod audit;
 mod channel_name;
 mod code;
 mod factors;
@@ -17,6 +18,7 @@ mod secret;
 mod session;
 mod signature;
 mod steps;
+mod stored_hash;
 mod tally;
 mod time;
 mod trust;
@@ -27,6 +29,7 @@ pub(crate) use self::{
     account::{Account, Handle},
     activity::{Activity, ActivityKind, ActivityLog},
     address::{Address, Contact, LoginCodes},
+    audit::{Audit, AuditId},
     channel_name::ChannelName,
     code::{Code, Totp, TotpSecret, WrongCodes},
     factors::{Factors, Passkey},
@@ -40,6 +43,7 @@ pub(crate) use self::{
     session::{Device, EndReason, Lifetimes, Passed, Session},
     signature::Signature,
     steps::{MAX_TRIES, PendingLogin, Purpose, StepId, Steps, TICKET_LIFETIME, Ticket},
+    stored_hash::{NO_PASSWORD, StoredHash},
     tally::{Spend, Tally},
     time::Timestamp,
     trust::{Trust, TrustProof, TrustToken},

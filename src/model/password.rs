@@ -3,14 +3,18 @@
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Secret, Username, ids::readable_groups};
+use super::{Secret, Timestamp, Username, ids::readable_groups};
 use crate::error::{Error, ErrorKind, Result};
 
 pub(crate) const MAX_CHARS: usize = 1024;
 
 /// A password in NFC, ready to hash.
 #[derive(Clone, Debug)]
-pub(crate) struct Password(Secret);
+pub(crate) struct Password {
+    normal: Secret,
+    /// If that differs: a hash from another system may be of the text as it was typed.
+    as_typed: Option<Secret>,
+}
 
 impl Password {
     pub fn parse(param: &str, typed: &Secret) -> Result<Self> {
@@ -18,23 +22,25 @@ impl Password {
         if normal.expose().chars().count() > MAX_CHARS {
             return Err(Error::out_of_range(param, format!("must be at most {MAX_CHARS} characters")));
         }
-        Ok(Self(normal))
+        Ok(Self { as_typed: (normal != *typed).then(|| typed.clone()), normal })
     }
 
     /// About 100 bits, in characters that are hard to misread.
     pub fn generate() -> Self {
-        Self(readable_groups(4))
+        Self { normal: readable_groups(4), as_typed: None }
     }
 
-    pub fn check_policy(&self, min_length: usize, owner: &Username) -> Result<()> {
-        let text = self.0.expose();
+    pub fn check_policy(&self, min_length: usize, owner: &Username, app: &str) -> Result<()> {
+        let text = self.normal.expose();
         let lower = Secret::from(text.to_lowercase());
+        let core = lower.expose().trim_matches(|c: char| !c.is_alphabetic());
+        let is_name = |name: &&str| [lower.expose(), core].contains(&&*name.to_lowercase());
         let mut chars = text.chars();
         let first = chars.next();
         let fault = if text.chars().count() < min_length {
             format!("A password needs at least {min_length} characters.")
-        } else if lower.expose() == owner.as_str().to_lowercase() {
-            "The password must differ from the username.".to_owned()
+        } else if [owner.as_str(), app, "postern"].iter().any(is_name) {
+            "The password must be more than the username or the app's name.".to_owned()
         } else if chars.all(|c| Some(c) == first)
             || [text, lower.expose()].iter().any(passwords::analyzer::is_common_password)
         {
@@ -46,15 +52,27 @@ impl Password {
     }
 
     pub fn secret(&self) -> &Secret {
-        &self.0
+        &self.normal
+    }
+
+    pub fn as_typed(&self) -> Option<&Secret> {
+        self.as_typed.as_ref()
     }
 }
 
 /// What an account keeps of its password.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct PasswordRecord {
-    /// A PHC string.
+    /// A PHC string, or what another system wrote: see [`StoredHash`](super::StoredHash).
     pub hash: Secret,
     /// Not chosen by the owner, who may therefore replace it at once.
     pub is_provisional: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub expiry_time: Option<Timestamp>,
+}
+
+impl PasswordRecord {
+    pub fn chosen(hash: Secret) -> Self {
+        Self { hash, is_provisional: false, expiry_time: None }
+    }
 }

@@ -129,6 +129,7 @@ pub(crate) enum EndReason {
     UsernameChanged,
     AccountDeleted,
     TokenReused,
+    Suspended,
 }
 
 impl EndReason {
@@ -141,6 +142,7 @@ impl EndReason {
             Self::PasswordChanged => "passwordChanged",
             Self::UsernameChanged => "usernameChanged",
             Self::AccountDeleted => "accountDeleted",
+            Self::Suspended => "suspended",
             Self::TokenReused => "tokenReused",
         }
     }

@@ -50,6 +50,9 @@ fn method_section(method: &MethodInfo) -> Vec<String> {
             "Needs a token, and is [guarded](../docs/accounts.md#guarded-changes)."
         }
         Access::Session => "Needs a token.",
+        Access::Admin if spec.is_guarded => {
+            "Needs an API key, or an admin's session, for which it is [guarded](../docs/accounts.md#guarded-changes)."
+        }
         Access::Admin => "Needs an API key or an admin's session.",
         Access::Operator => "For operators.",
     };

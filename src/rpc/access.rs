@@ -20,6 +20,7 @@ impl Service {
         peer: Peer,
     ) -> Result<Call> {
         let (rates, token) = (&self.hub.rates, envelope.token());
+        let mut api_key = None;
         let caller = match (spec.access, &peer) {
             (Access::Operator | Access::Admin, Peer::Operator) => None,
             (Access::Operator, _) => return Err(ErrorKind::INVALID_REQUEST_TYPE.into()),
@@ -28,7 +29,10 @@ impl Service {
                 let presented =
                     token.as_deref().or_else(|| peer.header_credentials().map(|(token, _)| token));
                 match presented.filter(|token| token.starts_with(API_KEY_PREFIX)) {
-                    Some(key) => self.hub.admit_api_key(key, name).map(|_| None)?,
+                    Some(key) => {
+                        api_key = Some(self.hub.admit_api_key(key, name)?);
+                        None
+                    }
                     None => Some(authorise(self.identify(token, envelope, &peer, true).await?, spec, name)?),
                 }
             }
@@ -41,7 +45,7 @@ impl Service {
             (Access::Login | Access::Anonymous, _) => rates.admit_open(peer.ip()).map(|()| None)?,
             (Access::Verifier, _) => rates.admit_verification(peer.ip()).map(|()| None)?,
         };
-        Ok(Call { hub: self.hub.clone(), service: self.clone(), peer, caller })
+        Ok(Call { hub: self.hub.clone(), service: self.clone(), peer, caller, api_key })
     }
 
     /// For a route that needs its caller outside any method.
@@ -52,6 +56,7 @@ impl Service {
             service: self.clone(),
             peer: Peer::Http(http),
             caller: Some(caller),
+            api_key: None,
         })
     }
 

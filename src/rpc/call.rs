@@ -3,7 +3,7 @@ use std::sync::Arc;
 use super::{Peer, Service};
 use crate::{
     error::{Error, ErrorKind, Result},
-    hub::{Caller, Edit, Hub, Origin},
+    hub::{ApiKey, Caller, Edit, Hub, Origin},
     model::Session,
 };
 
@@ -13,6 +13,7 @@ pub(crate) struct Call {
     pub service: Arc<Service>,
     pub peer: Peer,
     pub caller: Option<Caller>,
+    pub api_key: Option<Arc<ApiKey>>,
 }
 
 impl Call {

@@ -1,4 +1,4 @@
-use std::{panic::AssertUnwindSafe, sync::Arc};
+use std::{panic::AssertUnwindSafe, sync::Arc, time::Duration};
 
 use futures_util::{FutureExt, future::BoxFuture};
 
@@ -29,6 +29,14 @@ impl Service {
     /// Finds the method, authenticates, throttles, authorises, decodes, runs and encodes.
     /// There is no reply yet if an app's method has gone on beside the socket's other requests.
     pub async fn dispatch_frame(self: &Arc<Self>, request: &str, peer: Peer) -> Option<Reply> {
+        let started = self.hub.metrics.as_ref().map(|_| self.hub.clock.uptime());
+        let mut method = "unknown";
+        let reply = self.answer(request, peer, &mut method).await?;
+        measure(&self.hub, method, &reply, started);
+        Some(reply)
+    }
+
+    async fn answer(self: &Arc<Self>, request: &str, peer: Peer, method: &mut &'static str) -> Option<Reply> {
         let envelope = match Envelope::parse(request) {
             Ok(envelope) => envelope,
             Err(error) => return Some(Reply::error(None, error)),
@@ -40,6 +48,7 @@ impl Service {
             Ok(found) => found,
             Err(error) => return Some(Reply::error(envelope.request_id(), error)),
         };
+        *method = entry.info.spec.name;
         let logging_in = peer.socket().filter(|_| entry.info.spec.is_login()).cloned();
         match without_panic(self.run(entry, &name, &envelope, request, peer)).await {
             Ok(json) => json.map(|json| Reply { json, error: None }),
@@ -69,7 +78,7 @@ impl Service {
         match beside {
             Some((socket, request_id)) => {
                 let running = Box::pin(unless_ended(credential, running));
-                self.run_beside(socket, request_id.into(), running).map(|()| None)
+                self.run_beside(entry.info.spec.name, socket, request_id.into(), running).map(|()| None)
             }
             None => running.await.map(Some),
         }
@@ -77,16 +86,20 @@ impl Service {
 
     fn run_beside(
         &self,
+        method: &'static str,
         socket: Arc<Socket>,
         request_id: String,
         running: BoxFuture<'static, Result<String>>,
     ) -> Result<()> {
         socket.begin_side_call()?;
+        let (hub, started) = (self.hub.clone(), self.hub.clock.uptime());
         self.hub.tasks.spawn(async move {
-            let json = without_panic(running)
-                .await
-                .unwrap_or_else(|error| Reply::error(Some(&request_id), error).json);
-            socket.finish_side_call(json.into());
+            let reply = without_panic(running).await.map_or_else(
+                |error| Reply::error(Some(&request_id), error),
+                |json| Reply { json, error: None },
+            );
+            measure(&hub, method, &reply, Some(started));
+            socket.finish_side_call(reply.json.into());
         });
         Ok(())
     }
@@ -106,6 +119,12 @@ async fn unless_ended(
         ));
     }
     outcome
+}
+
+fn measure(hub: &Hub, method: &'static str, reply: &Reply, started: Option<Duration>) {
+    if let Some((metrics, started)) = hub.metrics.as_ref().zip(started) {
+        metrics.record(method, reply.error.as_ref(), hub.clock.uptime() - started);
+    }
 }
 
 /// A panic costs one request.

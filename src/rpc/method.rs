@@ -108,7 +108,13 @@ impl Spec {
         let confirm = [ErrorKind::PASSWORD_REQUIRED, ErrorKind::LOGIN_PASSWORD_INCORRECT]
             .into_iter()
             .filter(|_| self.is_confirmed);
-        self.own_errors.iter().copied().chain(guard).chain(confirm).collect()
+        self.own_errors
+            .iter()
+            .copied()
+            .chain(guard)
+            .chain(confirm)
+            .chain(self.is_login().then_some(ErrorKind::ACCOUNT_SUSPENDED))
+            .collect()
     }
 
     /// It changes nothing, so a client may repeat it.

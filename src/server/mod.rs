@@ -2,7 +2,8 @@
 
 mod data_directory;
 pub(crate) mod operator;
-mod secret_key;
+mod restore;
+pub(crate) mod secret_key;
 
 use std::{io, net::SocketAddr, sync::Arc};
 
@@ -17,9 +18,9 @@ use crate::{
     delivery::Courier,
     error::SetupError,
     hub::{Close, Hub, Stats},
-    methods::{self, admin::create_first_admin},
+    methods::{self, first_admin},
     rpc::{Method, Registry, Service},
-    transport::{self, Capacity, control},
+    transport::{Capacity, Certificate, Listener, control},
 };
 
 /// Room for a crowd that reconnects at once. The kernel may allow less.
@@ -41,6 +42,7 @@ pub struct ServerBuilder {
 pub struct Server {
     service: Arc<Service>,
     address: SocketAddr,
+    metrics_address: Option<SocketAddr>,
     generated_admin_password: Option<Secret>,
     stop: DropGuard,
     drained: tokio::task::JoinHandle<()>,
@@ -88,10 +90,11 @@ impl ServerBuilder {
         let mut registry = std::mem::take(&mut self.registry);
         methods::backend::register(&mut registry, &self.settings)?;
         let mut settings = self.settings.clone();
-        let listener = listen(settings.server.listen)?;
+        let listener = listen(settings.server.listen, "--listen")?;
         let address = listener.local_addr().unwrap_or(settings.server.listen);
         if settings.http.public_url.is_none() {
-            settings.set("http.public_url", &format!("http://localhost:{}", address.port()))?;
+            let scheme = if settings.tls.certificate.is_some() { "https" } else { "http" };
+            settings.set("http.public_url", &format!("{scheme}://localhost:{}", address.port()))?;
         }
         let Opened::Here(service) = data_directory::open(settings, self.clock.clone(), registry).await?
         else {
@@ -114,6 +117,12 @@ impl ServerBuilder {
         let hub = service.hub.clone();
         let directory = &hub.settings.server.data;
         let courier = Courier::new(hub.clone())?;
+        let certificate = Certificate::from_settings(&hub.settings)?;
+        let tls = certificate.as_ref().map(Certificate::acceptor).transpose()?;
+        let metrics =
+            hub.settings.metrics.listen.map(|address| listen(address, "`metrics.listen`")).transpose()?;
+        let metrics_address = metrics.as_ref().and_then(|listener| listener.local_addr().ok());
+        restore::check_no_restore_is_unfinished(&hub).await?;
         secret_key::establish(&hub, self.secret_key.as_ref()).await?;
         hub.load_key_ring().await.map_err(|error| unusable(directory, error))?;
         hub.load_api_keys().await.map_err(|error| unusable(directory, error))?;
@@ -122,7 +131,7 @@ impl ServerBuilder {
         }
         let control = control::bind(directory).map_err(|error| unusable(directory, error))?;
         // Last of what can fail, so that a generated password is never made and then lost.
-        let generated_admin_password = create_first_admin(&hub, self.admin_password.as_ref())
+        let generated_admin_password = first_admin::create(&hub, self.admin_password.as_ref())
             .await
             .map_err(|error| SetupError(format!("Cannot create the first admin: {}", error.detail())))?;
 
@@ -132,10 +141,25 @@ impl ServerBuilder {
         hub.start_housekeeping(&stop);
         courier.start(&stop);
         hub.tasks.spawn(control::serve(control, service.clone(), stop.clone()));
-        hub.tasks.spawn(transport::serve(listener, service.clone(), capacity, stop.clone()));
+        let public = Listener::public(listener, service.clone(), tls, capacity);
+        for listener in metrics.map(|tcp| Listener::metrics(tcp, service.clone())).into_iter().chain([public])
+        {
+            hub.tasks.spawn(listener.serve(hub.clone(), stop.clone()));
+        }
+        if let Some(certificate) = certificate {
+            hub.tasks
+                .spawn(stop.clone().run_until_cancelled_owned(certificate.follow_files(hub.clock.clone())));
+        }
         tracing::info!(%address, data = %directory.display(), max_sockets = capacity.sockets, "started");
         let drained = tokio::spawn(drain(hub.clone(), stop.clone()));
-        Ok(Server { service, address, generated_admin_password, stop: stop.drop_guard(), drained })
+        Ok(Server {
+            service,
+            address,
+            metrics_address,
+            generated_admin_password,
+            stop: stop.drop_guard(),
+            drained,
+        })
     }
 }
 
@@ -155,6 +179,17 @@ impl Server {
     /// Where the hub listens, with the real port.
     pub fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// What a client connects to: `ws://` or `wss://`, and the address.
+    pub fn url(&self) -> String {
+        let scheme = if self.service.hub.settings.tls.certificate.is_some() { "wss" } else { "ws" };
+        format!("{scheme}://{}", self.address)
+    }
+
+    /// Where `/metrics` is served, if `metrics.listen` is set.
+    pub fn metrics_address(&self) -> Option<SocketAddr> {
+        self.metrics_address
     }
 
     /// The password that this start made for `admin`, if it made one. Show it once.
@@ -194,7 +229,7 @@ async fn drain(hub: Arc<Hub>, stop: CancellationToken) {
     tracing::info!("stopped");
 }
 
-fn listen(address: SocketAddr) -> Result<TcpListener, SetupError> {
+fn listen(address: SocketAddr, setting: &str) -> Result<TcpListener, SetupError> {
     let bind = || {
         let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
         socket.set_reuseaddr(true)?;
@@ -204,9 +239,9 @@ fn listen(address: SocketAddr) -> Result<TcpListener, SetupError> {
     bind().map_err(|error| {
         SetupError(match error.kind() {
             io::ErrorKind::AddrInUse => {
-                format!("The address {address} is already in use; stop what is listening there, or choose another with --listen.")
+                format!("The address {address} is already in use; stop what is listening there, or choose another with {setting}.")
             }
-            _ => format!("Cannot listen on {address} ({error}); choose another address with --listen."),
+            _ => format!("Cannot listen on {address} ({error}); choose another address with {setting}."),
         })
     })
 }
@@ -216,6 +251,14 @@ fn warn_of_weak_settings(settings: &Settings, capacity: Capacity) {
     if set.argon2_memory_kib < default.argon2_memory_kib || set.argon2_passes < default.argon2_passes {
         tracing::warn!(
             "passwords.argon2_memory_kib or passwords.argon2_passes is below its default, which suits load tests only"
+        );
+    }
+    if !settings.server.listen.ip().to_canonical().is_loopback()
+        && settings.tls.certificate.is_none()
+        && settings.http.trusted_proxies.is_empty()
+    {
+        tracing::warn!(
+            "listening beyond loopback with neither TLS nor a trusted proxy, so passwords and tokens may travel in the clear"
         );
     }
     if !settings.limits.per_address {

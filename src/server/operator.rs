@@ -1,11 +1,18 @@
+use std::{
+    fs::File,
+    io::{self, Write},
+    path::Path,
+};
+
 use futures_util::{SinkExt, StreamExt};
 use serde::Deserialize;
 
 use super::data_directory::{self, Opened};
 use crate::{
-    Clock, Settings,
+    BackupSummary, Clock, Settings, backup,
     error::{Error, Result, SetupError},
     rpc::{Method, Peer},
+    transport::control,
 };
 
 /// Calls the `admin.*` methods as the data directory's owner: through the control socket
@@ -61,6 +68,66 @@ impl Operator {
             }
         };
         decode_reply::<M>(&reply)
+    }
+
+    /// Writes a consistent copy of everything to a private file. It replaces an earlier backup, and
+    /// no other file, and only once the new one is whole.
+    pub async fn back_up(mut self, path: &Path) -> Result<BackupSummary, SetupError> {
+        let written = self.write_backup(path).await;
+        self.close().await;
+        written
+    }
+
+    async fn write_backup(&mut self, path: &Path) -> Result<BackupSummary, SetupError> {
+        let failed = |cause: &dyn std::fmt::Display| {
+            SetupError(format!("Cannot back up to {} ({cause}).", path.display()))
+        };
+        let first_line = backup::lines_of(path).ok().and_then(|mut lines| lines.next());
+        if first_line.is_some_and(|line| !line.is_ok_and(|line| line.starts_with(backup::HEADER_START))) {
+            return Err(failed(&"something other than a backup is there; choose another name"));
+        }
+        let directory =
+            path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let file = tempfile::NamedTempFile::new_in(directory).map_err(|error| failed(&error))?;
+        self.copy_lines(&mut io::BufWriter::new(file.as_file())).await.map_err(|error| failed(&error))?;
+        let (summary, _) =
+            backup::verify(file.path()).map_err(|_| failed(&"the hub did not finish it; see its log"))?;
+        let keep = || {
+            file.as_file()
+                .sync_all()
+                .and_then(|()| Ok(file.persist(path)?))
+                .and_then(|_| File::open(directory)?.sync_all())
+        };
+        keep().map(|()| summary).map_err(|error| failed(&error))
+    }
+
+    async fn copy_lines(&mut self, out: &mut impl Write) -> io::Result<()> {
+        match &mut self.0 {
+            Opened::Here(service) => {
+                let (produced, mut taken) = tokio::sync::mpsc::channel(64);
+                let out = &mut *out;
+                let writing = async move {
+                    while let Some(line) = taken.recv().await {
+                        writeln!(out, "{line}")?;
+                    }
+                    Ok::<_, io::Error>(())
+                };
+                let (made, written) = tokio::join!(backup::produce(&service.hub, produced), writing);
+                written.and(made.map_err(io::Error::other))?;
+            }
+            Opened::Elsewhere(lines) => {
+                lines.send(control::BACKUP_REQUEST).await.map_err(io::Error::other)?;
+                while let Some(line) = lines.next().await {
+                    writeln!(out, "{}", line.map_err(io::Error::other)?)?;
+                }
+            }
+        }
+        out.flush()
+    }
+
+    /// Fills an empty store from a backup, which is checked whole first.
+    pub async fn restore(settings: Settings, path: &Path) -> Result<BackupSummary, SetupError> {
+        super::restore::restore(settings, path).await
     }
 
     /// Lets go of the store, so that a hub can start on it at once.

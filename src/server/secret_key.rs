@@ -23,9 +23,9 @@ pub(super) async fn establish(hub: &Hub, given: Option<&Secret>) -> Result<(), S
     let path = directory.join(FILE_NAME);
     let failed = |cause: &dyn std::fmt::Display| unusable(directory, cause);
     let is_first_start = hub.store.fact(FACT).await.map_err(|error| failed(&error))?.is_none();
-    let (text, source) = match (given, std::fs::read_to_string(&path)) {
+    let (text, source) = match (given, read_file(directory)) {
         (Some(given), _) => (given.clone(), "POSTERN_SECRET_KEY".to_owned()),
-        (None, Ok(text)) => (text.into(), path.display().to_string()),
+        (None, Ok(text)) => (text, path.display().to_string()),
         (None, Err(error)) if error.kind() != io::ErrorKind::NotFound => return Err(failed(&error)),
         (None, Err(_)) if is_first_start => {
             (create(directory).map_err(|error| failed(&error))?, String::new())
@@ -53,18 +53,29 @@ pub(super) async fn establish(hub: &Hub, given: Option<&Secret>) -> Result<(), S
 
 /// For an operator command on a stopped hub, which makes no key and can do most things without one.
 pub(super) async fn load_if_established(hub: &Hub) {
-    if hub.store.fact(FACT).await.is_ok_and(|fingerprint| fingerprint.is_some()) {
+    if is_established(hub).await {
         let given = std::env::var("POSTERN_SECRET_KEY").ok().map(Secret::from);
         let _ = establish(hub, given.as_ref()).await;
     }
 }
 
+pub(super) async fn is_established(hub: &Hub) -> bool {
+    hub.store.fact(FACT).await.is_ok_and(|fingerprint| fingerprint.is_some())
+}
+
+pub(crate) fn read_file(directory: &Path) -> io::Result<Secret> {
+    Ok(std::fs::read_to_string(directory.join(FILE_NAME))?.trim().into())
+}
+
 fn create(directory: &Path) -> io::Result<Secret> {
     let key = Secret::from(random_hex());
+    write_file(directory, &key).map(|()| key)
+}
+
+pub(super) fn write_file(directory: &Path, key: &Secret) -> io::Result<()> {
     let mut file = tempfile::NamedTempFile::new_in(directory)?;
     writeln!(file, "{}", key.expose())?;
     file.as_file().sync_all()?;
     file.persist(directory.join(FILE_NAME))?;
-    File::open(directory)?.sync_all()?;
-    Ok(key)
+    File::open(directory)?.sync_all()
 }

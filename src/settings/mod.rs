@@ -67,6 +67,11 @@ impl Settings {
         self.log.level.0
     }
 
+    /// Whether `log.format` is `json`.
+    pub fn logs_json(&self) -> bool {
+        self.log.format == values::LogFormat::Json
+    }
+
     pub(crate) fn public_url(&self) -> &Url {
         static BEFORE_LISTENING: LazyLock<Url> =
             LazyLock::new(|| Url::parse("http://localhost").expect("it is a URL"));
@@ -113,9 +118,11 @@ impl Settings {
             return self.set_from(&name.replacen("__", ".", 1), value, &format!(" (from {variable})"));
         }
         // Other names belong to the clients or to the platform, unless they are a near miss.
-        match ENTRIES.iter().find(|entry| entry.name.replace('.', "_") == name) {
+        let is_flag =
+            |entry: &Entry| matches!(&*name, "listen" | "data") && entry.name == format!("server.{name}");
+        match ENTRIES.iter().find(|entry| entry.name.replace('.', "_") == name || is_flag(entry)) {
             Some(entry) => Err(SetupError(format!(
-                "{variable} needs two underscores after its section; rename it to POSTERN_{}.",
+                "{variable} needs its section and then two underscores; rename it to POSTERN_{}.",
                 entry.name.replace('.', "__").to_uppercase()
             ))),
             None => Ok(()),

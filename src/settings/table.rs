@@ -9,7 +9,7 @@ use url::Url;
 
 use super::{
     providers::{Hidden, SigningSecret, SmtpUrl, WebhookEvent},
-    values::{Bytes, LogLevel, Origin, PasskeyOrigin, Setting, SignUpMode},
+    values::{Bytes, LogFormat, LogLevel, Origin, PasskeyOrigin, Setting, SignUpMode},
 };
 
 pub(super) struct Entry {
@@ -88,6 +88,12 @@ settings! {
         /// Whether to serve the routes under /api/ and /auth/.
         routes: bool = "true",
     }
+    tls: TlsSettings {
+        /// A PEM file with the certificate and its chain. With tls.key, the hub speaks only wss:// and https://.
+        certificate: Option<PathBuf> = "",
+        /// A PEM file with its private key. Both are read again every 5 seconds.
+        key: Option<PathBuf> = "",
+    }
     sessions: SessionSettings {
         /// How old a session must be to change the password or username.
         min_age: Duration = "24h",
@@ -105,6 +111,8 @@ settings! {
     passwords: PasswordSettings {
         /// The fewest characters in a new password.
         min_length: usize = "8" in "1"..="1024",
+        /// How long a password that the hub or an admin chose works. Empty or "off" means until it is changed.
+        provisional_expiry: Option<Duration> = "" in "1s"..="3650d",
         /// Argon2id's memory per hash, in KiB.
         argon2_memory_kib: usize = "19456" in "8"..="4194304",
         /// Argon2id's passes over that memory.
@@ -256,7 +264,19 @@ settings! {
         /// With less than this free on the disk, writes get UNAVAILABLE until there is room.
         min_free_bytes: Bytes = "4MiB",
     }
+    audit: AuditSettings {
+        /// How long the record of an admin action is kept.
+        retention: Duration = "365d",
+        /// How many such records are kept. Both limits are applied once an hour.
+        max_entries: usize = "1000000" in "1"..="1000000000",
+    }
+    metrics: MetricsSettings {
+        /// An address of its own on which to serve /metrics, without authentication. Empty means none.
+        listen: Option<SocketAddr> = "",
+    }
     log: LogSettings {
+        /// text, or json for one object a line.
+        format: LogFormat = "text",
         /// The least severe log lines to keep: error, warn, info or debug.
         level: LogLevel = "info",
     }

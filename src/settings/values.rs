@@ -170,11 +170,7 @@ pub(crate) enum SignUpMode {
 
 impl Setting for SignUpMode {
     fn parse(text: &str) -> Result<Self, String> {
-        let is_named = |mode: &Self| format!("{mode:?}").eq_ignore_ascii_case(text);
-        [Self::Verified, Self::Open, Self::Off]
-            .into_iter()
-            .find(is_named)
-            .ok_or_else(|| "verified, open or off".into())
+        choose([Self::Verified, Self::Open, Self::Off], text).ok_or_else(|| "verified, open or off".into())
     }
 
     fn to_toml(&self) -> Value {
@@ -194,6 +190,26 @@ impl Setting for String {
     fn to_toml(&self) -> Value {
         self.as_str().into()
     }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum LogFormat {
+    Text,
+    Json,
+}
+
+impl Setting for LogFormat {
+    fn parse(text: &str) -> Result<Self, String> {
+        choose([Self::Text, Self::Json], text).ok_or_else(|| "text or json".into())
+    }
+
+    fn to_toml(&self) -> Value {
+        format!("{self:?}").to_lowercase().into()
+    }
+}
+
+fn choose<T: std::fmt::Debug>(choices: impl IntoIterator<Item = T>, text: &str) -> Option<T> {
+    choices.into_iter().find(|choice| format!("{choice:?}").eq_ignore_ascii_case(text))
 }
 
 /// Which log lines to keep.

@@ -1,15 +1,20 @@
 //! Durable state, behind a trait of whole operations.
 
+mod record;
 mod sled;
 
 use async_trait::async_trait;
+use tokio::sync::mpsc;
 
-pub(crate) use self::sled::{OpenError, SledStore};
+pub(crate) use self::{
+    record::Record,
+    sled::{OpenError, SledStore},
+};
 use crate::{
     error::{Error, ErrorKind},
     model::{
-        Account, AccountId, Activity, Digest, Handle, Lifetimes, Parcel, Queue, Session, SessionId, Spend,
-        Timestamp,
+        Account, AccountId, Activity, Audit, AuditId, Digest, Handle, Lifetimes, Parcel, Queue, Session,
+        SessionId, Spend, Timestamp,
     },
 };
 
@@ -55,6 +60,22 @@ pub(crate) trait Store: Send + Sync {
         now: Timestamp,
     ) -> StoreResult<Vec<AccountId>>;
 
+    /// Newest first.
+    async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<Audit>>;
+    async fn trim_audit_log(&self, oldest: AuditId, max_entries: usize) -> StoreResult<()>;
+
+    /// Sends everything as it stood at one moment, while writes go on.
+    async fn dump(&self, records: mpsc::Sender<Record>) -> StoreResult<()>;
+    /// Stores dumped records as they are, over any with the same key.
+    async fn restore(&self, records: Vec<Record>) -> StoreResult<()>;
+
+    /// Whether it can be written.
+    async fn check(&self) -> StoreResult<()>;
+    async fn count_parcels(&self, queue: Queue) -> StoreResult<usize>;
+    fn queued_writes(&self) -> usize;
+    /// For the start of a sentence to an operator.
+    fn describe(&self) -> String;
+
     /// Finishes the writes that were accepted, and lets another process open the store.
     async fn close(&self);
 }
@@ -67,6 +88,8 @@ pub(crate) struct Commit {
     pub account: Account,
     /// Removes the account and everything that hangs on it.
     pub deletes_account: bool,
+    /// Otherwise a commit that would leave no active admin is refused.
+    pub may_remove_last_admin: bool,
     pub put_sessions: Vec<Session>,
     pub ended_sessions: Vec<SessionId>,
     pub activity: Vec<Activity>,
@@ -81,6 +104,7 @@ pub(crate) struct Effects {
     /// These must have room, but are not spent.
     pub checks: Vec<Spend>,
     pub outgoing: Vec<Outgoing>,
+    pub audit: Vec<Audit>,
 }
 
 #[derive(Clone, Debug)]

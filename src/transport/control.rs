@@ -18,9 +18,15 @@ use tokio_util::{
     sync::CancellationToken,
 };
 
-use crate::rpc::{Peer, Service};
+use crate::{
+    backup,
+    hub::Hub,
+    rpc::{Peer, Service},
+};
 
 const FILE_NAME: &str = "control.sock";
+/// Answered by a backup's lines, and then the end of the connection.
+pub(crate) const BACKUP_REQUEST: &str = "backup";
 const MAX_LINE_BYTES: usize = 64 << 20;
 /// A socket's path is limited to about this much.
 const MAX_PATH_BYTES: usize = 100;
@@ -72,9 +78,25 @@ pub(crate) async fn serve(listener: UnixListener, service: Arc<Service>, stop: C
 
 async fn answer(mut lines: Lines, service: Arc<Service>, stop: CancellationToken) {
     while let Some(Some(Ok(request))) = stop.run_until_cancelled(lines.next()).await {
+        if request == BACKUP_REQUEST {
+            return send_backup(lines, &service.hub).await;
+        }
         let reply = service.dispatch(&request, Peer::Operator).await;
         if lines.send(reply.json).await.is_err() {
             break;
         }
+    }
+}
+
+async fn send_backup(mut lines: Lines, hub: &Hub) {
+    let (produced, mut taken) = tokio::sync::mpsc::channel::<String>(64);
+    let sending = async move {
+        while let Some(line) = taken.recv().await {
+            lines.feed(line).await?;
+        }
+        SinkExt::<String>::close(&mut lines).await
+    };
+    if let (Err(error), _) = tokio::join!(backup::produce(hub, produced), sending) {
+        tracing::warn!(%error, "a backup failed");
     }
 }

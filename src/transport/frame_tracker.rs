@@ -10,11 +10,10 @@ use std::{
     task::{Context, Poll, ready},
 };
 
-use tokio::{
-    io::{AsyncRead, AsyncWrite, ReadBuf},
-    net::TcpStream,
-};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_tungstenite::tungstenite::protocol::frame::{FrameHeader, coding::OpCode};
+
+use super::stream::Stream;
 
 const MAX_HEADER_BYTES: usize = 14;
 
@@ -58,14 +57,14 @@ impl Position {
 }
 
 pub(super) struct FrameTracker {
-    pub stream: TcpStream,
+    pub stream: Stream,
     position: Position,
     /// The most that tungstenite has had to hold at once, in either direction, roughly.
     pub high_water: usize,
 }
 
 impl FrameTracker {
-    pub fn new(stream: TcpStream, already_read: &[u8]) -> Self {
+    pub fn new(stream: Stream, already_read: &[u8]) -> Self {
         let mut position = Position::default();
         position.advance(already_read);
         Self { stream, position, high_water: already_read.len() }

@@ -14,7 +14,7 @@ use axum::{
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::Incoming;
 
-use super::{credentials, mount, origins, pages, upgrade};
+use super::{credentials, mount, origins, pages, upgrade, watching};
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::Hub,
@@ -35,7 +35,7 @@ pub(super) fn router(app: App) -> Router {
     let settings = &app.service.hub.settings.http;
     let router = if settings.routes { mount::published_apis(Router::new()) } else { Router::new() };
     let router = if settings.pages { pages::mount(router) } else { router };
-    router
+    watching::health(router)
         .route("/", get(root))
         .route("/ws", get(upgrade::upgrade))
         .route("/request", post(request))

@@ -16,6 +16,7 @@ use hyper::{Request, body::Incoming, server::conn::http1, service::service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use parking_lot::Mutex;
 use tokio::net::{TcpListener, TcpStream};
+use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tower::ServiceExt;
 
@@ -23,11 +24,14 @@ use super::{
     forwarded::client_ip,
     http::{App, ClientIp, read_body, router},
     mount::refuse_at,
+    stream::Stream,
+    watching::metrics_router,
 };
 use crate::{hub::Hub, rpc::Service, settings::LimitSettings};
 
 /// Kept for the store, the control socket and outgoing connections.
 const RESERVED_FILES: usize = 64;
+const METRICS_CONNECTIONS: usize = 16;
 const MAX_HEAD_BYTES: usize = 16 * 1024;
 const DRAIN_CHECK: Duration = Duration::from_millis(250);
 /// The turn of a connection whose request is being handled.
@@ -57,8 +61,8 @@ impl Capacity {
     }
 }
 
-/// The HTTP connections that are waiting on their client, in order of their last request. Dropping the stalest to make room
-/// means that idle connections, however many, never keep a new client out.
+/// The HTTP connections that are waiting on their client, in order of their last request.
+/// Dropping the stalest to make room means that idle connections, however many, never keep a new client out.
 #[derive(Default)]
 struct Roster {
     by_turn: Mutex<BTreeMap<u64, CancellationToken>>,
@@ -110,49 +114,72 @@ impl Drop for Place {
     }
 }
 
-/// Serves until `stop`. Connections run as the hub's tasks, for the caller to wait on.
-pub(crate) async fn serve(
-    listener: TcpListener,
-    service: Arc<Service>,
+/// A bound port, and what to serve on it.
+pub(crate) struct Listener {
+    tcp: TcpListener,
+    router: Router,
+    tls: Option<TlsAcceptor>,
     capacity: Capacity,
-    stop: CancellationToken,
-) {
-    let hub = service.hub.clone();
-    let router = router(App { service, max_sockets: capacity.sockets });
-    let roster = Arc::<Roster>::default();
-    while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
-        let (stream, peer) = match accepted {
-            Ok(accepted) => accepted,
-            Err(error) => {
-                tracing::warn!(%error, "cannot accept a connection");
-                let held = roster.by_turn.lock().len();
-                roster.shrink_to(held / 2);
-                tokio::time::sleep(ACCEPT_RETRY).await;
-                continue;
+}
+
+impl Listener {
+    pub fn public(
+        tcp: TcpListener,
+        service: Arc<Service>,
+        tls: Option<TlsAcceptor>,
+        capacity: Capacity,
+    ) -> Self {
+        Self { tcp, router: router(App { service, max_sockets: capacity.sockets }), tls, capacity }
+    }
+
+    pub fn metrics(tcp: TcpListener, service: Arc<Service>) -> Self {
+        let capacity =
+            Capacity { sockets: 0, http_connections: METRICS_CONNECTIONS, connections: usize::MAX };
+        Self { tcp, router: metrics_router(App { service, max_sockets: 0 }), tls: None, capacity }
+    }
+
+    /// Serves until `stop`. Connections run as the hub's tasks, for the caller to wait on.
+    pub async fn serve(self, hub: Arc<Hub>, stop: CancellationToken) {
+        let Self { tcp: listener, router, tls, capacity } = self;
+        let roster = Arc::<Roster>::default();
+        while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
+            let (stream, peer) = match accepted {
+                Ok(accepted) => accepted,
+                Err(error) => {
+                    tracing::warn!(%error, "cannot accept a connection");
+                    let held = roster.by_turn.lock().len();
+                    roster.shrink_to(held / 2);
+                    tokio::time::sleep(ACCEPT_RETRY).await;
+                    continue;
+                }
+            };
+            let _ = stream.set_nodelay(true);
+            let place = Place::take(roster.clone());
+            let (shared, router, tls, stop) = (hub.clone(), router.clone(), tls.clone(), stop.clone());
+            hub.tasks.spawn(place.evicted.clone().run_until_cancelled_owned(async move {
+                if let Some(Some(stream)) = stop.run_until_cancelled(secure(&shared, tls, stream)).await {
+                    serve_connection(shared, router, stream, peer.ip(), place, stop).await;
+                }
+            }));
+            let room = capacity.connections.saturating_sub(hub.sockets.len());
+            if roster.shrink_to(room.clamp(1, capacity.http_connections)) {
+                // Lets the evicted task close its file before another is opened.
+                tokio::task::yield_now().await;
             }
-        };
-        let _ = stream.set_nodelay(true);
-        let place = Place::take(roster.clone());
-        hub.tasks.spawn(serve_connection(
-            hub.clone(),
-            router.clone(),
-            stream,
-            peer.ip(),
-            place,
-            stop.clone(),
-        ));
-        let room = capacity.connections.saturating_sub(hub.sockets.len());
-        if roster.shrink_to(room.clamp(1, capacity.http_connections)) {
-            // Lets the evicted task close its file before another is opened.
-            tokio::task::yield_now().await;
         }
     }
+}
+
+async fn secure(hub: &Hub, tls: Option<TlsAcceptor>, stream: TcpStream) -> Option<Stream> {
+    let Some(tls) = tls else { return Some(Stream::Plain(stream)) };
+    let secured = tokio::time::timeout(hub.settings.limits.http_timeout, Box::pin(tls.accept(stream))).await;
+    Some(Stream::Tls(secured.ok()?.ok()?.into()))
 }
 
 async fn serve_connection(
     hub: Arc<Hub>,
     router: Router,
-    stream: TcpStream,
+    stream: Stream,
     peer: IpAddr,
     place: Place,
     stop: CancellationToken,
@@ -180,12 +207,9 @@ async fn serve_connection(
             .serve_connection(TokioIo::new(stream), service)
             .with_upgrades()
     );
-    let serving = async {
-        if stop.run_until_cancelled(connection.as_mut()).await.is_none() {
-            connection.as_mut().graceful_shutdown();
-            // Only a request that is being handled holds up the shutdown.
-            while tokio::time::timeout(DRAIN_CHECK, connection.as_mut()).await.is_err() && place.is_busy() {}
-        }
-    };
-    place.evicted.run_until_cancelled(serving).await;
+    if stop.run_until_cancelled(connection.as_mut()).await.is_none() {
+        connection.as_mut().graceful_shutdown();
+        // Only a request that is being handled holds up the shutdown.
+        while tokio::time::timeout(DRAIN_CHECK, connection.as_mut()).await.is_err() && place.is_busy() {}
+    }
 }

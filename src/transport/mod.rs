@@ -1,6 +1,7 @@
 //! Carries requests to the one dispatch: WebSocket, HTTP and the control socket.
 //! Nothing here decides who may do what.
 
+mod certificate;
 pub(crate) mod control;
 mod credentials;
 mod forwarded;
@@ -10,7 +11,12 @@ mod listener;
 mod mount;
 mod origins;
 mod pages;
+mod stream;
 mod upgrade;
+mod watching;
 mod websocket;
 
-pub(crate) use listener::{Capacity, serve};
+pub(crate) use self::{
+    certificate::Certificate,
+    listener::{Capacity, Listener},
+};

@@ -7,11 +7,11 @@ use axum::{
     response::Response,
 };
 use hyper_util::rt::TokioIo;
-use tokio::net::TcpStream;
 use tokio_tungstenite::tungstenite::handshake::server::create_response_with_body;
 
 use super::{
     http::{App, ClientIp, refuse},
+    stream::Stream,
     websocket::Connection,
 };
 use crate::error::{Error, ErrorKind};
@@ -35,7 +35,7 @@ pub(super) async fn upgrade(
     let upgrading = hyper::upgrade::on(&mut request);
     hub.tasks.clone().spawn(async move {
         // Taking the bare stream back frees hyper's buffers, and saves a virtual call per read.
-        let Ok(Ok(parts)) = upgrading.await.map(|upgraded| upgraded.downcast::<TokioIo<TcpStream>>()) else {
+        let Ok(Ok(parts)) = upgrading.await.map(|upgraded| upgraded.downcast::<TokioIo<Stream>>()) else {
             return;
         };
         let connection = Connection::new(app.service, socket, parts.io.into_inner(), parts.read_buf.to_vec());

@@ -12,7 +12,6 @@ use std::{
 use futures_util::{FutureExt, SinkExt, StreamExt, future::BoxFuture};
 use tokio::{
     io::{AsyncRead, AsyncWrite, ReadBuf},
-    net::TcpStream,
     time::Sleep,
 };
 use tokio_tungstenite::{
@@ -24,7 +23,7 @@ use tokio_tungstenite::{
     },
 };
 
-use super::frame_tracker::FrameTracker;
+use super::{frame_tracker::FrameTracker, stream::Stream};
 use crate::{
     error::{Error, ErrorKind},
     hub::{Admitted, Close, Output},
@@ -62,7 +61,7 @@ pub(super) struct Connection {
 }
 
 impl Connection {
-    pub fn new(service: Arc<Service>, socket: Admitted, stream: TcpStream, already_read: Vec<u8>) -> Self {
+    pub fn new(service: Arc<Service>, socket: Admitted, stream: Stream, already_read: Vec<u8>) -> Self {
         let tracker = FrameTracker::new(stream, &already_read);
         let stream = Some(wrap(tracker, already_read, &service));
         Self {
@@ -81,17 +80,18 @@ impl Connection {
     }
 
     /// Replaces buffers that a large message has grown, if they are empty.
-    fn shrink_buffers(&mut self) {
+    fn shrink_buffers(&mut self) -> bool {
         let is_flushed = !self.is_unflushed;
         let is_due = |stream: &mut WebSocketStream<FrameTracker>| {
             let tracker = stream.get_ref();
             is_flushed && tracker.high_water > KEPT_BUFFER_BYTES && tracker.is_drained()
         };
         let Some(mut tracker) = self.stream.take_if(is_due).map(WebSocketStream::into_inner) else {
-            return;
+            return false;
         };
         tracker.high_water = 0;
         self.stream = Some(wrap(tracker, Vec::new(), &self.service));
+        true
     }
 
     fn poll_request(&mut self, cx: &mut Context<'_>) {
@@ -112,13 +112,17 @@ impl Connection {
 
     fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         let tracker = self.stream().get_ref();
-        if tracker.is_drained() && tracker.stream.poll_read_ready(cx).is_pending() {
+        // TLS may hold input of its own, so only a plain stream can be asked directly.
+        let is_plain = matches!(tracker.stream, Stream::Plain(_));
+        if tracker.is_drained()
+            && matches!(&tracker.stream, Stream::Plain(tcp) if tcp.poll_read_ready(cx).is_pending())
+        {
             self.shrink_buffers();
             return Poll::Pending;
         }
         let next = self.stream().poll_next_unpin(cx);
-        if next.is_pending() && self.stream().get_ref().is_drained() {
-            // The stream only seemed ready. Go round again, to wait in the way above.
+        if next.is_pending() && self.stream().get_ref().is_drained() && (is_plain || self.shrink_buffers()) {
+            // Go round again: to wait in the way above, or to be woken through the new buffers.
             return Poll::Ready(());
         }
         match ready!(next) {

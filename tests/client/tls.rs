@@ -8,8 +8,13 @@ async fn a_private_authority_is_trusted_on_every_link() {
     let mut hub = hub_with_ada().await;
     let proxy = TlsProxy::to(hub.address()).await;
     // As Notepad saves it.
-    let (pem, ca_file) = (std::fs::read_to_string(proxy.certificate.path()).unwrap(), hub.directory.path().join("ca.pem"));
-    std::fs::write(&ca_file, format!("\u{feff}{pem}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()).unwrap();
+    let (pem, ca_file) =
+        (std::fs::read_to_string(proxy.certificate.path()).unwrap(), hub.directory.path().join("ca.pem"));
+    std::fs::write(
+        &ca_file,
+        format!("\u{feff}{pem}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>(),
+    )
+    .unwrap();
     let (client, mut events) = logged_in(eager(&proxy.url).ca_file(ca_file)).await;
     let address = hub.address().to_string();
     hub.settings.set("server.listen", &address).unwrap();

@@ -136,7 +136,7 @@ impl World {
         match step {
             Step::Create(name) => {
                 let (mut params, is_free) = (CreateUser::new(name), self.holder(name).is_none());
-                params.password = Some(PASSWORD.into());
+                params.new_password = Some(PASSWORD.into());
                 self.operate(params, is_free, "USERNAME_ALREADY_TAKEN").await;
                 self.accounts.extend(is_free.then(|| Account {
                     name,
@@ -150,7 +150,7 @@ impl World {
             }
             Step::SetPassword(name, password) => {
                 let mut params = SetPassword::new(name);
-                params.password = Some(password.into());
+                params.new_password = Some(password.into());
                 self.operate(params, self.holder(name).is_some(), "NOT_FOUND").await;
                 if let Some(holder) = self.holder(name) {
                     self.accounts[holder].password = password;

@@ -65,6 +65,12 @@ impl TestHub {
         self.server = Some(builder.admin_password(ADMIN_PASSWORD).start().await.unwrap());
     }
 
+    /// Stops the hub, and deletes all that it has stored.
+    pub async fn wipe(&mut self) {
+        self.stop().await;
+        std::fs::remove_dir_all(self.data()).unwrap();
+    }
+
     pub async fn restart(&mut self) {
         self.stop().await;
         self.resume().await;
@@ -82,6 +88,10 @@ impl TestHub {
         format!("ws://{}", self.address())
     }
 
+    pub fn metrics_address(&self) -> Option<SocketAddr> {
+        self.server.as_ref().unwrap().metrics_address()
+    }
+
     pub fn stats(&self) -> Stats {
         self.server.as_ref().unwrap().stats()
     }
@@ -96,7 +106,7 @@ impl TestHub {
     /// An account whose password is [`PASSWORD`].
     pub async fn add_user(&self, name: &str) {
         let mut params = CreateUser::new(name);
-        params.password = Some(PASSWORD.into());
+        params.new_password = Some(PASSWORD.into());
         self.operate(&params).await.unwrap();
     }
 

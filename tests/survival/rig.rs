@@ -71,7 +71,7 @@ impl Rig {
 
     pub async fn add_user(&self, name: &str) {
         let mut params = CreateUser::new(name);
-        params.password = Some(PASSWORD.into());
+        params.new_password = Some(PASSWORD.into());
         self.operate(&params).await;
     }
 

@@ -66,6 +66,17 @@ async fn forged_tokens_are_refused() {
             "a later expiry",
             jwt(&header, &merged(claims.clone(), json!({ "exp": 9_999_999_999_u64 })), |_| signature.clone()),
         ),
+        (
+            "a key of its own in the header",
+            jwt(
+                &merged(
+                    header.clone(),
+                    json!({ "jwk": { "kty": "OKP", "crv": "Ed25519", "x": BASE64_URL_SAFE_NO_PAD.encode(ring::signature::KeyPair::public_key(&other_key)) } }),
+                ),
+                &claims,
+                |signed| other_key.sign(signed.as_bytes()).as_ref().into(),
+            ),
+        ),
         ("no JWT", "a.b.c".into()),
     ] {
         let params = merged(holding(&issued), json!({ "token": token, "accessToken": token }));

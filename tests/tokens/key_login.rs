@@ -8,7 +8,13 @@ async fn a_key_logs_in_once_per_challenge_for_as_long_as_it_asks() {
     let hub = TestHub::start().await;
     let key = hub.set_key(&mut hub.user("ada").await, None).await;
     let now = hub.clock.unix_millis() / 1000;
-    let answer = key.answer(&hub, "ada", json!({ "iat": now as f64 + 0.25, "exp": now as f64 + 99_999.5, "ctx": "nightly" })).await;
+    let answer = key
+        .answer(
+            &hub,
+            "ada",
+            json!({ "iat": now as f64 + 0.25, "exp": now as f64 + 99_999.5, "ctx": "nightly" }),
+        )
+        .await;
     let replies =
         futures_util::future::join_all((0..4).map(|_| hub.call("account.loginWithKey", answer.clone())))
             .await;

@@ -649,6 +649,177 @@ export interface Methods {
       claims: Record<string, unknown>;
     };
   };
+  /** Creates an account. */
+  "admin.createUser": {
+    params: {
+      /** The new account's name. */
+      username: string;
+      /** Without one, the hub generates a provisional password. */
+      newPassword?: string | null;
+      /** An address to count as verified. It is no second factor until its owner enables it. */
+      email?: string | null;
+      /** `user` by default. */
+      role?: "user" | "admin" | null;
+      /** From a session, the caller's own password, once `sessions.confirm_window` has passed. */
+      password?: string | null;
+    };
+    result: {
+      /** The account. */
+      user: {
+        /** A ULID that never changes. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** What it may do. */
+        role: "user" | "admin";
+        /** Its email address. */
+        email?: string | null;
+        /** Its phone number. */
+        phone?: string | null;
+        /** Its second factors. */
+        secondFactors: Array<string>;
+        /** When it was created. */
+        createdTime: number;
+        /** Whether its logins are refused. */
+        isSuspended: boolean;
+      };
+      /** The provisional password, if the hub generated one. It is not shown again. */
+      password?: string | null;
+    };
+  };
+  /** Deletes an account, with its sessions and activity. */
+  "admin.deleteUser": {
+    params: {
+      /** The account's id, username or address. From a session, it may not be the caller's own. */
+      account: string;
+      /** Deletes it even if it is the last admin. */
+      force?: boolean | null;
+      /** From a session, the caller's own password, once `sessions.confirm_window` has passed. */
+      password?: string | null;
+    };
+    result: Record<string, never>;
+  };
+  /** Ends one of an account's sessions, or all of them, and says how many ended. */
+  "admin.endSessions": {
+    params: {
+      /** The account's id, username or address. */
+      account: string;
+      /** One session's id. Without it, all end. */
+      id?: string | null;
+    };
+    result: {
+      /** How many. */
+      sessions: number;
+    };
+  };
+  /** Lists an account's activity, as `account.getActivity` does. */
+  "admin.getActivity": {
+    params: {
+      /** The account's id, username or address. */
+      account: string;
+      /** How many entries to return; 50 by default. */
+      limit?: number | null;
+      /** Only entries before this time. */
+      before?: number | null;
+    };
+    result: {
+      /** Newest first. */
+      entries: Array<{
+        /** What happened, such as `login`, `loginFailed`, `passwordChanged` or `usernameChanged`. */
+        kind: string;
+        /** When. No two entries of an account have the same time. */
+        time: number;
+        /** The client's address; null if an operator acted. */
+        ip?: string | null;
+        /** How the device described itself. */
+        device: string;
+      }>;
+    };
+  };
+  /** Lists what admins, API keys and operators have done. */
+  "admin.getAuditLog": {
+    params: {
+      /** How many entries to return; 100 by default. */
+      limit?: number | null;
+      /** Only entries before the one with this `id`. */
+      before?: string | null;
+    };
+    result: {
+      /** Newest first. */
+      entries: Array<{
+        /** For paging. */
+        id: string;
+        /** When. */
+        time: number;
+        /** An account's name and id, `API key NAME`, or `operator`. */
+        actor: string;
+        /** Where from; null for an operator. */
+        ip?: string | null;
+        /** The method. */
+        action: string;
+        /** What it was done to. */
+        target: string;
+      }>;
+    };
+  };
+  /** Lists an account's sessions. */
+  "admin.getSessions": {
+    params: {
+      /** The account's id, username or address. */
+      account: string;
+    };
+    result: {
+      /** The current one first, then the most recently used. */
+      sessions: Array<{
+        /** 64 hex digits, unrelated to the token. */
+        id: string;
+        /** How the device described itself; empty if it did not. */
+        device: string;
+        /** When it logged in. */
+        loginTime: number;
+        /** When it was last used. */
+        lastUsedTime: number;
+        /** Where it logged in from. */
+        ip: string;
+        /** Whether it made this request. */
+        isCurrent: boolean;
+      }>;
+    };
+  };
+  /** Lists or searches accounts, oldest first. A search's page may be short, or empty, before the end. */
+  "admin.getUsers": {
+    params: {
+      /** Only accounts whose id, username or address holds this, in any letter case. */
+      search?: string | null;
+      /** How many to return; 100 by default. */
+      limit?: number | null;
+      /** The `next` of the page before. */
+      after?: string | null;
+    };
+    result: {
+      /** The accounts. */
+      users: Array<{
+        /** A ULID that never changes. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** What it may do. */
+        role: "user" | "admin";
+        /** Its email address. */
+        email?: string | null;
+        /** Its phone number. */
+        phone?: string | null;
+        /** Its second factors. */
+        secondFactors: Array<string>;
+        /** When it was created. */
+        createdTime: number;
+        /** Whether its logins are refused. */
+        isSuspended: boolean;
+      }>;
+      /** Pass this as `after` for the next page; null on the last. */
+      next?: string | null;
+    };
+  };
   /** Lets an account read and write a private channel, until that is revoked. An account may have 1,000 grants. */
   "admin.grantChannel": {
     params: {
@@ -674,6 +845,60 @@ export interface Methods {
       offset: number;
     };
   };
+  /** For an owner who has lost theirs: removes TOTP, passkeys, recovery codes and trust, stops login codes, and ends the sessions. The password and addresses stay. */
+  "admin.resetSecondFactors": {
+    params: {
+      /** The account's id, username or address. From a session, it may not be the caller's own. */
+      account: string;
+      /** From a session, the caller's own password, once `sessions.confirm_window` has passed. */
+      password?: string | null;
+    };
+    result: {
+      /** A ULID that never changes. */
+      id: string;
+      /** Its username. */
+      username: string;
+      /** What it may do. */
+      role: "user" | "admin";
+      /** Its email address. */
+      email?: string | null;
+      /** Its phone number. */
+      phone?: string | null;
+      /** Its second factors. */
+      secondFactors: Array<string>;
+      /** When it was created. */
+      createdTime: number;
+      /** Whether its logins are refused. */
+      isSuspended: boolean;
+    };
+  };
+  /** Lets a suspended account log in again. */
+  "admin.restoreUser": {
+    params: {
+      /** The account's id, username or address. From a session, it may not be the caller's own. */
+      account: string;
+      /** From a session, the caller's own password, once `sessions.confirm_window` has passed. */
+      password?: string | null;
+    };
+    result: {
+      /** A ULID that never changes. */
+      id: string;
+      /** Its username. */
+      username: string;
+      /** What it may do. */
+      role: "user" | "admin";
+      /** Its email address. */
+      email?: string | null;
+      /** Its phone number. */
+      phone?: string | null;
+      /** Its second factors. */
+      secondFactors: Array<string>;
+      /** When it was created. */
+      createdTime: number;
+      /** Whether its logins are refused. */
+      isSuspended: boolean;
+    };
+  };
   /** Takes a grant away, if there is one. The account's sockets are unsubscribed before the reply. */
   "admin.revokeChannel": {
     params: {
@@ -683,6 +908,96 @@ export interface Methods {
       account: string;
     };
     result: Record<string, never>;
+  };
+  /** Sets an account's password, and ends its sessions, trust and login key, as a reset does. */
+  "admin.setPassword": {
+    params: {
+      /** The account's id, username or address. From a session, it may not be the caller's own. */
+      account: string;
+      /** Without one, the hub generates a provisional password. One that an admin or API key chooses is provisional too. */
+      newPassword?: string | null;
+      /** From a session, the caller's own password, once `sessions.confirm_window` has passed. */
+      password?: string | null;
+    };
+    result: {
+      /** The account. */
+      user: {
+        /** A ULID that never changes. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** What it may do. */
+        role: "user" | "admin";
+        /** Its email address. */
+        email?: string | null;
+        /** Its phone number. */
+        phone?: string | null;
+        /** Its second factors. */
+        secondFactors: Array<string>;
+        /** When it was created. */
+        createdTime: number;
+        /** Whether its logins are refused. */
+        isSuspended: boolean;
+      };
+      /** The provisional password, if the hub generated one. It is not shown again. */
+      password?: string | null;
+    };
+  };
+  /** Sets an account's role. It applies to the account's next request. */
+  "admin.setRole": {
+    params: {
+      /** The account's id, username or address. From a session, it may not be the caller's own. */
+      account: string;
+      /** The new role. */
+      role: "user" | "admin";
+      /** From a session, the caller's own password, once `sessions.confirm_window` has passed. */
+      password?: string | null;
+    };
+    result: {
+      /** A ULID that never changes. */
+      id: string;
+      /** Its username. */
+      username: string;
+      /** What it may do. */
+      role: "user" | "admin";
+      /** Its email address. */
+      email?: string | null;
+      /** Its phone number. */
+      phone?: string | null;
+      /** Its second factors. */
+      secondFactors: Array<string>;
+      /** When it was created. */
+      createdTime: number;
+      /** Whether its logins are refused. */
+      isSuspended: boolean;
+    };
+  };
+  /** Ends an account's sessions at once, and refuses its logins until it is restored. */
+  "admin.suspendUser": {
+    params: {
+      /** The account's id, username or address. From a session, it may not be the caller's own. */
+      account: string;
+      /** From a session, the caller's own password, once `sessions.confirm_window` has passed. */
+      password?: string | null;
+    };
+    result: {
+      /** A ULID that never changes. */
+      id: string;
+      /** Its username. */
+      username: string;
+      /** What it may do. */
+      role: "user" | "admin";
+      /** Its email address. */
+      email?: string | null;
+      /** Its phone number. */
+      phone?: string | null;
+      /** Its second factors. */
+      secondFactors: Array<string>;
+      /** When it was created. */
+      createdTime: number;
+      /** Whether its logins are refused. */
+      isSuspended: boolean;
+    };
   };
   /** Gives a channel's latest messages, up to 256 KiB of them. */
   "channel.getHistory": {
@@ -840,7 +1155,7 @@ export interface HubEvents {
   };
   /** This socket's session has ended. The socket is unbound, and stays open for a new login. */
   "session.ended": {
-    /** `logout`, `terminated`, `expired`, `evicted`, `passwordChanged`, `usernameChanged`, `accountDeleted` or `tokenReused`. More may be added. */
+    /** `logout`, `terminated`, `expired`, `evicted`, `passwordChanged`, `usernameChanged`, `accountDeleted`, `suspended` or `tokenReused`. More may be added. */
     reason: string;
   };
   /** A message on a channel that this socket is subscribed to. */
@@ -944,8 +1259,10 @@ export type HubErrorName =
   | "SESSION_TOO_NEW"
   | "FORBIDDEN"
   | "CLOCK_NOT_SET"
+  | "ACCOUNT_SUSPENDED"
   | "NOT_FOUND"
   | "KEY_NOT_SET"
+  | "LAST_ADMIN"
   | "REQUEST_TOO_LARGE"
   | "TOO_MANY_REQUESTS"
   | "INTERNAL_SERVER_ERROR"
@@ -998,9 +1315,21 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["account.verifyAddress", { open: false, login: false, readOnly: false }],
   ["account.verifySignUp", { open: true, login: true, readOnly: false }],
   ["account.verifyToken", { open: true, login: false, readOnly: true }],
+  ["admin.createUser", { open: false, login: false, readOnly: false }],
+  ["admin.deleteUser", { open: false, login: false, readOnly: false }],
+  ["admin.endSessions", { open: false, login: false, readOnly: false }],
+  ["admin.getActivity", { open: false, login: false, readOnly: true }],
+  ["admin.getAuditLog", { open: false, login: false, readOnly: true }],
+  ["admin.getSessions", { open: false, login: false, readOnly: true }],
+  ["admin.getUsers", { open: false, login: false, readOnly: true }],
   ["admin.grantChannel", { open: false, login: false, readOnly: false }],
   ["admin.publish", { open: false, login: false, readOnly: false }],
+  ["admin.resetSecondFactors", { open: false, login: false, readOnly: false }],
+  ["admin.restoreUser", { open: false, login: false, readOnly: false }],
   ["admin.revokeChannel", { open: false, login: false, readOnly: false }],
+  ["admin.setPassword", { open: false, login: false, readOnly: false }],
+  ["admin.setRole", { open: false, login: false, readOnly: false }],
+  ["admin.suspendUser", { open: false, login: false, readOnly: false }],
   ["channel.getHistory", { open: false, login: false, readOnly: true }],
   ["channel.getPresence", { open: false, login: false, readOnly: true }],
   ["channel.publish", { open: false, login: false, readOnly: false }],

@@ -9,7 +9,7 @@ export function showSignUp(): void {
   const inputs = {
     username: fields.username(),
     // Only the hub knows whether it needs one.
-    address: { ...fields.email("Email or phone"), optional: true, hint: "A code is sent here. Begin a phone number with +." },
+    address: { ...fields.email("Email or phone"), optional: true, hint: "A code is sent here. Begin a phone number with +. SMS can be hijacked, so add a passkey afterwards." },
     password: fields.newPassword("Password"),
   };
   const element = form(inputs, "Create account", async (values) => {

@@ -22,11 +22,15 @@ test("sign up by email, then log in with a code and with a passkey", async (t) =
   const hub = await startHub(t, { "signup.mode": "verified" });
   const ada = await signUp(t, hub, "ada", { address: "ada@example.com" });
   await ada.logOut();
+  const field = ada.page.getByLabel("Password", { exact: true });
+  assert.deepEqual([await field.getAttribute("type"), await field.getAttribute("autocomplete")], ["password", "current-password"]);
+  assert.ok(await field.evaluate((input) => input.dispatchEvent(new Event("paste", { bubbles: true, cancelable: true }))));
   await ada.logIn("ada@example.com");
   await ada.submit({ Code: await hub.mail(CODE) });
 
   await ada.plugInAuthenticator();
   await ada.follow("Account");
+  await ada.page.getByText("A phone number can be hijacked").waitFor();
   await ada.press("Add a passkey");
   await ada.submit({ Name: MARKUP });
   await ada.sees(MARKUP);

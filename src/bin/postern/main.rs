@@ -1,8 +1,11 @@
 //! The `postern` program: the hub, and its operator commands.
 
 mod api_key;
+mod moving;
+mod reports;
 mod serve;
 mod user;
+mod user_file;
 
 use std::{
     error::Error,
@@ -13,7 +16,7 @@ use std::{
 
 use clap::{Args, Parser, Subcommand};
 use postern::{
-    Operator, Settings,
+    BackupSummary, Operator, Settings,
     api::{GetStats, RotateKeys},
 };
 
@@ -47,6 +50,18 @@ enum Command {
     /// Manage the keys that sign access tokens
     #[command(subcommand)]
     Keys(KeysCommand),
+    /// Write a consistent copy of everything, the hub's key included, to a private file
+    Backup { file: PathBuf },
+    /// Fill an empty data directory from a backup
+    Restore { file: PathBuf },
+    /// List what admins, API keys and operators have done, newest first
+    Audit {
+        /// How many entries
+        #[arg(long, default_value_t = 100)]
+        limit: usize,
+        #[command(flatten)]
+        format: user::Format,
+    },
     /// Print what a running hub holds, as JSON
     Status,
 }
@@ -116,8 +131,30 @@ fn run(cli: Cli) -> Outcome {
             operate(settings, may_create, async |operator| api_key::run(operator, command).await)
         }
         Command::Keys(KeysCommand::Rotate) => operate(settings, false, rotate_keys),
+        Command::Backup { file } => {
+            block_on(async { report_backup("wrote", Operator::open(settings).await?.back_up(&file).await?) })
+        }
+        Command::Restore { file } => {
+            block_on(async { report_backup("restored", Operator::restore(settings, &file).await?) })
+        }
+        Command::Audit { limit, format } => {
+            operate(settings, false, async |operator| reports::audit(operator, limit, format.json).await)
+        }
         Command::Status => operate(settings, false, status),
     }
+}
+
+fn block_on(work: impl Future<Output = Outcome>) -> Outcome {
+    tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(4).build()?.block_on(work)
+}
+
+fn report_backup(verb: &str, summary: BackupSummary) -> Outcome {
+    let key = if summary.has_key {
+        "with the hub's secret key: keep the file private"
+    } else {
+        "without the key: the hub needs its POSTERN_SECRET_KEY"
+    };
+    Ok(writeln!(io::stdout(), "{verb} {} records, {key}", summary.records)?)
 }
 
 /// Runs an operator command on the hub, whether it is running or stopped.
@@ -126,7 +163,7 @@ fn operate(
     may_create: bool,
     command: impl AsyncFnOnce(&mut Operator) -> Outcome,
 ) -> Outcome {
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
+    block_on(async {
         let mut operator = if may_create {
             Operator::open_or_create(settings).await?
         } else {

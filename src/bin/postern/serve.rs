@@ -8,7 +8,7 @@ use tokio::{
     runtime::{Builder, Runtime},
     signal::unix::{SignalKind, signal},
 };
-use tracing_subscriber::{filter::Targets, layer::SubscriberExt};
+use tracing_subscriber::{Layer, filter::Targets, layer::SubscriberExt};
 
 use crate::Outcome;
 
@@ -31,6 +31,11 @@ fn start_logging(settings: &Settings) -> Outcome {
         .with_ansi(io::stderr().is_terminal())
         .with_target(false)
         .log_internal_errors(false);
+    let lines = if settings.logs_json() {
+        lines.with_ansi(false).json().flatten_event(true).boxed()
+    } else {
+        lines.boxed()
+    };
     Ok(tracing::subscriber::set_global_default(tracing_subscriber::registry().with(lines).with(filter))?)
 }
 
@@ -72,7 +77,7 @@ async fn serve(settings: Settings) -> Outcome {
             password.expose()
         );
     }
-    let _ = writeln!(io::stdout(), "listening on ws://{}", server.address());
+    let _ = writeln!(io::stdout(), "listening on {}", server.url());
 
     stop_signal().await;
     tracing::info!("draining; signal again to stop at once");

@@ -1,14 +1,21 @@
-//! `postern user …`.
+//! `postern user …`. Each command is a call of the `admin.*` method that does the same.
 
 use std::io::{self, IsTerminal, Write};
 
 use clap::{Args, Subcommand};
 use postern::{
     Operator, Secret, Settings,
-    api::{CreateUser, DeleteUser, GetUsers, Profile, ProvisionedUser, Role, SetPassword},
+    api::{
+        CreateUser, DeleteUser, EndUserSessions, ProvisionedUser, ResetSecondFactors, RestoreUser, Role,
+        SetPassword, SetRole, SuspendUser,
+    },
 };
 
-use crate::{Outcome, format_time, operate};
+use crate::{
+    Outcome,
+    moving::{Export, Import},
+    operate, reports,
+};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -24,11 +31,11 @@ pub enum Command {
         #[arg(long)]
         admin: bool,
     },
-    /// List the accounts
+    /// List the accounts, or those whose id, name or address holds SEARCH
     List {
-        /// Print one JSON object per account
-        #[arg(long)]
-        json: bool,
+        search: Option<String>,
+        #[command(flatten)]
+        format: Format,
     },
     /// Set an account's password, and end its sessions
     Passwd {
@@ -36,8 +43,50 @@ pub enum Command {
         #[command(flatten)]
         password: PasswordSource,
     },
+    /// Set an account's role
+    Role {
+        name: String,
+        #[arg(value_parser = ["user", "admin"])]
+        role: String,
+    },
+    /// End an account's sessions, and refuse its logins
+    Suspend { name: String },
+    /// Let a suspended account log in again
+    Restore { name: String },
+    /// Remove an account's second factors, and end its sessions
+    ResetFactors { name: String },
+    /// List an account's sessions
+    Sessions {
+        name: String,
+        #[command(flatten)]
+        format: Format,
+    },
+    /// End an account's sessions, or the one with this id
+    EndSessions { name: String, id: Option<String> },
+    /// List an account's logins and credential changes
+    Activity {
+        name: String,
+        #[command(flatten)]
+        format: Format,
+    },
     /// Delete an account, and end its sessions
-    Remove { name: String },
+    Remove {
+        name: String,
+        /// Even if it is the last admin
+        #[arg(long)]
+        force: bool,
+    },
+    /// Create accounts from a file
+    Import(Import),
+    /// Write the accounts in the form that import reads
+    Export(Export),
+}
+
+#[derive(Args)]
+pub struct Format {
+    /// Print one JSON object a line
+    #[arg(long)]
+    pub json: bool,
 }
 
 #[derive(Args)]
@@ -61,67 +110,64 @@ impl PasswordSource {
 }
 
 pub fn run(command: Command, settings: Settings) -> Outcome {
-    // Read before the store is opened, so that a slow typist does not hold its lock.
-    let password = match &command {
+    // Input is read before the store is opened, so that a slow typist does not hold its lock.
+    let input = match &command {
         Command::Add { password, .. } | Command::Passwd { password, .. } => password.read()?,
+        Command::Import(import) => Some(import.read()?.into()),
         _ => None,
     };
-    let may_create = matches!(command, Command::Add { .. });
-    operate(settings, may_create, async |operator| execute(operator, command, password).await)
+    let may_create = matches!(command, Command::Add { .. } | Command::Import(_));
+    operate(settings, may_create, async |operator| execute(operator, command, input).await)
 }
 
-async fn execute(operator: &mut Operator, command: Command, password: Option<Secret>) -> Outcome {
-    match command {
+async fn execute(operator: &mut Operator, command: Command, input: Option<Secret>) -> Outcome {
+    let done = match command {
         Command::Add { name, email, admin, .. } => {
             let mut params = CreateUser::new(name);
-            params.password = password;
-            params.email = email;
-            params.role = admin.then_some(Role::Admin);
-            report("created", &operator.call(&params).await?)
+            (params.new_password, params.email, params.role) = (input, email, admin.then_some(Role::Admin));
+            provisioned("created", operator.call(&params).await?)
         }
-        Command::List { json } => list(operator, json).await,
         Command::Passwd { name, .. } => {
             let mut params = SetPassword::new(name);
-            params.password = password;
-            report("set the password of", &operator.call(&params).await?)
+            params.new_password = input;
+            provisioned("set the password of", operator.call(&params).await?)
         }
-        Command::Remove { name } => {
-            operator.call(&DeleteUser::new(&name)).await?;
-            Ok(writeln!(io::stdout(), "removed {}", name.trim())?)
+        Command::Role { name, role } => {
+            let user = operator.call(&SetRole::new(name, serde_json::from_value(role.into())?)).await?;
+            format!("{} has the role {}", user.username, user.role)
         }
-    }
+        Command::Suspend { name } => {
+            format!("suspended {}", operator.call(&SuspendUser::new(name)).await?.username)
+        }
+        Command::Restore { name } => {
+            format!("restored {}", operator.call(&RestoreUser::new(name)).await?.username)
+        }
+        Command::ResetFactors { name } => format!(
+            "removed the second factors of {}",
+            operator.call(&ResetSecondFactors::new(name)).await?.username
+        ),
+        Command::EndSessions { name, id } => {
+            let mut params = EndUserSessions::new(name);
+            params.id = id;
+            format!("sessions ended: {}", operator.call(&params).await?.sessions)
+        }
+        Command::Remove { name, force } => {
+            let mut params = DeleteUser::new(&name);
+            params.force = Some(force);
+            operator.call(&params).await.map(|_| format!("removed {}", name.trim()))?
+        }
+        Command::List { search, format } => return reports::users(operator, search, format.json).await,
+        Command::Sessions { name, format } => return reports::sessions(operator, name, format.json).await,
+        Command::Activity { name, format } => return reports::activity(operator, name, format.json).await,
+        Command::Import(import) => return import.run(operator, input.unwrap_or_default().expose()).await,
+        Command::Export(export) => return export.run(operator).await,
+    };
+    Ok(writeln!(io::stdout(), "{done}")?)
 }
 
-fn report(verb: &str, result: &ProvisionedUser) -> Outcome {
-    let mut out = io::stdout();
-    writeln!(out, "{verb} {}", result.user.username)?;
-    if let Some(password) = &result.password {
-        writeln!(out, "provisional password, shown only once: {}", password.expose())?;
-    }
-    Ok(())
-}
-
-async fn list(operator: &mut Operator, is_json: bool) -> Outcome {
-    let mut out = io::BufWriter::new(io::stdout());
-    if !is_json {
-        writeln!(out, "{:26}  {:20}  {:5}  {:20}  EMAIL", "ID", "CREATED", "ROLE", "USERNAME")?;
-    }
-    let mut params = GetUsers::new();
-    params.limit = Some(1000);
-    loop {
-        let page = operator.call(&params).await?;
-        for user in &page.users {
-            writeln!(out, "{}", if is_json { serde_json::to_string(user)? } else { row(user) })?;
-        }
-        params.after = page.next;
-        if params.after.is_none() {
-            return Ok(out.flush()?);
-        }
-    }
-}
-
-fn row(user: &Profile) -> String {
-    let created = format_time(user.created_time);
-    let email = user.email.as_deref().unwrap_or("-").escape_debug();
-    format!("{}  {created}  {:5}  {:20}  {email}", user.id, user.role, user.username)
+fn provisioned(verb: &str, result: ProvisionedUser) -> String {
+    let password = result
+        .password
+        .map(|password| format!("\nprovisional password, shown only once: {}", password.expose()));
+    format!("{verb} {}{}", result.user.username, password.unwrap_or_default())
 }

@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use sled::{Batch, Tree};
+use sled::Tree;
 
 use super::{
-    keys,
+    Batch, keys,
     records::{decode, encode, get},
 };
 use crate::{
@@ -46,6 +46,9 @@ pub fn add(tree: &Tree, effects: &Effects, now: Timestamp, batch: &mut Batch) ->
             outcome => tallies = outcome?,
         }
         batch.insert(keys::parcel(&outgoing.parcel), encode(&outgoing.parcel)?);
+    }
+    for entry in &effects.audit {
+        batch.insert(keys::audit(entry.id), encode(entry)?);
     }
     for (key, tally) in &tallies.0 {
         batch.insert(keys::tally(*key), encode(tally)?);

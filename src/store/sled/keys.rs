@@ -7,15 +7,19 @@
 //! | `s` account session | a session, as JSON |
 //! | `e` account slot | an activity entry, as JSON |
 //! | `h` handle | the account that holds it |
+//! | `l` id | an audit entry, as JSON |
+//! | `r` account | nothing; the account is an active admin |
 //! | `q` queue, due time, id | a parcel, as JSON |
 //! | `u` digest | a tally of uses, as JSON |
 //! | `t` token hash | the account whose token it is |
 
 use std::ops::RangeInclusive;
 
-use crate::model::{AccountId, Digest, Handle, Parcel, Queue, SessionId, Timestamp};
+use crate::model::{AccountId, AuditId, Digest, Handle, Parcel, Queue, SessionId, Timestamp};
 
 pub const ACCOUNTS: &[u8] = b"a";
+pub const ADMINS: &[u8] = b"r";
+pub const AUDIT: &[u8] = b"l";
 pub const TALLIES: &[u8] = b"u";
 pub const SESSIONS: &[u8] = b"s";
 
@@ -49,6 +53,14 @@ pub fn handle(handle: &Handle) -> Vec<u8> {
 
 pub fn token(hash: Digest) -> Vec<u8> {
     [b"t", &hash.0[..]].concat()
+}
+
+pub fn admin(id: AccountId) -> Vec<u8> {
+    [ADMINS, &id.0].concat()
+}
+
+pub fn audit(id: AuditId) -> Vec<u8> {
+    [AUDIT, &id.0].concat()
 }
 
 pub fn tally(key: Digest) -> Vec<u8> {

@@ -1,26 +1,31 @@
 //! The store on sled.
 
+mod batch;
 mod database;
 mod effects;
 mod keys;
 mod records;
+mod snapshot;
 mod writer;
 
 use std::{ops::Bound, path::PathBuf, sync::Arc};
 
 use async_trait::async_trait;
 use parking_lot::RwLock;
-use sled::{Batch, Tree};
+use sled::Tree;
 use tokio::sync::{mpsc, oneshot};
 
 pub(crate) use self::database::OpenError;
 use self::{
+    batch::Batch,
     database::{Database, Location},
+    snapshot::Originals,
     writer::{Job, SharedDatabase, Writer, closed},
 };
-use super::{Commit, Effects, Store, StoreError, StoreResult, Touch};
+use super::{Commit, Effects, Record, Store, StoreError, StoreResult, Touch};
 use crate::model::{
-    Account, AccountId, Activity, Digest, Handle, Lifetimes, Parcel, Queue, Session, Timestamp,
+    Account, AccountId, Activity, Audit, AuditId, Digest, Handle, Lifetimes, Parcel, Queue, Session,
+    Timestamp,
 };
 use crate::settings::StoreSettings;
 
@@ -30,6 +35,10 @@ const BULK_BATCH: usize = 256;
 pub(crate) struct SledStore {
     database: SharedDatabase,
     jobs: mpsc::Sender<Job>,
+    path: PathBuf,
+    originals: Originals,
+    /// One snapshot at a time.
+    dumping: tokio::sync::Mutex<()>,
 }
 
 impl SledStore {
@@ -45,12 +54,13 @@ impl SledStore {
         });
         let database = Arc::new(RwLock::new(Some(opening.await.map_err(OpenError::other)??)));
         let (jobs, queue) = mpsc::channel(writer::QUEUE_LENGTH);
-        let writer = Writer::new(database.clone(), location);
+        let (path, originals) = (location.path.clone(), Originals::default());
+        let writer = Writer::new(database.clone(), location, originals.clone());
         std::thread::Builder::new()
             .name("store-writer".into())
             .spawn(move || writer.run(queue))
             .map_err(OpenError::other)?;
-        Ok(Self { database, jobs })
+        Ok(Self { database, jobs, path, originals, dumping: Default::default() })
     }
 
     /// Runs off the runtime, since a cache miss waits for the disk.
@@ -241,6 +251,68 @@ impl Store for SledStore {
             Ok(owners)
         })
         .await
+    }
+
+    async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<Audit>> {
+        let range = keys::AUDIT.to_vec()..keys::audit(before);
+        self.read(move |tree| {
+            tree.range(range).values().rev().take(limit).map(|bytes| records::decode(&bytes?)).collect()
+        })
+        .await
+    }
+
+    async fn trim_audit_log(&self, oldest: AuditId, max_entries: usize) -> StoreResult<()> {
+        let listing = self.read(move |tree| {
+            let excess = tree.scan_prefix(keys::AUDIT).count().saturating_sub(max_entries);
+            let keys = tree.scan_prefix(keys::AUDIT).keys().flatten().enumerate();
+            Ok(keys
+                .take_while(|(index, key)| *index < excess || **key < *keys::audit(oldest))
+                .map(|(_, key)| key)
+                .collect::<Vec<_>>())
+        });
+        for chunk in listing.await?.chunks(BULK_BATCH) {
+            let mut batch = Batch::default();
+            chunk.iter().for_each(|key| batch.remove(key));
+            self.write(|_| Ok(batch)).await?;
+        }
+        Ok(())
+    }
+
+    async fn dump(&self, records: mpsc::Sender<Record>) -> StoreResult<()> {
+        let _turn = self.dumping.lock().await;
+        let (beginning, copying) = (self.originals.clone(), self.originals.clone());
+        // Begun by the writer, and so between two writes.
+        let begun = self.write(move |_| {
+            beginning.begin();
+            Ok(Batch::default())
+        });
+        // With no room to write, nothing is changing either, and that is just when a backup is wanted.
+        if begun.await.is_err() {
+            self.originals.begin();
+        }
+        let copied = self.read(move |tree| copying.copy(tree, &records)).await;
+        self.originals.end();
+        copied
+    }
+
+    async fn restore(&self, records: Vec<Record>) -> StoreResult<()> {
+        self.write(|_| snapshot::restore(records)).await
+    }
+
+    async fn check(&self) -> StoreResult<()> {
+        self.write(|_| Ok(Batch::default())).await
+    }
+
+    async fn count_parcels(&self, queue: Queue) -> StoreResult<usize> {
+        self.read(move |tree| Ok(tree.range(keys::parcels_due(queue, Timestamp::NEVER)).count())).await
+    }
+
+    fn queued_writes(&self) -> usize {
+        self.jobs.max_capacity() - self.jobs.capacity()
+    }
+
+    fn describe(&self) -> String {
+        format!("The data directory {}", self.path.parent().unwrap_or(&self.path).display())
     }
 
     async fn close(&self) {

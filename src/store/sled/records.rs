@@ -1,10 +1,11 @@
 //! Reads records, and turns each write into one batch.
 
 use serde::{Serialize, de::DeserializeOwned};
-use sled::{Batch, Tree};
+use sled::Tree;
 
-use super::{effects, keys};
+use super::{Batch, effects, keys};
 use crate::{
+    error::ErrorKind,
     model::{Account, AccountId, Session},
     store::{Commit, StoreError, StoreResult, Touch},
 };
@@ -53,6 +54,15 @@ pub fn commit(tree: &Tree, commit: &Commit) -> StoreResult<Batch> {
     let held = stored.as_ref().map(Account::handles).unwrap_or_default();
     let mut batch = Batch::default();
     effects::add(tree, &commit.effects, commit.time, &mut batch)?;
+
+    if commit.account.is_active_admin() && !commit.deletes_account {
+        batch.insert(keys::admin(id), &[]);
+    } else if stored.as_ref().is_some_and(Account::is_active_admin) {
+        if tree.scan_prefix(keys::ADMINS).nth(1).is_none() && !commit.may_remove_last_admin {
+            return Err(StoreError::Refused(ErrorKind::LAST_ADMIN.into()));
+        }
+        batch.remove(keys::admin(id));
+    }
 
     if commit.deletes_account {
         held.iter().for_each(|handle| batch.remove(keys::handle(handle)));

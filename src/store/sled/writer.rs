@@ -6,10 +6,14 @@
 use std::sync::Arc;
 
 use parking_lot::RwLock;
-use sled::{Batch, Tree};
+use sled::Tree;
 use tokio::sync::{mpsc, oneshot};
 
-use super::database::{Database, Location};
+use super::{
+    Batch,
+    database::{Database, Location},
+    snapshot::Originals,
+};
 use crate::store::{StoreError, StoreResult};
 
 pub const QUEUE_LENGTH: usize = 4096;
@@ -33,12 +37,13 @@ pub fn closed() -> StoreError {
 pub struct Writer {
     database: SharedDatabase,
     location: Location,
+    originals: Originals,
     is_failing: bool,
 }
 
 impl Writer {
-    pub fn new(database: SharedDatabase, location: Location) -> Self {
-        Self { database, location, is_failing: false }
+    pub fn new(database: SharedDatabase, location: Location, originals: Originals) -> Self {
+        Self { database, location, originals, is_failing: false }
     }
 
     pub fn run(mut self, mut jobs: mpsc::Receiver<Job>) {
@@ -93,7 +98,10 @@ impl Writer {
             let mut outcomes = Vec::with_capacity(writes.len());
             for prepare in writes {
                 outcomes.push(match prepare(&database.db) {
-                    Ok(batch) => Ok(database.db.apply_batch(batch)?),
+                    Ok(batch) => {
+                        self.originals.set_aside(&database.db, &batch)?;
+                        Ok(database.db.apply_batch(batch.into())?)
+                    }
                     Err(refusal) => Err(refusal),
                 });
             }

@@ -39,7 +39,7 @@ async function changePassword() {
 }
 
 export function addresses(view: View): HTMLElement {
-  return section("Addresses", "For login codes and notices. Only email can reset a password.", undefined, address(view, "email"), address(view, "phone"));
+  return section("Addresses", "For login codes and notices. Only email can reset a password. A phone number can be hijacked, so prefer a passkey or an authenticator app to SMS.", undefined, address(view, "email"), address(view, "phone"));
 }
 
 function address({ account: { profile }, action }: View, kind: Kind): HTMLElement {

@@ -1,0 +1,127 @@
+//! The backup format: JSON Lines. A header, then records, then a trailer with the SHA-256 of all before it.
+//! An account comes before what hangs on it, and a record may come twice.
+
+use std::{
+    fs::File,
+    io::{BufRead, BufReader},
+    path::Path,
+};
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use tokio::sync::mpsc;
+
+use crate::{
+    Secret,
+    error::{Error, Result, SetupError},
+    hub::Hub,
+    model::Audit,
+    store::{Effects, Record},
+};
+
+const VERSION: u32 = 1;
+/// How the first and last lines begin. A line that begins with neither is a record.
+pub(crate) const HEADER_START: &str = r#"{"posternBackup":"#;
+pub(crate) const TRAILER_START: &str = r#"{"sha256":"#;
+pub(crate) const RESTORE_FACT: &str = "restore";
+pub(crate) const CHUNK: usize = 1000;
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Header {
+    postern_backup: u32,
+    #[serde(default)]
+    time: String,
+    /// Absent if the hub's key comes from its environment.
+    secret_key: Option<Secret>,
+}
+
+/// What a backup holds.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct BackupSummary {
+    /// Its lines of records.
+    pub records: u64,
+    /// Whether it holds the hub's key. If not, the restored hub needs the same `POSTERN_SECRET_KEY`.
+    pub has_key: bool,
+}
+
+/// Sends a backup's lines. If it fails, there is no trailer.
+pub(crate) async fn produce(hub: &Hub, lines: mpsc::Sender<String>) -> Result<()> {
+    hub.save_last_used().await;
+    let entry = Audit {
+        id: hub.next_audit_id(),
+        actor: "operator".into(),
+        ip: None,
+        action: "backup".into(),
+        target: String::new(),
+    };
+    // A full disk is no reason to refuse a backup.
+    let _ = hub.post(Effects { audit: vec![entry], ..Effects::default() }).await;
+    let mut checksum = Sha256::new();
+    let mut send = async |line: serde_json::Result<String>| {
+        let line = line.map_err(Error::internal)?;
+        checksum.update(format!("{line}\n"));
+        lines.send(line).await.map_err(|_| Error::unavailable("The backup was given up."))
+    };
+    let secret_key = crate::server::secret_key::read_file(&hub.settings.server.data).ok();
+    send(serde_json::to_string(&Header {
+        postern_backup: VERSION,
+        time: hub.clock.now().to_rfc3339(),
+        secret_key,
+    }))
+    .await?;
+    let (records, mut taken) = mpsc::channel(CHUNK);
+    let encoding = async move {
+        while let Some(record) = taken.recv().await {
+            if !matches!(&record, Record::Fact(name, _) if name == RESTORE_FACT) {
+                send(serde_json::to_string(&record)).await?;
+            }
+        }
+        Ok::<_, Error>(())
+    };
+    let (dumped, encoded) = tokio::join!(hub.store.dump(records), encoding);
+    encoded.and(dumped.map_err(Error::from))?;
+    let _ = lines.send(format!("{TRAILER_START}\"{}\"}}", hex::encode(checksum.finalize()))).await;
+    Ok(())
+}
+
+pub(crate) fn lines_of(path: &Path) -> Result<impl Iterator<Item = std::io::Result<String>>, SetupError> {
+    let file = File::open(path)
+        .map_err(|error| SetupError(format!("Cannot read {} ({error}); check its path.", path.display())))?;
+    Ok(BufReader::new(file).lines())
+}
+
+/// Reads the whole file before anything is done with it.
+pub(crate) fn verify(path: &Path) -> Result<(BackupSummary, Option<Secret>), SetupError> {
+    let shown = path.display();
+    let damaged =
+        |fault: &str| SetupError(format!("The backup {shown} is damaged ({fault}); use another copy."));
+    let mut lines = lines_of(path)?;
+    let first = lines.next().and_then(Result::ok).unwrap_or_default();
+    let header: Header = serde_json::from_str(&first)
+        .map_err(|_| SetupError(format!("{shown} is not a Postern backup, or its first line is damaged.")))?;
+    if header.postern_backup > VERSION {
+        return Err(SetupError(format!(
+            "{shown} has backup version {}; upgrade Postern to read it.",
+            header.postern_backup
+        )));
+    }
+    let mut checksum = Sha256::new_with_prefix(format!("{first}\n"));
+    let mut summary = BackupSummary { records: 0, has_key: header.secret_key.is_some() };
+    while let Some(line) = lines.next() {
+        let line = line.map_err(|error| damaged(&error.to_string()))?;
+        if let Some(stated) = line.strip_prefix(TRAILER_START) {
+            let is_whole =
+                stated == format!("\"{}\"}}", hex::encode(checksum.finalize())) && lines.next().is_none();
+            return if is_whole {
+                Ok((summary, header.secret_key))
+            } else {
+                Err(damaged("its checksum is wrong"))
+            };
+        }
+        checksum.update(format!("{line}\n"));
+        summary.records += 1;
+    }
+    Err(damaged("it is cut short"))
+}

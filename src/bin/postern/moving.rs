@@ -1,0 +1,174 @@
+//! `postern user import` and `export`.
+
+use std::{
+    collections::HashMap,
+    io::{self, Read, Write},
+    path::{Path, PathBuf},
+};
+
+use clap::Args;
+use indicatif::{ProgressBar, ProgressStyle};
+use postern::{
+    Operator,
+    api::{ExportUsers, ImportResult, ImportUsers, PortableUser},
+};
+
+use crate::{
+    Outcome,
+    user_file::{self, COLUMNS, FORMULA_STARTS, Row},
+};
+
+const BATCH: usize = 1000;
+
+#[derive(Args)]
+pub struct Import {
+    /// CSV or JSON Lines with username, email, phone and password_hash; - for stdin
+    file: PathBuf,
+    /// Check every row, and create nothing
+    #[arg(long)]
+    pub dry_run: bool,
+    /// The file's encoding, such as windows-1250, if it is not UTF-8 or UTF-16
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+}
+
+#[derive(Default)]
+struct Totals {
+    created: u64,
+    existed: u64,
+    refused: u64,
+    /// The line that first made each claim.
+    claimed: HashMap<u64, u64>,
+}
+
+impl Totals {
+    fn count(&mut self, line: u64, result: ImportResult) -> Result<(), String> {
+        if let Some(first) = result.claims.iter().find_map(|claim| self.claimed.get(claim)) {
+            return Err(format!("Its username or an address is the same as on line {first}, or looks it."));
+        }
+        result.error.map_or(Ok(()), Err)?;
+        self.claimed.extend(result.claims.into_iter().map(|claim| (claim, line)));
+        *(if result.existed { &mut self.existed } else { &mut self.created }) += 1;
+        Ok(())
+    }
+}
+
+impl Import {
+    pub fn read(&self) -> Outcome<String> {
+        let mut bytes = Vec::new();
+        let read = if self.file == Path::new("-") {
+            io::stdin().read_to_end(&mut bytes)
+        } else {
+            std::fs::File::open(&self.file).and_then(|mut file| file.read_to_end(&mut bytes))
+        };
+        read.map_err(|error| format!("Cannot read {} ({error}).", self.file.display()))?;
+        user_file::decode(&bytes, self.encoding.as_deref())
+    }
+
+    pub async fn run(&self, operator: &mut Operator, text: &str) -> Outcome {
+        let mut rows = user_file::rows(text)?;
+        let progress = ProgressBar::new(text.lines().count() as u64)
+            .with_style(ProgressStyle::with_template("{bar:40} {pos}/{len} lines, {eta} left")?);
+        let mut totals = Totals::default();
+        loop {
+            let batch: Vec<Row> = rows.by_ref().take(BATCH).collect();
+            let Some((last_line, _)) = batch.last() else { break };
+            let mut params =
+                ImportUsers::new(batch.iter().filter_map(|(_, user)| user.clone().ok()).collect());
+            params.dry_run = self.dry_run;
+            let mut results = operator.call(&params).await?.results.into_iter();
+            progress.set_position(*last_line);
+            for (line, user) in batch {
+                if let Err(fault) = user
+                    .and_then(|_| totals.count(line, results.next().ok_or("The hub gave no answer for it.")?))
+                {
+                    totals.refused += 1;
+                    progress.suspend(|| eprintln!("line {line}: {fault}"));
+                }
+            }
+        }
+        progress.finish_and_clear();
+        let verb = if self.dry_run { "would be created" } else { "created" };
+        writeln!(
+            io::stdout(),
+            "{} {verb}, {} already there, {} refused",
+            totals.created,
+            totals.existed,
+            totals.refused
+        )?;
+        if totals.refused > 0 {
+            Err("Some rows were refused. Correct them and import the file again.".into())
+        } else {
+            Ok(())
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct Export {
+    /// A new file, made private since it holds password hashes [default: stdout]
+    file: Option<PathBuf>,
+    /// Write JSON Lines, as a name that ends in .jsonl also does, and not CSV
+    #[arg(long)]
+    json: bool,
+}
+
+impl Export {
+    pub async fn run(&self, operator: &mut Operator) -> Outcome {
+        let Some(path) = self.file.as_ref().filter(|path| *path != Path::new("-")) else {
+            return write_users(operator, self.json, io::stdout()).await;
+        };
+        let unwritable = |error: io::Error| format!("Cannot create {} ({error}).", path.display());
+        let mut file =
+            tempfile::NamedTempFile::new_in(path.parent().unwrap_or(Path::new(""))).map_err(unwritable)?;
+        write_users(operator, self.json || path.extension().is_some_and(|end| end == "jsonl"), &mut file)
+            .await?;
+        file.as_file().sync_all()?;
+        Ok(file.persist_noclobber(path).map(drop).map_err(|error| unwritable(error.error))?)
+    }
+}
+
+async fn write_users(operator: &mut Operator, is_json: bool, out: impl Write) -> Outcome {
+    let mut out = io::BufWriter::new(out);
+    if !is_json {
+        writeln!(out, "{}", COLUMNS.join(","))?;
+    }
+    let mut params = ExportUsers::new();
+    loop {
+        let page = operator.call(&params).await?;
+        if is_json {
+            let object = |user| {
+                COLUMNS
+                    .map(String::from)
+                    .into_iter()
+                    .zip(cells(user).map(Into::into))
+                    .collect::<serde_json::Map<_, _>>()
+            };
+            page.users
+                .iter()
+                .try_for_each(|user| writeln!(out, "{}", serde_json::Value::from(object(user))))?;
+        } else {
+            let as_text = |cell: Option<&str>| {
+                cell.map_or(String::new(), |cell| {
+                    format!("{}{cell}", if cell.starts_with(FORMULA_STARTS) { "'" } else { "" })
+                })
+            };
+            let mut writer = csv::Writer::from_writer(&mut out);
+            page.users.iter().try_for_each(|user| writer.write_record(cells(user).map(as_text)))?;
+            writer.flush()?;
+        }
+        params.after = page.next;
+        if params.after.is_none() {
+            return Ok(out.flush()?);
+        }
+    }
+}
+
+fn cells(user: &PortableUser) -> [Option<&str>; 4] {
+    [
+        user.username.as_deref(),
+        user.email.as_deref(),
+        user.phone.as_deref(),
+        user.password_hash.as_ref().map(|hash| hash.expose()),
+    ]
+}

@@ -1,0 +1,113 @@
+//! The operator commands that print a table.
+
+use std::io::{self, Write};
+
+use postern::{
+    Operator,
+    api::{GetAuditLog, GetUserActivity, GetUserSessions, GetUsers},
+};
+use serde::Serialize;
+
+use crate::{Outcome, format_time};
+
+/// Rows under a heading, or one JSON object a line.
+struct Table {
+    out: io::BufWriter<io::Stdout>,
+    is_json: bool,
+}
+
+impl Table {
+    fn new(is_json: bool, heading: String) -> Outcome<Self> {
+        let mut out = io::BufWriter::new(io::stdout());
+        if !is_json {
+            writeln!(out, "{heading}")?;
+        }
+        Ok(Self { out, is_json })
+    }
+
+    /// Device names and the like are users' text, and must not drive the terminal.
+    fn row(&mut self, item: &impl Serialize, text: String) -> Outcome {
+        let line = if self.is_json { serde_json::to_string(item)? } else { text };
+        let is_unsafe = |c: char| {
+            c.is_control()
+                || matches!(c, '\u{200e}' | '\u{200f}' | '\u{61c}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+        };
+        let escaped: String = line
+            .chars()
+            .map(|c| if is_unsafe(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() })
+            .collect();
+        Ok(writeln!(self.out, "{}", escaped.trim_end())?)
+    }
+}
+
+pub async fn users(operator: &mut Operator, search: Option<String>, is_json: bool) -> Outcome {
+    let mut table = Table::new(
+        is_json,
+        format!("{:26}  {:20}  {:15}  {:20}  ADDRESSES", "ID", "CREATED", "ROLE", "USERNAME"),
+    )?;
+    let mut params = GetUsers::new();
+    (params.limit, params.search) = (Some(1000), search);
+    loop {
+        let page = operator.call(&params).await?;
+        for user in &page.users {
+            let role = format!("{}{}", user.role, if user.is_suspended { " suspended" } else { "" });
+            let addresses = user.email.iter().chain(&user.phone).cloned().collect::<Vec<_>>().join(" ");
+            table.row(
+                user,
+                format!(
+                    "{}  {}  {role:15}  {:20}  {addresses}",
+                    user.id,
+                    format_time(user.created_time),
+                    user.username
+                ),
+            )?;
+        }
+        params.after = page.next;
+        if params.after.is_none() {
+            return Ok(());
+        }
+    }
+}
+
+pub async fn sessions(operator: &mut Operator, name: String, is_json: bool) -> Outcome {
+    let sessions = operator.call(&GetUserSessions::new(name)).await?.sessions;
+    let mut table =
+        Table::new(is_json, format!("{:64}  {:20}  {:15}  DEVICE", "ID", "LAST USED", "ADDRESS"))?;
+    sessions.iter().try_for_each(|s| {
+        table.row(s, format!("{}  {}  {:15}  {}", s.id, format_time(s.last_used_time), s.ip, s.device))
+    })
+}
+
+pub async fn activity(operator: &mut Operator, name: String, is_json: bool) -> Outcome {
+    let mut params = GetUserActivity::new(name);
+    params.limit = Some(300);
+    let entries = operator.call(&params).await?.entries;
+    let mut table = Table::new(is_json, format!("{:20}  {:20}  {:15}  DEVICE", "TIME", "WHAT", "ADDRESS"))?;
+    entries.iter().try_for_each(|e| {
+        table.row(
+            e,
+            format!(
+                "{}  {:20}  {:15}  {}",
+                format_time(e.time),
+                e.kind,
+                e.ip.as_deref().unwrap_or("-"),
+                e.device
+            ),
+        )
+    })
+}
+
+pub async fn audit(operator: &mut Operator, mut limit: usize, is_json: bool) -> Outcome {
+    let mut table = Table::new(is_json, format!("{:20}  {:24}  {:40}  TARGET", "TIME", "ACTION", "ACTOR"))?;
+    let mut params = GetAuditLog::new();
+    while limit > 0 {
+        params.limit = Some(limit.min(1000));
+        let entries = operator.call(&params).await?.entries;
+        entries.iter().try_for_each(|e| {
+            table.row(e, format!("{}  {:24}  {:40}  {}", format_time(e.time), e.action, e.actor, e.target))
+        })?;
+        let Some(last) = entries.last() else { break };
+        (params.before, limit) = (Some(last.id.clone()), limit - entries.len());
+    }
+    Ok(())
+}

@@ -1,0 +1,174 @@
+//! Files of users as people really save them: CSV or JSON Lines, in several encodings.
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use postern::api::PortableUser;
+use serde_json::{Map, Value};
+
+use crate::Outcome;
+
+pub const COLUMNS: [&str; 4] = ["username", "email", "phone", "password_hash"];
+/// How far down a title may push the header.
+const HEADER_WITHIN: usize = 50;
+/// A spreadsheet runs a cell that begins with one of these, so an export puts `'` before it.
+pub const FORMULA_STARTS: [char; 5] = ['=', '+', '-', '@', '\''];
+
+/// A line's number, and its user or what is wrong with it.
+pub type Row = (u64, Result<PortableUser, String>);
+
+pub fn decode(bytes: &[u8], label: Option<&str>) -> Outcome<String> {
+    let named = label.map(|label| {
+        Encoding::for_label(label.as_bytes())
+            .ok_or("--encoding takes a name such as windows-1252 or shift_jis.")
+    });
+    if bytes.starts_with(b"PK\x03\x04") {
+        return Err("This is a spreadsheet or archive; save it as CSV.".into());
+    }
+    let encoding = named.transpose()?.unwrap_or_else(|| match bytes {
+        [_, 0, _, 0, ..] => UTF_16LE,
+        [0, _, 0, _, ..] => UTF_16BE,
+        _ if is_western_text(bytes) => WINDOWS_1252,
+        _ => UTF_8,
+    });
+    let (text, encoding, has_errors) = encoding.decode(bytes);
+    if has_errors {
+        let line =
+            text.split(char::REPLACEMENT_CHARACTER).next().unwrap_or_default().matches('\n').count() + 1;
+        return Err(format!(
+            "Line {line} is not valid {}; save the file as UTF-8, or name its encoding with --encoding.",
+            encoding.name()
+        )
+        .into());
+    }
+    if encoding == WINDOWS_1252 && label.is_none() {
+        eprintln!("note: the file is not UTF-8, so it is read as Windows-1252; --encoding names another");
+    }
+    Ok(text.trim_start_matches('\u{feff}').trim_end_matches('\x1a').replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// Accented letters stand alone among plain ones. UTF-8 and other scripts' code pages come in runs.
+fn is_western_text(bytes: &[u8]) -> bool {
+    !bytes.is_ascii()
+        && bytes.windows(2).all(|pair| pair[0].is_ascii() || pair[1].is_ascii())
+        && Encoding::for_bom(bytes).is_none()
+}
+
+pub fn rows(text: &str) -> Outcome<Box<dyn Iterator<Item = Row> + '_>> {
+    match text.trim_start().chars().next() {
+        None => Err("The file is empty.".into()),
+        Some('[') if serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok() => {
+            Err("The file is a JSON array; write one object per line, as `jq -c '.[]'` does.".into())
+        }
+        Some('{') => Ok(Box::new(
+            (1..)
+                .zip(text.lines())
+                .filter(|(_, line)| !line.trim().is_empty())
+                .map(|(number, line)| (number, from_json(line))),
+        )),
+        Some(_) => csv_rows(text),
+    }
+}
+
+/// `Password Hash`, `password-hash` and `passwordHash` are one name.
+fn column_of(name: &str) -> Option<usize> {
+    let letters = |name: &str| {
+        name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect::<String>()
+    };
+    COLUMNS.iter().position(|column| letters(column) == letters(name))
+}
+
+/// Passing over a column of passwords or hashes would make every account one that cannot log in.
+fn check_names<'a>(names: impl Iterator<Item = &'a str> + Clone) -> Result<(), String> {
+    let count = |column| names.clone().filter(|name| column_of(name) == Some(column)).count();
+    if let Some(twice) = (0..COLUMNS.len()).find(|column| count(*column) > 1) {
+        return Err(format!("`{}` is there twice.", COLUMNS[twice]));
+    }
+    let is_like_hash =
+        |name: &&str| ["password", "hash"].iter().any(|word| name.to_lowercase().contains(word));
+    match names.clone().find(is_like_hash).filter(|_| count(3) == 0) {
+        Some(name) => Err(format!(
+            "There is `{}` but no `password_hash`; rename it if it holds hashes.",
+            name.escape_debug()
+        )),
+        None => Ok(()),
+    }
+}
+
+fn user_of(cells: [&str; 4]) -> PortableUser {
+    let clean = |cell: &str| {
+        let cell = cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}'));
+        Some(cell.to_owned()).filter(|cell| !cell.is_empty())
+    };
+    let mut user = PortableUser::default();
+    let [username, email, phone, hash] = cells.map(clean);
+    (user.username, user.email, user.phone, user.password_hash) =
+        (username, email, phone, hash.map(Into::into));
+    user
+}
+
+fn from_json(line: &str) -> Result<PortableUser, String> {
+    let object: Map<String, Value> = serde_json::from_str(line)
+        .map_err(|error| format!("It is not one JSON object (column {}).", error.column()))?;
+    check_names(object.keys().map(String::as_str))?;
+    let mut cells = [""; 4];
+    for (column, value) in object.iter().filter_map(|(name, value)| column_of(name).zip(Some(value))) {
+        cells[column] = value
+            .as_str()
+            .or(value.is_null().then_some(""))
+            .ok_or_else(|| format!("`{}` must be a string.", COLUMNS[column]))?;
+    }
+    Ok(user_of(cells))
+}
+
+fn reader(text: &str, delimiter: u8) -> csv::StringRecordsIntoIter<&[u8]> {
+    csv::ReaderBuilder::new()
+        .has_headers(false)
+        .flexible(true)
+        .delimiter(delimiter)
+        .from_reader(text.as_bytes())
+        .into_records()
+}
+
+fn csv_rows(text: &str) -> Outcome<Box<dyn Iterator<Item = Row> + '_>> {
+    let starts = std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1));
+    let candidates = starts.take(HEADER_WITHIN).enumerate().flat_map(|(above, start)| {
+        b",;\t|".map(|delimiter| {
+            (
+                above,
+                start,
+                delimiter,
+                reader(text[start..].lines().next().unwrap_or_default(), delimiter).flatten().next(),
+            )
+        })
+    });
+    let known = |header: &csv::StringRecord| header.iter().filter_map(column_of).count();
+    let best =
+        candidates.filter_map(|(above, start, delimiter, header)| Some((above, start, delimiter, header?)));
+    let best = best
+        .min_by_key(|(above, .., header)| (std::cmp::Reverse(known(header)), *above))
+        .filter(|(.., header)| known(header) > 0);
+    let (above, start, delimiter, header) = best.ok_or_else(|| {
+        format!("No header row was found; it should name the columns {}.", COLUMNS.join(", "))
+    })?;
+    check_names(header.iter()).map_err(|fault| format!("Line {}, the header: {fault}", above + 1))?;
+
+    let columns: Vec<Option<usize>> = header.iter().map(column_of).collect();
+    let needed = columns.iter().rposition(Option::is_some).unwrap_or_default() + 1;
+    let body = &text[start..];
+    let records = reader(body, delimiter).flatten().skip(1);
+    let records =
+        records.filter(move |record| *record != header && record.iter().any(|cell| !cell.trim().is_empty()));
+    Ok(Box::new(records.map(move |record| {
+        // The reader's position is where the record before ended, above any blank lines.
+        let blank_lines = |at: u64| body[at as usize..].bytes().take_while(|byte| *byte == b'\n').count() as u64;
+        let line = record.position().map_or(0, |at| above as u64 + at.line() + blank_lines(at.byte()));
+        if record.len() < needed || record.iter().skip(columns.len()).any(|cell| !cell.trim().is_empty()) {
+            let fault = format!("It has {} cells and the header {}; quote a cell that holds the separator, as an Argon2 hash does.", record.len(), columns.len());
+            return (line, Err(fault));
+        }
+        let mut cells = [""; 4];
+        for (column, cell) in columns.iter().zip(&record).filter_map(|(column, cell)| column.zip(Some(cell))) {
+            cells[column] = cell.strip_prefix('\'').filter(|rest| rest.starts_with(FORMULA_STARTS)).unwrap_or(cell);
+        }
+        (line, Ok(user_of(cells)))
+    })))
+}

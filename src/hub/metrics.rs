@@ -1,0 +1,102 @@
+//! Prometheus metrics. Labels come only from what the hub declares, so clients cannot add any.
+
+use std::time::Duration;
+
+use prometheus_client::{
+    encoding::text::encode,
+    metrics::{
+        counter::{ConstCounter, Counter},
+        family::Family,
+        gauge::{ConstGauge, Gauge},
+        histogram::{Histogram, exponential_buckets},
+    },
+    registry::Registry,
+};
+
+use super::Hub;
+use crate::{
+    error::{Error, ErrorKind},
+    model::Queue,
+};
+
+type Labels<const N: usize> = [(&'static str, &'static str); N];
+
+pub(crate) struct Metrics {
+    requests: Family<Labels<2>, Counter>,
+    latency: Family<Labels<2>, Histogram, fn() -> Histogram>,
+    throttled: Counter,
+}
+
+impl Default for Metrics {
+    fn default() -> Self {
+        Self {
+            requests: Family::default(),
+            // From 25 µs to 6.5 s.
+            latency: Family::new_with_constructor(|| Histogram::new(exponential_buckets(25e-6, 4.0, 10))),
+            throttled: Counter::default(),
+        }
+    }
+}
+
+impl Metrics {
+    pub fn record(&self, method: &'static str, error: Option<&Error>, took: Duration) {
+        let name = |error: &Error| {
+            ErrorKind::ALL.iter().find(|kind| error.is(**kind)).map_or("APP_ERROR", |kind| kind.name)
+        };
+        let labels = [("method", method), ("outcome", error.map_or("ok", name))];
+        self.requests.get_or_create(&labels).inc();
+        self.latency.get_or_create(&labels).observe(took.as_secs_f64());
+        if error.is_some_and(|error| error.is(ErrorKind::TOO_MANY_REQUESTS)) {
+            self.throttled.inc();
+        }
+    }
+}
+
+impl Hub {
+    /// In the OpenMetrics text format.
+    pub async fn render_metrics(&self) -> String {
+        let mut registry = Registry::with_prefix("postern");
+        if let Some(metrics) = &self.metrics {
+            registry.register("requests", "Requests answered", metrics.requests.clone());
+            registry.register(
+                "request_duration_seconds",
+                "From reading a request to its reply",
+                metrics.latency.clone(),
+            );
+            registry.register("throttled", "Requests refused by any rate limit", metrics.throttled.clone());
+        }
+        let stats = self.stats();
+        for (name, help, value) in [
+            ("sockets", "Open WebSockets", stats.sockets),
+            (
+                "active_accounts",
+                "Accounts in memory: those with a socket, or used in the last minute or two",
+                stats.cached_accounts,
+            ),
+            ("active_sessions", "The sessions of those accounts", stats.cached_sessions),
+            ("channels", "Channels", stats.channels),
+            ("history_bytes", "Channel history", stats.history_bytes),
+            ("limiter_keys", "Keys in the rate limiters", stats.limiter_keys),
+            ("tasks", "Running tasks", stats.tasks),
+            ("hashing_queue", "Passwords being hashed, or waiting", self.hasher.queued()),
+            ("store_queue", "Writes waiting for the store", self.store.queued_writes()),
+        ] {
+            registry.register(name, help, ConstGauge::new(value as i64));
+        }
+        registry.register(
+            "password_hashes",
+            "Argon2 hashes computed",
+            ConstCounter::new(stats.password_hashes),
+        );
+        let waiting = Family::<Labels<1>, Gauge>::default();
+        for queue in Queue::ALL {
+            if let Ok(count) = self.store.count_parcels(queue).await {
+                waiting.get_or_create(&[("queue", queue.name())]).set(count as i64);
+            }
+        }
+        registry.register("delivery_queue", "Messages not yet delivered", waiting);
+        let mut text = String::new();
+        let _ = encode(&mut text, &registry);
+        text
+    }
+}

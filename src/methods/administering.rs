@@ -1,0 +1,91 @@
+//! What every admin action has in common: whom it is about, who may do it, and its audit entry.
+
+use std::sync::Arc;
+
+use super::guard::{Guarded, require_old_session};
+use crate::{
+    error::{Error, ErrorKind, Result},
+    hub::{Edit, Hub},
+    model::{Account, AccountId, Audit, Handle, Role, Secret},
+    rpc::{Call, Method},
+    store::Effects,
+};
+
+/// By id, username or address.
+pub(super) async fn find(hub: &Hub, name: &str) -> Result<Arc<Account>> {
+    let account = match AccountId::parse(name) {
+        Some(id) => Some(hub.account(id).await?),
+        None => hub.account_of(Handle::from_login_name(name)).await?,
+    };
+    account.and_then(|live| live.record()).ok_or_else(|| Error::not_found("account"))
+}
+
+/// An admin's session must confirm, and pass the guard. An API key or operator has neither.
+pub(super) async fn confirm(call: &Call, password: Option<&Secret>) -> Result<()> {
+    if call.caller.is_some() {
+        // An edit that changes nothing, for the guard's exact check.
+        Guarded::confirm(call, password).await?.edit(|_| Ok(())).await?;
+    }
+    Ok(())
+}
+
+/// The account whose credentials or role are to change, once the caller may change them.
+pub(super) async fn find_to_change(
+    call: &Call,
+    name: &str,
+    password: Option<&Secret>,
+) -> Result<Arc<Account>> {
+    let target = find(&call.hub, name).await?;
+    if let Some(caller) = &call.caller {
+        if caller.account.id == target.id {
+            return Err(Error::new(
+                ErrorKind::FORBIDDEN,
+                "Change your own account with the `account.*` methods.",
+            ));
+        }
+        // Or a new session could make a second admin, and turn it on its own account.
+        if target.role == Role::Admin {
+            require_old_session(call)?;
+        }
+    }
+    confirm(call, password).await.map(|()| target)
+}
+
+pub(super) fn name_of(account: &Account) -> String {
+    format!("{} ({})", account.username.as_str(), account.id)
+}
+
+pub(super) fn entry<M: Method>(call: &Call, target: String) -> Audit {
+    let actor = match (&call.caller, &call.api_key) {
+        (Some(caller), _) => name_of(&caller.account),
+        (_, Some(key)) => format!("API key {}", key.name),
+        _ => "operator".into(),
+    };
+    Audit { id: call.hub.next_audit_id(), actor, ip: call.origin().ip, action: M::SPEC.name.into(), target }
+}
+
+/// Changes an account, in one commit with the audit entry. `note` says more than the method's name does.
+pub(super) async fn edit<M: Method, T>(
+    call: &Call,
+    id: AccountId,
+    note: &str,
+    mut decide: impl FnMut(&mut Edit) -> Result<T>,
+) -> Result<T> {
+    let editing = call.hub.edit(id, call.origin(), |edit| {
+        edit.effects
+            .audit
+            .push(entry::<M>(call, format!("{} {note}", name_of(&edit.account)).trim_end().into()));
+        decide(edit)
+    });
+    editing.await
+}
+
+/// For an action that changes no account. It is recorded first, so none goes unrecorded.
+pub(super) async fn audit<M: Method>(call: &Call, target: impl Into<String>) -> Result<()> {
+    call.hub.post(Effects { audit: vec![entry::<M>(call, target.into())], ..Effects::default() }).await
+}
+
+/// A read is audited too, unless an operator makes it: they can read the store anyway.
+pub(super) async fn audit_read<M: Method>(call: &Call, target: impl Into<String>) -> Result<()> {
+    if call.caller.is_some() || call.api_key.is_some() { audit::<M>(call, target).await } else { Ok(()) }
+}

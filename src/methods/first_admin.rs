@@ -1,0 +1,46 @@
+//! The account that a hub's first start creates.
+
+use std::sync::Arc;
+
+use super::passwords;
+use crate::{
+    error::{ErrorKind, Result},
+    hub::{Hub, Origin},
+    model::{Account, AccountId, Password, Role, Secret, Username},
+};
+
+const FACT: &str = "first-admin";
+
+/// Whatever it is now called, unless it has been deleted.
+pub(super) async fn find(hub: &Hub) -> Result<Option<Account>> {
+    match hub.store.fact(FACT).await?.as_deref().and_then(AccountId::parse) {
+        Some(id) => Ok(hub.store.account(id).await?),
+        None => Ok(None),
+    }
+}
+
+/// Returns its password, if this start had to generate one.
+pub(crate) async fn create(hub: &Arc<Hub>, given: Option<&Secret>) -> Result<Option<Secret>> {
+    if hub.store.fact(FACT).await?.is_some() {
+        return Ok(None);
+    }
+    let username = Username::parse("admin")?;
+    let password = given
+        .map_or_else(|| Ok(Password::generate()), |given| Password::parse("POSTERN_ADMIN_PASSWORD", given))?;
+    if password.check_policy(hub.settings.passwords.min_length, &username, &hub.settings.server.name).is_err()
+    {
+        tracing::warn!("POSTERN_ADMIN_PASSWORD is weak; log in and change it");
+    }
+    let mut generated = given.is_none().then(|| password.secret().clone());
+    let mut account =
+        Account::new(username.clone(), passwords::provisional(hub, password).await?, hub.clock.now());
+    account.role = Role::Admin;
+    match hub.create_account(account, Origin::default(), |_| Ok(())).await {
+        // An operator made one before the first start.
+        Err(error) if error.is(ErrorKind::USERNAME_ALREADY_TAKEN) => generated = None,
+        outcome => outcome?,
+    }
+    let id = hub.store.holder(username.handle()).await?;
+    hub.store.settle_fact(FACT, id.map(|id| id.to_string()).unwrap_or_default()).await?;
+    Ok(generated)
+}

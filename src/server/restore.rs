@@ -1,0 +1,65 @@
+//! Fills an empty store from a backup.
+
+use std::path::Path;
+
+use super::{
+    data_directory::{self, Opened},
+    secret_key,
+};
+use crate::{
+    Clock, Secret, Settings,
+    backup::{BackupSummary, CHUNK, RESTORE_FACT, TRAILER_START, lines_of, verify},
+    error::SetupError,
+    hub::Hub,
+    store::Record,
+};
+
+pub(super) async fn restore(settings: Settings, path: &Path) -> Result<BackupSummary, SetupError> {
+    let (summary, key) = verify(path)?;
+    let directory = settings.server.data.clone();
+    let Opened::Here(service) = data_directory::open(settings, Clock::system(), Default::default()).await?
+    else {
+        return Err(data_directory::locked(&directory));
+    };
+    let filled = fill(&service.hub, path, key).await;
+    service.hub.store.close().await;
+    filled.map(|()| summary)
+}
+
+async fn fill(hub: &Hub, path: &Path, key: Option<Secret>) -> Result<(), SetupError> {
+    let (store, directory) = (&hub.store, &hub.settings.server.data);
+    let failed = |cause: &dyn std::fmt::Display| {
+        SetupError(format!("The restore failed ({cause}); empty the store and try again."))
+    };
+    let has_data = secret_key::is_established(hub).await
+        || !store.accounts(None, 1).await.map_err(|error| failed(&error))?.is_empty();
+    let has_other_key = key.is_some() && secret_key::read_file(directory).is_ok_and(|own| Some(own) != key);
+    if has_data || has_other_key {
+        return Err(SetupError(format!("{} is not empty; restore into a new one.", store.describe())));
+    }
+    // Until the end, this keeps a hub from starting on half the data.
+    let mark = |state: &str| Record::Fact(RESTORE_FACT.into(), state.into());
+    let mut chunk = vec![mark("unfinished")];
+    for line in lines_of(path)?.skip(1) {
+        let line = line.map_err(|error| failed(&error))?;
+        if !line.starts_with(TRAILER_START) {
+            chunk.push(serde_json::from_str(&line).map_err(|_| failed(&"a record cannot be read"))?);
+        }
+        if chunk.len() >= CHUNK {
+            store.restore(std::mem::take(&mut chunk)).await.map_err(|error| failed(&error))?;
+        }
+    }
+    store.restore(chunk).await.map_err(|error| failed(&error))?;
+    key.iter().try_for_each(|key| secret_key::write_file(directory, key)).map_err(|error| failed(&error))?;
+    store.restore(vec![mark("finished")]).await.map_err(|error| failed(&error))
+}
+
+pub(super) async fn check_no_restore_is_unfinished(hub: &Hub) -> Result<(), SetupError> {
+    match hub.store.fact(RESTORE_FACT).await {
+        Ok(Some(state)) if state == "unfinished" => Err(SetupError(format!(
+            "{} holds a restore that did not finish; empty it and restore again.",
+            hub.store.describe()
+        ))),
+        _ => Ok(()),
+    }
+}

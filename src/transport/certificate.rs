@@ -1,0 +1,88 @@
+//! The hub's TLS certificate, which follows its files. Open connections keep the one they began with.
+
+use std::{path::PathBuf, sync::Arc, time::Duration};
+
+use parking_lot::RwLock;
+use rustls::{
+    ServerConfig,
+    pki_types::{PrivateKeyDer, pem::PemObject},
+    server::{ClientHello, ResolvesServerCert},
+    sign::CertifiedKey,
+};
+use tokio_rustls::TlsAcceptor;
+
+use crate::{Clock, Settings, error::SetupError, tls};
+
+const CHECK_EVERY: Duration = Duration::from_secs(5);
+
+#[derive(Debug)]
+pub(crate) struct Certificate {
+    files: (PathBuf, PathBuf),
+    current: RwLock<Arc<CertifiedKey>>,
+}
+
+fn load((chain, key): &(PathBuf, PathBuf)) -> Result<CertifiedKey, SetupError> {
+    let shown = key.display();
+    // The parser's own message may quote the key.
+    let key = PrivateKeyDer::from_pem_file(key).map_err(|_| {
+        SetupError(format!(
+            "Cannot read a private key from {shown}; it must be a readable PEM file, without a passphrase."
+        ))
+    })?;
+    CertifiedKey::from_der(tls::read_certificates(chain)?, key, &tls::provider()).map_err(|error| {
+        SetupError(format!(
+            "The key {shown} cannot be used with {} ({error}); supply a matching pair.",
+            chain.display()
+        ))
+    })
+}
+
+impl Certificate {
+    pub fn from_settings(settings: &Settings) -> Result<Option<Arc<Self>>, SetupError> {
+        let files = match (settings.tls.certificate.clone(), settings.tls.key.clone()) {
+            (None, None) => return Ok(None),
+            (Some(chain), Some(key)) => (chain, key),
+            _ => return Err(SetupError("For TLS, set both `tls.certificate` and `tls.key`.".into())),
+        };
+        Ok(Some(Arc::new(Self { current: RwLock::new(load(&files)?.into()), files })))
+    }
+
+    pub fn acceptor(self: &Arc<Self>) -> Result<TlsAcceptor, SetupError> {
+        let builder =
+            ServerConfig::builder_with_provider(tls::provider()).with_safe_default_protocol_versions();
+        let mut config = builder
+            .map_err(|error| SetupError(error.to_string()))?
+            .with_no_client_auth()
+            .with_cert_resolver(self.clone());
+        config.alpn_protocols = vec![b"http/1.1".into()];
+        Ok(Arc::new(config).into())
+    }
+
+    /// A pair that is broken, or only half replaced, leaves the last good one in use.
+    pub fn follow_files(self: Arc<Self>, clock: Clock) -> impl Future<Output = ()> {
+        let (mut due, mut last_fault) = (clock.uptime() + CHECK_EVERY, String::new());
+        async move {
+            loop {
+                clock.sleep_until(due).await;
+                due = clock.uptime() + CHECK_EVERY;
+                match load(&self.files) {
+                    Ok(loaded) if loaded.cert != self.current.read().cert => {
+                        *self.current.write() = loaded.into();
+                        tracing::info!("the TLS certificate was reloaded");
+                    }
+                    Err(SetupError(fault)) if fault != last_fault => {
+                        tracing::warn!(fault, "the TLS certificate was not reloaded");
+                        last_fault = fault;
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+}
+
+impl ResolvesServerCert for Certificate {
+    fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
+        Some(self.current.read().clone())
+    }
+}

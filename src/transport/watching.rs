@@ -1,0 +1,35 @@
+//! What a load balancer and Prometheus ask.
+
+use axum::{
+    Router,
+    extract::State,
+    http::{StatusCode, header},
+    response::IntoResponse,
+    routing::get,
+};
+
+use super::http::App;
+
+pub(super) fn health(router: Router<App>) -> Router<App> {
+    router.route("/healthz", get(async || "ok\n")).route("/readyz", get(ready))
+}
+
+/// For a listener of its own, so that it is not public with the rest.
+pub(super) fn metrics_router(app: App) -> Router {
+    health(Router::new()).route("/metrics", get(metrics)).with_state(app)
+}
+
+async fn ready(State(app): State<App>) -> impl IntoResponse {
+    if app.service.hub.is_ready().await {
+        (StatusCode::OK, "ready\n")
+    } else {
+        (StatusCode::SERVICE_UNAVAILABLE, "the store cannot be written\n")
+    }
+}
+
+async fn metrics(State(app): State<App>) -> impl IntoResponse {
+    (
+        [(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
+        app.service.hub.render_metrics().await,
+    )
+}

@@ -1,0 +1,28 @@
+//! What an operator does: administration, moving in, backups, TLS and watching.
+
+mod admin;
+mod backup;
+mod import;
+mod released;
+mod tls;
+mod watching;
+
+use serde_json::Value;
+
+use crate::support::*;
+
+async fn admin_socket(hub: &TestHub) -> Socket {
+    let mut socket = hub.connect().await;
+    socket.login("admin", ADMIN_PASSWORD).await.data();
+    socket
+}
+
+/// Runs `postern ARGS` on the hub's directory, off the thread that the hub needs.
+async fn command(hub: &TestHub, args: &[&str]) -> Finished {
+    let mut command = postern(&hub.data(), args);
+    tokio::task::spawn_blocking(move || run(&mut command, "")).await.unwrap()
+}
+
+fn column(list: &Value, field: &str) -> Vec<String> {
+    list.as_array().unwrap().iter().map(|item| text(&item[field])).collect()
+}
