@@ -50,7 +50,7 @@ pub struct BackupSummary {
 pub(crate) async fn produce(hub: &Hub, lines: mpsc::Sender<String>) -> Result<()> {
     hub.save_last_used().await;
     let entry = Audit {
-        id: hub.next_audit_id(),
+        id: hub.next_audit_id(false),
         actor: "operator".into(),
         ip: None,
         action: "backup".into(),
@@ -64,7 +64,11 @@ pub(crate) async fn produce(hub: &Hub, lines: mpsc::Sender<String>) -> Result<()
         checksum.update(format!("{line}\n"));
         lines.send(line).await.map_err(|_| Error::unavailable("The backup was given up."))
     };
-    let secret_key = crate::server::secret_key::read_file(&hub.settings.server.data).ok();
+    let secret_key = match crate::server::secret_key::read_file(&hub.settings.server.data) {
+        _ if hub.cluster.is_some() => None,
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => None,
+        key => Some(key.map_err(|_| Error::unavailable("The key file cannot be read."))?),
+    };
     send(serde_json::to_string(&Header {
         postern_backup: VERSION,
         time: hub.clock.now().to_rfc3339(),

@@ -33,7 +33,7 @@ impl Clock {
 
     /// A [`manual`](Self::manual) clock that starts at a given time.
     pub fn manual_at(unix_millis: u64) -> Self {
-        let started = Timestamp::default() + Duration::from_millis(unix_millis);
+        let started = Timestamp::from_millis(unix_millis);
         Self(Source::Manual { started, elapsed: Arc::new(watch::Sender::new(Duration::ZERO)) })
     }
 

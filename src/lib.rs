@@ -10,6 +10,7 @@
 pub mod api;
 pub mod app;
 mod backup;
+mod bus;
 pub mod client;
 mod clock;
 mod delivery;

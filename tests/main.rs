@@ -9,6 +9,7 @@ mod backend;
 mod channels;
 mod cli;
 mod client;
+mod cluster;
 mod credentials;
 mod delivery;
 mod expiry;

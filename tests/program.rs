@@ -16,7 +16,7 @@ async fn try_login(hub: &HubProcess, name: &str, password: &str) -> String {
 }
 
 #[tokio::test]
-async fn the_first_start_prints_a_password_once_and_signals_drain() {
+async fn on_sled_the_first_start_prints_a_password_once_and_signals_drain() {
     let data = TempDir::new().unwrap();
     fs::set_permissions(&data, PermissionsExt::from_mode(0o755)).unwrap();
     let mut password = String::new();
@@ -53,7 +53,8 @@ async fn user_commands_work_on_a_stopped_and_a_running_hub() {
     let user = |args: &[&str], stdin: &str| run(&mut postern(&data, &[&["user"], args].concat()), stdin);
     let serve = || HubProcess::start(postern(&data, &["serve"]).env("POSTERN_ADMIN_PASSWORD", "admin"));
 
-    user(&["list"], "").fails_with(&["holds no hub's data", "--data"]);
+    user(&["list"], "")
+        .fails_with(&["holds no hub's data", if is_on_cluster() { "`cluster`" } else { "--data" }]);
     user(&["add", "ada", "--password-stdin", "--admin"], &format!("{PASSWORD}\r\n")).success();
     let hub = serve();
     assert_eq!(hub.greeting, "");
@@ -83,7 +84,7 @@ async fn user_commands_work_on_a_stopped_and_a_running_hub() {
 }
 
 #[test]
-fn a_start_that_cannot_work_says_what_to_do() {
+fn on_sled_a_start_that_cannot_work_says_what_to_do() {
     let root = TempDir::new().unwrap();
     let data = root.path().join("data");
     let hub = HubProcess::start(&mut postern(&data, &["serve"]));
@@ -106,7 +107,7 @@ fn a_start_that_cannot_work_says_what_to_do() {
 }
 
 #[test]
-fn a_newer_format_is_refused() {
+fn on_sled_a_newer_format_is_refused() {
     let data = TempDir::new().unwrap();
     let store = sled::open(data.path().join("store")).unwrap();
     store.insert("fformat", "999").unwrap();

@@ -142,7 +142,12 @@ async fn sessions_and_their_endings_outlive_a_restart() {
     hub.restart().await;
     assert!(hub.accepts(&kept).await && !hub.accepts(&ended).await);
     assert_eq!(hub.stats().password_hashes, 0);
+}
 
+#[tokio::test]
+async fn on_sled_a_setting_ends_every_session_at_a_restart() {
+    let mut hub = TestHub::start().await;
+    let kept = hub.user("ada").await.token;
     hub.settings.set("sessions.survive_restart", "false").unwrap();
     hub.restart().await;
     hub.settings.set("sessions.survive_restart", "true").unwrap();
@@ -157,7 +162,7 @@ async fn the_store_holds_neither_tokens_nor_passwords() {
     let mut socket = hub.user("findable-name").await;
     let (codes, token) = (hub.enable_totp(&mut socket).await.recovery_codes, { socket }.token);
     hub.stop().await;
-    let stored = String::from_utf8_lossy(&std::fs::read(hub.data().join("store/db")).unwrap()).into_owned();
+    let stored = hub.stored_text().await;
     assert!(stored.contains("findable-name") && stored.contains("$argon2id$v=19$"));
     assert!(!stored.contains(token.split_once(':').unwrap().1) && !stored.contains(PASSWORD));
     assert_eq!(codes.iter().collect::<std::collections::BTreeSet<_>>().len(), 10);

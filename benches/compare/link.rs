@@ -131,6 +131,19 @@ impl Link {
         self.receive().await
     }
 
+    /// The `data` of the hub's reply. Events are skipped, and an error fails the benchmark.
+    pub async fn call(&mut self, frame: &[u8]) -> Outcome<Value> {
+        self.send(frame).await?;
+        loop {
+            let mut reply: Value = serde_json::from_slice(self.receive().await?)?;
+            match reply["type"].as_str() {
+                Some("event") => {}
+                Some("ok") => return Ok(reply["data"].take()),
+                _ => return Err(reply.to_string().into()),
+            }
+        }
+    }
+
     /// Skips frames until one holds `text`.
     pub async fn receive_until(&mut self, text: &str) -> Outcome {
         while !contains(self.receive().await?, text) {}

@@ -1,5 +1,6 @@
-//! Runs the hub and its peers in turns, and prints the tables of `docs/performance.md`.
+//! Runs the hub and its peers in turns, and prints the tables of `docs/performance.md` and `docs/cluster.md`.
 
+mod cluster;
 mod link;
 mod load;
 mod measures;
@@ -23,11 +24,12 @@ enum Measure {
     Memory,
     Storm,
     Scale,
+    Cluster,
 }
 
 #[derive(Parser)]
 struct Options {
-    /// What to measure [default: all]
+    /// What to measure [default: all but cluster]
     measures: Vec<Measure>,
     /// Which servers to run [default: all]
     #[arg(long, value_delimiter = ',')]
@@ -48,6 +50,7 @@ async fn main() -> Outcome {
     }
     if options.measures.is_empty() {
         options.measures = Measure::value_variants().into();
+        options.measures.retain(|measure| *measure != Measure::Cluster);
     }
     let files = getrlimit(Resource::Nofile);
     setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files })?;
@@ -65,6 +68,7 @@ async fn main() -> Outcome {
                     Measure::FanOut => measures::fan_out(&options, &population).await?,
                     Measure::Memory => measures::memory(&options, &population).await?,
                     Measure::Storm => measures::storm(&options, &population).await?,
+                    Measure::Cluster => cluster::measure(&options, &population).await?,
                     Measure::Scale => measures::scale(&options).await?,
                 }
             }

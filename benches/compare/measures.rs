@@ -15,20 +15,20 @@ use crate::{
 };
 
 pub const IDLE_SOCKETS: usize = 10_000;
-const BUSY_SOCKETS: usize = 1000;
+pub const BUSY_SOCKETS: usize = 1000;
 const LOGINS: usize = 500;
 const SETTLE: Duration = Duration::from_secs(1);
 /// About as long as a full queue of passwords takes to hash.
 const STORM_SPAN: Duration = Duration::from_secs(4);
 /// Of a measurement, and of the warm-up before it.
-const SPAN: Duration = Duration::from_secs(3);
+pub const SPAN: Duration = Duration::from_secs(3);
 /// Eight a second, which leaves room under the default throttle.
-const STEADY: Pace = Pace::Every(Duration::from_millis(125));
+pub const STEADY: Pace = Pace::Every(Duration::from_millis(125));
 /// Every request still goes through the throttle; it is only set too high to refuse one.
-const HIGH_THROTTLE: &[&str] = &["limits.requests_per_second=1000000"];
+pub const HIGH_THROTTLE: &[&str] = &["limits.requests_per_second=1000000"];
 
 /// Runs each row once a round, and prints every column's median.
-async fn table<Row, const N: usize>(
+pub async fn table<Row, const N: usize>(
     options: &Options,
     headings: [&str; N],
     rows: &[(&str, Row)],

@@ -15,7 +15,7 @@ use crate::{
 
 pub const PASSWORD: &str = "a password for the benchmark";
 const WORKERS: usize = 100;
-const CHEAP_HASHING: &[&str] =
+pub const CHEAP_HASHING: &[&str] =
     &["passwords.argon2_memory_kib=8", "passwords.argon2_passes=1", "limits.per_address=false"];
 
 pub struct Population {

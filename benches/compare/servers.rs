@@ -83,6 +83,15 @@ fn bun() -> Outcome<PathBuf> {
         .join("bin/bun"))
 }
 
+/// A process's user and system time, over all its threads.
+pub fn cpu_of(pid: u32) -> Outcome<Duration> {
+    let stat = fs::read_to_string(format!("/proc/{pid}/stat"))?;
+    let fields = stat.rsplit(')').next().unwrap_or_default().split_whitespace();
+    let ticks: u64 = fields.skip(11).take(2).flat_map(str::parse::<u64>).sum();
+    // The kernel reports these in hundredths of a second, whatever its own tick.
+    Ok(Duration::from_millis(ticks * 10))
+}
+
 /// A running server, killed on drop.
 pub struct Server {
     child: Child,
@@ -94,7 +103,14 @@ pub struct Server {
 impl Server {
     /// `settings` are the hub's, as `KEY=VALUE`.
     pub fn start(kind: Kind, population: &Population, settings: &[&str]) -> Outcome<Self> {
+        let input = if kind == Kind::Postern { population.data() } else { population.token_file() };
+        Self::start_on(kind, &input, settings, None)
+    }
+
+    /// `input` is the hub's data directory, or a peer's file of tokens.
+    pub fn start_on(kind: Kind, input: &Path, settings: &[&str], secret_key: Option<&str>) -> Outcome<Self> {
         let mut command = Command::new("taskset");
+        command.envs(secret_key.map(|key| ("POSTERN_SECRET_KEY", key)));
         command.args(["-c", &SERVER_CORE.to_string()]).current_dir(peers());
         let rust_peers = rust_peers_target().join("release/examples/peers");
         match kind {
@@ -113,7 +129,7 @@ impl Server {
             Kind::Ws => command.args(["node", "ws.js"]),
             Kind::SocketIo => command.args(["node", "socket-io.js"]),
         };
-        command.arg(if kind == Kind::Postern { population.data() } else { population.token_file() });
+        command.arg(input);
 
         let started = Instant::now();
         let mut child = command.stdout(Stdio::piped()).spawn()?;
@@ -129,13 +145,8 @@ impl Server {
         })
     }
 
-    /// User and system time, over all its threads.
     pub fn cpu(&self) -> Outcome<Duration> {
-        let stat = fs::read_to_string(format!("/proc/{}/stat", self.child.id()))?;
-        let fields = stat.rsplit(')').next().unwrap_or_default().split_whitespace();
-        let ticks: u64 = fields.skip(11).take(2).flat_map(str::parse::<u64>).sum();
-        // The kernel reports these in hundredths of a second, whatever its own tick.
-        Ok(Duration::from_millis(ticks * 10))
+        cpu_of(self.child.id())
     }
 
     pub fn resident_kib(&self) -> Outcome<f64> {

@@ -114,6 +114,10 @@ impl Subscriptions {
     pub fn admit(&mut self, event: &Event) -> bool {
         let channel = event.data["channel"].as_str().unwrap_or_default();
         if event.name == ChannelUnsubscribed::NAME {
+            if event.data["reason"] == "interrupted" {
+                self.by_channel.entry(channel.into()).and_modify(|subscription| subscription.is_live = false);
+                return false;
+            }
             self.forget(channel);
         }
         if event.name != ChannelMessage::NAME {

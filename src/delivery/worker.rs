@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use tokio::task::JoinSet;
+use tokio::task::{AbortHandle, JoinSet};
 use tokio_util::sync::CancellationToken;
 
 use super::{
@@ -16,7 +16,7 @@ use super::{
 use crate::{
     error::SetupError,
     hub::{Hub, News},
-    model::{Parcel, Queue, Sealable},
+    model::{Parcel, Queue, Sealable, Timestamp},
 };
 
 const SENDING_AT_ONCE: usize = 16;
@@ -75,14 +75,21 @@ impl Courier {
         let hub = &self.hub;
         // Tasks, so that one slow message holds up none behind it.
         let mut sending = JoinSet::new();
+        let mut lease_ends: Vec<(AbortHandle, Timestamp)> = Vec::new();
         while !stop.is_cancelled() {
             let next_poll = hub.clock.uptime() + POLL;
             while sending.try_join_next().is_some() {}
+            lease_ends.retain(|(task, _)| !task.is_finished());
             // If this process dies while sending, the messages come due again.
-            let (now, lease, room) =
-                (hub.clock.now(), 2 * hub.settings.delivery.timeout, SENDING_AT_ONCE - sending.len());
-            for parcel in hub.store.claim_parcels(queue, now, now + lease, room).await.unwrap_or_default() {
-                sending.spawn(self.clone().attempt(parcel));
+            let lease_end = hub.clock.now() + 2 * hub.settings.delivery.timeout;
+            // A clock that leaps past a lease must not hand out what is still being sent.
+            let due_by = lease_ends
+                .iter()
+                .map(|(_, end)| Timestamp::from_millis(end.millis() - 1))
+                .fold(hub.clock.now(), Timestamp::min);
+            let room = SENDING_AT_ONCE - sending.len();
+            for parcel in hub.store.claim_parcels(queue, due_by, lease_end, room).await.unwrap_or_default() {
+                lease_ends.push((sending.spawn(self.clone().attempt(parcel)), lease_end));
             }
             tokio::select! {
                 Some(_) = sending.join_next() => {}

@@ -1,16 +1,17 @@
 //! The map of accounts in memory, filled from the store on demand.
 
-use std::sync::Arc;
+use std::{collections::HashMap, sync::Arc};
 
 use dashmap::DashMap;
 
 use super::{
     Hub, LiveAccount,
+    events::SessionCreated,
     live::{LiveSession, State},
 };
 use crate::{
     error::Result,
-    model::{AccountId, Digest, EndReason, Handle, Session},
+    model::{AccountId, Digest, EndReason, Handle, Session, SessionId},
 };
 
 #[derive(Default)]
@@ -54,8 +55,17 @@ impl Accounts {
 }
 
 impl Hub {
-    /// Its record is absent if there is no such account.
+    /// As it now stands. Its record is absent if there is no such account.
     pub async fn account(&self, id: AccountId) -> Result<Arc<LiveAccount>> {
+        if self.cluster.is_none() {
+            return self.cached_account(id).await;
+        }
+        let account = self.accounts.slot(id);
+        self.refresh(&account).await.map(|()| account)
+    }
+
+    /// In a cluster, this may be a moment behind the other nodes.
+    pub(super) async fn cached_account(&self, id: AccountId) -> Result<Arc<LiveAccount>> {
         let account = self.accounts.slot(id);
         let is_loaded = || {
             let mut state = account.lock();
@@ -101,32 +111,77 @@ impl Hub {
         Ok(true)
     }
 
-    /// Makes memory agree with the store. The caller holds the gate.
+    pub(super) async fn refresh(&self, account: &LiveAccount) -> Result<()> {
+        let _gate = account.gate.lock().await;
+        self.reload(account).await
+    }
+
+    /// Makes memory agree with the store, and tells the sockets what that means for them. The caller holds the gate.
     pub(super) async fn reload(&self, account: &LiveAccount) -> Result<()> {
         let (record, sessions) = self.store.load(account.id).await?.unzip();
+        let sessions = sessions.unwrap_or_default();
+        let endings = self.why_ended(account, &sessions).await;
         let mut state = account.lock();
+        self.reconcile(account.id, &mut state, sessions, &endings);
         state.set_record(record);
-        self.reconcile(account.id, &mut state, sessions.unwrap_or_default());
+        state.loaded_time = self.clock.now();
         Ok(())
     }
 
-    fn reconcile(&self, owner: AccountId, state: &mut State, stored: Vec<Session>) {
-        let mut before = std::mem::replace(&mut state.sessions, Vec::with_capacity(stored.len()));
-        for record in stored {
-            self.accounts.remember(owner, &record);
-            let known = before.iter().position(|live| live.record.token_hash == record.token_hash);
-            state.sessions.push(match known {
-                Some(index) => {
-                    let mut session = before.swap_remove(index);
-                    session.set_record(record);
-                    session
-                }
-                None => LiveSession::new(record, self.settings.lifetimes()),
-            });
+    /// For the sessions that have sockets here, and that another node has ended.
+    async fn why_ended(&self, account: &LiveAccount, stored: &[Session]) -> Vec<(SessionId, EndReason)> {
+        let Some(cluster) = &self.cluster else { return Vec::new() };
+        let is_gone = |live: &&LiveSession| {
+            !live.sockets.is_empty() && stored.iter().all(|kept| kept.id != live.record.id)
+        };
+        let gone: Vec<_> =
+            account.lock().sessions.iter().filter(is_gone).map(|live| live.record.id).collect();
+        if gone.is_empty() { Vec::new() } else { cluster.journal.endings(&gone).await.unwrap_or_default() }
+    }
+
+    fn reconcile(
+        &self,
+        owner: AccountId,
+        state: &mut State,
+        stored: Vec<Session>,
+        endings: &[(SessionId, EndReason)],
+    ) {
+        let mut stored: HashMap<_, _> = stored.into_iter().map(|record| (record.id, record)).collect();
+        state.sessions.retain_mut(|live| {
+            let Some(record) = stored.remove(&live.record.id) else {
+                let ending = endings.iter().find(|(id, _)| *id == live.record.id);
+                self.accounts.forget(&live.record);
+                live.disconnect(ending.map_or(EndReason::Terminated, |(_, reason)| *reason), None);
+                return false;
+            };
+            if record.token_hash != live.token_hash {
+                self.accounts.forget(&live.record);
+                self.accounts.remember(owner, &record);
+                live.disconnect(EndReason::UsernameChanged, None);
+            }
+            live.stored_last_used = record.last_used_time;
+            live.set_record(record);
+            true
+        });
+        let mut opened: Vec<_> = stored.into_values().collect();
+        opened.sort_by_key(|record| record.login_time);
+        state.sessions.reserve_exact(opened.len());
+        for record in opened {
+            self.add_session(owner, state, record);
         }
-        for mut gone in before {
-            self.accounts.forget(&gone.record);
-            gone.disconnect(EndReason::Terminated, None);
+    }
+
+    pub(super) fn add_session<'a>(
+        &self,
+        owner: AccountId,
+        state: &'a mut State,
+        record: Session,
+    ) -> &'a mut LiveSession {
+        self.accounts.remember(owner, &record);
+        if state.is_loaded {
+            state.broadcast(&SessionCreated::frame(&record), "account.getSessions", self.clock.now());
         }
+        state.sessions.reserve_exact(1);
+        state.sessions.push_mut(LiveSession::new(record, self.settings.lifetimes()))
     }
 }

@@ -25,6 +25,12 @@ pub(crate) struct ApiKey {
     pub throttle: Arc<Mutex<Throttle>>,
 }
 
+impl ApiKey {
+    pub fn covers(&self, method: &str) -> bool {
+        self.prefixes.iter().any(|prefix| prefix.covers(method))
+    }
+}
+
 impl Hub {
     /// The list as it is stored, and decoded.
     pub async fn stored_api_keys(&self) -> Result<(String, Vec<ApiKey>)> {
@@ -32,7 +38,7 @@ impl Hub {
         serde_json::from_str(&stored).map(|keys| (stored.clone(), keys)).map_err(Error::internal)
     }
 
-    pub async fn load_api_keys(&self) -> Result<()> {
+    pub(super) async fn load_api_keys(&self) -> Result<()> {
         let (_, keys) = self.stored_api_keys().await?;
         *self.api_keys.write() = keys.into_iter().map(Arc::new).collect();
         Ok(())
@@ -44,24 +50,32 @@ impl Hub {
         let decided = decide(&mut keys)?;
         self.store.replace_fact(FACT, stored, serde_json::to_string(&keys).map_err(Error::internal)?).await?;
         *self.api_keys.write() = keys.into_iter().map(Arc::new).collect();
+        self.tell_of_facts().await;
         Ok(decided)
     }
 
-    pub fn admit_api_key(&self, token: &str, method: &str) -> Result<Arc<ApiKey>> {
-        let hash = Digest::of(token);
-        let key = self
-            .api_keys
-            .read()
-            .iter()
-            .find(|key| key.hash == hash)
-            .cloned()
-            .ok_or(ErrorKind::TOKEN_INVALID)?;
-        let mut throttle = key.throttle.lock();
-        throttle.admit(self.clock.uptime(), self.settings.limits.api_key_requests_per_second).map_err(
-            |wait| Error::too_many(wait, "This API key has made too many requests in the last second."),
-        )?;
-        drop(throttle);
-        if !key.prefixes.iter().any(|prefix| prefix.covers(method)) {
+    pub async fn admit_api_key(&self, token: &str, method: &str) -> Result<Arc<ApiKey>> {
+        self.confirm().await?;
+        let (hash, limit) = (Digest::of(token), self.settings.limits.api_key_requests_per_second);
+        let find = || self.api_keys.read().iter().find(|key| key.hash == hash).cloned();
+        // Another node may have made it a moment ago.
+        if self.cluster.is_some()
+            && find().is_none()
+            && self.stored_api_keys().await?.1.iter().any(|key| key.hash == hash)
+        {
+            self.load_facts().await?;
+        }
+        let key = find().ok_or(ErrorKind::TOKEN_INVALID)?;
+        let shared = match &self.cluster {
+            Some(cluster) => cluster.bus.admit(&hash.0, Some(limit), None).await.ok(),
+            None => None,
+        };
+        let verdict = shared
+            .map_or_else(|| key.throttle.lock().admit(self.clock.uptime(), limit), |(verdict, _)| verdict);
+        verdict.map_err(|wait| {
+            Error::too_many(wait, "This API key has made too many requests in the last second.")
+        })?;
+        if !key.covers(method) {
             return Err(Error::new(ErrorKind::FORBIDDEN, "That method is outside this API key's prefixes."));
         }
         Ok(key)

@@ -44,13 +44,16 @@ impl Hub {
         shown: Possession<'_>,
         socket: Option<&Arc<Socket>>,
     ) -> Result<(Arc<Credential>, Option<Spend>)> {
+        self.confirm().await?;
         let mut bearer = Bearer::opaque(token.into());
         let mut salt = None;
         // Only the opaque token has a colon. It has no `ikm`, so it cannot sign.
         let (account, token_hash) = if Session::could_be_token(token) && shown.signature.is_none() {
-            (self.owner_of(Digest::of(token)).await?, Digest::of(token))
+            let token_hash = Digest::of(token);
+            self.session_in(self.owner_of(token_hash).await?, |session| session.token_hash == token_hash)
+                .await?
         } else {
-            let jwt = self.read_jwt(token)?;
+            let jwt = self.read_jwt(token).await?;
             salt = self.check_possession(token, &jwt.claims, shown)?;
             let found = self.session_of(&jwt).await?;
             bearer.jwt = Some(Arc::new(jwt));
@@ -89,25 +92,91 @@ impl Hub {
         Ok((credential, salt))
     }
 
-    async fn owner_of(&self, token_hash: Digest) -> Result<Arc<LiveAccount>> {
+    async fn owner_of(&self, token_hash: Digest) -> Result<AccountId> {
         let cached = self.accounts.by_token.get(&token_hash).map(|owner| *owner);
-        let owner = match cached {
-            Some(owner) => owner,
-            None => self.store.token_owner(token_hash).await?.ok_or(ErrorKind::TOKEN_INVALID)?,
-        };
-        self.account(owner).await
+        match cached {
+            Some(owner) => Ok(owner),
+            None => Ok(self.store.token_owner(token_hash).await?.ok_or(ErrorKind::TOKEN_INVALID)?),
+        }
     }
 
-    /// The account that a JWT hangs on, and the key of its session there.
     async fn session_of(&self, jwt: &Jwt) -> Result<(Arc<LiveAccount>, Digest)> {
-        let account =
-            self.account(AccountId::parse(&jwt.claims.sub).ok_or(ErrorKind::TOKEN_INVALID)?).await?;
+        let owner = AccountId::parse(&jwt.claims.sub).ok_or(ErrorKind::TOKEN_INVALID)?;
         let holds_it = |session: &Session| {
             session.id == jwt.claims.jti && jwt.claims.gid.is_none_or(|id| session.has_grant(id))
         };
-        let token_hash =
-            account.lock().sessions.iter().find(|live| holds_it(&live.record)).map(|live| live.token_hash);
-        Ok((account, token_hash.ok_or(ErrorKind::TOKEN_INVALID)?))
+        self.session_in(owner, holds_it).await
+    }
+
+    /// An account, and the key there of one of its sessions, which may have expired.
+    async fn session_in(
+        &self,
+        owner: AccountId,
+        is_it: impl Fn(&Session) -> bool,
+    ) -> Result<(Arc<LiveAccount>, Digest)> {
+        let account = self.cached_account(owner).await?;
+        let find = || {
+            let state = account.lock();
+            let live = state.sessions.iter().find(|live| is_it(&live.record))?;
+            Some((live.token_hash, live.has_expired(self.settings.lifetimes(), self.clock.now())))
+        };
+        // Another node may have just opened it, or be keeping it in use.
+        if self.cluster.is_some() && find().is_none_or(|(_, has_expired)| has_expired) {
+            self.refresh(&account).await?;
+        }
+        let (token_hash, _) = find().ok_or(ErrorKind::TOKEN_INVALID)?;
+        Ok((account, token_hash))
+    }
+
+    /// Counts a refresh against the throttle of the session that it is for.
+    pub async fn admit_refresh(&self, owner: AccountId, grant: GrantId) -> Result<()> {
+        let (account, token_hash) = self.session_in(owner, |session| session.has_grant(grant)).await?;
+        let (lifetimes, limit) = (self.settings.lifetimes(), self.settings.limits.requests_per_second);
+        let id = account.lock().find(token_hash, lifetimes, self.clock.now())?.record.id;
+        if self.admit_in_cluster(&account, id, Some(limit)).await?.transpose().map_err(too_fast)?.is_none() {
+            self.throttle(account.lock().find(token_hash, lifetimes, self.clock.now())?)?;
+        }
+        Ok(())
+    }
+
+    /// For a token that is only being asked about, and not used.
+    pub async fn check_live(&self, credential: &Credential) -> Result<()> {
+        self.admit_in_cluster(&credential.account, credential.session.id, None).await?;
+        if credential.account.has_session(credential.session.id) {
+            Ok(())
+        } else {
+            Err(ErrorKind::TOKEN_INVALID.into())
+        }
+    }
+
+    /// Checks that the session is live, counts the request against its throttle if
+    /// `is_throttled`, and marks it used. On a single hub it touches only memory.
+    pub async fn admit(&self, credential: Arc<Credential>, mut is_throttled: bool) -> Result<Caller> {
+        let mut verdict = Ok(());
+        if self.cluster.is_some() {
+            let is_counted = is_throttled && self.clock.now() < credential.bearer.expiry_time();
+            let limit = is_counted.then_some(self.settings.limits.requests_per_second);
+            // Boxed, so that a single hub's requests do not carry this one's state.
+            if let Some(shared) =
+                Box::pin(self.admit_in_cluster(&credential.account, credential.session.id, limit)).await?
+            {
+                (verdict, is_throttled) = (shared, false);
+            }
+        }
+        let now = self.clock.now();
+        let mut state = credential.account.lock();
+        let session = state.find(credential.token_hash, self.settings.lifetimes(), now)?;
+        if now >= credential.bearer.expiry_time() {
+            return Err(ErrorKind::TOKEN_EXPIRED.into());
+        }
+        verdict.map_err(too_fast)?;
+        if is_throttled {
+            self.throttle(session)?;
+        }
+        session.last_used = session.last_used.max(now);
+        let account = state.record.clone().ok_or(ErrorKind::TOKEN_INVALID)?;
+        drop(state);
+        Ok(Caller { credential, account })
     }
 
     /// The clock is read under the account's lock, so that the ring stays in order.
@@ -116,32 +185,6 @@ impl Hub {
             .throttle
             .admit(self.clock.uptime(), self.settings.limits.requests_per_second)
             .map_err(too_fast)
-    }
-
-    /// Counts a refresh against the throttle of the session that it is for.
-    pub async fn admit_refresh(&self, account: AccountId, grant: GrantId) -> Result<()> {
-        let account = self.account(account).await?;
-        let mut state = account.lock();
-        let session = state.sessions.iter_mut().find(|live| live.record.has_grant(grant));
-        self.throttle(session.ok_or(ErrorKind::TOKEN_INVALID)?)
-    }
-
-    /// Checks that the session is live, counts the request against its throttle if
-    /// `is_throttled`, and marks it used. It touches only memory.
-    pub fn admit(&self, credential: Arc<Credential>, is_throttled: bool) -> Result<Caller> {
-        let now = self.clock.now();
-        let mut state = credential.account.lock();
-        let session = state.find(credential.token_hash, self.settings.lifetimes(), now)?;
-        if now >= credential.bearer.expiry_time() {
-            return Err(ErrorKind::TOKEN_EXPIRED.into());
-        }
-        if is_throttled {
-            self.throttle(session)?;
-        }
-        session.last_used = session.last_used.max(now);
-        let account = state.record.clone().ok_or(ErrorKind::TOKEN_INVALID)?;
-        drop(state);
-        Ok(Caller { credential, account })
     }
 }
 

@@ -84,7 +84,7 @@ impl Socket {
         lost
     }
 
-    fn withdraw(&self, account: AccountId, reason: &str, is_lost: impl Fn(&ChannelName) -> bool) {
+    pub(super) fn withdraw(&self, account: AccountId, reason: &str, is_lost: impl Fn(&ChannelName) -> bool) {
         for channel in self.leave_channels(account, is_lost) {
             self.send(events::frame(&ChannelUnsubscribed {
                 channel: channel.name.as_str().into(),

@@ -5,49 +5,37 @@
 
 use std::{
     collections::{BTreeMap, HashMap},
-    sync::{
-        Arc,
-        atomic::{AtomicUsize, Ordering::Relaxed},
-    },
+    sync::{Arc, atomic::Ordering::Relaxed},
 };
 
-use dashmap::DashMap;
 use parking_lot::Mutex;
-use serde_json::Value;
 
 use super::{
     Frame, Socket,
     events::{self, ChannelJoined, ChannelLeft, ChannelMessage, Member},
     history::{History, Page},
+    totals::Totals,
 };
 use crate::{
+    bus::{MAX_ANNOUNCED_MEMBERS, Run},
     model::{Account, AccountId, ChannelName, Digest, Timestamp},
     settings::ChannelSettings,
 };
 
-/// Past this many members, joins and leaves are not announced: their cost is quadratic.
-pub(crate) const MAX_ANNOUNCED_MEMBERS: usize = 1000;
-
-/// What all the channels hold together.
-#[derive(Default)]
-pub(super) struct Totals {
-    pub history_bytes: AtomicUsize,
-    /// How many channels each account is in.
-    pub joined: DashMap<AccountId, usize>,
-}
-
 pub(crate) struct Channel {
     pub name: ChannelName,
-    /// Offsets count from 1 again under a new epoch.
-    pub epoch: String,
     totals: Arc<Totals>,
     state: Mutex<State>,
 }
 
 #[derive(Default)]
 struct State {
+    /// Offsets count from 1 again under a new epoch.
+    epoch: String,
+    /// In a cluster, the latest notice that this copy reflects.
+    position: u64,
     history: History,
-    subscribers: HashMap<u64, Arc<Socket>>,
+    subscribers: HashMap<u64, (Arc<Socket>, AccountId)>,
     /// Each with its number of sockets.
     members: BTreeMap<AccountId, (Member, usize)>,
     active_time: Timestamp,
@@ -55,7 +43,28 @@ struct State {
 
 impl State {
     fn deliver(&self, frame: &Frame, now: Timestamp) {
-        self.subscribers.values().for_each(|socket| socket.send_event(frame, now));
+        self.subscribers.values().for_each(|(socket, _)| socket.send_event(frame, now));
+    }
+
+    /// To everyone but the account that it is about.
+    fn announce(
+        &self,
+        name: &ChannelName,
+        account: AccountId,
+        member: Member,
+        has_joined: bool,
+        now: Timestamp,
+    ) {
+        let channel = name.as_str().into();
+        let frame = if has_joined {
+            events::frame(&ChannelJoined { channel, member })
+        } else {
+            events::frame(&ChannelLeft { channel, member })
+        };
+        self.subscribers
+            .values()
+            .filter(|(_, own)| *own != account)
+            .for_each(|(socket, _)| socket.send_event(&frame, now));
     }
 }
 
@@ -71,14 +80,18 @@ pub(crate) struct CatchUp {
 
 impl Channel {
     pub(super) fn new(name: ChannelName, totals: Arc<Totals>, now: Timestamp) -> Self {
-        let state = Mutex::new(State { active_time: now, ..State::default() });
-        Self { name, epoch: hex::encode(rand::random::<[u8; 8]>()), totals, state }
+        let state = Mutex::new(State {
+            epoch: hex::encode(rand::random::<[u8; 8]>()),
+            active_time: now,
+            ..State::default()
+        });
+        Self { name, totals, state }
     }
 
+    /// Gives the message its epoch and offset.
     pub(super) fn publish(
         &self,
-        from: Option<Member>,
-        data: Value,
+        message: ChannelMessage,
         key: Option<Digest>,
         limits: &ChannelSettings,
         now: Timestamp,
@@ -88,17 +101,71 @@ impl Channel {
             return offset;
         }
         let offset = state.history.latest() + 1;
-        let (channel, epoch) = (self.name.as_str().into(), self.epoch.clone());
-        let frame = events::frame(&ChannelMessage { channel, epoch, offset, time: now.millis(), from, data });
+        let frame = events::frame(&ChannelMessage { epoch: state.epoch.clone(), offset, ..message });
         state.deliver(&frame, now);
         state.active_time = now;
-        self.change_history(&mut state, |history| {
-            history.push(frame, key, now);
+        self.keep(&mut state, frame, key, limits, now);
+        offset
+    }
+
+    /// Takes in what a cluster has ordered. Returns false if that does not follow on from this copy,
+    /// unless `may_restart` and there is no subscriber for the gap to be hidden from.
+    pub(super) fn append(
+        &self,
+        run: &Run,
+        may_restart: bool,
+        limits: &ChannelSettings,
+        now: Timestamp,
+    ) -> bool {
+        let mut state = self.state.lock();
+        if run.epoch != state.epoch || run.start > state.history.latest() {
+            if run.position < state.position {
+                return true;
+            }
+            if !may_restart || !state.subscribers.is_empty() {
+                return false;
+            }
+            state.epoch = run.epoch.clone();
+            self.change_history(&mut state, |history| *history = History::starting_after(run.start));
+        }
+        state.position = state.position.max(run.position);
+        for (time, text) in run.messages.iter().skip((state.history.latest() - run.start) as usize) {
+            let frame = Frame::from(text);
+            state.deliver(&frame, now);
+            self.keep(&mut state, frame, None, limits, *time);
+        }
+        true
+    }
+
+    /// The epoch, and the latest offset.
+    pub(super) fn end(&self) -> (String, u64) {
+        let state = self.state.lock();
+        (state.epoch.clone(), state.history.latest())
+    }
+
+    /// Unsubscribes everyone, and tells them to subscribe again.
+    pub(super) fn interrupt_subscribers(&self) {
+        let sockets: Vec<_> =
+            self.state.lock().subscribers.values().map(|(socket, _)| socket.clone()).collect();
+        for socket in sockets {
+            socket.binding().inspect(|bound| bound.account.interrupt(&socket, &self.name));
+        }
+    }
+
+    fn keep(
+        &self,
+        state: &mut State,
+        frame: Frame,
+        key: Option<Digest>,
+        limits: &ChannelSettings,
+        time: Timestamp,
+    ) {
+        self.change_history(state, |history| {
+            history.push(frame, key, time);
             history.trim(|history, _| {
                 history.len() > limits.history_messages || history.bytes() > limits.history_bytes.0
             });
         });
-        offset
     }
 
     fn change_history(&self, state: &mut State, change: impl FnOnce(&mut History)) {
@@ -112,8 +179,22 @@ impl Channel {
         self.state.lock().history.bytes()
     }
 
-    pub(super) fn has_member(&self, account: AccountId) -> bool {
-        self.state.lock().members.contains_key(&account)
+    pub(super) fn member(&self, account: AccountId) -> Option<Member> {
+        self.state.lock().members.get(&account).map(|(member, _)| member.clone())
+    }
+
+    pub(super) fn note_all_members(&self) {
+        for account in self.state.lock().members.keys() {
+            self.totals.note_member(&self.name, *account);
+        }
+    }
+
+    pub(super) fn announce(&self, account: AccountId, member: Member, has_joined: bool, now: Timestamp) {
+        self.state.lock().announce(&self.name, account, member, has_joined, now);
+    }
+
+    pub(super) fn has_subscribers(&self) -> bool {
+        !self.state.lock().subscribers.is_empty()
     }
 
     pub(super) fn shed_a_quarter(&self) {
@@ -143,7 +224,7 @@ impl Channel {
         let (floor, latest) = (state.history.floor(), state.history.latest());
         let (start, is_recovered) = match since {
             None => (latest, true),
-            Some((epoch, offset)) if epoch == self.epoch && (floor..=latest).contains(&offset) => {
+            Some((epoch, offset)) if epoch == state.epoch && (floor..=latest).contains(&offset) => {
                 (offset, true)
             }
             Some(_) => (floor, false),
@@ -159,7 +240,7 @@ impl Channel {
             self.add(&mut state, socket, account, now);
             socket.hold_events_until_reply();
         }
-        CatchUp { epoch: self.epoch.clone(), offset, page, is_recovered, has_more }
+        CatchUp { epoch: state.epoch.clone(), offset, page, is_recovered, has_more }
     }
 
     fn add(self: &Arc<Self>, state: &mut State, socket: &Arc<Socket>, account: &Account, now: Timestamp) {
@@ -168,14 +249,15 @@ impl Channel {
         }
         let (member, sockets) = state.members.entry(account.id).or_insert_with(|| (Member::of(account), 0));
         *sockets += 1;
-        let newcomer = (*sockets == 1).then(|| member.clone());
-        if newcomer.is_some() {
+        if let Some(member) = (*sockets == 1).then(|| member.clone()) {
             *self.totals.joined.entry(account.id).or_default() += 1;
+            if !self.totals.note_member(&self.name, account.id)
+                && state.members.len() <= MAX_ANNOUNCED_MEMBERS
+            {
+                state.announce(&self.name, account.id, member, true, now);
+            }
         }
-        if let Some(member) = newcomer.filter(|_| state.members.len() <= MAX_ANNOUNCED_MEMBERS) {
-            state.deliver(&events::frame(&ChannelJoined { channel: self.name.as_str().into(), member }), now);
-        }
-        state.subscribers.insert(socket.id, socket.clone());
+        state.subscribers.insert(socket.id, (socket.clone(), account.id));
         socket.add_subscription(self.clone());
     }
 
@@ -191,15 +273,16 @@ impl Channel {
             return;
         };
         *sockets -= 1;
-        let leaver = if *sockets == 0 { state.members.remove(&account) } else { None };
-        if leaver.is_some() {
+        if *sockets == 0
+            && let Some((member, _)) = state.members.remove(&account)
+        {
             self.totals.joined.remove_if_mut(&account, |_, count| {
                 *count -= 1;
                 *count == 0
             });
-        }
-        if let Some((member, _)) = leaver.filter(|_| state.members.len() < MAX_ANNOUNCED_MEMBERS) {
-            state.deliver(&events::frame(&ChannelLeft { channel: self.name.as_str().into(), member }), now);
+            if !self.totals.note_member(&self.name, account) && state.members.len() < MAX_ANNOUNCED_MEMBERS {
+                state.announce(&self.name, account, member, false, now);
+            }
         }
         state.active_time = now;
     }
@@ -207,6 +290,7 @@ impl Channel {
     pub(super) fn rename_member(&self, account: &Account) {
         if let Some((member, _)) = self.state.lock().members.get_mut(&account.id) {
             *member = Member::of(account);
+            self.totals.note_member(&self.name, account.id);
         }
     }
 

@@ -1,6 +1,7 @@
 //! All the channels, and the limits on them together.
 
 use std::{
+    collections::HashSet,
     sync::{Arc, atomic::Ordering::Relaxed},
     time::Duration,
 };
@@ -11,15 +12,17 @@ use serde_json::Value;
 
 use super::{
     Credential, Hub, Socket,
-    channel::{CatchUp, Channel, Totals},
-    events::Member,
+    channel::{CatchUp, Channel},
+    events::{ChannelMessage, Member},
+    history::Page,
+    totals::Totals,
 };
 use crate::{
+    bus::MAX_ANNOUNCED_MEMBERS,
     error::{Error, ErrorKind, Result},
-    model::{Account, ChannelName, Digest, Timestamp},
+    model::{Account, AccountId, ChannelName, Digest, Timestamp},
 };
 
-#[derive(Default)]
 pub(crate) struct Channels {
     by_name: DashMap<ChannelName, Arc<Channel>>,
     totals: Arc<Totals>,
@@ -28,6 +31,35 @@ pub(crate) struct Channels {
 }
 
 impl Channels {
+    pub(super) fn new(is_cluster: bool) -> Self {
+        let totals = Totals { changed_members: is_cluster.then(Mutex::default), ..Totals::default() };
+        Self { by_name: DashMap::new(), totals: totals.into(), next_search: Mutex::default() }
+    }
+
+    pub(super) fn with_subscribers(&self) -> Vec<Arc<Channel>> {
+        self.by_name
+            .iter()
+            .filter(|channel| channel.has_subscribers())
+            .map(|channel| channel.clone())
+            .collect()
+    }
+
+    pub(super) fn note_all_members(&self) {
+        self.by_name.iter().for_each(|channel| channel.note_all_members());
+    }
+
+    pub(super) fn take_changed_members(&self) -> HashSet<(ChannelName, AccountId)> {
+        self.totals
+            .changed_members
+            .as_ref()
+            .map(|changed| std::mem::take(&mut *changed.lock()))
+            .unwrap_or_default()
+    }
+
+    pub(super) async fn until_members_change(&self) {
+        self.totals.members_changed.notified().await;
+    }
+
     pub fn get(&self, name: &ChannelName) -> Option<Arc<Channel>> {
         self.by_name.get(name).map(|channel| channel.clone())
     }
@@ -67,7 +99,7 @@ impl Channels {
     }
 
     /// Only channels that hold at least the average pay, so that a flood spares the quiet ones.
-    fn shed_down_to(&self, limit: usize) {
+    pub(super) fn shed_down_to(&self, limit: usize) {
         while self.history_bytes() > limit {
             let holders = self.by_name.iter().filter(|channel| channel.history_bytes() > 0).count();
             let average = self.history_bytes() / holders.max(1);
@@ -79,19 +111,21 @@ impl Channels {
     }
 }
 
+pub(super) fn no_room() -> Error {
+    Error::unavailable("The hub has as many channels as it can hold.")
+}
+
 impl Hub {
     fn open_channel(&self, name: &ChannelName) -> Result<Arc<Channel>> {
         let channels = &self.channels;
         if let Some(channel) = channels.get(name) {
             return Ok(channel);
         }
-        // Anyone can make public channels, so a quarter of the room is kept for the others.
-        let max = self.settings.channels.max;
-        let is_full = || channels.len() >= if name.is_public() { max - max / 4 } else { max };
+        let is_full = || channels.len() >= self.settings.channels.room_for(name);
         if is_full() {
             channels.make_room(self.clock.uptime());
             if is_full() {
-                return Err(Error::unavailable("The hub has as many channels as it can hold."));
+                return Err(no_room());
             }
         }
         let create = || Arc::new(Channel::new(name.clone(), channels.totals.clone(), self.clock.now()));
@@ -106,7 +140,19 @@ impl Hub {
     }
 
     /// With no credential it is the app that publishes, which may do so anywhere.
-    pub fn publish(
+    fn as_sender<T>(
+        &self,
+        name: &ChannelName,
+        credential: Option<&Credential>,
+        send: impl FnOnce(Option<Member>) -> T,
+    ) -> Result<T> {
+        let Some(credential) = credential else { return Ok(send(None)) };
+        self.as_account(credential, |account| {
+            name.check_writable_by(account).map(|()| send(Some(Member::of(account))))
+        })
+    }
+
+    pub async fn publish(
         &self,
         name: &ChannelName,
         credential: Option<&Credential>,
@@ -120,22 +166,30 @@ impl Hub {
                 "must fit in `limits.message_bytes` with its numbers written in full",
             ));
         }
-        let (channel, limits) = (self.open_channel(name)?, &self.settings.channels);
         // A key is its sender's own, or one user could suppress another's message.
         let sender = credential.map_or([0; 16], |credential| credential.account.id.0);
         let key = key.map(|key| Digest::of([&sender, key.as_bytes()].concat()));
-        let send = |from| channel.publish(from, data, key, limits, self.clock.now());
-        let offset = match credential {
-            Some(credential) => self.as_account(credential, |account| {
-                name.check_writable_by(account).map(|()| send(Some(Member::of(account))))
-            })?,
-            None => send(None),
+        let (limits, now) = (&self.settings.channels, self.clock.now());
+        let message = |from| ChannelMessage {
+            channel: name.as_str().into(),
+            epoch: String::new(),
+            offset: 0,
+            time: now.millis(),
+            from,
+            data,
         };
+        if let Some(cluster) = &self.cluster {
+            let message = self.as_sender(name, credential, message)?;
+            return self.publish_in_cluster(cluster, name, message, key).await;
+        }
+        let channel = self.open_channel(name)?;
+        let offset =
+            self.as_sender(name, credential, |from| channel.publish(message(from), key, limits, now))?;
         self.channels.shed_down_to(limits.total_history_bytes.0);
         Ok(offset)
     }
 
-    pub fn subscribe(
+    pub async fn subscribe(
         &self,
         name: &ChannelName,
         credential: &Credential,
@@ -143,7 +197,10 @@ impl Hub {
         since: Option<(&str, u64)>,
     ) -> Result<CatchUp> {
         let (channel, limits) = (self.open_channel(name)?, &self.settings.channels);
-        self.as_account(credential, |account| {
+        if let Some(cluster) = &self.cluster {
+            self.fill(cluster, &channel).await?;
+        }
+        let caught = self.as_account(credential, |account| {
             name.check_readable_by(account)?;
             let too_many = |limit: usize, whose: &str| {
                 Err(Error::out_of_range(
@@ -155,11 +212,39 @@ impl Hub {
                 return too_many(limits.per_socket, "a socket");
             }
             let joined = self.channels.totals.joined.get(&account.id).map_or(0, |count| *count);
-            if joined >= limits.per_account && !channel.has_member(account.id) {
+            if joined >= limits.per_account && channel.member(account.id).is_none() {
                 return too_many(limits.per_account, "an account");
             }
             Ok(channel.subscribe(socket, account, since, self.clock.now()))
-        })
+        })?;
+        if let Some(cluster) = &self.cluster {
+            self.settle_members(cluster).await;
+        }
+        Ok(caught)
+    }
+
+    pub async fn history(&self, name: &ChannelName, before: u64, limit: usize) -> Result<Page> {
+        let Some(cluster) = &self.cluster else {
+            return Ok(self
+                .channels
+                .get(name)
+                .map(|channel| channel.history_before(before, limit))
+                .unwrap_or_default());
+        };
+        let channel = self.open_channel(name)?;
+        self.fill(cluster, &channel).await.map(|()| channel.history_before(before, limit))
+    }
+
+    /// Some of a channel's members, and how many there are.
+    pub async fn members(&self, name: &ChannelName) -> Result<(Vec<Member>, usize)> {
+        match &self.cluster {
+            Some(cluster) => self.members_in_cluster(cluster, name).await,
+            None => Ok(self
+                .channels
+                .get(name)
+                .map(|channel| channel.members(MAX_ANNOUNCED_MEMBERS))
+                .unwrap_or_default()),
+        }
     }
 
     pub fn unsubscribe(&self, name: &ChannelName, credential: &Credential, socket: &Socket) {

@@ -1,23 +1,19 @@
 //! The one way to change an account or its sessions: decide on a snapshot, commit to the
 //! store, then update memory and tell the sockets.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use tokio::sync::OwnedMutexGuard;
 
-use super::{
-    Bearer, Credential, Edit, Hub, LiveAccount, Origin, Socket,
-    events::SessionCreated,
-    live::{LiveSession, State},
-};
+use super::{Bearer, Credential, Edit, Hub, LiveAccount, Origin, Socket, live::State};
 use crate::{
     error::{Error, Result},
     model::{Account, AccountId, ActivityKind, Device, EndReason, Session},
     store::{StoreError, StoreResult},
 };
 
-/// A commit is stale only after a failed write whose outcome was unknown.
-const MAX_ATTEMPTS: usize = 3;
+/// A commit is stale when another node got in first, or after a write whose outcome was unknown.
+const MAX_ATTEMPTS: u64 = 20;
 
 impl Hub {
     /// Runs `decide` on the account as it stands, and makes its change durable. Changes to
@@ -28,10 +24,10 @@ impl Hub {
         origin: Origin,
         mut decide: impl FnMut(&mut Edit) -> Result<T>,
     ) -> Result<T> {
-        let live = self.account(id).await?;
+        let live = if self.cluster.is_some() { self.accounts.slot(id) } else { self.account(id).await? };
         for attempt in 0..MAX_ATTEMPTS {
             let gate = live.gate.clone().lock_owned().await;
-            if attempt > 0 {
+            if attempt > 0 || self.cluster.is_some() {
                 self.reload(&live).await?;
             }
             let mut edit = Edit::of(self, &live, origin.clone())?;
@@ -40,7 +36,10 @@ impl Hub {
                 return decided;
             }
             match self.commit(live.clone(), gate, edit).await {
-                Err(StoreError::Stale) => {}
+                // At random, so that two nodes do not keep meeting.
+                Err(StoreError::Stale) => {
+                    tokio::time::sleep(Duration::from_millis(rand::random_range(0..=2 * attempt))).await
+                }
                 outcome => return outcome.map_err(Error::from).and(decided),
             }
         }
@@ -77,13 +76,18 @@ impl Hub {
         }
         let hub = self.clone();
         let task = self.tasks.spawn(async move {
-            let _gate = gate;
+            let revision = edit.account.revision;
             let outcome = hub.store.commit(edit.to_commit()).await;
             match &outcome {
                 Ok(()) => hub.apply(&live, edit),
                 // If this fails too, the next edit finds its revision stale and reloads then.
                 Err(StoreError::Uncertain(_)) => drop(hub.reload(&live).await),
                 Err(_) => {}
+            }
+            drop(gate);
+            // No other node has a new account in memory.
+            if let Some(cluster) = hub.cluster.as_ref().filter(|_| outcome.is_ok() && revision > 1) {
+                cluster.bus.account_changed(live.id, revision).await;
             }
             outcome
         });
@@ -118,16 +122,15 @@ impl Hub {
         record: Session,
         origin: Option<(&Arc<Socket>, Bearer)>,
     ) {
-        self.accounts.remember(live.id, &record);
-        let Some(session) = state.sessions.iter_mut().find(|session| session.record.id == record.id) else {
-            state.broadcast(&SessionCreated::frame(&record), "account.getSessions", self.clock.now());
-            let mut session = LiveSession::new(record, self.settings.lifetimes());
+        let Some(index) = state.sessions.iter().position(|session| session.record.id == record.id) else {
+            let session = self.add_session(live.id, state, record);
             if let Some((socket, token)) = origin {
                 session.attach(socket, Credential::new(live, &session.record, token));
             }
-            state.sessions.reserve_exact(1);
-            return state.sessions.push(session);
+            return;
         };
+        self.accounts.remember(live.id, &record);
+        let session = &mut state.sessions[index];
         let before = session.record.clone();
         session.set_record(record);
         if before.token_hash != session.record.token_hash {

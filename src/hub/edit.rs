@@ -151,7 +151,7 @@ impl Edit {
             deletes_account: self.deletes_account,
             may_remove_last_admin: self.may_remove_last_admin,
             put_sessions: self.written_sessions().cloned().collect(),
-            ended_sessions: self.ended.iter().map(|(id, _)| *id).collect(),
+            ended_sessions: self.ended.clone(),
             activity: self.activity.clone(),
             effects: self.effects.clone(),
             time: self.now,

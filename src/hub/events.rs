@@ -181,7 +181,8 @@ impl EventData for ChannelLeft {
 pub struct ChannelUnsubscribed {
     /// The channel.
     pub channel: String,
-    /// `revoked`, or `tokenExpired`, after which a fresh token may subscribe again.
+    /// `revoked`; `tokenExpired`, after which a fresh token may subscribe again; or `interrupted`, when
+    /// a cluster has lost messages, and the socket should subscribe again at once.
     pub reason: String,
 }
 

@@ -8,7 +8,9 @@ use std::{collections::HashMap, time::Duration};
 
 use parking_lot::Mutex;
 
+use super::Hub;
 use crate::{
+    bus::Budget,
     error::{Error, Result},
     model::{AccountId, Digest, Network},
 };
@@ -16,16 +18,9 @@ use crate::{
 /// Each key costs its maker a password hash, so a default hub never gets near this.
 const MAX_KEYS: usize = 200_000;
 
-/// `burst` failures at once, then one per `interval`.
-#[derive(Clone, Copy)]
-struct Allowance {
-    burst: u32,
-    interval: Duration,
-}
-
 /// Slower than [`PER_ACCOUNT`], so that one address alone never empties a shared budget.
-const PER_ADDRESS: Allowance = Allowance { burst: 5, interval: Duration::from_secs(180) };
-const PER_ACCOUNT: Allowance = Allowance { burst: 20, interval: Duration::from_secs(120) };
+const PER_ADDRESS: Budget = Budget { burst: 5, interval: Duration::from_secs(180) };
+const PER_ACCOUNT: Budget = Budget { burst: 20, interval: Duration::from_secs(120) };
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Target {
@@ -35,7 +30,7 @@ pub(crate) enum Target {
     Name(Digest),
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Guesser {
     Stranger,
     KnownNetwork,
@@ -56,8 +51,17 @@ enum Key {
     Account(Target, Guesser),
 }
 
+impl Key {
+    fn shared_name(&self) -> String {
+        match self {
+            Self::Address(_, network) => network.to_string(),
+            Self::Account(_, guesser) => format!("{guesser:?}"),
+        }
+    }
+}
+
 impl Guess {
-    fn budgets(self) -> impl Iterator<Item = (Key, Allowance)> {
+    fn budgets(self) -> impl Iterator<Item = (Key, Budget)> {
         let address = self.network.map(|network| (Key::Address(self.target, network), PER_ADDRESS));
         address.into_iter().chain([(Key::Account(self.target, self.guesser), PER_ACCOUNT)])
     }
@@ -66,60 +70,94 @@ impl Guess {
 /// For each budget, the uptime at which its failures will have been forgotten.
 type Debts = HashMap<Key, Duration>;
 
-#[derive(Default)]
-pub(crate) struct Guesses(Mutex<Debts>);
+pub(crate) struct Guesses {
+    name: &'static str,
+    debts: Mutex<Debts>,
+}
 
-impl Guesses {
-    /// Refuses early, to save the hash.
-    pub fn check(&self, guess: Guess, now: Duration) -> Result<()> {
-        check(&self.0.lock(), guess, now)
+impl Hub {
+    /// With no outcome, refuses early to save the hash. With one, checks again before it may be revealed,
+    /// so that guesses made side by side learn no more than guesses made in turn.
+    pub async fn weigh_guess(&self, table: &Guesses, guess: Guess, was_right: Option<bool>) -> Result<()> {
+        let is_spent = was_right == Some(false);
+        if let Some(cluster) = &self.cluster {
+            let budgets: Vec<_> = guess.budgets().map(|(key, budget)| (key.shared_name(), budget)).collect();
+            if let Ok(verdict) =
+                cluster.bus.charge(&table.shared_name(guess.target), &budgets, is_spent).await
+            {
+                return verdict.map_err(too_many_wrong);
+            }
+        }
+        table.charge(guess, is_spent, self.clock.uptime())
     }
 
-    /// Checks again before the result may be revealed, so that guesses made side by side
-    /// learn no more than guesses made in turn.
-    pub fn settle(&self, guess: Guess, was_right: bool, now: Duration) -> Result<()> {
-        let mut debts = self.0.lock();
+    pub async fn forgive_guesses(&self, targets: &[Target]) {
+        for table in [&self.guesses, &self.key_guesses] {
+            table.forgive(targets);
+            for (cluster, target) in self.cluster.iter().cycle().zip(targets) {
+                cluster.bus.forgive(&table.shared_name(*target)).await;
+            }
+        }
+    }
+}
+
+impl Guesses {
+    pub fn new(name: &'static str) -> Self {
+        Self { name, debts: Mutex::default() }
+    }
+
+    fn shared_name(&self, target: Target) -> String {
+        match target {
+            Target::Account(id) => format!("{}:{id}", self.name),
+            Target::Name(digest) => format!("{}:{}", self.name, hex::encode(digest.0)),
+        }
+    }
+
+    fn charge(&self, guess: Guess, is_spent: bool, now: Duration) -> Result<()> {
+        let mut debts = self.debts.lock();
         check(&debts, guess, now)?;
-        if was_right {
+        if !is_spent {
             return Ok(());
         }
         if debts.len() >= MAX_KEYS {
             forget_smallest(&mut debts);
         }
-        for (key, allowance) in guess.budgets() {
+        for (key, budget) in guess.budgets() {
             let debt = debts.entry(key).or_default();
-            *debt = now.max(*debt) + allowance.interval;
+            *debt = now.max(*debt) + budget.interval;
         }
         Ok(())
     }
 
-    pub fn forgive(&self, targets: &[Target]) {
-        self.0
+    fn forgive(&self, targets: &[Target]) {
+        self.debts
             .lock()
             .retain(|(Key::Address(target, _) | Key::Account(target, _)), _| !targets.contains(target));
     }
 
     pub fn sweep(&self, now: Duration) {
-        let mut debts = self.0.lock();
+        let mut debts = self.debts.lock();
         debts.retain(|_, until| *until > now);
         debts.shrink_to_fit();
     }
 
     pub fn len(&self) -> usize {
-        self.0.lock().len()
+        self.debts.lock().len()
     }
 }
 
 fn check(debts: &Debts, guess: Guess, now: Duration) -> Result<()> {
-    let waits = guess.budgets().filter_map(|(key, allowance)| {
-        debts.get(&key)?.checked_sub(now + allowance.interval * (allowance.burst - 1))
-    });
+    let waits = guess
+        .budgets()
+        .filter_map(|(key, budget)| debts.get(&key)?.checked_sub(now + budget.interval * (budget.burst - 1)));
     match waits.max() {
-        Some(wait) if !wait.is_zero() => {
-            Err(Error::too_many(wait, "Too many wrong passwords. Wait before trying again."))
-        }
+        Some(wait) if !wait.is_zero() => Err(too_many_wrong(wait)),
         _ => Ok(()),
     }
+}
+
+fn too_many_wrong(wait: Duration) -> Error {
+    Error::too_many(wait, "Too many wrong passwords. Wait before trying again.")
 }
 
 /// Keeps the heavier half, so that flooding the table does not clear an account under attack.

@@ -29,6 +29,10 @@ pub(super) struct History {
 }
 
 impl History {
+    pub fn starting_after(offset: u64) -> Self {
+        Self { latest: offset, ..Self::default() }
+    }
+
     pub fn latest(&self) -> u64 {
         self.latest
     }

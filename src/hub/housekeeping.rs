@@ -19,6 +19,8 @@ const SAVE_LAST_USED_EVERY: Duration = Duration::from_secs(60);
 const SAVE_SILENT_USE_EVERY: Duration = Duration::from_secs(3600);
 const SWEEP_LIMITERS_EVERY: Duration = Duration::from_secs(5);
 const SWEEP_CHANNELS_EVERY: Duration = Duration::from_secs(30);
+const READ_JOURNAL_EVERY: Duration = Duration::from_secs(1);
+const TRIM_JOURNAL_EVERY: Duration = Duration::from_secs(300);
 const SWEEP_STORE_EVERY: Duration = Duration::from_secs(3600);
 
 impl Hub {
@@ -38,6 +40,10 @@ impl Hub {
             hub.key_guesses.sweep(hub.clock.uptime());
         });
         self.every(SWEEP_STORE_EVERY, stop, Self::sweep_store);
+        if self.cluster.is_some() {
+            self.every(READ_JOURNAL_EVERY, stop, |hub| async move { hub.follow_journal().await });
+            self.every(TRIM_JOURNAL_EVERY, stop, |hub| async move { hub.trim_journal().await });
+        }
     }
 
     fn every<F>(self: &Arc<Self>, period: Duration, stop: &CancellationToken, work: fn(Arc<Self>) -> F)

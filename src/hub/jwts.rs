@@ -25,7 +25,7 @@ pub(crate) struct Possession<'a> {
 
 impl Hub {
     /// Returns the ring as it is stored. The first call makes the first key.
-    pub async fn load_key_ring(&self) -> Result<String> {
+    pub(super) async fn load_key_ring(&self) -> Result<String> {
         let stored = match self.store.fact(FACT).await? {
             Some(stored) => stored,
             None => {
@@ -54,6 +54,7 @@ impl Hub {
             },
         )?;
         self.store.replace_fact(FACT, stored, serde_json::to_string(&ring).map_err(Error::internal)?).await?;
+        self.tell_of_facts().await;
         self.load_key_ring().await.map(|_| id)
     }
 
@@ -69,9 +70,18 @@ impl Hub {
         self.key_ring().sign(self.keys()?, claims)
     }
 
-    pub fn read_jwt(&self, token: &str) -> Result<Jwt> {
-        let (claims, expiry_time) =
-            self.key_ring().verify(self.keys()?, token).ok_or(ErrorKind::TOKEN_INVALID)?;
+    pub async fn read_jwt(&self, token: &str) -> Result<Jwt> {
+        let mut verified = self.key_ring().verify(self.keys()?, token);
+        // Another node may have begun to sign with a new key a moment ago.
+        if verified.is_none()
+            && self.cluster.is_some()
+            && let Some(stored) = self.store.fact(FACT).await?
+        {
+            verified = serde_json::from_str::<KeyRing>(&stored)
+                .map_err(Error::internal)?
+                .verify(self.keys()?, token);
+        }
+        let (claims, expiry_time) = verified.ok_or(ErrorKind::TOKEN_INVALID)?;
         let (issuer, audience) = self.settings.issuer_and_audience();
         if claims.iss != issuer || claims.aud != audience {
             return Err(ErrorKind::TOKEN_INVALID.into());

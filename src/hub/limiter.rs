@@ -11,6 +11,7 @@ use governor::{Quota, RateLimiter, middleware::NoOpMiddleware, state::keyed::Das
 
 use crate::{
     Clock,
+    bus::Budget,
     error::{Error, Result},
 };
 
@@ -30,6 +31,8 @@ impl governor::clock::Clock for GovernorClock {
 
 pub(crate) struct Limiter {
     limiter: RateLimiter<u64, DashMapStateStore<u64>, GovernorClock, NoOpMiddleware<Duration>>,
+    pub(super) name: &'static str,
+    pub(super) budget: Budget,
     refusal: &'static str,
     is_full: AtomicBool,
     hasher: RandomState,
@@ -37,11 +40,19 @@ pub(crate) struct Limiter {
 
 impl Limiter {
     /// A burst of `count`, refilled over `period`.
-    pub fn new(count: usize, period: Duration, refusal: &'static str, clock: &Clock) -> Self {
+    pub fn new(
+        name: &'static str,
+        count: usize,
+        period: Duration,
+        refusal: &'static str,
+        clock: &Clock,
+    ) -> Self {
         let count = u32::try_from(count).ok().and_then(NonZeroU32::new).unwrap_or(NonZeroU32::MAX);
         let quota = Quota::with_period(period / count.get()).unwrap_or(Quota::per_second(count));
         Self {
             limiter: RateLimiter::dashmap_with_clock(quota.allow_burst(count), GovernorClock(clock.clone())),
+            name,
+            budget: Budget { burst: count.get(), interval: period / count.get() },
             refusal,
             is_full: AtomicBool::new(false),
             hasher: RandomState::new(),
@@ -51,9 +62,13 @@ impl Limiter {
     pub fn admit(&self, key: impl Hash) -> Result<()> {
         let key = self.hasher.hash_one(key);
         let key = if self.is_full.load(Relaxed) { key % SHARED_KEYS } else { key };
-        self.limiter.check_key(&key).map_err(|refusal| {
-            Error::too_many(refusal.wait_time_from(self.limiter.clock().0.uptime()), self.refusal)
-        })
+        self.limiter
+            .check_key(&key)
+            .map_err(|refusal| self.refuse(refusal.wait_time_from(self.limiter.clock().0.uptime())))
+    }
+
+    pub(super) fn refuse(&self, wait: Duration) -> Error {
+        Error::too_many(wait, self.refusal)
     }
 
     pub fn sweep(&self) {

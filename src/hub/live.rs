@@ -13,7 +13,7 @@ use parking_lot::{Mutex, MutexGuard};
 use super::{Credential, Frame, Socket, events::SessionEnded, throttle::Throttle};
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{Account, AccountId, Digest, EndReason, Lifetimes, Session, SessionId, Timestamp},
+    model::{Account, AccountId, ChannelName, Digest, EndReason, Lifetimes, Session, SessionId, Timestamp},
 };
 
 pub(crate) struct LiveAccount {
@@ -28,6 +28,7 @@ pub(crate) struct LiveAccount {
 #[derive(Default)]
 pub(super) struct State {
     pub is_loaded: bool,
+    pub loaded_time: Timestamp,
     /// Absent once the account is deleted.
     pub record: Option<Arc<Account>>,
     pub sessions: Vec<LiveSession>,
@@ -122,6 +123,11 @@ fn dismiss(sockets: Vec<Arc<Socket>>, reason: EndReason, origin: Option<&Arc<Soc
 }
 
 impl State {
+    /// One that is being loaded may have been read before that revision.
+    pub fn is_behind(&self, revision: u64) -> bool {
+        !self.is_loaded || self.record.as_ref().is_some_and(|record| record.revision < revision)
+    }
+
     pub fn find(
         &mut self,
         token_hash: Digest,
@@ -186,6 +192,13 @@ impl LiveAccount {
 
     pub(super) fn is_online(&self) -> bool {
         self.lock().sockets().next().is_some()
+    }
+
+    pub(super) fn interrupt(&self, socket: &Socket, channel: &ChannelName) {
+        let _state = self.lock();
+        if socket.binding().is_some_and(|bound| bound.account.id == self.id) {
+            socket.withdraw(self.id, "interrupted", |name| name == channel);
+        }
     }
 
     pub(super) fn withdraw_if_expired(&self, socket: &Socket) {

@@ -7,6 +7,7 @@ mod authenticate;
 mod binding;
 mod channel;
 mod channels;
+mod cluster;
 mod commit;
 mod credential;
 mod edit;
@@ -23,6 +24,7 @@ mod rates;
 mod socket;
 mod sockets;
 mod throttle;
+mod totals;
 mod webhooks;
 
 use std::sync::{
@@ -43,7 +45,7 @@ use self::{
 pub(crate) use self::{
     api_keys::{API_KEY_PREFIX, ApiKey},
     authenticate::Caller,
-    channel::MAX_ANNOUNCED_MEMBERS,
+    cluster::Cluster,
     credential::{Bearer, Credential},
     edit::{Edit, Origin},
     guesses::{Guess, Guesser, Target},
@@ -66,6 +68,8 @@ pub(crate) struct Hub {
     pub settings: Settings,
     pub clock: Clock,
     pub store: Box<dyn Store>,
+    /// Absent on a single hub.
+    pub cluster: Option<Cluster>,
     pub hasher: Hasher,
     pub sockets: Sockets,
     pub channels: Channels,
@@ -117,12 +121,17 @@ pub struct Stats {
 }
 
 impl Hub {
-    pub fn new(settings: Settings, clock: Clock, store: Box<dyn Store>) -> Result<Self, SetupError> {
+    pub fn new(
+        settings: Settings,
+        clock: Clock,
+        store: Box<dyn Store>,
+        cluster: Option<Cluster>,
+    ) -> Result<Self, SetupError> {
         Ok(Self {
             hasher: Hasher::start(&settings.passwords)?,
             sockets: Sockets::new(&settings, clock.clone()),
-            guesses: Guesses::default(),
-            key_guesses: Guesses::default(),
+            guesses: Guesses::new("password"),
+            key_guesses: Guesses::new("key"),
             rates: Rates::new(&settings, &clock),
             tasks: TaskTracker::new(),
             parcel_posted: Default::default(),
@@ -130,7 +139,7 @@ impl Hub {
             metrics: settings.metrics.listen.map(|_| Metrics::default()),
             readiness: Default::default(),
             audit_count: AtomicU64::new(u64::from(rand::random::<u32>()) << 32),
-            channels: Channels::default(),
+            channels: Channels::new(cluster.is_some()),
             api_keys: RwLock::default(),
             fact_gate: Default::default(),
             announced: Default::default(),
@@ -140,11 +149,26 @@ impl Hub {
             settings,
             clock,
             store,
+            cluster,
         })
     }
 
     pub fn keys(&self) -> Result<&Keys> {
         self.keys.get().ok_or_else(|| Error::unavailable("The hub's secret key is not loaded."))
+    }
+
+    /// Reads the signing keys and the API keys.
+    pub async fn load_facts(&self) -> Result<()> {
+        // Or an older reading could be installed after a newer.
+        let _turn = self.fact_gate.lock().await;
+        self.load_key_ring().await?;
+        self.load_api_keys().await
+    }
+
+    async fn tell_of_facts(&self) {
+        if let Some(cluster) = &self.cluster {
+            cluster.bus.facts_changed().await;
+        }
     }
 
     /// Makes effects durable that go with no change to an account.
@@ -155,8 +179,8 @@ impl Hub {
     }
 
     /// The count starts at random, so that two hubs' ids do not meet.
-    pub fn next_audit_id(&self) -> AuditId {
-        AuditId::new(self.clock.now(), self.audit_count.fetch_add(1, Relaxed))
+    pub fn next_audit_id(&self, is_routine: bool) -> AuditId {
+        AuditId::new(self.clock.now(), self.audit_count.fetch_add(2, Relaxed) | u64::from(is_routine))
     }
 
     pub async fn is_ready(&self) -> bool {
@@ -164,7 +188,7 @@ impl Hub {
         match *last {
             Some((time, was_ready)) if self.clock.uptime() < time + Duration::from_millis(250) => was_ready,
             _ => {
-                let is_ready = self.store.check().await.is_ok();
+                let is_ready = self.store.check().await.is_ok() && self.confirm().await.is_ok();
                 last.insert((self.clock.uptime(), is_ready)).1
             }
         }

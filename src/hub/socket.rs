@@ -113,7 +113,7 @@ impl Socket {
         }
     }
 
-    /// For a request that has nothing left to wait for.
+    /// For a request that is about to be answered.
     pub(super) fn hold_events_until_reply(&self) {
         self.state.lock().after_reply.get_or_insert_default();
     }

@@ -7,6 +7,7 @@ use serde_json::json;
 
 use super::{Hub, events::Identity};
 use crate::{
+    bus::Presence,
     error::{Error, ErrorKind},
     model::{Account, AccountId, Parcel, Queue, Sealable, Spend, Timestamp},
     store::{Effects, Outgoing},
@@ -14,6 +15,7 @@ use crate::{
 
 const ACCOUNT_NEWS_LIFETIME: Duration = Duration::from_secs(3 * 86_400);
 const PRESENCE_NEWS_LIFETIME: Duration = Duration::from_secs(3600);
+const MILLISECOND: Duration = Duration::from_millis(1);
 
 /// A webhook's body.
 #[derive(Serialize, Deserialize)]
@@ -23,11 +25,17 @@ impl Sealable for News {
     const PURPOSE: &'static str = "webhook";
 }
 
-/// The accounts that the backend was last told are online.
+/// The accounts that this hub last reported as online.
 #[derive(Default)]
 pub(super) struct Announced {
     online: HashMap<AccountId, Identity>,
     last_time: Timestamp,
+}
+
+struct Change {
+    account: AccountId,
+    identity: Identity,
+    is_online: bool,
 }
 
 impl Hub {
@@ -40,13 +48,8 @@ impl Hub {
         let expiry_time = time + if is_presence { PRESENCE_NEWS_LIFETIME } else { ACCOUNT_NEWS_LIFETIME };
         let budget = is_presence.then(|| {
             let refusal = Error::new(ErrorKind::TOO_MANY_REQUESTS, "`backend.presence_per_hour` is used up.");
-            Spend::new(
-                "presence webhooks",
-                "",
-                self.settings.backend.presence_per_hour as u32,
-                expiry_time,
-                refusal,
-            )
+            let limit = self.settings.backend.presence_per_hour as u32;
+            Spend::new("presence webhooks", "", limit, expiry_time, refusal)
         });
         let parcel = Parcel::new(queue, contents, self.clock.now(), expiry_time);
         Some(Outgoing { parcel, budgets: Vec::new(), quiet_budgets: budget.into_iter().collect() })
@@ -59,33 +62,97 @@ impl Hub {
     /// Looks at the accounts whose sockets have changed since the last call. Going by where
     /// they now stand, a socket that only changes hands makes no news.
     pub async fn announce_presence(self: Arc<Self>) {
-        let mut announced = self.announced.lock().await;
-        // Distinct times let a backend put retried webhooks in order.
-        let came = self.clock.now().max(announced.last_time + Duration::from_millis(1));
-        let went = came + Duration::from_millis(1);
-        let mut outgoing = Vec::new();
-        for (account, was_bound) in self.sockets.take_presence_changes() {
-            announced.last_time = went;
-            let identity = account.record().map(|record| Identity::of(&record));
+        // One at a time, and the rest do not queue behind a slow one.
+        let Ok(mut announced) = self.announced.try_lock() else { return };
+        self.announce_changes(&mut announced).await;
+    }
+
+    /// For the end of a drain.
+    pub async fn announce_last_presence(&self) {
+        self.announce_changes(&mut *self.announced.lock().await).await;
+    }
+
+    async fn announce_changes(&self, announced: &mut Announced) {
+        // Only Redis knows who is online elsewhere, so the changes wait for it.
+        if self.cluster.as_ref().is_some_and(|cluster| !cluster.has_redis()) {
+            return;
+        }
+        let mut changes = Vec::new();
+        for (live, was_bound) in self.sockets.take_presence_changes() {
+            let (account, current) = (live.id, live.record().map(|record| Identity::of(&record)));
             if let Some(identity) =
-                identity.clone().filter(|_| was_bound && !announced.online.contains_key(&account.id))
+                current.clone().filter(|_| was_bound && !announced.online.contains_key(&account))
             {
-                outgoing.extend(self.news("account.online", &identity, came, Queue::Presence));
-                announced.online.insert(account.id, identity);
+                announced.online.insert(account, identity.clone());
+                changes.push(Change { account, identity, is_online: true });
             }
-            if !account.is_online()
-                && let Some(last_known) = announced.online.remove(&account.id)
+            if !live.is_online()
+                && let Some(last_known) = announced.online.remove(&account)
             {
-                outgoing.extend(self.news(
-                    "account.offline",
-                    &identity.unwrap_or(last_known),
-                    went,
-                    Queue::Presence,
-                ));
+                changes.push(Change { account, identity: current.unwrap_or(last_known), is_online: false });
             }
         }
-        for chunk in outgoing.chunks(256) {
-            if self.post(Effects { outgoing: chunk.into(), ..Effects::default() }).await.is_err() {
+        self.post_presence(announced, self.that_hold_everywhere(changes).await).await;
+    }
+
+    /// For a new link to Redis, which may have lost them.
+    pub(super) async fn announce_all_online(&self) {
+        let mut announced = self.announced.lock().await;
+        let online = announced.online.iter().map(|(id, identity)| Change {
+            account: *id,
+            identity: identity.clone(),
+            is_online: true,
+        });
+        let changes = self.that_hold_everywhere(online.collect()).await;
+        self.post_presence(&mut announced, changes).await;
+    }
+
+    /// For the users of a node that has died.
+    pub(super) async fn announce_reaped(&self, offline: Vec<Identity>) {
+        self.post_presence(
+            &mut *self.announced.lock().await,
+            offline.into_iter().map(|identity| (identity, false)).collect(),
+        )
+        .await;
+    }
+
+    /// If Redis fails here, the next link announces who is online, and reaping does the rest.
+    async fn that_hold_everywhere(&self, changes: Vec<Change>) -> Vec<(Identity, bool)> {
+        let describe = |change: &Change| Presence {
+            channel: None,
+            account: change.account,
+            member: serde_json::to_string(&change.identity).ok().filter(|_| change.is_online),
+        };
+        let are_news = match &self.cluster {
+            Some(cluster) => {
+                cluster
+                    .bus
+                    .set_members(&changes.iter().map(describe).collect::<Vec<_>>())
+                    .await
+                    .unwrap_or_default()
+                    .1
+            }
+            None => vec![true; changes.len()],
+        };
+        changes
+            .into_iter()
+            .zip(are_news)
+            .filter(|(_, is_news)| *is_news)
+            .map(|(change, _)| (change.identity, change.is_online))
+            .collect()
+    }
+
+    async fn post_presence(&self, announced: &mut Announced, changes: Vec<(Identity, bool)>) {
+        // Distinct times let a backend put retried webhooks in order.
+        let came = self.clock.now().max(announced.last_time + MILLISECOND);
+        let news = |(identity, is_online): &(Identity, bool)| match is_online {
+            true => self.news("account.online", identity, came, Queue::Presence),
+            false => self.news("account.offline", identity, came + MILLISECOND, Queue::Presence),
+        };
+        for chunk in changes.chunks(256) {
+            announced.last_time = came + MILLISECOND;
+            let outgoing = chunk.iter().filter_map(news).collect();
+            if self.post(Effects { outgoing, ..Effects::default() }).await.is_err() {
                 tracing::warn!(
                     count = chunk.len(),
                     "presence webhooks were lost, since the store cannot write"

@@ -115,6 +115,7 @@ async fn create_user(call: Call, params: CreateUser) -> Result<ProvisionedUser> 
     let username = Username::parse(&params.username)?;
     let email =
         params.email.map(|email| Address::parse(DeliveryMethod::Email, "email", &email)).transpose()?;
+    administering::check_key_may_give(&call, params.role.unwrap_or_default())?;
     administering::confirm(&call, params.own_password.as_ref()).await?;
     let (record, password) = given_or_generated(&call.hub, params.new_password.as_ref(), &username).await?;
     let mut account = Account::new(username, record, call.hub.clock.now());
@@ -158,7 +159,7 @@ async fn set_password(call: Call, params: SetPassword) -> Result<ProvisionedUser
         Ok(User::of(&edit.account))
     });
     let user = setting.await?;
-    passwords::forgive_guesses(&call.hub, &account);
+    passwords::forgive_guesses(&call.hub, &account).await;
     Ok(ProvisionedUser { user, password })
 }
 
@@ -273,22 +274,22 @@ pub struct EndUserSessions {
 }
 
 impl Method for EndUserSessions {
-    const SPEC: Spec = Spec::new("admin.endSessions", Access::Admin).errors(&[ErrorKind::NOT_FOUND]);
+    const SPEC: Spec = Spec::new("admin.endSessions", Access::Admin)
+        .errors(&[ErrorKind::NOT_FOUND, ErrorKind::SESSION_TOO_NEW]);
     type Output = SessionCount;
 }
 
 async fn end_sessions(call: Call, params: EndUserSessions) -> Result<SessionCount> {
+    let account = find(&call.hub, &params.account).await?;
+    administering::check_may_reach(&call, &account)?;
     let wanted = params.id.as_deref().map(SessionId::parse);
-    let ending = administering::edit::<EndUserSessions, _>(
-        &call,
-        find(&call.hub, &params.account).await?.id,
-        "",
-        |edit| match edit
+    let ending = administering::edit::<EndUserSessions, _>(&call, account.id, "", |edit| {
+        match edit
             .end_sessions(EndReason::Terminated, |session| wanted.is_none_or(|id| id == Some(session.id)))
         {
             0 if wanted.is_some() => Err(Error::not_found("session")),
             sessions => Ok(SessionCount { sessions }),
-        },
-    );
+        }
+    });
     ending.await
 }

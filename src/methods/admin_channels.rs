@@ -50,7 +50,7 @@ async fn publish(call: Call, params: PublishAsApp) -> Result<Published> {
     if call.caller.is_some() {
         administering::audit::<PublishAsApp>(&call, name.as_str()).await?;
     }
-    let offset = call.hub.publish(&name, None, params.data, check_key(params.key.as_deref())?)?;
+    let offset = call.hub.publish(&name, None, params.data, check_key(params.key.as_deref())?).await?;
     Ok(Published { offset })
 }
 

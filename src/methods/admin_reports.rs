@@ -59,8 +59,9 @@ impl User {
     }
 
     fn matches(&self, lower: &str) -> bool {
-        let texts = [Some(&self.id), Some(&self.username), self.email.as_ref(), self.phone.as_ref()];
-        texts.into_iter().flatten().any(|text| text.to_lowercase().contains(lower))
+        let texts = [Some(&self.username), self.email.as_ref(), self.phone.as_ref()];
+        self.id.eq_ignore_ascii_case(lower)
+            || texts.into_iter().flatten().any(|text| text.to_lowercase().contains(lower))
     }
 }
 
@@ -73,7 +74,7 @@ pub(super) fn parse_after(after: Option<String>) -> Result<Option<AccountId>> {
 /// Lists or searches accounts, oldest first. A search's page may be short, or empty, before the end.
 #[apply(params)]
 pub struct GetUsers {
-    /// Only accounts whose id, username or address holds this, in any letter case.
+    /// Only accounts whose username or address holds this, or whose id it is, in any letter case.
     #[new(default)]
     pub search: Option<String>,
     /// How many to return; 100 by default.

@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use super::guard::{Guarded, require_old_session};
+use super::{
+    admin::SetRole,
+    guard::{Guarded, require_old_session},
+};
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::{Edit, Hub},
@@ -10,6 +13,9 @@ use crate::{
     rpc::{Call, Method},
     store::Effects,
 };
+
+/// These come in bulk, so they have a cap of their own, and cannot push the rest out of the log.
+const ROUTINE: [&str; 4] = ["admin.get", "admin.publish", "admin.grantChannel", "admin.revokeChannel"];
 
 /// By id, username or address.
 pub(super) async fn find(hub: &Hub, name: &str) -> Result<Arc<Account>> {
@@ -29,6 +35,27 @@ pub(super) async fn confirm(call: &Call, password: Option<&Secret>) -> Result<()
     Ok(())
 }
 
+/// Or a new session could turn on the admins who would stop it, and a narrow key could widen itself.
+pub(super) fn check_may_reach(call: &Call, target: &Account) -> Result<()> {
+    match &call.caller {
+        Some(caller) if target.role == Role::Admin && caller.account.id != target.id => {
+            require_old_session(call)
+        }
+        _ => check_key_may_give(call, target.role),
+    }
+}
+
+pub(super) fn check_key_may_give(call: &Call, role: Role) -> Result<()> {
+    let is_narrow = call.api_key.as_ref().is_some_and(|key| !key.covers(SetRole::SPEC.name));
+    if role == Role::Admin && is_narrow {
+        return Err(Error::new(
+            ErrorKind::FORBIDDEN,
+            "Only an API key that may call `admin.setRole` can make or change an admin.",
+        ));
+    }
+    Ok(())
+}
+
 /// The account whose credentials or role are to change, once the caller may change them.
 pub(super) async fn find_to_change(
     call: &Call,
@@ -36,18 +63,13 @@ pub(super) async fn find_to_change(
     password: Option<&Secret>,
 ) -> Result<Arc<Account>> {
     let target = find(&call.hub, name).await?;
-    if let Some(caller) = &call.caller {
-        if caller.account.id == target.id {
-            return Err(Error::new(
-                ErrorKind::FORBIDDEN,
-                "Change your own account with the `account.*` methods.",
-            ));
-        }
-        // Or a new session could make a second admin, and turn it on its own account.
-        if target.role == Role::Admin {
-            require_old_session(call)?;
-        }
+    if call.caller.as_ref().is_some_and(|caller| caller.account.id == target.id) {
+        return Err(Error::new(
+            ErrorKind::FORBIDDEN,
+            "Change your own account with the `account.*` methods.",
+        ));
     }
+    check_may_reach(call, &target)?;
     confirm(call, password).await.map(|()| target)
 }
 
@@ -61,7 +83,14 @@ pub(super) fn entry<M: Method>(call: &Call, target: String) -> Audit {
         (_, Some(key)) => format!("API key {}", key.name),
         _ => "operator".into(),
     };
-    Audit { id: call.hub.next_audit_id(), actor, ip: call.origin().ip, action: M::SPEC.name.into(), target }
+    let is_routine = ROUTINE.iter().any(|prefix| M::SPEC.name.starts_with(prefix));
+    Audit {
+        id: call.hub.next_audit_id(is_routine),
+        actor,
+        ip: call.origin().ip,
+        action: M::SPEC.name.into(),
+        target,
+    }
 }
 
 /// Changes an account, in one commit with the audit entry. `note` says more than the method's name does.

@@ -5,10 +5,7 @@ use serde_json::Value;
 use super::profile::page_size;
 use crate::{
     error::{Error, ErrorKind, Result},
-    hub::{
-        MAX_ANNOUNCED_MEMBERS,
-        events::{ChannelMessage, Member},
-    },
+    hub::events::{ChannelMessage, Member},
     model::ChannelName,
     rpc::{Access, Call, Method, Nothing, Registry, Spec},
     wire::{apply, params, wire},
@@ -84,7 +81,7 @@ async fn subscribe(call: Call, params: Subscribe) -> Result<Subscribed> {
         .socket()
         .ok_or_else(|| Error::new(ErrorKind::INVALID_REQUEST, "Subscribing takes a WebSocket."))?;
     let since = params.since.as_ref().map(|since| (&*since.epoch, since.offset));
-    let caught = call.hub.subscribe(&name, &call.caller()?.credential, socket, since)?;
+    let caught = call.hub.subscribe(&name, &call.caller()?.credential, socket, since).await?;
     let messages = caught.page.decode()?;
     Ok(Subscribed {
         epoch: caught.epoch,
@@ -147,12 +144,10 @@ async fn publish(call: Call, params: Publish) -> Result<Published> {
     // Early too, so that a refused request creates no channel.
     name.check_writable_by(&caller.account)?;
     Ok(Published {
-        offset: call.hub.publish(
-            &name,
-            Some(&caller.credential),
-            params.data,
-            check_key(params.key.as_deref())?,
-        )?,
+        offset: call
+            .hub
+            .publish(&name, Some(&caller.credential), params.data, check_key(params.key.as_deref())?)
+            .await?,
     })
 }
 
@@ -185,9 +180,11 @@ impl Method for GetHistory {
 
 async fn get_history(call: Call, params: GetHistory) -> Result<MessageList> {
     let limit = page_size(params.limit, DEFAULT_MESSAGES, MAX_MESSAGES)?;
-    let channel = call.hub.channels.get(&readable(&call, &params.channel)?);
-    let page = channel.map(|channel| channel.history_before(params.before.unwrap_or(u64::MAX), limit));
-    Ok(MessageList { messages: page.unwrap_or_default().decode()? })
+    let page = call
+        .hub
+        .history(&readable(&call, &params.channel)?, params.before.unwrap_or(u64::MAX), limit)
+        .await?;
+    Ok(MessageList { messages: page.decode()? })
 }
 
 /// Lists the accounts that are subscribed to a channel.
@@ -213,7 +210,6 @@ impl Method for GetPresence {
 }
 
 async fn get_presence(call: Call, params: GetPresence) -> Result<Presence> {
-    let channel = call.hub.channels.get(&readable(&call, &params.channel)?);
-    let (members, count) = channel.map(|channel| channel.members(MAX_ANNOUNCED_MEMBERS)).unwrap_or_default();
+    let (members, count) = call.hub.members(&readable(&call, &params.channel)?).await?;
     Ok(Presence { members, count })
 }

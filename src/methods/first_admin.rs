@@ -36,11 +36,17 @@ pub(crate) async fn create(hub: &Arc<Hub>, given: Option<&Secret>) -> Result<Opt
         Account::new(username.clone(), passwords::provisional(hub, password).await?, hub.clock.now());
     account.role = Role::Admin;
     match hub.create_account(account, Origin::default(), |_| Ok(())).await {
-        // An operator made one before the first start.
+        // An operator made one before the first start, or another node has just done so.
         Err(error) if error.is(ErrorKind::USERNAME_ALREADY_TAKEN) => generated = None,
         outcome => outcome?,
     }
-    let id = hub.store.holder(username.handle()).await?;
+    let holder = hub.account_of(Some(username.handle())).await?.and_then(|live| live.record());
+    let id = holder.filter(|account| account.role == Role::Admin).map(|account| account.id);
+    if id.is_none() {
+        tracing::warn!(
+            "the name admin belongs to an ordinary account, so no admin was made; `postern user add NAME --admin` makes one"
+        );
+    }
     hub.store.settle_fact(FACT, id.map(|id| id.to_string()).unwrap_or_default()).await?;
     Ok(generated)
 }

@@ -199,7 +199,7 @@ async fn login_with_key(call: Call, params: LoginWithKey) -> Result<NewToken> {
     let guess = passwords::login_guess(&call, Target::Name(proof.challenge.name), account.as_ref());
     let is_right =
         account.as_ref().and_then(|account| account.login_key.as_ref()).is_some_and(|key| proof.is_by(key));
-    hub.key_guesses.settle(guess, is_right, hub.clock.uptime())?;
+    hub.weigh_guess(&hub.key_guesses, guess, Some(is_right)).await?;
     if !is_right {
         account.inspect(|account| passwords::record_failure(&call, account, device));
         return Err(ErrorKind::PROOF_INVALID.into());

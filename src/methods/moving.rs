@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use futures_util::future::join_all;
+use futures_util::{StreamExt, stream};
 
 use super::{admin_reports::parse_after, administering::audit};
 use crate::{
@@ -76,7 +76,11 @@ struct Candidate {
 }
 
 fn prepare(call: &Call, user: PortableUser) -> Result<Candidate> {
-    let hash = user.password_hash.unwrap_or_else(|| NO_PASSWORD.into());
+    // Django marks an account that has no password with `!` and random text.
+    let hash = user
+        .password_hash
+        .filter(|hash| !hash.expose().starts_with('!') || hash.expose().contains('$'))
+        .unwrap_or_else(|| NO_PASSWORD.into());
     if !hash.matches(NO_PASSWORD) {
         StoredHash::check_importable(hash.expose())?;
     }
@@ -154,7 +158,11 @@ async fn import_users(call: Call, ImportUsers { users, dry_run }: ImportUsers) -
         }
     });
     let imports: Vec<_> = imports.collect();
-    Ok(ImportResults { results: join_all(imports).await.into_iter().collect::<Result<_>>()? })
+    // sled syncs once for all that are waiting, where PostgreSQL has a few connections that logins need too.
+    let at_once =
+        if call.hub.cluster.is_some() { call.hub.settings.cluster.postgres_connections } else { MAX_BATCH };
+    let results: Vec<_> = stream::iter(imports).buffered(at_once).collect().await;
+    Ok(ImportResults { results: results.into_iter().collect::<Result<_>>()? })
 }
 
 /// Gives up to 1,000 accounts with their password hashes, oldest first.

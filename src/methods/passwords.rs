@@ -55,7 +55,7 @@ pub(super) fn login_guess(call: &Call, target: Target, account: Option<&Account>
 /// The check of a signed-in caller's own password.
 pub(super) async fn prove_own(call: &Call, password: Password) -> Result<PasswordProof> {
     let account = call.caller()?.account.clone();
-    call.hub.rates.own_password_checks.admit(account.id)?;
+    call.hub.admit_rate(&call.hub.rates.own_password_checks, account.id).await?;
     let guess = Guess { guesser: Guesser::SignedIn, ..login_guess(call, Target::Account(account.id), None) };
     prove(call, call.hub.hasher.reserve()?, Some(account), guess, password, &call.session()?.device).await
 }
@@ -69,10 +69,10 @@ async fn prove(
     device: &Device,
 ) -> Result<PasswordProof> {
     let hub = &call.hub;
-    hub.guesses.check(guess, hub.clock.uptime())?;
+    hub.weigh_guess(&hub.guesses, guess, None).await?;
     let stored = account.as_ref().map(|account| account.password.hash.clone());
     let verdict = place.verify(password, stored).await?;
-    hub.guesses.settle(guess, matches!(verdict, Verdict::Right { .. }), hub.clock.uptime())?;
+    hub.weigh_guess(&hub.guesses, guess, Some(matches!(verdict, Verdict::Right { .. }))).await?;
     match (account, verdict) {
         (Some(account), Verdict::Right { rehashed }) => return Ok(PasswordProof { account, rehashed }),
         (Some(account), Verdict::Wrong) => record_failure(call, &account, device.clone()),
@@ -83,11 +83,10 @@ async fn prove(
 }
 
 /// Guesses at a password that has been replaced no longer count.
-pub(super) fn forgive_guesses(hub: &Hub, account: &Account) {
+pub(super) async fn forgive_guesses(hub: &Hub, account: &Account) {
     let names = account.handles().into_iter().map(|handle| Target::Name(Digest::of(handle.to_string())));
     let targets: Vec<_> = names.chain([Target::Account(account.id)]).collect();
-    hub.guesses.forgive(&targets);
-    hub.key_guesses.forgive(&targets);
+    hub.forgive_guesses(&targets).await;
 }
 
 /// Written behind the reply: waiting for the disk would show that the account exists.

@@ -18,9 +18,9 @@ pub(crate) fn ticket(call: &Call, is_wanted: fn(&Purpose) -> bool) -> Result<Sec
 }
 
 /// Whether an access token, expired or not, came from this line of refresh tokens.
-pub(crate) fn belong_together(hub: &Hub, access_token: &str, refresh_token: &Secret) -> Result<bool> {
+pub(crate) async fn belong_together(hub: &Hub, access_token: &str, refresh_token: &Secret) -> Result<bool> {
     let grant = RefreshToken::decode(hub.keys()?, refresh_token).map(|token| token.grant);
-    Ok(grant.is_some() && hub.read_jwt(access_token)?.claims.gid == grant)
+    Ok(grant.is_some() && hub.read_jwt(access_token).await?.claims.gid == grant)
 }
 
 /// A JWT around a ticket. It is signed with a secret key, so the published keys never verify it.

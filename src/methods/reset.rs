@@ -139,6 +139,6 @@ async fn reset_password(call: Call, params: ResetPassword) -> Result<Nothing> {
         Ok(())
     });
     resetting.await.map_err(codes::ticket_error)?;
-    passwords::forgive_guesses(hub, &account);
+    passwords::forgive_guesses(hub, &account).await;
     Ok(Nothing {})
 }

@@ -126,7 +126,7 @@ impl Method for RefreshTokens {
 
 async fn refresh_tokens(call: Call, params: RefreshTokens) -> Result<Tokens> {
     let hub = &call.hub;
-    let (holder, salt) = signer(&call)?.unzip();
+    let (holder, salt) = signer(&call).await?.unzip();
     let token = RefreshToken::decode(hub.keys()?, &params.refresh_token).ok_or(ErrorKind::TOKEN_INVALID)?;
     if holder != Some(token.grant) && params.client_id != Some(token.grant.client_id(hub.keys()?)) {
         return Err(Error::new(
@@ -145,15 +145,19 @@ async fn refresh_tokens(call: Call, params: RefreshTokens) -> Result<Tokens> {
 }
 
 /// The grant whose access token signed the request, if one did.
-fn signer(call: &Call) -> Result<Option<(GrantId, Spend)>> {
+async fn signer(call: &Call) -> Result<Option<(GrantId, Spend)>> {
     let Some((token, shown)) = call.peer.header_credentials().filter(|(_, shown)| shown.signature.is_some())
     else {
         return Ok(None);
     };
-    let unsigned = |_| {
-        Error::new(ErrorKind::PROOF_INVALID, "The request is not signed with an access token of this hub.")
+    let unsigned = |error: Error| match error.is(ErrorKind::TOKEN_INVALID) {
+        true => Error::new(
+            ErrorKind::PROOF_INVALID,
+            "The request is not signed with an access token of this hub.",
+        ),
+        false => error,
     };
-    let claims = call.hub.read_jwt(token).map_err(unsigned)?.claims;
+    let claims = call.hub.read_jwt(token).await.map_err(unsigned)?.claims;
     Ok(claims.gid.zip(call.hub.check_possession(token, &claims, shown)?))
 }
 
@@ -213,6 +217,7 @@ async fn verify_token(call: Call, params: VerifyToken) -> Result<Verified> {
         }
         outcome => outcome,
     }?;
+    call.hub.check_live(&credential).await?;
     let jwt = credential.bearer.jwt.as_ref().ok_or(ErrorKind::TOKEN_INVALID)?;
     Ok(Verified {
         claims: serde_json::to_value(&jwt.claims)

@@ -14,7 +14,7 @@ pub(crate) struct Audit {
     pub target: String,
 }
 
-/// The time and then a count, so that ids sort in order of time.
+/// The time and then a count, so that ids sort in order of time. A routine entry's count is odd.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct AuditId(#[serde(with = "hex")] pub [u8; 16]);
 

@@ -119,7 +119,8 @@ impl Device {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "camelCase")]
 pub(crate) enum EndReason {
     Logout,
     Terminated,
@@ -133,6 +134,10 @@ pub(crate) enum EndReason {
 }
 
 impl EndReason {
+    pub fn parse(text: &str) -> Option<Self> {
+        serde_json::from_value(text.into()).ok()
+    }
+
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Logout => "logout",

@@ -16,6 +16,10 @@ impl Timestamp {
         self.0
     }
 
+    pub fn from_millis(millis: u64) -> Self {
+        Self(millis)
+    }
+
     pub fn from_seconds(seconds: u64) -> Self {
         Self(seconds.saturating_mul(1000))
     }

@@ -269,7 +269,7 @@ async fn verify(http: Exchange) -> Result<Answer> {
 async fn refresh(http: Exchange) -> Result<Answer> {
     let (token, shown) = http.peer().credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
     let refresh_token = http.cookie("REFRESHTOKEN").unwrap_or_default();
-    let outcome = match pending::belong_together(http.hub(), token, &refresh_token) {
+    let outcome = match pending::belong_together(http.hub(), token, &refresh_token).await {
         Ok(true) => {
             http.call(
                 "account.refreshTokens",

@@ -19,7 +19,7 @@ impl Service {
         envelope: &Envelope<'_>,
         peer: Peer,
     ) -> Result<Call> {
-        let (rates, token) = (&self.hub.rates, envelope.token());
+        let (hub, token) = (&self.hub, envelope.token());
         let mut api_key = None;
         let caller = match (spec.access, &peer) {
             (Access::Operator | Access::Admin, Peer::Operator) => None,
@@ -30,20 +30,24 @@ impl Service {
                     token.as_deref().or_else(|| peer.header_credentials().map(|(token, _)| token));
                 match presented.filter(|token| token.starts_with(API_KEY_PREFIX)) {
                     Some(key) => {
-                        api_key = Some(self.hub.admit_api_key(key, name)?);
+                        api_key = Some(Box::pin(hub.admit_api_key(key, name)).await?);
                         None
                     }
                     None => Some(authorise(self.identify(token, envelope, &peer, true).await?, spec, name)?),
                 }
             }
             (Access::Open, _) => {
-                rates.admit_open(peer.ip())?;
+                hub.admit_address(&hub.rates.open_requests, peer.ip()).await?;
                 let identifying =
                     async { authorise(self.identify(token?, envelope, &peer, false).await?, spec, name) };
                 Box::pin(identifying).await.ok()
             }
-            (Access::Login | Access::Anonymous, _) => rates.admit_open(peer.ip()).map(|()| None)?,
-            (Access::Verifier, _) => rates.admit_verification(peer.ip()).map(|()| None)?,
+            (Access::Login | Access::Anonymous, _) => {
+                hub.admit_address(&hub.rates.open_requests, peer.ip()).await.map(|()| None)?
+            }
+            (Access::Verifier, _) => {
+                hub.admit_address(&hub.rates.verifications, peer.ip()).await.map(|()| None)?
+            }
         };
         Ok(Call { hub: self.hub.clone(), service: self.clone(), peer, caller, api_key })
     }
@@ -84,7 +88,7 @@ impl Service {
             }
             (None, _) => peer.socket().and_then(|socket| socket.binding()).ok_or(ErrorKind::TOKEN_INVALID)?,
         };
-        self.hub.admit(credential, is_throttled)
+        self.hub.admit(credential, is_throttled).await
     }
 
     async fn identify_by_headers(
@@ -94,12 +98,12 @@ impl Service {
         is_throttled: bool,
     ) -> Result<Caller> {
         if let Some(credential) = http.admitted.get() {
-            return self.hub.admit(credential.clone(), false);
+            return self.hub.admit(credential.clone(), false).await;
         }
         let (token, shown) = http.credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
         let shown = Possession { client_id: client_id.or(shown.client_id), ..shown };
         let (credential, salt) = self.hub.present_token(token, shown, None).await?;
-        let caller = self.hub.admit(credential.clone(), is_throttled)?;
+        let caller = self.hub.admit(credential.clone(), is_throttled).await?;
         // After the throttle, since it is a write.
         if let Some(salt) = salt {
             self.hub.post(Effects { spends: vec![salt], ..Effects::default() }).await?;

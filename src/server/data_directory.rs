@@ -41,9 +41,12 @@ pub(super) async fn open(settings: Settings, clock: Clock, registry: Registry) -
             return Ok(Opened::Elsewhere(lines));
         }
         prepare(&path)?;
+        if settings.is_cluster() {
+            return open_cluster(settings, clock, registry).await;
+        }
         match SledStore::open(path.join(STORE), &settings.store).await {
             Ok(store) => {
-                let hub = Arc::new(Hub::new(settings, clock, Box::new(store))?);
+                let hub = Arc::new(Hub::new(settings, clock, Box::new(store), None)?);
                 return Ok(Opened::Here(Arc::new(Service { hub, registry })));
             }
             Err(OpenError::Locked) => tokio::time::sleep(LOCK_RETRY).await,
@@ -58,6 +61,16 @@ pub(super) async fn open(settings: Settings, clock: Clock, registry: Registry) -
     Err(locked(&path))
 }
 
+/// Leaves the data directory alone.
+pub(super) async fn open_cluster(
+    settings: Settings,
+    clock: Clock,
+    registry: Registry,
+) -> Result<Opened, SetupError> {
+    let hub = Arc::new(super::cluster::open(settings, clock).await?);
+    Ok(Opened::Here(Arc::new(Service { hub, registry })))
+}
+
 pub(super) fn locked(path: &Path) -> SetupError {
     SetupError(format!(
         "The data directory {} is locked by another Postern process; stop that one, or choose another directory with --data.",
@@ -70,6 +83,13 @@ pub(super) fn unusable(path: &Path, cause: impl std::fmt::Display) -> SetupError
         "Cannot write to the data directory {} ({cause}); check its owner and free space, or choose another with --data.",
         path.display()
     ))
+}
+
+pub(super) fn store_failed(hub: &Hub, cause: impl std::fmt::Display) -> SetupError {
+    match hub.cluster {
+        Some(_) => SetupError(format!("Cannot use PostgreSQL ({cause}); check `cluster.postgres_url`.")),
+        None => unusable(&hub.settings.server.data, cause),
+    }
 }
 
 /// Creates the directory if need be, and makes it private to its owner.

@@ -1,5 +1,6 @@
 //! Puts the parts together: starts a hub, and drains it.
 
+mod cluster;
 mod data_directory;
 pub(crate) mod operator;
 mod restore;
@@ -10,7 +11,7 @@ use std::{io, net::SocketAddr, sync::Arc};
 use tokio::net::{TcpListener, TcpSocket};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use self::data_directory::{Opened, unusable};
+use self::data_directory::{Opened, store_failed, unusable};
 pub use self::operator::Operator;
 use crate::{
     Clock, Secret, Settings,
@@ -124,8 +125,7 @@ impl ServerBuilder {
         let metrics_address = metrics.as_ref().and_then(|listener| listener.local_addr().ok());
         restore::check_no_restore_is_unfinished(&hub).await?;
         secret_key::establish(&hub, self.secret_key.as_ref()).await?;
-        hub.load_key_ring().await.map_err(|error| unusable(directory, error))?;
-        hub.load_api_keys().await.map_err(|error| unusable(directory, error))?;
+        hub.load_facts().await.map_err(|error| store_failed(&hub, error))?;
         if !hub.settings.sessions.survive_restart {
             hub.store.end_all_sessions().await.map_err(|error| unusable(directory, error))?;
         }
@@ -138,6 +138,7 @@ impl ServerBuilder {
         let capacity = Capacity::new(&hub.settings.limits);
         warn_of_weak_settings(&hub.settings, capacity);
         let stop = CancellationToken::new();
+        hub.join_cluster().await;
         hub.start_housekeeping(&stop);
         courier.start(&stop);
         hub.tasks.spawn(control::serve(control, service.clone(), stop.clone()));
@@ -223,7 +224,8 @@ async fn drain(hub: Arc<Hub>, stop: CancellationToken) {
         tracing::warn!(sockets = hub.sockets.len(), "gave up waiting for clients");
         hub.sockets.close_all(Close::Dead);
     }
-    hub.clone().announce_presence().await;
+    hub.announce_last_presence().await;
+    hub.leave_cluster().await;
     hub.save_last_used().await;
     hub.store.close().await;
     tracing::info!("stopped");

@@ -16,7 +16,7 @@ use crate::{
 };
 
 /// Calls the `admin.*` methods as the data directory's owner: through the control socket
-/// if a hub is running there, or else on the store itself.
+/// if a hub is running there, or else on the store itself, which may be a cluster's.
 pub struct Operator(Opened);
 
 #[derive(Deserialize)]
@@ -29,20 +29,47 @@ enum Answer<T> {
 impl Operator {
     /// Reaches the hub whose data directory the settings name. It fails if there is none.
     pub async fn open(settings: Settings) -> Result<Self, SetupError> {
-        if !data_directory::exists(&settings) {
+        if !settings.is_cluster() && !data_directory::exists(&settings) {
+            // A cluster's node has no store there, and answers all the same.
+            if let Ok(lines) = control::connect(&settings.server.data).await {
+                return Ok(Self(Opened::Elsewhere(lines)));
+            }
             return Err(SetupError(format!(
                 "{} holds no hub's data; name the right directory with --data.",
                 settings.server.data.display()
             )));
         }
-        Self::open_or_create(settings).await
+        let operator = Self::open_or_create(settings).await?;
+        if let Opened::Here(service) = &operator.0
+            && service.hub.cluster.is_some()
+            && super::restore::is_empty(&service.hub).await?
+        {
+            return Err(SetupError(format!(
+                "{} holds no hub's data; check the `cluster` settings.",
+                service.hub.store.describe()
+            )));
+        }
+        Ok(operator)
     }
 
     /// As [`open`](Self::open), but it makes a new data directory if there is none.
     pub async fn open_or_create(settings: Settings) -> Result<Self, SetupError> {
-        let opened = data_directory::open(settings, Clock::system(), crate::methods::registry()).await?;
+        let (clock, registry) = (Clock::system(), crate::methods::registry());
+        let opened = if !settings.is_cluster() {
+            data_directory::open(settings, clock, registry).await?
+        // A hub on a directory that has a store of its own may be no node of this cluster.
+        } else if !data_directory::exists(&settings)
+            && let Ok(lines) = control::connect(&settings.server.data).await
+        {
+            Opened::Elsewhere(lines)
+        } else {
+            data_directory::open_cluster(settings, clock, registry).await?
+        };
         if let Opened::Here(service) = &opened {
             super::secret_key::load_if_established(&service.hub).await;
+            if let Some(cluster) = &service.hub.cluster {
+                cluster.connect_to_tell().await;
+            }
         }
         Ok(Self(opened))
     }
@@ -83,7 +110,10 @@ impl Operator {
             SetupError(format!("Cannot back up to {} ({cause}).", path.display()))
         };
         let first_line = backup::lines_of(path).ok().and_then(|mut lines| lines.next());
-        if first_line.is_some_and(|line| !line.is_ok_and(|line| line.starts_with(backup::HEADER_START))) {
+        let is_unreadable = File::open(path).is_err_and(|error| error.kind() != io::ErrorKind::NotFound);
+        if is_unreadable
+            || first_line.is_some_and(|line| !line.is_ok_and(|line| line.starts_with(backup::HEADER_START)))
+        {
             return Err(failed(&"something other than a backup is there; choose another name"));
         }
         let directory =

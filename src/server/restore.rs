@@ -17,8 +17,13 @@ use crate::{
 pub(super) async fn restore(settings: Settings, path: &Path) -> Result<BackupSummary, SetupError> {
     let (summary, key) = verify(path)?;
     let directory = settings.server.data.clone();
-    let Opened::Here(service) = data_directory::open(settings, Clock::system(), Default::default()).await?
-    else {
+    let (clock, registry) = (Clock::system(), Default::default());
+    let (opened, key) = match settings.is_cluster() {
+        // Its nodes take the key from their environment.
+        true => (data_directory::open_cluster(settings, clock, registry).await?, None),
+        false => (data_directory::open(settings, clock, registry).await?, key),
+    };
+    let Opened::Here(service) = opened else {
         return Err(data_directory::locked(&directory));
     };
     let filled = fill(&service.hub, path, key).await;
@@ -26,15 +31,19 @@ pub(super) async fn restore(settings: Settings, path: &Path) -> Result<BackupSum
     filled.map(|()| summary)
 }
 
+pub(super) async fn is_empty(hub: &Hub) -> Result<bool, SetupError> {
+    let first =
+        hub.store.accounts(None, 1).await.map_err(|error| data_directory::store_failed(hub, error))?;
+    Ok(first.is_empty() && !secret_key::is_established(hub).await)
+}
+
 async fn fill(hub: &Hub, path: &Path, key: Option<Secret>) -> Result<(), SetupError> {
     let (store, directory) = (&hub.store, &hub.settings.server.data);
     let failed = |cause: &dyn std::fmt::Display| {
         SetupError(format!("The restore failed ({cause}); empty the store and try again."))
     };
-    let has_data = secret_key::is_established(hub).await
-        || !store.accounts(None, 1).await.map_err(|error| failed(&error))?.is_empty();
     let has_other_key = key.is_some() && secret_key::read_file(directory).is_ok_and(|own| Some(own) != key);
-    if has_data || has_other_key {
+    if !is_empty(hub).await? || has_other_key {
         return Err(SetupError(format!("{} is not empty; restore into a new one.", store.describe())));
     }
     // Until the end, this keeps a hub from starting on half the data.

@@ -6,7 +6,7 @@ use std::{
     path::Path,
 };
 
-use super::data_directory::unusable;
+use super::data_directory::store_failed;
 use crate::{
     error::SetupError,
     hub::Hub,
@@ -21,10 +21,13 @@ const FACT: &str = "key-fingerprint";
 pub(super) async fn establish(hub: &Hub, given: Option<&Secret>) -> Result<(), SetupError> {
     let directory = &hub.settings.server.data;
     let path = directory.join(FILE_NAME);
-    let failed = |cause: &dyn std::fmt::Display| unusable(directory, cause);
+    let failed = |cause: &dyn std::fmt::Display| store_failed(hub, cause);
     let is_first_start = hub.store.fact(FACT).await.map_err(|error| failed(&error))?.is_none();
     let (text, source) = match (given, read_file(directory)) {
         (Some(given), _) => (given.clone(), "POSTERN_SECRET_KEY".to_owned()),
+        (None, _) if hub.cluster.is_some() => {
+            return Err(SetupError("Every node of a cluster needs the same POSTERN_SECRET_KEY; set it to the key in the old hub's secret.key, or to the output of `openssl rand -hex 32`.".into()));
+        }
         (None, Ok(text)) => (text, path.display().to_string()),
         (None, Err(error)) if error.kind() != io::ErrorKind::NotFound => return Err(failed(&error)),
         (None, Err(_)) if is_first_start => {

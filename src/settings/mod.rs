@@ -1,5 +1,6 @@
 //! Settings, from a TOML file, the environment and flags.
 
+mod cluster;
 mod providers;
 mod table;
 mod values;
@@ -10,9 +11,15 @@ use toml::Value;
 use url::Url;
 
 pub use self::table::Settings;
-pub(crate) use self::table::{ChannelSettings, HttpSettings, LimitSettings, PasswordSettings, StoreSettings};
+pub(crate) use self::table::{
+    ChannelSettings, ClusterSettings, HttpSettings, LimitSettings, PasswordSettings, StoreSettings,
+};
 use self::table::{ENTRIES, Entry};
-pub(crate) use self::{providers::SigningSecret, values::SignUpMode};
+pub(crate) use self::{
+    cluster::{PostgresUrl, RedisUrl},
+    providers::SigningSecret,
+    values::SignUpMode,
+};
 use crate::{
     error::SetupError,
     model::{Lifetimes, LoginCodes},
@@ -62,6 +69,11 @@ impl Settings {
         text
     }
 
+    /// The value of `server.data`.
+    pub fn data_directory(&self) -> &Path {
+        &self.server.data
+    }
+
     /// The value of `log.level`, for the program that installs the log subscriber.
     pub fn log_level(&self) -> tracing::Level {
         self.log.level.0
@@ -70,6 +82,10 @@ impl Settings {
     /// Whether `log.format` is `json`.
     pub fn logs_json(&self) -> bool {
         self.log.format == values::LogFormat::Json
+    }
+
+    pub(crate) fn is_cluster(&self) -> bool {
+        self.cluster.postgres_url.is_some() || self.cluster.redis_url.is_some()
     }
 
     pub(crate) fn public_url(&self) -> &Url {

@@ -8,9 +8,12 @@ use phonenumber::country;
 use url::Url;
 
 use super::{
+    cluster::{ClusterName, PostgresUrl, RedisUrl},
     providers::{Hidden, SigningSecret, SmtpUrl, WebhookEvent},
     values::{Bytes, LogFormat, LogLevel, Origin, PasskeyOrigin, Setting, SignUpMode},
 };
+
+use crate::model::ChannelName;
 
 pub(super) struct Entry {
     pub name: &'static str,
@@ -264,10 +267,22 @@ settings! {
         /// With less than this free on the disk, writes get UNAVAILABLE until there is room.
         min_free_bytes: Bytes = "4MiB",
     }
+    cluster: ClusterSettings {
+        /// The database that several hubs share in place of the data directory's store. Add ?sslmode=disable for no TLS.
+        postgres_url: Option<Hidden<PostgresUrl>> = "",
+        /// The Redis or Valkey that they share, as redis:// or rediss://.
+        redis_url: Option<Hidden<RedisUrl>> = "",
+        /// The PostgreSQL schema, and the prefix of every Redis key.
+        name: ClusterName = "postern",
+        /// Connections from this node to PostgreSQL, half for reads and half for writes.
+        postgres_connections: usize = "16" in "4"..="1000",
+        /// A PEM file of certificate authorities to trust for both.
+        ca_file: Option<PathBuf> = "",
+    }
     audit: AuditSettings {
         /// How long the record of an admin action is kept.
         retention: Duration = "365d",
-        /// How many such records are kept. Both limits are applied once an hour.
+        /// How many are kept of reads, grants and publishes, and again of the rest. Both limits are applied once an hour.
         max_entries: usize = "1000000" in "1"..="1000000000",
     }
     metrics: MetricsSettings {
@@ -279,6 +294,13 @@ settings! {
         format: LogFormat = "text",
         /// The least severe log lines to keep: error, warn, info or debug.
         level: LogLevel = "info",
+    }
+}
+
+impl ChannelSettings {
+    /// Anyone can make public channels, so a quarter of the room is kept for the others.
+    pub fn room_for(&self, name: &ChannelName) -> usize {
+        if name.is_public() { self.max - self.max / 4 } else { self.max }
     }
 }
 

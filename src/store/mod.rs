@@ -1,5 +1,7 @@
 //! Durable state, behind a trait of whole operations.
 
+mod commit;
+mod postgres;
 mod record;
 mod sled;
 
@@ -7,6 +9,8 @@ use async_trait::async_trait;
 use tokio::sync::mpsc;
 
 pub(crate) use self::{
+    commit::{Commit, Effects, Outgoing},
+    postgres::{Cursor, Journal, PostgresStore},
     record::Record,
     sled::{OpenError, SledStore},
 };
@@ -14,7 +18,7 @@ use crate::{
     error::{Error, ErrorKind},
     model::{
         Account, AccountId, Activity, Audit, AuditId, Digest, Handle, Lifetimes, Parcel, Queue, Session,
-        SessionId, Spend, Timestamp,
+        SessionId, Timestamp,
     },
 };
 
@@ -62,6 +66,7 @@ pub(crate) trait Store: Send + Sync {
 
     /// Newest first.
     async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<Audit>>;
+    /// `max_entries` applies to routine entries, and again to the others.
     async fn trim_audit_log(&self, oldest: AuditId, max_entries: usize) -> StoreResult<()>;
 
     /// Sends everything as it stood at one moment, while writes go on.
@@ -78,41 +83,6 @@ pub(crate) trait Store: Send + Sync {
 
     /// Finishes the writes that were accepted, and lets another process open the store.
     async fn close(&self);
-}
-
-/// One change to one account: all of it happens, or none.
-#[derive(Clone, Debug)]
-pub(crate) struct Commit {
-    /// The new record. Its revision is one more than the stored one, or 1 for a new account.
-    /// The store claims its handles and releases those that it no longer has.
-    pub account: Account,
-    /// Removes the account and everything that hangs on it.
-    pub deletes_account: bool,
-    /// Otherwise a commit that would leave no active admin is refused.
-    pub may_remove_last_admin: bool,
-    pub put_sessions: Vec<Session>,
-    pub ended_sessions: Vec<SessionId>,
-    pub activity: Vec<Activity>,
-    pub effects: Effects,
-    pub time: Timestamp,
-}
-
-/// What a write does beside changing an account. If a tally has no room, none of the write happens.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Effects {
-    pub spends: Vec<Spend>,
-    /// These must have room, but are not spent.
-    pub checks: Vec<Spend>,
-    pub outgoing: Vec<Outgoing>,
-    pub audit: Vec<Audit>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Outgoing {
-    pub parcel: Parcel,
-    pub budgets: Vec<Spend>,
-    /// Past one of these the message is left out, and the write goes ahead.
-    pub quiet_budgets: Vec<Spend>,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -22,7 +22,7 @@ async fn field_case_24_a_resume_gets_what_it_missed_or_an_explicit_gap() {
     assert!(!resume(&hub, &merged(since.clone(), json!({ "offset": 5 }))).await.1);
 
     drop(bob);
-    hub.restart().await;
+    hub.lose_history().await;
     assert_eq!(resume(&hub, &since).await, (vec![], false, false));
 }
 

@@ -21,7 +21,7 @@ impl Socket {
     }
 
     /// The data of each event of that name so far. Others are dropped.
-    async fn all_of(&mut self, name: &str) -> Vec<Value> {
+    pub async fn all_of(&mut self, name: &str) -> Vec<Value> {
         self.events()
             .await
             .into_iter()

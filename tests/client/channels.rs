@@ -90,7 +90,7 @@ async fn a_gap_is_told_before_what_is_still_kept() {
     scene.cut().await;
     let address = scene.hub.address().to_string();
     scene.hub.settings.set("server.listen", &address).unwrap();
-    scene.hub.restart().await;
+    scene.hub.lose_history().await;
     scene.publish(1, "a new epoch").await;
     scene.mend().await;
     scene.hears_of_a_gap().await;

@@ -70,7 +70,7 @@ async fn the_queue_outlasts_an_outage_and_a_restart_and_drops_what_expires_or_is
     eventually(async || server.state.connections.load(SeqCst) == 2).await;
 
     hub.stop().await;
-    let stored = String::from_utf8_lossy(&fs::read(hub.data().join("store/db")).unwrap()).into_owned();
+    let stored = hub.stored_text().await;
     assert!(stored.contains("due_time") && !stored.contains("ada@example.com"));
     hub.resume().await;
     server.state.is_down.store(false, SeqCst);

@@ -131,7 +131,7 @@ async fn an_account_can_be_exported_without_its_secrets_and_deleted() {
 
     let token = { socket }.token;
     hub.restart().await;
-    let stored = String::from_utf8_lossy(&std::fs::read(hub.data().join("store/db")).unwrap()).into_owned();
+    let stored = hub.stored_text().await;
     secrets.push(hex::encode(totp_rs::Secret::try_from_base32(&secret).unwrap().as_bytes()));
     assert!(secrets.iter().all(|secret| !export.to_string().contains(secret) && !stored.contains(secret)));
 

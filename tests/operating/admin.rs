@@ -197,7 +197,8 @@ async fn actions_are_audited_and_the_log_is_bounded() {
     ];
     assert_eq!(rows, expected);
     assert_eq!(command(&hub, &["audit", "--limit", "2"]).await.success().lines().count(), 3);
-    for (wait, kept) in [(HOUR, 3), (30 * DAY, 0)] {
+    // The one read has a cap of its own.
+    for (wait, kept) in [(HOUR, 3 + 1), (30 * DAY, 0)] {
         hub.clock.advance(wait);
         eventually(async || log().await.len() == kept).await;
     }
@@ -212,4 +213,47 @@ async fn an_admin_ends_all_of_an_accounts_sessions() {
     for mut socket in sockets {
         assert_eq!(socket.event("session.ended").await["reason"], "terminated");
     }
+}
+
+#[tokio::test]
+async fn neither_a_narrow_key_nor_a_new_session_reaches_an_admin() {
+    let hub = TestHub::start().await;
+    let mut narrow = postern::api::CreateApiKey::new("support");
+    narrow.prefixes =
+        Some(["admin.createUser", "admin.setPassword", "admin.endSessions"].map(String::from).into());
+    let token = hub.operate(&narrow).await.unwrap().key;
+    for (method, params, expected) in [
+        ("admin.createUser", json!({ "username": "ada" }), "ok"),
+        ("admin.setPassword", json!({ "account": "ada" }), "ok"),
+        ("admin.createUser", json!({ "username": "eve", "role": "admin" }), "FORBIDDEN"),
+        ("admin.setPassword", json!({ "account": "admin" }), "FORBIDDEN"),
+        ("admin.endSessions", json!({ "account": "admin" }), "FORBIDDEN"),
+    ] {
+        assert_eq!(
+            hub.call(method, merged(params, json!({ "token": token }))).await.outcome(),
+            expected,
+            "{method}"
+        );
+    }
+    hub.operate(&postern::api::SetRole::new("ada", postern::api::Role::Admin)).await.unwrap();
+    admin_socket(&hub)
+        .await
+        .call("admin.endSessions", json!({ "account": "ada" }))
+        .await
+        .refused("SESSION_TOO_NEW");
+}
+
+#[tokio::test]
+async fn routine_entries_cannot_push_others_out_of_the_audit_log() {
+    let hub = TestHub::with(&[("audit.max_entries", "2")]).await;
+    hub.add_user("ada").await;
+    for _ in 0..5 {
+        hub.operate(&postern::api::GrantChannel::new("private:team", "ada")).await.unwrap();
+    }
+    hub.clock.advance(HOUR);
+    let actions = async || {
+        column(&json!(hub.operate(&postern::api::GetAuditLog::new()).await.unwrap().entries), "action")
+    };
+    eventually(async || actions().await.len() < 6).await;
+    assert_eq!(actions().await, ["admin.grantChannel", "admin.grantChannel", "admin.createUser"]);
 }

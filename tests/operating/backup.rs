@@ -79,7 +79,7 @@ async fn a_backup_under_load_is_of_one_moment_and_restores_everything() {
 }
 
 #[tokio::test]
-async fn a_damaged_file_or_a_directory_with_data_is_refused() {
+async fn on_sled_a_damaged_file_or_a_directory_with_data_is_refused() {
     let mut hub = TestHub::start().await;
     let (file, fresh) = (hub.directory.path().join("backup"), hub.directory.path().join("fresh"));
     let path = file.to_str().unwrap();

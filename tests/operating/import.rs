@@ -69,7 +69,7 @@ async fn other_systems_hashes_log_in_and_are_upgraded() {
     let rows = HASHES.iter().enumerate().map(|(n, (_, hash))| {
         format!("{}\n", json!({ "username": format!("user-{n}"), "password_hash": hash }))
     });
-    let file = rows.collect::<String>() + r#"{"email":"bare@example.com"}"#;
+    let file = rows.collect::<String>() + r#"{"email":"bare@example.com","password_hash":"!kXb3Zq"}"#;
     assert_eq!(
         import(&hub, file, &[]).await.success(),
         format!("{} created, 0 already there, 0 refused\n", HASHES.len() + 1)
@@ -165,8 +165,34 @@ async fn a_bad_row_is_named_by_its_line_and_a_bad_file_by_its_cause() {
         (b"ada,ada@example.com", "No header"),
         (b"username,password\nada,x", "no `password_hash`"),
         (b"username\nj\xc3\xbcrgen\nb\xffb", "Line 3 is not valid UTF-8"),
+        (b"Username,Email Address\nada,a@example.com", "no `email`"),
         (b"[{\"username\":\"ada\"}]", "JSON array"),
     ] {
         import(&hub, file, &[]).await.fails_with(&[cause]);
     }
+}
+
+#[tokio::test]
+async fn no_row_goes_missing_without_a_word() {
+    let hub = TestHub::start().await;
+    for (file, said) in [
+        (&b"username,note\nada,\"5 ft\nbob,\ncyd,\n"[..], "line 2: A quote that opens"),
+        (b"username,note\nada,\"5 ft\nbob,\ncyd,\"6 ft\n", "line 2: A quote that opens"),
+        (b"username,note\nada,\"two \"\"whole\"\"\nlines\"\nbob,\n", "ignored: [\"note\"]\n2 would"),
+        (b"# Users\n{\"username\":\"ada\"}", "line 1: It is not one JSON object"),
+        (b"username\ngr\xfc\xdfe", "names another\n1 would"),
+    ] {
+        let done = import(&hub, file, &["--dry-run"]).await;
+        assert!(format!("{}{}", done.stderr, done.stdout).contains(said), "{}", done.stderr);
+    }
+}
+
+#[test]
+fn on_sled_a_dry_run_leaves_no_directory_and_an_imported_admin_is_not_taken_for_the_first() {
+    let directory = tempfile::tempdir().unwrap();
+    let data = directory.path().join("data");
+    run(&mut postern(&data, &["user", "import", "-", "--dry-run"]), "username\nadmin").success();
+    assert!(!data.exists());
+    run(&mut postern(&data, &["user", "import", "-"]), "username\nadmin").success();
+    assert!(HubProcess::start(&mut postern(&data, &["serve"])).log().contains("no admin was made"));
 }

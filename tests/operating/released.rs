@@ -30,7 +30,7 @@ fn copy(from: &Path, to: &Path) {
 #[tokio::test]
 async fn format_1_opens_whole_as_a_directory_and_as_a_backup() {
     let held: Value = serde_json::from_slice(&fs::read(fixture(1).join("held.json")).unwrap()).unwrap();
-    for is_backup in [false, true] {
+    for is_backup in [false, true].into_iter().skip(is_on_cluster().into()) {
         let mut hub = TestHub::on_clock(Clock::manual_at(WRITTEN_AT + 60_000), &[]).await;
         hub.wipe().await;
         if is_backup {
@@ -38,7 +38,8 @@ async fn format_1_opens_whole_as_a_directory_and_as_a_backup() {
         } else {
             copy(&fixture(1).join("data"), &hub.data());
         }
-        hub.resume().await;
+        let key = fs::read_to_string(fixture(1).join("data/secret.key")).unwrap();
+        hub.resume_with(|builder| if is_on_cluster() { builder.secret_key(key) } else { builder }).await;
 
         assert_eq!(json!(hub.operate(&GetUsers::new()).await.unwrap()), held["users"]);
         assert!(

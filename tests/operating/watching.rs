@@ -8,7 +8,7 @@ async fn status(hub: &TestHub, path: &str) -> u16 {
 }
 
 #[tokio::test]
-async fn a_hub_that_cannot_write_is_healthy_but_not_ready() {
+async fn on_sled_a_hub_that_cannot_write_is_healthy_but_not_ready() {
     let mut hub = TestHub::start().await;
     assert_eq!([status(&hub, "/healthz").await, status(&hub, "/readyz").await], [200, 200]);
     assert_eq!(hub.metrics_address(), None);

@@ -1,4 +1,9 @@
-use std::{net::SocketAddr, path::PathBuf};
+use std::{
+    net::SocketAddr,
+    os::unix::fs::DirBuilderExt,
+    path::PathBuf,
+    sync::atomic::{AtomicUsize, Ordering::Relaxed},
+};
 
 use postern::{
     Clock, Operator, Server, ServerBuilder, Settings,
@@ -7,7 +12,10 @@ use postern::{
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use super::{Outcome, PASSWORD, Socket, contract};
+use super::{
+    CLUSTER_KEY, Outcome, PASSWORD, Socket, cluster_name, cluster_settings, contract, empty_redis,
+    is_on_cluster, sql, test_variable,
+};
 
 /// Hashing is cheap, and the limits that a still or leaping clock would trip are out of the way.
 /// A test of one of them sets it back.
@@ -26,6 +34,9 @@ pub const ADMIN_PASSWORD: &str = "admin";
 
 pub struct TestHub {
     server: Option<Server>,
+    /// With `POSTERN_TEST_NODES=2`, a second node that takes every other connection.
+    peer: Option<Server>,
+    connections: AtomicUsize,
     pub clock: Clock,
     pub settings: Settings,
     pub directory: TempDir,
@@ -42,8 +53,18 @@ impl TestHub {
 
     pub async fn on_clock(clock: Clock, settings: &[(&str, &str)]) -> Self {
         let directory = TempDir::new().unwrap();
-        let mut hub = Self { server: None, clock, settings: Settings::default(), directory };
+        let mut hub = Self {
+            server: None,
+            peer: None,
+            connections: AtomicUsize::new(0),
+            clock,
+            settings: Settings::default(),
+            directory,
+        };
         hub.settings.set("server.data", hub.data().to_str().unwrap()).unwrap();
+        for (name, value) in cluster_settings(&hub.data()) {
+            hub.settings.set(name, &value).unwrap();
+        }
         for (name, value) in TEST_SETTINGS.iter().chain(settings) {
             hub.settings.set(name, value).unwrap();
         }
@@ -52,27 +73,79 @@ impl TestHub {
     }
 
     pub async fn stop(&mut self) {
-        self.server.take().unwrap().stop().await;
+        let servers = [self.server.take().unwrap()].into_iter().chain(self.peer.take());
+        futures_util::future::join_all(servers.map(Server::stop)).await;
     }
 
     /// Starts on the same directory, and on the port that `server.listen` names.
     pub async fn resume(&mut self) {
         self.resume_with(|builder| builder).await;
+        if test_variable("NODES").is_some_and(|count| count == "2") {
+            self.peer = Some(self.start_peer().await);
+        }
+    }
+
+    async fn start_peer(&self) -> Server {
+        let (mut settings, data) = (self.settings.clone(), self.directory.path().join("peer"));
+        if !data.exists() {
+            std::fs::DirBuilder::new().mode(0o700).create(&data).unwrap();
+            std::fs::create_dir_all(self.data().join("outbox")).unwrap();
+            std::os::unix::fs::symlink(self.data().join("outbox"), data.join("outbox")).unwrap();
+        }
+        settings.set("server.data", data.to_str().unwrap()).unwrap();
+        if settings.to_toml().contains(r#"public_url = """#) {
+            settings.set("http.public_url", &format!("http://localhost:{}", self.address().port())).unwrap();
+        }
+        self.builder(settings).start().await.unwrap()
+    }
+
+    fn builder(&self, settings: Settings) -> ServerBuilder {
+        let is_node = !settings.to_toml().contains(r#"postgres_url = """#);
+        let builder = Server::builder(settings).clock(self.clock.clone()).admin_password(ADMIN_PASSWORD);
+        if is_node { builder.secret_key(CLUSTER_KEY) } else { builder }
+    }
+
+    fn next_address(&self) -> SocketAddr {
+        self.peer
+            .as_ref()
+            .filter(|_| self.connections.fetch_add(1, Relaxed) % 2 == 1)
+            .map_or(self.address(), Server::address)
     }
 
     pub async fn resume_with(&mut self, customise: impl FnOnce(ServerBuilder) -> ServerBuilder) {
-        let builder = customise(Server::builder(self.settings.clone()).clock(self.clock.clone()));
-        self.server = Some(builder.admin_password(ADMIN_PASSWORD).start().await.unwrap());
+        self.server = Some(customise(self.builder(self.settings.clone())).start().await.unwrap());
     }
 
     /// Stops the hub, and deletes all that it has stored.
     pub async fn wipe(&mut self) {
         self.stop().await;
         std::fs::remove_dir_all(self.data()).unwrap();
+        if is_on_cluster() {
+            sql(&format!("DROP SCHEMA IF EXISTS {} CASCADE", cluster_name(&self.data()))).await;
+        }
     }
 
     pub async fn restart(&mut self) {
         self.stop().await;
+        self.resume().await;
+    }
+
+    /// All that someone who stole the store would see.
+    pub async fn stored_text(&self) -> String {
+        if !is_on_cluster() {
+            return String::from_utf8_lossy(&std::fs::read(self.data().join("store/db")).unwrap())
+                .into_owned();
+        }
+        let tables = ["facts", "accounts", "handles", "sessions", "activity", "tallies", "parcels", "audit"];
+        sql(&tables.map(|table| format!("TABLE {}.{table};", cluster_name(&self.data()))).concat()).await
+    }
+
+    /// Restarts a single hub. A cluster's history outlives that, so its keys in Redis go too.
+    pub async fn lose_history(&mut self) {
+        self.stop().await;
+        if is_on_cluster() {
+            empty_redis(&cluster_name(&self.data()));
+        }
         self.resume().await;
     }
 
@@ -111,12 +184,12 @@ impl TestHub {
     }
 
     pub async fn connect(&self) -> Socket {
-        Socket::open(&self.url(), &[]).await.unwrap()
+        Socket::open(&format!("ws://{}", self.next_address()), &[]).await.unwrap()
     }
 
     /// A socket that the hub takes to come from `ip`.
     pub async fn connect_from(&self, ip: &str) -> Socket {
-        Socket::open(&self.url(), &[("x-forwarded-for", ip)]).await.unwrap()
+        Socket::open(&format!("ws://{}", self.next_address()), &[("x-forwarded-for", ip)]).await.unwrap()
     }
 
     /// A socket bound to a new session.
@@ -141,10 +214,7 @@ impl TestHub {
     }
 
     pub fn http(&self, method: reqwest::Method, path: &str) -> reqwest::RequestBuilder {
-        #[allow(deprecated)]
-        let _ = rustls::crypto::ring::default_provider().install_default();
-        let client = reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
-        client.request(method, format!("http://{}{path}", self.address()))
+        http_client().request(method, format!("http://{}{path}", self.next_address()))
     }
 
     pub async fn post(&self, request: Value, headers: &[(&str, &str)]) -> Value {
@@ -164,4 +234,10 @@ impl TestHub {
         assert!(matches!(reply.outcome(), "ok" | "TOKEN_INVALID"), "{reply}");
         reply.outcome() == "ok"
     }
+}
+
+pub fn http_client() -> reqwest::Client {
+    #[allow(deprecated)]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap()
 }

@@ -1,5 +1,6 @@
 //! A hub on a temporary directory and a manual clock, and plain clients for it.
 
+mod cluster;
 mod contract;
 mod hub;
 mod passkey;
@@ -11,14 +12,15 @@ mod route;
 mod socket;
 mod stand_in;
 mod tls_proxy;
+mod wire;
 
 use std::time::Duration;
 
 use serde_json::Value;
 
 pub use self::{
-    contract::check_reply, hub::*, passkey::*, people::*, process::*, proofs::*, relay::*, route::*,
-    socket::*, stand_in::*, tls_proxy::*,
+    cluster::*, contract::check_reply, hub::*, passkey::*, people::*, process::*, proofs::*, relay::*,
+    route::*, socket::*, stand_in::*, tls_proxy::*, wire::*,
 };
 
 pub const PASSWORD: &str = "plum-anchor-9-violet";

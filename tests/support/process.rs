@@ -8,6 +8,8 @@ use std::{
 
 use rustix::process::{Pid, Signal, kill_process};
 
+use super::{CLUSTER_KEY, cluster_settings};
+
 pub struct Finished {
     pub code: Option<i32>,
     pub stdout: String,
@@ -38,6 +40,11 @@ pub fn postern(data: &Path, args: &[&str]) -> Command {
         ("POSTERN_PASSWORDS__ARGON2_MEMORY_KIB", "8"),
         ("POSTERN_PASSWORDS__ARGON2_PASSES", "1"),
     ]);
+    for (name, value) in cluster_settings(data) {
+        command
+            .env(format!("POSTERN_{}", name.replace('.', "__").to_uppercase()), value)
+            .env("POSTERN_SECRET_KEY", CLUSTER_KEY);
+    }
     command
 }
 

@@ -789,7 +789,7 @@ export interface Methods {
   /** Lists or searches accounts, oldest first. A search's page may be short, or empty, before the end. */
   "admin.getUsers": {
     params: {
-      /** Only accounts whose id, username or address holds this, in any letter case. */
+      /** Only accounts whose username or address holds this, or whose id it is, in any letter case. */
       search?: string | null;
       /** How many to return; 100 by default. */
       limit?: number | null;
@@ -1206,7 +1206,7 @@ export interface HubEvents {
   "channel.unsubscribed": {
     /** The channel. */
     channel: string;
-    /** `revoked`, or `tokenExpired`, after which a fresh token may subscribe again. */
+    /** `revoked`; `tokenExpired`, after which a fresh token may subscribe again; or `interrupted`, when a cluster has lost messages, and the socket should subscribe again at once. */
     reason: string;
   };
 }

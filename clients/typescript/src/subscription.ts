@@ -89,7 +89,10 @@ export class Follower extends Emitter<SubscriptionEvents> implements Subscriptio
     if (event === "channel.message") this.deliver(data as Message);
     if (event === "channel.joined") this.emit("joined", (data as HubEvents[typeof event]).member);
     if (event === "channel.left") this.emit("left", (data as HubEvents[typeof event]).member);
-    if (event === "channel.unsubscribed") this.end((data as HubEvents[typeof event]).reason);
+    if (event !== "channel.unsubscribed") return;
+    const { reason } = data as HubEvents[typeof event];
+    if (reason === "interrupted") this.catchUp();
+    else this.end(reason);
   }
 
   /** Any listener may close the subscription, hence `isCurrent`. */

@@ -52,7 +52,7 @@ enum Command {
     Keys(KeysCommand),
     /// Write a consistent copy of everything, the hub's key included, to a private file
     Backup { file: PathBuf },
-    /// Fill an empty data directory from a backup
+    /// Fill an empty data directory, or an empty cluster, from a backup
     Restore { file: PathBuf },
     /// List what admins, API keys and operators have done, newest first
     Audit {
@@ -152,7 +152,7 @@ fn report_backup(verb: &str, summary: BackupSummary) -> Outcome {
     let key = if summary.has_key {
         "with the hub's secret key: keep the file private"
     } else {
-        "without the key: the hub needs its POSTERN_SECRET_KEY"
+        "with no key file: if the hub ran with POSTERN_SECRET_KEY, it needs the same one"
     };
     Ok(writeln!(io::stdout(), "{verb} {} records, {key}", summary.records)?)
 }

@@ -83,7 +83,7 @@ impl Import {
                     .and_then(|_| totals.count(line, results.next().ok_or("The hub gave no answer for it.")?))
                 {
                     totals.refused += 1;
-                    progress.suspend(|| eprintln!("line {line}: {fault}"));
+                    progress.suspend(|| drop(writeln!(io::stderr(), "line {line}: {fault}")));
                 }
             }
         }

@@ -98,13 +98,26 @@ pub async fn activity(operator: &mut Operator, name: String, is_json: bool) -> O
 }
 
 pub async fn audit(operator: &mut Operator, mut limit: usize, is_json: bool) -> Outcome {
-    let mut table = Table::new(is_json, format!("{:20}  {:24}  {:40}  TARGET", "TIME", "ACTION", "ACTOR"))?;
+    let mut table = Table::new(
+        is_json,
+        format!("{:20}  {:24}  {:15}  {:40}  TARGET", "TIME", "ACTION", "ADDRESS", "ACTOR"),
+    )?;
     let mut params = GetAuditLog::new();
     while limit > 0 {
         params.limit = Some(limit.min(1000));
         let entries = operator.call(&params).await?.entries;
         entries.iter().try_for_each(|e| {
-            table.row(e, format!("{}  {:24}  {:40}  {}", format_time(e.time), e.action, e.actor, e.target))
+            table.row(
+                e,
+                format!(
+                    "{}  {:24}  {:15}  {:40}  {}",
+                    format_time(e.time),
+                    e.action,
+                    e.ip.as_deref().unwrap_or("-"),
+                    e.actor,
+                    e.target
+                ),
+            )
         })?;
         let Some(last) = entries.last() else { break };
         (params.before, limit) = (Some(last.id.clone()), limit - entries.len());

@@ -109,13 +109,19 @@ impl PasswordSource {
     }
 }
 
-pub fn run(command: Command, settings: Settings) -> Outcome {
+pub fn run(command: Command, mut settings: Settings) -> Outcome {
     // Input is read before the store is opened, so that a slow typist does not hold its lock.
     let input = match &command {
         Command::Add { password, .. } | Command::Passwd { password, .. } => password.read()?,
         Command::Import(import) => Some(import.read()?.into()),
         _ => None,
     };
+    // A dry run must not leave a data directory where there was none.
+    let is_dry_run = matches!(&command, Command::Import(import) if import.dry_run);
+    let scratch = (is_dry_run && !settings.data_directory().exists()).then(tempfile::tempdir).transpose()?;
+    if let Some(scratch) = &scratch {
+        settings.set("server.data", &scratch.path().to_string_lossy())?;
+    }
     let may_create = matches!(command, Command::Add { .. } | Command::Import(_));
     operate(settings, may_create, async |operator| execute(operator, command, input).await)
 }

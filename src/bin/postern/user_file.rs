@@ -1,5 +1,7 @@
 //! Files of users as people really save them: CSV or JSON Lines, in several encodings.
 
+use std::io::Write;
+
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use postern::api::PortableUser;
 use serde_json::{Map, Value};
@@ -40,25 +42,32 @@ pub fn decode(bytes: &[u8], label: Option<&str>) -> Outcome<String> {
         .into());
     }
     if encoding == WINDOWS_1252 && label.is_none() {
-        eprintln!("note: the file is not UTF-8, so it is read as Windows-1252; --encoding names another");
+        note("the file is not UTF-8, so it is read as Windows-1252; --encoding names another");
     }
     Ok(text.trim_start_matches('\u{feff}').trim_end_matches('\x1a').replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// Accented letters stand alone among plain ones. UTF-8 and other scripts' code pages come in runs.
+/// A closed stderr is no reason to stop an import halfway.
+fn note(text: &str) {
+    let _ = writeln!(std::io::stderr(), "note: {text}");
+}
+
+/// Accented letters come in ones and twos among plain ones. Other scripts' code pages come in runs.
 fn is_western_text(bytes: &[u8]) -> bool {
     !bytes.is_ascii()
-        && bytes.windows(2).all(|pair| pair[0].is_ascii() || pair[1].is_ascii())
+        && bytes.windows(3).all(|run| run.iter().any(u8::is_ascii))
+        && bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii())
         && Encoding::for_bom(bytes).is_none()
 }
 
 pub fn rows(text: &str) -> Outcome<Box<dyn Iterator<Item = Row> + '_>> {
+    let is_object = |line: &str| serde_json::from_str::<Map<String, Value>>(line).is_ok();
     match text.trim_start().chars().next() {
         None => Err("The file is empty.".into()),
         Some('[') if serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok() => {
             Err("The file is a JSON array; write one object per line, as `jq -c '.[]'` does.".into())
         }
-        Some('{') => Ok(Box::new(
+        Some(first) if first == '{' || text.lines().take(HEADER_WITHIN).any(is_object) => Ok(Box::new(
             (1..)
                 .zip(text.lines())
                 .filter(|(_, line)| !line.trim().is_empty())
@@ -69,25 +78,37 @@ pub fn rows(text: &str) -> Outcome<Box<dyn Iterator<Item = Row> + '_>> {
 }
 
 /// `Password Hash`, `password-hash` and `passwordHash` are one name.
+fn letters(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
 fn column_of(name: &str) -> Option<usize> {
-    let letters = |name: &str| {
-        name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect::<String>()
-    };
     COLUMNS.iter().position(|column| letters(column) == letters(name))
 }
 
-/// Passing over a column of passwords or hashes would make every account one that cannot log in.
+/// The column that a name seems meant for.
+fn near_miss(name: &str) -> Option<usize> {
+    match &*letters(name) {
+        "user" | "login" | "loginname" => Some(0),
+        "mail" | "emailaddress" | "mailaddress" | "primaryemail" | "useremail" => Some(1),
+        "phonenumber" | "mobile" | "mobilenumber" | "mobilephone" | "telephone" | "tel" => Some(2),
+        "pass" | "passwd" | "pwd" => Some(3),
+        name => (name.contains("password") || name.contains("hash")).then_some(3),
+    }
+}
+
+/// Passing over a misnamed column would make accounts that cannot log in, and no later import changes them.
 fn check_names<'a>(names: impl Iterator<Item = &'a str> + Clone) -> Result<(), String> {
     let count = |column| names.clone().filter(|name| column_of(name) == Some(column)).count();
     if let Some(twice) = (0..COLUMNS.len()).find(|column| count(*column) > 1) {
         return Err(format!("`{}` is there twice.", COLUMNS[twice]));
     }
-    let is_like_hash =
-        |name: &&str| ["password", "hash"].iter().any(|word| name.to_lowercase().contains(word));
-    match names.clone().find(is_like_hash).filter(|_| count(3) == 0) {
-        Some(name) => Err(format!(
-            "There is `{}` but no `password_hash`; rename it if it holds hashes.",
-            name.escape_debug()
+    match names.clone().find_map(|name| near_miss(name).filter(|column| count(*column) == 0).zip(Some(name)))
+    {
+        Some((column, name)) => Err(format!(
+            "There is `{}` but no `{}`; rename it, or remove it.",
+            name.escape_debug(),
+            COLUMNS[column]
         )),
         None => Ok(()),
     }
@@ -128,6 +149,15 @@ fn reader(text: &str, delimiter: u8) -> csv::StringRecordsIntoIter<&[u8]> {
         .into_records()
 }
 
+/// The reader forgives that, so look for each cell of several lines as it would be if quoted properly.
+fn has_open_quote(from_record: &[u8], record: &csv::StringRecord, delimiter: u8) -> bool {
+    record.iter().filter(|cell| cell.contains('\n')).any(|cell| {
+        let quoted = format!("\"{}\"", cell.replace('"', "\"\""));
+        let end = memchr::memmem::find(from_record, quoted.as_bytes()).map(|start| start + quoted.len());
+        !end.is_some_and(|end| from_record.get(end).is_none_or(|next| [delimiter, b'\n'].contains(next)))
+    })
+}
+
 fn csv_rows(text: &str) -> Outcome<Box<dyn Iterator<Item = Row> + '_>> {
     let starts = std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1));
     let candidates = starts.take(HEADER_WITHIN).enumerate().flat_map(|(above, start)| {
@@ -152,6 +182,11 @@ fn csv_rows(text: &str) -> Outcome<Box<dyn Iterator<Item = Row> + '_>> {
     check_names(header.iter()).map_err(|fault| format!("Line {}, the header: {fault}", above + 1))?;
 
     let columns: Vec<Option<usize>> = header.iter().map(column_of).collect();
+    let ignored: Vec<_> =
+        header.iter().filter(|name| column_of(name).is_none() && !name.trim().is_empty()).collect();
+    if !ignored.is_empty() {
+        note(&format!("these columns are ignored: {ignored:?}"));
+    }
     let needed = columns.iter().rposition(Option::is_some).unwrap_or_default() + 1;
     let body = &text[start..];
     let records = reader(body, delimiter).flatten().skip(1);
@@ -161,6 +196,9 @@ fn csv_rows(text: &str) -> Outcome<Box<dyn Iterator<Item = Row> + '_>> {
         // The reader's position is where the record before ended, above any blank lines.
         let blank_lines = |at: u64| body[at as usize..].bytes().take_while(|byte| *byte == b'\n').count() as u64;
         let line = record.position().map_or(0, |at| above as u64 + at.line() + blank_lines(at.byte()));
+        if has_open_quote(&body.as_bytes()[record.position().map_or(0, |at| at.byte() as usize)..], &record, delimiter) {
+            return (line, Err("A quote that opens here is not closed, and has swallowed the lines after it.".into()));
+        }
         if record.len() < needed || record.iter().skip(columns.len()).any(|cell| !cell.trim().is_empty()) {
             let fault = format!("It has {} cells and the header {}; quote a cell that holds the separator, as an Argon2 hash does.", record.len(), columns.len());
             return (line, Err(fault));

@@ -1,59 +1,18 @@
 //! Tallies and the delivery queues.
 
-use std::collections::HashMap;
-
 use sled::Tree;
 
-use super::{
-    Batch, keys,
-    records::{decode, encode, get},
-};
+use super::{Batch, keys, records::get, snapshot};
 use crate::{
-    model::{Digest, Parcel, Queue, Spend, Tally, Timestamp},
-    store::{Effects, StoreError, StoreResult},
+    model::{Parcel, Queue, Tally, Timestamp},
+    store::{
+        Effects, StoreResult,
+        record::{decode, encode},
+    },
 };
 
-/// The tallies that one write has changed so far.
-#[derive(Clone, Default)]
-struct Tallies(HashMap<Digest, Tally>);
-
-impl Tallies {
-    /// All of them, or none.
-    fn spend(&self, tree: &Tree, spends: &[Spend], now: Timestamp) -> StoreResult<Self> {
-        let mut after = self.clone();
-        for spend in spends {
-            let mut tally = match after.0.remove(&spend.key) {
-                Some(tally) => tally,
-                None => get(tree, &keys::tally(spend.key))?.unwrap_or_default(),
-            };
-            tally.spend(spend, now).map_err(StoreError::Refused)?;
-            after.0.insert(spend.key, tally);
-        }
-        Ok(after)
-    }
-}
-
-pub fn add(tree: &Tree, effects: &Effects, now: Timestamp, batch: &mut Batch) -> StoreResult<()> {
-    Tallies::default().spend(tree, &effects.checks, now)?;
-    let mut tallies = Tallies::default().spend(tree, &effects.spends, now)?;
-    for outgoing in &effects.outgoing {
-        tallies = tallies.spend(tree, &outgoing.budgets, now)?;
-        match tallies.spend(tree, &outgoing.quiet_budgets, now) {
-            Err(StoreError::Refused(refusal)) => {
-                tracing::warn!(cause = refusal.detail(), "a message was left out");
-                continue;
-            }
-            outcome => tallies = outcome?,
-        }
-        batch.insert(keys::parcel(&outgoing.parcel), encode(&outgoing.parcel)?);
-    }
-    for entry in &effects.audit {
-        batch.insert(keys::audit(entry.id), encode(entry)?);
-    }
-    for (key, tally) in &tallies.0 {
-        batch.insert(keys::tally(*key), encode(tally)?);
-    }
-    Ok(())
+pub fn batch(tree: &Tree, effects: &Effects, now: Timestamp) -> StoreResult<Batch> {
+    snapshot::batch_of(effects.to_records(now, |key| get(tree, &keys::tally(key)))?)
 }
 
 pub fn due(tree: &Tree, queue: Queue, now: Timestamp, limit: usize) -> StoreResult<Vec<Parcel>> {

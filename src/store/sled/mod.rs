@@ -22,7 +22,7 @@ use self::{
     snapshot::Originals,
     writer::{Job, SharedDatabase, Writer, closed},
 };
-use super::{Commit, Effects, Record, Store, StoreError, StoreResult, Touch};
+use super::{Commit, Effects, Record, Store, StoreError, StoreResult, Touch, record::decode};
 use crate::model::{
     Account, AccountId, Activity, Audit, AuditId, Digest, Handle, Lifetimes, Parcel, Queue, Session,
     Timestamp,
@@ -97,11 +97,7 @@ impl Store for SledStore {
     }
 
     async fn post(&self, effects: Effects, now: Timestamp) -> StoreResult<()> {
-        self.write(move |tree| {
-            let mut batch = Batch::default();
-            effects::add(tree, &effects, now, &mut batch).map(|()| batch)
-        })
-        .await
+        self.write(move |tree| effects::batch(tree, &effects, now)).await
     }
 
     /// Each queue has one worker, so nothing comes between this read and this write.
@@ -227,7 +223,7 @@ impl Store for SledStore {
         let end = Bound::Included(keys::account(AccountId([u8::MAX; 16])));
         self.read(move |tree| {
             let page = tree.range((start, end)).values().take(limit);
-            page.map(|bytes| records::decode(&bytes?)).collect()
+            page.map(|bytes| decode(&bytes?)).collect()
         })
         .await
     }
@@ -242,7 +238,7 @@ impl Store for SledStore {
             for entry in tree.scan_prefix(keys::SESSIONS) {
                 let (key, value) = entry?;
                 // A damaged record is logged, and must not stop the sweep of the rest.
-                let Ok(session) = records::decode::<Session>(&value) else { continue };
+                let Ok(session) = decode::<Session>(&value) else { continue };
                 if lifetimes.has_expired(&session, session.last_used_time, now) {
                     owners.extend(keys::owner(&key));
                 }
@@ -256,19 +252,23 @@ impl Store for SledStore {
     async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<Audit>> {
         let range = keys::AUDIT.to_vec()..keys::audit(before);
         self.read(move |tree| {
-            tree.range(range).values().rev().take(limit).map(|bytes| records::decode(&bytes?)).collect()
+            tree.range(range).values().rev().take(limit).map(|bytes| decode(&bytes?)).collect()
         })
         .await
     }
 
     async fn trim_audit_log(&self, oldest: AuditId, max_entries: usize) -> StoreResult<()> {
         let listing = self.read(move |tree| {
-            let excess = tree.scan_prefix(keys::AUDIT).count().saturating_sub(max_entries);
-            let keys = tree.scan_prefix(keys::AUDIT).keys().flatten().enumerate();
-            Ok(keys
-                .take_while(|(index, key)| *index < excess || **key < *keys::audit(oldest))
-                .map(|(_, key)| key)
-                .collect::<Vec<_>>())
+            let (mut counts, mut dropped) = ([0; 2], Vec::new());
+            for key in tree.scan_prefix(keys::AUDIT).keys().rev() {
+                let key = key?;
+                let count = &mut counts[key.last().map_or(0, |byte| usize::from(byte % 2))];
+                *count += 1;
+                if *count > max_entries || *key < *keys::audit(oldest) {
+                    dropped.push(key);
+                }
+            }
+            Ok(dropped)
         });
         for chunk in listing.await?.chunks(BULK_BATCH) {
             let mut batch = Batch::default();
@@ -296,7 +296,7 @@ impl Store for SledStore {
     }
 
     async fn restore(&self, records: Vec<Record>) -> StoreResult<()> {
-        self.write(|_| snapshot::restore(records)).await
+        self.write(|_| snapshot::batch_of(records)).await
     }
 
     async fn check(&self) -> StoreResult<()> {

@@ -1,32 +1,22 @@
 //! Reads records, and turns each write into one batch.
 
-use serde::{Serialize, de::DeserializeOwned};
+use serde::de::DeserializeOwned;
 use sled::Tree;
 
 use super::{Batch, effects, keys};
 use crate::{
     error::ErrorKind,
     model::{Account, AccountId, Session},
-    store::{Commit, StoreError, StoreResult, Touch},
+    store::{
+        Commit, StoreError, StoreResult, Touch,
+        record::{decode, encode},
+    },
 };
 
 impl From<sled::Error> for StoreError {
     fn from(error: sled::Error) -> Self {
         Self::Unavailable(error.to_string())
     }
-}
-
-pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> StoreResult<T> {
-    // serde's own message may quote the record, and so a secret.
-    serde_json::from_slice(bytes).map_err(|error| {
-        let kind = std::any::type_name::<T>();
-        tracing::error!(kind, column = error.column(), "a stored record is damaged");
-        StoreError::Unavailable("a stored record is damaged".into())
-    })
-}
-
-pub fn encode(record: &impl Serialize) -> StoreResult<Vec<u8>> {
-    serde_json::to_vec(record).map_err(|error| StoreError::Unavailable(error.to_string()))
 }
 
 pub fn get<T: DeserializeOwned>(tree: &Tree, key: &[u8]) -> StoreResult<Option<T>> {
@@ -48,19 +38,16 @@ pub fn get_fact(tree: &Tree, name: &str) -> StoreResult<Option<String>> {
 pub fn commit(tree: &Tree, commit: &Commit) -> StoreResult<Batch> {
     let id = commit.account.id;
     let stored: Option<Account> = get(tree, &keys::account(id))?;
-    if stored.as_ref().map_or(0, |account| account.revision) + 1 != commit.account.revision {
-        return Err(StoreError::Stale);
-    }
+    commit.check_follows(stored.as_ref())?;
     let held = stored.as_ref().map(Account::handles).unwrap_or_default();
-    let mut batch = Batch::default();
-    effects::add(tree, &commit.effects, commit.time, &mut batch)?;
+    let mut batch = effects::batch(tree, &commit.effects, commit.time)?;
 
-    if commit.account.is_active_admin() && !commit.deletes_account {
+    if commit.needs_another_admin(stored.as_ref()) && tree.scan_prefix(keys::ADMINS).nth(1).is_none() {
+        return Err(StoreError::Refused(ErrorKind::LAST_ADMIN.into()));
+    }
+    if commit.leaves_an_admin() {
         batch.insert(keys::admin(id), &[]);
     } else if stored.as_ref().is_some_and(Account::is_active_admin) {
-        if tree.scan_prefix(keys::ADMINS).nth(1).is_none() && !commit.may_remove_last_admin {
-            return Err(StoreError::Refused(ErrorKind::LAST_ADMIN.into()));
-        }
         batch.remove(keys::admin(id));
     }
 
@@ -85,7 +72,7 @@ pub fn commit(tree: &Tree, commit: &Commit) -> StoreResult<Batch> {
     batch.insert(keys::account(id), encode(&commit.account)?);
 
     let replaced = commit.put_sessions.iter().map(|session| &session.id);
-    for session in commit.ended_sessions.iter().chain(replaced) {
+    for session in commit.ended_sessions.iter().map(|(session, _)| session).chain(replaced) {
         remove_sessions(tree, &keys::session(id, *session), 1, &mut batch)?;
     }
     for session in &commit.put_sessions {

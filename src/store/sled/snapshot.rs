@@ -7,13 +7,13 @@ use parking_lot::Mutex;
 use sled::{IVec, Tree};
 use tokio::sync::mpsc;
 
-use super::{
-    Batch, keys,
-    records::{decode, encode},
-};
+use super::{Batch, keys};
 use crate::{
     model::Digest,
-    store::{Record, StoreError, StoreResult},
+    store::{
+        Record, StoreError, StoreResult,
+        record::{decode, encode},
+    },
 };
 
 /// Absent for a key that did not exist.
@@ -81,7 +81,7 @@ fn to_record(key: &[u8], value: &[u8]) -> StoreResult<Option<Record>> {
     }))
 }
 
-pub fn restore(records: Vec<Record>) -> StoreResult<Batch> {
+pub fn batch_of(records: Vec<Record>) -> StoreResult<Batch> {
     let mut batch = Batch::default();
     for record in records {
         match record {

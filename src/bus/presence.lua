@@ -1,0 +1,93 @@
+-- Who is in which channel, by node, so that a dead node's users can be taken out. The channel
+-- with no name stands for being online.
+--
+--   members:NAME  account -> how others see it
+--   counts:NAME   account -> the number of nodes that have it there
+--   node:ID       that node's accounts and channels
+--   nodes         every node, by its last beat
+
+local NODES = prefix .. 'nodes'
+
+local function announce(name, account, event, member, others, max_announced)
+  if name ~= '' and others < tonumber(max_announced) then emit(event, name, account, member) end
+end
+
+-- Returns whether the account was not there before.
+local function join(node, name, account, member, max_announced)
+  local members = prefix .. 'members:' .. name
+  redis.call('HSET', members, account, member)
+  if redis.call('SADD', prefix .. 'node:' .. node, account .. ' ' .. name) == 0 then return false end
+  if redis.call('HINCRBY', prefix .. 'counts:' .. name, account, 1) > 1 then return false end
+  redis.call('ZREM', IDLE, name)
+  announce(name, account, 'joined', member, redis.call('HLEN', members) - 1, max_announced)
+  return true
+end
+
+-- Returns whether the account is now gone, and how it was seen if it had been there.
+local function leave(node, name, account, now, max_announced)
+  local members, counts = prefix .. 'members:' .. name, prefix .. 'counts:' .. name
+  local was_here = redis.call('SREM', prefix .. 'node:' .. node, account .. ' ' .. name)
+  if redis.call('HINCRBY', counts, account, was_here == 1 and -1 or 0) > 0 then return false end
+  local member = redis.call('HGET', members, account)
+  redis.call('HDEL', counts, account)
+  redis.call('HDEL', members, account)
+  if member then announce(name, account, 'left', member, redis.call('HLEN', members), max_announced) end
+  note_if_idle(name, now)
+  return true, member
+end
+
+-- Takes a channel, an account, and a member or '' for each. Returns which were the first or the last.
+function operations.set_members(node, now, max_announced, ...)
+  local changes, is_news = {...}, {}
+  -- A node that was taken for dead must not leave members behind that nobody reaps.
+  redis.call('ZADD', NODES, 'NX', 0, node)
+  for i = 1, #changes, 3 do
+    local name, account, member = changes[i], changes[i + 1], changes[i + 2]
+    local outcome
+    if member == '' then
+      outcome = leave(node, name, account, now, max_announced)
+    else
+      outcome = join(node, name, account, member, max_announced)
+    end
+    is_news[#is_news + 1] = outcome and 1 or 0
+  end
+  return {tonumber(redis.call('GET', prefix .. 'position')) or 0, is_news}
+end
+
+function operations.members(name, limit)
+  local key = prefix .. 'members:' .. name
+  local found, members = redis.call('HRANDFIELD', key, limit, 'WITHVALUES'), {}
+  for i = 2, #found, 2 do members[#members + 1] = found[i] end
+  return {members, redis.call('HLEN', key)}
+end
+
+function operations.register(node, run)
+  redis.call('SET', prefix .. 'run', run)
+  return redis.call('ZADD', NODES, redis.call('TIME')[1], node)
+end
+
+-- Returns nothing if this node has been taken for dead.
+function operations.beat(node, idle_before)
+  if (tonumber(redis.call('ZSCORE', NODES, node)) or 0) == 0 then return false end
+  redis.call('ZADD', NODES, redis.call('TIME')[1], node)
+  for _, name in ipairs(redis.call('ZRANGEBYSCORE', IDLE, '-inf', idle_before, 'LIMIT', 0, 500)) do drop(name) end
+  return emit('beat')
+end
+
+-- Takes out some of a silent node's users. Returns those now offline, or nothing if no node is silent.
+function operations.reap(silent_seconds, now, max_announced)
+  local node = redis.call('ZRANGEBYSCORE', NODES, '-inf', redis.call('TIME')[1] - silent_seconds, 'LIMIT', 0, 1)[1]
+  if not node then return false end
+  local offline = {}
+  for _, entry in ipairs(redis.call('SRANDMEMBER', prefix .. 'node:' .. node, 250)) do
+    local account, name = string.match(entry, '^(%w+) (.*)$')
+    local _, member = leave(node, name, account, now, max_announced)
+    if member and name == '' then offline[#offline + 1] = member end
+  end
+  if redis.call('EXISTS', prefix .. 'node:' .. node) == 1 then
+    redis.call('ZADD', NODES, 0, node)
+  else
+    redis.call('ZREM', NODES, node)
+  end
+  return offline
+end
