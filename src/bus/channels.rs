@@ -20,6 +20,8 @@ const CHANGES_PER_CALL: usize = 250;
 pub(crate) struct Run {
     /// The last notice that had been sent when these were read.
     pub position: u64,
+    /// The position of the channel's last join or leave, if that was asked.
+    pub announced: u64,
     pub epoch: String,
     /// The offset just before the first.
     pub start: u64,
@@ -49,13 +51,13 @@ impl Bus {
 
     /// What follows a place in a channel, or else all that is kept. `None` if there is no room for the channel.
     pub async fn read(&self, name: &ChannelName, epoch: &str, offset: u64) -> Result<Option<Run>, Down> {
-        type Found = (u64, String, u64, Vec<(u64, String)>);
+        type Found = (u64, u64, String, u64, Vec<(u64, String)>);
         let found: Option<Found> =
             self.call("read", (self.opening(name, self.clock.now()), epoch, offset)).await?;
-        Ok(found.map(|(position, epoch, start, messages)| {
+        Ok(found.map(|(position, announced, epoch, start, messages)| {
             let messages =
                 messages.into_iter().map(|(time, frame)| (Timestamp::from_millis(time), frame)).collect();
-            Run { position, epoch, start, messages }
+            Run { position, announced, epoch, start, messages }
         }))
     }
 

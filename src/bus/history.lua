@@ -1,6 +1,7 @@
 -- Channels and their history.
 --
---   channel:NAME  epoch, floor, latest; mOFFSET a frame; aOFFSET its time, size and key; kKEY an offset
+--   channel:NAME  epoch, run, floor, latest; announced, the position of the last join or leave;
+--                 mOFFSET, a frame; aOFFSET, its time, size and key; kKEY, an offset
 --   sizes         every channel, by its bytes of history
 --   idle          channels with no member, by when they were last used
 
@@ -44,11 +45,19 @@ local function trim(name, should_drop)
   return floor, latest
 end
 
+-- The largest channels pay. The steps are bounded, so that Redis does not stop meanwhile.
+local function shed_down_to(limit)
+  for _ = 1, 256 do
+    if (tonumber(redis.call('GET', TOTAL)) or 0) <= limit then return end
+    local largest = redis.call('ZREVRANGE', SIZES, 0, 0, 'WITHSCORES')
+    trim(largest[1], function(_, bytes) return bytes > largest[2] * 0.75 end)
+  end
+end
+
 -- Returns the channel's key and epoch, or nothing if there is no room for it.
 local function open(name, now, new_epoch, max_channels)
   local key, run = prefix .. 'channel:' .. name, redis.call('GET', prefix .. 'run') or ''
   local epoch, own_run = unpack(redis.call('HMGET', key, 'epoch', 'run'))
-  -- What came back from a snapshot or a replica may be behind, and would use offsets again.
   if not epoch or own_run ~= run then
     drop(name)
     if redis.call('ZCARD', SIZES) >= tonumber(max_channels) then
@@ -75,7 +84,7 @@ function operations.read(name, now, new_epoch, max_channels, expiry, known_epoch
     local about, frame = unpack(redis.call('HMGET', key, 'a' .. offset, 'm' .. offset))
     messages[#messages + 1] = {string.match(about, '%d+'), frame}
   end
-  return {tonumber(redis.call('GET', prefix .. 'position')) or emit('beat'), epoch, start, messages}
+  return {tonumber(redis.call('GET', prefix .. 'position')) or emit('beat'), redis.call('HGET', key, 'announced') or 0, epoch, start, messages}
 end
 
 -- The frame is `head`, the epoch and offset, and `tail`.
@@ -96,11 +105,6 @@ function operations.publish(name, now, new_epoch, max_channels, expiry, max_coun
   trim(name, function(count, bytes, time)
     return count > tonumber(max_count) or bytes > tonumber(max_bytes) or time + expiry <= tonumber(now)
   end)
-  -- Bounded, so that a lowered limit does not stop Redis while it is applied.
-  for _ = 1, 64 do
-    if tonumber(redis.call('GET', TOTAL)) <= tonumber(max_total) then break end
-    local largest = redis.call('ZREVRANGE', SIZES, 0, 0, 'WITHSCORES')
-    trim(largest[1], function(_, bytes) return bytes > largest[2] * 0.75 end)
-  end
+  shed_down_to(tonumber(max_total))
   return {position, offset}
 end

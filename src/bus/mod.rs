@@ -85,6 +85,7 @@ impl Bus {
             .into_connection_info()
             .map_err(unusable)?
             .set_tcp_settings(TcpSettings::default().set_nodelay(true));
+        let database = info.redis_settings().db();
         let client = match settings.cluster.ca_file.as_deref().filter(|_| url.0.scheme() == "rediss") {
             Some(path) => Client::build_with_tls(
                 info,
@@ -92,7 +93,8 @@ impl Bus {
             ),
             None => Client::open(info),
         };
-        let prefix = format!("{}:", settings.cluster.name.0);
+        // Topics are shared by all of a server's numbered databases.
+        let prefix = format!("{}:{database}:", settings.cluster.name.0);
         Ok(Self {
             client: client.map_err(unusable)?,
             prefix,
@@ -103,7 +105,11 @@ impl Bus {
     }
 
     /// Gives every notice from now on, with its position, until the link breaks.
-    pub async fn connect(&self) -> Result<impl Stream<Item = Option<(u64, Notice)>> + use<>, Down> {
+    /// `heard` is the last position on the link before, by which to tell that Redis has gone back.
+    pub async fn connect(
+        &self,
+        heard: u64,
+    ) -> Result<impl Stream<Item = Option<(u64, Notice)>> + use<>, Down> {
         let connecting = async {
             let mut listener = self.client.get_async_pubsub().await?;
             listener.subscribe(format!("{}notices", self.prefix)).await?;
@@ -114,13 +120,13 @@ impl Bus {
             // A hosted Redis may refuse to say.
             let about: String =
                 redis::cmd("INFO").arg("server").query_async(&mut connection).await.unwrap_or_default();
-            let run = about.lines().find_map(|line| line.strip_prefix("run_id:")).unwrap_or_default();
+            let server = about.lines().find_map(|line| line.strip_prefix("run_id:")).unwrap_or_default();
             let link = Link {
                 connection,
                 node: hex::encode(rand::random::<[u8; 8]>()),
                 broken: CancellationToken::new(),
             };
-            self.call_on::<()>(&link, "register", (&link.node, run)).await?;
+            self.call_on::<()>(&link, "register", (&link.node, server, heard, &link.node)).await?;
             Ok::<_, Down>((listener, link))
         };
         let (listener, link) = tokio::time::timeout(PATIENCE, connecting)
@@ -164,7 +170,8 @@ impl Bus {
         let mut call = SCRIPT.prepare_invoke();
         call.arg(&self.prefix).arg(operation).arg(args);
         call.invoke_async(&mut link.connection.clone()).await.map_err(|error| {
-            if !link.broken.is_cancelled() {
+            // A link that never came up is reported by whoever keeps trying it.
+            if self.is_up() {
                 tracing::warn!(operation, %error, "a call to Redis failed");
             }
             link.broken.cancel();

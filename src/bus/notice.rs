@@ -34,7 +34,7 @@ impl Notice {
                 let start = offset.parse::<u64>().ok()?.checked_sub(1)?;
                 Self::Message(
                     ChannelName::parse(channel).ok()?,
-                    Run { position, epoch: epoch.into(), start, messages },
+                    Run { position, announced: 0, epoch: epoch.into(), start, messages },
                 )
             }
             [kind @ ("joined" | "left"), channel, account, member] => Self::Member {

@@ -9,7 +9,9 @@
 local NODES = prefix .. 'nodes'
 
 local function announce(name, account, event, member, others, max_announced)
-  if name ~= '' and others < tonumber(max_announced) then emit(event, name, account, member) end
+  if name == '' or others >= tonumber(max_announced) then return end
+  local position, key = emit(event, name, account, member), prefix .. 'channel:' .. name
+  if redis.call('EXISTS', key) == 1 then redis.call('HSET', key, 'announced', position) end
 end
 
 -- Returns whether the account was not there before.
@@ -61,8 +63,19 @@ function operations.members(name, limit)
   return {members, redis.call('HLEN', key)}
 end
 
-function operations.register(node, run)
-  redis.call('SET', prefix .. 'run', run)
+-- `server` names this run of Redis, and `heard` is the last position that the node saw.
+function operations.register(node, server, heard, new_run)
+  local last_server, position = redis.call('GET', prefix .. 'server'), tonumber(redis.call('GET', prefix .. 'position')) or 0
+  -- A full Redis refuses this, and would refuse every beat too, so nothing would ever expire.
+  if redis.pcall('SET', prefix .. 'server', server).err then
+    shed_down_to((tonumber(redis.call('GET', TOTAL)) or 0) / 2)
+    redis.call('SET', prefix .. 'server', server)
+  end
+  -- What came back from a snapshot or a replica may be behind, and must use no offset or position again.
+  if server ~= last_server or position < tonumber(heard) then
+    redis.call('SET', prefix .. 'run', new_run)
+    redis.call('SET', prefix .. 'position', math.max(position, tonumber(heard), redis.call('TIME')[1] * 1000000))
+  end
   return redis.call('ZADD', NODES, redis.call('TIME')[1], node)
 end
 

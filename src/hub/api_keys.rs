@@ -59,8 +59,8 @@ impl Hub {
         let (hash, limit) = (Digest::of(token), self.settings.limits.api_key_requests_per_second);
         let find = || self.api_keys.read().iter().find(|key| key.hash == hash).cloned();
         // Another node may have made it a moment ago.
-        if self.cluster.is_some()
-            && find().is_none()
+        if find().is_none()
+            && let Some(_turn) = self.turn_to_look_up().await
             && self.stored_api_keys().await?.1.iter().any(|key| key.hash == hash)
         {
             self.load_facts().await?;

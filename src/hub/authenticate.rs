@@ -96,16 +96,16 @@ impl Hub {
         let cached = self.accounts.by_token.get(&token_hash).map(|owner| *owner);
         match cached {
             Some(owner) => Ok(owner),
-            None => Ok(self.store.token_owner(token_hash).await?.ok_or(ErrorKind::TOKEN_INVALID)?),
+            None => {
+                let _turn = self.turn_to_look_up().await;
+                Ok(self.store.token_owner(token_hash).await?.ok_or(ErrorKind::TOKEN_INVALID)?)
+            }
         }
     }
 
     async fn session_of(&self, jwt: &Jwt) -> Result<(Arc<LiveAccount>, Digest)> {
         let owner = AccountId::parse(&jwt.claims.sub).ok_or(ErrorKind::TOKEN_INVALID)?;
-        let holds_it = |session: &Session| {
-            session.id == jwt.claims.jti && jwt.claims.gid.is_none_or(|id| session.has_grant(id))
-        };
-        self.session_in(owner, holds_it).await
+        self.session_in(owner, |session| jwt.hangs_on(session)).await
     }
 
     /// An account, and the key there of one of its sessions, which may have expired.
@@ -122,6 +122,7 @@ impl Hub {
         };
         // Another node may have just opened it, or be keeping it in use.
         if self.cluster.is_some() && find().is_none_or(|(_, has_expired)| has_expired) {
+            let _turn = self.turn_to_look_up().await;
             self.refresh(&account).await?;
         }
         let (token_hash, _) = find().ok_or(ErrorKind::TOKEN_INVALID)?;
@@ -142,16 +143,12 @@ impl Hub {
     /// For a token that is only being asked about, and not used.
     pub async fn check_live(&self, credential: &Credential) -> Result<()> {
         self.admit_in_cluster(&credential.account, credential.session.id, None).await?;
-        if credential.account.has_session(credential.session.id) {
-            Ok(())
-        } else {
-            Err(ErrorKind::TOKEN_INVALID.into())
-        }
+        credential.current().map(drop)
     }
 
     /// Checks that the session is live, counts the request against its throttle if
     /// `is_throttled`, and marks it used. On a single hub it touches only memory.
-    pub async fn admit(&self, credential: Arc<Credential>, mut is_throttled: bool) -> Result<Caller> {
+    pub async fn admit(&self, mut credential: Arc<Credential>, mut is_throttled: bool) -> Result<Caller> {
         let mut verdict = Ok(());
         if self.cluster.is_some() {
             let is_counted = is_throttled && self.clock.now() < credential.bearer.expiry_time();
@@ -162,6 +159,7 @@ impl Hub {
             {
                 (verdict, is_throttled) = (shared, false);
             }
+            credential = credential.current()?.unwrap_or(credential);
         }
         let now = self.clock.now();
         let mut state = credential.account.lock();

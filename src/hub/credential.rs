@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Jwt, LiveAccount};
-use crate::model::{Digest, Lifetimes, Scope, Secret, Session, Timestamp};
+use super::{Jwt, LiveAccount, live::LiveSession};
+use crate::{
+    error::{ErrorKind, Result},
+    model::{Digest, Lifetimes, Scope, Secret, Session, Timestamp},
+};
 
 /// A token as the client presented it. It is kept only in memory, and only while in use.
 #[derive(Clone)]
@@ -43,6 +46,19 @@ impl Credential {
             bearer,
             scope,
         })
+    }
+
+    /// For after the account may have been reloaded. A JWT outlives a change to its session's own
+    /// token, and then this gives the credential that takes its place.
+    pub(super) fn current(&self) -> Result<Option<Arc<Self>>> {
+        let state = self.account.lock();
+        let holds_it = |session: &&LiveSession| match &self.bearer.jwt {
+            Some(jwt) => jwt.hangs_on(&session.record),
+            None => session.token_hash == self.token_hash,
+        };
+        let session = state.sessions.iter().find(holds_it).ok_or(ErrorKind::TOKEN_INVALID)?;
+        Ok((session.token_hash != self.token_hash)
+            .then(|| Self::new(&self.account, &session.record, self.bearer.clone())))
     }
 
     pub(super) fn expiry_time(&self, lifetimes: Lifetimes) -> Timestamp {

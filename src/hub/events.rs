@@ -182,7 +182,7 @@ pub struct ChannelUnsubscribed {
     /// The channel.
     pub channel: String,
     /// `revoked`; `tokenExpired`, after which a fresh token may subscribe again; or `interrupted`, when
-    /// a cluster has lost messages, and the socket should subscribe again at once.
+    /// a cluster has lost events, and the socket should subscribe again at once.
     pub reason: String,
 }
 

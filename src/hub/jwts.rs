@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Hub;
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{Claims, KeyRing, MAX_KEY_LOGIN, MAX_SIGNING_KEYS, Secret, Signature, Spend, Timestamp},
+    model::{Claims, KeyRing, MAX_KEY_LOGIN, MAX_SIGNING_KEYS, Secret, Session, Signature, Spend, Timestamp},
 };
 
 const FACT: &str = "signing-keys";
@@ -14,6 +14,12 @@ const FACT: &str = "signing-keys";
 pub(crate) struct Jwt {
     pub claims: Claims,
     pub expiry_time: Timestamp,
+}
+
+impl Jwt {
+    pub(super) fn hangs_on(&self, session: &Session) -> bool {
+        session.id == self.claims.jti && self.claims.gid.is_none_or(|id| session.has_grant(id))
+    }
 }
 
 /// What shows that a JWT is in the hands of the client that it was issued to.
@@ -74,7 +80,8 @@ impl Hub {
         let mut verified = self.key_ring().verify(self.keys()?, token);
         // Another node may have begun to sign with a new key a moment ago.
         if verified.is_none()
-            && self.cluster.is_some()
+            && jsonwebtoken::decode_header(token).is_ok()
+            && let Some(_turn) = self.turn_to_look_up().await
             && let Some(stored) = self.store.fact(FACT).await?
         {
             verified = serde_json::from_str::<KeyRing>(&stored)

@@ -21,6 +21,6 @@ pub(super) async fn open(settings: Settings, clock: Clock) -> Result<Hub, SetupE
     }
     let bus = Bus::new(&redis.0, &settings, clock.clone())?;
     let store = PostgresStore::open(&postgres.0, &settings.cluster).await?;
-    let cluster = Cluster::new(bus, store.journal());
+    let cluster = Cluster::new(bus, store.journal(), &settings.cluster);
     Hub::new(settings, clock, Box::new(store), Some(cluster))
 }

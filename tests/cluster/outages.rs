@@ -14,6 +14,19 @@ async fn until_channels_answer(socket: &mut Socket, outcome: &str) {
     .await;
 }
 
+/// A long outage also interrupts the subscriber, since its node is taken for dead.
+async fn next_message(socket: &mut Socket, since: &Value) -> Value {
+    loop {
+        let mut event = socket.next_event().await;
+        if event["event"] == "channel.message" {
+            return event["data"]["data"].take();
+        }
+        if event["event"] == "channel.unsubscribed" {
+            return socket.subscribe(ROOM, since.clone()).await.data()["messages"][0]["data"].take();
+        }
+    }
+}
+
 async fn readiness(hub: &TestHub) -> u16 {
     hub.http(reqwest::Method::GET, "/readyz").send().await.unwrap().status().as_u16()
 }
@@ -26,7 +39,7 @@ async fn without_redis_sessions_go_on_and_still_end_within_a_second() {
         let b = a.another_node(&[("cluster.redis_url", &redis.url)]).await;
         let (mut here, mut ending, mut reader) =
             (a.user("ada").await, b.login("ada").await, b.user("bob").await);
-        reader.subscribe(ROOM, Value::Null).await.data();
+        let since = reader.subscribe(ROOM, Value::Null).await.data();
         redis.carry(fault);
         until_channels_answer(&mut reader, "UNAVAILABLE").await;
         reader.publish(ROOM, "refused").await.refused("UNAVAILABLE");
@@ -40,7 +53,7 @@ async fn without_redis_sessions_go_on_and_still_end_within_a_second() {
         b.login("ada").await;
 
         redis.carry(Carrying::Everything);
-        assert_eq!(reader.event("channel.message").await["data"], "meanwhile");
+        assert_eq!(next_message(&mut reader, &since).await, "meanwhile");
     }
 }
 
@@ -100,9 +113,8 @@ async fn a_node_cut_off_from_postgres_vouches_for_nobody_and_holds_its_events() 
         let b = a.another_node(&[("cluster.postgres_url", &postgres.url)]).await;
         let (mut here, mut ending, mut reader) =
             (a.user("ada").await, b.login("ada").await, b.user("bob").await);
-        for socket in [&mut ending, &mut reader] {
-            socket.subscribe(ROOM, Value::Null).await.data();
-        }
+        ending.subscribe(ROOM, Value::Null).await.data();
+        let since = reader.subscribe(ROOM, Value::Null).await.data();
         postgres.carry(fault);
         reader.ask("account.getSessionsCount").await.data();
         a.clock.advance(4 * SECOND);
@@ -120,11 +132,67 @@ async fn a_node_cut_off_from_postgres_vouches_for_nobody_and_holds_its_events() 
         assert!(reader.all_of("channel.message").await.is_empty());
 
         postgres.carry(Carrying::Everything);
-        assert_eq!(reader.event("channel.message").await["data"], "held");
+        assert_eq!(next_message(&mut reader, &since).await, "held");
         let events = ending.events().await;
         assert!(events.iter().all(|event| event["event"] != "channel.message"), "{events:?}");
         assert_eq!(events.last().unwrap()["event"], "session.ended");
         a.clock.advance(SECOND);
         assert_eq!(readiness(&b).await, 200);
     }
+}
+
+#[tokio::test]
+#[ignore = "needs .ci/cluster"]
+async fn a_redis_that_has_gone_back_in_time_uses_no_offset_twice() {
+    let (a, b) = two_nodes(&[]).await;
+    let (mut ada, mut bob) = (a.user("ada").await, b.user("bob").await);
+    let epoch = bob.subscribe(ROOM, Value::Null).await.data()["epoch"].take();
+    redis::cmd("SAVE").exec(&mut redis_connection()).unwrap();
+    for n in 0..200 {
+        ada.publish(ROOM, n).await.data();
+    }
+    super::failures::services("restart-redis").await;
+    assert_eq!(bob.event("channel.unsubscribed").await["reason"], "interrupted");
+    assert_eq!(
+        bob.subscribe(ROOM, json!({ "epoch": epoch, "offset": 200 })).await.data()["recovered"],
+        false
+    );
+    until_channels_answer(&mut ada, "ok").await;
+    ada.publish(ROOM, "again").await.data();
+    assert_eq!(bob.event("channel.message").await["data"], "again");
+}
+
+#[tokio::test]
+#[ignore = "needs .ci/cluster"]
+async fn a_full_redis_sheds_history_and_goes_on() {
+    let hub = TestHub::with(&[("channels.history_bytes", "64MiB")]).await;
+    let (mut ada, mut redis) = (hub.user("ada").await, redis_connection());
+    for _ in 0..100 {
+        ada.publish(ROOM, "x".repeat(60_000)).await.data();
+    }
+    let about: redis::InfoDict = redis::cmd("INFO").arg("memory").query(&mut redis).unwrap();
+    let mut limit =
+        |bytes: u64| redis::cmd("CONFIG").arg(("SET", "maxmemory", bytes)).exec(&mut redis).unwrap();
+    limit(about.get::<u64>("used_memory").unwrap() - 4_000_000);
+    let refusal = ada.publish(ROOM, 1).await;
+    eventually(async || ada.publish(ROOM, 2).await.outcome() == "ok").await;
+    limit(0);
+    refusal.refused("UNAVAILABLE");
+}
+
+#[tokio::test]
+#[ignore = "needs .ci/cluster"]
+async fn a_subscriber_who_has_missed_a_join_is_interrupted_and_loses_no_message() {
+    let (a, redis) = (TestHub::start().await, wire_to("REDIS_URL").await);
+    let b = a.another_node(&[("cluster.redis_url", &redis.url)]).await;
+    let (mut ada, mut bob) = (a.user("ada").await, b.user("bob").await);
+    let since = bob.subscribe(ROOM, Value::Null).await.data();
+    redis.carry(Carrying::Nothing);
+    until_channels_answer(&mut bob, "UNAVAILABLE").await;
+    ada.subscribe(ROOM, Value::Null).await.data();
+    ada.publish(ROOM, "hello").await.data();
+    redis.carry(Carrying::Everything);
+    assert_eq!(bob.event("channel.unsubscribed").await["reason"], "interrupted");
+    let page = bob.subscribe(ROOM, since).await.data();
+    assert!(page["recovered"] == true && page["messages"][0]["data"] == "hello", "{page}");
 }

@@ -92,3 +92,17 @@ async fn a_hub_on_sled_moves_into_a_cluster_with_everyone_logged_in() {
     run(postern(&data, &["user", "suspend", "ada"]).env("POSTERN_SECRET_KEY", &key), "").success();
     assert_eq!(socket.event("session.ended").await["reason"], "suspended");
 }
+
+#[tokio::test]
+#[ignore = "needs .ci/cluster"]
+async fn clusters_of_one_name_in_two_redis_databases_do_not_meet() {
+    let first = TestHub::start().await;
+    let other_database = format!("{}/1", test_variable("REDIS_URL").unwrap());
+    let second = first.another_node(&[("cluster.redis_url", &other_database)]).await;
+    let mut sockets = [first.user("ada").await, second.user("bob").await];
+    for offset in 1..=20 {
+        for socket in &mut sockets {
+            assert_eq!(socket.publish(ROOM, 1).await.data()["offset"], offset);
+        }
+    }
+}

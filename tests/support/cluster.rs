@@ -48,9 +48,12 @@ pub async fn sql(statements: &str) -> String {
     client.simple_query(statements).await.unwrap().into_iter().map(values).collect()
 }
 
+pub fn redis_connection() -> redis::Connection {
+    redis::Client::open(test_variable("REDIS_URL").unwrap()).unwrap().get_connection().unwrap()
+}
+
 pub fn empty_redis(name: &str) {
-    let mut redis =
-        redis::Client::open(test_variable("REDIS_URL").unwrap()).unwrap().get_connection().unwrap();
+    let mut redis = redis_connection();
     let keys: Vec<String> = redis::cmd("KEYS").arg(format!("{name}:*")).query(&mut redis).unwrap();
     redis::cmd("DEL").arg(keys).exec(&mut redis).unwrap();
 }

@@ -89,13 +89,17 @@ impl Socket {
         text(&self.ask("account.getSessions").await.data()["sessions"][0]["id"])
     }
 
+    pub async fn next_event(&mut self) -> Value {
+        match self.events.pop_front() {
+            Some(event) => event,
+            None => self.next_frame().await,
+        }
+    }
+
     /// The data of the next event of that name.
     pub async fn event(&mut self, name: &str) -> Value {
         loop {
-            let mut event = match self.events.pop_front() {
-                Some(event) => event,
-                None => self.next_frame().await,
-            };
+            let mut event = self.next_event().await;
             if event["event"] == name {
                 return event["data"].take();
             }

@@ -1206,7 +1206,7 @@ export interface HubEvents {
   "channel.unsubscribed": {
     /** The channel. */
     channel: string;
-    /** `revoked`; `tokenExpired`, after which a fresh token may subscribe again; or `interrupted`, when a cluster has lost messages, and the socket should subscribe again at once. */
+    /** `revoked`; `tokenExpired`, after which a fresh token may subscribe again; or `interrupted`, when a cluster has lost events, and the socket should subscribe again at once. */
     reason: string;
   };
 }

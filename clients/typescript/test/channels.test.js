@@ -104,3 +104,11 @@ test("a subscription ends with its access or its session", async (t) => {
   const [replaced] = await Promise.all([next(room, "ended"), ada.call("account.login", { username: "bob", password: PASSWORD })]);
   assert.equal(replaced.reason, "signedOut");
 });
+
+test("an interrupted subscription is renewed", async (t) => {
+  const { relay, room, publish } = await scene(t);
+  relay.forge("channel.unsubscribed", { channel: ROOM, reason: "interrupted" });
+  await next(room, "live");
+  const [message] = await Promise.all([next(room, "message"), publish("after")]);
+  assert.equal(message.data, "after");
+});

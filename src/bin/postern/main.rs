@@ -50,7 +50,7 @@ enum Command {
     /// Manage the keys that sign access tokens
     #[command(subcommand)]
     Keys(KeysCommand),
-    /// Write a consistent copy of everything, the hub's key included, to a private file
+    /// Write a consistent copy of everything, any key file included, to a private file
     Backup { file: PathBuf },
     /// Fill an empty data directory, or an empty cluster, from a backup
     Restore { file: PathBuf },

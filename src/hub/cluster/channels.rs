@@ -28,21 +28,21 @@ impl Hub {
         Ok(())
     }
 
-    /// After an outage, subscribers get what they missed, or are told that it is lost.
-    pub(super) async fn refill_channels(&self, cluster: &Cluster) -> Result<(), Down> {
+    /// After an outage that began at the position `heard`, subscribers get the messages that they missed.
+    /// If those are lost, or members have come or gone unannounced, they are interrupted.
+    pub(super) async fn refill_channels(&self, cluster: &Cluster, heard: u64) -> Result<(), Down> {
         self.follow_journal().await;
         self.confirm().await?;
-        let refills = stream::iter(self.channels.with_subscribers())
-            .map(|channel| async move { self.refill(cluster, &channel).await });
+        let refills = stream::iter(self.channels.with_subscribers()).map(|channel| async move {
+            match read(cluster, &channel).await?.filter(|run| run.announced <= heard) {
+                Some(run) => {
+                    cluster.until_heard(run.position).await.map(|()| self.take_in(&channel, &run))?
+                }
+                None => channel.interrupt_subscribers(),
+            }
+            Ok(())
+        });
         refills.buffer_unordered(READS_AT_ONCE).try_collect().await
-    }
-
-    async fn refill(&self, cluster: &Cluster, channel: &Channel) -> Result<(), Down> {
-        match read(cluster, channel).await? {
-            Some(run) => self.take_in(channel, &run),
-            None => channel.interrupt_subscribers(),
-        }
-        Ok(())
     }
 
     fn take_in(&self, channel: &Channel, run: &Run) {
@@ -65,7 +65,15 @@ impl Hub {
             self.channels.shed_down_to(limits.total_history_bytes.0);
         } else if channel.has_subscribers() || std::sync::Arc::strong_count(&channel) > 2 {
             // Something was missed, and somebody is subscribed or about to be.
-            self.refill(cluster, &channel).await?;
+            let Some(mut whole) = read(cluster, &channel).await? else {
+                channel.interrupt_subscribers();
+                return Ok(());
+            };
+            if whole.epoch == run.epoch {
+                // Later messages come in their turn, after any revocation that precedes them.
+                whole.messages.truncate((run.start + 1).saturating_sub(whole.start) as usize);
+            }
+            self.take_in(&channel, &whole);
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Keeps the accounts in memory up with the store, and knows when it has not.
 
-use std::{sync::atomic::Ordering::SeqCst, time::Duration};
+use std::{pin::pin, sync::atomic::Ordering::SeqCst, time::Duration};
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 
@@ -42,7 +42,7 @@ impl Hub {
         }
     }
 
-    fn is_confirmed(&self, cluster: &Cluster) -> bool {
+    pub(super) fn is_confirmed(&self, cluster: &Cluster) -> bool {
         self.clock.uptime() < Duration::from_millis(cluster.confirmed_until.load(SeqCst))
     }
 
@@ -87,11 +87,12 @@ impl Hub {
         let Some(account) = self.accounts.by_id.get(&id).map(|account| account.clone()) else {
             return Ok(());
         };
-        while account.lock().is_behind(revision) {
-            // Every edit reloads first, so behind a queue of them the revision arrives before the gate does.
-            if let Ok(_gate) = tokio::time::timeout(GATE_PATIENCE, account.gate.lock()).await {
-                let state_is_behind = account.lock().is_behind(revision);
-                return if state_is_behind { self.reload(&account).await } else { Ok(()) };
+        let is_behind = || account.lock().is_behind(revision);
+        let mut turn = pin!(account.gate.lock());
+        while is_behind() {
+            // Every edit reloads first, so behind a queue of them the revision may arrive before the gate does.
+            if let Ok(_gate) = tokio::time::timeout(GATE_PATIENCE, &mut turn).await {
+                return if is_behind() { self.reload(&account).await } else { Ok(()) };
             }
         }
         Ok(())

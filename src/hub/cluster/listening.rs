@@ -53,7 +53,8 @@ impl Hub {
         loop {
             let linked = async {
                 self.confirm().await?;
-                let notices = cluster.bus.connect().await?;
+                let heard = *cluster.heard.borrow();
+                let notices = cluster.bus.connect(heard).await?;
                 if !std::mem::replace(&mut was_up, true) {
                     tracing::info!("Redis answers again");
                 }
@@ -63,12 +64,14 @@ impl Hub {
                     self.beat(cluster),
                     self.reap(cluster),
                     self.tell(cluster),
-                    self.refill_channels(cluster)
+                    self.refill_channels(cluster, heard)
                 )
             };
             let outcome = linked.await;
             cluster.bus.disconnect();
+            // If it is PostgreSQL that has failed, the store has said so.
             if let Err(cause) = outcome
+                && self.is_confirmed(cluster)
                 && std::mem::take(&mut was_up)
                 && !cluster.left.is_cancelled()
             {

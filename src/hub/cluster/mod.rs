@@ -7,11 +7,13 @@ mod listening;
 
 use std::sync::atomic::AtomicU64;
 
-use tokio::sync::{Mutex, watch};
+use tokio::sync::{Mutex, Semaphore, SemaphorePermit, watch};
 use tokio_util::sync::CancellationToken;
 
+use super::Hub;
 use crate::{
     bus::Bus,
+    settings::ClusterSettings,
     store::{Cursor, Journal},
 };
 
@@ -27,12 +29,14 @@ pub(crate) struct Cluster {
     heard: watch::Sender<u64>,
     /// Held while members are sent to Redis, so that an older state never follows a newer.
     sending_members: Mutex<()>,
+    /// Anyone can present a token that memory does not know. These leave connections for keeping up.
+    lookups: Semaphore,
     /// Cancelled after the drain, which still has departures to announce.
     left: CancellationToken,
 }
 
 impl Cluster {
-    pub fn new(bus: Bus, journal: Journal) -> Self {
+    pub fn new(bus: Bus, journal: Journal, settings: &ClusterSettings) -> Self {
         Self {
             bus,
             journal,
@@ -41,6 +45,7 @@ impl Cluster {
             failed_confirmations: AtomicU64::new(0),
             heard: watch::Sender::new(0),
             sending_members: Mutex::default(),
+            lookups: Semaphore::new(settings.postgres_connections / 4),
             left: CancellationToken::new(),
         }
     }
@@ -51,6 +56,13 @@ impl Cluster {
 
     /// For an operator's command, which tells the nodes of its changes and listens for none.
     pub async fn connect_to_tell(&self) {
-        let _ = self.bus.connect().await;
+        let _ = self.bus.connect(0).await;
+    }
+}
+
+impl Hub {
+    /// Held while the store is asked about a credential that may be rubbish.
+    pub(super) async fn turn_to_look_up(&self) -> Option<SemaphorePermit<'_>> {
+        self.cluster.as_ref()?.lookups.acquire().await.ok()
     }
 }

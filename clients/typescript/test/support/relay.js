@@ -33,6 +33,11 @@ export async function startRelay(t, hub) {
     deafen() {
       pairs.forEach(({ near, far }) => far.unpipe(near).resume());
     },
+    /** Sends the clients a short event, as if from the hub. */
+    forge(event, data) {
+      const text = Buffer.from(JSON.stringify({ type: "event", event, data }));
+      pairs.forEach(({ near }) => near.write(Buffer.concat([Buffer.of(0x81, text.length), text])));
+    },
     /** The next request reaches the hub, and its connection dies in place of the reply. */
     loseNextReply() {
       pairs.forEach((pair) => pair.far.unpipe(pair.near).once("data", () => sever(pair)).resume());
