@@ -51,7 +51,7 @@ impl Rig {
             ("POSTERN_SESSIONS__MAX_PER_ACCOUNT", "100000"),
             ("POSTERN_BACKEND__URL", &self.backend_url),
             ("POSTERN_BACKEND__SECRET", WEBHOOK_SECRET),
-            ("POSTERN_BACKEND__EVENTS", "account.offline"),
+            ("POSTERN_BACKEND__EVENTS", "account.online, account.offline"),
         ]);
         command.envs((node == 2).then_some(("POSTERN_CLUSTER__REDIS_URL", &self.redis.url)));
         command
@@ -126,6 +126,15 @@ async fn subscriber(node: &HubProcess, name: &str) -> Socket {
     socket
 }
 
+async fn until_told(backend: &mut HttpStandIn, event: &str, name: &str) {
+    loop {
+        let news = backend.next().await.signed_json();
+        if news["type"] == event && news["data"]["account"]["username"] == name {
+            return;
+        }
+    }
+}
+
 /// Opens sessions and ends every other one. Returns those whose fate was acknowledged, and whether each lives.
 async fn churn(url: &str, is_done: &AtomicBool) -> Vec<(String, bool)> {
     let mut acknowledged = Vec::new();
@@ -145,6 +154,7 @@ async fn churn(url: &str, is_done: &AtomicBool) -> Vec<(String, bool)> {
 
 /// Every client is still signed in, somewhere, and hears a new message.
 async fn check_clients(clients: &mut [(Client, Events)], after: &str) {
+    println!("checking the clients after {after}");
     let mut publish = Publish::new(ROOM, json!(after));
     publish.key = Some(after.into());
     eventually(async || clients[0].0.call(publish.clone()).await.is_ok()).await;
@@ -190,11 +200,12 @@ async fn field_case_26_three_nodes_ride_out_every_failure() {
     let faults = async {
         let (_doomed, mut watcher) =
             (subscriber(&nodes[0], "doomed").await, subscriber(&nodes[1], "watcher").await);
+        until_told(&mut backend, "account.online", "doomed").await;
         let killed = Instant::now();
         nodes[0].signal(Signal::KILL);
         assert_eq!(watcher.event("channel.left").await["member"]["username"], "doomed");
         println!("a killed node's user left presence after {:?}", killed.elapsed());
-        while backend.next().await.signed_json()["data"]["account"]["username"] != "doomed" {}
+        until_told(&mut backend, "account.offline", "doomed").await;
         drop(watcher);
         check_clients(&mut clients, "a kill").await;
         nodes[0] = rig.restart(0, &nodes[0]);
