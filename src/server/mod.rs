@@ -135,7 +135,7 @@ impl ServerBuilder {
             .await
             .map_err(|error| SetupError(format!("Cannot create the first admin: {}", error.detail())))?;
 
-        let capacity = Capacity::new(&hub.settings.limits);
+        let capacity = Capacity::new(&hub.settings);
         warn_of_weak_settings(&hub.settings, capacity);
         let stop = CancellationToken::new();
         hub.join_cluster().await;

@@ -27,10 +27,12 @@ use super::{
     stream::Stream,
     watching::metrics_router,
 };
-use crate::{hub::Hub, rpc::Service, settings::LimitSettings};
+use crate::{Settings, hub::Hub, rpc::Service};
 
 /// Kept for the store, the control socket and outgoing connections.
 const RESERVED_FILES: usize = 64;
+/// The store's share of those. A larger pool takes more.
+const STORE_FILES: usize = 16;
 const METRICS_CONNECTIONS: usize = 16;
 const MAX_HEAD_BYTES: usize = 16 * 1024;
 const DRAIN_CHECK: Duration = Duration::from_millis(250);
@@ -47,10 +49,12 @@ pub(crate) struct Capacity {
 }
 
 impl Capacity {
-    pub fn new(limits: &LimitSettings) -> Self {
+    pub fn new(settings: &Settings) -> Self {
+        let limits = &settings.limits;
+        let pooled = if settings.is_cluster() { settings.cluster.postgres_connections } else { 0 };
         let files = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
         let files = files.map_or(usize::MAX, |files| files as usize);
-        let connections = files.saturating_sub(RESERVED_FILES).max(2);
+        let connections = files.saturating_sub(RESERVED_FILES + pooled.saturating_sub(STORE_FILES)).max(2);
         // Some room always stays for HTTP, if only to say 503.
         let room = connections - (connections / 8).clamp(1, 1024);
         Self {

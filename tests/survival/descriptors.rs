@@ -42,7 +42,7 @@ async fn a_full_hub_says_503_and_serves_those_inside() {
 /// As when something else has used up the files that the hub counted on.
 #[cfg(target_os = "linux")]
 #[tokio::test]
-async fn a_hub_that_can_open_nothing_serves_those_inside_and_recovers() {
+async fn on_sled_a_hub_that_can_open_nothing_serves_those_inside_and_recovers() {
     use rustix::process::{Pid, Resource, Rlimit, getrlimit, prlimit};
 
     let rig = Rig::start(&[]);
