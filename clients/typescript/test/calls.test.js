@@ -33,14 +33,11 @@ test("after a lost reply, a read is repeated and a change is not", async (t) => 
   const hub = await startHub(t);
   const relay = await startRelay(t, hub);
   const ada = await hub.signUp("ada", { port: relay.port });
-  relay.loseNextReply();
-  assert.equal((await ada.call("account.getProfile")).username, "ada");
+  const withoutReply = (call) => relay.loseReply(ada, call);
+  assert.equal((await withoutReply(() => ada.call("account.getProfile"))).username, "ada");
 
-  relay.loseNextReply();
-  await assert.rejects(ada.call("channel.publish", { channel: "public:a", data: "no key" }), { kind: "OUTCOME_UNKNOWN" });
-  await ada.call("empty");
-  relay.loseNextReply();
-  assert.deepEqual(await ada.publish("public:a", "key"), { offset: 2 });
+  await assert.rejects(withoutReply(() => ada.call("channel.publish", { channel: "public:a", data: "no key" })), { kind: "OUTCOME_UNKNOWN" });
+  assert.deepEqual(await withoutReply(() => ada.publish("public:a", "key")), { offset: 2 });
   const { messages } = await ada.call("channel.getHistory", { channel: "public:a" });
   assert.deepEqual(messages.map(({ data }) => data), ["no key", "key"]);
 });

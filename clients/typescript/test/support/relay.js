@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
+import { next } from "./hub.js";
 
 /** Stands between clients and the test's hub, as a network that can fail. */
 export async function startRelay(t, hub) {
@@ -38,9 +39,16 @@ export async function startRelay(t, hub) {
       const text = Buffer.from(JSON.stringify({ type: "event", event, data }));
       pairs.forEach(({ near }) => near.write(Buffer.concat([Buffer.of(0x81, text.length), text])));
     },
-    /** The next request reaches the hub, and its connection dies in place of the reply. */
-    loseNextReply() {
-      pairs.forEach((pair) => pair.far.unpipe(pair.near).once("data", () => sever(pair)).resume());
+    /**
+     * The call reaches the hub, and its connection dies in place of the reply. Settles only once the client
+     * has resumed its session, so that the reply to that request is never the next one to be lost.
+     */
+    loseReply(client, call) {
+      for (const pair of pairs) {
+        pair.far.unpipe(pair.near).on("data", (chunk) => chunk.includes('"requestId"') && sever(pair)).resume();
+      }
+      const resumed = next(client, "connected");
+      return call().finally(() => resumed);
     },
   };
   t.after(() => {
