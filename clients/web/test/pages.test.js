@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { TOTP } from "otpauth";
-import { PASSWORD, startHub } from "../../typescript/test/support/hub.js";
+import { PASSWORD, startHub, until } from "../../typescript/test/support/hub.js";
 import { startRelay } from "../../typescript/test/support/relay.js";
 import { visit } from "./browser.js";
 
@@ -85,6 +85,26 @@ test("a new session shows at once, as text, and falls to the login screen when i
   await phone.sees("This session was ended from another device.");
   await phone.isAt("Log in");
   assert.deepEqual((await phone.page.context().storageState()).origins, []);
+});
+
+test("a button that is held down while the page refreshes still works", async (t) => {
+  const hub = await startHub(t);
+  const ada = await signUp(t, hub, "ada");
+  await ada.follow("Account");
+  await ada.page.getByRole("button", { name: "Change username" }).hover();
+  await ada.page.mouse.down();
+  await ada.page.evaluate(() => {
+    const send = WebSocket.prototype.send;
+    WebSocket.prototype.send = function (text) {
+      this.addEventListener("message", ({ data }) => (globalThis.hasRefreshed ||= data.includes("Tablet")));
+      send.call(this, text);
+    };
+  });
+  await hub.client().call("account.login", { username: "ada", password: PASSWORD, device: "Tablet" });
+  await until(() => ada.page.evaluate(() => globalThis.hasRefreshed));
+  await ada.page.mouse.up();
+  await ada.page.getByRole("dialog").waitFor();
+  await ada.sees("Tablet");
 });
 
 test("TOTP, asked-for passwords, recovery codes and a trusted device", async (t) => {

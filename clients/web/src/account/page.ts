@@ -15,6 +15,7 @@ export function showAccount(): void {
   const body = h("div", { class: "stack" });
   const left = show("Account", h("div", { class: "stack" }, h("h1", { tabindex: "-1" }, "Account"), alert, body));
 
+  const released = watchPresses(body);
   const action: View["action"] = (label, change, { subject, danger } = {}) =>
     button(label, () => Promise.resolve(change()).finally(() => void refresh()), {
       "aria-label": subject && `${label} ${subject}`,
@@ -26,6 +27,7 @@ export function showAccount(): void {
     try {
       // One call, and so one consistent picture.
       const account = await client.call("account.export");
+      await released();
       alert.replaceChildren();
       SECTIONS.forEach((render, index) => update(body, index, render({ account, action })));
     } catch (error) {
@@ -37,6 +39,19 @@ export function showAccount(): void {
   const stops = [client.on("session.created", refresh), client.on("connected", refresh), () => clearInterval(timer)];
   left.addEventListener("abort", () => stops.forEach((stop) => stop()));
   void refresh();
+}
+
+/** Gives a wait for the end of a press, since a button that is replaced in mid-press is never clicked. */
+function watchPresses(body: HTMLElement): () => Promise<void> {
+  let release = Promise.resolve();
+  body.addEventListener("pointerdown", ({ button }) => {
+    if (button !== 0) return;
+    const press = new AbortController();
+    for (const type of ["pointerup", "pointercancel"]) addEventListener(type, () => press.abort(), { signal: press.signal });
+    // The click comes after the release.
+    release = new Promise((resolve) => press.signal.addEventListener("abort", () => setTimeout(resolve)));
+  });
+  return () => release;
 }
 
 /** Replaces a section, and keeps the keyboard's place in it. */
