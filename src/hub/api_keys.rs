@@ -54,18 +54,22 @@ impl Hub {
         Ok(decided)
     }
 
+    pub fn api_key(&self, hash: Digest) -> Option<Arc<ApiKey>> {
+        self.api_keys.read().iter().find(|key| key.hash == hash).cloned()
+    }
+
     pub async fn admit_api_key(&self, token: &str, method: &str) -> Result<Arc<ApiKey>> {
         self.confirm().await?;
         let (hash, limit) = (Digest::of(token), self.settings.limits.api_key_requests_per_second);
-        let find = || self.api_keys.read().iter().find(|key| key.hash == hash).cloned();
+
         // Another node may have made it a moment ago.
-        if find().is_none()
+        if self.api_key(hash).is_none()
             && let Some(_turn) = self.turn_to_look_up().await
             && self.stored_api_keys().await?.1.iter().any(|key| key.hash == hash)
         {
             self.load_facts().await?;
         }
-        let key = find().ok_or(ErrorKind::TOKEN_INVALID)?;
+        let key = self.api_key(hash).ok_or(ErrorKind::TOKEN_INVALID)?;
         let shared = match &self.cluster {
             Some(cluster) => cluster.bus.admit(&hash.0, Some(limit), None).await.ok(),
             None => None,

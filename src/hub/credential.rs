@@ -50,7 +50,7 @@ impl Credential {
 
     /// For after the account may have been reloaded. A JWT outlives a change to its session's own
     /// token, and then this gives the credential that takes its place.
-    pub(super) fn current(&self) -> Result<Option<Arc<Self>>> {
+    pub fn current(&self) -> Result<Option<Arc<Self>>> {
         let state = self.account.lock();
         let holds_it = |session: &&LiveSession| match &self.bearer.jwt {
             Some(jwt) => jwt.hangs_on(&session.record),

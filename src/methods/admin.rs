@@ -126,6 +126,7 @@ async fn create_user(call: Call, params: CreateUser) -> Result<ProvisionedUser> 
         format!("{} as {}", administering::name_of(&account), account.role),
     );
     let creating = call.hub.create_account(account, call.origin(), |edit| {
+        administering::check_still_admin(&call)?;
         edit.effects.audit.push(entry);
         Ok(User::of(&edit.account))
     });
@@ -150,7 +151,7 @@ async fn set_password(call: Call, params: SetPassword) -> Result<ProvisionedUser
     if call.origin().ip.is_some() {
         record = passwords::as_provisional(&call.hub, record.hash);
     }
-    let setting = administering::edit::<SetPassword, _>(&call, account.id, "", |edit| {
+    let setting = administering::change::<SetPassword, _>(&call, account.id, "", |edit| {
         edit.account.reset_password(record.clone());
         edit.account.factors.wrong_codes = Default::default();
         edit.end_sessions(EndReason::PasswordChanged, |_| true);
@@ -174,7 +175,7 @@ change! {
 async fn set_role(call: Call, params: SetRole) -> Result<User> {
     let account = find_to_change(&call, &params.account, params.own_password.as_ref()).await?;
     let note = format!("to {}", params.role);
-    let setting = administering::edit::<SetRole, _>(&call, account.id, &note, |edit| {
+    let setting = administering::change::<SetRole, _>(&call, account.id, &note, |edit| {
         edit.account.role = params.role;
         edit.record(ActivityKind::RoleChanged, &Device::default());
         Ok(User::of(&edit.account))
@@ -190,7 +191,7 @@ change! {
 
 async fn reset_second_factors(call: Call, params: ResetSecondFactors) -> Result<User> {
     let account = find_to_change(&call, &params.account, params.own_password.as_ref()).await?;
-    let resetting = administering::edit::<ResetSecondFactors, _>(&call, account.id, "", |edit| {
+    let resetting = administering::change::<ResetSecondFactors, _>(&call, account.id, "", |edit| {
         edit.account.factors.clear();
         edit.account.factors_changed();
         edit.end_sessions(EndReason::Terminated, |_| true);
@@ -231,7 +232,7 @@ async fn set_suspended<M: Method>(
     is_suspended: bool,
 ) -> Result<User> {
     let account = find_to_change(call, name, password).await?;
-    let setting = administering::edit::<M, _>(call, account.id, "", |edit| {
+    let setting = administering::change::<M, _>(call, account.id, "", |edit| {
         edit.account.is_suspended = is_suspended;
         edit.end_sessions(EndReason::Suspended, |_| is_suspended);
         edit.record(
@@ -254,7 +255,7 @@ change! {
 
 async fn delete_user(call: Call, params: DeleteUser) -> Result<Nothing> {
     let account = find_to_change(&call, &params.account, params.own_password.as_ref()).await?;
-    let deleting = administering::edit::<DeleteUser, _>(&call, account.id, "", |edit| {
+    let deleting = administering::change::<DeleteUser, _>(&call, account.id, "", |edit| {
         edit.delete_account();
         edit.may_remove_last_admin = params.force == Some(true);
         Ok(Nothing {})
@@ -281,9 +282,8 @@ impl Method for EndUserSessions {
 
 async fn end_sessions(call: Call, params: EndUserSessions) -> Result<SessionCount> {
     let account = find(&call.hub, &params.account).await?;
-    administering::check_may_reach(&call, &account)?;
     let wanted = params.id.as_deref().map(SessionId::parse);
-    let ending = administering::edit::<EndUserSessions, _>(&call, account.id, "", |edit| {
+    let ending = administering::change::<EndUserSessions, _>(&call, account.id, "", |edit| {
         match edit
             .end_sessions(EndReason::Terminated, |session| wanted.is_none_or(|id| id == Some(session.id)))
         {

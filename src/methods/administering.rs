@@ -8,9 +8,9 @@ use super::{
 };
 use crate::{
     error::{Error, ErrorKind, Result},
-    hub::{Edit, Hub},
+    hub::{Caller, Edit, Hub},
     model::{Account, AccountId, Audit, Handle, Role, Secret},
-    rpc::{Call, Method},
+    rpc::{Call, Method, require_admin},
     store::Effects,
 };
 
@@ -36,7 +36,7 @@ pub(super) async fn confirm(call: &Call, password: Option<&Secret>) -> Result<()
 }
 
 /// Or a new session could turn on the admins who would stop it, and a narrow key could widen itself.
-pub(super) fn check_may_reach(call: &Call, target: &Account) -> Result<()> {
+fn check_may_reach(call: &Call, target: &Account) -> Result<()> {
     match &call.caller {
         Some(caller) if target.role == Role::Admin && caller.account.id != target.id => {
             require_old_session(call)
@@ -93,6 +93,30 @@ pub(super) fn entry<M: Method>(call: &Call, target: String) -> Audit {
     }
 }
 
+/// A call can wait long for a hash or for its turn, and its caller may lose their rights meanwhile.
+pub(super) fn check_still_admin(call: &Call) -> Result<()> {
+    if let Some(Caller { credential, .. }) = &call.caller {
+        credential.current()?;
+        let account = credential.account.record().ok_or(ErrorKind::TOKEN_INVALID)?;
+        return require_admin(&account);
+    }
+    match &call.api_key {
+        Some(key) if call.hub.api_key(key.hash).is_none() => Err(ErrorKind::TOKEN_INVALID.into()),
+        _ => Ok(()),
+    }
+}
+
+/// [`edit`], of an account's credentials, sessions or standing. It may have become an admin since the call began.
+pub(super) async fn change<M: Method, T>(
+    call: &Call,
+    id: AccountId,
+    note: &str,
+    mut decide: impl FnMut(&mut Edit) -> Result<T>,
+) -> Result<T> {
+    edit::<M, T>(call, id, note, |edit| check_may_reach(call, &edit.account).and_then(|()| decide(edit)))
+        .await
+}
+
 /// Changes an account, in one commit with the audit entry. `note` says more than the method's name does.
 pub(super) async fn edit<M: Method, T>(
     call: &Call,
@@ -101,6 +125,7 @@ pub(super) async fn edit<M: Method, T>(
     mut decide: impl FnMut(&mut Edit) -> Result<T>,
 ) -> Result<T> {
     let editing = call.hub.edit(id, call.origin(), |edit| {
+        check_still_admin(call)?;
         edit.effects
             .audit
             .push(entry::<M>(call, format!("{} {note}", name_of(&edit.account)).trim_end().into()));

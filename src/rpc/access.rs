@@ -6,7 +6,7 @@ use super::{Access, Call, HttpPeer, Peer, Service, Spec, frame::Envelope};
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::{API_KEY_PREFIX, Caller, Possession},
-    model::Role,
+    model::{Account, Role},
     store::Effects,
 };
 
@@ -113,10 +113,18 @@ impl Service {
     }
 }
 
+pub(crate) fn require_admin(account: &Account) -> Result<()> {
+    if account.role == Role::Admin {
+        Ok(())
+    } else {
+        Err(Error::new(ErrorKind::FORBIDDEN, "That method is for admins."))
+    }
+}
+
 /// A scope only ever narrows what an account may do. Any session may end itself.
 fn authorise(caller: Caller, spec: &Spec, name: &str) -> Result<Caller> {
-    if spec.access == Access::Admin && caller.account.role != Role::Admin {
-        return Err(Error::new(ErrorKind::FORBIDDEN, "That method is for admins."));
+    if spec.access == Access::Admin {
+        require_admin(&caller.account)?;
     }
     match &caller.credential.scope {
         Some(_) if spec.is_sensitive => {

@@ -9,6 +9,7 @@ mod peer;
 mod registry;
 
 pub(crate) use self::{
+    access::require_admin,
     call::Call,
     dispatch::Service,
     frame::Reply,

@@ -1,6 +1,7 @@
 //! What an operator does: administration, moving in, backups, TLS and watching.
 
 mod admin;
+mod admin_races;
 mod backup;
 mod import;
 mod released;

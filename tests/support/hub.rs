@@ -170,9 +170,10 @@ impl TestHub {
     }
 
     pub async fn operate<M: Method>(&self, params: &M) -> Result<M::Output, postern::Error> {
-        let mut operator = Operator::open(self.settings.clone()).await.unwrap();
-        let outcome = operator.call(params).await;
-        operator.close().await;
+        // Boxed, or a test that nests a few of these outgrows its stack.
+        let mut operator = Box::pin(Operator::open(self.settings.clone())).await.unwrap();
+        let outcome = Box::pin(operator.call(params)).await;
+        Box::pin(operator.close()).await;
         outcome
     }
 
