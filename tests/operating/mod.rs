@@ -1,7 +1,7 @@
 //! What an operator does: administration, moving in, backups, TLS and watching.
 
 mod admin;
-mod admin_races;
+mod admin_rights;
 mod backup;
 mod import;
 mod released;
