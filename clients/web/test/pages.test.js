@@ -87,25 +87,28 @@ test("a new session shows at once, as text, and falls to the login screen when i
   assert.deepEqual((await phone.page.context().storageState()).origins, []);
 });
 
-test("a button that is held down while the page refreshes still works", async (t) => {
-  const hub = await startHub(t);
-  const ada = await signUp(t, hub, "ada");
-  await ada.follow("Account");
-  await ada.page.getByRole("button", { name: "Change username" }).hover();
-  await ada.page.mouse.down();
-  await ada.page.evaluate(() => {
-    const send = WebSocket.prototype.send;
-    WebSocket.prototype.send = function (text) {
-      this.addEventListener("message", ({ data }) => (globalThis.hasRefreshed ||= data.includes("Tablet")));
-      send.call(this, text);
-    };
+for (const [device, key] of [["mouse"], ["keyboard", "Space"]]) {
+  test(`a button that the ${device} holds down while the page refreshes still works`, async (t) => {
+    const hub = await startHub(t);
+    const ada = await signUp(t, hub, "ada");
+    await ada.follow("Account");
+    await ada.page.evaluate(() => {
+      const send = WebSocket.prototype.send;
+      WebSocket.prototype.send = function (text) {
+        this.addEventListener("message", ({ data }) => (globalThis.hasRefreshed ||= data.includes("Tablet") && data.includes("requestId")));
+        send.call(this, text);
+      };
+    });
+    const button = ada.page.getByRole("button", { name: "Change username" });
+    await (key ? button.focus() : button.hover());
+    await ada.page[device].down(key);
+    await hub.client().call("account.login", { username: "ada", password: PASSWORD, device: "Tablet" });
+    await until(() => ada.page.evaluate(() => globalThis.hasRefreshed));
+    await ada.page[device].up(key);
+    await ada.page.getByRole("dialog").waitFor();
+    await ada.sees("Tablet");
   });
-  await hub.client().call("account.login", { username: "ada", password: PASSWORD, device: "Tablet" });
-  await until(() => ada.page.evaluate(() => globalThis.hasRefreshed));
-  await ada.page.mouse.up();
-  await ada.page.getByRole("dialog").waitFor();
-  await ada.sees("Tablet");
-});
+}
 
 test("TOTP, asked-for passwords, recovery codes and a trusted device", async (t) => {
   const hub = await startHub(t, { "sessions.confirm_window": "1ms" });

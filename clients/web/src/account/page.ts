@@ -9,13 +9,13 @@ import { activity, sessions } from "./sessions.js";
 const SECTIONS = [profile, sessions, addresses, passkeys, authenticatorApp, trustedDevices, activity, leaving];
 /** The hub announces new sessions, but not the end of other ones. */
 const REFRESH_MS = 15_000;
+const LONGEST_PRESS_MS = 10_000;
 
 export function showAccount(): void {
   const alert = h("p", { class: "error", role: "alert" });
   const body = h("div", { class: "stack" });
   const left = show("Account", h("div", { class: "stack" }, h("h1", { tabindex: "-1" }, "Account"), alert, body));
 
-  const released = watchPresses(body);
   const action: View["action"] = (label, change, { subject, danger } = {}) =>
     button(label, () => Promise.resolve(change()).finally(() => void refresh()), {
       "aria-label": subject && `${label} ${subject}`,
@@ -27,7 +27,7 @@ export function showAccount(): void {
     try {
       // One call, and so one consistent picture.
       const account = await client.call("account.export");
-      await released();
+      await untilReleased(body);
       alert.replaceChildren();
       SECTIONS.forEach((render, index) => update(body, index, render({ account, action })));
     } catch (error) {
@@ -41,17 +41,10 @@ export function showAccount(): void {
   void refresh();
 }
 
-/** Gives a wait for the end of a press, since a button that is replaced in mid-press is never clicked. */
-function watchPresses(body: HTMLElement): () => Promise<void> {
-  let release = Promise.resolve();
-  body.addEventListener("pointerdown", ({ button }) => {
-    if (button !== 0) return;
-    const press = new AbortController();
-    for (const type of ["pointerup", "pointercancel"]) addEventListener(type, () => press.abort(), { signal: press.signal });
-    // The click comes after the release.
-    release = new Promise((resolve) => press.signal.addEventListener("abort", () => setTimeout(resolve)));
-  });
-  return () => release;
+/** A button that is replaced in mid-press, by pointer or by key, is never clicked. */
+async function untilReleased(body: HTMLElement): Promise<void> {
+  const deadline = performance.now() + LONGEST_PRESS_MS;
+  while (body.querySelector("button:active") && performance.now() < deadline) await new Promise((resolve) => setTimeout(resolve, 50));
 }
 
 /** Replaces a section, and keeps the keyboard's place in it. */
