@@ -49,6 +49,7 @@ async fn publish(call: Call, params: PublishAsApp) -> Result<Published> {
     // For the app this is ordinary traffic. For a person it is speaking in the app's name.
     if call.caller.is_some() {
         administering::audit::<PublishAsApp>(&call, name.as_str()).await?;
+        administering::check_still_admin(&call)?;
     }
     let offset = call.hub.publish(&name, None, params.data, check_key(params.key.as_deref())?).await?;
     Ok(Published { offset })

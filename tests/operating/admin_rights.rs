@@ -1,14 +1,15 @@
 //! Rights that are lost while an admin's call waits for its password hash.
 
 use futures_util::SinkExt;
-use postern::api::{CreateApiKey, DeleteApiKey, EndUserSessions, Role, SetRole};
+use postern::api::{CreateApiKey, DeleteApiKey, EndUserSessions, ExportUsers, Role, SetRole};
 use serde_json::{Value, json};
 use tokio_tungstenite::tungstenite::Message;
 
 use crate::support::*;
 
 async fn slow_hub() -> TestHub {
-    let hub = TestHub::with(&[("passwords.argon2_memory_kib", "65536")]).await;
+    let hub =
+        TestHub::with(&[("passwords.argon2_memory_kib", "65536"), ("passwords.argon2_passes", "3")]).await;
     hub.add_user("ada").await;
     hub
 }
@@ -20,8 +21,14 @@ fn changes() -> [Value; 2] {
     ]
 }
 
-/// Gives `false` if the hash was done before `meanwhile` was, which shows nothing.
+/// With their password hashes.
+async fn accounts(hub: &TestHub) -> Value {
+    json!(hub.operate(&ExportUsers::new()).await.unwrap().users)
+}
+
+/// Gives `false` unless `meanwhile` fell between the start of the call and the end of its hash.
 async fn is_refused(hub: &TestHub, token: &str, request: Value, meanwhile: impl Future, error: &str) -> bool {
+    let before = accounts(hub).await;
     let (mut socket, hashes) = (hub.connect().await, hub.stats().password_hashes);
     // The hub reads the request in the same turn as it answers the frame before it.
     socket.stream.feed(Message::text("{}")).await.unwrap();
@@ -30,8 +37,11 @@ async fn is_refused(hub: &TestHub, token: &str, request: Value, meanwhile: impl 
     meanwhile.await;
     let was_in_time = hub.stats().password_hashes == hashes;
     let reply = socket.reply().await;
-    assert!(!was_in_time || reply.outcome() == error, "{reply}");
-    was_in_time
+    if was_in_time {
+        reply.refused(error);
+        assert_eq!(accounts(hub).await, before);
+    }
+    was_in_time && hub.stats().password_hashes > hashes
 }
 
 async fn support_key(hub: &TestHub, name: &str) -> String {
