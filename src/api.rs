@@ -13,7 +13,7 @@ pub use crate::{
     },
     methods::{
         address_switches::*, addresses::*, admin::*, admin_channels::*, admin_reports::*, api_keys::*,
-        channels::*, credentials::*, key_login::*, leaving::*, login::*, meta::*, moving::*,
+        channels::*, credentials::*, damaged::*, key_login::*, leaving::*, login::*, meta::*, moving::*,
         passkey_login::*, passkeys::*, profile::*, reset::*, sessions::*, sign_up::*, tokens::*, totp::*,
         trust::*,
     },

@@ -1,5 +1,6 @@
 //! The backup format: JSON Lines. A header, then records, then a trailer with the SHA-256 of all before it.
-//! An account comes before what hangs on it, and a record may come twice.
+//! An account comes before what belongs to it, and a record may come twice. A record that could not be
+//! decoded is there byte for byte, under `damaged`.
 
 use std::{
     fs::File,
@@ -16,13 +17,14 @@ use crate::{
     error::{Error, Result, SetupError},
     hub::Hub,
     model::Audit,
-    store::{Effects, Record},
+    store::{Damaged, Dumped, Effects, Record},
 };
 
 const VERSION: u32 = 1;
-/// How the first and last lines begin. A line that begins with neither is a record.
+/// How the first and last lines begin. Every other line is a record.
 pub(crate) const HEADER_START: &str = r#"{"posternBackup":"#;
 pub(crate) const TRAILER_START: &str = r#"{"sha256":"#;
+const DAMAGED_START: &str = r#"{"damaged":"#;
 pub(crate) const RESTORE_FACT: &str = "restore";
 pub(crate) const CHUNK: usize = 1000;
 
@@ -36,6 +38,26 @@ struct Header {
     secret_key: Option<Secret>,
 }
 
+#[derive(Serialize, Deserialize)]
+struct DamagedLine {
+    damaged: Damaged,
+}
+
+pub(crate) fn encode_line(item: Dumped) -> serde_json::Result<String> {
+    match item {
+        Dumped::Whole(record) => serde_json::to_string(&record),
+        Dumped::Damaged(damaged) => serde_json::to_string(&DamagedLine { damaged }),
+    }
+}
+
+pub(crate) fn decode_line(line: &str) -> Option<Dumped> {
+    if line.starts_with(DAMAGED_START) {
+        serde_json::from_str(line).ok().map(|DamagedLine { damaged }| Dumped::Damaged(damaged))
+    } else {
+        serde_json::from_str(line).ok().map(Dumped::Whole)
+    }
+}
+
 /// What a backup holds.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -44,6 +66,9 @@ pub struct BackupSummary {
     pub records: u64,
     /// Whether it holds the hub's key. If not, the restored hub needs the same `POSTERN_SECRET_KEY`.
     pub has_key: bool,
+    /// The names of the records that were damaged when it was made. It holds their bytes. A restore brings
+    /// back the accounts among them, still damaged, and leaves out the others.
+    pub damaged: Vec<String>,
 }
 
 /// Sends a backup's lines. If it fails, there is no trailer.
@@ -55,6 +80,7 @@ pub(crate) async fn produce(hub: &Hub, lines: mpsc::Sender<String>) -> Result<()
         ip: None,
         action: "backup".into(),
         target: String::new(),
+        unknown: Default::default(),
     };
     // A full disk is no reason to refuse a backup.
     let _ = hub.post(Effects { audit: vec![entry], ..Effects::default() }).await;
@@ -77,9 +103,9 @@ pub(crate) async fn produce(hub: &Hub, lines: mpsc::Sender<String>) -> Result<()
     .await?;
     let (records, mut taken) = mpsc::channel(CHUNK);
     let encoding = async move {
-        while let Some(record) = taken.recv().await {
-            if !matches!(&record, Record::Fact(name, _) if name == RESTORE_FACT) {
-                send(serde_json::to_string(&record)).await?;
+        while let Some(item) = taken.recv().await {
+            if !matches!(&item, Dumped::Whole(Record::Fact(name, _)) if name == RESTORE_FACT) {
+                send(encode_line(item)).await?;
             }
         }
         Ok::<_, Error>(())
@@ -96,7 +122,7 @@ pub(crate) fn lines_of(path: &Path) -> Result<impl Iterator<Item = std::io::Resu
     Ok(BufReader::new(file).lines())
 }
 
-/// Reads the whole file before anything is done with it.
+/// Checks the checksum, and that every record can be read. A backup is kept, or restored, only after this.
 pub(crate) fn verify(path: &Path) -> Result<(BackupSummary, Option<Secret>), SetupError> {
     let shown = path.display();
     let damaged =
@@ -112,20 +138,26 @@ pub(crate) fn verify(path: &Path) -> Result<(BackupSummary, Option<Secret>), Set
         )));
     }
     let mut checksum = Sha256::new_with_prefix(format!("{first}\n"));
-    let mut summary = BackupSummary { records: 0, has_key: header.secret_key.is_some() };
+    let mut summary = BackupSummary { has_key: header.secret_key.is_some(), ..BackupSummary::default() };
+    let mut unreadable_line = None;
     while let Some(line) = lines.next() {
         let line = line.map_err(|error| damaged(&error.to_string()))?;
         if let Some(stated) = line.strip_prefix(TRAILER_START) {
             let is_whole =
                 stated == format!("\"{}\"}}", hex::encode(checksum.finalize())) && lines.next().is_none();
-            return if is_whole {
-                Ok((summary, header.secret_key))
-            } else {
-                Err(damaged("its checksum is wrong"))
+            return match unreadable_line {
+                _ if !is_whole => Err(damaged("its checksum is wrong")),
+                Some(number) => Err(damaged(&format!("line {number} is no record that this release knows"))),
+                None => Ok((summary, header.secret_key)),
             };
         }
         checksum.update(format!("{line}\n"));
         summary.records += 1;
+        match decode_line(&line) {
+            Some(Dumped::Whole(_)) => {}
+            Some(Dumped::Damaged(record)) => summary.damaged.push(record.id.to_string()),
+            None => unreadable_line = unreadable_line.or(Some(summary.records + 1)),
+        }
     }
     Err(damaged("it is cut short"))
 }

@@ -14,7 +14,11 @@ mod bus;
 pub mod client;
 mod clock;
 mod delivery;
+mod durable;
 mod error;
+#[cfg(any(test, feature = "fuzz"))]
+#[doc(hidden)]
+pub mod fuzz;
 mod hub;
 mod methods;
 mod model;

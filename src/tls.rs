@@ -9,9 +9,9 @@ use std::{
 };
 
 use rustls::{
-    ClientConfig, RootCertStore,
+    CertificateError, ClientConfig, ConfigBuilder, RootCertStore, WantsVerifier,
     crypto::CryptoProvider,
-    pki_types::{CertificateDer, pem::PemObject},
+    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
 };
 
 use crate::error::SetupError;
@@ -25,7 +25,7 @@ pub(crate) fn provider() -> Arc<CryptoProvider> {
 }
 
 /// As editors save it, perhaps with a byte order mark or in UTF-16.
-pub(crate) fn read_pem(path: &Path) -> io::Result<Vec<u8>> {
+fn read_pem(path: &Path) -> io::Result<Vec<u8>> {
     let mut pem = Vec::new();
     encoding_rs_io::DecodeReaderBytesBuilder::new()
         .strip_bom(true)
@@ -53,11 +53,32 @@ pub(crate) fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'stati
 pub(crate) fn client_config(ca_file: Option<&Path>) -> Result<ClientConfig, SetupError> {
     let mut roots = RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.into() };
     roots.add_parsable_certificates(ca_file.map(read_certificates).transpose()?.unwrap_or_default());
+    Ok(client_builder()?.with_root_certificates(roots).with_no_client_auth())
+}
+
+pub(crate) fn client_builder() -> Result<ConfigBuilder<ClientConfig, WantsVerifier>, SetupError> {
     let builder = ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions();
-    Ok(builder
-        .map_err(|error| SetupError(error.to_string()))?
-        .with_root_certificates(roots)
-        .with_no_client_auth())
+    builder.map_err(|error| SetupError(error.to_string()))
+}
+
+/// The operating system's certificate authorities, or those in `SSL_CERT_FILE`.
+pub(crate) fn system_roots() -> Vec<CertificateDer<'static>> {
+    rustls_native_certs::load_native_certs().certs
+}
+
+/// rustls keeps this cause in a type that it does not export.
+pub(crate) fn is_authority_used_as_server(error: &rustls::Error) -> bool {
+    matches!(error, rustls::Error::InvalidCertificate(CertificateError::Other(other)) if other.to_string().contains("CaUsedAsEndEntity"))
+}
+
+pub(crate) fn read_private_key(path: &Path) -> Result<PrivateKeyDer<'static>, SetupError> {
+    // The parser's own message may quote the key.
+    PrivateKeyDer::from_pem_file(path).map_err(|_| {
+        SetupError(format!(
+            "Cannot read a private key from {}; it must be a readable PEM file, without a passphrase.",
+            path.display()
+        ))
+    })
 }
 
 /// It follows no redirect and no proxy variable: a secret goes only where the settings say.

@@ -164,17 +164,15 @@ async fn another_case_of_ones_own_name_is_always_free() {
 }
 
 #[tokio::test]
-async fn one_account_cannot_fill_the_hashing_queue() {
+async fn a_session_gives_its_password_thirty_times_a_minute() {
     let hub = hub_without_waiting().await;
     let mut socket = hub.user("ada").await;
     for _ in 0..30 {
         socket.call("account.changePassword", new_password("x")).await.refused("PASSWORD_TOO_WEAK");
     }
-    hub.login("ada")
-        .await
-        .call("account.changePassword", new_password("x"))
-        .await
-        .refused("TOO_MANY_REQUESTS");
+    socket.call("account.changePassword", new_password("x")).await.refused("TOO_MANY_REQUESTS");
+    hub.clock.advance(2 * SECOND);
+    socket.call("account.changePassword", new_password(NEW_PASSWORD)).await.data();
 }
 
 #[tokio::test]

@@ -76,7 +76,12 @@ async fn field_case_7_a_login_storm_is_told_to_retry_while_sockets_are_served() 
         let name = if n % 2 == 0 { "ada".into() } else { format!("nobody-{n}") };
         crowd[n % 100].send(json!({ "type": "account.login", "username": name, "password": PASSWORD })).await;
     }
-    bystander.ask("empty").await.data();
+    // With the count of hashes at the time, which shows whether the storm was still under way.
+    let mut served_at = Vec::new();
+    for _ in 0..10 {
+        bystander.ask("empty").await.data();
+        served_at.push(hub.stats().password_hashes);
+    }
 
     let mut told_to_retry = 0;
     for n in 0..500 {
@@ -90,5 +95,8 @@ async fn field_case_7_a_login_storm_is_told_to_retry_while_sockets_are_served() 
     }
     assert!(told_to_retry > 0);
     assert_eq!(hub.stats().password_hashes, 4 + 500 - told_to_retry);
+    let served_during_storm =
+        served_at.iter().filter(|hashes| **hashes < hub.stats().password_hashes).count();
+    assert!(served_during_storm > 0, "{served_at:?}");
     hub.login("ada").await;
 }

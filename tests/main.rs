@@ -14,6 +14,7 @@ mod credentials;
 mod delivery;
 mod expiry;
 mod factors;
+mod fairness;
 mod frames;
 #[cfg(target_os = "linux")]
 mod full_disk;
@@ -27,7 +28,9 @@ mod protocol;
 mod races;
 mod replay;
 mod routes;
+mod rules;
 mod sessions;
 mod sockets;
+mod store;
 mod survival;
 mod tokens;

@@ -173,3 +173,13 @@ fn a_bad_setting_is_named() {
         run(postern(root.path(), &["serve"]).env("POSTERN_CONFIG", &file), "").fails_with(words);
     }
 }
+
+#[tokio::test]
+async fn sighup_leaves_the_hub_and_its_sockets_running() {
+    let data = tempfile::TempDir::new().unwrap();
+    let hub = HubProcess::start(&mut postern(data.path(), &["serve"]));
+    let mut socket = Socket::open(&hub.url, &[]).await.unwrap();
+    hub.signal(rustix::process::Signal::HUP);
+    hub.logs("SIGHUP").await;
+    socket.ask("getTime").await.data();
+}

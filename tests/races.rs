@@ -10,46 +10,77 @@ const SLOW_HASHING: &[(&str, &str)] =
 async fn of_many_claims_to_one_name_one_wins() {
     let hub = TestHub::with(&[("sessions.min_age", "0s")]).await;
     let mut sockets = join_all((0..8).map(async |n| hub.user(&format!("user-{n}")).await)).await;
-    for round in 2..10 {
+    until_raced(5, async |round| {
         let spellings =
-            ["prize", "PRIZE", "\u{440}rize"].map(|name| json!({ "username": format!("{name}{round}") }));
-        let claims = sockets.iter_mut().zip(spellings.iter().cycle());
-        let replies =
-            join_all(claims.map(|(socket, name)| socket.call("account.changeUsername", name.clone()))).await;
-        assert_eq!(replies.iter().filter(|reply| reply.outcome() == "ok").count(), 1);
-        assert_eq!(replies.iter().filter(|reply| reply.outcome() == "USERNAME_ALREADY_TAKEN").count(), 7);
+            ["prize", "PRIZE", "\u{440}rize"].map(|name| json!({ "username": format!("{name}-{round}") }));
+        let names: Vec<_> = spellings.iter().cycle().take(sockets.len()).collect();
+        // Each socket asks whether the name is free straight before it claims it.
+        for (socket, name) in sockets.iter_mut().zip(names) {
+            for method in ["account.checkUsernameAvailable", "account.changeUsername"] {
+                socket.send(merged(name.clone(), json!({ "type": method }))).await;
+            }
+        }
+        let (mut saw_it_free, mut outcomes) = (0, Vec::new());
+        for socket in &mut sockets {
+            saw_it_free += usize::from(socket.reply().await.data()["available"] == true);
+            outcomes.push(socket.reply().await.outcome().to_owned());
+        }
+        outcomes.sort();
+        assert_eq!(outcomes, [&["USERNAME_ALREADY_TAKEN"; 7][..], &["ok"]].concat());
+        saw_it_free > 1
+    })
+    .await;
+}
+
+/// Repeats a round until its race has been seen to happen that many times.
+async fn until_raced(times: usize, mut round: impl AsyncFnMut(usize) -> bool) {
+    let mut raced = 0;
+    for number in 0..2000 {
+        raced += usize::from(round(number).await);
+        if raced == times {
+            return;
+        }
     }
+    panic!("the race happened only {raced} times");
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn no_login_with_the_old_password_survives_a_change() {
     let hub = TestHub::with(SLOW_HASHING).await;
-    for round in 0..8 {
+    until_raced(3, async |round| {
         let name = format!("user-{round}");
-        let mut owner = hub.user(&name).await;
+        let (mut owner, mut intruder) = (hub.user(&name).await, hub.connect().await);
         let change = owner
             .call("account.changePassword", json!({ "oldPassword": PASSWORD, "newPassword": NEW_PASSWORD }));
-        let intruders = join_all((0..3).map(async |_| {
-            let mut socket = hub.connect().await;
-            while socket.login(&name, PASSWORD).await.outcome() == "ok" {}
-        }));
-        tokio::join!(change, intruders).0.data();
+        let intruding = async { while intruder.login(&name, PASSWORD).await.outcome() == "ok" {} };
+        tokio::join!(change, intruding).0.data();
         assert_eq!(owner.ask("account.getSessionsCount").await.data()["sessions"], 1);
-    }
+        // A wrong password costs one of five guesses. If none has gone, the refused login had the right
+        // password when it was hashed, and lost to the change only afterwards.
+        let mut guesses_left = 0;
+        while intruder.login(&name, "wrong").await.outcome() == "LOGIN_PASSWORD_INCORRECT" {
+            guesses_left += 1;
+        }
+        guesses_left == 5
+    })
+    .await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn two_sessions_cannot_each_end_the_other() {
     let hub = TestHub::start().await;
     hub.add_user("ada").await;
-    for _ in 0..20 {
+    until_raced(10, async |_| {
         let mut sockets = [hub.login("ada").await, hub.login("ada").await];
         let replies =
             join_all(sockets.iter_mut().map(|socket| socket.ask("account.logoutOtherSessions"))).await;
-        let mut outcomes: Vec<_> = replies.iter().map(Outcome::outcome).collect();
-        outcomes.sort_unstable();
-        assert_eq!(outcomes, ["TOKEN_INVALID", "ok"]);
-    }
+        let loser = replies.iter().find(|reply| reply.outcome() != "ok").unwrap();
+        assert_eq!(loser.outcome(), "TOKEN_INVALID");
+        assert!(replies.iter().any(|reply| reply.outcome() == "ok"));
+        // The loser was authenticated before the winner's change, and was refused only inside its own.
+        text(&loser["error"]["detail"]).contains("while the request was under way")
+    })
+    .await;
 }
 
 #[tokio::test(flavor = "multi_thread")]

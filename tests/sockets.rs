@@ -58,17 +58,11 @@ async fn a_socket_with_no_session_is_closed_after_five_minutes() {
 }
 
 #[tokio::test]
-async fn sockets_are_capped_per_address_per_session_and_in_all() {
-    let hub = TestHub::with(&[
-        ("limits.anonymous_sockets_per_address", "1"),
-        ("limits.sockets_per_session", "2"),
-        ("limits.sockets", "4"),
-    ])
-    .await;
+async fn sockets_are_capped_per_session_and_in_all() {
+    let hub = TestHub::with(&[("limits.sockets_per_session", "2"), ("limits.sockets", "4")]).await;
     let first = hub.user("ada").await;
     let second = hub.resume_session(&first.token).await;
     let mut third = hub.connect().await;
-    assert_eq!(Socket::open(&hub.url(), &[]).await.err(), Some(429));
     third.call("empty", json!({ "token": first.token })).await.refused("TOO_MANY_REQUESTS");
 
     let _fourth = hub.connect_from("192.0.2.1").await;

@@ -23,12 +23,20 @@ pub fn create_directory(path: &Path) -> io::Result<()> {
 /// Renames the content into place, so that no reader sees half of it.
 pub fn replace(path: &Path, content: &impl Serialize) -> io::Result<()> {
     draft(path, &serde_json::to_string(content)?)?.persist(path)?;
-    Ok(())
+    sync_directory_of(path)
 }
 
 /// As [`replace`], for one line, but fails if the file exists.
 pub fn create(path: &Path, line: &str) -> io::Result<()> {
     draft(path, line)?.persist_noclobber(path)?;
+    sync_directory_of(path)
+}
+
+/// A renamed file survives a power cut only once its directory is synced, which only Unix can do.
+fn sync_directory_of(path: &Path) -> io::Result<()> {
+    if cfg!(unix) {
+        std::fs::File::open(std::path::absolute(path)?.with_file_name(""))?.sync_all()?;
+    }
     Ok(())
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use redis::ToRedisArgs;
 
 use super::{Bus, Down};
-use crate::model::{AccountId, ChannelName, Digest, Timestamp};
+use crate::model::{AccountId, ChannelName, Digest, Payer, Timestamp};
 
 /// Past this many members, joins and leaves are not announced: their cost is quadratic.
 pub(crate) const MAX_ANNOUNCED_MEMBERS: usize = 1000;
@@ -37,23 +37,41 @@ pub(crate) struct Presence {
     pub member: Option<String>,
 }
 
+/// The parties that a channel is charged to, as `shares.lua` reads them. Only a public channel has any.
+fn opener(name: &ChannelName, payer: Payer) -> String {
+    let parties =
+        [payer.account.map(|id| format!("account:{id}")), payer.network.map(|ip| format!("network:{ip}"))];
+    match parties.into_iter().flatten().collect::<Vec<_>>() {
+        _ if !name.is_public() => String::new(),
+        parties if parties.is_empty() => "app".into(),
+        parties => parties.join(" "),
+    }
+}
+
 impl Bus {
-    fn opening<'a>(&self, name: &'a ChannelName, now: Timestamp) -> impl ToRedisArgs + use<'a> {
+    fn opening<'a>(&self, name: &'a ChannelName, payer: Payer, now: Timestamp) -> impl ToRedisArgs + use<'a> {
         let new_epoch = hex::encode(rand::random::<[u8; 8]>());
         (
             name.as_str(),
             now.millis(),
             new_epoch,
-            self.limits.room_for(name),
+            self.limits.max,
+            opener(name, payer),
             self.limits.history_expiry.as_millis() as u64,
         )
     }
 
     /// What follows a place in a channel, or else all that is kept. `None` if there is no room for the channel.
-    pub async fn read(&self, name: &ChannelName, epoch: &str, offset: u64) -> Result<Option<Run>, Down> {
+    pub async fn read(
+        &self,
+        name: &ChannelName,
+        payer: Payer,
+        epoch: &str,
+        offset: u64,
+    ) -> Result<Option<Run>, Down> {
         type Found = (u64, u64, String, u64, Vec<(u64, String)>);
         let found: Option<Found> =
-            self.call("read", (self.opening(name, self.clock.now()), epoch, offset)).await?;
+            self.call("read", (self.opening(name, payer, self.clock.now()), epoch, offset)).await?;
         Ok(found.map(|(position, announced, epoch, start, messages)| {
             let messages =
                 messages.into_iter().map(|(time, frame)| (Timestamp::from_millis(time), frame)).collect();
@@ -65,6 +83,7 @@ impl Bus {
     pub async fn publish(
         &self,
         name: &ChannelName,
+        payer: Payer,
         frame: (&str, &str),
         key: Option<Digest>,
         now: Timestamp,
@@ -76,7 +95,7 @@ impl Bus {
             OVERHEAD_BYTES,
         );
         let key = key.map(|key| hex::encode(key.0)).unwrap_or_default();
-        self.call("publish", (self.opening(name, now), limits, key, frame)).await
+        self.call("publish", (self.opening(name, payer, now), limits, key, frame)).await
     }
 
     /// Returns the last notice's position, and for each change whether it holds for the cluster

@@ -3,12 +3,24 @@ local prefix, operation = ARGV[1], ARGV[2]
 local args = {unpack(ARGV, 3)}
 local operations = {}
 
+-- Redis 7.2.0 to 7.2.4 write a Lua number in its shortest form, such as 1.7978177e+15, which INCR then
+-- refuses. So every command goes through here, and its numbers are written out in full.
+local function as_text(...)
+  local words = {...}
+  for i = 1, #words do
+    if type(words[i]) == 'number' then words[i] = string.format('%.17g', words[i]) end
+  end
+  return unpack(words)
+end
+local function call(...) return redis.call(as_text(...)) end
+local function try_call(...) return redis.pcall(as_text(...)) end
+
 -- Tells every node, and returns the notice's position. Positions rise by one, so a node can tell
 -- when it has missed some. They start from the clock, so they still rise if Redis is emptied.
 local function emit(...)
   local key = prefix .. 'position'
-  redis.call('SET', key, redis.call('TIME')[1] .. '000000', 'NX')
-  local position = redis.call('INCR', key)
-  redis.call('PUBLISH', prefix .. 'notices', table.concat({string.format('%.0f', position), ...}, '\n'))
+  call('SET', key, call('TIME')[1] .. '000000', 'NX')
+  local position = call('INCR', key)
+  call('PUBLISH', prefix .. 'notices', table.concat({string.format('%.0f', position), ...}, '\n'))
   return position
 end

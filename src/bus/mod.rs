@@ -6,16 +6,22 @@ mod notice;
 mod pacing;
 
 use std::{
-    sync::{Arc, LazyLock},
+    path::Path,
+    sync::{
+        Arc, LazyLock,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     time::Duration,
 };
 
+use base64::{Engine, prelude::BASE64_STANDARD};
 use futures_util::{Stream, StreamExt};
 use parking_lot::RwLock;
 use redis::{
     AsyncConnectionConfig, Client, FromRedisValue, IntoConnectionInfo, RedisError, Script, TlsCertificates,
     ToRedisArgs, aio::MultiplexedConnection, io::tcp::TcpSettings,
 };
+use rustls::{RootCertStore, pki_types::CertificateDer};
 use tokio_util::sync::CancellationToken;
 
 pub(crate) use self::{
@@ -33,15 +39,16 @@ use crate::{
 /// For connecting, and for each call.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(2);
 
-static SCRIPT: LazyLock<Script> = LazyLock::new(|| {
-    Script::new(concat!(
-        include_str!("common.lua"),
-        include_str!("pacing.lua"),
-        include_str!("history.lua"),
-        include_str!("presence.lua"),
-        "return operations[operation](unpack(args))"
-    ))
-});
+const COMMON_LUA: &str = include_str!("common.lua");
+const OPERATIONS_LUA: &str = concat!(
+    include_str!("pacing.lua"),
+    include_str!("shares.lua"),
+    include_str!("history.lua"),
+    include_str!("presence.lua"),
+    "return operations[operation](unpack(args))"
+);
+
+static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(&format!("{COMMON_LUA}{OPERATIONS_LUA}")));
 
 /// Why Redis cannot be used just now.
 #[derive(Debug, thiserror::Error)]
@@ -50,7 +57,12 @@ pub(crate) struct Down(pub String);
 
 impl From<RedisError> for Down {
     fn from(error: RedisError) -> Self {
-        Self(error.to_string())
+        match error.code() {
+            Some("NOPERM") => Self(format!(
+                "{error}; the user's ACL must allow the cluster's keys and channels, as in `~NAME:* &NAME:* +@all -@dangerous +info`"
+            )),
+            _ => Self(error.to_string()),
+        }
     }
 }
 
@@ -74,6 +86,7 @@ pub(crate) struct Bus {
     limits: ChannelSettings,
     clock: Clock,
     link: RwLock<Option<Arc<Link>>>,
+    has_warned_of_eviction: AtomicBool,
 }
 
 impl Bus {
@@ -89,7 +102,7 @@ impl Bus {
         let client = match settings.cluster.ca_file.as_deref().filter(|_| url.0.scheme() == "rediss") {
             Some(path) => Client::build_with_tls(
                 info,
-                TlsCertificates { client_tls: None, root_cert: tls::read_pem(path).ok() },
+                TlsCertificates { client_tls: None, root_cert: Some(system_roots_and(path)?) },
             ),
             None => Client::open(info),
         };
@@ -101,6 +114,7 @@ impl Bus {
             limits: settings.channels.clone(),
             clock,
             link: RwLock::default(),
+            has_warned_of_eviction: AtomicBool::new(false),
         })
     }
 
@@ -118,9 +132,17 @@ impl Bus {
                 .set_response_timeout(Some(PATIENCE));
             let mut connection = self.client.get_multiplexed_async_connection_with_config(&config).await?;
             // A hosted Redis may refuse to say.
-            let about: String =
-                redis::cmd("INFO").arg("server").query_async(&mut connection).await.unwrap_or_default();
-            let server = about.lines().find_map(|line| line.strip_prefix("run_id:")).unwrap_or_default();
+            let about: String = redis::cmd("INFO").query_async(&mut connection).await.unwrap_or_default();
+            let field = |name| about.lines().find_map(|line| line.strip_prefix(name));
+            let server = field("run_id:").unwrap_or_default();
+            if let Some(policy) = field("maxmemory_policy:").filter(|policy| *policy != "noeviction")
+                && !self.has_warned_of_eviction.swap(true, Relaxed)
+            {
+                tracing::warn!(
+                    policy,
+                    "Redis may evict keys, which lifts rate limits and breaks channels; set its maxmemory-policy to noeviction"
+                );
+            }
             let link = Link {
                 connection,
                 node: hex::encode(rand::random::<[u8; 8]>()),
@@ -177,5 +199,26 @@ impl Bus {
             link.broken.cancel();
             error.into()
         })
+    }
+}
+
+/// As PEM. The Redis client trusts only the roots that it is given, if it is given any.
+fn system_roots_and(ca_file: &Path) -> Result<Vec<u8>, SetupError> {
+    // The client refuses the whole list for one certificate that is unfit to be a root.
+    let is_usable = |root: &CertificateDer<'_>| RootCertStore::empty().add(root.clone()).is_ok();
+    let roots = tls::system_roots().into_iter().filter(is_usable).chain(tls::read_certificates(ca_file)?);
+    let encode = |root| {
+        format!("-----BEGIN CERTIFICATE-----\n{}\n-----END CERTIFICATE-----\n", BASE64_STANDARD.encode(root))
+    };
+    Ok(roots.map(encode).collect::<String>().into())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn every_command_goes_through_the_helpers_that_format_numbers() {
+        assert!(!super::OPERATIONS_LUA.contains("redis."));
+        let direct = super::COMMON_LUA.lines().filter(|line| line.contains("redis."));
+        assert!(direct.into_iter().all(|line| line.contains("call(as_text(...))")));
     }
 }

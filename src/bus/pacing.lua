@@ -6,20 +6,20 @@ local SPARE_MS = 60000
 -- revision comes back on the same trip.
 function operations.admit(id, now, limit, account)
   now, limit = tonumber(now), tonumber(limit)
-  local revision = tonumber(redis.call('GET', prefix .. 'revision:' .. account)) or 0
+  local revision = tonumber(call('GET', prefix .. 'revision:' .. account)) or 0
   if limit == 0 then return {0, revision} end
   local ring = prefix .. 'ring:' .. id
-  local oldest = tonumber(redis.call('LINDEX', ring, 0))
+  local oldest = tonumber(call('LINDEX', ring, 0))
   -- A time far ahead came from a node whose clock is wrong.
   while oldest and math.abs(now - oldest) >= 1000 do
-    redis.call('LPOP', ring)
-    oldest = tonumber(redis.call('LINDEX', ring, 0))
+    call('LPOP', ring)
+    oldest = tonumber(call('LINDEX', ring, 0))
   end
-  if oldest and redis.call('LLEN', ring) >= limit then
+  if oldest and call('LLEN', ring) >= limit then
     return {math.min(oldest + 1000 - now, 1000), revision}
   end
-  redis.call('RPUSH', ring, now)
-  redis.call('PEXPIRE', ring, SPARE_MS)
+  call('RPUSH', ring, now)
+  call('PEXPIRE', ring, SPARE_MS)
   return {0, revision}
 end
 
@@ -29,7 +29,7 @@ function operations.charge(id, now, is_spent, ...)
   local key, budgets, debts, wait = prefix .. 'debts:' .. id, {...}, {}, 0
   for i = 1, #budgets, 3 do
     local name, interval, burst = budgets[i], tonumber(budgets[i + 1]), tonumber(budgets[i + 2])
-    local debt = math.max(tonumber(redis.call('HGET', key, name)) or 0, now)
+    local debt = math.max(tonumber(call('HGET', key, name)) or 0, now)
     wait = math.max(wait, debt - now - interval * (burst - 1))
     debts[name] = debt + interval
   end
@@ -37,26 +37,26 @@ function operations.charge(id, now, is_spent, ...)
   if wait > 0.1 then return math.ceil(wait) end
   if is_spent == '0' then return 0 end
   for name, debt in pairs(debts) do
-    redis.call('HSET', key, name, debt)
-    redis.call('PEXPIRE', key, math.max(redis.call('PTTL', key), math.ceil(debt - now) + SPARE_MS))
+    call('HSET', key, name, debt)
+    call('PEXPIRE', key, math.max(call('PTTL', key), math.ceil(debt - now) + SPARE_MS))
   end
-  if redis.call('HLEN', key) > 64 then
-    local all = redis.call('HGETALL', key)
+  if call('HLEN', key) > 64 then
+    local all = call('HGETALL', key)
     for i = 1, #all, 2 do
-      if tonumber(all[i + 1]) <= now then redis.call('HDEL', key, all[i]) end
+      if tonumber(all[i + 1]) <= now then call('HDEL', key, all[i]) end
     end
   end
   return 0
 end
 
 function operations.forgive(id)
-  return redis.call('DEL', prefix .. 'debts:' .. id)
+  return call('DEL', prefix .. 'debts:' .. id)
 end
 
 function operations.account_changed(account, revision)
   local key = prefix .. 'revision:' .. account
   -- Long enough for every node to have read the journal.
-  redis.call('SET', key, math.max(tonumber(revision), tonumber(redis.call('GET', key)) or 0), 'PX', SPARE_MS)
+  call('SET', key, math.max(tonumber(revision), tonumber(call('GET', key)) or 0), 'PX', SPARE_MS)
   return emit('account', account, revision)
 end
 

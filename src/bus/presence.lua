@@ -11,29 +11,29 @@ local NODES = prefix .. 'nodes'
 local function announce(name, account, event, member, others, max_announced)
   if name == '' or others >= tonumber(max_announced) then return end
   local position, key = emit(event, name, account, member), prefix .. 'channel:' .. name
-  if redis.call('EXISTS', key) == 1 then redis.call('HSET', key, 'announced', position) end
+  if call('EXISTS', key) == 1 then call('HSET', key, 'announced', position) end
 end
 
 -- Returns whether the account was not there before.
 local function join(node, name, account, member, max_announced)
   local members = prefix .. 'members:' .. name
-  redis.call('HSET', members, account, member)
-  if redis.call('SADD', prefix .. 'node:' .. node, account .. ' ' .. name) == 0 then return false end
-  if redis.call('HINCRBY', prefix .. 'counts:' .. name, account, 1) > 1 then return false end
-  redis.call('ZREM', IDLE, name)
-  announce(name, account, 'joined', member, redis.call('HLEN', members) - 1, max_announced)
+  call('HSET', members, account, member)
+  if call('SADD', prefix .. 'node:' .. node, account .. ' ' .. name) == 0 then return false end
+  if call('HINCRBY', prefix .. 'counts:' .. name, account, 1) > 1 then return false end
+  set_idle(name, nil)
+  announce(name, account, 'joined', member, call('HLEN', members) - 1, max_announced)
   return true
 end
 
 -- Returns whether the account is now gone, and how it was seen if it had been there.
 local function leave(node, name, account, now, max_announced)
   local members, counts = prefix .. 'members:' .. name, prefix .. 'counts:' .. name
-  local was_here = redis.call('SREM', prefix .. 'node:' .. node, account .. ' ' .. name)
-  if redis.call('HINCRBY', counts, account, was_here == 1 and -1 or 0) > 0 then return false end
-  local member = redis.call('HGET', members, account)
-  redis.call('HDEL', counts, account)
-  redis.call('HDEL', members, account)
-  if member then announce(name, account, 'left', member, redis.call('HLEN', members), max_announced) end
+  local was_here = call('SREM', prefix .. 'node:' .. node, account .. ' ' .. name)
+  if call('HINCRBY', counts, account, was_here == 1 and -1 or 0) > 0 then return false end
+  local member = call('HGET', members, account)
+  call('HDEL', counts, account)
+  call('HDEL', members, account)
+  if member then announce(name, account, 'left', member, call('HLEN', members), max_announced) end
   note_if_idle(name, now)
   return true, member
 end
@@ -42,7 +42,7 @@ end
 function operations.set_members(node, now, max_announced, ...)
   local changes, is_news = {...}, {}
   -- A node that was taken for dead must not leave members behind that nobody reaps.
-  redis.call('ZADD', NODES, 'NX', 0, node)
+  call('ZADD', NODES, 'NX', 0, node)
   for i = 1, #changes, 3 do
     local name, account, member = changes[i], changes[i + 1], changes[i + 2]
     local outcome
@@ -53,54 +53,57 @@ function operations.set_members(node, now, max_announced, ...)
     end
     is_news[#is_news + 1] = outcome and 1 or 0
   end
-  return {tonumber(redis.call('GET', prefix .. 'position')) or 0, is_news}
+  return {tonumber(call('GET', prefix .. 'position')) or 0, is_news}
 end
 
 function operations.members(name, limit)
   local key = prefix .. 'members:' .. name
-  local found, members = redis.call('HRANDFIELD', key, limit, 'WITHVALUES'), {}
+  local found, members = call('HRANDFIELD', key, limit, 'WITHVALUES'), {}
   for i = 2, #found, 2 do members[#members + 1] = found[i] end
-  return {members, redis.call('HLEN', key)}
+  return {members, call('HLEN', key)}
 end
 
 -- `server` names this run of Redis, and `heard` is the last position that the node saw.
 function operations.register(node, server, heard, new_run)
-  local last_server, position = redis.call('GET', prefix .. 'server'), tonumber(redis.call('GET', prefix .. 'position')) or 0
+  local last_server, position = call('GET', prefix .. 'server'), tonumber(call('GET', prefix .. 'position')) or 0
   -- A full Redis refuses this, and would refuse every beat too, so nothing would ever expire.
-  if redis.pcall('SET', prefix .. 'server', server).err then
-    shed_down_to((tonumber(redis.call('GET', TOTAL)) or 0) / 2)
-    redis.call('SET', prefix .. 'server', server)
+  if try_call('SET', prefix .. 'server', server).err then
+    shed_down_to((tonumber(call('GET', TOTAL)) or 0) / 2)
+    call('SET', prefix .. 'server', server)
   end
   -- What came back from a snapshot or a replica may be behind, and must use no offset or position again.
   if server ~= last_server or position < tonumber(heard) then
-    redis.call('SET', prefix .. 'run', new_run)
-    redis.call('SET', prefix .. 'position', math.max(position, tonumber(heard), redis.call('TIME')[1] * 1000000))
+    call('SET', prefix .. 'run', new_run)
+    call('SET', prefix .. 'position', math.max(position, tonumber(heard), call('TIME')[1] * 1000000))
+  else
+    -- An older node on such a Redis may have left it in the form that INCR refuses.
+    call('SET', prefix .. 'position', position)
   end
-  return redis.call('ZADD', NODES, redis.call('TIME')[1], node)
+  return call('ZADD', NODES, call('TIME')[1], node)
 end
 
 -- Returns nothing if this node has been taken for dead.
 function operations.beat(node, idle_before)
-  if (tonumber(redis.call('ZSCORE', NODES, node)) or 0) == 0 then return false end
-  redis.call('ZADD', NODES, redis.call('TIME')[1], node)
-  for _, name in ipairs(redis.call('ZRANGEBYSCORE', IDLE, '-inf', idle_before, 'LIMIT', 0, 500)) do drop(name) end
+  if (tonumber(call('ZSCORE', NODES, node)) or 0) == 0 then return false end
+  call('ZADD', NODES, call('TIME')[1], node)
+  for _, name in ipairs(call('ZRANGEBYSCORE', IDLE, '-inf', idle_before, 'LIMIT', 0, 500)) do drop(name) end
   return emit('beat')
 end
 
 -- Takes out some of a silent node's users. Returns those now offline, or nothing if no node is silent.
 function operations.reap(silent_seconds, now, max_announced)
-  local node = redis.call('ZRANGEBYSCORE', NODES, '-inf', redis.call('TIME')[1] - silent_seconds, 'LIMIT', 0, 1)[1]
+  local node = call('ZRANGEBYSCORE', NODES, '-inf', call('TIME')[1] - silent_seconds, 'LIMIT', 0, 1)[1]
   if not node then return false end
   local offline = {}
-  for _, entry in ipairs(redis.call('SRANDMEMBER', prefix .. 'node:' .. node, 250)) do
+  for _, entry in ipairs(call('SRANDMEMBER', prefix .. 'node:' .. node, 250)) do
     local account, name = string.match(entry, '^(%w+) (.*)$')
     local _, member = leave(node, name, account, now, max_announced)
     if member and name == '' then offline[#offline + 1] = member end
   end
-  if redis.call('EXISTS', prefix .. 'node:' .. node) == 1 then
-    redis.call('ZADD', NODES, 0, node)
+  if call('EXISTS', prefix .. 'node:' .. node) == 1 then
+    call('ZADD', NODES, 0, node)
   else
-    redis.call('ZREM', NODES, node)
+    call('ZREM', NODES, node)
   end
   return offline
 end

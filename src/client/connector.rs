@@ -67,7 +67,7 @@ impl Connector {
 
 /// Puts a failed handshake in words that say what to look at.
 fn explain(error: io::Error) -> io::Error {
-    use CertificateError::{BadSignature, Other, UnknownIssuer};
+    use CertificateError::{BadSignature, UnknownIssuer};
     use rustls::Error::{InvalidCertificate, InvalidMessage};
     let cause = match error.get_ref().and_then(|inner| inner.downcast_ref()) {
         Some(InvalidCertificate(UnknownIssuer | BadSignature)) => {
@@ -75,8 +75,7 @@ fn explain(error: io::Error) -> io::Error {
              (--ca-file, or `ca_file` in Rust)"
                 .into()
         }
-        // rustls keeps this cause in a type that it does not export.
-        Some(InvalidCertificate(Other(other))) if other.to_string().contains("CaUsedAsEndEntity") => {
+        Some(error) if tls::is_authority_used_as_server(error) => {
             "the hub's certificate is marked as an authority's; issue it one with CA:FALSE".into()
         }
         Some(InvalidCertificate(problem)) => format!("the hub's certificate was refused: {problem}"),

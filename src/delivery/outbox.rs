@@ -3,12 +3,11 @@
 use std::{
     fs,
     io::{self, Write},
-    os::unix::fs::DirBuilderExt,
     path::{Path, PathBuf},
 };
 
 use super::Failure;
-use crate::model::Timestamp;
+use crate::{durable, model::Timestamp};
 
 /// Past this, the oldest files are removed.
 const MAX_FILES: usize = 10_000;
@@ -32,12 +31,11 @@ impl Outbox {
 }
 
 fn write(directory: &Path, name: &str, contents: &[u8]) -> io::Result<()> {
-    fs::DirBuilder::new().recursive(true).mode(0o700).create(directory)?;
+    durable::create_private_directory(directory)?;
     // Made beside the outbox, so that whoever watches it never sees half a file.
     let mut file = tempfile::NamedTempFile::new_in(directory.parent().unwrap_or(directory))?;
     file.write_all(contents)?;
-    file.as_file().sync_data()?;
-    file.persist(directory.join(name))?;
+    durable::persist(file, &directory.join(name))?;
     if rand::random_ratio(1, TRIM_ONE_IN) {
         let mut paths: Vec<_> = fs::read_dir(directory)?.flatten().map(|entry| entry.path()).collect();
         paths.sort();

@@ -11,7 +11,8 @@ use super::{
 };
 use crate::{
     error::Result,
-    model::{AccountId, Digest, EndReason, Handle, Session, SessionId},
+    model::{Account, AccountId, Digest, EndReason, Handle, Session, SessionId},
+    store::{RecordId, StoreError},
 };
 
 #[derive(Default)]
@@ -70,7 +71,7 @@ impl Hub {
         let is_loaded = || {
             let mut state = account.lock();
             state.is_wanted = true;
-            state.is_loaded
+            state.is_loaded && !state.is_damaged
         };
         if !is_loaded() {
             let _gate = account.gate.lock().await;
@@ -88,11 +89,29 @@ impl Hub {
         });
     }
 
-    /// The account that holds a username or address.
-    pub async fn account_of(&self, handle: Option<Handle>) -> Result<Option<Arc<LiveAccount>>> {
-        let Some(handle) = handle else { return Ok(None) };
-        match self.store.holder(handle).await? {
-            Some(id) => self.account(id).await.map(Some),
+    /// Removes a damaged record. With an account go its names, sessions and activity.
+    pub async fn remove_damaged(&self, id: RecordId) -> Result<()> {
+        let Some(account) = id.account().map(|account| self.accounts.slot(account)) else {
+            return Ok(self.store.remove(id).await?);
+        };
+        let _gate = account.gate.lock().await;
+        self.store.remove(id).await?;
+        self.reload(&account).await
+    }
+
+    /// The account that a typed username or address leads to.
+    pub async fn holder_of_login_name(&self, typed: &str) -> Result<Option<AccountId>> {
+        for handle in Handle::all_for_login_name(typed) {
+            if let Some(id) = self.store.holder(handle).await? {
+                return Ok(Some(id));
+            }
+        }
+        Ok(None)
+    }
+
+    pub async fn account_by_login_name(&self, typed: &str) -> Result<Option<Arc<Account>>> {
+        match self.holder_of_login_name(typed).await? {
+            Some(id) => Ok(self.account(id).await?.record()),
             None => Ok(None),
         }
     }
@@ -118,7 +137,17 @@ impl Hub {
 
     /// Makes memory agree with the store, and tells the sockets what that means for them. The caller holds the gate.
     pub(super) async fn reload(&self, account: &LiveAccount) -> Result<()> {
-        let (record, sessions) = self.store.load(account.id).await?.unzip();
+        let (record, sessions) = match self.store.load(account.id).await {
+            Err(damage @ StoreError::Damaged(_)) => {
+                // Nothing could end these sessions any more, so the hub stops vouching for them.
+                let mut state = account.lock();
+                self.reconcile(account.id, &mut state, Vec::new(), &[]);
+                state.set_record(None);
+                state.is_damaged = true;
+                return Err(damage.into());
+            }
+            loaded => loaded?.unzip(),
+        };
         let sessions = sessions.unwrap_or_default();
         let endings = self.why_ended(account, &sessions).await;
         let mut state = account.lock();

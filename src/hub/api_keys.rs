@@ -5,10 +5,10 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
-use super::{Hub, throttle::Throttle};
+use super::{Hub, decode_fact, throttle::Throttle};
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{Digest, Scope, Timestamp},
+    model::{Digest, Scope, Timestamp, UnknownFields},
 };
 
 const FACT: &str = "api-keys";
@@ -23,6 +23,8 @@ pub(crate) struct ApiKey {
     pub created_time: Timestamp,
     #[serde(skip)]
     pub throttle: Arc<Mutex<Throttle>>,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 impl ApiKey {
@@ -35,7 +37,8 @@ impl Hub {
     /// The list as it is stored, and decoded.
     pub async fn stored_api_keys(&self) -> Result<(String, Vec<ApiKey>)> {
         let stored = self.store.settle_fact(FACT, "[]".into()).await?;
-        serde_json::from_str(&stored).map(|keys| (stored.clone(), keys)).map_err(Error::internal)
+        let keys = decode_fact(FACT, &stored);
+        Ok((stored, keys))
     }
 
     pub(super) async fn load_api_keys(&self) -> Result<()> {

@@ -5,8 +5,12 @@ use std::{sync::Arc, time::Duration};
 use super::{Bearer, Credential, Hub, Jwt, LiveAccount, Origin, Possession, Socket, live::LiveSession};
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{Account, AccountId, Digest, GrantId, Session, Spend},
+    model::{Account, AccountId, Digest, GrantId, Session, Signature, Spend},
+    store::Effects,
 };
+
+/// How far past its rate limit a session may go before its signed requests get 401, not 429.
+const SALTS_PER_ALLOWED_REQUEST: usize = 5;
 
 /// Who is calling, as of the start of the request.
 #[derive(Clone)]
@@ -16,26 +20,55 @@ pub(crate) struct Caller {
 }
 
 impl Hub {
-    /// Finds a token's session, and binds the socket to it. For a signed request it also
-    /// returns the spending of the salt.
+    /// Finds a token's session, and binds the socket to it.
     pub async fn present_token(
         self: &Arc<Self>,
         token: &str,
         shown: Possession<'_>,
         socket: Option<&Arc<Socket>>,
-    ) -> Result<(Arc<Credential>, Option<Spend>)> {
+    ) -> Result<Arc<Credential>> {
         match socket.and_then(|socket| socket.binding()).filter(|bound| bound.bearer.token.matches(token)) {
             Some(bound) => {
-                bound
-                    .bearer
-                    .jwt
-                    .iter()
-                    .try_for_each(|jwt| self.check_possession(token, &jwt.claims, shown).map(drop))?;
-                Ok((bound, None))
+                bound.bearer.jwt.iter().try_for_each(|jwt| shown.check(&jwt.claims))?;
+                Ok(bound)
             }
             // Boxed, so that the common path above does not carry this one's state.
             None => Box::pin(self.look_up(token, shown, socket)).await,
         }
+    }
+
+    /// Checks a request's signature, and spends its salt. That comes before any rate limit or other check, so
+    /// that a request which is refused cannot be replayed later, and a replay counts against nothing.
+    ///
+    /// The inner error is a signature that proves nothing, which matters only to a method that needs a caller.
+    pub async fn spend_signature(&self, token: &str, signature: &Signature) -> Result<Result<()>> {
+        let jwt = match self.read_jwt(token).await {
+            Err(error) if error.is(ErrorKind::TOKEN_INVALID) => return Ok(Err(error)),
+            outcome => outcome?,
+        };
+        let salt = match signature.check(&self.ikm(token)?, self.clock.now()) {
+            Ok(salt) => salt,
+            Err(error) => return Ok(Err(error)),
+        };
+        let account = match self.session_of(&jwt).await {
+            // An ended session stays ended, so no replay of this can have an effect.
+            Err(error) if error.is(ErrorKind::TOKEN_INVALID) => return Ok(Ok(())),
+            found => found?.0,
+        };
+        // This bounds the salts that a flood can store. It is per `X-Date`, and stays spent for as long as that
+        // date is accepted, so a request that it refuses is refused again.
+        let per_date = Spend::new(
+            "signed requests",
+            [&jwt.claims.jti.0[..], &salt.until.millis().to_be_bytes()].concat(),
+            (SALTS_PER_ALLOWED_REQUEST * self.settings.limits.requests_per_second) as u32,
+            salt.until,
+            Error::new(
+                ErrorKind::PROOF_INVALID,
+                "This session has signed too many requests with that `X-Date`.",
+            ),
+        );
+        let _turn = account.salt_lock.lock().await;
+        self.post(Effects { spends: vec![salt, per_date], ..Effects::default() }).await.map(Ok)
     }
 
     async fn look_up(
@@ -43,10 +76,9 @@ impl Hub {
         token: &str,
         shown: Possession<'_>,
         socket: Option<&Arc<Socket>>,
-    ) -> Result<(Arc<Credential>, Option<Spend>)> {
+    ) -> Result<Arc<Credential>> {
         self.confirm().await?;
         let mut bearer = Bearer::opaque(token.into());
-        let mut salt = None;
         // Only the opaque token has a colon. It has no `ikm`, so it cannot sign.
         let (account, token_hash) = if Session::could_be_token(token) && shown.signature.is_none() {
             let token_hash = Digest::of(token);
@@ -54,7 +86,7 @@ impl Hub {
                 .await?
         } else {
             let jwt = self.read_jwt(token).await?;
-            salt = self.check_possession(token, &jwt.claims, shown)?;
+            shown.check(&jwt.claims)?;
             let found = self.session_of(&jwt).await?;
             bearer.jwt = Some(Arc::new(jwt));
             found
@@ -71,9 +103,7 @@ impl Hub {
             let _ = self.edit(account.id, Origin::default(), |_| Ok(())).await;
             return Err(ErrorKind::TOKEN_INVALID.into());
         }
-        let max_sockets = self.settings.limits.sockets_per_session;
-        let session =
-            account.lock().find(token_hash, lifetimes, now)?.with_room(socket, max_sockets)?.record.clone();
+        let session = account.lock().find_with_room(token_hash, socket, self)?.record.clone();
         if now >= bearer.expiry_time() {
             return Err(ErrorKind::TOKEN_EXPIRED.into());
         }
@@ -83,13 +113,9 @@ impl Hub {
             if socket.binding().is_some_and(|bound| bound.token_hash != token_hash) {
                 socket.unbind();
             }
-            let mut state = account.lock();
-            state
-                .find(token_hash, lifetimes, now)?
-                .with_room(Some(socket), max_sockets)?
-                .attach(socket, credential.clone());
+            account.lock().find_with_room(token_hash, Some(socket), self)?.attach(socket, credential.clone());
         }
-        Ok((credential, salt))
+        Ok(credential)
     }
 
     async fn owner_of(&self, token_hash: Digest) -> Result<AccountId> {

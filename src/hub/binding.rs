@@ -30,15 +30,15 @@ impl Socket {
         }
         let mut state = self.state.lock();
         match (&old, &new) {
-            (None, Some(_)) => self.shared.remove_anonymous(self.ip),
+            (None, Some(_)) => self.shared.anonymous.remove(self.ip, state.anonymous_since, self.id),
             (Some(_), None) => {
-                self.shared.add_anonymous(self.ip);
                 state.anonymous_since = self.shared.clock.uptime();
+                self.shared.anonymous.add(self.ip, state.anonymous_since, self.id);
             }
             _ => {}
         }
-        old.iter().for_each(|old| self.shared.note_presence(&old.account, false));
-        new.iter().for_each(|new| self.shared.note_presence(&new.account, true));
+        old.iter().for_each(|old| self.shared.note_presence(&old.account, self.ip, false));
+        new.iter().for_each(|new| self.shared.note_presence(&new.account, self.ip, true));
         state.hears_until =
             new.as_ref().map_or(Timestamp::default(), |new| new.expiry_time(self.shared.lifetimes));
         state.binding = new;
@@ -54,7 +54,7 @@ impl Socket {
     pub fn unbind_after_failed_login(&self) {
         if self.binding().is_some() {
             self.unbind();
-            if self.shared.has_too_many_anonymous(self.ip) {
+            if self.shared.anonymous.is_over_limit(self.ip) {
                 self.close(Close::NoSession);
             }
         }

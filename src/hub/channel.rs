@@ -14,16 +14,19 @@ use super::{
     Frame, Socket,
     events::{self, ChannelJoined, ChannelLeft, ChannelMessage, Member},
     history::{History, Page},
+    shares::Share,
     totals::Totals,
 };
 use crate::{
     bus::{MAX_ANNOUNCED_MEMBERS, Run},
-    model::{Account, AccountId, ChannelName, Digest, Timestamp},
+    model::{Account, AccountId, ChannelName, Digest, Payer, Timestamp},
     settings::ChannelSettings,
 };
 
 pub(crate) struct Channel {
     pub name: ChannelName,
+    /// A public channel is charged to whoever opened it, for as long as it lasts.
+    share: Option<Share>,
     totals: Arc<Totals>,
     state: Mutex<State>,
 }
@@ -79,13 +82,17 @@ pub(crate) struct CatchUp {
 }
 
 impl Channel {
-    pub(super) fn new(name: ChannelName, totals: Arc<Totals>, now: Timestamp) -> Self {
+    pub(super) fn new(name: ChannelName, share: Option<Share>, totals: Arc<Totals>, now: Timestamp) -> Self {
         let state = Mutex::new(State {
             epoch: hex::encode(rand::random::<[u8; 8]>()),
             active_time: now,
             ..State::default()
         });
-        Self { name, totals, state }
+        Self { name, share, totals, state }
+    }
+
+    pub(super) fn opener(&self) -> Payer {
+        self.share.as_ref().map(|share| share.payer).unwrap_or_default()
     }
 
     /// Gives the message its epoch and offset.

@@ -1,9 +1,8 @@
-//! All the channels, and the limits on them together.
+//! All the channels, and what clients do with them.
 
 use std::{
     collections::HashSet,
     sync::{Arc, atomic::Ordering::Relaxed},
-    time::Duration,
 };
 
 use dashmap::DashMap;
@@ -13,6 +12,7 @@ use serde_json::Value;
 use super::{
     Credential, Hub, Socket,
     channel::{CatchUp, Channel},
+    channel_limits::ChannelLimits,
     events::{ChannelMessage, Member},
     history::Page,
     totals::Totals,
@@ -20,20 +20,20 @@ use super::{
 use crate::{
     bus::MAX_ANNOUNCED_MEMBERS,
     error::{Error, ErrorKind, Result},
-    model::{Account, AccountId, ChannelName, Digest, Timestamp},
+    model::{Account, AccountId, ChannelName, Digest, Payer},
+    settings::ChannelSettings,
 };
 
 pub(crate) struct Channels {
-    by_name: DashMap<ChannelName, Arc<Channel>>,
-    totals: Arc<Totals>,
-    /// After a search for idle channels has found none, the uptime before which there is no other.
-    next_search: Mutex<Duration>,
+    pub(super) by_name: DashMap<ChannelName, Arc<Channel>>,
+    pub(super) totals: Arc<Totals>,
+    pub(super) limits: ChannelLimits,
 }
 
 impl Channels {
-    pub(super) fn new(is_cluster: bool) -> Self {
+    pub(super) fn new(settings: &ChannelSettings, is_cluster: bool) -> Self {
         let totals = Totals { changed_members: is_cluster.then(Mutex::default), ..Totals::default() };
-        Self { by_name: DashMap::new(), totals: totals.into(), next_search: Mutex::default() }
+        Self { by_name: DashMap::new(), totals: totals.into(), limits: ChannelLimits::new(settings) }
     }
 
     pub(super) fn with_subscribers(&self) -> Vec<Arc<Channel>> {
@@ -72,42 +72,15 @@ impl Channels {
         self.totals.history_bytes.load(Relaxed)
     }
 
-    /// Drops channels that nobody holds, and that were last active at a time that `is_old`.
-    fn drop_idle(&self, is_old: impl Fn(Timestamp) -> bool) {
+    /// Drops those of the channels that nothing holds which are `is_unwanted`.
+    pub(super) fn drop_idle(&self, is_unwanted: impl Fn(&Channel) -> bool) {
         self.by_name.retain(|_, channel| {
-            let is_dropped = Arc::strong_count(channel) == 1 && is_old(channel.active_time());
+            let is_dropped = Arc::strong_count(channel) == 1 && is_unwanted(channel);
             if is_dropped {
                 channel.forget(|_| true);
             }
             !is_dropped
         });
-    }
-
-    /// The idler half goes at once, so that a stream of new channels does not cost a scan each.
-    fn make_room(&self, uptime: Duration) {
-        let mut next_search = self.next_search.lock();
-        if uptime < *next_search {
-            return;
-        }
-        let idle = self.by_name.iter().filter(|channel| Arc::strong_count(channel) == 1);
-        let mut times: Vec<Timestamp> = idle.map(|channel| channel.active_time()).collect();
-        times.sort_unstable();
-        match times.get(times.len() / 2) {
-            Some(median) => self.drop_idle(|time| time <= *median),
-            None => *next_search = uptime + Duration::from_secs(1),
-        }
-    }
-
-    /// Only channels that hold at least the average pay, so that a flood spares the quiet ones.
-    pub(super) fn shed_down_to(&self, limit: usize) {
-        while self.history_bytes() > limit {
-            let holders = self.by_name.iter().filter(|channel| channel.history_bytes() > 0).count();
-            let average = self.history_bytes() / holders.max(1);
-            self.by_name
-                .iter()
-                .filter(|channel| channel.history_bytes() >= average)
-                .for_each(|channel| channel.shed_a_quarter());
-        }
     }
 }
 
@@ -116,19 +89,14 @@ pub(super) fn no_room() -> Error {
 }
 
 impl Hub {
-    fn open_channel(&self, name: &ChannelName) -> Result<Arc<Channel>> {
+    fn open_channel(&self, name: &ChannelName, payer: Payer) -> Result<Arc<Channel>> {
         let channels = &self.channels;
         if let Some(channel) = channels.get(name) {
             return Ok(channel);
         }
-        let is_full = || channels.len() >= self.settings.channels.room_for(name);
-        if is_full() {
-            channels.make_room(self.clock.uptime());
-            if is_full() {
-                return Err(no_room());
-            }
-        }
-        let create = || Arc::new(Channel::new(name.clone(), channels.totals.clone(), self.clock.now()));
+        let share = channels.reserve(name, payer, self.clock.uptime()).map_err(|_| no_room())?;
+        let create =
+            || Arc::new(Channel::new(name.clone(), share, channels.totals.clone(), self.clock.now()));
         Ok(channels.by_name.entry(name.clone()).or_insert_with(create).clone())
     }
 
@@ -156,6 +124,7 @@ impl Hub {
         &self,
         name: &ChannelName,
         credential: Option<&Credential>,
+        payer: Payer,
         data: Value,
         key: Option<&str>,
     ) -> Result<u64> {
@@ -180,9 +149,9 @@ impl Hub {
         };
         if let Some(cluster) = &self.cluster {
             let message = self.as_sender(name, credential, message)?;
-            return self.publish_in_cluster(cluster, name, message, key).await;
+            return self.publish_in_cluster(cluster, name, payer, message, key).await;
         }
-        let channel = self.open_channel(name)?;
+        let channel = self.open_channel(name, payer)?;
         let offset =
             self.as_sender(name, credential, |from| channel.publish(message(from), key, limits, now))?;
         self.channels.shed_down_to(limits.total_history_bytes.0);
@@ -196,25 +165,16 @@ impl Hub {
         socket: &Arc<Socket>,
         since: Option<(&str, u64)>,
     ) -> Result<CatchUp> {
-        let (channel, limits) = (self.open_channel(name)?, &self.settings.channels);
+        // Checked early too, so that a refused request opens no channel.
+        self.check_subscription_limits(name, credential.account.id, socket)?;
+        let channel =
+            self.open_channel(name, self.settings.payer(Some(credential.account.id), Some(socket.ip)))?;
         if let Some(cluster) = &self.cluster {
             self.fill(cluster, &channel).await?;
         }
         let caught = self.as_account(credential, |account| {
             name.check_readable_by(account)?;
-            let too_many = |limit: usize, whose: &str| {
-                Err(Error::out_of_range(
-                    "channel",
-                    format!("would be more than the {limit} that {whose} may subscribe to"),
-                ))
-            };
-            if !socket.has_room_for(name, limits.per_socket) {
-                return too_many(limits.per_socket, "a socket");
-            }
-            let joined = self.channels.totals.joined.get(&account.id).map_or(0, |count| *count);
-            if joined >= limits.per_account && channel.member(account.id).is_none() {
-                return too_many(limits.per_account, "an account");
-            }
+            self.check_subscription_limits(name, account.id, socket)?;
             Ok(channel.subscribe(socket, account, since, self.clock.now()))
         })?;
         if let Some(cluster) = &self.cluster {
@@ -223,7 +183,32 @@ impl Hub {
         Ok(caught)
     }
 
-    pub async fn history(&self, name: &ChannelName, before: u64, limit: usize) -> Result<Page> {
+    fn check_subscription_limits(
+        &self,
+        name: &ChannelName,
+        account: AccountId,
+        socket: &Socket,
+    ) -> Result<()> {
+        let limits = &self.settings.channels;
+        let too_many = |limit: usize, whose: &str| {
+            Err(Error::out_of_range(
+                "channel",
+                format!("would be more than the {limit} that {whose} may subscribe to"),
+            ))
+        };
+        if !socket.has_room_for(name, limits.per_socket) {
+            return too_many(limits.per_socket, "a socket");
+        }
+        let joined = self.channels.totals.joined.get(&account).map_or(0, |count| *count);
+        if joined >= limits.per_account
+            && self.channels.get(name).and_then(|channel| channel.member(account)).is_none()
+        {
+            return too_many(limits.per_account, "an account");
+        }
+        Ok(())
+    }
+
+    pub async fn history(&self, name: &ChannelName, payer: Payer, before: u64, limit: usize) -> Result<Page> {
         let Some(cluster) = &self.cluster else {
             return Ok(self
                 .channels
@@ -231,7 +216,7 @@ impl Hub {
                 .map(|channel| channel.history_before(before, limit))
                 .unwrap_or_default());
         };
-        let channel = self.open_channel(name)?;
+        let channel = self.open_channel(name, payer)?;
         self.fill(cluster, &channel).await.map(|()| channel.history_before(before, limit))
     }
 
@@ -256,7 +241,7 @@ impl Hub {
 
     pub(super) fn sweep_channels(&self) {
         let (now, expiry) = (self.clock.now(), self.settings.channels.history_expiry);
-        self.channels.drop_idle(|time| now >= time + expiry);
+        self.channels.drop_idle(|channel| now >= channel.active_time() + expiry);
         self.channels.by_name.iter().for_each(|channel| channel.forget(|time| now >= time + expiry));
     }
 }

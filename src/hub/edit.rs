@@ -5,7 +5,10 @@ use std::{net::IpAddr, sync::Arc, time::Duration};
 use super::{Bearer, Hub, LiveAccount, Socket};
 use crate::{
     error::{Error, Result},
-    model::{Account, Activity, ActivityKind, Device, EndReason, Secret, Session, SessionId, Timestamp},
+    model::{
+        Account, Activity, ActivityKind, Device, EndReason, Payer, Purpose, Secret, Session, SessionId,
+        StepId, Timestamp,
+    },
     store::{Commit, Effects},
 };
 
@@ -22,6 +25,8 @@ pub(crate) struct Edit {
     pub now: Timestamp,
     pub account: Account,
     pub effects: Effects,
+    /// This account, and the IP address that the change comes from.
+    pub payer: Payer,
     pub may_remove_last_admin: bool,
     /// The live sessions, as they will be afterwards.
     sessions: Vec<Session>,
@@ -42,6 +47,7 @@ impl Edit {
         Self {
             now: hub.clock.now(),
             effects: Effects::default(),
+            payer: hub.settings.payer(Some(account.id), origin.ip),
             may_remove_last_admin: false,
             commits_anyway: false,
             min_age: hub.settings.sessions.min_age,
@@ -81,6 +87,10 @@ impl Edit {
 
     pub fn ip(&self) -> Option<IpAddr> {
         self.origin.ip
+    }
+
+    pub fn begin_step(&mut self, purpose: Purpose, session: Option<SessionId>) -> StepId {
+        self.account.steps.begin(purpose, session, self.payer.network, self.now)
     }
 
     pub fn sessions(&self) -> &[Session] {

@@ -1,25 +1,30 @@
 //! Slows password guessing without letting a stranger lock the owner out.
 //!
-//! A wrong password is charged twice: to the account at that address, and to the account's
-//! budget for that kind of guesser. Strangers share one budget, so spreading guesses over
+//! A wrong password is charged twice: to its source, which is an IP address or a session, and to the
+//! account's budget for that kind of guesser. Strangers share one budget, so spreading guesses over
 //! many addresses is slow too, and it leaves the owner's budgets alone.
 
-use std::{collections::HashMap, time::Duration};
+use std::{
+    collections::HashMap,
+    sync::{Arc, Weak},
+    time::Duration,
+};
 
 use parking_lot::Mutex;
+use tokio::sync::OwnedMutexGuard;
 
 use super::Hub;
 use crate::{
     bus::Budget,
     error::{Error, Result},
-    model::{AccountId, Digest, Network},
+    model::{AccountId, Digest, Network, SessionId},
 };
 
 /// Each key costs its maker a password hash, so a default hub never gets near this.
 const MAX_KEYS: usize = 200_000;
 
-/// Slower than [`PER_ACCOUNT`], so that one address alone never empties a shared budget.
-const PER_ADDRESS: Budget = Budget { burst: 5, interval: Duration::from_secs(180) };
+/// Slower than [`PER_ACCOUNT`], so that one source alone never empties a shared budget.
+const PER_SOURCE: Budget = Budget { burst: 5, interval: Duration::from_secs(180) };
 const PER_ACCOUNT: Budget = Budget { burst: 20, interval: Duration::from_secs(120) };
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -34,27 +39,36 @@ pub(crate) enum Target {
 pub(crate) enum Guesser {
     Stranger,
     KnownNetwork,
+    /// A session that is not yet `sessions.min_age` old, as an intruder's would be.
+    NewSession,
     SignedIn,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Source {
+    Network(Network),
+    Session(SessionId),
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct Guess {
     pub target: Target,
     pub guesser: Guesser,
-    /// Absent when per-address limits are off.
-    pub network: Option<Network>,
+    /// Absent for a login when per-address limits are off.
+    pub source: Option<Source>,
 }
 
 #[derive(PartialEq, Eq, Hash)]
 enum Key {
-    Address(Target, Network),
+    Source(Target, Source),
     Account(Target, Guesser),
 }
 
 impl Key {
     fn shared_name(&self) -> String {
         match self {
-            Self::Address(_, network) => network.to_string(),
+            Self::Source(_, Source::Network(network)) => network.to_string(),
+            Self::Source(_, Source::Session(session)) => session.to_string(),
             Self::Account(_, guesser) => format!("{guesser:?}"),
         }
     }
@@ -62,22 +76,26 @@ impl Key {
 
 impl Guess {
     fn budgets(self) -> impl Iterator<Item = (Key, Budget)> {
-        let address = self.network.map(|network| (Key::Address(self.target, network), PER_ADDRESS));
-        address.into_iter().chain([(Key::Account(self.target, self.guesser), PER_ACCOUNT)])
+        let source = self.source.map(|source| (Key::Source(self.target, source), PER_SOURCE));
+        source.into_iter().chain([(Key::Account(self.target, self.guesser), PER_ACCOUNT)])
     }
 }
 
 /// For each budget, the uptime at which its failures will have been forgotten.
 type Debts = HashMap<Key, Duration>;
 
+/// A lock for each budget that is being guessed against just now.
+type Turns = HashMap<(Target, Guesser), Weak<tokio::sync::Mutex<()>>>;
+
 pub(crate) struct Guesses {
     name: &'static str,
     debts: Mutex<Debts>,
+    turns: Mutex<Turns>,
 }
 
 impl Hub {
     /// With no outcome, refuses early to save the hash. With one, checks again before it may be revealed,
-    /// so that guesses made side by side learn no more than guesses made in turn.
+    /// so that guesses made on several nodes at once learn no more than guesses made in turn.
     pub async fn weigh_guess(&self, table: &Guesses, guess: Guess, was_right: Option<bool>) -> Result<()> {
         let is_spent = was_right == Some(false);
         if let Some(cluster) = &self.cluster {
@@ -103,7 +121,20 @@ impl Hub {
 
 impl Guesses {
     pub fn new(name: &'static str) -> Self {
-        Self { name, debts: Mutex::default() }
+        Self { name, debts: Mutex::default(), turns: Mutex::default() }
+    }
+
+    /// Guesses that share a budget go one at a time, so that each is counted before the next is hashed.
+    /// They wait rather than fail, since all of them may be right.
+    pub async fn take_turn(&self, guess: Guess) -> OwnedMutexGuard<()> {
+        let lock = {
+            let mut turns = self.turns.lock();
+            let known = turns.entry((guess.target, guess.guesser)).or_default();
+            let lock = known.upgrade().unwrap_or_default();
+            *known = Arc::downgrade(&lock);
+            lock
+        };
+        lock.lock_owned().await
     }
 
     fn shared_name(&self, target: Target) -> String {
@@ -132,10 +163,11 @@ impl Guesses {
     fn forgive(&self, targets: &[Target]) {
         self.debts
             .lock()
-            .retain(|(Key::Address(target, _) | Key::Account(target, _)), _| !targets.contains(target));
+            .retain(|(Key::Source(target, _) | Key::Account(target, _)), _| !targets.contains(target));
     }
 
     pub fn sweep(&self, now: Duration) {
+        self.turns.lock().retain(|_, lock| lock.strong_count() > 0);
         let mut debts = self.debts.lock();
         debts.retain(|_, until| *until > now);
         debts.shrink_to_fit();

@@ -1,9 +1,12 @@
 //! Argon2id on a fixed pool of threads, off the runtime.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicU64, Ordering::Relaxed},
-    mpsc::{Receiver, Sender, channel},
+use std::{
+    collections::VecDeque,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+        mpsc::{Receiver, Sender, channel},
+    },
 };
 
 use argon2::{
@@ -14,11 +17,12 @@ use argon2::{
     },
 };
 use parking_lot::Mutex;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::sync::oneshot;
 
+use super::shares::{Share, Shares};
 use crate::{
     error::{Error, Result, SetupError},
-    model::{Password, Secret, StoredHash},
+    model::{Network, Password, Payer, Secret, StoredHash},
     settings::PasswordSettings,
 };
 
@@ -32,17 +36,46 @@ pub(crate) enum Verdict {
     },
 }
 
+/// Waiting jobs, in a lane for each IP address. The lanes take turns, so a slow or long one delays another
+/// by one job at most.
+#[derive(Default)]
+struct Lanes(VecDeque<(Option<Network>, VecDeque<Job>)>);
+
+impl Lanes {
+    fn push(&mut self, network: Option<Network>, job: Job) {
+        match self.0.iter_mut().find(|(owner, _)| *owner == network) {
+            Some((_, lane)) => lane.push_back(job),
+            None => self.0.push_back((network, [job].into())),
+        }
+    }
+
+    fn pop(&mut self) -> Option<Job> {
+        let (network, mut lane) = self.0.pop_front()?;
+        let job = lane.pop_front();
+        if !lane.is_empty() {
+            self.0.push_back((network, lane));
+        }
+        job
+    }
+}
+
+#[derive(Clone)]
+struct Queue {
+    lanes: Arc<Mutex<Lanes>>,
+    /// One message for each job. The threads end when the last sender is dropped.
+    wake: Sender<()>,
+}
+
 pub(crate) struct Hasher {
-    jobs: Sender<Job>,
-    places: Arc<Semaphore>,
-    capacity: usize,
+    queue: Queue,
+    places: Shares,
     completed: Arc<AtomicU64>,
 }
 
 /// A place in the queue, good for one job.
 pub(crate) struct Place {
-    jobs: Sender<Job>,
-    permit: OwnedSemaphorePermit,
+    queue: Queue,
+    share: Share,
 }
 
 impl Hasher {
@@ -54,31 +87,28 @@ impl Hasher {
             .map_err(|error| failed(error.to_string()))?;
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let threads = settings.threads.unwrap_or((cores / 2).clamp(1, 8));
-        let (jobs, queue) = channel();
-        let queue = Arc::new(Mutex::new(queue));
+        let (wake, woken) = channel();
+        let (queue, woken) = (Queue { lanes: Arc::default(), wake }, Arc::new(Mutex::new(woken)));
         let completed = Arc::<AtomicU64>::default();
         for _ in 0..threads {
             let worker = Worker { params: params.clone(), blocks: Vec::new(), completed: completed.clone() };
-            let queue = queue.clone();
+            let (lanes, woken) = (queue.lanes.clone(), woken.clone());
             std::thread::Builder::new()
                 .name("hasher".into())
-                .spawn(move || worker.run(&queue))
+                .spawn(move || worker.run(&lanes, &woken))
                 .map_err(|error| failed(error.to_string()))?;
         }
-        let capacity = threads * settings.queue_per_thread;
-        Ok(Self { jobs, places: Arc::new(Semaphore::new(capacity)), capacity, completed })
+        Ok(Self { queue, places: Shares::new(threads * settings.queue_per_thread), completed })
     }
 
     /// Take it before any other work, so that in a storm the refusals cost next to nothing.
-    pub fn reserve(&self) -> Result<Place> {
-        let permit = self.places.clone().try_acquire_owned();
-        let permit = permit
-            .map_err(|_| Error::unavailable("The hub is checking too many passwords. Try again shortly."))?;
-        Ok(Place { jobs: self.jobs.clone(), permit })
+    pub fn reserve(&self, payer: Payer) -> Result<Place> {
+        let busy = |_| Error::unavailable("The hub is checking too many passwords. Try again shortly.");
+        Ok(Place { queue: self.queue.clone(), share: self.places.take(payer).map_err(busy)? })
     }
 
     pub fn queued(&self) -> usize {
-        self.capacity - self.places.available_permits()
+        self.places.in_use()
     }
 
     pub fn completed(&self) -> u64 {
@@ -105,14 +135,16 @@ impl Place {
         work: impl FnOnce(&mut Worker) -> password_hash::Result<T> + Send + 'static,
     ) -> Result<T> {
         let (reply, outcome) = oneshot::channel();
+        let network = self.share.payer.network;
         let job: Job = Box::new(move |worker| {
             let outcome = (!reply.is_closed()).then(|| work(worker));
-            drop(self.permit);
+            drop(self.share);
             if let Some(outcome) = outcome {
                 let _ = reply.send(outcome);
             }
         });
-        self.jobs.send(job).map_err(Error::internal)?;
+        self.queue.lanes.lock().push(network, job);
+        self.queue.wake.send(()).map_err(Error::internal)?;
         outcome.await.map_err(Error::internal)?.map_err(Error::internal)
     }
 }
@@ -125,12 +157,12 @@ struct Worker {
 }
 
 impl Worker {
-    fn run(mut self, queue: &Mutex<Receiver<Job>>) {
+    fn run(mut self, lanes: &Mutex<Lanes>, woken: &Mutex<Receiver<()>>) {
         // Open sockets come first when cores are short. Only Linux keeps a priority per thread.
         #[cfg(target_os = "linux")]
         let _ = rustix::process::nice(10);
-        let next = || queue.lock().recv();
-        while let Ok(job) = next() {
+        let next = || woken.lock().recv().ok().and_then(|()| lanes.lock().pop());
+        while let Some(job) = next() {
             job(&mut self);
         }
     }

@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 use super::{Close, Hub, Origin, socket::TICK};
 use crate::{
     model::{AccountId, AuditId, Timestamp},
-    store::Touch,
+    store::{StoreResult, Touch},
 };
 
 const SAVE_LAST_USED_EVERY: Duration = Duration::from_secs(60);
@@ -22,6 +22,9 @@ const SWEEP_CHANNELS_EVERY: Duration = Duration::from_secs(30);
 const READ_JOURNAL_EVERY: Duration = Duration::from_secs(1);
 const TRIM_JOURNAL_EVERY: Duration = Duration::from_secs(300);
 const SWEEP_STORE_EVERY: Duration = Duration::from_secs(3600);
+const CHECK_SWEEP_EVERY: Duration = Duration::from_secs(60);
+/// When the last sweep that finished had begun. It is stored, so that restarts do not put the next one off.
+const LAST_SWEEP_FACT: &str = "last-sweep";
 
 impl Hub {
     pub fn start_housekeeping(self: &Arc<Self>, stop: &CancellationToken) {
@@ -39,11 +42,24 @@ impl Hub {
             hub.guesses.sweep(hub.clock.uptime());
             hub.key_guesses.sweep(hub.clock.uptime());
         });
-        self.every(SWEEP_STORE_EVERY, stop, Self::sweep_store);
+        self.now_and_every(CHECK_SWEEP_EVERY, stop, |hub| hub.sweep_store_if_due().map(drop));
         if self.cluster.is_some() {
             self.every(READ_JOURNAL_EVERY, stop, |hub| async move { hub.follow_journal().await });
-            self.every(TRIM_JOURNAL_EVERY, stop, |hub| async move { hub.trim_journal().await });
+            self.now_and_every(TRIM_JOURNAL_EVERY, stop, |hub| async move { hub.trim_journal().await });
         }
+    }
+
+    /// For work on the store, which must get done however often the hub restarts.
+    fn now_and_every<F>(
+        self: &Arc<Self>,
+        period: Duration,
+        stop: &CancellationToken,
+        work: fn(Arc<Self>) -> F,
+    ) where
+        F: Future<Output = ()> + Send + 'static,
+    {
+        self.tasks.spawn(stop.clone().run_until_cancelled_owned(work(self.clone())));
+        self.every(period, stop, work);
     }
 
     fn every<F>(self: &Arc<Self>, period: Duration, stop: &CancellationToken, work: fn(Arc<Self>) -> F)
@@ -64,6 +80,7 @@ impl Hub {
     fn tick_sockets(self: &Arc<Self>) {
         let (uptime, now) = (self.clock.uptime(), self.clock.now());
         let lifetimes = self.settings.lifetimes();
+        self.sockets.close_excess_anonymous();
         self.sockets.for_each(|socket| {
             let Some(bound) = socket.tick(uptime) else { return };
             if now >= lifetimes.deadline(&bound.session) {
@@ -119,16 +136,30 @@ impl Hub {
         self.last_used_writes.fetch_add(touches.len() as u64, Relaxed);
     }
 
+    async fn sweep_store_if_due(self: Arc<Self>) -> StoreResult<()> {
+        let now = self.clock.now();
+        let stored = self.store.settle_fact(LAST_SWEEP_FACT, "0".into()).await?;
+        let last = Timestamp::from_millis(stored.parse().unwrap_or_default());
+        // A time in the future was written by a wrong clock.
+        if (now - last).max(last - now) >= SWEEP_STORE_EVERY {
+            self.sweep_store().await?;
+            self.store.replace_fact(LAST_SWEEP_FACT, stored, now.millis().to_string()).await?;
+        }
+        Ok(())
+    }
+
     /// Only frees space: reads enforce expiry.
-    async fn sweep_store(self: Arc<Self>) {
+    async fn sweep_store(self: &Arc<Self>) -> StoreResult<()> {
         self.save_last_used().await;
-        let _ = self.store.drop_expired_tallies(self.clock.now()).await;
+        self.store.drop_expired_tallies(self.clock.now()).await?;
         let oldest = Timestamp::default()
             + (self.clock.now() - Timestamp::default()).saturating_sub(self.settings.audit.retention);
-        let _ = self.store.trim_audit_log(AuditId::new(oldest, 0), self.settings.audit.max_entries).await;
-        let owners = self.store.owners_of_expired_sessions(self.settings.lifetimes(), self.clock.now());
-        for owner in owners.await.unwrap_or_default() {
+        self.store.trim_audit_log(AuditId::new(oldest, 0), self.settings.audit.max_entries).await?;
+        for owner in
+            self.store.owners_of_expired_sessions(self.settings.lifetimes(), self.clock.now()).await?
+        {
             let _ = self.edit(owner, Origin::default(), |_| Ok(())).await;
         }
+        Ok(())
     }
 }

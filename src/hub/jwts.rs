@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::Hub;
+use super::{Hub, decode_fact};
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{Claims, KeyRing, MAX_KEY_LOGIN, MAX_SIGNING_KEYS, Secret, Session, Signature, Spend, Timestamp},
+    model::{Claims, KeyRing, MAX_KEY_LOGIN, MAX_SIGNING_KEYS, Secret, Session, Timestamp},
 };
 
 const FACT: &str = "signing-keys";
@@ -26,7 +26,23 @@ impl Jwt {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Possession<'a> {
     pub client_id: Option<&'a str>,
-    pub signature: Option<&'a Signature>,
+    /// For a signed request, what [`Hub::spend_signature`] found.
+    pub signature: Option<&'a Result<()>>,
+}
+
+impl Possession<'_> {
+    pub fn check(self, claims: &Claims) -> Result<()> {
+        if let Some(verdict) = self.signature {
+            return verdict.clone();
+        }
+        if claims.client_id.is_some() && claims.client_id != self.client_id.map(Claims::fingerprint) {
+            return Err(Error::new(
+                ErrorKind::TOKEN_INVALID,
+                "This token works only with its client ID, or in a signed request.",
+            ));
+        }
+        Ok(())
+    }
 }
 
 impl Hub {
@@ -40,7 +56,7 @@ impl Hub {
                 self.store.settle_fact(FACT, serde_json::to_string(&first).map_err(Error::internal)?).await?
             }
         };
-        *self.key_ring.write() = Arc::new(serde_json::from_str(&stored).map_err(Error::internal)?);
+        *self.key_ring.write() = Arc::new(decode_fact(FACT, &stored));
         Ok(stored)
     }
 
@@ -48,7 +64,7 @@ impl Hub {
     pub async fn rotate_keys(&self) -> Result<String> {
         let _turn = self.fact_gate.lock().await;
         let stored = self.load_key_ring().await?;
-        let mut ring: KeyRing = serde_json::from_str(&stored).map_err(Error::internal)?;
+        let mut ring: KeyRing = decode_fact(FACT, &stored);
         let id = ring.rotate(self.clock.now(), self.settings.tokens.expiry.max(MAX_KEY_LOGIN)).ok_or_else(
             || {
                 Error::new(
@@ -84,9 +100,7 @@ impl Hub {
             && let Some(_turn) = self.turn_to_look_up().await
             && let Some(stored) = self.store.fact(FACT).await?
         {
-            verified = serde_json::from_str::<KeyRing>(&stored)
-                .map_err(Error::internal)?
-                .verify(self.keys()?, token);
+            verified = decode_fact::<KeyRing>(FACT, &stored).verify(self.keys()?, token);
         }
         let (claims, expiry_time) = verified.ok_or(ErrorKind::TOKEN_INVALID)?;
         let (issuer, audience) = self.settings.issuer_and_audience();
@@ -99,24 +113,5 @@ impl Hub {
     /// The key material for signing requests with an access token.
     pub fn ikm(&self, access_token: &str) -> Result<[u8; 32]> {
         Ok(self.keys()?.derive("ikm", access_token.as_bytes()))
-    }
-
-    /// For a signed request, returns the spending of its salt, which the caller must commit.
-    pub fn check_possession(
-        &self,
-        token: &str,
-        claims: &Claims,
-        shown: Possession<'_>,
-    ) -> Result<Option<Spend>> {
-        if let Some(signature) = shown.signature {
-            return signature.check(&self.ikm(token)?, self.clock.now()).map(Some);
-        }
-        if claims.client_id.is_some() && claims.client_id != shown.client_id.map(Claims::fingerprint) {
-            return Err(Error::new(
-                ErrorKind::TOKEN_INVALID,
-                "This token works only with its client ID, or in a signed request.",
-            ));
-        }
-        Ok(None)
     }
 }

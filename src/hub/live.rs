@@ -3,16 +3,13 @@
 //! One lock covers all three. That is why a socket cannot bind to a session that is
 //! ending, and why no event follows `session.ended`.
 
-use std::{
-    sync::{Arc, atomic::AtomicUsize},
-    time::Duration,
-};
+use std::sync::{Arc, atomic::AtomicUsize};
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::{Credential, Frame, Socket, events::SessionEnded, throttle::Throttle};
+use super::{Credential, Frame, Hub, Socket, events::SessionEnded, throttle::Throttle};
 use crate::{
-    error::{Error, ErrorKind, Result},
+    error::{ErrorKind, Result},
     model::{Account, AccountId, ChannelName, Digest, EndReason, Lifetimes, Session, SessionId, Timestamp},
 };
 
@@ -20,6 +17,8 @@ pub(crate) struct LiveAccount {
     pub id: AccountId,
     /// Held from reading the account for a change until that change is in memory.
     pub(super) gate: Arc<tokio::sync::Mutex<()>>,
+    /// Held while a signed request's salt is stored, so that one account has one such write queued at most.
+    pub(super) salt_lock: tokio::sync::Mutex<()>,
     /// Its calls in flight to the app's backend.
     pub backend_calls: AtomicUsize,
     state: Mutex<State>,
@@ -28,6 +27,8 @@ pub(crate) struct LiveAccount {
 #[derive(Default)]
 pub(super) struct State {
     pub is_loaded: bool,
+    /// The stored record could not be decoded when it was last read.
+    pub is_damaged: bool,
     pub loaded_time: Timestamp,
     /// Absent once the account is deleted.
     pub record: Option<Arc<Account>>,
@@ -71,16 +72,6 @@ impl LiveSession {
 
     fn holds(&self, socket: &Socket) -> bool {
         self.sockets.iter().any(|bound| bound.id == socket.id)
-    }
-
-    pub fn with_room(&mut self, socket: Option<&Arc<Socket>>, max_sockets: usize) -> Result<&mut Self> {
-        if self.sockets.len() >= max_sockets && socket.is_some_and(|socket| !self.holds(socket)) {
-            return Err(Error::too_many(
-                Duration::from_secs(1),
-                "This session has as many sockets as it may.",
-            ));
-        }
-        Ok(self)
     }
 
     pub fn attach(&mut self, socket: &Arc<Socket>, credential: Arc<Credential>) {
@@ -141,6 +132,21 @@ impl State {
             .ok_or_else(|| ErrorKind::TOKEN_INVALID.into())
     }
 
+    /// As [`find`](Self::find), if the socket is bound to that session already or may be.
+    pub fn find_with_room(
+        &mut self,
+        token_hash: Digest,
+        socket: Option<&Arc<Socket>>,
+        hub: &Hub,
+    ) -> Result<&mut LiveSession> {
+        let of_account = self.sessions.iter().map(|session| session.sockets.len()).sum();
+        let session = self.find(token_hash, hub.settings.lifetimes(), hub.clock.now())?;
+        if socket.is_some_and(|socket| !session.holds(socket)) {
+            hub.sockets.check_room(session.sockets.len(), of_account)?;
+        }
+        Ok(session)
+    }
+
     /// To the sockets whose credential could learn the same by calling `method`.
     pub fn broadcast(&self, frame: &Frame, method: &str, now: Timestamp) {
         let may_hear = |bound: Arc<Credential>| bound.covers(method);
@@ -156,7 +162,7 @@ impl State {
     /// Replaces the record, and brings the sockets' subscriptions in line with it.
     pub fn set_record(&mut self, record: Option<Account>) {
         let old = std::mem::replace(&mut self.record, record.map(Arc::new));
-        self.is_loaded = true;
+        (self.is_loaded, self.is_damaged) = (true, false);
         if let (Some(old), Some(new)) = (old, &self.record)
             && (old.channel_grants != new.channel_grants || old.username != new.username)
         {
@@ -167,7 +173,13 @@ impl State {
 
 impl LiveAccount {
     pub(super) fn new(id: AccountId) -> Self {
-        Self { id, gate: Arc::default(), backend_calls: AtomicUsize::new(0), state: Mutex::default() }
+        Self {
+            id,
+            gate: Arc::default(),
+            salt_lock: Default::default(),
+            backend_calls: AtomicUsize::new(0),
+            state: Mutex::default(),
+        }
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, State> {

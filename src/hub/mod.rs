@@ -2,10 +2,13 @@
 //! It knows nothing of methods or transports.
 
 mod accounts;
+mod anonymous;
 mod api_keys;
 mod authenticate;
 mod binding;
+mod capacity;
 mod channel;
+mod channel_limits;
 mod channels;
 mod cluster;
 mod commit;
@@ -21,6 +24,7 @@ mod limiter;
 mod live;
 mod metrics;
 mod rates;
+mod shares;
 mod socket;
 mod sockets;
 mod throttle;
@@ -39,19 +43,21 @@ use tokio::sync::Notify;
 use tokio_util::task::TaskTracker;
 
 use self::{
-    accounts::Accounts, channels::Channels, guesses::Guesses, hasher::Hasher, metrics::Metrics, rates::Rates,
+    accounts::Accounts, channels::Channels, guesses::Guesses, metrics::Metrics, rates::Rates,
     sockets::Sockets, webhooks::Announced,
 };
 pub(crate) use self::{
     api_keys::{API_KEY_PREFIX, ApiKey},
     authenticate::Caller,
+    capacity::Capacity,
     cluster::Cluster,
     credential::{Bearer, Credential},
     edit::{Edit, Origin},
-    guesses::{Guess, Guesser, Target},
-    hasher::{Place, Verdict},
+    guesses::{Guess, Guesser, Source, Target},
+    hasher::{Hasher, Place, Verdict},
     jwts::{Jwt, Possession},
     live::LiveAccount,
+    shares::Shares,
     socket::{Close, Frame, Output, Socket},
     sockets::Admitted,
     webhooks::News,
@@ -70,6 +76,7 @@ pub(crate) struct Hub {
     pub store: Box<dyn Store>,
     /// Absent on a single hub.
     pub cluster: Option<Cluster>,
+    pub capacity: Capacity,
     pub hasher: Hasher,
     pub sockets: Sockets,
     pub channels: Channels,
@@ -120,6 +127,17 @@ pub struct Stats {
     pub last_used_writes: u64,
 }
 
+/// A damaged list of keys counts as empty, so that only its own keys stop working. A new key replaces it.
+fn decode_fact<T: serde::de::DeserializeOwned + Default>(name: &str, stored: &str) -> T {
+    serde_json::from_str(stored).unwrap_or_else(|_| {
+        tracing::error!(
+            name,
+            "a stored list of keys is damaged; `postern apikey add` or `postern keys rotate` replaces it"
+        );
+        T::default()
+    })
+}
+
 impl Hub {
     pub fn new(
         settings: Settings,
@@ -127,9 +145,11 @@ impl Hub {
         store: Box<dyn Store>,
         cluster: Option<Cluster>,
     ) -> Result<Self, SetupError> {
+        let capacity = Capacity::new(&settings);
         Ok(Self {
+            capacity,
             hasher: Hasher::start(&settings.passwords)?,
-            sockets: Sockets::new(&settings, clock.clone()),
+            sockets: Sockets::new(&settings, capacity.sockets, clock.clone()),
             guesses: Guesses::new("password"),
             key_guesses: Guesses::new("key"),
             rates: Rates::new(&settings, &clock),
@@ -139,7 +159,7 @@ impl Hub {
             metrics: settings.metrics.listen.map(|_| Metrics::default()),
             readiness: Default::default(),
             audit_count: AtomicU64::new(u64::from(rand::random::<u32>()) << 32),
-            channels: Channels::new(cluster.is_some()),
+            channels: Channels::new(&settings.channels, cluster.is_some()),
             api_keys: RwLock::default(),
             fact_gate: Default::default(),
             announced: Default::default(),

@@ -10,8 +10,12 @@ const OWN_PASSWORD_CHECKS_PER_MINUTE: usize = 30;
 
 pub(crate) struct Rates {
     pub open_requests: Limiter,
+    /// Open methods that change nothing, such as `getTime`.
+    pub open_reads: Limiter,
+    /// Open methods that go on with something the hub issued, such as a ticket or a refresh token.
+    pub continuations: Limiter,
     pub verifications: Limiter,
-    /// By account. An account's many tokens could otherwise fill the hashing queue.
+    /// By session, so that an intruder's session cannot use up the owner's.
     pub own_password_checks: Limiter,
 }
 
@@ -25,6 +29,16 @@ impl Rates {
                 limits.open_requests_per_minute,
                 "Too many requests from this address.",
             ),
+            open_reads: per_minute(
+                "read",
+                limits.open_requests_per_minute,
+                "Too many requests from this address.",
+            ),
+            continuations: per_minute(
+                "continue",
+                limits.open_requests_per_minute,
+                "Too many requests with this ticket or token.",
+            ),
             verifications: per_minute(
                 "verify",
                 limits.verifications_per_minute,
@@ -33,13 +47,20 @@ impl Rates {
             own_password_checks: per_minute(
                 "own",
                 OWN_PASSWORD_CHECKS_PER_MINUTE,
-                "This account has given its password too often.",
+                "This session has given its password too often.",
             ),
         }
     }
 
     pub(super) fn all(&self) -> impl Iterator<Item = &Limiter> {
-        [&self.open_requests, &self.verifications, &self.own_password_checks].into_iter()
+        [
+            &self.open_requests,
+            &self.open_reads,
+            &self.continuations,
+            &self.verifications,
+            &self.own_password_checks,
+        ]
+        .into_iter()
     }
 }
 

@@ -173,6 +173,16 @@ impl Socket {
         self.begin_close(&mut self.state.lock(), reason);
     }
 
+    /// Returns whether that changed anything.
+    pub(super) fn close_if_anonymous(&self, reason: Close) -> bool {
+        let mut state = self.state.lock();
+        let before = state.close;
+        if state.binding.is_none() {
+            self.begin_close(&mut state, reason);
+        }
+        state.close != before
+    }
+
     fn begin_close(&self, state: &mut State, reason: Close) {
         if state.close.is_none() || (reason == Close::Dead && state.close != Some(reason)) {
             state.close = Some(reason);

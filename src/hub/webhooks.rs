@@ -1,11 +1,11 @@
 //! What the app's backend is told about accounts, through the durable queue.
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{collections::HashMap, net::IpAddr, sync::Arc, time::Duration};
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{Hub, events::Identity};
+use super::{Hub, events::Identity, sockets::PresenceChange};
 use crate::{
     bus::Presence,
     error::{Error, ErrorKind},
@@ -34,6 +34,8 @@ pub(super) struct Announced {
 
 struct Change {
     account: AccountId,
+    /// Absent if no client caused it.
+    ip: Option<IpAddr>,
     identity: Identity,
     is_online: bool,
 }
@@ -44,15 +46,30 @@ impl Hub {
         self.settings.backend.wants(event).then_some(())?;
         let body = json!({ "type": event, "timestamp": time.to_rfc3339(), "data": { "account": about } });
         let contents = self.keys().ok()?.seal(&News(body.to_string())).ok()?;
-        let is_presence = queue == Queue::Presence;
-        let expiry_time = time + if is_presence { PRESENCE_NEWS_LIFETIME } else { ACCOUNT_NEWS_LIFETIME };
-        let budget = is_presence.then(|| {
-            let refusal = Error::new(ErrorKind::TOO_MANY_REQUESTS, "`backend.presence_per_hour` is used up.");
-            let limit = self.settings.backend.presence_per_hour as u32;
-            Spend::new("presence webhooks", "", limit, expiry_time, refusal)
-        });
-        let parcel = Parcel::new(queue, contents, self.clock.now(), expiry_time);
-        Some(Outgoing { parcel, budgets: Vec::new(), quiet_budgets: budget.into_iter().collect() })
+        let lifetime = if queue == Queue::Presence { PRESENCE_NEWS_LIFETIME } else { ACCOUNT_NEWS_LIFETIME };
+        let parcel = Parcel::new(queue, contents, self.clock.now(), time + lifetime);
+        Some(Outgoing { parcel, budgets: Vec::new(), quiet_budgets: Vec::new() })
+    }
+
+    /// An account may have a quarter of the hour's webhooks, and an IP address three quarters.
+    fn presence_news(&self, change: &Change, time: Timestamp) -> Option<Outgoing> {
+        let event = if change.is_online { "account.online" } else { "account.offline" };
+        let total = self.settings.backend.presence_per_hour;
+        let network = self.settings.payer(None, change.ip).network;
+        let shares = [
+            Some((String::new(), total)),
+            Some((change.account.to_string(), total.div_ceil(4))),
+            network.map(|network| (network.to_string(), total - total / 4)),
+        ];
+        let spend = |(key, limit): (String, usize)| {
+            let refusal = Error::new(
+                ErrorKind::TOO_MANY_REQUESTS,
+                "`backend.presence_per_hour`, or one client's share of it, is used up.",
+            );
+            Spend::new("presence webhooks", key, limit as u32, time + PRESENCE_NEWS_LIFETIME, refusal)
+        };
+        let quiet_budgets = vec![shares.into_iter().flatten().map(spend).collect()];
+        Some(Outgoing { quiet_budgets, ..self.news(event, &change.identity, time, Queue::Presence)? })
     }
 
     pub(super) fn account_news(&self, event: &str, account: &Account) -> Option<Outgoing> {
@@ -78,18 +95,24 @@ impl Hub {
             return;
         }
         let mut changes = Vec::new();
-        for (live, was_bound) in self.sockets.take_presence_changes() {
+        for PresenceChange { account: live, ip, was_bound } in self.sockets.take_presence_changes() {
+            let ip = Some(ip);
             let (account, current) = (live.id, live.record().map(|record| Identity::of(&record)));
             if let Some(identity) =
                 current.clone().filter(|_| was_bound && !announced.online.contains_key(&account))
             {
                 announced.online.insert(account, identity.clone());
-                changes.push(Change { account, identity, is_online: true });
+                changes.push(Change { account, ip, identity, is_online: true });
             }
             if !live.is_online()
                 && let Some(last_known) = announced.online.remove(&account)
             {
-                changes.push(Change { account, identity: current.unwrap_or(last_known), is_online: false });
+                changes.push(Change {
+                    account,
+                    ip,
+                    identity: current.unwrap_or(last_known),
+                    is_online: false,
+                });
             }
         }
         self.post_presence(announced, self.that_hold_everywhere(changes).await).await;
@@ -100,6 +123,7 @@ impl Hub {
         let mut announced = self.announced.lock().await;
         let online = announced.online.iter().map(|(id, identity)| Change {
             account: *id,
+            ip: None,
             identity: identity.clone(),
             is_online: true,
         });
@@ -109,15 +133,18 @@ impl Hub {
 
     /// For the users of a node that has died.
     pub(super) async fn announce_reaped(&self, offline: Vec<Identity>) {
+        let change = |identity: Identity| {
+            Some(Change { account: AccountId::parse(&identity.id)?, ip: None, identity, is_online: false })
+        };
         self.post_presence(
             &mut *self.announced.lock().await,
-            offline.into_iter().map(|identity| (identity, false)).collect(),
+            offline.into_iter().filter_map(change).collect(),
         )
         .await;
     }
 
     /// If Redis fails here, the next link announces who is online, and reaping does the rest.
-    async fn that_hold_everywhere(&self, changes: Vec<Change>) -> Vec<(Identity, bool)> {
+    async fn that_hold_everywhere(&self, changes: Vec<Change>) -> Vec<Change> {
         let describe = |change: &Change| Presence {
             channel: None,
             account: change.account,
@@ -134,20 +161,14 @@ impl Hub {
             }
             None => vec![true; changes.len()],
         };
-        changes
-            .into_iter()
-            .zip(are_news)
-            .filter(|(_, is_news)| *is_news)
-            .map(|(change, _)| (change.identity, change.is_online))
-            .collect()
+        changes.into_iter().zip(are_news).filter(|(_, is_news)| *is_news).map(|(change, _)| change).collect()
     }
 
-    async fn post_presence(&self, announced: &mut Announced, changes: Vec<(Identity, bool)>) {
+    async fn post_presence(&self, announced: &mut Announced, changes: Vec<Change>) {
         // Distinct times let a backend put retried webhooks in order.
         let came = self.clock.now().max(announced.last_time + MILLISECOND);
-        let news = |(identity, is_online): &(Identity, bool)| match is_online {
-            true => self.news("account.online", identity, came, Queue::Presence),
-            false => self.news("account.offline", identity, came + MILLISECOND, Queue::Presence),
+        let news = |change: &Change| {
+            self.presence_news(change, if change.is_online { came } else { came + MILLISECOND })
         };
         for chunk in changes.chunks(256) {
             announced.last_time = came + MILLISECOND;

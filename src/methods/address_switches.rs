@@ -1,6 +1,6 @@
 //! Turning an address off and on as a second factor, and removing it.
 
-use super::guard::Guarded;
+use super::guard::factor_changed;
 use crate::{
     delivery::{Letter, Template},
     error::{Error, ErrorKind, Result},
@@ -12,11 +12,9 @@ use crate::{
 pub(super) fn register(registry: &mut Registry) {
     registry
         .add(async |call, params: DisableAddress| {
-            switch(call, params.delivery_method, params.password, LoginCodes::TurnedOff).await
+            switch(call, params.delivery_method, LoginCodes::TurnedOff).await
         })
-        .add(async |call, params: EnableAddress| {
-            switch(call, params.delivery_method, params.password, LoginCodes::On).await
-        })
+        .add(async |call, params: EnableAddress| switch(call, params.delivery_method, LoginCodes::On).await)
         .add(remove_address);
 }
 
@@ -52,14 +50,8 @@ address_method! {
     RemoveAddress, "account.removeAddress", &[ErrorKind::NOT_FOUND, ErrorKind::LAST_SECOND_FACTOR]
 }
 
-async fn switch(
-    call: Call,
-    method: DeliveryMethod,
-    password: Option<Secret>,
-    codes: LoginCodes,
-) -> Result<Nothing> {
-    let guarded = Guarded::confirm(&call, password.as_ref()).await?;
-    let switching = guarded.edit(|edit| {
+async fn switch(call: Call, method: DeliveryMethod, codes: LoginCodes) -> Result<Nothing> {
+    let switching = call.edit(|edit| {
         let contact =
             edit.account.factors.contact(method).ok_or_else(|| Error::not_found("address"))?.clone();
         let (kind, notice) = match (contact.codes == LoginCodes::On, codes == LoginCodes::On) {
@@ -68,14 +60,13 @@ async fn switch(
             _ => return Ok(()),
         };
         edit.account.factors.set_contact(method, Some(Contact { codes, ..contact }))?;
-        guarded.factor_changed(edit, kind, notice, &format!("login codes by {}", method.as_str()))
+        factor_changed(&call, edit, kind, notice, &format!("login codes by {}", method.as_str()))
     });
     switching.await.map(|()| Nothing {})
 }
 
 async fn remove_address(call: Call, params: RemoveAddress) -> Result<Nothing> {
-    let guarded = Guarded::confirm(&call, params.password.as_ref()).await?;
-    let removing = guarded.edit(|edit| {
+    let removing = call.edit(|edit| {
         let factors = &mut edit.account.factors;
         let address =
             factors.address(params.delivery_method).ok_or_else(|| Error::not_found("address"))?.clone();

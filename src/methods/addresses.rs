@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{codes, guard::Guarded, login::NewTicket};
+use super::{codes, login::NewTicket};
 use crate::{
     delivery::{Budget, Letter, Template},
     error::{ErrorKind, Result},
@@ -11,12 +11,17 @@ use crate::{
         ActivityKind, Address, Code, Contact, DeliveryMethod, Device, LoginCodes, Purpose, Sealable, Secret,
         StepId, Ticket,
     },
-    rpc::{Access, Call, Method, Nothing, Registry, Spec},
+    rpc::{Access, Call, Holder, Method, Nothing, Registry, Spec},
     wire::{apply, params, wire},
 };
 
 pub(super) fn register(registry: &mut Registry) {
-    registry.add(add_address).add(verify_address).add(change_email).add(confirm_email);
+    registry.add(add_address).add(verify_address).add(change_email).add_continuation(
+        confirm_email,
+        |keys, params| {
+            keys.open(&params.confirm_token).map(|ConfirmToken(Ticket(account, _))| Holder(account.0))
+        },
+    );
 }
 
 /// Goes only to the new address, so holding it proves what the code would.
@@ -42,16 +47,16 @@ pub(super) fn send_code(hub: &Hub, edit: &mut Edit, id: StepId) -> Result<()> {
         .with("code", Code::sent_for(hub.keys()?, id))
         .with("username", edit.account.username.as_str())
         .with("link", hub.settings.public_link(&format!("/confirm?confirm_token={}", token.expose())));
-    edit.effects.outgoing.push(letter.pack(hub, Budget::Requests, edit.ip(), step.expiry_time)?);
+    edit.effects.outgoing.push(letter.pack(hub, Budget::Requests, edit.payer, step.expiry_time)?);
     Ok(())
 }
 
-async fn begin(call: &Call, guarded: &Guarded<'_>, address: Address, has_link: bool) -> Result<Secret> {
+async fn begin(call: &Call, address: Address, has_link: bool) -> Result<Secret> {
     let (hub, session) = (&call.hub, call.session()?.id);
     let is_taken = !hub.are_free([address.handle()], Some(call.caller()?.account.id)).await?;
-    let beginning = guarded.edit(|edit| {
+    let beginning = call.edit(|edit| {
         let purpose = Purpose::Address { address: address.clone(), is_taken, has_link };
-        let step = edit.account.steps.begin(purpose, Some(session), edit.now);
+        let step = edit.begin_step(purpose, Some(session));
         send_code(hub, edit, step)?;
         Ok(hub.keys()?.seal(&Ticket(edit.account.id, step))?.0)
     });
@@ -64,7 +69,7 @@ fn replace(hub: &Hub, edit: &mut Edit, address: Address, codes: LoginCodes, devi
     // With no old address of this kind, the owner is told at the other one.
     let other =
         DeliveryMethod::ALL.into_iter().find_map(|method| edit.account.factors.address(method)).cloned();
-    edit.account.factors.set_contact(address.method(), Some(Contact { address: address.clone(), codes }))?;
+    edit.account.factors.set_contact(address.method(), Some(Contact::new(address.clone(), codes)))?;
     edit.account.addresses_changed();
     // An earlier request, perhaps to a mistyped address, must not be able to undo this one.
     edit.account.steps.drop_where(|step| matches!(&step.purpose, Purpose::Address { address: other, .. } if other.method() == address.method()));
@@ -107,8 +112,7 @@ impl Method for AddAddress {
 
 async fn add_address(call: Call, params: AddAddress) -> Result<NewTicket> {
     let address = Address::parse(params.delivery_method, "address", &params.address)?;
-    let guarded = Guarded::confirm(&call, params.password.as_ref()).await?;
-    Ok(NewTicket { ticket: begin(&call, &guarded, address, false).await? })
+    Ok(NewTicket { ticket: begin(&call, address, false).await? })
 }
 
 /// Makes a new address the account's own, in place of the one of its kind. Both are told, and
@@ -139,8 +143,7 @@ impl Method for VerifyAddress {
 async fn verify_address(call: Call, params: VerifyAddress) -> Result<Nothing> {
     let (hub, device) = (&call.hub, &call.session()?.device);
     let (Ticket(_, step), code) = (codes::open_ticket(hub, &params.ticket)?, Code::parse(&params.code)?);
-    let guarded = Guarded::unconfirmed(&call);
-    let verifying = guarded.edit(|edit| {
+    let verifying = call.edit(|edit| {
         let Purpose::Address { address, is_taken, .. } = edit.account.steps.get(step)?.purpose.clone() else {
             return Err(ErrorKind::TICKET_INVALID.into());
         };
@@ -176,19 +179,17 @@ pub struct EmailChange {
 }
 
 impl Method for ChangeEmail {
-    const SPEC: Spec = Spec::new("account.changeEmail", Access::Session)
-        .guarded()
-        .errors(&[ErrorKind::LOGIN_PASSWORD_INCORRECT, ErrorKind::ADDRESS_IN_USE]);
+    const SPEC: Spec =
+        Spec::new("account.changeEmail", Access::Session).confirmed().errors(&[ErrorKind::ADDRESS_IN_USE]);
     type Output = EmailChange;
 }
 
 async fn change_email(call: Call, params: ChangeEmail) -> Result<EmailChange> {
     let address = Address::parse(DeliveryMethod::Email, "email", &params.email)?;
-    let guarded = Guarded::confirm(&call, Some(&params.password)).await?;
     if call.hub.settings.addresses.confirm_change {
-        return Ok(EmailChange { ticket: Some(begin(&call, &guarded, address, true).await?) });
+        return Ok(EmailChange { ticket: Some(begin(&call, address, true).await?) });
     }
-    let changing = guarded.edit(|edit| {
+    let changing = call.edit(|edit| {
         let codes =
             edit.account.factors.contact(DeliveryMethod::Email).map_or(LoginCodes::NeverOn, |old| old.codes);
         replace(&call.hub, edit, address.clone(), codes, &call.session()?.device)
@@ -206,8 +207,11 @@ pub struct ConfirmEmail {
 }
 
 impl Method for ConfirmEmail {
-    const SPEC: Spec = Spec::new("account.confirmEmail", Access::Open)
-        .errors(&[ErrorKind::TICKET_INVALID, ErrorKind::ADDRESS_IN_USE]);
+    const SPEC: Spec = Spec::new("account.confirmEmail", Access::Open).errors(&[
+        ErrorKind::TICKET_INVALID,
+        ErrorKind::ADDRESS_IN_USE,
+        ErrorKind::ACCOUNT_SUSPENDED,
+    ]);
     type Output = Nothing;
 }
 
@@ -215,7 +219,7 @@ async fn confirm_email(call: Call, params: ConfirmEmail) -> Result<Nothing> {
     let hub = &call.hub;
     let ConfirmToken(Ticket(account, step)) =
         hub.keys()?.open(&params.confirm_token).ok_or(ErrorKind::TICKET_INVALID)?;
-    let confirming = hub.edit(account, call.origin(), |edit| {
+    let confirming = codes::edit_by_ticket(&call, account, |edit| {
         let Purpose::Address { address, is_taken: false, .. } = edit.account.steps.get(step)?.purpose.clone()
         else {
             return Err(ErrorKind::TICKET_INVALID.into());
@@ -224,5 +228,5 @@ async fn confirm_email(call: Call, params: ConfirmEmail) -> Result<Nothing> {
         let codes = codes_for(hub, edit, &address, None);
         replace(hub, edit, address, codes, &Device::default()).map(|()| Nothing {})
     });
-    confirming.await.map_err(codes::ticket_error)
+    confirming.await
 }

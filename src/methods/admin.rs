@@ -2,19 +2,19 @@
 
 use super::{
     admin_reports::User,
-    administering::{self, find, find_to_change},
+    administering::{self, find},
     passwords,
     sessions::SessionCount,
 };
 use crate::{
     delivery::{Letter, Template},
     error::{Error, ErrorKind, Result},
-    hub::Hub,
     model::{
         Account, ActivityKind, Address, Contact, DeliveryMethod, Device, EndReason, LoginCodes, Password,
         PasswordRecord, Role, Secret, SessionId, Username,
     },
     rpc::{Access, Call, Method, Nothing, Registry, Spec},
+    store::StoreError,
     wire::{apply, params, wire},
 };
 
@@ -46,18 +46,20 @@ macro_rules! change {
     };
 }
 
-/// The given password under the policy, or else a generated one, which is returned.
+/// The given password under the policy, or else a generated one, which is returned. Only an operator's
+/// counts as the owner's choice: an admin's or an API key's is provisional, since someone else knows it.
 async fn given_or_generated(
-    hub: &Hub,
+    call: &Call,
     given: Option<&Secret>,
     owner: &Username,
 ) -> Result<(PasswordRecord, Option<Secret>)> {
-    if let Some(given) = given {
-        return Ok((passwords::chosen(hub, Password::parse("newPassword", given)?, owner).await?, None));
-    }
-    let generated = Password::generate();
-    let shown = generated.secret().clone();
-    Ok((passwords::provisional(hub, generated).await?, Some(shown)))
+    let Some(given) = given else {
+        let generated = Password::generate();
+        let shown = generated.secret().clone();
+        return Ok((passwords::provisional(&call.hub, call.payer(), generated).await?, Some(shown)));
+    };
+    let record = passwords::chosen(call, Password::parse("newPassword", given)?, owner).await?;
+    Ok((if call.is_by_operator() { record } else { passwords::as_provisional(&call.hub, record.hash) }, None))
 }
 
 /// An account whose password someone else has set.
@@ -75,7 +77,7 @@ pub struct CreateUser {
     /// The new account's name.
     #[new(into)]
     pub username: String,
-    /// Without one, the hub generates a provisional password.
+    /// Without one, the hub generates a provisional password. One that an admin or API key chooses is provisional too.
     #[new(default)]
     pub new_password: Option<Secret>,
     /// An address to count as verified. It is no second factor until its owner enables it.
@@ -116,11 +118,10 @@ async fn create_user(call: Call, params: CreateUser) -> Result<ProvisionedUser> 
     let email =
         params.email.map(|email| Address::parse(DeliveryMethod::Email, "email", &email)).transpose()?;
     administering::check_key_may_give(&call, params.role.unwrap_or_default())?;
-    administering::confirm(&call, params.own_password.as_ref()).await?;
-    let (record, password) = given_or_generated(&call.hub, params.new_password.as_ref(), &username).await?;
+    let (record, password) = given_or_generated(&call, params.new_password.as_ref(), &username).await?;
     let mut account = Account::new(username, record, call.hub.clock.now());
     account.role = params.role.unwrap_or_default();
-    account.factors.contacts.extend(email.map(|address| Contact { address, codes: LoginCodes::NeverOn }));
+    account.factors.contacts.extend(email.map(|address| Contact::new(address, LoginCodes::NeverOn)));
     let entry = administering::entry::<CreateUser>(
         &call,
         format!("{} as {}", administering::name_of(&account), account.role),
@@ -144,13 +145,9 @@ change! {
 
 async fn set_password(call: Call, params: SetPassword) -> Result<ProvisionedUser> {
     refuse_stray_password(&call, params.own_password.as_ref())?;
-    let account = find_to_change(&call, &params.account, params.own_password.as_ref()).await?;
-    let (mut record, password) =
-        given_or_generated(&call.hub, params.new_password.as_ref(), &account.username).await?;
-    // Its owner did not choose it, and someone else knows it.
-    if call.origin().ip.is_some() {
-        record = passwords::as_provisional(&call.hub, record.hash);
-    }
+    let account = find(&call.hub, &params.account).await?;
+    let (record, password) =
+        given_or_generated(&call, params.new_password.as_ref(), &account.username).await?;
     let setting = administering::change::<SetPassword, _>(&call, account.id, "", |edit| {
         edit.account.reset_password(record.clone());
         edit.account.factors.wrong_codes = Default::default();
@@ -173,7 +170,7 @@ change! {
 }
 
 async fn set_role(call: Call, params: SetRole) -> Result<User> {
-    let account = find_to_change(&call, &params.account, params.own_password.as_ref()).await?;
+    let account = find(&call.hub, &params.account).await?;
     let note = format!("to {}", params.role);
     let setting = administering::change::<SetRole, _>(&call, account.id, &note, |edit| {
         edit.account.role = params.role;
@@ -190,7 +187,7 @@ change! {
 }
 
 async fn reset_second_factors(call: Call, params: ResetSecondFactors) -> Result<User> {
-    let account = find_to_change(&call, &params.account, params.own_password.as_ref()).await?;
+    let account = find(&call.hub, &params.account).await?;
     let resetting = administering::change::<ResetSecondFactors, _>(&call, account.id, "", |edit| {
         edit.account.factors.clear();
         edit.account.factors_changed();
@@ -218,20 +215,15 @@ change! {
 }
 
 async fn suspend_user(call: Call, params: SuspendUser) -> Result<User> {
-    set_suspended::<SuspendUser>(&call, &params.account, params.own_password.as_ref(), true).await
+    set_suspended::<SuspendUser>(&call, &params.account, true).await
 }
 
 async fn restore_user(call: Call, params: RestoreUser) -> Result<User> {
-    set_suspended::<RestoreUser>(&call, &params.account, params.own_password.as_ref(), false).await
+    set_suspended::<RestoreUser>(&call, &params.account, false).await
 }
 
-async fn set_suspended<M: Method>(
-    call: &Call,
-    name: &str,
-    password: Option<&Secret>,
-    is_suspended: bool,
-) -> Result<User> {
-    let account = find_to_change(call, name, password).await?;
+async fn set_suspended<M: Method>(call: &Call, name: &str, is_suspended: bool) -> Result<User> {
+    let account = find(&call.hub, name).await?;
     let setting = administering::change::<M, _>(call, account.id, "", |edit| {
         edit.account.is_suspended = is_suspended;
         edit.end_sessions(EndReason::Suspended, |_| is_suspended);
@@ -254,7 +246,15 @@ change! {
 }
 
 async fn delete_user(call: Call, params: DeleteUser) -> Result<Nothing> {
-    let account = find_to_change(&call, &params.account, params.own_password.as_ref()).await?;
+    // A damaged account's role cannot be checked, so only an operator may remove it.
+    if call.is_by_operator()
+        && let Err(StoreError::Damaged(record)) =
+            call.hub.store.account(administering::find_id(&call.hub, &params.account).await?).await
+    {
+        administering::audit::<DeleteUser>(&call, record.to_string()).await?;
+        return call.hub.remove_damaged(record).await.map(|()| Nothing {});
+    }
+    let account = find(&call.hub, &params.account).await?;
     let deleting = administering::change::<DeleteUser, _>(&call, account.id, "", |edit| {
         edit.delete_account();
         edit.may_remove_last_admin = params.force == Some(true);

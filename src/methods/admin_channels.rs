@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::ChannelName,
+    model::{ChannelName, Payer},
     rpc::{Access, Call, Method, Nothing, Registry, Spec},
     wire::{apply, params},
 };
@@ -51,7 +51,10 @@ async fn publish(call: Call, params: PublishAsApp) -> Result<Published> {
         administering::audit::<PublishAsApp>(&call, name.as_str()).await?;
         administering::check_still_admin(&call)?;
     }
-    let offset = call.hub.publish(&name, None, params.data, check_key(params.key.as_deref())?).await?;
+    let offset = call
+        .hub
+        .publish(&name, None, Payer::default(), params.data, check_key(params.key.as_deref())?)
+        .await?;
     Ok(Published { offset })
 }
 

@@ -10,6 +10,7 @@ use crate::{
     hub::Stats,
     model::{Account, AccountId, Audit, AuditId, Role},
     rpc::{Access, Call, Method, Registry, Spec},
+    store::RecordId,
     wire::{apply, params, wire},
 };
 
@@ -93,6 +94,9 @@ pub struct UserList {
     pub users: Vec<User>,
     /// Pass this as `after` for the next page; null on the last.
     pub next: Option<String>,
+    /// The ids of accounts that belong on this page, but whose stored records are damaged.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub damaged: Vec<String>,
 }
 
 impl Method for GetUsers {
@@ -105,20 +109,33 @@ async fn get_users(call: Call, params: GetUsers) -> Result<UserList> {
     let search = params.search.unwrap_or_default().trim().to_lowercase();
     audit_read::<GetUsers>(&call, search.chars().take(64).collect::<String>()).await?;
     let step = if search.is_empty() { limit + 1 } else { MAX_PAGE };
-    let mut users = Vec::new();
+    let mut page = UserList { users: Vec::new(), next: None, damaged: Vec::new() };
     for _ in 0..MAX_SEARCHED / MAX_PAGE {
         let accounts = call.hub.store.accounts(after, step).await?;
-        users.extend(accounts.iter().map(User::of).filter(|user| user.matches(&search)));
-        after = accounts.last().filter(|_| accounts.len() == step).map(|account| account.id);
-        if users.len() > limit {
-            users.truncate(limit);
-            return Ok(UserList { next: users.last().map(|user| user.id.clone()), users });
+        for account in &accounts {
+            match account.as_ref().map(User::of) {
+                Ok(user) if !user.matches(&search) => {}
+                _ if page.users.len() == limit => {
+                    return Ok(UserList { next: page.users.last().map(|user| user.id.clone()), ..page });
+                }
+                Ok(user) => page.users.push(user),
+                Err(damaged) => page.damaged.extend(damaged.account().map(|id| id.to_string())),
+            }
         }
+        after = next_page(&accounts, step);
         if after.is_none() {
             break;
         }
     }
-    Ok(UserList { users, next: after.map(|id| id.to_string()) })
+    Ok(UserList { next: after.map(|id| id.to_string()), ..page })
+}
+
+/// The id to go on after, unless the page is shorter than was asked for.
+pub(super) fn next_page(accounts: &[Result<Account, RecordId>], asked_for: usize) -> Option<AccountId> {
+    match accounts.last().filter(|_| accounts.len() == asked_for)? {
+        Ok(account) => Some(account.id),
+        Err(damaged) => damaged.account(),
+    }
 }
 
 /// Lists an account's sessions.
@@ -220,7 +237,7 @@ async fn get_audit_log(call: Call, params: GetAuditLog) -> Result<AuditLog> {
         (params.before.map_or(Ok(AuditId::LAST), parse)?, page_size(params.limit, DEFAULT_PAGE, MAX_PAGE)?);
     let entries = call.hub.store.audit_log(before, limit).await?;
     audit_read::<GetAuditLog>(&call, "").await?;
-    let describe = |Audit { id, actor, ip, action, target }| AuditEntry {
+    let describe = |Audit { id, actor, ip, action, target, .. }| AuditEntry {
         id: hex::encode(id.0),
         time: id.millis(),
         actor,

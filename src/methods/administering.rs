@@ -2,14 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{
-    admin::SetRole,
-    guard::{Guarded, require_old_session},
-};
+use super::{admin::SetRole, guard::require_old_session};
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::{Caller, Edit, Hub},
-    model::{Account, AccountId, Audit, Handle, Role, Secret},
+    model::{Account, AccountId, Audit, Role},
     rpc::{Call, Method, require_admin},
     store::Effects,
 };
@@ -19,20 +16,15 @@ const ROUTINE: [&str; 4] = ["admin.get", "admin.publish", "admin.grantChannel", 
 
 /// By id, username or address.
 pub(super) async fn find(hub: &Hub, name: &str) -> Result<Arc<Account>> {
-    let account = match AccountId::parse(name) {
-        Some(id) => Some(hub.account(id).await?),
-        None => hub.account_of(Handle::from_login_name(name)).await?,
-    };
-    account.and_then(|live| live.record()).ok_or_else(|| Error::not_found("account"))
+    hub.account(find_id(hub, name).await?).await?.record().ok_or_else(|| Error::not_found("account"))
 }
 
-/// An admin's session must confirm, and pass the guard. An API key or operator has neither.
-pub(super) async fn confirm(call: &Call, password: Option<&Secret>) -> Result<()> {
-    if call.caller.is_some() {
-        // An edit that changes nothing, for the guard's exact check.
-        Guarded::confirm(call, password).await?.edit(|_| Ok(())).await?;
+/// An id is returned as it is, whether or not there is such an account.
+pub(super) async fn find_id(hub: &Hub, name: &str) -> Result<AccountId> {
+    match AccountId::parse(name.trim()) {
+        Some(id) => Ok(id),
+        None => hub.holder_of_login_name(name).await?.ok_or_else(|| Error::not_found("account")),
     }
-    Ok(())
 }
 
 /// Or a new session could turn on the admins who would stop it, and a narrow key could widen itself.
@@ -56,12 +48,12 @@ pub(super) fn check_key_may_give(call: &Call, role: Role) -> Result<()> {
     Ok(())
 }
 
-/// The account whose credentials or role are to change, once the caller may change them.
-pub(super) async fn find_to_change(
-    call: &Call,
-    name: &str,
-    password: Option<&Secret>,
-) -> Result<Arc<Account>> {
+/// Whether the caller may change an account's credentials, role or standing.
+pub(super) async fn check_may_change(call: &Call, name: &str) -> Result<()> {
+    // An operator may change any, even one whose record is damaged.
+    if call.is_by_operator() {
+        return Ok(());
+    }
     let target = find(&call.hub, name).await?;
     if call.caller.as_ref().is_some_and(|caller| caller.account.id == target.id) {
         return Err(Error::new(
@@ -69,8 +61,7 @@ pub(super) async fn find_to_change(
             "Change your own account with the `account.*` methods.",
         ));
     }
-    check_may_reach(call, &target)?;
-    confirm(call, password).await.map(|()| target)
+    check_may_reach(call, &target)
 }
 
 pub(super) fn name_of(account: &Account) -> String {
@@ -90,6 +81,7 @@ pub(super) fn entry<M: Method>(call: &Call, target: String) -> Audit {
         ip: call.origin().ip,
         action: M::SPEC.name.into(),
         target,
+        unknown: Default::default(),
     }
 }
 

@@ -73,6 +73,7 @@ async fn create(call: Call, CreateApiKey { name, prefixes }: CreateApiKey) -> Re
         prefixes,
         created_time: call.hub.clock.now(),
         throttle: Default::default(),
+        unknown: Default::default(),
     };
     audit::<CreateApiKey>(&call, &record.name).await?;
     let adding = call.hub.edit_api_keys(|keys| {

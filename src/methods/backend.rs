@@ -4,13 +4,12 @@ use std::sync::{Arc, atomic::Ordering::Relaxed};
 
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
-use tokio::sync::Semaphore;
 
 use crate::{
     Settings,
     delivery::webhook::{self, Webhook},
     error::{Error, Result, SetupError},
-    hub::{LiveAccount, events::Identity},
+    hub::{LiveAccount, Shares, events::Identity},
     rpc::{Call, Registry},
 };
 
@@ -34,7 +33,7 @@ fn nothing() -> Value {
 
 struct Backend {
     hook: Webhook,
-    places: Semaphore,
+    places: Shares,
 }
 
 pub(crate) fn register(registry: &mut Registry, settings: &Settings) -> Result<(), SetupError> {
@@ -45,7 +44,7 @@ pub(crate) fn register(registry: &mut Registry, settings: &Settings) -> Result<(
     let hook = Webhook::to_backend(settings, settings.backend.url.as_ref().map(|url| &url.0))?;
     let hook =
         hook.ok_or_else(|| SetupError("`backend.prefixes` is set, so set `backend.url` too.".into()))?;
-    let backend = Arc::new(Backend { hook, places: Semaphore::new(settings.backend.max_in_flight) });
+    let backend = Arc::new(Backend { hook, places: Shares::new(settings.backend.max_in_flight) });
     registry.forward(prefixes, move |call, request| {
         let backend = backend.clone();
         async move { backend.forward(call, request).await }
@@ -68,7 +67,7 @@ impl Backend {
         let share = Share(&caller.credential.account);
         let is_fair =
             share.0.backend_calls.fetch_add(1, Relaxed) < hub.settings.backend.max_in_flight.div_ceil(8);
-        let place = self.places.try_acquire().ok().filter(|_| is_fair);
+        let place = self.places.take(call.payer()).ok().filter(|_| is_fair);
         let _place =
             place.ok_or_else(|| Error::unavailable("The app's backend has too many calls in flight."))?;
 

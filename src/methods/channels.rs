@@ -146,7 +146,13 @@ async fn publish(call: Call, params: Publish) -> Result<Published> {
     Ok(Published {
         offset: call
             .hub
-            .publish(&name, Some(&caller.credential), params.data, check_key(params.key.as_deref())?)
+            .publish(
+                &name,
+                Some(&caller.credential),
+                call.payer(),
+                params.data,
+                check_key(params.key.as_deref())?,
+            )
             .await?,
     })
 }
@@ -182,7 +188,7 @@ async fn get_history(call: Call, params: GetHistory) -> Result<MessageList> {
     let limit = page_size(params.limit, DEFAULT_MESSAGES, MAX_MESSAGES)?;
     let page = call
         .hub
-        .history(&readable(&call, &params.channel)?, params.before.unwrap_or(u64::MAX), limit)
+        .history(&readable(&call, &params.channel)?, call.payer(), params.before.unwrap_or(u64::MAX), limit)
         .await?;
     Ok(MessageList { messages: page.decode()? })
 }

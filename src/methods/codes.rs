@@ -4,16 +4,33 @@ use crate::{
     delivery::{Budget, Letter, Template},
     error::{Error, ErrorKind, Result},
     hub::{Edit, Hub},
-    model::{ActivityKind, Code, DeliveryMethod, Device, Purpose, Secret, StepId, Ticket},
+    model::{AccountId, ActivityKind, Code, DeliveryMethod, Device, Keys, Purpose, Secret, StepId, Ticket},
+    rpc::{Call, Holder},
 };
 
 pub(super) fn open_ticket(hub: &Hub, sealed: &Secret) -> Result<Ticket> {
     hub.keys()?.open(sealed).ok_or_else(|| ErrorKind::TICKET_INVALID.into())
 }
 
-/// An edit by ticket finds no account if it was deleted meanwhile.
-pub(super) fn ticket_error(error: Error) -> Error {
-    if error.is(ErrorKind::NOT_FOUND) { ErrorKind::TICKET_INVALID.into() } else { error }
+pub(super) fn ticket_holder(keys: &Keys, sealed: &Secret) -> Option<Holder> {
+    keys.open(sealed).map(|Ticket(account, _)| Holder(account.0))
+}
+
+/// Changes the account that a ticket or link names. Those are no session, so ending the sessions of a
+/// suspended account does not stop them, and this does.
+pub(super) async fn edit_by_ticket<T>(
+    call: &Call,
+    account: AccountId,
+    mut decide: impl FnMut(&mut Edit) -> Result<T>,
+) -> Result<T> {
+    let editing = call.hub.edit(account, call.origin(), |edit| {
+        edit.account.check_not_suspended()?;
+        decide(edit)
+    });
+    // The account was deleted meanwhile.
+    editing.await.map_err(|error| {
+        if error.is(ErrorKind::NOT_FOUND) { ErrorKind::TICKET_INVALID.into() } else { error }
+    })
 }
 
 /// To the chosen address, or else where it last went, or else to the first that can take it.
@@ -35,7 +52,9 @@ pub(super) fn send_login_code(
     })?;
     login.sent_to = Some(to.clone());
     let letter = Letter::new(Template::LoginCode, to).with("code", Code::sent_for(hub.keys()?, step));
-    edit.effects.outgoing.push(letter.pack(hub, Budget::LoginCodes, edit.ip(), expiry_time)?);
+    let is_known = edit.ip().is_some_and(|ip| edit.account.known_networks.contains(&ip.into()));
+    let budget = if is_known { Budget::KnownNetworkLoginCodes } else { Budget::LoginCodes };
+    edit.effects.outgoing.push(letter.pack(hub, budget, edit.payer, expiry_time)?);
     edit.account.steps.make_newest(step);
     Ok(())
 }

@@ -51,7 +51,7 @@ async fn change_password(call: Call, params: ChangePassword) -> Result<NewToken>
         ));
     }
     let proof = passwords::prove_own(&call, old).await?;
-    let record = passwords::chosen(&call.hub, new, &caller.account.username).await?;
+    let record = passwords::chosen(&call, new, &caller.account.username).await?;
     call.edit(|edit| {
         proof.check_still_holds(&edit.account)?;
         edit.account.set_password(record.clone());

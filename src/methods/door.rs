@@ -105,10 +105,6 @@ fn examine(hub: &Hub, edit: &mut Edit, attempt: &Attempt) -> Result<(Wanted, Pas
     match attempt {
         Attempt::Password { proof, device, offer } => {
             proof.check_still_holds(&edit.account)?;
-            if edit.account.password.expiry_time.is_some_and(|time| edit.now >= time) {
-                let detail = "This provisional password has expired. Reset it, or ask for another.";
-                return Err(Error::new(ErrorKind::LOGIN_PASSWORD_INCORRECT, detail));
-            }
             if let Some(hash) = &proof.rehashed {
                 edit.account.password.hash = hash.clone();
             }
@@ -120,6 +116,7 @@ fn examine(hub: &Hub, edit: &mut Edit, attempt: &Attempt) -> Result<(Wanted, Pas
             second_factor(hub, edit, Wanted { device: device.clone(), terms }, offer)
         }
         Attempt::Code { step, code } => {
+            edit.account.check_not_suspended()?;
             let PendingLogin { device, terms, .. } = edit.account.steps.login(*step)?.clone();
             codes::spend_login_code(hub, edit, Some(*step), code, &device)?;
             Ok((Wanted { device, terms }, Passed::SecondFactor))
@@ -146,8 +143,8 @@ fn examine(hub: &Hub, edit: &mut Edit, attempt: &Attempt) -> Result<(Wanted, Pas
 }
 
 fn second_factor(hub: &Hub, edit: &mut Edit, wanted: Wanted, offer: &Offer) -> Result<(Wanted, Passed)> {
-    // Before any code is sent or spent.
-    refuse_if_suspended(edit)?;
+    // After the first factor, so that only the owner learns of it, and before any code is sent or spent.
+    edit.account.check_not_suspended()?;
     let passed = match offer {
         Offer::Trust(proof) if spend_trust(hub, edit, &wanted.device, proof)? => Passed::Trust,
         _ if edit.account.factors.is_empty() => Passed::FirstFactor,
@@ -157,10 +154,6 @@ fn second_factor(hub: &Hub, edit: &mut Edit, wanted: Wanted, offer: &Offer) -> R
         Offer::Trust(_) | Offer::Nothing => return Err(challenge(hub, edit, wanted)?),
     };
     Ok((wanted, passed))
-}
-
-fn refuse_if_suspended(edit: &Edit) -> Result<()> {
-    if edit.account.is_suspended { Err(ErrorKind::ACCOUNT_SUSPENDED.into()) } else { Ok(()) }
 }
 
 /// False if the device is not trusted, or no longer: it is then challenged like any other.
@@ -179,8 +172,8 @@ fn spend_trust(hub: &Hub, edit: &mut Edit, device: &Device, proof: &TrustProof) 
 
 /// Begins the second half of a login, and returns the error that says so.
 fn challenge(hub: &Hub, edit: &mut Edit, Wanted { device, terms }: Wanted) -> Result<Error> {
-    let login = PendingLogin { device, terms, sent_to: None, ceremony: None };
-    let step = edit.account.steps.begin(Purpose::Login(login), None, edit.now);
+    let login = PendingLogin { device, terms, sent_to: None, ceremony: None, unknown: Default::default() };
+    let step = edit.begin_step(Purpose::Login(login), None);
     let factors = &edit.account.factors;
     let options = factors.options();
     if !factors.has_authenticator() {
@@ -189,7 +182,7 @@ fn challenge(hub: &Hub, edit: &mut Edit, Wanted { device, terms }: Wanted) -> Re
             sent?;
         } else if let Some(message) = edit.effects.outgoing.last_mut() {
             // One spent budget must not bar the account's other factors. `resendCode` reports it.
-            message.quiet_budgets.append(&mut message.budgets);
+            message.quiet_budgets = vec![std::mem::take(&mut message.budgets)];
         }
     }
     let ticket = hub.keys()?.seal(&Ticket(edit.account.id, step))?.0;
@@ -197,7 +190,7 @@ fn challenge(hub: &Hub, edit: &mut Edit, Wanted { device, terms }: Wanted) -> Re
 }
 
 fn admit(call: &Call, edit: &mut Edit, Wanted { device, terms }: Wanted, passed: Passed) -> Result<Secret> {
-    refuse_if_suspended(edit)?;
+    edit.account.check_not_suspended()?;
     if terms.as_ref().is_some_and(|terms| terms.expiry_time <= edit.now) {
         return Err(ErrorKind::TICKET_INVALID.into());
     }
@@ -229,7 +222,8 @@ fn key_token(hub: &Hub, edit: &Edit, session: &Session, terms: &Terms) -> Result
         edit.now,
         terms.expiry_time,
     );
-    (claims.scope, claims.ctx) = (terms.scope.clone(), terms.context.clone());
+    claims.scope = terms.scope.clone();
+    claims.ctx = terms.context.as_ref().and_then(|context| serde_json::from_str(context.get()).ok());
     Ok(Bearer {
         token: hub.sign_jwt(&claims)?,
         jwt: Some(Arc::new(Jwt { claims, expiry_time: terms.expiry_time })),

@@ -6,7 +6,7 @@ use super::passwords;
 use crate::{
     error::{ErrorKind, Result},
     hub::{Hub, Origin},
-    model::{Account, AccountId, Password, Role, Secret, Username},
+    model::{Account, AccountId, Password, Payer, Role, Secret, Username},
 };
 
 const FACT: &str = "first-admin";
@@ -32,15 +32,18 @@ pub(crate) async fn create(hub: &Arc<Hub>, given: Option<&Secret>) -> Result<Opt
         tracing::warn!("POSTERN_ADMIN_PASSWORD is weak; log in and change it");
     }
     let mut generated = given.is_none().then(|| password.secret().clone());
-    let mut account =
-        Account::new(username.clone(), passwords::provisional(hub, password).await?, hub.clock.now());
+    let mut account = Account::new(
+        username.clone(),
+        passwords::provisional(hub, Payer::default(), password).await?,
+        hub.clock.now(),
+    );
     account.role = Role::Admin;
     match hub.create_account(account, Origin::default(), |_| Ok(())).await {
         // An operator made one before the first start, or another node has just done so.
         Err(error) if error.is(ErrorKind::USERNAME_ALREADY_TAKEN) => generated = None,
         outcome => outcome?,
     }
-    let holder = hub.account_of(Some(username.handle())).await?.and_then(|live| live.record());
+    let holder = hub.account_by_login_name(username.as_str()).await?;
     let id = holder.filter(|account| account.role == Role::Admin).map(|account| account.id);
     if id.is_none() {
         tracing::warn!(

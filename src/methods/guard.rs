@@ -1,13 +1,13 @@
 //! What stands between a stolen session and the account: the 24-hour rule, and asking
 //! for the password again.
 
-use super::passwords::{self, PasswordProof};
+use super::{administering, passwords};
 use crate::{
     delivery::{Letter, Template},
     error::{Error, ErrorKind, Result},
     hub::Edit,
-    model::{ActivityKind, Password, Secret, Session, Timestamp},
-    rpc::Call,
+    model::{ActivityKind, Password, Session, Timestamp},
+    rpc::{Access, Call, GuardParams, Spec},
 };
 
 fn too_new_until(time: Timestamp, now: Timestamp) -> Result<()> {
@@ -33,58 +33,43 @@ fn check_guard(
     too_new_until(protected_until.min(call.session()?.login_time + min_age), now)
 }
 
-/// Leave to make a guarded change.
-pub(super) struct Guarded<'a> {
-    call: &'a Call,
-    proof: Option<PasswordProof>,
+/// What the dispatch runs for a method that is declared guarded: whether an admin may change its target, the
+/// session-age rule and, if it is also confirmed, the password. An API key or an operator has only the first.
+pub(super) async fn enforce(call: &mut Call, spec: Spec, params: GuardParams) -> Result<()> {
+    if let Some(target) = &params.account {
+        administering::check_may_change(call, target).await?;
+    }
+    let Some(caller) = &call.caller else { return Ok(()) };
+    let (settings, now) = (&call.hub.settings, call.hub.clock.now());
+    // Checked here as well as in the edit, so that nobody is asked for a password only to be told to wait.
+    let sessions = caller.credential.account.sessions(settings.lifetimes(), now);
+    check_guard(call, &sessions, caller.account.old_session_end_time, now)?;
+    let session = call.session()?;
+    // A key login never gave the password, and can be repeated at will.
+    let just_gave_it = session.terms.is_none() && now < session.login_time + settings.sessions.confirm_window;
+    let proof = match params.password {
+        Some(password) => Some(passwords::prove_own(call, Password::parse("password", &password)?).await?),
+        None if spec.is_confirmed && !just_gave_it => return Err(ErrorKind::PASSWORD_REQUIRED.into()),
+        None => None,
+    };
+    call.precondition = Some(Box::new(move |call, edit| {
+        check_guard(call, edit.sessions(), edit.account.old_session_end_time, edit.now)?;
+        proof.iter().try_for_each(|proof| proof.check_still_holds(&edit.account))
+    }));
+    // An admin method edits some other account, so an edit that changes nothing applies the exact check.
+    if spec.access == Access::Admin { call.edit(|_| Ok(())).await } else { Ok(()) }
 }
 
-impl<'a> Guarded<'a> {
-    /// For a change that finishes what a confirmed one began, or that carries its own proof.
-    pub fn unconfirmed(call: &'a Call) -> Self {
-        Self { call, proof: None }
-    }
-
-    /// Needs the password, unless the session has only just given it.
-    pub async fn confirm(call: &'a Call, password: Option<&Secret>) -> Result<Self> {
-        let (hub, caller) = (&call.hub, call.caller()?);
-        let now = hub.clock.now();
-        // Early as well, so that nobody is asked for a password only to be told to wait.
-        let sessions = caller.credential.account.sessions(hub.settings.lifetimes(), now);
-        check_guard(call, &sessions, caller.account.old_session_end_time, now)?;
-        let session = call.session()?;
-        // A key login never gave the password, and can be repeated at will.
-        let just_gave_it =
-            session.terms.is_none() && now < session.login_time + hub.settings.sessions.confirm_window;
-        let proof = match password {
-            Some(password) => Some(passwords::prove_own(call, Password::parse("password", password)?).await?),
-            None if just_gave_it => None,
-            None => return Err(ErrorKind::PASSWORD_REQUIRED.into()),
-        };
-        Ok(Self { call, proof })
-    }
-
-    pub async fn edit<T>(&self, mut decide: impl FnMut(&mut Edit) -> Result<T>) -> Result<T> {
-        let editing = self.call.edit(|edit| {
-            check_guard(self.call, edit.sessions(), edit.account.old_session_end_time, edit.now)?;
-            self.proof.iter().try_for_each(|proof| proof.check_still_holds(&edit.account))?;
-            decide(edit)
-        });
-        editing.await
-    }
-
-    /// What follows any change to a factor: trust and pending logins end, the activity
-    /// shows it, and the owner is told.
-    pub fn factor_changed(
-        &self,
-        edit: &mut Edit,
-        kind: ActivityKind,
-        notice: Template,
-        factor: &str,
-    ) -> Result<()> {
-        edit.account.factors_changed();
-        edit.record(kind, &self.call.session()?.device);
-        Letter::notify_owner(&self.call.hub, edit, notice, &[("factor", factor)]);
-        Ok(())
-    }
+/// What follows any change to a factor: trust and pending logins end, the activity shows it, and the owner is told.
+pub(super) fn factor_changed(
+    call: &Call,
+    edit: &mut Edit,
+    kind: ActivityKind,
+    notice: Template,
+    factor: &str,
+) -> Result<()> {
+    edit.account.factors_changed();
+    edit.record(kind, &call.session()?.device);
+    Letter::notify_owner(&call.hub, edit, notice, &[("factor", factor)]);
+    Ok(())
 }

@@ -7,7 +7,7 @@ use base64::{Engine, prelude::BASE64_STANDARD};
 use super::{
     door::{self, Attempt, Offer},
     first_admin,
-    guard::Guarded,
+    guard::factor_changed,
     key_proof::{KeyChallenge, KeyProof, parse_public_key, public_base64},
     login::NewToken,
     passwords,
@@ -16,9 +16,7 @@ use crate::{
     delivery::Template,
     error::{Error, ErrorKind, Result},
     hub::{Hub, Target},
-    model::{
-        AccountId, ActivityKind, Code, Device, EndReason, Handle, LoginKey, Scope, Secret, StepId, Timestamp,
-    },
+    model::{AccountId, ActivityKind, Code, Device, EndReason, LoginKey, Scope, Secret, StepId, Timestamp},
     rpc::{Access, Call, Method, Nothing, Registry, Spec},
     wire::{apply, params, wire},
 };
@@ -37,9 +35,9 @@ fn trusted_time(hub: &Hub) -> Result<Timestamp> {
         .ok_or_else(|| ErrorKind::CLOCK_NOT_SET.into())
 }
 
-async fn replace_key(call: &Call, guarded: Guarded<'_>, key: Option<LoginKey>) -> Result<Nothing> {
+async fn replace_key(call: &Call, key: Option<LoginKey>) -> Result<Nothing> {
     let own = call.session()?.id;
-    let replacing = guarded.edit(|edit| {
+    let replacing = call.edit(|edit| {
         let (kind, notice) = match (&key, &edit.account.login_key) {
             (Some(_), _) => (ActivityKind::KeySet, Template::FactorAdded),
             (None, Some(_)) => (ActivityKind::KeyRemoved, Template::FactorRemoved),
@@ -47,7 +45,7 @@ async fn replace_key(call: &Call, guarded: Guarded<'_>, key: Option<LoginKey>) -
         };
         edit.account.login_key = key.clone();
         edit.end_sessions(EndReason::Terminated, |session| session.terms.is_some() && session.id != own);
-        guarded.factor_changed(edit, kind, notice, "a login key")
+        factor_changed(call, edit, kind, notice, "a login key")
     });
     replacing.await.map(|()| Nothing {})
 }
@@ -78,8 +76,12 @@ async fn set_key(call: Call, params: SetKey) -> Result<Nothing> {
             "must be an X25519 public key of 32 bytes in base64, and not of low order",
         )
     })?;
-    let key = LoginKey { public_key, scope: Scope::parse("scope", params.scope.as_deref())? };
-    replace_key(&call, Guarded::confirm(&call, params.password.as_ref()).await?, Some(key)).await
+    let key = LoginKey {
+        public_key,
+        scope: Scope::parse("scope", params.scope.as_deref())?,
+        unknown: Default::default(),
+    };
+    replace_key(&call, Some(key)).await
 }
 
 /// Removes the login key. Other sessions that it opened end.
@@ -93,7 +95,7 @@ impl Method for RemoveKey {
 }
 
 async fn remove_key(call: Call, _: RemoveKey) -> Result<Nothing> {
-    replace_key(&call, Guarded::unconfirmed(&call), None).await
+    replace_key(&call, None).await
 }
 
 /// Gives a challenge for a key login. It lasts 60 seconds, and looks the same for unknown names.
@@ -138,10 +140,7 @@ async fn get_challenge(call: Call, params: GetChallenge) -> Result<Challenge> {
             .as_str()
             .into(),
     };
-    let holder = match Handle::from_login_name(&lbl) {
-        Some(handle) => hub.store.holder(handle).await?,
-        None => None,
-    };
+    let holder = hub.holder_of_login_name(&lbl).await?;
     let challenge = KeyChallenge {
         id: StepId::generate(),
         account: holder.unwrap_or(AccountId::generate(now)),

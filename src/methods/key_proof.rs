@@ -6,7 +6,7 @@ use base64::{
 };
 use hmac::{Hmac, KeyInit, Mac};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
-use serde_json::Value;
+use serde_json::{Value, value::RawValue};
 use sha2::Sha256;
 use x25519_dalek::{PublicKey, StaticSecret};
 
@@ -15,13 +15,14 @@ use crate::{
     model::{
         AccountId, Digest, Keys, LoginKey, MAX_KEY_LOGIN, Scope, Sealable, Spend, StepId, Terms, Timestamp,
     },
+    rpc::check_shape,
 };
 
 const MAX_CONTEXT_BYTES: usize = 256;
 
 /// Sealed into the `jti`, so that it costs the hub nothing until it is answered.
 #[derive(Serialize, Deserialize)]
-pub(super) struct KeyChallenge {
+pub(crate) struct KeyChallenge {
     pub id: StepId,
     /// A made-up one for an unknown name.
     pub account: AccountId,
@@ -34,12 +35,12 @@ impl Sealable for KeyChallenge {
     const PURPOSE: &'static str = "key challenge";
 }
 
-pub(super) fn public_base64(secret: [u8; 32]) -> String {
+pub(crate) fn public_base64(secret: [u8; 32]) -> String {
     BASE64_STANDARD.encode(PublicKey::from(&StaticSecret::from(secret)))
 }
 
 /// Refuses the points of low order, with which every secret gives the same result.
-pub(super) fn parse_public_key(base64: &str) -> Option<[u8; 32]> {
+pub(crate) fn parse_public_key(base64: &str) -> Option<[u8; 32]> {
     let key: [u8; 32] = BASE64_STANDARD.decode(base64).ok()?.try_into().ok()?;
     StaticSecret::from([1; 32]).diffie_hellman(&key.into()).was_contributory().then_some(key)
 }
@@ -66,11 +67,31 @@ struct ProofClaims {
     /// JWT allows a fraction of a second.
     exp: f64,
     scope: Option<String>,
-    ctx: Option<Value>,
+    ctx: Option<Box<RawValue>>,
+}
+
+/// A proof's `ctx` is held to a request's limits on shape, which its base64 has hidden from the dispatch.
+fn parse_context(raw: &RawValue) -> Result<Box<RawValue>> {
+    check_shape(raw.get()).map_err(|fault| {
+        Error::invalid(
+            "auth",
+            format!("must have a `ctx` that a request could hold. {}", fault.detail().trim_end_matches('.')),
+        )
+    })?;
+    let compact = serde_json::from_str::<Value>(raw.get())
+        .and_then(|context| serde_json::value::to_raw_value(&context))
+        .map_err(|_| Error::invalid("auth", "must have a `ctx` whose numbers and escapes are valid"))?;
+    if compact.get().len() > MAX_CONTEXT_BYTES {
+        return Err(Error::out_of_range(
+            "auth",
+            format!("must have a `ctx` of at most {MAX_CONTEXT_BYTES} bytes"),
+        ));
+    }
+    Ok(compact)
 }
 
 /// A proof that is well formed, and answers a live challenge of this hub.
-pub(super) struct KeyProof {
+pub(crate) struct KeyProof {
     pub challenge: KeyChallenge,
     /// The key that signed it, if the signature is right.
     signer: Option<[u8; 32]>,
@@ -93,16 +114,11 @@ impl KeyProof {
         let (header, claims) = signed.split_once('.').ok_or_else(malformed)?;
         let (header, claims): (ProofHeader, ProofClaims) =
             part(header).zip(part(claims)).ok_or_else(malformed)?;
-        if claims.ctx.as_ref().is_some_and(|context| context.to_string().len() > MAX_CONTEXT_BYTES) {
-            return Err(Error::out_of_range(
-                "auth",
-                format!("must have a `ctx` of at most {MAX_CONTEXT_BYTES} bytes"),
-            ));
-        }
         let asked = Terms {
             scope: Scope::parse("auth", claims.scope.as_deref())?,
             expiry_time: Timestamp::from_seconds((claims.exp as u64).min((now + MAX_KEY_LOGIN).seconds())),
-            context: claims.ctx,
+            context: claims.ctx.as_deref().map(parse_context).transpose()?,
+            unknown: Default::default(),
         };
 
         let challenge = BASE64_STANDARD

@@ -13,7 +13,11 @@ use crate::{
 };
 
 pub(super) fn register(registry: &mut Registry) {
-    registry.add(login).add(login_with_code).add(resend_code);
+    registry.add(login);
+    registry.add_continuation(login_with_code, |keys, params| codes::ticket_holder(keys, &params.ticket));
+    registry.add_continuation(resend_code, |keys, params| {
+        codes::ticket_holder(keys, &params.ticket).or_else(|| sign_up::ticket_holder(keys, &params.ticket))
+    });
 }
 
 /// A token to keep.
@@ -124,7 +128,8 @@ pub struct ResendCode {
 }
 
 impl Method for ResendCode {
-    const SPEC: Spec = Spec::new("account.resendCode", Access::Open).errors(&[ErrorKind::TICKET_INVALID]);
+    const SPEC: Spec = Spec::new("account.resendCode", Access::Open)
+        .errors(&[ErrorKind::TICKET_INVALID, ErrorKind::ACCOUNT_SUSPENDED]);
     type Output = Nothing;
 }
 
@@ -133,9 +138,9 @@ async fn resend_code(call: Call, params: ResendCode) -> Result<Nothing> {
     let Ok(Ticket(account, step)) = codes::open_ticket(hub, &params.ticket) else {
         return sign_up::resend(&call, &params.ticket).await.map(|()| Nothing {});
     };
-    let sending = hub.edit(account, call.origin(), |edit| match edit.account.steps.get(step)?.purpose {
+    let sending = codes::edit_by_ticket(&call, account, |edit| match edit.account.steps.get(step)?.purpose {
         Purpose::Login(_) => codes::send_login_code(hub, edit, step, params.delivery_method),
         _ => addresses::send_code(hub, edit, step),
     });
-    sending.await.map(|()| Nothing {}).map_err(codes::ticket_error)
+    sending.await.map(|()| Nothing {})
 }

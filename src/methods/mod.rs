@@ -9,6 +9,7 @@ pub(crate) mod api_keys;
 pub(crate) mod backend;
 pub(crate) mod channels;
 pub(crate) mod credentials;
+pub(crate) mod damaged;
 pub(crate) mod key_login;
 pub(crate) mod leaving;
 pub(crate) mod login;
@@ -30,7 +31,7 @@ mod codes;
 mod door;
 pub(crate) mod first_admin;
 mod guard;
-mod key_proof;
+pub(crate) mod key_proof;
 mod passwords;
 pub(crate) mod pending;
 mod webauthn;
@@ -38,7 +39,7 @@ mod webauthn;
 use crate::rpc::Registry;
 
 pub(crate) fn registry() -> Registry {
-    let mut registry = Registry::default();
+    let mut registry = Registry::new(|call, spec, params| Box::pin(guard::enforce(call, spec, params)));
     address_switches::register(&mut registry);
     addresses::register(&mut registry);
     admin::register(&mut registry);
@@ -48,6 +49,7 @@ pub(crate) fn registry() -> Registry {
     api_keys::register(&mut registry);
     channels::register(&mut registry);
     credentials::register(&mut registry);
+    damaged::register(&mut registry);
     key_login::register(&mut registry);
     leaving::register(&mut registry);
     login::register(&mut registry);

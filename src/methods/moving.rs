@@ -4,7 +4,10 @@ use std::collections::BTreeSet;
 
 use futures_util::{StreamExt, stream};
 
-use super::{admin_reports::parse_after, administering::audit};
+use super::{
+    admin_reports::{next_page, parse_after},
+    administering::audit,
+};
 use crate::{
     error::{Error, ErrorKind, Result},
     model::{
@@ -73,6 +76,8 @@ struct Candidate {
     account: Account,
     /// Its name, unless that was generated, and its addresses.
     given: Vec<Handle>,
+    /// Why no new account may have its name or an address. One that an earlier release imported still may.
+    fault_if_new: Result<()>,
 }
 
 fn prepare(call: &Call, user: PortableUser) -> Result<Candidate> {
@@ -84,31 +89,42 @@ fn prepare(call: &Call, user: PortableUser) -> Result<Candidate> {
     if !hash.matches(NO_PASSWORD) {
         StoredHash::check_importable(hash.expose())?;
     }
-    let username = user.username.as_deref().map_or_else(Username::generate, Username::parse)?;
+    let username = user.username.as_deref().map_or_else(Username::generate, Username::parse_existing)?;
+    let mut fault_if_new = Username::parse(username.as_str()).map(drop);
     let mut given: Vec<Handle> = user.username.iter().map(|_| username.handle()).collect();
     let mut account = Account::new(username, PasswordRecord::chosen(hash), call.hub.clock.now());
     for (method, typed) in DeliveryMethod::ALL.into_iter().zip([user.email, user.phone]) {
         if let Some(address) =
-            typed.map(|typed| Address::parse(method, method.as_str(), &typed)).transpose()?
+            typed.map(|typed| Address::parse_existing(method, method.as_str(), &typed)).transpose()?
         {
+            fault_if_new =
+                fault_if_new.and(Address::parse(method, method.as_str(), address.as_str()).map(drop));
             given.push(address.handle());
-            account.factors.contacts.push(Contact { address, codes: LoginCodes::NeverOn });
+            account.factors.contacts.push(Contact::new(address, LoginCodes::NeverOn));
         }
     }
     if given.is_empty() {
         return Err(Error::new(ErrorKind::MISSING_PARAMETER, "It has no username, email or phone."));
     }
-    Ok(Candidate { account, given })
+    Ok(Candidate { account, given, fault_if_new })
 }
 
 /// Returns whether it existed.
-async fn import(call: &Call, Candidate { account, given }: Candidate, is_dry_run: bool) -> Result<bool> {
+async fn import(
+    call: &Call,
+    Candidate { account, given, fault_if_new }: Candidate,
+    is_dry_run: bool,
+) -> Result<bool> {
     let hub = &call.hub;
     if let Some(holder) = hub.store.holder(given[0].clone()).await? {
-        let held = hub.store.account(holder).await?.map(|holder| holder.handles()).unwrap_or_default();
+        let held = match hub.store.account(holder).await {
+            Err(StoreError::Damaged(_)) => BTreeSet::new(),
+            found => found?.map(|holder| holder.handles()).unwrap_or_default(),
+        };
         let is_same = given.iter().all(|handle| held.contains(handle));
         return if is_same { Ok(true) } else { Err(StoreError::Taken(given[0].clone()).into()) };
     }
+    fault_if_new?;
     if is_dry_run {
         for handle in account.handles() {
             if hub.store.holder(handle.clone()).await?.is_some() {
@@ -180,6 +196,9 @@ pub struct ExportedUsers {
     pub users: Vec<PortableUser>,
     /// Pass this as `after` for the next page; null on the last.
     pub next: Option<String>,
+    /// The ids of accounts that belong on this page, but whose stored records are damaged.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub damaged: Vec<String>,
 }
 
 impl Method for ExportUsers {
@@ -198,6 +217,10 @@ async fn export_users(call: Call, params: ExportUsers) -> Result<ExportedUsers> 
         let password_hash = Some(account.password.hash.clone()).filter(|hash| !hash.matches(NO_PASSWORD));
         PortableUser { username: Some(account.username.as_str().into()), email, phone, password_hash }
     };
-    let next = accounts.last().filter(|_| accounts.len() == MAX_BATCH).map(|account| account.id.to_string());
-    Ok(ExportedUsers { users: accounts.iter().map(describe).collect(), next })
+    let damaged = accounts.iter().filter_map(|account| account.as_ref().err()?.account());
+    Ok(ExportedUsers {
+        users: accounts.iter().flatten().map(describe).collect(),
+        next: next_page(&accounts, MAX_BATCH).map(|id| id.to_string()),
+        damaged: damaged.map(|id| id.to_string()).collect(),
+    })
 }

@@ -15,7 +15,10 @@ use crate::{
 };
 
 pub(super) fn register(registry: &mut Registry) {
-    registry.add(get_passkey_challenge).add(login_with_passkey);
+    registry.add_continuation(get_passkey_challenge, |keys, params| {
+        codes::ticket_holder(keys, params.ticket.as_ref()?)
+    });
+    registry.add_continuation(login_with_passkey, |keys, params| codes::ticket_holder(keys, &params.ticket));
 }
 
 /// Gives the options for `navigator.credentials.get`.
@@ -28,8 +31,8 @@ pub struct GetPasskeyChallenge {
 }
 
 impl Method for GetPasskeyChallenge {
-    const SPEC: Spec =
-        Spec::new("account.getPasskeyChallenge", Access::Open).errors(&[ErrorKind::TICKET_INVALID]);
+    const SPEC: Spec = Spec::new("account.getPasskeyChallenge", Access::Open)
+        .errors(&[ErrorKind::TICKET_INVALID, ErrorKind::ACCOUNT_SUSPENDED]);
     type Output = PasskeyOptions;
 }
 
@@ -42,7 +45,7 @@ async fn get_passkey_challenge(call: Call, params: GetPasskeyChallenge) -> Resul
         return Ok(PasskeyOptions { ticket: hub.keys()?.seal(&challenge)?.0, public_key });
     };
     let Ticket(account, step) = codes::open_ticket(hub, &ticket)?;
-    let beginning = hub.edit(account, call.origin(), |edit| {
+    let beginning = codes::edit_by_ticket(&call, account, |edit| {
         let (login, passkeys) = (edit.account.steps.login(step)?, &edit.account.factors.passkeys);
         if passkeys.is_empty() {
             return Err(Error::invalid("ticket", "is for an account that has no passkey"));
@@ -51,7 +54,7 @@ async fn get_passkey_challenge(call: Call, params: GetPasskeyChallenge) -> Resul
         login.ceremony = Some(Box::new(ceremony));
         Ok(public_key)
     });
-    Ok(PasskeyOptions { public_key: beginning.await.map_err(codes::ticket_error)?, ticket })
+    Ok(PasskeyOptions { public_key: beginning.await?, ticket })
 }
 
 /// Finishes a login with a passkey's answer.

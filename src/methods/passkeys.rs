@@ -3,7 +3,7 @@
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use serde_json::{Map, Value};
 
-use super::{codes, guard::Guarded, webauthn};
+use super::{codes, guard::factor_changed, webauthn};
 use crate::{
     delivery::Template,
     error::{Error, ErrorKind, Result},
@@ -56,16 +56,11 @@ fn require_room(account: &Account) -> Result<()> {
     }
 }
 
-async fn create_passkey(call: Call, params: CreatePasskey) -> Result<PasskeyOptions> {
-    let guarded = Guarded::confirm(&call, params.password.as_ref()).await?;
-    let creating = guarded.edit(|edit| {
+async fn create_passkey(call: Call, _: CreatePasskey) -> Result<PasskeyOptions> {
+    let creating = call.edit(|edit| {
         require_room(&edit.account)?;
         let (public_key, ceremony) = webauthn::begin_registration(&call.hub, &edit.account)?;
-        let step = edit.account.steps.begin(
-            Purpose::Passkey { ceremony: ceremony.into() },
-            Some(call.session()?.id),
-            edit.now,
-        );
+        let step = edit.begin_step(Purpose::Passkey { ceremony: ceremony.into() }, Some(call.session()?.id));
         Ok(PasskeyOptions { ticket: call.hub.keys()?.seal(&Ticket(edit.account.id, step))?.0, public_key })
     });
     creating.await
@@ -105,8 +100,7 @@ async fn add_passkey(call: Call, params: AddPasskey) -> Result<NewPasskey> {
         return Err(Error::out_of_range("name", format!("must be at most {MAX_NAME_CHARS} characters")));
     }
     let Ticket(_, step) = codes::open_ticket(&call.hub, &params.ticket)?;
-    let guarded = Guarded::unconfirmed(&call);
-    let adding = guarded.edit(|edit| {
+    let adding = call.edit(|edit| {
         require_room(&edit.account)?;
         let Purpose::Passkey { ceremony } = &edit.account.steps.get(step)?.purpose else {
             return Err(ErrorKind::TICKET_INVALID.into());
@@ -118,6 +112,7 @@ async fn add_passkey(call: Call, params: AddPasskey) -> Result<NewPasskey> {
             created_time: edit.now,
             last_used_time: None,
             needs_password: false,
+            unknown: Default::default(),
         };
         let id = id_of(&passkey);
         if edit.account.factors.passkeys.iter().any(|known| id_of(known) == id) {
@@ -125,7 +120,7 @@ async fn add_passkey(call: Call, params: AddPasskey) -> Result<NewPasskey> {
         }
         edit.account.factors.passkeys.push(passkey);
         edit.account.steps.finish(step);
-        guarded.factor_changed(edit, ActivityKind::PasskeyAdded, Template::FactorAdded, IN_NOTICES)?;
+        factor_changed(&call, edit, ActivityKind::PasskeyAdded, Template::FactorAdded, IN_NOTICES)?;
         Ok(NewPasskey { id })
     });
     adding.await
@@ -194,14 +189,13 @@ impl Method for RemovePasskey {
 }
 
 async fn remove_passkey(call: Call, params: RemovePasskey) -> Result<Nothing> {
-    let guarded = Guarded::confirm(&call, params.password.as_ref()).await?;
     let id = webauthn::to_url_safe(&params.id);
-    let removing = guarded.edit(|edit| {
+    let removing = call.edit(|edit| {
         let factors = &mut edit.account.factors;
         let index = factors.passkeys.iter().position(|passkey| id_of(passkey) == id);
         factors.passkeys.remove(index.ok_or_else(|| Error::not_found("passkey"))?);
         factors.fall_back_on_addresses();
-        guarded.factor_changed(edit, ActivityKind::PasskeyRemoved, Template::FactorRemoved, IN_NOTICES)
+        factor_changed(&call, edit, ActivityKind::PasskeyRemoved, Template::FactorRemoved, IN_NOTICES)
     });
     removing.await.map(|()| Nothing {})
 }

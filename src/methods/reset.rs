@@ -7,16 +7,18 @@ use crate::{
     delivery::{Budget, Letter, Template},
     error::{Error, ErrorKind, Result},
     model::{
-        Account, AccountId, ActivityKind, Address, Code, DeliveryMethod, Device, EndReason, Password,
+        Account, AccountId, ActivityKind, Address, Code, DeliveryMethod, Device, EndReason, Password, Payer,
         Sealable, Secret, Timestamp,
     },
-    rpc::{Access, Call, Method, Nothing, Registry, Spec},
-    store::Effects,
+    rpc::{Access, Call, Holder, Method, Nothing, Registry, Spec},
+    store::{Effects, StoreError},
     wire::{apply, params},
 };
 
 pub(super) fn register(registry: &mut Registry) {
-    registry.add(request_password_reset).add(reset_password);
+    registry.add(request_password_reset).add_continuation(reset_password, |keys, params| {
+        keys.open::<ResetToken>(&params.reset_token).map(|token| Holder(token.account.0))
+    });
 }
 
 /// Nothing is stored: a change of password or address raises the version, which voids every link.
@@ -58,7 +60,7 @@ impl Method for RequestPasswordReset {
 async fn request_password_reset(call: Call, params: RequestPasswordReset) -> Result<Nothing> {
     let hub = &call.hub;
     let typed = match (&params.email, &call.caller) {
-        (Some(email), _) => Address::parse(DeliveryMethod::Email, "email", email)?,
+        (Some(email), _) => Address::parse_existing(DeliveryMethod::Email, "email", email)?,
         (None, Some(caller)) => caller
             .account
             .factors
@@ -67,10 +69,13 @@ async fn request_password_reset(call: Call, params: RequestPasswordReset) -> Res
             .clone(),
         (None, None) => return Err(Error::missing_of(&[("email", false)])),
     };
-    // An unknown address takes the same steps, with a letter that has expired before it is queued.
+    // An unknown or suspended address takes the same steps, with a letter that has expired before it is queued.
     let now = hub.clock.now();
     let id = hub.store.holder(typed.handle()).await?.unwrap_or(AccountId::generate(now));
-    let account = hub.store.account(id).await?;
+    let account = match hub.store.account(id).await {
+        Err(StoreError::Damaged(_)) => None,
+        found => found?.filter(|account| !account.is_suspended),
+    };
     // To the address on file: another that merely compares equal may be someone else's mailbox.
     let known =
         account.as_ref().and_then(|account| Some((account, account.factors.address(DeliveryMethod::Email)?)));
@@ -85,7 +90,12 @@ async fn request_password_reset(call: Call, params: RequestPasswordReset) -> Res
     let link = hub.settings.public_link(&format!("/reset?reset_token={}", token.expose()));
     let letter = Letter::new(Template::PasswordReset, to).with("username", username).with("link", link);
     hub.post(Effects {
-        outgoing: vec![letter.pack(hub, Budget::Resets, Some(call.peer.ip()), expiry_time)?],
+        outgoing: vec![letter.pack(
+            hub,
+            Budget::Resets,
+            Payer { account: Some(id), ..call.payer() },
+            expiry_time,
+        )?],
         ..Effects::default()
     })
     .await?;
@@ -112,6 +122,7 @@ impl Method for ResetPassword {
         ErrorKind::TICKET_INVALID,
         ErrorKind::CODE_INVALID,
         ErrorKind::PASSWORD_TOO_WEAK,
+        ErrorKind::ACCOUNT_SUSPENDED,
     ]);
     type Output = Nothing;
 }
@@ -123,9 +134,9 @@ async fn reset_password(call: Call, params: ResetPassword) -> Result<Nothing> {
     token.check(&account, hub.clock.now())?;
     let code = params.code.as_ref().filter(|code| !code.expose().is_empty()).map(Code::parse).transpose()?;
     let record =
-        passwords::chosen(hub, Password::parse("newPassword", &params.new_password)?, &account.username)
+        passwords::chosen(&call, Password::parse("newPassword", &params.new_password)?, &account.username)
             .await?;
-    let resetting = hub.edit(account.id, call.origin(), |edit| {
+    let resetting = codes::edit_by_ticket(&call, account.id, |edit| {
         token.check(&edit.account, edit.now)?;
         if edit.account.factors.totp.is_some() {
             let code = code.as_ref().ok_or_else(|| Error::missing_of(&[("code", false)]))?;
@@ -138,7 +149,7 @@ async fn reset_password(call: Call, params: ResetPassword) -> Result<Nothing> {
         Letter::notify_owner(hub, edit, Template::PasswordChanged, &[]);
         Ok(())
     });
-    resetting.await.map_err(codes::ticket_error)?;
+    resetting.await?;
     passwords::forgive_guesses(hub, &account).await;
     Ok(Nothing {})
 }

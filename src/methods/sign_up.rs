@@ -8,17 +8,25 @@ use crate::{
     error::{Error, ErrorKind, Result},
     hub::Hub,
     model::{
-        Account, Address, Code, Contact, DeliveryMethod, Device, MAX_TRIES, Password, PasswordRecord,
-        Sealable, Secret, Spend, StepId, TICKET_LIFETIME, Timestamp, Username,
+        Account, Address, Code, Contact, DeliveryMethod, Device, Digest, Keys, MAX_TRIES, Password,
+        PasswordRecord, Sealable, Secret, Spend, StepId, TICKET_LIFETIME, Timestamp, Username,
     },
-    rpc::{Access, Call, Method, Registry, Spec},
+    rpc::{Access, Call, Holder, Method, Registry, Spec},
     settings::SignUpMode,
     store::Effects,
     wire::{apply, params, wire},
 };
 
 pub(super) fn register(registry: &mut Registry) {
-    registry.add(sign_up).add(verify_sign_up);
+    registry
+        .add(sign_up)
+        .add_continuation(verify_sign_up, |keys, params| ticket_holder(keys, &params.ticket));
+}
+
+/// By the address, since a new sign-up is there for the asking.
+pub(super) fn ticket_holder(keys: &Keys, ticket: &Secret) -> Option<Holder> {
+    let address = keys.open::<PendingSignUp>(ticket)?.address;
+    Digest::of(address.mailbox().to_string()).0.first_chunk().copied().map(Holder)
 }
 
 #[derive(Serialize, Deserialize)]
@@ -60,7 +68,7 @@ impl PendingSignUp {
         let code = Code::sent_for(hub.keys()?, self.id);
         let template = if self.is_taken == 1 { Template::AddressTaken } else { Template::SignUpCode };
         let letter = Letter::new(template, &self.address).with("code", code);
-        let outgoing = vec![letter.pack(hub, Budget::Requests, Some(call.peer.ip()), self.expiry_time)?];
+        let outgoing = vec![letter.pack(hub, Budget::Requests, call.payer(), self.expiry_time)?];
         hub.post(Effects { outgoing, checks, ..Effects::default() }).await
     }
 }
@@ -139,7 +147,7 @@ async fn sign_up(call: Call, params: SignUp) -> Result<SignUpStarted> {
     if !hub.are_free(username.claims(), None).await? {
         return Err(ErrorKind::USERNAME_ALREADY_TAKEN.into());
     }
-    let password = passwords::chosen(hub, Password::parse("password", password)?, &username).await?;
+    let password = passwords::chosen(&call, Password::parse("password", password)?, &username).await?;
     let Some(address) = address else {
         let token =
             door::enter_new(&call, Account::new(username, password, hub.clock.now()), device, None).await?;
@@ -192,10 +200,8 @@ async fn verify_sign_up(call: Call, params: VerifySignUp) -> Result<NewToken> {
         return Err(ErrorKind::CODE_INVALID.into());
     }
     let ticket = Some(pending.finish());
-    let mut account = Account::new(Username::parse(&pending.username)?, pending.password, hub.clock.now());
-    account
-        .factors
-        .contacts
-        .push(Contact { address: pending.address, codes: hub.settings.new_address_codes() });
+    let mut account =
+        Account::new(Username::parse_existing(&pending.username)?, pending.password, hub.clock.now());
+    account.factors.contacts.push(Contact::new(pending.address, hub.settings.new_address_codes()));
     Ok(NewToken { token: door::enter_new(&call, account, pending.device, ticket).await? })
 }

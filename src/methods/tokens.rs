@@ -7,10 +7,9 @@ use crate::{
     error::{Error, ErrorKind, Result},
     hub::{Edit, Hub, Possession},
     model::{
-        Account, ActivityKind, Claims, EndReason, Grant, GrantId, RefreshToken, Secret, SessionId, Spend,
-        Timestamp,
+        Account, ActivityKind, Claims, EndReason, Grant, GrantId, RefreshToken, Secret, SessionId, Timestamp,
     },
-    rpc::{Access, Call, Method, Registry, Spec},
+    rpc::{Access, Call, Holder, Method, Registry, Spec},
     wire::{apply, params, wire},
 };
 
@@ -19,7 +18,9 @@ const MAX_GRANTS: usize = 16;
 pub(super) fn register(registry: &mut Registry) {
     registry
         .add(async |call, _: IssueTokens| issue(&call, GrantId::generate(), true).await)
-        .add(refresh_tokens)
+        .add_continuation(refresh_tokens, |keys, params| {
+            Some(Holder(RefreshToken::decode(keys, &params.refresh_token)?.grant.0))
+        })
         .add(verify_token)
         .add(rotate_keys);
 }
@@ -79,7 +80,8 @@ pub(crate) async fn issue(call: &Call, id: GrantId, rotates: bool) -> Result<Tok
     }
     let session = call.session()?.id;
     call.edit(|edit| {
-        let grant = Grant { id, rotates, generation: 0, refreshed_time: edit.now };
+        let grant =
+            Grant { id, rotates, generation: 0, refreshed_time: edit.now, unknown: Default::default() };
         let grants = &mut edit.update_session(session)?.grants;
         grants.sort_by_key(|grant| std::cmp::Reverse(grant.refreshed_time));
         grants.truncate(MAX_GRANTS - 1);
@@ -126,7 +128,7 @@ impl Method for RefreshTokens {
 
 async fn refresh_tokens(call: Call, params: RefreshTokens) -> Result<Tokens> {
     let hub = &call.hub;
-    let (holder, salt) = signer(&call).await?.unzip();
+    let holder = signer(&call).await?;
     let token = RefreshToken::decode(hub.keys()?, &params.refresh_token).ok_or(ErrorKind::TOKEN_INVALID)?;
     if holder != Some(token.grant) && params.client_id != Some(token.grant.client_id(hub.keys()?)) {
         return Err(Error::new(
@@ -135,17 +137,14 @@ async fn refresh_tokens(call: Call, params: RefreshTokens) -> Result<Tokens> {
         ));
     }
     hub.admit_refresh(token.account, token.grant).await?;
-    let refreshing = hub.edit(token.account, call.origin(), |edit| {
-        edit.effects.spends.extend(salt.clone());
-        advance(hub, edit, token)
-    });
+    let refreshing = hub.edit(token.account, call.origin(), |edit| advance(hub, edit, token));
     refreshing
         .await
         .map_err(|error| if error.is(ErrorKind::NOT_FOUND) { ErrorKind::TOKEN_INVALID.into() } else { error })
 }
 
 /// The grant whose access token signed the request, if one did.
-async fn signer(call: &Call) -> Result<Option<(GrantId, Spend)>> {
+async fn signer(call: &Call) -> Result<Option<GrantId>> {
     let Some((token, shown)) = call.peer.header_credentials().filter(|(_, shown)| shown.signature.is_some())
     else {
         return Ok(None);
@@ -158,7 +157,7 @@ async fn signer(call: &Call) -> Result<Option<(GrantId, Spend)>> {
         false => error,
     };
     let claims = call.hub.read_jwt(token).await.map_err(unsigned)?.claims;
-    Ok(claims.gid.zip(call.hub.check_possession(token, &claims, shown)?))
+    shown.check(&claims).map(|()| claims.gid)
 }
 
 fn advance(hub: &Hub, edit: &mut Edit, token: RefreshToken) -> Result<Tokens> {
@@ -211,7 +210,7 @@ impl Method for VerifyToken {
 
 async fn verify_token(call: Call, params: VerifyToken) -> Result<Verified> {
     let shown = Possession { client_id: params.client_id.as_ref().map(Secret::expose), signature: None };
-    let (credential, _) = match call.hub.present_token(params.access_token.expose(), shown, None).await {
+    let credential = match call.hub.present_token(params.access_token.expose(), shown, None).await {
         Err(error) if error.is(ErrorKind::TOKEN_EXPIRED) => {
             Err(Error::new(ErrorKind::TOKEN_INVALID, "The token has expired."))
         }

@@ -2,7 +2,7 @@
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::{codes, guard::Guarded};
+use super::{codes, guard::factor_changed};
 use crate::{
     delivery::Template,
     error::{Error, ErrorKind, Result},
@@ -46,13 +46,12 @@ impl Method for CreateTotp {
     type Output = TotpEnrolment;
 }
 
-async fn create_totp(call: Call, params: CreateTotp) -> Result<TotpEnrolment> {
-    let guarded = Guarded::confirm(&call, params.password.as_ref()).await?;
+async fn create_totp(call: Call, _: CreateTotp) -> Result<TotpEnrolment> {
     let secret = TotpSecret(rand::random());
-    let creating = guarded.edit(|edit| {
+    let creating = call.edit(|edit| {
         require_off(edit)?;
         let purpose = Purpose::Totp { secret: call.hub.keys()?.seal(&secret)? };
-        Ok(edit.account.steps.begin(purpose, Some(call.session()?.id), edit.now))
+        Ok(edit.begin_step(purpose, Some(call.session()?.id)))
     });
     creating.await?;
     let secret = secret.to_base32();
@@ -98,9 +97,8 @@ impl Method for EnableTotp {
 }
 
 async fn enable_totp(call: Call, params: EnableTotp) -> Result<RecoveryCodes> {
-    let (guarded, code, session) =
-        (Guarded::unconfirmed(&call), Code::parse(&params.code)?, call.session()?.id);
-    let enabling = guarded.edit(|edit| {
+    let (code, session) = (Code::parse(&params.code)?, call.session()?.id);
+    let enabling = call.edit(|edit| {
         require_off(edit)?;
         let secret = edit.account.steps.iter().find_map(|step| match &step.purpose {
             Purpose::Totp { secret } if step.session == Some(session) => Some(secret.clone()),
@@ -112,14 +110,14 @@ async fn enable_totp(call: Call, params: EnableTotp) -> Result<RecoveryCodes> {
                 "This session has made no TOTP secret in the last 10 minutes.",
             )
         };
-        let mut totp = Totp { secret: secret.ok_or_else(no_secret)?, last_step: 0 };
+        let mut totp = Totp::new(secret.ok_or_else(no_secret)?);
         // Wrong tries need no count: the caller was given the secret.
         if !totp.spend(call.hub.keys()?, &code, edit.now) {
             return Err(ErrorKind::CODE_INVALID.into());
         }
         edit.account.factors.totp = Some(totp);
         edit.account.steps.drop_where(|step| matches!(step.purpose, Purpose::Totp { .. }));
-        guarded.factor_changed(edit, ActivityKind::TotpEnabled, Template::FactorAdded, IN_NOTICES)?;
+        factor_changed(&call, edit, ActivityKind::TotpEnabled, Template::FactorAdded, IN_NOTICES)?;
         Ok(RecoveryCodes::replace(edit))
     });
     enabling.await
@@ -141,8 +139,8 @@ impl Method for DisableTotp {
 }
 
 async fn disable_totp(call: Call, params: DisableTotp) -> Result<Nothing> {
-    let (guarded, code) = (Guarded::unconfirmed(&call), Code::parse(&params.code)?);
-    let disabling = guarded.edit(|edit| {
+    let code = Code::parse(&params.code)?;
+    let disabling = call.edit(|edit| {
         edit.account.factors.totp.as_ref().ok_or(ErrorKind::TOTP_NOT_ENABLED)?;
         codes::spend_authenticator_code(&call.hub, edit, &code, &call.session()?.device)?;
         let factors = &mut edit.account.factors;
@@ -151,7 +149,7 @@ async fn disable_totp(call: Call, params: DisableTotp) -> Result<Nothing> {
             factors.recovery_codes.clear();
         }
         factors.fall_back_on_addresses();
-        guarded.factor_changed(edit, ActivityKind::TotpDisabled, Template::FactorRemoved, IN_NOTICES)
+        factor_changed(&call, edit, ActivityKind::TotpDisabled, Template::FactorRemoved, IN_NOTICES)
     });
     disabling.await.map(|()| Nothing {})
 }
@@ -169,10 +167,10 @@ impl Method for CreateRecoveryCodes {
     type Output = RecoveryCodes;
 }
 
-async fn create_recovery_codes(call: Call, params: CreateRecoveryCodes) -> Result<RecoveryCodes> {
-    let guarded = Guarded::confirm(&call, params.password.as_ref()).await?;
-    let creating = guarded.edit(|edit| {
-        guarded.factor_changed(
+async fn create_recovery_codes(call: Call, _: CreateRecoveryCodes) -> Result<RecoveryCodes> {
+    let creating = call.edit(|edit| {
+        factor_changed(
+            &call,
             edit,
             ActivityKind::RecoveryCodesCreated,
             Template::FactorAdded,

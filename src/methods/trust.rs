@@ -56,7 +56,7 @@ async fn trust_device(call: Call, params: TrustDevice) -> Result<NewTrust> {
     let own = call.caller()?.account.handles();
     if params
         .username
-        .is_some_and(|name| !Handle::from_login_name(&name).is_some_and(|handle| own.contains(&handle)))
+        .is_some_and(|name| !Handle::all_for_login_name(&name).iter().any(|handle| own.contains(handle)))
     {
         return Err(Error::invalid("username", "must name the account that is logged in"));
     }
@@ -75,9 +75,16 @@ async fn trust_device(call: Call, params: TrustDevice) -> Result<NewTrust> {
         factors.trusts.truncate(MAX_TRUSTED_DEVICES - 1);
         let (token, expiry_time) =
             (call.hub.keys()?.seal(&token)?, edit.now + call.hub.settings.trust.expiry);
-        factors
-            .trusts
-            .insert(0, Trust { device: device.clone(), token, created_time: edit.now, expiry_time });
+        factors.trusts.insert(
+            0,
+            Trust {
+                device: device.clone(),
+                token,
+                created_time: edit.now,
+                expiry_time,
+                unknown: Default::default(),
+            },
+        );
         edit.record(ActivityKind::DeviceTrusted, &device);
         Ok(())
     })

@@ -5,8 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     AccountId, ActivityLog, Address, ChannelName, DeliveryMethod, Factors, LoginKey, Network, PasswordRecord,
-    Purpose, Steps, Timestamp, Username,
+    Purpose, Steps, Timestamp, UnknownFields, Username,
 };
+use crate::error::{ErrorKind, Result};
 
 const KNOWN_NETWORKS: usize = 10;
 
@@ -40,12 +41,14 @@ pub(crate) enum Handle {
 }
 
 impl Handle {
-    /// What a person typed to log in, if any account could hold it.
-    pub fn from_login_name(typed: &str) -> Option<Self> {
+    /// What a person may mean by a login name, likeliest first. Only a name such as `0012025550143` has
+    /// two meanings: no new username may read as a phone number, but an old one may.
+    pub fn all_for_login_name(typed: &str) -> Vec<Self> {
         let typed = typed.trim();
         let method = if typed.contains('@') { DeliveryMethod::Email } else { DeliveryMethod::Phone };
-        let address = || Address::parse(method, "username", typed).map(|address| address.handle());
-        Username::parse(typed).map(|name| name.handle()).or_else(|_| address()).ok()
+        let username = Username::parse_existing(typed).map(|name| name.handle());
+        let address = Address::parse_existing(method, "username", typed).map(|address| address.handle());
+        username.into_iter().chain(address).collect()
     }
 }
 
@@ -86,6 +89,8 @@ pub(crate) struct Account {
     /// Where the owner has logged in from, latest first.
     pub known_networks: Vec<Network>,
     pub activity: ActivityLog,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 impl Account {
@@ -107,11 +112,16 @@ impl Account {
             old_session_end_time: Timestamp::default(),
             known_networks: Vec::new(),
             activity: ActivityLog::default(),
+            unknown: Default::default(),
         }
     }
 
     pub fn is_active_admin(&self) -> bool {
         self.role == Role::Admin && !self.is_suspended
+    }
+
+    pub fn check_not_suspended(&self) -> Result<()> {
+        if self.is_suspended { Err(ErrorKind::ACCOUNT_SUSPENDED.into()) } else { Ok(()) }
     }
 
     pub fn handles(&self) -> BTreeSet<Handle> {

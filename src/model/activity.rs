@@ -2,7 +2,7 @@ use std::{net::IpAddr, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Device, Timestamp};
+use super::{Device, Timestamp, UnknownFields};
 
 const KEPT_FAILURES: u64 = 100;
 const KEPT_LOGINS: u64 = 100;
@@ -47,6 +47,8 @@ pub(crate) struct Activity {
     /// Absent when an operator acted.
     pub ip: Option<IpAddr>,
     pub device: Device,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 /// Hands out slots from three rings, so that a flood of failures or logins cannot
@@ -57,6 +59,8 @@ pub(crate) struct ActivityLog {
     logins: u64,
     changes: u64,
     last_time: Timestamp,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 impl ActivityLog {
@@ -78,6 +82,6 @@ impl ActivityLog {
         *count += 1;
         // Distinct times let `before` page through the log without skipping an entry.
         self.last_time = now.max(self.last_time + Duration::from_millis(1));
-        Activity { slot, kind, time: self.last_time, ip, device }
+        Activity { slot, kind, time: self.last_time, ip, device, unknown: Default::default() }
     }
 }

@@ -3,7 +3,7 @@ use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 use url::Host;
 
-use super::Handle;
+use super::{Handle, UnknownFields};
 use crate::error::{Error, Result};
 
 const MAX_TYPED_BYTES: usize = 254;
@@ -35,7 +35,22 @@ impl DeliveryMethod {
 pub(crate) struct Address(String);
 
 impl Address {
+    /// An address that the hub is asked to send to, or to give to an account.
     pub fn parse(method: DeliveryMethod, param: &str, typed: &str) -> Result<Self> {
+        let address = Self::parse_existing(method, param, typed)?;
+        // Mail software decodes an RFC 2047 word, and `%` in a domain, so either is an alias of another address.
+        let has_encoded_word = address.0.split_once("=?").is_some_and(|(_, rest)| rest.contains("?="));
+        if has_encoded_word || address.0.rsplit_once('@').is_some_and(|(_, domain)| domain.contains('%')) {
+            return Err(Error::invalid(
+                param,
+                "must be a plain email address, with no `=?…?=` and no `%` in its domain",
+            ));
+        }
+        Ok(address)
+    }
+
+    /// An address to look up, which an account may have taken under an earlier release's rules.
+    pub fn parse_existing(method: DeliveryMethod, param: &str, typed: &str) -> Result<Self> {
         if typed.len() > MAX_TYPED_BYTES {
             return Err(Error::out_of_range(param, format!("must be at most {MAX_TYPED_BYTES} bytes")));
         }
@@ -59,6 +74,19 @@ impl Address {
     pub fn handle(&self) -> Handle {
         let ascii = |(local, domain): (&str, &str)| Some(format!("{local}@{}", Host::parse(domain).ok()?));
         Handle::Address(self.0.rsplit_once('@').and_then(ascii).as_ref().unwrap_or(&self.0).to_lowercase())
+    }
+
+    /// The same for addresses that commonly reach one mailbox: it drops a `+tag`, and Gmail's dots.
+    /// That is only a guess, so it limits messages and never identifies an account.
+    pub fn mailbox(&self) -> Handle {
+        let handle = self.handle();
+        let Handle::Address(text) = &handle else { return handle };
+        let Some((local, domain)) = text.rsplit_once('@') else { return handle };
+        let local = local.split_once('+').map_or(local, |(untagged, _)| untagged);
+        Handle::Address(match domain.trim_end_matches('.') {
+            "gmail.com" | "googlemail.com" => format!("{}@gmail.com", local.replace('.', "")),
+            domain => format!("{local}@{domain}"),
+        })
     }
 
     /// A phone number's region, which its calling code alone does not settle.
@@ -101,6 +129,14 @@ fn phone(typed: &str) -> Option<String> {
 pub(crate) struct Contact {
     pub address: Address,
     pub codes: LoginCodes,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
+}
+
+impl Contact {
+    pub fn new(address: Address, codes: LoginCodes) -> Self {
+        Self { address, codes, unknown: UnknownFields::default() }
+    }
 }
 
 /// Whether an address is a second factor.

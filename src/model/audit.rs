@@ -2,7 +2,7 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 
-use super::Timestamp;
+use super::{Timestamp, UnknownFields};
 
 /// Something that an admin, an API key or an operator did.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -12,6 +12,8 @@ pub(crate) struct Audit {
     pub ip: Option<IpAddr>,
     pub action: String,
     pub target: String,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 /// The time and then a count, so that ids sort in order of time. A routine entry's count is odd.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use totp_rs::{Algorithm, Builder};
 
-use super::{Digest, Keys, Sealable, Sealed, Secret, StepId, Timestamp, ids::readable_groups};
+use super::{Digest, Keys, Sealable, Sealed, Secret, StepId, Timestamp, UnknownFields, ids::readable_groups};
 use crate::error::{Error, Result};
 
 const MAX_TYPED_CHARS: usize = 64;
@@ -76,9 +76,15 @@ pub(crate) struct Totp {
     pub secret: Sealed,
     /// Codes up to this 30-second step are spent.
     pub last_step: u64,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 impl Totp {
+    pub fn new(secret: Sealed) -> Self {
+        Self { secret, last_step: 0, unknown: UnknownFields::default() }
+    }
+
     /// Takes a code from this step or one either side, once.
     pub fn spend(&mut self, keys: &Keys, code: &Code, now: Timestamp) -> bool {
         let secret = keys.open::<TotpSecret>(&self.secret.0);
@@ -113,7 +119,7 @@ mod tests {
     fn totp_agrees_with_the_rfc() {
         let keys = Keys::new(&[7; 32]);
         let secret = keys.seal(&TotpSecret(*b"12345678901234567890")).expect("sealing works");
-        let mut totp = Totp { secret, last_step: 0 };
+        let mut totp = Totp::new(secret);
         for (seconds, digits) in [
             (59, "287082"),
             (1_111_111_109, "081804"),

@@ -3,7 +3,10 @@
 use serde::{Deserialize, Serialize};
 use webauthn_rs_core::proto::Credential;
 
-use super::{Address, Code, Contact, DeliveryMethod, Digest, LoginCodes, Timestamp, Totp, Trust, WrongCodes};
+use super::{
+    Address, Code, Contact, DeliveryMethod, Digest, LoginCodes, Timestamp, Totp, Trust, UnknownFields,
+    WrongCodes,
+};
 use crate::error::{ErrorKind, Result};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -14,6 +17,8 @@ pub(crate) struct Passkey {
     pub last_used_time: Option<Timestamp>,
     /// Set by a password reset, since whoever had the old password may have added this key.
     pub needs_password: bool,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -30,6 +35,8 @@ pub(crate) struct Factors {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub trusts: Vec<Trust>,
     pub wrong_codes: WrongCodes,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 impl Factors {

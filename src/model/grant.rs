@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 
-use super::{AccountId, Keys, Secret, Timestamp};
+use super::{AccountId, Keys, Secret, Timestamp, UnknownFields};
 use crate::error::{Error, Result};
 
 pub(crate) const MAX_KEY_LOGIN: Duration = Duration::from_secs(8 * 3600);
@@ -32,6 +33,8 @@ pub(crate) struct Grant {
     pub rotates: bool,
     pub generation: u64,
     pub refreshed_time: Timestamp,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 #[derive(Clone, Copy)]
@@ -93,6 +96,8 @@ pub(crate) struct LoginKey {
     pub public_key: [u8; 32],
     /// The widest that a login may ask for.
     pub scope: Option<Scope>,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 /// What a key login asked for. They belong to its session.
@@ -100,5 +105,8 @@ pub(crate) struct LoginKey {
 pub(crate) struct Terms {
     pub scope: Option<Scope>,
     pub expiry_time: Timestamp,
-    pub context: Option<serde_json::Value>,
+    /// The client's own JSON. It is kept as text, so that no nesting can stop the record from being read.
+    pub context: Option<Box<RawValue>>,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha512};
 
-use super::{Account, DeliveryMethod, GrantId, Keys, Scope, Secret, SessionId, Timestamp};
+use super::{Account, DeliveryMethod, GrantId, Keys, Scope, Secret, SessionId, Timestamp, UnknownFields};
 use crate::error::{Error, Result};
 
 /// PKCS #8 for an Ed25519 seed, up to the seed itself (RFC 8410).
@@ -99,6 +99,8 @@ struct SigningKey {
     id: String,
     /// Set when the key is replaced: the time by which its tokens will have expired.
     published_until: Option<Timestamp>,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 impl SigningKey {
@@ -127,7 +129,7 @@ impl KeyRing {
             current.published_until = Some(now + longest_token);
         }
         let id = hex::encode(rand::random::<[u8; 8]>());
-        self.0.insert(0, SigningKey { id: id.clone(), published_until: None });
+        self.0.insert(0, SigningKey { id: id.clone(), published_until: None, unknown: Default::default() });
         Some(id)
     }
 

@@ -14,6 +14,7 @@ mod keys;
 mod network;
 mod parcel;
 pub(crate) mod password;
+mod payer;
 mod secret;
 mod session;
 mod signature;
@@ -22,8 +23,11 @@ mod stored_hash;
 mod tally;
 mod time;
 mod trust;
+mod unknown_fields;
 mod username;
 
+#[cfg(any(test, feature = "fuzz"))]
+pub(crate) use self::stored_hash::ForeignHash;
 pub use self::{account::Role, address::DeliveryMethod, secret::Secret};
 pub(crate) use self::{
     account::{Account, Handle},
@@ -40,12 +44,14 @@ pub(crate) use self::{
     network::Network,
     parcel::{Parcel, Queue},
     password::{Password, PasswordRecord},
+    payer::Payer,
     session::{Device, EndReason, Lifetimes, Passed, Session},
     signature::Signature,
-    steps::{MAX_TRIES, PendingLogin, Purpose, StepId, Steps, TICKET_LIFETIME, Ticket},
+    steps::{MAX_TRIES, PendingLogin, Purpose, Step, StepId, Steps, TICKET_LIFETIME, Ticket},
     stored_hash::{NO_PASSWORD, StoredHash},
     tally::{Spend, Tally},
     time::Timestamp,
     trust::{Trust, TrustProof, TrustToken},
+    unknown_fields::UnknownFields,
     username::Username,
 };

@@ -1,6 +1,6 @@
 use serde::{Deserialize, Serialize};
 
-use super::{Sealed, Timestamp};
+use super::{Sealed, Timestamp, UnknownFields};
 
 /// Each has its own worker, so that one slow provider holds up no other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,10 +34,20 @@ pub(crate) struct Parcel {
     pub expiry_time: Timestamp,
     pub attempts: u32,
     pub contents: Sealed,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 impl Parcel {
     pub fn new(queue: Queue, contents: Sealed, now: Timestamp, expiry_time: Timestamp) -> Self {
-        Self { id: rand::random(), queue, due_time: now, expiry_time, attempts: 0, contents }
+        Self {
+            id: rand::random(),
+            queue,
+            due_time: now,
+            expiry_time,
+            attempts: 0,
+            contents,
+            unknown: Default::default(),
+        }
     }
 }

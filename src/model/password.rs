@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Secret, Timestamp, Username, ids::readable_groups};
+use super::{Secret, Timestamp, UnknownFields, Username, ids::readable_groups};
 use crate::error::{Error, ErrorKind, Result};
 
 pub(crate) const MAX_CHARS: usize = 1024;
@@ -69,10 +69,16 @@ pub(crate) struct PasswordRecord {
     pub is_provisional: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub expiry_time: Option<Timestamp>,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 impl PasswordRecord {
+    pub fn has_expired(&self, now: Timestamp) -> bool {
+        self.expiry_time.is_some_and(|time| now >= time)
+    }
+
     pub fn chosen(hash: Secret) -> Self {
-        Self { hash, is_provisional: false, expiry_time: None }
+        Self { hash, is_provisional: false, expiry_time: None, unknown: Default::default() }
     }
 }

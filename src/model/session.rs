@@ -2,7 +2,9 @@ use std::{net::IpAddr, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Digest, Grant, GrantId, Secret, SessionId, Terms, Timestamp, Username, random_hex};
+use super::{
+    Digest, Grant, GrantId, Secret, SessionId, Terms, Timestamp, UnknownFields, Username, random_hex,
+};
 use crate::error::{Error, Result};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -19,6 +21,8 @@ pub(crate) struct Session {
     pub terms: Option<Box<Terms>>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub grants: Vec<Grant>,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 /// What a session's login proved.
@@ -49,6 +53,7 @@ impl Session {
             passed,
             terms: None,
             grants: Vec::new(),
+            unknown: Default::default(),
         };
         (session, token)
     }

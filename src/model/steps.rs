@@ -6,7 +6,9 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use webauthn_rs_core::proto::{AuthenticationState, RegistrationState};
 
-use super::{AccountId, Address, Device, Sealable, Sealed, SessionId, Terms, Timestamp};
+use super::{
+    AccountId, Address, Device, Network, Sealable, Sealed, SessionId, Terms, Timestamp, UnknownFields,
+};
 use crate::error::{ErrorKind, Result};
 
 pub(crate) const TICKET_LIFETIME: Duration = Duration::from_secs(600);
@@ -37,7 +39,12 @@ pub(crate) struct Step {
     pub wrong_tries: u32,
     /// The session that began it, with which it ends. A login has none.
     pub session: Option<SessionId>,
+    /// Where it was begun from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub network: Option<Network>,
     pub purpose: Purpose,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -66,23 +73,44 @@ pub(crate) struct PendingLogin {
     /// Where its code last went. Until one has gone, no sent code is right.
     pub sent_to: Option<Address>,
     pub ceremony: Option<Box<AuthenticationState>>,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Steps(Vec<Step>);
 
 impl Steps {
-    /// Past the limit, the oldest step of the same kind is dropped.
-    pub fn begin(&mut self, purpose: Purpose, session: Option<SessionId>, now: Timestamp) -> StepId {
+    /// Past the limit on its kind, the IP address that has begun the most loses its oldest. So someone who has
+    /// the password cannot push out the owner's login.
+    pub fn begin(
+        &mut self,
+        purpose: Purpose,
+        session: Option<SessionId>,
+        network: Option<Network>,
+        now: Timestamp,
+    ) -> StepId {
         let kind = std::mem::discriminant(&purpose);
-        let is_alike = |step: &Step| std::mem::discriminant(&step.purpose) == kind;
-        if self.0.iter().filter(|step| is_alike(step)).count() >= MAX_STEPS_OF_A_KIND
-            && let Some(oldest) = self.0.iter().position(is_alike)
+        let alike: Vec<&Step> =
+            self.iter().filter(|step| std::mem::discriminant(&step.purpose) == kind).collect();
+        let from_same_network =
+            |step: &&&Step| alike.iter().filter(|other| other.network == step.network).count();
+        // Of equals this takes the last, which is the oldest.
+        if alike.len() >= MAX_STEPS_OF_A_KIND
+            && let Some(dropped) = alike.iter().max_by_key(from_same_network)
         {
-            self.0.remove(oldest);
+            self.finish(dropped.id);
         }
         let id = StepId::generate();
-        self.0.push(Step { id, expiry_time: now + TICKET_LIFETIME, wrong_tries: 0, session, purpose });
+        self.0.push(Step {
+            id,
+            expiry_time: now + TICKET_LIFETIME,
+            wrong_tries: 0,
+            session,
+            network,
+            purpose,
+            unknown: Default::default(),
+        });
         id
     }
 

@@ -32,7 +32,7 @@ impl Spend {
         Self { key, limit, until, refusal: refusal.into() }
     }
 
-    fn refuse(&self, wait: Duration) -> Error {
+    pub fn refuse(&self, wait: Duration) -> Error {
         let refusal = self.refusal.clone();
         if refusal.is(ErrorKind::TOO_MANY_REQUESTS) { refusal.retry_in(wait) } else { refusal }
     }

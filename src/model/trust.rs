@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Device, Digest, Sealable, Sealed, Secret, Timestamp};
+use super::{Device, Digest, Sealable, Sealed, Secret, Timestamp, UnknownFields};
 
 /// How far a salt's time may be from the hub's.
 const MAX_DRIFT: Duration = Duration::from_secs(20);
@@ -16,6 +16,8 @@ pub(crate) struct Trust {
     pub token: Sealed,
     pub created_time: Timestamp,
     pub expiry_time: Timestamp,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 #[derive(Serialize, Deserialize)]

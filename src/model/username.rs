@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use unicode_normalization::char::is_combining_mark;
 use unicode_security::skeleton;
 
-use super::{AccountId, Handle, ids::readable_groups};
+use super::{AccountId, Address, DeliveryMethod, Handle, UnknownFields, ids::readable_groups};
 use crate::error::{Error, ErrorKind, Result};
 
 const MIN_CHARS: usize = 3;
@@ -20,10 +20,23 @@ pub(crate) struct Username {
     display: String,
     canonical: String,
     look_alikes: Vec<String>,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
 }
 
 impl Username {
+    /// A name that someone wants to take.
     pub fn parse(typed: &str) -> Result<Self> {
+        let name = Self::parse_existing(typed)?;
+        // A login takes either, and must never confuse the two.
+        if Address::parse_existing(DeliveryMethod::Phone, "username", &name.display).is_ok() {
+            return Err(Error::invalid("username", "must not have the form of a phone number"));
+        }
+        Ok(name)
+    }
+
+    /// A name to look up, which an account may have taken under an earlier release's rules.
+    pub fn parse_existing(typed: &str) -> Result<Self> {
         let too_long = || Error::out_of_range("username", format!("must be at most {MAX_CHARS} characters"));
         let malformed = || {
             Error::invalid(
@@ -56,7 +69,7 @@ impl Username {
         // Both cases count: `AIice` passes for `Alice` only while its `I` is a capital.
         let mut look_alikes = vec![outline(&canonical), outline(&display)];
         look_alikes.dedup();
-        Ok(Self { display: display.into(), canonical, look_alikes })
+        Ok(Self { display: display.into(), canonical, look_alikes, unknown: Default::default() })
     }
 
     pub fn generate() -> Result<Self> {

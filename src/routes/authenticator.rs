@@ -253,7 +253,7 @@ async fn revoke(http: Exchange) -> Result<Answer> {
 
 async fn verify(http: Exchange) -> Result<Answer> {
     let (token, shown) = http.peer().credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
-    if shown.signature.is_some() {
+    if http.peer().signature.is_some() {
         // A signature covers this very request, so only the request's own authentication can check it.
         http.authenticate().await.map_err(|error| match error.code() {
             401 => Error::new(ErrorKind::TOKEN_INVALID, error.detail().to_owned()),

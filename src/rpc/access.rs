@@ -2,24 +2,27 @@
 
 use std::{borrow::Cow, sync::Arc};
 
-use super::{Access, Call, HttpPeer, Peer, Service, Spec, frame::Envelope};
+use super::{Access, Call, Holder, HttpPeer, Peer, Service, Spec, frame::Envelope, registry::Entry};
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::{API_KEY_PREFIX, Caller, Possession},
     model::{Account, Role},
-    store::Effects,
 };
 
 impl Service {
     /// `name` is the method as it was called, which for a forwarded one is not its spec's.
     pub(super) async fn admit(
         self: &Arc<Self>,
-        spec: &Spec,
+        entry: &Entry,
         name: &str,
         envelope: &Envelope<'_>,
+        request: &str,
         peer: Peer,
     ) -> Result<Call> {
-        let (hub, token) = (&self.hub, envelope.token());
+        let (hub, spec, token) = (&self.hub, &entry.info.spec, envelope.token());
+        if let Peer::Http(http) = &peer {
+            Box::pin(self.spend_signature(http)).await?;
+        }
         let mut api_key = None;
         let caller = match (spec.access, &peer) {
             (Access::Operator | Access::Admin, Peer::Operator) => None,
@@ -37,23 +40,47 @@ impl Service {
                 }
             }
             (Access::Open, _) => {
-                hub.admit_address(&hub.rates.open_requests, peer.ip()).await?;
+                Box::pin(self.check_open_rate(entry, request, &peer)).await?;
                 let identifying =
                     async { authorise(self.identify(token?, envelope, &peer, false).await?, spec, name) };
                 Box::pin(identifying).await.ok()
             }
             (Access::Login | Access::Anonymous, _) => {
-                hub.admit_address(&hub.rates.open_requests, peer.ip()).await.map(|()| None)?
+                Box::pin(self.check_open_rate(entry, request, &peer)).await.map(|()| None)?
             }
             (Access::Verifier, _) => {
                 hub.admit_address(&hub.rates.verifications, peer.ip()).await.map(|()| None)?
             }
         };
-        Ok(Call { hub: self.hub.clone(), service: self.clone(), peer, caller, api_key })
+        Ok(Call { hub: self.hub.clone(), service: self.clone(), peer, caller, api_key, precondition: None })
+    }
+
+    /// A request that shows something this hub issued is charged to that, so neighbours cannot crowd it out.
+    async fn check_open_rate(&self, entry: &Entry, request: &str, peer: &Peer) -> Result<()> {
+        let (hub, rates) = (&self.hub, &self.hub.rates);
+        let Some(network) = hub.settings.payer(None, Some(peer.ip())).network else { return Ok(()) };
+        match entry.holder.as_ref().and_then(|holder| holder(hub, request)) {
+            Some(Holder(id)) => {
+                hub.admit_rate(&rates.continuations, format!("{}:{network}", hex::encode(id))).await
+            }
+            None if entry.info.spec.is_read_only() => hub.admit_rate(&rates.open_reads, network).await,
+            None => hub.admit_rate(&rates.open_requests, network).await,
+        }
+    }
+
+    async fn spend_signature(&self, http: &HttpPeer) -> Result<()> {
+        if let (Some(token), Some(signature), None) =
+            (&http.token, &http.signature, http.signature_verdict.get())
+        {
+            let verdict = self.hub.spend_signature(token.expose(), signature).await?;
+            let _ = http.signature_verdict.set(verdict);
+        }
+        Ok(())
     }
 
     /// For a route that needs its caller outside any method.
     pub async fn authenticate(self: &Arc<Self>, http: Arc<HttpPeer>) -> Result<Call> {
+        self.spend_signature(&http).await?;
         let caller = self.identify_by_headers(&http, None, true).await?;
         Ok(Call {
             hub: self.hub.clone(),
@@ -61,6 +88,7 @@ impl Service {
             peer: Peer::Http(http),
             caller: Some(caller),
             api_key: None,
+            precondition: None,
         })
     }
 
@@ -76,7 +104,7 @@ impl Service {
             (Some(token), _) => {
                 let client_id = envelope.client_id();
                 let shown = Possession { client_id: client_id.as_deref(), signature: None };
-                self.hub.present_token(&token, shown, peer.socket()).await?.0
+                self.hub.present_token(&token, shown, peer.socket()).await?
             }
             (None, Peer::Http(http)) => {
                 return Box::pin(self.identify_by_headers(
@@ -102,12 +130,8 @@ impl Service {
         }
         let (token, shown) = http.credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
         let shown = Possession { client_id: client_id.or(shown.client_id), ..shown };
-        let (credential, salt) = self.hub.present_token(token, shown, None).await?;
+        let credential = self.hub.present_token(token, shown, None).await?;
         let caller = self.hub.admit(credential.clone(), is_throttled).await?;
-        // After the throttle, since it is a write.
-        if let Some(salt) = salt {
-            self.hub.post(Effects { spends: vec![salt], ..Effects::default() }).await?;
-        }
         let _ = http.admitted.set(credential);
         Ok(caller)
     }

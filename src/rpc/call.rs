@@ -4,7 +4,7 @@ use super::{Peer, Service};
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::{ApiKey, Caller, Edit, Hub, Origin},
-    model::Session,
+    model::{Payer, Session},
 };
 
 /// What a method is given beside its parameters.
@@ -14,7 +14,11 @@ pub(crate) struct Call {
     pub peer: Peer,
     pub caller: Option<Caller>,
     pub api_key: Option<Arc<ApiKey>>,
+    /// Set for a guarded method. It is checked again inside each [`edit`](Self::edit).
+    pub precondition: Option<Precondition>,
 }
+
+type Precondition = Box<dyn Fn(&Call, &Edit) -> Result<()> + Send + Sync>;
 
 impl Call {
     pub fn caller(&self) -> Result<&Caller> {
@@ -25,8 +29,17 @@ impl Call {
         Ok(&self.caller()?.credential.session)
     }
 
+    /// Whether it comes from the control socket, or from the app that embeds the hub.
+    pub fn is_by_operator(&self) -> bool {
+        matches!(self.peer, Peer::Operator)
+    }
+
+    pub fn payer(&self) -> Payer {
+        self.hub.settings.payer(self.caller.as_ref().map(|caller| caller.account.id), self.origin().ip)
+    }
+
     pub fn origin(&self) -> Origin {
-        let ip = (!matches!(self.peer, Peer::Operator)).then(|| self.peer.ip());
+        let ip = (!self.is_by_operator()).then(|| self.peer.ip());
         Origin { ip, socket: self.peer.socket().cloned() }
     }
 
@@ -37,7 +50,11 @@ impl Call {
         let token_hash = caller.credential.session.token_hash;
         let outcome = self.hub.edit(caller.account.id, self.origin(), |edit| {
             if !edit.sessions().iter().any(|session| session.token_hash == token_hash) {
-                return Err(ErrorKind::TOKEN_INVALID.into());
+                let detail = "The session ended while the request was under way, so nothing was changed. Log in again.";
+                return Err(Error::new(ErrorKind::TOKEN_INVALID, detail));
+            }
+            if let Some(precondition) = &self.precondition {
+                precondition(self, edit)?;
             }
             decide(edit)
         });

@@ -70,7 +70,7 @@ impl Service {
         request: &str,
         peer: Peer,
     ) -> Result<Option<String>> {
-        let call = self.admit(&entry.info.spec, name, envelope, peer).await?;
+        let call = self.admit(entry, name, envelope, request, peer).await?;
         let beside = call.peer.socket().filter(|_| entry.is_apps).cloned().zip(envelope.request_id());
         let credential =
             call.caller.as_ref().filter(|_| beside.is_some()).map(|caller| caller.credential.clone());

@@ -15,7 +15,7 @@ const MAX_REQUEST_ID_BYTES: usize = 256;
 /// The fields stay raw, so that one of the wrong type does not cost the reply its `requestId`.
 #[derive(Default, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub(super) struct Envelope<'a> {
+pub(crate) struct Envelope<'a> {
     #[serde(borrow, rename = "type")]
     method: Option<&'a RawValue>,
     #[serde(borrow)]
@@ -82,7 +82,7 @@ fn unquote(json: &str) -> Option<Cow<'_, str>> {
 
 /// Refuses what a reader further on could not take: deep nesting, and the key that makes serde_json
 /// parse a string as JSON, which would smuggle in more. `json` is known to be valid.
-pub(super) fn check_shape(json: &str) -> Result<()> {
+pub(crate) fn check_shape(json: &str) -> Result<()> {
     // Nearly every request has too few brackets, and no `$` or escape, to need the walk below.
     let is_shallow = memchr::memchr2_iter(b'{', b'[', json.as_bytes()).nth(MAX_DEPTH).is_none();
     if is_shallow && memchr::memchr2(b'$', b'\\', json.as_bytes()).is_none() {

@@ -46,7 +46,7 @@ pub struct Spec {
     pub(crate) access: Access,
     own_errors: &'static [ErrorKind],
     pub(crate) is_guarded: bool,
-    is_confirmed: bool,
+    pub(crate) is_confirmed: bool,
     pub(crate) is_sensitive: bool,
     is_read_only: bool,
 }
@@ -85,7 +85,7 @@ impl Spec {
         self
     }
 
-    /// It changes how the account is reached or entered, and its handler goes through `Guarded`.
+    /// It changes how the account is reached or entered. The dispatch applies the session-age rule to it.
     pub(crate) const fn guarded(mut self) -> Self {
         self.is_guarded = true;
         self.sensitive()
@@ -97,7 +97,7 @@ impl Spec {
         self
     }
 
-    /// Guarded, and it takes a `password` to confirm with.
+    /// Guarded, and the dispatch checks its `password` parameter, which a session that has just logged in may leave out.
     pub(crate) const fn confirmed(mut self) -> Self {
         self.is_confirmed = true;
         self.guarded()

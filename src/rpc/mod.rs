@@ -8,14 +8,16 @@ mod method;
 mod peer;
 mod registry;
 
+#[cfg(any(test, feature = "fuzz"))]
+pub(crate) use self::frame::Envelope;
 pub(crate) use self::{
     access::require_admin,
     call::Call,
     dispatch::Service,
-    frame::Reply,
+    frame::{Reply, check_shape},
     method::Access,
     peer::{HttpPeer, Peer},
-    registry::Registry,
+    registry::{GuardParams, Holder, Registry},
 };
 pub use self::{
     method::{Method, Nothing, Spec},

@@ -8,6 +8,7 @@ use std::{
 use axum::http::{HeaderMap, header};
 
 use crate::{
+    error::Result,
     hub::{Credential, Possession, Socket},
     model::{Secret, Signature},
 };
@@ -49,7 +50,8 @@ pub(crate) struct HttpPeer {
     pub token: Option<Secret>,
     pub client_id: Option<Secret>,
     pub signature: Option<Signature>,
-    /// A route may call several methods, and is still one request to the throttle and for its salt.
+    /// A route may call several methods, and is still one request: these two are settled by the first.
+    pub(super) signature_verdict: OnceLock<Result<()>>,
     pub(super) admitted: OnceLock<Arc<Credential>>,
 }
 
@@ -60,13 +62,20 @@ impl HttpPeer {
         client_id: Option<Secret>,
         signature: Option<Signature>,
     ) -> Self {
-        Self { ip, token, client_id, signature, admitted: OnceLock::new() }
+        Self {
+            ip,
+            token,
+            client_id,
+            signature,
+            signature_verdict: OnceLock::new(),
+            admitted: OnceLock::new(),
+        }
     }
 
     pub fn credentials(&self) -> Option<(&str, Possession<'_>)> {
         let shown = Possession {
             client_id: self.client_id.as_ref().map(Secret::expose),
-            signature: self.signature.as_ref(),
+            signature: self.signature_verdict.get(),
         };
         Some((self.token.as_ref()?.expose(), shown))
     }

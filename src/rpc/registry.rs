@@ -1,11 +1,16 @@
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
 use futures_util::future::BoxFuture;
 use schemars::{JsonSchema, generate::SchemaSettings};
+use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::{Access, Call, Method, Reply, Spec, frame};
-use crate::error::{Error, ErrorKind, Result, SetupError};
+use crate::{
+    error::{Error, ErrorKind, Result, SetupError},
+    hub::Hub,
+    model::{Keys, Secret},
+};
 
 /// An app's methods stay out of these, so that a later release cannot clash with them.
 const RESERVED_PREFIXES: [&str; 4] = ["account.", "admin.", "channel.", "session."];
@@ -13,6 +18,28 @@ const MAX_NAME_BYTES: usize = 128;
 
 /// Takes the request's text and the start of its reply.
 type Handler = Box<dyn Fn(Call, &str, Vec<u8>) -> Result<BoxFuture<'static, Result<String>>> + Send + Sync>;
+
+/// Runs before the handler of every method that is declared guarded.
+pub(crate) type Guard = for<'a> fn(&'a mut Call, Spec, GuardParams) -> BoxFuture<'a, Result<()>>;
+
+/// The id of the account, sign-up or line of refresh tokens that a request shows it has a part in.
+pub(crate) struct Holder(pub [u8; 16]);
+
+type FindHolder = Box<dyn Fn(&Hub, &str) -> Option<Holder> + Send + Sync>;
+
+/// The parameters that the guard reads, of a method that declares them.
+#[derive(Deserialize)]
+pub(crate) struct GuardParams {
+    pub password: Option<Secret>,
+    /// The account that an admin method is to change.
+    pub account: Option<String>,
+}
+
+impl GuardParams {
+    fn of(params: &impl Method) -> Result<Self> {
+        serde_json::to_value(params).and_then(serde_json::from_value).map_err(Error::internal)
+    }
+}
 
 /// A method's declaration, for help texts and generators.
 #[derive(Clone, Debug)]
@@ -33,16 +60,21 @@ pub(super) struct Entry {
     pub handler: Handler,
     /// It may run beside the socket's other requests.
     pub is_apps: bool,
+    pub holder: Option<FindHolder>,
 }
 
-#[derive(Default)]
 pub(crate) struct Registry {
+    guard: Guard,
     by_name: BTreeMap<&'static str, Entry>,
     /// What handles any other method with one of these prefixes.
     forwarded: Option<(Vec<String>, Entry)>,
 }
 
 impl Registry {
+    pub fn new(guard: Guard) -> Self {
+        Self { guard, by_name: BTreeMap::new(), forwarded: None }
+    }
+
     pub fn add<M, F>(&mut self, run: impl Fn(Call, M) -> F + Send + Sync + 'static) -> &mut Self
     where
         M: Method,
@@ -56,12 +88,39 @@ impl Registry {
             params,
             result: Self::schema::<M::Output>(),
         };
-        let handler: Handler = Box::new(move |call, request, reply| {
-            let running = run(call, frame::decode(request, &required)?);
-            Ok(Box::pin(async move { Reply::finish(reply, &running.await?) }))
+        let (guard, run) = (self.guard, Arc::new(run));
+        let handler: Handler = Box::new(move |mut call, request, reply| {
+            let params = frame::decode(request, &required)?;
+            if const { !M::SPEC.is_guarded } {
+                let running = run(call, params);
+                return Ok(Box::pin(async move { Reply::finish(reply, &running.await?) }));
+            }
+            let (run, guard_params) = (run.clone(), GuardParams::of(&params)?);
+            Ok(Box::pin(async move {
+                guard(&mut call, M::SPEC, guard_params).await?;
+                Reply::finish(reply, &run(call, params).await?)
+            }))
         });
-        let earlier = self.by_name.insert(M::SPEC.name, Entry { info, handler, is_apps: false });
+        let earlier =
+            self.by_name.insert(M::SPEC.name, Entry { info, handler, is_apps: false, holder: None });
         assert!(earlier.is_none(), "{} is registered twice", M::SPEC.name);
+        self
+    }
+
+    /// Adds an open method that goes on with something the hub issued. If `holder` finds that genuine, the
+    /// request is charged to it and not to the IP address alone.
+    pub fn add_continuation<M, F>(
+        &mut self,
+        run: impl Fn(Call, M) -> F + Send + Sync + 'static,
+        holder: fn(&Keys, &M) -> Option<Holder>,
+    ) -> &mut Self
+    where
+        M: Method,
+        F: Future<Output = Result<M::Output>> + Send + 'static,
+    {
+        let find: FindHolder =
+            Box::new(move |hub, request| holder(hub.keys().ok()?, &serde_json::from_str(request).ok()?));
+        self.add(run).by_name.entry(M::SPEC.name).and_modify(|entry| entry.holder = Some(find));
         self
     }
 
@@ -109,7 +168,7 @@ impl Registry {
             params: Value::Null,
             result: Value::Null,
         };
-        self.forwarded = Some((prefixes.into(), Entry { info, handler, is_apps: true }));
+        self.forwarded = Some((prefixes.into(), Entry { info, handler, is_apps: true, holder: None }));
         Ok(())
     }
 

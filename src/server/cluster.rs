@@ -1,5 +1,7 @@
 //! Opens a node's share of a cluster.
 
+use std::time::Duration;
+
 use crate::{
     Clock, Settings,
     bus::Bus,
@@ -8,7 +10,8 @@ use crate::{
     store::PostgresStore,
 };
 
-pub(super) async fn open(settings: Settings, clock: Clock) -> Result<Hub, SetupError> {
+/// Waits up to `patience` for PostgreSQL.
+pub(super) async fn open(settings: Settings, clock: Clock, patience: Duration) -> Result<Hub, SetupError> {
     let Some((postgres, redis)) =
         settings.cluster.postgres_url.as_ref().zip(settings.cluster.redis_url.as_ref())
     else {
@@ -20,7 +23,7 @@ pub(super) async fn open(settings: Settings, clock: Clock) -> Result<Hub, SetupE
         return Err(SetupError("In a cluster, one node's restart cannot end everyone's sessions; set `sessions.survive_restart` to true.".into()));
     }
     let bus = Bus::new(&redis.0, &settings, clock.clone())?;
-    let store = PostgresStore::open(&postgres.0, &settings.cluster).await?;
+    let store = PostgresStore::open(&postgres.0, &settings.cluster, patience).await?;
     let cluster = Cluster::new(bus, store.journal(), &settings.cluster);
     Hub::new(settings, clock, Box::new(store), Some(cluster))
 }

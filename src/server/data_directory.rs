@@ -1,16 +1,15 @@
 //! Opens the data directory, and explains what to do when that fails.
 
 use std::{
-    fs::{self, DirBuilder},
-    io,
-    os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt},
+    fs, io,
+    os::unix::fs::{MetadataExt, PermissionsExt},
     path::Path,
     sync::Arc,
     time::Duration,
 };
 
 use crate::{
-    Clock, Settings,
+    Clock, Settings, durable,
     error::SetupError,
     hub::Hub,
     rpc::{Registry, Service},
@@ -42,7 +41,8 @@ pub(super) async fn open(settings: Settings, clock: Clock, registry: Registry) -
         }
         prepare(&path)?;
         if settings.is_cluster() {
-            return open_cluster(settings, clock, registry).await;
+            let patience = settings.cluster.start_timeout;
+            return open_cluster(settings, clock, registry, patience).await;
         }
         match SledStore::open(path.join(STORE), &settings.store).await {
             Ok(store) => {
@@ -53,6 +53,11 @@ pub(super) async fn open(settings: Settings, clock: Clock, registry: Registry) -
             Err(error @ OpenError::NewerFormat(_)) => {
                 return Err(SetupError(format!(
                     "The data in {shown} is from a newer Postern ({error}); upgrade Postern to open it."
+                )));
+            }
+            Err(OpenError::Migration(cause)) => {
+                return Err(SetupError(format!(
+                    "Cannot upgrade the store in {shown} ({cause}); that takes free space for a copy of it, and the data is unchanged."
                 )));
             }
             Err(error) => return Err(unusable(&path, error)),
@@ -66,8 +71,9 @@ pub(super) async fn open_cluster(
     settings: Settings,
     clock: Clock,
     registry: Registry,
+    patience: Duration,
 ) -> Result<Opened, SetupError> {
-    let hub = Arc::new(super::cluster::open(settings, clock).await?);
+    let hub = Arc::new(super::cluster::open(settings, clock, patience).await?);
     Ok(Opened::Here(Arc::new(Service { hub, registry })))
 }
 
@@ -95,7 +101,7 @@ pub(super) fn store_failed(hub: &Hub, cause: impl std::fmt::Display) -> SetupErr
 /// Creates the directory if need be, and makes it private to its owner.
 fn prepare(path: &Path) -> Result<(), SetupError> {
     let failed = |error: io::Error| unusable(path, error);
-    DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(failed)?;
+    durable::create_private_directory(path).map_err(failed)?;
     let metadata = fs::metadata(path).map_err(failed)?;
     let is_private = metadata.mode() & 0o077 == 0;
     let holds_other_files =

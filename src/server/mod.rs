@@ -18,10 +18,10 @@ use crate::{
     app::{Context, Handle},
     delivery::Courier,
     error::SetupError,
-    hub::{Close, Hub, Stats},
+    hub::{Capacity, Close, Hub, Stats},
     methods::{self, first_admin},
     rpc::{Method, Registry, Service},
-    transport::{Capacity, Certificate, Listener, control},
+    transport::{Certificate, Listener, control},
 };
 
 /// Room for a crowd that reconnects at once. The kernel may allow less.
@@ -45,6 +45,7 @@ pub struct Server {
     address: SocketAddr,
     metrics_address: Option<SocketAddr>,
     generated_admin_password: Option<Secret>,
+    certificate: Option<Arc<Certificate>>,
     stop: DropGuard,
     drained: tokio::task::JoinHandle<()>,
 }
@@ -86,9 +87,9 @@ impl ServerBuilder {
     }
 
     /// Returns once the hub accepts connections.
-    pub async fn start(mut self) -> Result<Server, SetupError> {
-        self.fault.take().map_or(Ok(()), Err)?;
-        let mut registry = std::mem::take(&mut self.registry);
+    pub async fn start(self) -> Result<Server, SetupError> {
+        self.fault.map_or(Ok(()), Err)?;
+        let mut registry = self.registry;
         methods::backend::register(&mut registry, &self.settings)?;
         let mut settings = self.settings.clone();
         let listener = listen(settings.server.listen, "--listen")?;
@@ -102,7 +103,8 @@ impl ServerBuilder {
             return Err(data_directory::locked(&self.settings.server.data));
         };
         let hub = service.hub.clone();
-        let started = self.serve(service, listener, address).await;
+        let secrets = (self.secret_key, self.admin_password);
+        let started = Self::serve(secrets, service, listener, address).await;
         if started.is_err() {
             hub.store.close().await;
         }
@@ -110,7 +112,7 @@ impl ServerBuilder {
     }
 
     async fn serve(
-        self,
+        (given_key, admin_password): (Option<Secret>, Option<Secret>),
         service: Arc<Service>,
         listener: TcpListener,
         address: SocketAddr,
@@ -124,30 +126,30 @@ impl ServerBuilder {
             hub.settings.metrics.listen.map(|address| listen(address, "`metrics.listen`")).transpose()?;
         let metrics_address = metrics.as_ref().and_then(|listener| listener.local_addr().ok());
         restore::check_no_restore_is_unfinished(&hub).await?;
-        secret_key::establish(&hub, self.secret_key.as_ref()).await?;
+        secret_key::establish(&hub, given_key.as_ref()).await?;
         hub.load_facts().await.map_err(|error| store_failed(&hub, error))?;
         if !hub.settings.sessions.survive_restart {
             hub.store.end_all_sessions().await.map_err(|error| unusable(directory, error))?;
         }
         let control = control::bind(directory).map_err(|error| unusable(directory, error))?;
         // Last of what can fail, so that a generated password is never made and then lost.
-        let generated_admin_password = first_admin::create(&hub, self.admin_password.as_ref())
+        let generated_admin_password = first_admin::create(&hub, admin_password.as_ref())
             .await
             .map_err(|error| SetupError(format!("Cannot create the first admin: {}", error.detail())))?;
 
-        let capacity = Capacity::new(&hub.settings);
-        warn_of_weak_settings(&hub.settings, capacity);
+        let capacity = hub.capacity;
+        warn_of_settings(&hub.settings, capacity);
         let stop = CancellationToken::new();
         hub.join_cluster().await;
         hub.start_housekeeping(&stop);
         courier.start(&stop);
         hub.tasks.spawn(control::serve(control, service.clone(), stop.clone()));
-        let public = Listener::public(listener, service.clone(), tls, capacity);
+        let public = Listener::public(listener, service.clone(), tls);
         for listener in metrics.map(|tcp| Listener::metrics(tcp, service.clone())).into_iter().chain([public])
         {
             hub.tasks.spawn(listener.serve(hub.clone(), stop.clone()));
         }
-        if let Some(certificate) = certificate {
+        if let Some(certificate) = certificate.clone() {
             hub.tasks
                 .spawn(stop.clone().run_until_cancelled_owned(certificate.follow_files(hub.clock.clone())));
         }
@@ -158,6 +160,7 @@ impl ServerBuilder {
             address,
             metrics_address,
             generated_admin_password,
+            certificate,
             stop: stop.drop_guard(),
             drained,
         })
@@ -201,6 +204,13 @@ impl Server {
     /// What the hub holds now, and has done since it started.
     pub fn stats(&self) -> Stats {
         self.service.hub.stats()
+    }
+
+    /// Reads the TLS certificate's files now, and not at the next periodic check.
+    pub fn reload_certificate(&self) {
+        if let Some(certificate) = &self.certificate {
+            certificate.reload();
+        }
     }
 
     /// For calling the `admin.*` methods from the app's own tasks.
@@ -248,23 +258,9 @@ fn listen(address: SocketAddr, setting: &str) -> Result<TcpListener, SetupError>
     })
 }
 
-fn warn_of_weak_settings(settings: &Settings, capacity: Capacity) {
-    let (set, default) = (&settings.passwords, Settings::default().passwords);
-    if set.argon2_memory_kib < default.argon2_memory_kib || set.argon2_passes < default.argon2_passes {
-        tracing::warn!(
-            "passwords.argon2_memory_kib or passwords.argon2_passes is below its default, which suits load tests only"
-        );
-    }
-    if !settings.server.listen.ip().to_canonical().is_loopback()
-        && settings.tls.certificate.is_none()
-        && settings.http.trusted_proxies.is_empty()
-    {
-        tracing::warn!(
-            "listening beyond loopback with neither TLS nor a trusted proxy, so passwords and tokens may travel in the clear"
-        );
-    }
-    if !settings.limits.per_address {
-        tracing::warn!("limits.per_address is off, which suits load tests only");
+fn warn_of_settings(settings: &Settings, capacity: Capacity) {
+    for warning in settings.warnings() {
+        tracing::warn!("{warning}");
     }
     if settings.limits.sockets.is_some_and(|wanted| wanted > capacity.sockets) {
         tracing::warn!(

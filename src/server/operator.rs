@@ -2,6 +2,7 @@ use std::{
     fs::File,
     io::{self, Write},
     path::Path,
+    time::Duration,
 };
 
 use futures_util::{SinkExt, StreamExt};
@@ -9,7 +10,7 @@ use serde::Deserialize;
 
 use super::data_directory::{self, Opened};
 use crate::{
-    BackupSummary, Clock, Settings, backup,
+    BackupSummary, Clock, Settings, backup, durable,
     error::{Error, Result, SetupError},
     rpc::{Method, Peer},
     transport::control,
@@ -63,9 +64,13 @@ impl Operator {
         {
             Opened::Elsewhere(lines)
         } else {
-            data_directory::open_cluster(settings, clock, registry).await?
+            data_directory::open_cluster(settings, clock, registry, Duration::ZERO).await?
         };
         if let Opened::Here(service) = &opened {
+            if let Err(unfinished) = super::restore::check_no_restore_is_unfinished(&service.hub).await {
+                service.hub.store.close().await;
+                return Err(unfinished);
+            }
             super::secret_key::load_if_established(&service.hub).await;
             if let Some(cluster) = &service.hub.cluster {
                 cluster.connect_to_tell().await;
@@ -116,19 +121,12 @@ impl Operator {
         {
             return Err(failed(&"something other than a backup is there; choose another name"));
         }
-        let directory =
-            path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let file = tempfile::NamedTempFile::new_in(directory).map_err(|error| failed(&error))?;
+        let file =
+            tempfile::NamedTempFile::new_in(durable::parent_of(path)).map_err(|error| failed(&error))?;
         self.copy_lines(&mut io::BufWriter::new(file.as_file())).await.map_err(|error| failed(&error))?;
         let (summary, _) =
             backup::verify(file.path()).map_err(|_| failed(&"the hub did not finish it; see its log"))?;
-        let keep = || {
-            file.as_file()
-                .sync_all()
-                .and_then(|()| Ok(file.persist(path)?))
-                .and_then(|_| File::open(directory)?.sync_all())
-        };
-        keep().map(|()| summary).map_err(|error| failed(&error))
+        durable::persist(file, path).map(|()| summary).map_err(|error| failed(&error))
     }
 
     async fn copy_lines(&mut self, out: &mut impl Write) -> io::Result<()> {

@@ -1,6 +1,6 @@
 //! Fills an empty store from a backup.
 
-use std::path::Path;
+use std::{path::Path, time::Duration};
 
 use super::{
     data_directory::{self, Opened},
@@ -8,19 +8,19 @@ use super::{
 };
 use crate::{
     Clock, Secret, Settings,
-    backup::{BackupSummary, CHUNK, RESTORE_FACT, TRAILER_START, lines_of, verify},
+    backup::{BackupSummary, CHUNK, RESTORE_FACT, TRAILER_START, decode_line, lines_of, verify},
     error::SetupError,
     hub::Hub,
-    store::Record,
+    store::{Dumped, Record},
 };
 
 pub(super) async fn restore(settings: Settings, path: &Path) -> Result<BackupSummary, SetupError> {
     let (summary, key) = verify(path)?;
     let directory = settings.server.data.clone();
-    let (clock, registry) = (Clock::system(), Default::default());
+    let (clock, registry) = (Clock::system(), crate::methods::registry());
     let (opened, key) = match settings.is_cluster() {
         // Its nodes take the key from their environment.
-        true => (data_directory::open_cluster(settings, clock, registry).await?, None),
+        true => (data_directory::open_cluster(settings, clock, registry, Duration::ZERO).await?, None),
         false => (data_directory::open(settings, clock, registry).await?, key),
     };
     let Opened::Here(service) = opened else {
@@ -48,11 +48,21 @@ async fn fill(hub: &Hub, path: &Path, key: Option<Secret>) -> Result<(), SetupEr
     }
     // Until the end, this keeps a hub from starting on half the data.
     let mark = |state: &str| Record::Fact(RESTORE_FACT.into(), state.into());
-    let mut chunk = vec![mark("unfinished")];
+    store.restore(vec![mark("unfinished")]).await.map_err(|error| failed(&error))?;
+    let mut chunk = Vec::new();
     for line in lines_of(path)?.skip(1) {
         let line = line.map_err(|error| failed(&error))?;
-        if !line.starts_with(TRAILER_START) {
-            chunk.push(serde_json::from_str(&line).map_err(|_| failed(&"a record cannot be read"))?);
+        if line.starts_with(TRAILER_START) {
+            break;
+        }
+        match decode_line(&line).ok_or_else(|| failed(&"the file has changed"))? {
+            Dumped::Whole(record) => chunk.push(record),
+            // Only an account is worth keeping damaged: it still holds its names, and has records of its own.
+            Dumped::Damaged(record) => {
+                if let Some(id) = record.id.account() {
+                    store.restore_damaged_account(id, record).await.map_err(|error| failed(&error))?;
+                }
+            }
         }
         if chunk.len() >= CHUNK {
             store.restore(std::mem::take(&mut chunk)).await.map_err(|error| failed(&error))?;

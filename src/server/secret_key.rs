@@ -1,13 +1,13 @@
 //! The key from which the hub's own secrets derive.
 
 use std::{
-    fs::File,
     io::{self, Write},
     path::Path,
 };
 
 use super::data_directory::store_failed;
 use crate::{
+    durable,
     error::SetupError,
     hub::Hub,
     model::{Digest, Keys, Secret, random_hex},
@@ -78,7 +78,5 @@ fn create(directory: &Path) -> io::Result<Secret> {
 pub(super) fn write_file(directory: &Path, key: &Secret) -> io::Result<()> {
     let mut file = tempfile::NamedTempFile::new_in(directory)?;
     writeln!(file, "{}", key.expose())?;
-    file.as_file().sync_all()?;
-    file.persist(directory.join(FILE_NAME))?;
-    File::open(directory)?.sync_all()
+    durable::persist(file, &directory.join(FILE_NAME))
 }

@@ -1,6 +1,5 @@
 //! The kinds of setting that describe a cluster.
 
-use tokio_postgres::config::SslMode;
 use toml::Value;
 use url::Url;
 
@@ -8,33 +7,6 @@ use super::{
     providers::{HIDDEN, Hidden},
     values::Setting,
 };
-
-#[derive(Clone)]
-pub(crate) struct PostgresUrl(pub tokio_postgres::Config);
-
-impl Setting for Hidden<PostgresUrl> {
-    /// TLS is always verified, and is required unless the URL turns it off.
-    fn parse(text: &str) -> Result<Self, String> {
-        let text = text
-            .replace("sslmode=verify-full", "sslmode=require")
-            .replace("sslmode=verify-ca", "sslmode=require");
-        let config =
-            text.parse().ok().filter(|config: &tokio_postgres::Config| !config.get_hosts().is_empty());
-        let mut config =
-            config.ok_or("postgres://USER:PASSWORD@HOST:PORT/DATABASE, with ?sslmode=disable for no TLS")?;
-        if config.get_ssl_mode() == SslMode::Prefer {
-            config.ssl_mode(SslMode::Require);
-        }
-        if config.get_application_name().is_none() {
-            config.application_name("postern");
-        }
-        Ok(Self(PostgresUrl(config)))
-    }
-
-    fn to_toml(&self) -> Value {
-        HIDDEN.into()
-    }
-}
 
 #[derive(Clone)]
 pub(crate) struct RedisUrl(pub Url);

@@ -1,11 +1,13 @@
 //! Settings, from a TOML file, the environment and flags.
 
 mod cluster;
+mod postgres_url;
 mod providers;
 mod table;
 mod values;
+mod warnings;
 
-use std::{fmt::Write, fs::File, io::Read, path::Path, sync::LazyLock};
+use std::{fmt::Write, fs::File, io::Read, net::IpAddr, path::Path, sync::LazyLock};
 
 use toml::Value;
 use url::Url;
@@ -16,13 +18,14 @@ pub(crate) use self::table::{
 };
 use self::table::{ENTRIES, Entry};
 pub(crate) use self::{
-    cluster::{PostgresUrl, RedisUrl},
+    cluster::RedisUrl,
+    postgres_url::{PostgresUrl, Verification},
     providers::SigningSecret,
     values::SignUpMode,
 };
 use crate::{
     error::SetupError,
-    model::{Lifetimes, LoginCodes},
+    model::{AccountId, Lifetimes, LoginCodes, Network, Payer},
 };
 
 const MAX_FILE_BYTES: u64 = 1 << 20;
@@ -104,6 +107,10 @@ impl Settings {
 
     pub(crate) fn new_address_codes(&self) -> LoginCodes {
         if self.signup.login_codes { LoginCodes::On } else { LoginCodes::NeverOn }
+    }
+
+    pub(crate) fn payer(&self, account: Option<AccountId>, ip: Option<IpAddr>) -> Payer {
+        Payer { account, network: ip.filter(|_| self.limits.per_address).map(Network::from) }
     }
 
     pub(crate) fn lifetimes(&self) -> Lifetimes {

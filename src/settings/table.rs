@@ -8,12 +8,11 @@ use phonenumber::country;
 use url::Url;
 
 use super::{
-    cluster::{ClusterName, PostgresUrl, RedisUrl},
+    cluster::{ClusterName, RedisUrl},
+    postgres_url::PostgresUrl,
     providers::{Hidden, SigningSecret, SmtpUrl, WebhookEvent},
     values::{Bytes, LogFormat, LogLevel, Origin, PasskeyOrigin, Setting, SignUpMode},
 };
-
-use crate::model::ChannelName;
 
 pub(super) struct Entry {
     pub name: &'static str,
@@ -196,7 +195,7 @@ settings! {
         history_messages: usize = "1000" in "0"..="1000000",
         /// Bytes of them kept per channel.
         history_bytes: Bytes = "2MiB",
-        /// Bytes of them kept in all. Past it, the channels that hold the most shed their oldest quarter.
+        /// Bytes of them kept in all. Past it, the channels of whoever holds the most shed their oldest quarter.
         total_history_bytes: Bytes = "256MiB",
         /// How long a message is kept, and a channel that has no subscriber.
         history_expiry: Duration = "1h",
@@ -236,7 +235,7 @@ settings! {
         api_key_requests_per_second: usize = "1000" in "1"..="1000000",
         /// Whether to limit by client address at all. Turn it off for load tests only.
         per_address: bool = "true",
-        /// Calls to open methods, such as logins, per address and minute. They may come in one burst.
+        /// Calls to open methods, such as logins, per address and minute; as many again for those that only read.
         open_requests_per_minute: usize = "120" in "1"..="10000000",
         /// Calls to account.verifyToken per address and minute, which backends make for all their users.
         verifications_per_minute: usize = "60000" in "1"..="1000000000",
@@ -250,10 +249,12 @@ settings! {
         pong_timeout: Duration = "10s" in "100ms"..="3650d",
         /// How long a socket may stay open with no session before it is closed with 4001.
         anonymous_timeout: Duration = "5m" in "100ms"..="3650d",
-        /// Sockets with no session, per address.
+        /// Sockets with no session, per address. Past it, the oldest are closed with 4001.
         anonymous_sockets_per_address: usize = "128" in "1"..="10000000",
         /// Sockets bound to one session.
         sockets_per_session: usize = "32" in "1"..="10000000",
+        /// Sockets bound to one account, beside each session's first. Empty means 8 times sockets_per_session.
+        sockets_per_account: Option<usize> = "" in "1"..="100000000",
         /// Sockets in all. Empty means as many as the open-file limit leaves room for.
         sockets: Option<usize> = "" in "1"..="100000000",
         /// HTTP connections, handshakes included. Past it, the one idle longest is dropped.
@@ -276,8 +277,10 @@ settings! {
         name: ClusterName = "postern",
         /// Connections from this node to PostgreSQL, half for reads and half for writes.
         postgres_connections: usize = "16" in "4"..="1000",
-        /// A PEM file of certificate authorities to trust for both.
+        /// A PEM file of further certificate authorities to trust for both.
         ca_file: Option<PathBuf> = "",
+        /// How long a starting node waits for PostgreSQL to answer.
+        start_timeout: Duration = "30s",
     }
     audit: AuditSettings {
         /// How long the record of an admin action is kept.
@@ -299,8 +302,14 @@ settings! {
 
 impl ChannelSettings {
     /// Anyone can make public channels, so a quarter of the room is kept for the others.
-    pub fn room_for(&self, name: &ChannelName) -> usize {
-        if name.is_public() { self.max - self.max / 4 } else { self.max }
+    pub fn max_public(&self) -> usize {
+        self.max - self.max / 4
+    }
+}
+
+impl LimitSettings {
+    pub fn sockets_per_account(&self) -> usize {
+        self.sockets_per_account.unwrap_or(8 * self.sockets_per_session)
     }
 }
 

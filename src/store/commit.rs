@@ -53,14 +53,17 @@ pub(crate) struct Effects {
 pub(crate) struct Outgoing {
     pub parcel: Parcel,
     pub budgets: Vec<Spend>,
-    /// Past one of these the message is left out, and the write goes ahead.
-    pub quiet_budgets: Vec<Spend>,
+    /// Alternatives, of which the first that has room is spent. If there are some and none has, the message
+    /// is left out, and the write goes ahead.
+    pub quiet_budgets: Vec<Vec<Spend>>,
 }
 
 impl Effects {
     pub(super) fn all_spends(&self) -> impl Iterator<Item = &Spend> {
-        let budgets =
-            self.outgoing.iter().flat_map(|outgoing| outgoing.budgets.iter().chain(&outgoing.quiet_budgets));
+        let budgets = self
+            .outgoing
+            .iter()
+            .flat_map(|outgoing| outgoing.budgets.iter().chain(outgoing.quiet_budgets.iter().flatten()));
         self.spends.iter().chain(&self.checks).chain(budgets)
     }
 
@@ -70,35 +73,71 @@ impl Effects {
         now: Timestamp,
         stored: impl Fn(Digest) -> StoreResult<Option<Tally>>,
     ) -> StoreResult<Vec<Record>> {
-        // All of them, or none.
-        let spend = |before: &HashMap<Digest, Tally>, spends: &[Spend]| {
-            let mut after = before.clone();
-            for spend in spends {
-                let mut tally = match after.remove(&spend.key) {
-                    Some(tally) => tally,
-                    None => stored(spend.key)?.unwrap_or_default(),
-                };
-                tally.spend(spend, now).map_err(StoreError::Refused)?;
-                after.insert(spend.key, tally);
-            }
-            Ok(after)
-        };
-        spend(&HashMap::new(), &self.checks)?;
-        let mut tallies = spend(&HashMap::new(), &self.spends)?;
+        let mut ledger = Ledger { spent: HashMap::new(), stored, now };
+        ledger.after(&self.checks)?;
+        ledger.spend(&self.spends)?;
         let mut records: Vec<_> = self.audit.iter().cloned().map(Record::Audit).collect();
         for outgoing in &self.outgoing {
-            tallies = spend(&tallies, &outgoing.budgets)?;
-            match spend(&tallies, &outgoing.quiet_budgets) {
+            ledger.spend(&outgoing.budgets)?;
+            match ledger.spend_any(&outgoing.quiet_budgets) {
+                Ok(()) => records.push(Record::Parcel(outgoing.parcel.clone())),
                 Err(StoreError::Refused(refusal)) => {
                     tracing::warn!(cause = refusal.detail(), "a message was left out")
                 }
-                outcome => {
-                    tallies = outcome?;
-                    records.push(Record::Parcel(outgoing.parcel.clone()));
-                }
+                Err(error) => return Err(error),
             }
         }
-        records.extend(tallies.into_iter().map(|(key, tally)| Record::Tally(key, tally)));
+        records.extend(ledger.spent.into_iter().map(|(key, tally)| Record::Tally(key, tally)));
         Ok(records)
+    }
+}
+
+/// The tallies that one write has changed so far, over those that are stored.
+struct Ledger<F> {
+    spent: HashMap<Digest, Tally>,
+    stored: F,
+    now: Timestamp,
+}
+
+impl<F: Fn(Digest) -> StoreResult<Option<Tally>>> Ledger<F> {
+    /// All of them, or none.
+    fn spend(&mut self, spends: &[Spend]) -> StoreResult<()> {
+        self.after(spends).map(|changed| self.spent.extend(changed))
+    }
+
+    fn spend_any(&mut self, alternatives: &[Vec<Spend>]) -> StoreResult<()> {
+        let mut outcome = Ok(());
+        for spends in alternatives {
+            outcome = self.spend(spends);
+            if !matches!(outcome, Err(StoreError::Refused(_))) {
+                break;
+            }
+        }
+        outcome
+    }
+
+    /// What the tallies would become.
+    fn after(&self, spends: &[Spend]) -> StoreResult<HashMap<Digest, Tally>> {
+        let mut changed = HashMap::new();
+        for spend in spends {
+            let mut tally = changed.remove(&spend.key).map_or_else(|| self.current(spend), Ok)?;
+            tally.spend(spend, self.now).map_err(StoreError::Refused)?;
+            changed.insert(spend.key, tally);
+        }
+        Ok(changed)
+    }
+
+    fn current(&self, spend: &Spend) -> StoreResult<Tally> {
+        if let Some(tally) = self.spent.get(&spend.key) {
+            return Ok(tally.clone());
+        }
+        match (self.stored)(spend.key) {
+            // A single-use value that has a tally at all has been used. A budget starts afresh.
+            Err(StoreError::Damaged(_)) if spend.limit == 1 => {
+                Err(StoreError::Refused(spend.refuse(spend.until - self.now)))
+            }
+            Err(StoreError::Damaged(_)) => Ok(Tally::default()),
+            found => Ok(found?.unwrap_or_default()),
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! Durable state, behind a trait of whole operations.
 
 mod commit;
+mod damage;
 mod postgres;
 mod record;
 mod sled;
@@ -8,10 +9,13 @@ mod sled;
 use async_trait::async_trait;
 use tokio::sync::mpsc;
 
+#[cfg(any(test, feature = "fuzz"))]
+pub(crate) use self::sled::store_and_read_back;
 pub(crate) use self::{
     commit::{Commit, Effects, Outgoing},
+    damage::{Damaged, Dumped, RecordId},
     postgres::{Cursor, Journal, PostgresStore},
-    record::Record,
+    record::{Kind, Record},
     sled::{OpenError, SledStore},
 };
 use crate::{
@@ -24,7 +28,8 @@ use crate::{
 
 pub(crate) type StoreResult<T> = Result<T, StoreError>;
 
-/// Each write is atomic, and on disk when it returns.
+/// Each write is atomic, and on disk when it returns. A read of one record that cannot be decoded gives
+/// [`StoreError::Damaged`]; a read of many leaves that record out, unless it says otherwise.
 #[async_trait]
 pub(crate) trait Store: Send + Sync {
     async fn commit(&self, commit: Commit) -> StoreResult<()>;
@@ -56,8 +61,12 @@ pub(crate) trait Store: Send + Sync {
     async fn token_owner(&self, token_hash: Digest) -> StoreResult<Option<AccountId>>;
     /// In no particular order.
     async fn activity(&self, id: AccountId) -> StoreResult<Vec<Activity>>;
-    /// A page of accounts in order of id.
-    async fn accounts(&self, after: Option<AccountId>, limit: usize) -> StoreResult<Vec<Account>>;
+    /// A page of accounts in order of id, damaged ones included.
+    async fn accounts(
+        &self,
+        after: Option<AccountId>,
+        limit: usize,
+    ) -> StoreResult<Vec<Result<Account, RecordId>>>;
     async fn owners_of_expired_sessions(
         &self,
         lifetimes: Lifetimes,
@@ -70,9 +79,14 @@ pub(crate) trait Store: Send + Sync {
     async fn trim_audit_log(&self, oldest: AuditId, max_entries: usize) -> StoreResult<()>;
 
     /// Sends everything as it stood at one moment, while writes go on.
-    async fn dump(&self, records: mpsc::Sender<Record>) -> StoreResult<()>;
+    async fn dump(&self, records: mpsc::Sender<Dumped>) -> StoreResult<()>;
     /// Stores dumped records as they are, over any with the same key.
     async fn restore(&self, records: Vec<Record>) -> StoreResult<()>;
+
+    /// Stores a damaged account's bytes as they are, with its claims to its handles.
+    async fn restore_damaged_account(&self, id: AccountId, account: Damaged) -> StoreResult<()>;
+    /// Removes a record without reading it, and with an account all that belongs to it.
+    async fn remove(&self, id: RecordId) -> StoreResult<()>;
 
     /// Whether it can be written.
     async fn check(&self) -> StoreResult<()>;
@@ -101,6 +115,8 @@ pub(crate) enum StoreError {
     /// A tally had no room.
     #[error("{0}")]
     Refused(Error),
+    #[error("the record {0} is damaged")]
+    Damaged(RecordId),
     /// Nothing was written.
     #[error("{0}")]
     Unavailable(String),
@@ -115,6 +131,9 @@ impl From<StoreError> for Error {
             StoreError::Taken(Handle::Address(_)) => ErrorKind::ADDRESS_IN_USE.into(),
             StoreError::Taken(_) => ErrorKind::USERNAME_ALREADY_TAKEN.into(),
             StoreError::Refused(refusal) => refusal,
+            StoreError::Damaged(_) => Self::unavailable(
+                "A stored record that this needs is damaged. The hub's operator can remove it.",
+            ),
             StoreError::Stale => Self::unavailable("The account is busy. Try again."),
             StoreError::Unavailable(_) | StoreError::Uncertain(_) => {
                 Self::unavailable("The hub cannot use its store just now. Try again later.")

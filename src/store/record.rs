@@ -1,12 +1,26 @@
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+//! The one list of what is stored.
 
-use super::{StoreError, StoreResult};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use strum::{EnumDiscriminants, IntoStaticStr, VariantArray};
+
+use super::{RecordId, StoreError, StoreResult};
 use crate::model::{Account, AccountId, Activity, Audit, Digest, Parcel, Session, Tally};
 
-/// One item of a store's contents, in no store's own layout. Backups hold these, so
-/// their JSON is a released format. Indexes are left out; a store rebuilds its own.
-#[derive(Debug, Serialize, Deserialize)]
+/// One item of a store's contents, in no store's own layout. Backups hold these, so their JSON is a
+/// released format. Indexes are left out; a store rebuilds its own.
+///
+/// [`Kind`] is derived from this list. Backups go through its variants in this order, so an account comes
+/// before what belongs to it. Both stores match on it with no wildcard, so a new variant does not compile
+/// until they can write, read and remove it.
+#[derive(Debug, Serialize, Deserialize, EnumDiscriminants)]
 #[serde(rename_all = "camelCase")]
+#[strum_discriminants(
+    name(Kind),
+    vis(pub(crate)),
+    derive(Hash, IntoStaticStr, VariantArray, Serialize, Deserialize),
+    serde(rename_all = "camelCase"),
+    strum(serialize_all = "camelCase")
+)]
 pub(crate) enum Record {
     Fact(String, String),
     Account(Box<Account>),
@@ -17,15 +31,31 @@ pub(crate) enum Record {
     Audit(Audit),
 }
 
-pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> StoreResult<T> {
-    // serde's own message may quote the record, and so a secret.
-    serde_json::from_slice(bytes).map_err(|error| {
-        let kind = std::any::type_name::<T>();
-        tracing::error!(kind, column = error.column(), "a stored record is damaged");
-        StoreError::Unavailable("a stored record is damaged".into())
-    })
+impl Kind {
+    /// Whether such a record is deleted with its account. Its key then starts with the account's id.
+    pub(super) fn belongs_to_account(self) -> bool {
+        match self {
+            Self::Account | Self::Session | Self::Activity => true,
+            Self::Fact | Self::Tally | Self::Parcel | Self::Audit => false,
+        }
+    }
 }
 
-pub(super) fn encode(record: &impl Serialize) -> StoreResult<Vec<u8>> {
-    serde_json::to_vec(record).map_err(|error| StoreError::Unavailable(error.to_string()))
+/// `key` names the record if it turns out to be damaged.
+pub(super) fn decode<T: DeserializeOwned>(kind: Kind, key: &[u8], bytes: &[u8]) -> StoreResult<T> {
+    // serde's own message is dropped, since it may quote the record, and so a secret.
+    serde_json::from_slice(bytes).map_err(|_| RecordId::new(kind, key).report_damage())
+}
+
+/// Refuses a record that would not decode again, so that no input can leave a damaged one behind.
+pub(super) fn encode<T: Serialize + DeserializeOwned>(record: &T) -> StoreResult<Vec<u8>> {
+    // A backup nests each record two deep, and that counts against the JSON parser's limit too.
+    let as_in_a_backup = serde_json::to_vec(&((record,),)).ok();
+    match as_in_a_backup.filter(|bytes| serde_json::from_slice::<((T,),)>(bytes).is_ok()) {
+        Some(bytes) => Ok(bytes[2..bytes.len() - 2].into()),
+        None => Err(StoreError::Refused(crate::Error::internal(format_args!(
+            "a {} was not stored, since it could not be read back",
+            std::any::type_name::<T>()
+        )))),
+    }
 }

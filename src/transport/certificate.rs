@@ -2,10 +2,9 @@
 
 use std::{path::PathBuf, sync::Arc, time::Duration};
 
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 use rustls::{
     ServerConfig,
-    pki_types::{PrivateKeyDer, pem::PemObject},
     server::{ClientHello, ResolvesServerCert},
     sign::CertifiedKey,
 };
@@ -19,16 +18,13 @@ const CHECK_EVERY: Duration = Duration::from_secs(5);
 pub(crate) struct Certificate {
     files: (PathBuf, PathBuf),
     current: RwLock<Arc<CertifiedKey>>,
+    /// So that the same fault is logged once.
+    last_fault: Mutex<String>,
 }
 
 fn load((chain, key): &(PathBuf, PathBuf)) -> Result<CertifiedKey, SetupError> {
     let shown = key.display();
-    // The parser's own message may quote the key.
-    let key = PrivateKeyDer::from_pem_file(key).map_err(|_| {
-        SetupError(format!(
-            "Cannot read a private key from {shown}; it must be a readable PEM file, without a passphrase."
-        ))
-    })?;
+    let key = tls::read_private_key(key)?;
     CertifiedKey::from_der(tls::read_certificates(chain)?, key, &tls::provider()).map_err(|error| {
         SetupError(format!(
             "The key {shown} cannot be used with {} ({error}); supply a matching pair.",
@@ -44,7 +40,11 @@ impl Certificate {
             (Some(chain), Some(key)) => (chain, key),
             _ => return Err(SetupError("For TLS, set both `tls.certificate` and `tls.key`.".into())),
         };
-        Ok(Some(Arc::new(Self { current: RwLock::new(load(&files)?.into()), files })))
+        Ok(Some(Arc::new(Self {
+            current: RwLock::new(load(&files)?.into()),
+            files,
+            last_fault: Mutex::default(),
+        })))
     }
 
     pub fn acceptor(self: &Arc<Self>) -> Result<TlsAcceptor, SetupError> {
@@ -59,23 +59,28 @@ impl Certificate {
     }
 
     /// A pair that is broken, or only half replaced, leaves the last good one in use.
+    pub fn reload(&self) {
+        let mut last_fault = self.last_fault.lock();
+        match load(&self.files) {
+            Ok(loaded) if loaded.cert != self.current.read().cert => {
+                *self.current.write() = loaded.into();
+                tracing::info!("the TLS certificate was reloaded");
+            }
+            Err(SetupError(fault)) if fault != *last_fault => {
+                tracing::warn!(fault, "the TLS certificate was not reloaded");
+                *last_fault = fault;
+            }
+            _ => {}
+        }
+    }
+
     pub fn follow_files(self: Arc<Self>, clock: Clock) -> impl Future<Output = ()> {
-        let (mut due, mut last_fault) = (clock.uptime() + CHECK_EVERY, String::new());
+        let mut due = clock.uptime() + CHECK_EVERY;
         async move {
             loop {
                 clock.sleep_until(due).await;
                 due = clock.uptime() + CHECK_EVERY;
-                match load(&self.files) {
-                    Ok(loaded) if loaded.cert != self.current.read().cert => {
-                        *self.current.write() = loaded.into();
-                        tracing::info!("the TLS certificate was reloaded");
-                    }
-                    Err(SetupError(fault)) if fault != last_fault => {
-                        tracing::warn!(fault, "the TLS certificate was not reloaded");
-                        last_fault = fault;
-                    }
-                    _ => {}
-                }
+                self.reload();
             }
         }
     }

@@ -11,7 +11,7 @@ use crate::{
 };
 
 /// Anything malformed is passed on as a wrong value, for the dispatch to refuse.
-pub(super) fn read(ip: IpAddr, head: &Parts, body: &[u8]) -> HttpPeer {
+pub(crate) fn read(ip: IpAddr, head: &Parts, body: &[u8]) -> HttpPeer {
     let header = |name: &str| {
         head.headers.get(name).map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned())
     };

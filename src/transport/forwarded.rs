@@ -6,7 +6,7 @@ use axum::http::HeaderMap;
 use ipnet::IpNet;
 
 /// The rightmost address that is not a trusted proxy's. Anything to its left is the client's own claim.
-pub(super) fn client_ip(peer: IpAddr, headers: &HeaderMap, trusted: &[IpNet]) -> IpAddr {
+pub(crate) fn client_ip(peer: IpAddr, headers: &HeaderMap, trusted: &[IpNet]) -> IpAddr {
     let lines = headers.get_all("x-forwarded-for").iter();
     let mut entries = lines.flat_map(|line| line.as_bytes().split(|byte| *byte == b',')).rev();
     let mut client = peer.to_canonical();

@@ -19,7 +19,7 @@ const MAX_HEADER_BYTES: usize = 14;
 
 /// Follows frame boundaries in the bytes read. It judges nothing; tungstenite does that.
 #[derive(Default)]
-struct Position {
+pub(crate) struct Position {
     header: [u8; MAX_HEADER_BYTES],
     header_len: u8,
     is_in_fragments: bool,
@@ -29,7 +29,16 @@ struct Position {
 }
 
 impl Position {
-    fn advance(&mut self, mut bytes: &[u8]) {
+    pub fn message_taken(&mut self) {
+        self.messages_held = self.messages_held.saturating_sub(1);
+    }
+
+    /// Whether every byte read so far has been handed over in a whole message.
+    pub fn is_drained(&self) -> bool {
+        matches!(self, Self { header_len: 0, is_in_fragments: false, payload_left: 0, messages_held: 0, .. })
+    }
+
+    pub fn advance(&mut self, mut bytes: &[u8]) {
         loop {
             let skipped = self.payload_left.min(bytes.len() as u64);
             self.payload_left -= skipped;
@@ -71,16 +80,12 @@ impl FrameTracker {
     }
 
     pub fn message_taken(&mut self, length: usize) {
-        self.position.messages_held = self.position.messages_held.saturating_sub(1);
+        self.position.message_taken();
         self.high_water = self.high_water.max(length);
     }
 
-    /// Whether every byte read so far has been handed over in a whole message.
     pub fn is_drained(&self) -> bool {
-        matches!(
-            self.position,
-            Position { header_len: 0, is_in_fragments: false, payload_left: 0, messages_held: 0, .. }
-        )
+        self.position.is_drained()
     }
 }
 

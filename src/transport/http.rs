@@ -24,7 +24,6 @@ use crate::{
 #[derive(Clone)]
 pub(super) struct App {
     pub service: Arc<Service>,
-    pub max_sockets: usize,
 }
 
 /// The client's address, with trusted proxies seen through.

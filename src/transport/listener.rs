@@ -1,20 +1,10 @@
 //! Accepts connections and serves HTTP on them, within the open-file limit.
 
-use std::{
-    collections::BTreeMap,
-    net::IpAddr,
-    pin::pin,
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering::Relaxed},
-    },
-    time::Duration,
-};
+use std::{net::IpAddr, pin::pin, sync::Arc, time::Duration};
 
 use axum::{Router, body::Body};
-use hyper::{Request, body::Incoming, server::conn::http1, service::service_fn};
+use hyper::{Method, Request, body::Incoming, server::conn::http1, service::service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
-use parking_lot::Mutex;
 use tokio::net::{TcpListener, TcpStream};
 use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
@@ -23,100 +13,21 @@ use tower::ServiceExt;
 use super::{
     forwarded::client_ip,
     http::{App, ClientIp, read_body, router},
+    idle_connections::{ConnectionSlot, IdleConnections},
     mount::refuse_at,
     stream::Stream,
     watching::metrics_router,
 };
-use crate::{Settings, hub::Hub, rpc::Service};
+use crate::{
+    error::Error,
+    hub::{Capacity, Hub, Shares},
+    rpc::Service,
+};
 
-/// Kept for the store, the control socket and outgoing connections.
-const RESERVED_FILES: usize = 64;
-/// The store's share of those. A larger pool takes more.
-const STORE_FILES: usize = 16;
 const METRICS_CONNECTIONS: usize = 16;
 const MAX_HEAD_BYTES: usize = 16 * 1024;
 const DRAIN_CHECK: Duration = Duration::from_millis(250);
-/// The turn of a connection whose request is being handled.
-const BUSY: u64 = u64::MAX;
 const ACCEPT_RETRY: Duration = Duration::from_millis(20);
-
-/// How the open-file limit is shared out.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Capacity {
-    pub sockets: usize,
-    http_connections: usize,
-    connections: usize,
-}
-
-impl Capacity {
-    pub fn new(settings: &Settings) -> Self {
-        let limits = &settings.limits;
-        let pooled = if settings.is_cluster() { settings.cluster.postgres_connections } else { 0 };
-        let files = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
-        let files = files.map_or(usize::MAX, |files| files as usize);
-        let connections = files.saturating_sub(RESERVED_FILES + pooled.saturating_sub(STORE_FILES)).max(2);
-        // Some room always stays for HTTP, if only to say 503.
-        let room = connections - (connections / 8).clamp(1, 1024);
-        Self {
-            sockets: limits.sockets.map_or(room, |wanted| wanted.min(room)),
-            http_connections: limits.http_connections,
-            connections,
-        }
-    }
-}
-
-/// The HTTP connections that are waiting on their client, in order of their last request.
-/// Dropping the stalest to make room means that idle connections, however many, never keep a new client out.
-#[derive(Default)]
-struct Roster {
-    by_turn: Mutex<BTreeMap<u64, CancellationToken>>,
-    next_turn: AtomicU64,
-}
-
-impl Roster {
-    fn shrink_to(&self, room: usize) -> bool {
-        let mut by_turn = self.by_turn.lock();
-        let was_over = by_turn.len() > room;
-        while by_turn.len() > room {
-            by_turn.pop_first().inspect(|(_, evicted)| evicted.cancel());
-        }
-        was_over
-    }
-}
-
-struct Place {
-    roster: Arc<Roster>,
-    turn: AtomicU64,
-    evicted: CancellationToken,
-}
-
-impl Place {
-    fn take(roster: Arc<Roster>) -> Self {
-        let place = Self { roster, turn: AtomicU64::new(BUSY), evicted: CancellationToken::new() };
-        place.join();
-        place
-    }
-
-    fn join(&self) {
-        let turn = self.roster.next_turn.fetch_add(1, Relaxed);
-        self.turn.store(turn, Relaxed);
-        self.roster.by_turn.lock().insert(turn, self.evicted.clone());
-    }
-
-    fn leave(&self) {
-        self.roster.by_turn.lock().remove(&self.turn.swap(BUSY, Relaxed));
-    }
-
-    fn is_busy(&self) -> bool {
-        self.turn.load(Relaxed) == BUSY
-    }
-}
-
-impl Drop for Place {
-    fn drop(&mut self) {
-        self.leave();
-    }
-}
 
 /// A bound port, and what to serve on it.
 pub(crate) struct Listener {
@@ -127,46 +38,42 @@ pub(crate) struct Listener {
 }
 
 impl Listener {
-    pub fn public(
-        tcp: TcpListener,
-        service: Arc<Service>,
-        tls: Option<TlsAcceptor>,
-        capacity: Capacity,
-    ) -> Self {
-        Self { tcp, router: router(App { service, max_sockets: capacity.sockets }), tls, capacity }
+    pub fn public(tcp: TcpListener, service: Arc<Service>, tls: Option<TlsAcceptor>) -> Self {
+        Self { tcp, capacity: service.hub.capacity, router: router(App { service }), tls }
     }
 
     pub fn metrics(tcp: TcpListener, service: Arc<Service>) -> Self {
         let capacity =
             Capacity { sockets: 0, http_connections: METRICS_CONNECTIONS, connections: usize::MAX };
-        Self { tcp, router: metrics_router(App { service, max_sockets: 0 }), tls: None, capacity }
+        Self { tcp, router: metrics_router(App { service }), tls: None, capacity }
     }
 
     /// Serves until `stop`. Connections run as the hub's tasks, for the caller to wait on.
     pub async fn serve(self, hub: Arc<Hub>, stop: CancellationToken) {
         let Self { tcp: listener, router, tls, capacity } = self;
-        let roster = Arc::<Roster>::default();
+        let idle = Arc::<IdleConnections>::default();
+        let requests = Arc::new(Shares::new(capacity.http_connections.min(capacity.connections)));
         while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
             let (stream, peer) = match accepted {
                 Ok(accepted) => accepted,
                 Err(error) => {
                     tracing::warn!(%error, "cannot accept a connection");
-                    let held = roster.by_turn.lock().len();
-                    roster.shrink_to(held / 2);
+                    idle.shrink_to(idle.len() / 2);
                     tokio::time::sleep(ACCEPT_RETRY).await;
                     continue;
                 }
             };
             let _ = stream.set_nodelay(true);
-            let place = Place::take(roster.clone());
+            let slot = idle.add(hub.settings.payer(None, Some(peer.ip())).network);
+            let requests = requests.clone();
             let (shared, router, tls, stop) = (hub.clone(), router.clone(), tls.clone(), stop.clone());
-            hub.tasks.spawn(place.evicted.clone().run_until_cancelled_owned(async move {
+            hub.tasks.spawn(slot.evicted.clone().run_until_cancelled_owned(async move {
                 if let Some(Some(stream)) = stop.run_until_cancelled(secure(&shared, tls, stream)).await {
-                    serve_connection(shared, router, stream, peer.ip(), place, stop).await;
+                    serve_connection(shared, router, stream, peer.ip(), slot, &requests, stop).await;
                 }
             }));
             let room = capacity.connections.saturating_sub(hub.sockets.len());
-            if roster.shrink_to(room.clamp(1, capacity.http_connections)) {
+            if idle.shrink_to(room.clamp(1, capacity.http_connections)) {
                 // Lets the evicted task close its file before another is opened.
                 tokio::task::yield_now().await;
             }
@@ -185,7 +92,8 @@ async fn serve_connection(
     router: Router,
     stream: Stream,
     peer: IpAddr,
-    place: Place,
+    slot: ConnectionSlot,
+    requests: &Shares,
     stop: CancellationToken,
 ) {
     let service = service_fn(|request: Request<Incoming>| async {
@@ -196,10 +104,17 @@ async fn serve_connection(
         };
         let ip = client_ip(peer, &head.headers, &hub.settings.http.trusted_proxies);
         head.extensions.insert(ClientIp(ip));
-        // Off the roster meanwhile: a change must not lose its reply to make room.
-        place.leave();
+        // A WebSocket's handshake waits on nothing, so a neighbour's slow requests need not keep it out.
+        let is_handshake = head.method == Method::GET && matches!(head.uri.path(), "/" | "/ws");
+        let share = (!is_handshake).then(|| requests.take(hub.settings.payer(None, Some(ip))));
+        if let Some(Err(_)) = share {
+            let refusal = Error::unavailable("Too many HTTP requests are in progress.");
+            return Ok(refuse_at(&hub.settings, head.uri.path(), refusal));
+        }
+        // A change must not lose its reply to make room.
+        slot.set_busy();
         let response = router.clone().oneshot(Request::from_parts(head, Body::from(body))).await;
-        place.join();
+        slot.set_idle();
         response
     });
     let mut connection = pin!(
@@ -214,6 +129,6 @@ async fn serve_connection(
     if stop.run_until_cancelled(connection.as_mut()).await.is_none() {
         connection.as_mut().graceful_shutdown();
         // Only a request that is being handled holds up the shutdown.
-        while tokio::time::timeout(DRAIN_CHECK, connection.as_mut()).await.is_err() && place.is_busy() {}
+        while tokio::time::timeout(DRAIN_CHECK, connection.as_mut()).await.is_err() && slot.is_busy() {}
     }
 }

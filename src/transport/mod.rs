@@ -3,10 +3,11 @@
 
 mod certificate;
 pub(crate) mod control;
-mod credentials;
-mod forwarded;
-mod frame_tracker;
+pub(crate) mod credentials;
+pub(crate) mod forwarded;
+pub(crate) mod frame_tracker;
 mod http;
+mod idle_connections;
 mod listener;
 mod mount;
 mod origins;
@@ -16,7 +17,4 @@ mod upgrade;
 mod watching;
 mod websocket;
 
-pub(crate) use self::{
-    certificate::Certificate,
-    listener::{Capacity, Listener},
-};
+pub(crate) use self::{certificate::Certificate, listener::Listener};

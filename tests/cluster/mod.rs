@@ -3,6 +3,8 @@
 mod acting_as_one;
 mod failures;
 mod outages;
+mod postgres;
+mod redis_setups;
 mod starting;
 
 use crate::support::*;

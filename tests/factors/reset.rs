@@ -95,15 +95,20 @@ async fn known_and_unknown_addresses_get_the_same_replies_over_budget_too() {
 async fn strangers_requests_do_not_stop_a_real_reset() {
     let hub = TestHub::with(&[("mail.max_per_hour", "20")]).await;
     hub.sign_up("ada", EMAIL).await;
+    let mut refusals = Vec::new();
+    // From many addresses, so that no limit but the hub's own share for sign-ups stops them.
     for n in 0..25 {
-        hub.call("account.requestPasswordReset", json!({ "email": format!("nobody{n}@example.com") }))
-            .await
-            .data();
-        hub.call(
-            "account.signUp",
-            json!({ "deliveryMethod": "email", "address": EMAIL, "password": PASSWORD }),
-        )
-        .await;
+        let (mut stranger, address) =
+            (hub.connect_from(&format!("192.0.2.{n}")).await, format!("nobody{n}@example.com"));
+        stranger.call("account.requestPasswordReset", json!({ "email": address })).await.data();
+        let reply = stranger
+            .call(
+                "account.signUp",
+                json!({ "deliveryMethod": "email", "address": address, "password": PASSWORD }),
+            )
+            .await;
+        refusals.extend(reply["error"]["detail"].as_str().map(String::from));
     }
+    assert_eq!(refusals, ["Too many messages have left this hub this hour."; 16]);
     hub.call("account.resetPassword", reset(&hub.reset_token(EMAIL).await)).await.data();
 }

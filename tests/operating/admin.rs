@@ -1,7 +1,7 @@
 use postern::api::{CreateApiKey, DeleteUser, GetAuditLog, Role, SetRole, SuspendUser};
 use serde_json::{Value, json};
 
-use super::{admin_socket, column, command};
+use super::{admin_socket, column};
 use crate::support::*;
 
 const CHANGES: [&str; 6] = [

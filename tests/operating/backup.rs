@@ -11,7 +11,6 @@ use postern::{
 };
 use serde_json::{Value, json};
 
-use super::command;
 use crate::support::*;
 
 #[tokio::test(flavor = "multi_thread")]

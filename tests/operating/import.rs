@@ -2,7 +2,6 @@ use std::fs;
 
 use serde_json::json;
 
-use super::command;
 use crate::support::*;
 
 /// As typed, and not in NFC, which these systems do not apply.

@@ -6,6 +6,7 @@ mod backup;
 mod import;
 mod released;
 mod tls;
+mod upgrade;
 mod watching;
 
 use serde_json::Value;
@@ -16,12 +17,6 @@ async fn admin_socket(hub: &TestHub) -> Socket {
     let mut socket = hub.connect().await;
     socket.login("admin", ADMIN_PASSWORD).await.data();
     socket
-}
-
-/// Runs `postern ARGS` on the hub's directory, off the thread that the hub needs.
-async fn command(hub: &TestHub, args: &[&str]) -> Finished {
-    let mut command = postern(&hub.data(), args);
-    tokio::task::spawn_blocking(move || run(&mut command, "")).await.unwrap()
 }
 
 fn column(list: &Value, field: &str) -> Vec<String> {

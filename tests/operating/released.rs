@@ -3,11 +3,7 @@
 //! `tests/fixtures/format-N/` holds a data directory, its backup, and what its owner held. Never
 //! regenerate one: for a new format, add a directory with `write_a_fixture`.
 
-use std::{
-    fs,
-    path::{Path, PathBuf},
-    process::Command,
-};
+use std::fs;
 
 use postern::{
     Clock, Operator,
@@ -17,28 +13,27 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-const WRITTEN_AT: u64 = 1_797_724_800_000;
-
-fn fixture(version: u32) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/format-{version}"))
-}
-
-fn copy(from: &Path, to: &Path) {
-    assert!(Command::new("cp").arg("-R").args([from, to]).status().unwrap().success());
+#[tokio::test]
+async fn format_1_opens_whole_as_a_directory_and_as_a_backup() {
+    opens_whole(1).await;
 }
 
 #[tokio::test]
-async fn format_1_opens_whole_as_a_directory_and_as_a_backup() {
-    let held: Value = serde_json::from_slice(&fs::read(fixture(1).join("held.json")).unwrap()).unwrap();
+async fn format_2_opens_whole_as_a_directory_and_as_a_backup() {
+    opens_whole(2).await;
+}
+
+async fn opens_whole(format: u32) {
+    let held: Value = serde_json::from_slice(&fs::read(fixture(format).join("held.json")).unwrap()).unwrap();
     for is_backup in [false, true].into_iter().skip(is_on_cluster().into()) {
-        let mut hub = TestHub::on_clock(Clock::manual_at(WRITTEN_AT + 60_000), &[]).await;
+        let mut hub = TestHub::on_clock(Clock::manual_at(FIXTURES_WRITTEN_AT + 60_000), &[]).await;
         hub.wipe().await;
         if is_backup {
-            Operator::restore(hub.settings.clone(), &fixture(1).join("backup")).await.unwrap();
+            Operator::restore(hub.settings.clone(), &fixture(format).join("backup")).await.unwrap();
         } else {
-            copy(&fixture(1).join("data"), &hub.data());
+            copy_all(&fixture(format).join("data"), &hub.data());
         }
-        let key = fs::read_to_string(fixture(1).join("data/secret.key")).unwrap();
+        let key = fs::read_to_string(fixture(format).join("data/secret.key")).unwrap();
         hub.resume_with(|builder| if is_on_cluster() { builder.secret_key(key) } else { builder }).await;
 
         assert_eq!(json!(hub.operate(&GetUsers::new()).await.unwrap()), held["users"]);
@@ -53,7 +48,9 @@ async fn format_1_opens_whole_as_a_directory_and_as_a_backup() {
         let mut socket = hub.resume_session(&text(&held["token"])).await;
         let mut export = socket.ask("account.export").await.data();
         export["sessions"][0]["lastUsedTime"] = held["export"]["sessions"][0]["lastUsedTime"].clone();
-        assert_eq!(export, held["export"]);
+        for (field, value) in held["export"].as_object().unwrap() {
+            assert_eq!(export[field], *value, "{field}");
+        }
         socket.subscribe("private:team", Value::Null).await.data();
         hub.call("admin.publish", json!({ "token": held["apiKey"], "channel": "private:team", "data": 1 }))
             .await
@@ -76,7 +73,7 @@ async fn format_1_opens_whole_as_a_directory_and_as_a_backup() {
 #[ignore = "writes the fixture of a new format"]
 async fn write_a_fixture() {
     let directory = fixture((1..).find(|version| !fixture(*version).exists()).unwrap());
-    let mut hub = TestHub::on_clock(Clock::manual_at(WRITTEN_AT), &[]).await;
+    let mut hub = TestHub::on_clock(Clock::manual_at(FIXTURES_WRITTEN_AT), &[]).await;
     let (mut socket, sign_up) =
         (hub.connect().await, hub.begin_sign_up("J\u{fc}rgen", "j@example.com").await);
     socket.call("account.verifySignUp", sign_up.clone()).await.data();
@@ -90,6 +87,10 @@ async fn write_a_fixture() {
     hub.add_user("bob").await;
     hub.operate(&SuspendUser::new("bob")).await.unwrap();
     hub.operate(&GrantChannel::new("private:team", "j@example.com")).await.unwrap();
+    // These make the record large enough to be stored in pieces.
+    for n in 0..40 {
+        hub.operate(&GrantChannel::new(format!("private:{n:0100}"), "j@example.com")).await.unwrap();
+    }
 
     // A mail server that never greets leaves the last notice in the queue.
     let (token, mail) = ({ socket }.token, HttpStandIn::start().await);
@@ -112,6 +113,6 @@ async fn write_a_fixture() {
     Operator::open(hub.settings.clone()).await.unwrap().back_up(&directory.join("backup")).await.unwrap();
     hub.stop().await;
     fs::remove_dir_all(hub.data().join("outbox")).unwrap();
-    copy(&hub.data(), &directory.join("data"));
+    copy_all(&hub.data(), &directory.join("data"));
     fs::write(directory.join("held.json"), format!("{held:#}\n")).unwrap();
 }

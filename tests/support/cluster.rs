@@ -36,10 +36,11 @@ pub fn cluster_settings(data: &Path) -> Vec<(&'static str, String)> {
 
 /// Returns every value that the statements give.
 pub async fn sql(statements: &str) -> String {
-    let (client, connection) =
-        tokio_postgres::connect(&test_variable("POSTGRES_URL").unwrap(), tokio_postgres::NoTls)
-            .await
-            .unwrap();
+    sql_at(&test_variable("POSTGRES_URL").unwrap(), statements).await
+}
+
+pub async fn sql_at(url: &str, statements: &str) -> String {
+    let (client, connection) = tokio_postgres::connect(url, tokio_postgres::NoTls).await.unwrap();
     tokio::spawn(connection);
     let values = |message| match message {
         SimpleQueryMessage::Row(row) => (0..row.len()).flat_map(|index| row.get(index)).collect(),

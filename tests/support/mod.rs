@@ -11,6 +11,7 @@ mod relay;
 mod route;
 mod socket;
 mod stand_in;
+mod stored;
 mod tls_proxy;
 mod wire;
 
@@ -20,7 +21,7 @@ use serde_json::Value;
 
 pub use self::{
     cluster::*, contract::check_reply, hub::*, passkey::*, people::*, process::*, proofs::*, relay::*,
-    route::*, socket::*, stand_in::*, tls_proxy::*, wire::*,
+    route::*, socket::*, stand_in::*, stored::*, tls_proxy::*, wire::*,
 };
 
 pub const PASSWORD: &str = "plum-anchor-9-violet";

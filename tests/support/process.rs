@@ -34,7 +34,12 @@ impl Finished {
 
 /// `postern ARGS --data DATA`, with cheap hashing and a free port.
 pub fn postern(data: &Path, args: &[&str]) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_postern"));
+    postern_at(env!("CARGO_BIN_EXE_postern"), data, args)
+}
+
+/// The same, for the program of another release.
+pub fn postern_at(program: &str, data: &Path, args: &[&str]) -> Command {
+    let mut command = Command::new(program);
     command.env_clear().args(args).arg("--data").arg(data).envs([
         ("POSTERN_SERVER__LISTEN", "127.0.0.1:0"),
         ("POSTERN_PASSWORDS__ARGON2_MEMORY_KIB", "8"),
@@ -82,6 +87,11 @@ impl HubProcess {
         panic!("the hub did not start: {}", hub.log());
     }
 
+    /// Waits for a line of the log that holds `words`.
+    pub async fn logs(&self, words: &str) {
+        super::eventually(async || self.log().contains(words)).await;
+    }
+
     pub fn pid(&self) -> u32 {
         self.child.id()
     }
@@ -108,4 +118,18 @@ impl Drop for HubProcess {
         let _ = self.child.kill();
         let _ = self.child.wait();
     }
+}
+
+/// Runs `postern ARGS` on the hub's directory, off the thread that the hub needs.
+pub async fn command(hub: &super::TestHub, args: &[&str]) -> Finished {
+    let mut command = postern(&hub.data(), args);
+    tokio::task::spawn_blocking(move || run(&mut command, "")).await.unwrap()
+}
+
+pub fn with_settings<'a>(command: &'a mut Command, settings: &[(&str, &str)]) -> &'a mut Command {
+    command.envs(
+        settings
+            .iter()
+            .map(|(name, value)| (format!("POSTERN_{}", name.replace('.', "__").to_uppercase()), value)),
+    )
 }

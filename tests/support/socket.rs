@@ -26,10 +26,14 @@ impl Socket {
             request.headers_mut().append(name.parse::<HeaderName>().unwrap(), value.parse().unwrap());
         }
         match patiently(tokio_tungstenite::connect_async_with_config(request, None, true)).await {
-            Ok((stream, _)) => Ok(Self { stream, token: String::new(), events: VecDeque::new() }),
+            Ok((stream, _)) => Ok(Self::over(stream)),
             Err(Error::Http(response)) => Err(response.status().as_u16()),
             Err(error) => panic!("{error}"),
         }
+    }
+
+    pub fn over(stream: WebSocketStream<MaybeTlsStream<TcpStream>>) -> Self {
+        Self { stream, token: String::new(), events: VecDeque::new() }
     }
 
     pub async fn send(&mut self, frame: impl ToString) {

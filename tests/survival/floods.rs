@@ -1,5 +1,10 @@
 //! Clients that dawdle, flood or never read, beside honest ones.
 
+use std::sync::{
+    Arc,
+    atomic::{AtomicUsize, Ordering::SeqCst},
+};
+
 use futures_util::{StreamExt, future::join_all};
 use serde_json::json;
 use tokio::{
@@ -24,6 +29,9 @@ const BEYOND_ALL_BUFFERS: usize = 32 << 20;
 const KIB_PER_ABUSER: usize = 4096;
 /// What the honest clients' own work may add.
 const HONEST_KIB: usize = 32 << 10;
+/// How many honest reads must be served wholly within the floods of each abuser.
+const HONEST_READS: usize = 20;
+const MAX_FLOODS: usize = 200;
 
 #[derive(Clone, Copy, Debug)]
 enum Abuse {
@@ -59,16 +67,34 @@ async fn withstand(abuse: Abuse, abusers: usize, frames: usize) {
     resident.login("ada", PASSWORD).await.data();
     let quiet_kib = rig.resident_kib();
 
+    // Each abuser goes on until the honest clients have been served enough while it was at work.
+    let served = Arc::new(AtomicUsize::new(0));
+    let flood = |url: String, served: Arc<AtomicUsize>| async move {
+        let mut served_meanwhile = 0;
+        for _ in 0..MAX_FLOODS {
+            let before = served.load(SeqCst);
+            commit(abuse, &url, frames).await;
+            // The first may have begun before this flood did.
+            served_meanwhile += (served.load(SeqCst) - before).saturating_sub(1);
+            if served_meanwhile >= HONEST_READS {
+                return;
+            }
+        }
+        panic!("{abuse:?}: only {served_meanwhile} honest reads were served during {MAX_FLOODS} floods");
+    };
     let floods: Vec<_> =
-        (0..abusers).map(|_| tokio::spawn(commit(abuse, rig.process.url.clone(), frames))).collect();
+        (0..abusers).map(|_| tokio::spawn(flood(rig.process.url.clone(), served.clone()))).collect();
     let (mut waits, mut peak_kib) = (Vec::new(), quiet_kib);
-    while waits.is_empty() || !floods.iter().all(|flood| flood.is_finished()) {
+    while !floods.iter().all(|flood| flood.is_finished()) {
         rig.serve_newcomer(waits.len()).await;
-        let asked = Instant::now();
-        resident.ask("account.getSessionsCount").await.data();
-        waits.push(asked.elapsed());
+        for _ in 0..5 {
+            let asked = Instant::now();
+            resident.ask("account.getSessionsCount").await.data();
+            waits.push(asked.elapsed());
+            served.fetch_add(1, SeqCst);
+        }
         peak_kib = peak_kib.max(rig.resident_kib());
-        sleep(20 * MILLISECOND).await;
+        sleep(5 * MILLISECOND).await;
     }
     join_all(floods).await.into_iter().for_each(Result::unwrap);
     eventually(async || rig.stats().await.sockets == 1).await;
@@ -78,12 +104,12 @@ async fn withstand(abuse: Abuse, abusers: usize, frames: usize) {
     assert!(!rig.process.log().contains("panicked"), "{}", rig.process.log());
     waits.sort();
     let (rounds, median, worst) = (waits.len(), waits[waits.len() / 2], waits[waits.len() - 1]);
-    println!("{abuse:?}: {rounds} honest rounds, read median {median:.1?}, worst {worst:.1?}, +{growth} KiB");
+    println!("{abuse:?}: {rounds} honest reads, read median {median:.1?}, worst {worst:.1?}, +{growth} KiB");
 }
 
 /// Abuses the hub, and checks that it reacts as the protocol says.
-async fn commit(abuse: Abuse, url: String, frames: usize) {
-    let open = async || Socket::open(&url, &[]).await.unwrap();
+async fn commit(abuse: Abuse, url: &str, frames: usize) {
+    let open = async || Socket::open(url, &[]).await.unwrap();
     match abuse {
         Abuse::BadFrames => {
             let is_refusal = |reply: &Message| reply.to_text().unwrap().contains("INVALID_REQUEST_JSON");

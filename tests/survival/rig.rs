@@ -40,9 +40,7 @@ impl Rig {
     fn launched_by(wrap: impl FnOnce(Command) -> Command, settings: &[(&str, &str)]) -> Self {
         let directory = TempDir::new().unwrap();
         let mut command = wrap(postern(&directory.path().join("data"), &["serve"]));
-        for (name, value) in [("http.trusted_proxies", "127.0.0.1")].iter().chain(settings) {
-            command.env(format!("POSTERN_{}", name.replace('.', "__").to_uppercase()), value);
-        }
+        with_settings(&mut command, &[&[("http.trusted_proxies", "127.0.0.1")], settings].concat());
         Self { process: HubProcess::start(&mut command), command, directory }
     }
 

@@ -245,6 +245,40 @@ export interface Methods {
       knownNetworks: Array<string>;
       /** The public half of its login key, in base64. */
       publicKey?: string | null;
+      /** The widest scope that its login key allows. */
+      keyScope?: string | null;
+      /** The private channels that it has been granted. */
+      channelGrants?: Array<string>;
+      /** Whether its password was chosen by someone else. */
+      isPasswordProvisional?: boolean;
+      /** When a provisional password stops working. */
+      passwordExpiryTime?: number | null;
+      /** How many unused recovery codes it has. */
+      recoveryCodesLeft?: number;
+      /** Logins and changes that have been begun and not finished. */
+      pendingFlows?: Array<{
+        /** `login`, `address`, `totp` or `passkey`. */
+        kind: string;
+        /** When it lapses. */
+        expiryTime: number;
+        /** The IP address or IPv6 network that began it. */
+        network?: string | null;
+        /** For a login, how the device described itself. */
+        device?: string | null;
+        /** The address that is being added, or to which a login's code went. */
+        address?: string | null;
+      }>;
+      /** What each of its key logins asked for, whether it has a session or is still pending. */
+      keyLogins?: Array<{
+        /** Its session's id; null while it waits for a second factor. */
+        sessionId?: string | null;
+        /** Its scope. */
+        scope?: string | null;
+        /** When it ends. */
+        expiryTime: number;
+        /** Its `ctx`, as JSON text. */
+        context?: string | null;
+      }>;
     };
   };
   /** Lists logins, failed logins and credential changes. The hub keeps the last 100 of each. */
@@ -654,7 +688,7 @@ export interface Methods {
     params: {
       /** The new account's name. */
       username: string;
-      /** Without one, the hub generates a provisional password. */
+      /** Without one, the hub generates a provisional password. One that an admin or API key chooses is provisional too. */
       newPassword?: string | null;
       /** An address to count as verified. It is no second factor until its owner enables it. */
       email?: string | null;
@@ -818,6 +852,8 @@ export interface Methods {
       }>;
       /** Pass this as `after` for the next page; null on the last. */
       next?: string | null;
+      /** The ids of accounts that belong on this page, but whose stored records are damaged. */
+      damaged?: Array<string>;
     };
   };
   /** Lets an account read and write a private channel, until that is revoked. An account may have 1,000 grants. */

@@ -1,6 +1,8 @@
 //! The `postern` program: the hub, and its operator commands.
 
 mod api_key;
+mod damaged;
+mod logging;
 mod moving;
 mod reports;
 mod serve;
@@ -54,6 +56,9 @@ enum Command {
     Backup { file: PathBuf },
     /// Fill an empty data directory, or an empty cluster, from a backup
     Restore { file: PathBuf },
+    /// Find and remove stored records that cannot be read
+    #[command(subcommand)]
+    Damaged(damaged::Command),
     /// List what admins, API keys and operators have done, newest first
     Audit {
         /// How many entries
@@ -122,6 +127,7 @@ fn main() -> ExitCode {
 
 fn run(cli: Cli) -> Outcome {
     let settings = cli.flags.load()?;
+    logging::start(&settings, matches!(cli.command, Command::Serve))?;
     match cli.command {
         Command::Serve => serve::run(settings),
         Command::Config => Ok(write!(io::stdout(), "{}", settings.to_toml())?),
@@ -136,6 +142,9 @@ fn run(cli: Cli) -> Outcome {
         }
         Command::Restore { file } => {
             block_on(async { report_backup("restored", Operator::restore(settings, &file).await?) })
+        }
+        Command::Damaged(command) => {
+            operate(settings, false, async |operator| damaged::run(operator, command).await)
         }
         Command::Audit { limit, format } => {
             operate(settings, false, async |operator| reports::audit(operator, limit, format.json).await)
@@ -154,6 +163,13 @@ fn report_backup(verb: &str, summary: BackupSummary) -> Outcome {
     } else {
         "with no key file: if the hub ran with POSTERN_SECRET_KEY, it needs the same one"
     };
+    for name in &summary.damaged {
+        let fate = if name.starts_with("account/") { "keeps it damaged" } else { "leaves it out" };
+        writeln!(
+            io::stderr(),
+            "warning: the record {name} is damaged; the backup holds its bytes, and a restore {fate}"
+        )?;
+    }
     Ok(writeln!(io::stdout(), "{verb} {} records, {key}", summary.records)?)
 }
 

@@ -119,12 +119,13 @@ impl Export {
             return write_users(operator, self.json, io::stdout()).await;
         };
         let unwritable = |error: io::Error| format!("Cannot create {} ({error}).", path.display());
-        let mut file =
-            tempfile::NamedTempFile::new_in(path.parent().unwrap_or(Path::new(""))).map_err(unwritable)?;
+        let directory = std::path::absolute(path)?.with_file_name("");
+        let mut file = tempfile::NamedTempFile::new_in(&directory).map_err(unwritable)?;
         write_users(operator, self.json || path.extension().is_some_and(|end| end == "jsonl"), &mut file)
             .await?;
         file.as_file().sync_all()?;
-        Ok(file.persist_noclobber(path).map(drop).map_err(|error| unwritable(error.error))?)
+        file.persist_noclobber(path).map_err(|error| unwritable(error.error))?;
+        Ok(std::fs::File::open(directory)?.sync_all()?)
     }
 }
 
@@ -136,6 +137,7 @@ async fn write_users(operator: &mut Operator, is_json: bool, out: impl Write) ->
     let mut params = ExportUsers::new();
     loop {
         let page = operator.call(&params).await?;
+        crate::damaged::warn_of_accounts(&page.damaged);
         if is_json {
             let object = |user| {
                 COLUMNS

@@ -11,13 +11,13 @@ use serde::Serialize;
 use crate::{Outcome, format_time};
 
 /// Rows under a heading, or one JSON object a line.
-struct Table {
+pub struct Table {
     out: io::BufWriter<io::Stdout>,
     is_json: bool,
 }
 
 impl Table {
-    fn new(is_json: bool, heading: String) -> Outcome<Self> {
+    pub fn new(is_json: bool, heading: String) -> Outcome<Self> {
         let mut out = io::BufWriter::new(io::stdout());
         if !is_json {
             writeln!(out, "{heading}")?;
@@ -26,7 +26,7 @@ impl Table {
     }
 
     /// Device names and the like are users' text, and must not drive the terminal.
-    fn row(&mut self, item: &impl Serialize, text: String) -> Outcome {
+    pub fn row(&mut self, item: &impl Serialize, text: String) -> Outcome {
         let line = if self.is_json { serde_json::to_string(item)? } else { text };
         let is_unsafe = |c: char| {
             c.is_control()
@@ -49,6 +49,7 @@ pub async fn users(operator: &mut Operator, search: Option<String>, is_json: boo
     (params.limit, params.search) = (Some(1000), search);
     loop {
         let page = operator.call(&params).await?;
+        crate::damaged::warn_of_accounts(&page.damaged);
         for user in &page.users {
             let role = format!("{}{}", user.role, if user.is_suspended { " suspended" } else { "" });
             let addresses = user.email.iter().chain(&user.phone).cloned().collect::<Vec<_>>().join(" ");

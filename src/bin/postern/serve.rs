@@ -1,6 +1,6 @@
 //! `postern serve`.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 
 use postern::{Server, Settings};
 use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
@@ -8,7 +8,6 @@ use tokio::{
     runtime::{Builder, Runtime},
     signal::unix::{SignalKind, signal},
 };
-use tracing_subscriber::{Layer, filter::Targets, layer::SubscriberExt};
 
 use crate::Outcome;
 
@@ -16,27 +15,10 @@ use crate::Outcome;
 const BLOCKING_THREADS: usize = 8;
 
 pub fn run(settings: Settings) -> Outcome {
-    start_logging(&settings)?;
     // The soft limit is often 1,024, far below what the system would allow.
     let files = getrlimit(Resource::Nofile);
     let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
     runtime()?.block_on(serve(settings))
-}
-
-fn start_logging(settings: &Settings) -> Outcome {
-    // Only the hub's own lines: its dependencies' may quote frames, and so passwords.
-    let filter = Targets::new().with_target("postern", settings.log_level());
-    let lines = tracing_subscriber::fmt::layer()
-        .with_writer(io::stderr)
-        .with_ansi(io::stderr().is_terminal())
-        .with_target(false)
-        .log_internal_errors(false);
-    let lines = if settings.logs_json() {
-        lines.with_ansi(false).json().flatten_event(true).boxed()
-    } else {
-        lines.boxed()
-    };
-    Ok(tracing::subscriber::set_global_default(tracing_subscriber::registry().with(lines).with(filter))?)
 }
 
 fn runtime() -> io::Result<Runtime> {
@@ -54,6 +36,7 @@ async fn serve(settings: Settings) -> Outcome {
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     // Handled, so that passing a file-size limit fails the write and does not kill the hub.
     let _file_too_large = signal(SignalKind::from_raw(Signal::XFSZ.as_raw()))?;
+    let mut hangup = signal(SignalKind::hangup())?;
     let mut stop_signal = async || {
         tokio::select! {
             _ = terminate.recv() => {}
@@ -68,7 +51,11 @@ async fn serve(settings: Settings) -> Outcome {
     if let Some(key) = variable("POSTERN_SECRET_KEY") {
         builder = builder.secret_key(key);
     }
-    let server = builder.start().await?;
+    let server = tokio::select! {
+        server = builder.start() => server?,
+        // A node may wait long for PostgreSQL. Until now nothing has been acknowledged, so there is nothing to drain.
+        () = stop_signal() => return Ok(()),
+    };
     // A closed stdout is no reason to stop serving.
     if let Some(password) = server.generated_admin_password() {
         let _ = writeln!(
@@ -79,7 +66,15 @@ async fn serve(settings: Settings) -> Outcome {
     }
     let _ = writeln!(io::stdout(), "listening on {}", server.url());
 
-    stop_signal().await;
+    loop {
+        tokio::select! {
+            () = stop_signal() => break,
+            _ = hangup.recv() => {
+                tracing::info!("SIGHUP reloads the TLS certificate; a change of settings takes a restart");
+                server.reload_certificate();
+            }
+        }
+    }
     tracing::info!("draining; signal again to stop at once");
     tokio::select! {
         () = server.stop() => Ok(()),

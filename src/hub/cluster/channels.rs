@@ -13,7 +13,7 @@ use crate::{
         channels::no_room,
         events::{self, ChannelMessage, Member},
     },
-    model::{AccountId, ChannelName, Digest, Timestamp},
+    model::{AccountId, ChannelName, Digest, Payer, Timestamp},
 };
 
 const READS_AT_ONCE: usize = 16;
@@ -88,6 +88,7 @@ impl Hub {
         &self,
         cluster: &Cluster,
         name: &ChannelName,
+        payer: Payer,
         message: ChannelMessage,
         key: Option<Digest>,
     ) -> Result<u64> {
@@ -97,7 +98,7 @@ impl Hub {
             .ok_or_else(|| Error::internal("a frame has no place for its offset"))?;
         let (position, offset) = cluster
             .bus
-            .publish(name, halves, key, Timestamp::from_millis(message.time))
+            .publish(name, payer, halves, key, Timestamp::from_millis(message.time))
             .await?
             .ok_or_else(no_room)?;
         // So that a publisher who is subscribed has the event before the reply, as on a single hub.
@@ -143,5 +144,5 @@ impl Hub {
 
 async fn read(cluster: &Cluster, channel: &Channel) -> Result<Option<Run>, Down> {
     let (epoch, offset) = channel.end();
-    cluster.bus.read(&channel.name, &epoch, offset).await
+    cluster.bus.read(&channel.name, channel.opener(), &epoch, offset).await
 }

@@ -92,7 +92,9 @@ impl Hub {
         while is_behind() {
             // Every edit reloads first, so behind a queue of them the revision may arrive before the gate does.
             if let Ok(_gate) = tokio::time::timeout(GATE_PATIENCE, &mut turn).await {
-                return if is_behind() { self.reload(&account).await } else { Ok(()) };
+                let reloaded = if is_behind() { self.reload(&account).await } else { Ok(()) };
+                // A damaged account's sessions have been dropped, and it must not keep the node from the journal.
+                return if account.lock().is_damaged { Ok(()) } else { reloaded };
             }
         }
         Ok(())

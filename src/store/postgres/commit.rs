@@ -2,19 +2,19 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::{database::Connection, journal, rows};
+use super::{database::Transaction, journal, rows};
 use crate::{
     error::ErrorKind,
     model::{Account, Digest, Tally, Timestamp},
-    store::{Commit, Effects, Record, StoreError, StoreResult},
+    store::{Commit, Effects, Kind, Record, StoreError, StoreResult},
 };
 
-pub async fn commit(transaction: &mut Connection, commit: Commit) -> StoreResult<()> {
+pub async fn commit(transaction: &mut Transaction, commit: Commit) -> StoreResult<()> {
     let (account, id) = (&commit.account, &commit.account.id.0[..]);
     // The row's lock makes commits to one account take turns across nodes.
     let stored =
-        transaction.query("SELECT record FROM accounts WHERE id = $1 FOR NO KEY UPDATE", &[&id]).await?;
-    let stored: Option<Account> = stored.first().map(rows::record).transpose()?;
+        transaction.query("SELECT record, id FROM accounts WHERE id = $1 FOR NO KEY UPDATE", &[&id]).await?;
+    let stored: Option<Account> = stored.first().map(|row| rows::record(Kind::Account, row)).transpose()?;
     commit.check_follows(stored.as_ref())?;
     let mut records = effects(transaction, &commit.effects, commit.time).await?;
     if commit.needs_another_admin(stored.as_ref()) {
@@ -44,24 +44,24 @@ pub async fn commit(transaction: &mut Connection, commit: Commit) -> StoreResult
 
 /// Locks the tallies that the effects count against, and returns what to write.
 pub async fn effects(
-    transaction: &mut Connection,
+    transaction: &mut Transaction,
     effects: &Effects,
     now: Timestamp,
 ) -> StoreResult<Vec<Record>> {
     let keys: BTreeSet<&[u8]> = effects.all_spends().map(|spend| &spend.key.0[..]).collect();
-    let mut tallies = HashMap::<Digest, Tally>::new();
+    let mut tallies = HashMap::<Digest, StoreResult<Tally>>::new();
     if !keys.is_empty() {
         // A tally that is not there yet is made, since only a row can be locked.
         let sql = "INSERT INTO tallies SELECT unnest($1::bytea[]), 0, '[]'
                    ON CONFLICT (key) DO UPDATE SET expiry_time = tallies.expiry_time RETURNING record, key";
         for row in transaction.query(sql, &[&Vec::from_iter(keys)]).await? {
-            tallies.insert(Digest(rows::bytes(&row, 1)?), rows::record(&row)?);
+            tallies.insert(Digest(rows::bytes(&row, 1)?), rows::record(Kind::Tally, &row));
         }
     }
-    effects.to_records(now, |key| Ok(tallies.get(&key).cloned()))
+    effects.to_records(now, |key| tallies.get(&key).cloned().transpose())
 }
 
-async fn require_another_admin(transaction: &mut Connection, id: &[u8]) -> StoreResult<()> {
+async fn require_another_admin(transaction: &mut Transaction, id: &[u8]) -> StoreResult<()> {
     // Or two admins could each be removed while the other still seemed to be there.
     transaction
         .query("SELECT pg_advisory_xact_lock(hashtext('postern admins'), hashtext(current_schema()))", &[])
@@ -72,7 +72,7 @@ async fn require_another_admin(transaction: &mut Connection, id: &[u8]) -> Store
 }
 
 /// Releases the handles that the account has given up, and checks that it got the others.
-async fn settle_handles(transaction: &mut Connection, account: &Account) -> StoreResult<()> {
+async fn settle_handles(transaction: &mut Transaction, account: &Account) -> StoreResult<()> {
     let wanted: Vec<String> = account.handles().iter().map(ToString::to_string).collect();
     let sql = "WITH released AS (DELETE FROM handles WHERE account = $1 AND handle <> ALL($2))
                SELECT handle FROM handles WHERE account = $1";

@@ -1,6 +1,11 @@
 //! Pooled connections to PostgreSQL, on which nothing waits for long.
+//!
+//! Behind a pooler in transaction mode, each transaction may run on another connection, or even another
+//! server. So nothing is left on a connection: statements are unnamed, and every transaction begins by
+//! setting what it needs and checking that it is on the primary.
 
 use std::{
+    pin::pin,
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
@@ -8,109 +13,156 @@ use std::{
     time::Duration,
 };
 
-use deadpool_postgres::{Hook, HookError, Manager, Object, Pool, PoolError};
+use deadpool::managed::{Object, Pool, PoolError};
+use futures_util::future::try_join3;
 use tokio::time::timeout;
-use tokio_postgres::{Row, error::SqlState, types::ToSql};
-use tokio_postgres_rustls::MakeRustlsConnect;
+use tokio_postgres::{
+    Client, Row, SimpleQueryMessage,
+    error::SqlState,
+    types::{ToSql, Type},
+};
 
+use super::connector::{Connector, ON_STANDBY, describe, is_on_standby};
 use crate::{
     error::SetupError,
-    settings::{ClusterSettings, PostgresUrl},
+    settings::ClusterSettings,
     store::{StoreError, StoreResult},
-    tls,
 };
 
 /// For a place in the pool, and again for each statement.
 const PATIENCE: Duration = Duration::from_secs(3);
 /// For migrations, sweeps and restores.
 pub const LONG_PATIENCE: Duration = Duration::from_secs(600);
+/// How often a connection that was given up on is looked at again.
+const RETIRE_CHECK: Duration = Duration::from_secs(1);
+const READ_COMMITTED: &str = "READ COMMITTED";
 
-pub type Params<'a> = &'a [&'a (dyn ToSql + Sync)];
+/// A statement's parameter. An unnamed statement is sent with its parameters' types.
+pub trait Param: Sync {
+    fn typed(&self) -> (&(dyn ToSql + Sync), Type);
+}
+
+impl<T: ToSql + Sync> Param for T {
+    fn typed(&self) -> (&(dyn ToSql + Sync), Type) {
+        let known =
+            [Type::BYTEA, Type::INT8, Type::FLOAT8, Type::BYTEA_ARRAY, Type::INT8_ARRAY, Type::TEXT_ARRAY];
+        (self, known.into_iter().find(T::accepts).unwrap_or(Type::TEXT))
+    }
+}
+
+pub type Params<'a> = &'a [&'a dyn Param];
 
 #[derive(Clone)]
-pub struct Database {
+pub struct Database(Arc<Shared>);
+
+struct Shared {
     /// Apart, so that writes waiting on locks or the disk hold up no read.
-    reads: Pool,
-    writes: Pool,
-    health: Arc<Health>,
+    reads: Pool<Connector>,
+    writes: Pool<Connector>,
+    /// The statement that follows each `BEGIN`.
+    preamble: String,
+    health: Health,
 }
 
 impl Database {
-    pub fn new(url: &PostgresUrl, settings: &ClusterSettings) -> Result<Self, SetupError> {
-        let tls = MakeRustlsConnect::new(tls::client_config(settings.ca_file.as_deref())?);
+    pub fn new(connector: &Connector, settings: &ClusterSettings) -> Result<Self, SetupError> {
         // A node that is cut off must not keep its locks, and an acknowledged change must be on disk.
         let preamble = format!(
-            "SET search_path = \"{}\"; SET lock_timeout = '5s'; SET idle_in_transaction_session_timeout = '5s';
-             SET default_transaction_isolation = 'read committed';
-             SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'",
+            "SELECT pg_is_in_recovery(), set_config('search_path', '\"{}\"', true),
+                    set_config('lock_timeout', '5s', true), set_config('idle_in_transaction_session_timeout', '5s', true),
+                    CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END",
             settings.name.0
         );
         let pool = || {
-            let preamble = preamble.clone();
-            let prepare = Hook::async_fn(move |client: &mut deadpool_postgres::ClientWrapper, _| {
-                let preamble = preamble.clone();
-                Box::pin(async move { client.batch_execute(&preamble).await.map_err(HookError::Backend) })
-            });
-            let builder = Pool::builder(Manager::new(url.0.clone(), tls.clone()));
-            builder
-                .max_size(settings.postgres_connections / 2)
-                .post_create(prepare)
-                .build()
-                .map_err(|error| SetupError(error.to_string()))
+            let builder = Pool::builder(connector.clone()).max_size(settings.postgres_connections / 2);
+            builder.build().map_err(|error| SetupError(error.to_string()))
         };
-        Ok(Self { reads: pool()?, writes: pool()?, health: Arc::default() })
+        Ok(Self(Arc::new(Shared { reads: pool()?, writes: pool()?, preamble, health: Health::default() })))
     }
 
     pub async fn read(&self, sql: &str, params: Params<'_>) -> StoreResult<Vec<Row>> {
-        self.reader().await?.query(sql, params).await
+        self.reader().await?.transact(sql, params).await
     }
 
     /// One statement, as a transaction of its own.
     pub async fn write(&self, sql: &str, params: Params<'_>) -> StoreResult<Vec<Row>> {
-        self.writer().await?.query(sql, params).await.map_err(uncertain)
+        self.writer().await?.transact(sql, params).await.map_err(uncertain)
+    }
+
+    /// For a statement that may go through a whole table.
+    pub async fn sweep(&self, sql: &str, params: Params<'_>) -> StoreResult<Vec<Row>> {
+        self.writer().await?.with_patience(LONG_PATIENCE).transact(sql, params).await
     }
 
     pub async fn reader(&self) -> StoreResult<Connection> {
-        self.take(&self.reads).await
+        self.take(false).await
     }
 
     pub async fn writer(&self) -> StoreResult<Connection> {
-        self.take(&self.writes).await
+        self.take(true).await
     }
 
-    async fn take(&self, pool: &Pool) -> StoreResult<Connection> {
+    async fn take(&self, is_writer: bool) -> StoreResult<Connection> {
+        let pool = if is_writer { &self.0.writes } else { &self.0.reads };
         let cause = match timeout(PATIENCE, pool.get()).await {
-            Ok(Ok(client)) => {
+            Ok(Ok(link)) => {
+                let database = self.clone();
                 return Ok(Connection {
-                    client: Some(client),
-                    is_reusable: true,
+                    link: Some(link),
+                    is_writer,
+                    is_idle: true,
                     patience: PATIENCE,
-                    health: self.health.clone(),
+                    database,
                 });
             }
-            Ok(Err(PoolError::Backend(error))) => describe(&error),
+            Ok(Err(PoolError::Backend(error))) => error.to_string(),
             Ok(Err(error)) => error.to_string(),
             Err(_) => "no connection came free in time".into(),
         };
-        Err(self.health.failed(cause))
+        Err(self.0.health.failed(cause))
+    }
+
+    /// Closes a connection that was given up on. Closing alone would leave a busy backend running, so the
+    /// connection keeps its place in the pool until its statement has ended or been cancelled.
+    async fn retire(self, link: Object<Connector>, is_writer: bool) {
+        {
+            let mut ended = pin!(link.client.batch_execute(""));
+            while timeout(RETIRE_CHECK, &mut ended).await.is_err() {
+                // Cancelling such a commit would show it to readers, though a failover could still undo it.
+                if is_writer && self.is_waiting_for_standby().await {
+                    continue;
+                }
+                let token = link.client.cancel_token();
+                let _ = timeout(PATIENCE, token.cancel_query(self.0.reads.manager().tls.clone())).await;
+                break;
+            }
+        }
+        drop(Object::take(link));
+    }
+
+    async fn is_waiting_for_standby(&self) -> bool {
+        let sql =
+            "SELECT FROM pg_stat_activity WHERE wait_event = 'SyncRep' AND usename = current_user LIMIT 1";
+        self.read(sql, &[]).await.is_ok_and(|waiting| !waiting.is_empty())
     }
 
     pub fn queued_writes(&self) -> usize {
-        self.writes.status().waiting
+        self.0.writes.status().waiting
     }
 
     pub fn close(&self) {
-        self.reads.close();
-        self.writes.close();
+        self.0.reads.close();
+        self.0.writes.close();
     }
 }
 
 pub struct Connection {
-    client: Option<Object>,
-    /// False during a statement or transaction, and after a failure.
-    is_reusable: bool,
+    link: Option<Object<Connector>>,
+    is_writer: bool,
+    /// False from the start of a transaction until it has ended cleanly.
+    is_idle: bool,
     patience: Duration,
-    health: Arc<Health>,
+    database: Database,
 }
 
 impl Connection {
@@ -119,23 +171,94 @@ impl Connection {
         self
     }
 
-    pub async fn query(&mut self, sql: &str, params: Params<'_>) -> StoreResult<Vec<Row>> {
-        let was_reusable = std::mem::take(&mut self.is_reusable);
-        let client = self.client()?;
-        let rows =
-            self.wait(async { client.query(&client.prepare_cached(sql).await?, params).await }).await?;
-        self.is_reusable = was_reusable;
+    pub async fn begin(self) -> StoreResult<Transaction> {
+        self.begin_at(READ_COMMITTED).await
+    }
+
+    pub async fn begin_at(mut self, isolation_level: &str) -> StoreResult<Transaction> {
+        self.is_idle = false;
+        let opened = self.wait(self.client()?.simple_query(&self.opening(isolation_level))).await?;
+        self.require_primary(&opened)?;
+        Ok(Transaction(self))
+    }
+
+    /// A whole transaction of one statement, in one round trip.
+    async fn transact(mut self, sql: &str, params: Params<'_>) -> StoreResult<Vec<Row>> {
+        self.is_idle = false;
+        let (client, opening) = (self.client()?, self.opening(READ_COMMITTED));
+        // The three are sent in the order that they are first polled.
+        let pipeline = try_join3(
+            client.simple_query(&opening),
+            query(client, sql, params),
+            client.batch_execute("COMMIT"),
+        );
+        let (opened, rows, ()) = self.wait(pipeline).await?;
+        self.require_primary(&opened)?;
+        self.is_idle = true;
         Ok(rows)
     }
 
-    /// Statements with no parameters and no result, inside a transaction.
-    pub async fn run(&mut self, sql: &str) -> StoreResult<()> {
-        self.is_reusable = false;
-        self.wait(self.client()?.batch_execute(sql)).await
+    fn opening(&self, isolation_level: &str) -> String {
+        format!("BEGIN ISOLATION LEVEL {isolation_level}; {}", self.database.0.preamble)
     }
 
-    pub async fn begin(mut self) -> StoreResult<Self> {
-        self.run("BEGIN").await.map(|()| self)
+    fn require_primary(&self, opened: &[SimpleQueryMessage]) -> StoreResult<()> {
+        let health = &self.database.0.health;
+        if is_on_standby(opened) {
+            return Err(health.failed(ON_STANDBY.into()));
+        }
+        health.answered();
+        Ok(())
+    }
+
+    fn client(&self) -> StoreResult<&Client> {
+        let link =
+            self.link.as_ref().ok_or_else(|| StoreError::Unavailable("the connection is closed".into()))?;
+        Ok(&link.client)
+    }
+
+    async fn wait<T>(
+        &self,
+        statement: impl Future<Output = Result<T, tokio_postgres::Error>>,
+    ) -> StoreResult<T> {
+        let health = &self.database.0.health;
+        match timeout(self.patience, statement).await {
+            Ok(Ok(result)) => Ok(result),
+            Ok(Err(error)) if error.code() == Some(&SqlState::T_R_DEADLOCK_DETECTED) => {
+                Err(StoreError::Stale)
+            }
+            Ok(Err(error)) => Err(health.failed(describe(&error))),
+            Err(_) => Err(health.failed("a statement timed out".into())),
+        }
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        let Some(link) = self.link.take_if(|_| !self.is_idle) else { return };
+        match tokio::runtime::Handle::try_current() {
+            Ok(runtime) => drop(runtime.spawn(self.database.clone().retire(link, self.is_writer))),
+            Err(_) => drop(Object::take(link)),
+        }
+    }
+}
+
+async fn query(client: &Client, sql: &str, params: Params<'_>) -> Result<Vec<Row>, tokio_postgres::Error> {
+    let typed: Vec<_> = params.iter().map(|param| param.typed()).collect();
+    client.query_typed(sql, &typed).await
+}
+
+/// Dropping it unfinished rolls it back.
+pub struct Transaction(Connection);
+
+impl Transaction {
+    pub async fn query(&mut self, sql: &str, params: Params<'_>) -> StoreResult<Vec<Row>> {
+        self.0.wait(query(self.0.client()?, sql, params)).await
+    }
+
+    /// Statements with no parameters and no result.
+    pub async fn run(&mut self, sql: &str) -> StoreResult<()> {
+        self.0.wait(self.0.client()?.batch_execute(sql)).await
     }
 
     /// Commits if the work went well.
@@ -146,37 +269,8 @@ impl Connection {
             Err(StoreError::Unavailable(_)) => return work,
             Err(_) => self.run("ROLLBACK").await?,
         }
-        self.is_reusable = true;
+        self.0.is_idle = true;
         work
-    }
-
-    fn client(&self) -> StoreResult<&Object> {
-        self.client.as_ref().ok_or_else(|| StoreError::Unavailable("the connection is closed".into()))
-    }
-
-    async fn wait<T>(
-        &self,
-        statement: impl Future<Output = Result<T, tokio_postgres::Error>>,
-    ) -> StoreResult<T> {
-        match timeout(self.patience, statement).await {
-            Ok(Ok(result)) => {
-                self.health.answered();
-                Ok(result)
-            }
-            Ok(Err(error)) if error.code() == Some(&SqlState::T_R_DEADLOCK_DETECTED) => {
-                Err(StoreError::Stale)
-            }
-            Ok(Err(error)) => Err(self.health.failed(describe(&error))),
-            Err(_) => Err(self.health.failed("a statement timed out".into())),
-        }
-    }
-}
-
-impl Drop for Connection {
-    fn drop(&mut self) {
-        if let Some(client) = self.client.take_if(|_| !self.is_reusable) {
-            drop(Object::take(client));
-        }
     }
 }
 
@@ -207,14 +301,5 @@ fn uncertain(error: StoreError) -> StoreError {
     match error {
         StoreError::Unavailable(cause) => StoreError::Uncertain(cause),
         other => other,
-    }
-}
-
-/// Without the server's `DETAIL`, which may quote a row.
-fn describe(error: &tokio_postgres::Error) -> String {
-    match (error.as_db_error(), std::error::Error::source(error)) {
-        (Some(refusal), _) => refusal.message().into(),
-        (None, Some(cause)) => format!("{error}: {cause}"),
-        (None, None) => error.to_string(),
     }
 }

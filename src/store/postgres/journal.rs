@@ -2,7 +2,7 @@
 //! it misses nothing, whatever becomes of Redis or of the node that made the change.
 
 use super::{
-    database::{Connection, Database, LONG_PATIENCE},
+    database::{Database, Transaction},
     rows::{self, column},
 };
 use crate::{
@@ -75,11 +75,11 @@ impl Journal {
     pub async fn trim(&self) -> StoreResult<()> {
         let sql = "WITH endings AS (DELETE FROM endings WHERE time < now() - make_interval(secs => $1))
                    DELETE FROM changes WHERE time < now() - make_interval(secs => $1)";
-        self.0.writer().await?.with_patience(LONG_PATIENCE).query(sql, &[&KEPT_SECONDS]).await.map(drop)
+        self.0.sweep(sql, &[&KEPT_SECONDS]).await.map(drop)
     }
 }
 
-pub(super) async fn note_commit(transaction: &mut Connection, commit: &Commit) -> StoreResult<()> {
+pub(super) async fn note_commit(transaction: &mut Transaction, commit: &Commit) -> StoreResult<()> {
     let (sessions, reasons): (Vec<&[u8]>, Vec<&str>) =
         commit.ended_sessions.iter().map(|(id, reason)| (&id.0[..], reason.as_str())).unzip();
     let sql = "WITH endings AS (INSERT INTO endings SELECT * FROM unnest($3::bytea[], $4::text[]) ON CONFLICT DO NOTHING)

@@ -1,22 +1,29 @@
 //! The store on PostgreSQL, which several hubs can share.
 
 mod commit;
+mod connector;
 mod database;
 mod journal;
 mod rows;
 mod schema;
+mod tls;
 
 use std::time::Duration;
 
 use async_trait::async_trait;
+use strum::VariantArray;
 use tokio::sync::mpsc;
 
 pub(crate) use self::journal::{Cursor, Journal};
 use self::{
+    connector::Connector,
     database::{Database, LONG_PATIENCE, Params},
-    rows::{column, millis},
+    rows::{Table, column, millis},
 };
-use super::{Commit, Effects, Record, Store, StoreError, StoreResult, Touch};
+use super::{
+    Commit, Damaged, Dumped, Effects, Kind, Record, RecordId, Store, StoreError, StoreResult, Touch,
+    damage::{or_damaged, skip_damaged},
+};
 use crate::{
     error::SetupError,
     model::{
@@ -34,16 +41,17 @@ pub(crate) struct PostgresStore {
 }
 
 impl PostgresStore {
-    pub async fn open(url: &PostgresUrl, settings: &ClusterSettings) -> Result<Self, SetupError> {
-        let (database, schema) = (Database::new(url, settings)?, settings.name.0.clone());
+    /// Waits up to `patience` for the primary to answer.
+    pub async fn open(
+        url: &PostgresUrl,
+        settings: &ClusterSettings,
+        patience: Duration,
+    ) -> Result<Self, SetupError> {
+        let connector = Connector::new(url, settings)?;
+        connector.wait_for_primary(patience).await?;
+        let (database, schema) = (Database::new(&connector, settings)?, settings.name.0.clone());
         schema::migrate(&database, &schema).await.map_err(|error| {
-            let cause = error.to_string();
-            let advice = if cause.contains("TLS") {
-                "name its authority in `cluster.ca_file`, or add ?sslmode=disable to"
-            } else {
-                "check"
-            };
-            SetupError(format!("Cannot use PostgreSQL ({cause}); {advice} `cluster.postgres_url`."))
+            SetupError(format!("Cannot use PostgreSQL ({error}); check `cluster.postgres_url`."))
         })?;
         Ok(Self { database, schema })
     }
@@ -52,21 +60,19 @@ impl PostgresStore {
         Journal(self.database.clone())
     }
 
+    /// `condition` is the rest of the query, after its table.
     async fn records<T: serde::de::DeserializeOwned>(
         &self,
-        sql: &str,
+        kind: Kind,
+        condition: &str,
         params: Params<'_>,
-    ) -> StoreResult<Vec<T>> {
-        self.database.read(sql, params).await?.iter().map(rows::record).collect()
+    ) -> StoreResult<impl Iterator<Item = StoreResult<T>> + use<T>> {
+        let found = self.database.read(&format!("{} {condition}", Table::select(kind)), params).await?;
+        Ok(found.into_iter().map(move |row| rows::record(kind, &row)))
     }
 
     async fn owner(&self, sql: &str, params: Params<'_>) -> StoreResult<Option<AccountId>> {
         self.database.read(sql, params).await?.first().map(|row| rows::account_id(row, 0)).transpose()
-    }
-
-    /// For a statement that may go through a whole table.
-    async fn sweep(&self, sql: &str, params: Params<'_>) -> StoreResult<Vec<tokio_postgres::Row>> {
-        self.database.writer().await?.with_patience(LONG_PATIENCE).query(sql, params).await
     }
 }
 
@@ -99,12 +105,12 @@ impl Store for PostgresStore {
                        ORDER BY due_time LIMIT $4 FOR UPDATE SKIP LOCKED
                    )
                    UPDATE parcels SET due_time = $3, attempts = attempts + 1 FROM due WHERE parcels.id = due.id
-                   RETURNING record, due_time, attempts";
+                   RETURNING record, parcels.id, due_time, attempts";
         let claimed = self
             .database
             .write(sql, &[&queue.name(), &millis(now), &millis(lease_end), &(limit as i64)])
             .await?;
-        claimed.iter().map(rows::parcel).collect()
+        skip_damaged(claimed.iter().map(rows::parcel)).collect()
     }
 
     async fn settle_parcel(&self, parcel: Parcel, retry_time: Option<Timestamp>) -> StoreResult<()> {
@@ -122,7 +128,7 @@ impl Store for PostgresStore {
 
     async fn drop_expired_tallies(&self, now: Timestamp) -> StoreResult<()> {
         let sql = "DELETE FROM tallies WHERE key IN (SELECT key FROM tallies WHERE expiry_time <= $1 FOR UPDATE SKIP LOCKED)";
-        self.sweep(sql, &[&millis(now)]).await.map(drop)
+        self.database.sweep(sql, &[&millis(now)]).await.map(drop)
     }
 
     async fn touch(&self, touches: Vec<Touch>) -> StoreResult<()> {
@@ -168,16 +174,17 @@ impl Store for PostgresStore {
 
     /// One statement, so that the account and its sessions are of one moment.
     async fn load(&self, id: AccountId) -> StoreResult<Option<(Account, Vec<Session>)>> {
-        let sql = "SELECT record, NULL::bigint AS last_used_time FROM accounts WHERE id = $1
-                   UNION ALL SELECT record, last_used_time FROM sessions WHERE account = $1
+        let sql = "SELECT record, id, NULL::bigint AS last_used_time FROM accounts WHERE id = $1
+                   UNION ALL SELECT record, id, last_used_time FROM sessions WHERE account = $1
                    ORDER BY last_used_time NULLS FIRST";
         let found = self.database.read(sql, &[&&id.0[..]]).await?;
         let Some((account, sessions)) = found.split_first() else { return Ok(None) };
-        Ok(Some((rows::record(account)?, sessions.iter().map(rows::session).collect::<StoreResult<_>>()?)))
+        let sessions = skip_damaged(sessions.iter().map(rows::session)).collect::<StoreResult<_>>()?;
+        Ok(Some((rows::record(Kind::Account, account)?, sessions)))
     }
 
     async fn account(&self, id: AccountId) -> StoreResult<Option<Account>> {
-        Ok(self.records("SELECT record FROM accounts WHERE id = $1", &[&&id.0[..]]).await?.pop())
+        self.records(Kind::Account, "WHERE id = $1", &[&&id.0[..]]).await?.next().transpose()
     }
 
     async fn holder(&self, handle: Handle) -> StoreResult<Option<AccountId>> {
@@ -189,16 +196,19 @@ impl Store for PostgresStore {
     }
 
     async fn activity(&self, id: AccountId) -> StoreResult<Vec<Activity>> {
-        self.records("SELECT record FROM activity WHERE account = $1", &[&&id.0[..]]).await
+        skip_damaged(self.records(Kind::Activity, "WHERE account = $1", &[&&id.0[..]]).await?).collect()
     }
 
-    async fn accounts(&self, after: Option<AccountId>, limit: usize) -> StoreResult<Vec<Account>> {
+    async fn accounts(
+        &self,
+        after: Option<AccountId>,
+        limit: usize,
+    ) -> StoreResult<Vec<Result<Account, RecordId>>> {
         let after = after.map_or(Vec::new(), |id| id.0.into());
-        self.records(
-            "SELECT record FROM accounts WHERE id > $1 ORDER BY id LIMIT $2",
-            &[&after, &(limit as i64)],
-        )
-        .await
+        let page = self
+            .records(Kind::Account, "WHERE id > $1 ORDER BY id LIMIT $2", &[&after, &(limit as i64)])
+            .await?;
+        page.map(or_damaged).collect()
     }
 
     async fn owners_of_expired_sessions(
@@ -208,16 +218,26 @@ impl Store for PostgresStore {
     ) -> StoreResult<Vec<AccountId>> {
         let ago = |span: Duration| millis(now) - span.as_millis() as i64;
         let sql = "SELECT DISTINCT account FROM sessions WHERE expiry_time <= $1 OR last_used_time <= $2 OR login_time <= $3";
-        let found = self.sweep(sql, &[&millis(now), &ago(lifetimes.idle), &lifetimes.max.map(ago)]).await?;
+        let found =
+            self.database.sweep(sql, &[&millis(now), &ago(lifetimes.idle), &lifetimes.max.map(ago)]).await?;
         found.iter().map(|row| rows::account_id(row, 0)).collect()
     }
 
     async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<Audit>> {
-        self.records(
-            "SELECT record FROM audit WHERE id < $1 ORDER BY id DESC LIMIT $2",
-            &[&&before.0[..], &(limit as i64)],
-        )
-        .await
+        let (mut entries, mut before) = (Vec::new(), before.0.to_vec());
+        // A page that has lost damaged entries is filled up, since an empty one would mean the end.
+        while entries.len() < limit {
+            let (condition, wanted) =
+                ("WHERE id < $1 ORDER BY id DESC LIMIT $2", (limit - entries.len()) as i64);
+            let page = self
+                .database
+                .read(&format!("{} {condition}", Table::select(Kind::Audit)), &[&before, &wanted])
+                .await?;
+            let Some(last) = page.last() else { break };
+            before = column(last, 1)?;
+            entries.extend(skip_damaged(page.iter().map(|row| rows::record::<Audit>(Kind::Audit, row))));
+        }
+        entries.into_iter().collect()
     }
 
     async fn trim_audit_log(&self, oldest: AuditId, max_entries: usize) -> StoreResult<()> {
@@ -226,23 +246,39 @@ impl Store for PostgresStore {
                            SELECT id, row_number() OVER (PARTITION BY get_byte(id, 15) % 2 ORDER BY id DESC) AS age FROM audit
                        ) AS ranked WHERE id < $1 OR age > $2
                    )";
-        self.sweep(sql, &[&&oldest.0[..], &(max_entries as i64)]).await.map(drop)
+        self.database.sweep(sql, &[&&oldest.0[..], &(max_entries as i64)]).await.map(drop)
     }
 
-    async fn dump(&self, records: mpsc::Sender<Record>) -> StoreResult<()> {
-        let mut transaction = self.database.reader().await?.with_patience(LONG_PATIENCE);
-        transaction.run("BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY; SET LOCAL idle_in_transaction_session_timeout = '10min'").await?;
-        for (index, (sql, read)) in rows::EVERYTHING.into_iter().enumerate() {
-            transaction.run(&format!("DECLARE part_{index} CURSOR FOR {sql}")).await?;
-            let fetch = format!("FETCH {BULK_BATCH} FROM part_{index}");
-            while let page @ [_, ..] = &transaction.query(&fetch, &[]).await?[..] {
+    async fn dump(&self, records: mpsc::Sender<Dumped>) -> StoreResult<()> {
+        let reader = self.database.reader().await?.with_patience(LONG_PATIENCE);
+        let mut transaction = reader.begin_at("REPEATABLE READ, READ ONLY").await?;
+        transaction.run("SET LOCAL idle_in_transaction_session_timeout = '10min'").await?;
+        for kind in Kind::VARIANTS {
+            transaction.run(&format!("DECLARE records CURSOR FOR {}", Table::select(*kind))).await?;
+            while let page @ [_, ..] =
+                &transaction.query(&format!("FETCH {BULK_BATCH} FROM records"), &[]).await?[..]
+            {
                 for row in page {
+                    let mut item =
+                        Dumped::of(rows::to_record(*kind, row), column::<&str>(row, 0)?.as_bytes())?;
+                    if let Dumped::Damaged(Damaged {
+                        id: RecordId { kind: Kind::Account, key },
+                        handles,
+                        ..
+                    }) = &mut item
+                    {
+                        let held = transaction
+                            .query("SELECT handle FROM handles WHERE account = $1", &[key])
+                            .await?;
+                        *handles = held.iter().map(|row| column(row, 0)).collect::<StoreResult<_>>()?;
+                    }
                     records
-                        .send(read(row)?)
+                        .send(item)
                         .await
                         .map_err(|_| StoreError::Unavailable("the backup was given up".into()))?;
                 }
             }
+            transaction.run("CLOSE records").await?;
         }
         transaction.finish(Ok(())).await
     }
@@ -253,7 +289,24 @@ impl Store for PostgresStore {
         transaction.finish(outcome).await
     }
 
-    /// A standby refuses even a write that changes nothing.
+    async fn restore_damaged_account(&self, id: AccountId, account: Damaged) -> StoreResult<()> {
+        let mut transaction = self.database.writer().await?.begin().await?;
+        let outcome = rows::put_damaged_account(&mut transaction, id, &account).await;
+        transaction.finish(outcome).await
+    }
+
+    /// Foreign keys remove what belongs to an account. The journal entry makes every node reload it.
+    async fn remove(&self, id: RecordId) -> StoreResult<()> {
+        let Table { name, key, .. } = Table::of(id.kind);
+        let sql = format!(
+            "WITH removed AS (DELETE FROM {name} WHERE {key} = $1)
+             INSERT INTO changes (account, revision) SELECT $2, $3 WHERE $2 IS NOT NULL"
+        );
+        let account = id.account().map(|account| account.0.to_vec());
+        self.database.sweep(&sql, &[&id.key, &account, &i64::MAX]).await.map(drop)
+    }
+
+    /// A read-only server refuses even a write that changes nothing.
     async fn check(&self) -> StoreResult<()> {
         self.database.write("DELETE FROM facts WHERE false", &[]).await.map(drop)
     }

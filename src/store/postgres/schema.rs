@@ -1,7 +1,7 @@
 //! Brings the schema up to date. Nodes that start together take turns.
 
 use super::{
-    database::{Connection, Database, LONG_PATIENCE},
+    database::{Database, LONG_PATIENCE, Transaction},
     rows::column,
 };
 use crate::store::{StoreError, StoreResult};
@@ -9,12 +9,12 @@ use crate::store::{StoreError, StoreResult};
 const MIGRATIONS: &[&str] = &[include_str!("1.sql")];
 
 pub async fn migrate(database: &Database, schema: &str) -> StoreResult<()> {
-    let mut transaction = database.writer().await?.begin().await?.with_patience(LONG_PATIENCE);
+    let mut transaction = database.writer().await?.with_patience(LONG_PATIENCE).begin().await?;
     let outcome = apply(&mut transaction, schema).await;
     transaction.finish(outcome).await
 }
 
-async fn apply(transaction: &mut Connection, schema: &str) -> StoreResult<()> {
+async fn apply(transaction: &mut Transaction, schema: &str) -> StoreResult<()> {
     transaction.run("SET LOCAL lock_timeout = 0").await?;
     transaction
         .query("SELECT pg_advisory_xact_lock(hashtext('postern schema'), hashtext($1))", &[&schema])

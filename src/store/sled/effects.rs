@@ -1,22 +1,26 @@
 //! Tallies and the delivery queues.
 
-use sled::Tree;
-
-use super::{Batch, keys, records::get, snapshot};
+use super::{
+    keys,
+    records::{self, decode_entry, get},
+    tree::{Batch, Tree},
+};
 use crate::{
     model::{Parcel, Queue, Tally, Timestamp},
     store::{
-        Effects, StoreResult,
-        record::{decode, encode},
+        Effects, Kind, StoreResult,
+        damage::{or_damaged, skip_damaged},
+        record::encode,
     },
 };
 
 pub fn batch(tree: &Tree, effects: &Effects, now: Timestamp) -> StoreResult<Batch> {
-    snapshot::batch_of(effects.to_records(now, |key| get(tree, &keys::tally(key)))?)
+    records::batch_of(effects.to_records(now, |key| get(tree, Kind::Tally, &keys::tally(key)))?)
 }
 
 pub fn due(tree: &Tree, queue: Queue, now: Timestamp, limit: usize) -> StoreResult<Vec<Parcel>> {
-    tree.range(keys::parcels_due(queue, now)).values().take(limit).map(|bytes| decode(&bytes?)).collect()
+    let parcels = tree.range(keys::parcels_due(queue, now)).map(|entry| decode_entry(Kind::Parcel, entry));
+    skip_damaged(parcels).take(limit).collect()
 }
 
 /// Moves a parcel to a new time, or with none removes it.
@@ -30,5 +34,6 @@ pub fn reschedule(parcel: &mut Parcel, due_time: Option<Timestamp>, batch: &mut 
 }
 
 pub fn has_expired(tree: &Tree, key: &[u8], now: Timestamp) -> StoreResult<bool> {
-    Ok(get::<Tally>(tree, key)?.is_some_and(|tally| tally.expiry_time() <= now))
+    let tally = or_damaged(get::<Tally>(tree, Kind::Tally, key))?;
+    Ok(matches!(tally, Ok(Some(tally)) if tally.expiry_time() <= now))
 }

@@ -6,69 +6,74 @@
 //! | `a` account | the account, as JSON |
 //! | `s` account session | a session, as JSON |
 //! | `e` account slot | an activity entry, as JSON |
-//! | `h` handle | the account that holds it |
-//! | `l` id | an audit entry, as JSON |
-//! | `r` account | nothing; the account is an active admin |
-//! | `q` queue, due time, id | a parcel, as JSON |
 //! | `u` digest | a tally of uses, as JSON |
+//! | `q` queue, due time, id | a parcel, as JSON |
+//! | `l` id | an audit entry, as JSON |
+//! | `h` handle | the account that holds it |
 //! | `t` token hash | the account whose token it is |
+//! | `r` account | nothing; the account is an active admin |
+//! | `n` | how many times the store has been written |
+//! | `x` key, index | a further piece of that key's value |
 
 use std::ops::RangeInclusive;
 
-use crate::model::{AccountId, AuditId, Digest, Handle, Parcel, Queue, SessionId, Timestamp};
+use crate::{
+    model::{AccountId, AuditId, Digest, Parcel, Queue, SessionId, Timestamp},
+    store::Kind,
+};
 
-pub const ACCOUNTS: &[u8] = b"a";
+pub const HANDLES: &[u8] = b"h";
+pub const TOKENS: &[u8] = b"t";
 pub const ADMINS: &[u8] = b"r";
-pub const AUDIT: &[u8] = b"l";
-pub const TALLIES: &[u8] = b"u";
-pub const SESSIONS: &[u8] = b"s";
+pub const WRITE_COUNT: &[u8] = b"n";
+pub const PIECES: &[u8] = b"x";
+pub const FORMAT: &[u8] = b"fformat";
+
+/// A longer handle's key ends in a digest, since an index page holds some 300 keys and must stay small too.
+const MAX_PLAIN_HANDLE_BYTES: usize = 96;
+
+pub const fn prefix(kind: Kind) -> &'static [u8; 1] {
+    match kind {
+        Kind::Fact => b"f",
+        Kind::Account => b"a",
+        Kind::Session => b"s",
+        Kind::Activity => b"e",
+        Kind::Tally => b"u",
+        Kind::Parcel => b"q",
+        Kind::Audit => b"l",
+    }
+}
+
+pub fn of(kind: Kind, rest: &[u8]) -> Vec<u8> {
+    [prefix(kind), rest].concat()
+}
 
 pub fn fact(name: &str) -> Vec<u8> {
-    [b"f", name.as_bytes()].concat()
+    of(Kind::Fact, name.as_bytes())
 }
 
 pub fn account(id: AccountId) -> Vec<u8> {
-    [ACCOUNTS, &id.0].concat()
-}
-
-pub fn sessions_of(id: AccountId) -> Vec<u8> {
-    [SESSIONS, &id.0].concat()
+    of(Kind::Account, &id.0)
 }
 
 pub fn session(account: AccountId, id: SessionId) -> Vec<u8> {
-    [SESSIONS, &account.0, &id.0].concat()
-}
-
-pub fn activity_of(id: AccountId) -> Vec<u8> {
-    [b"e", &id.0[..]].concat()
+    of(Kind::Session, &[&account.0[..], &id.0].concat())
 }
 
 pub fn activity(account: AccountId, slot: u16) -> Vec<u8> {
-    [&activity_of(account)[..], &slot.to_be_bytes()].concat()
-}
-
-pub fn handle(handle: &Handle) -> Vec<u8> {
-    format!("h{handle}").into_bytes()
-}
-
-pub fn token(hash: Digest) -> Vec<u8> {
-    [b"t", &hash.0[..]].concat()
-}
-
-pub fn admin(id: AccountId) -> Vec<u8> {
-    [ADMINS, &id.0].concat()
+    of(Kind::Activity, &[&account.0[..], &slot.to_be_bytes()].concat())
 }
 
 pub fn audit(id: AuditId) -> Vec<u8> {
-    [AUDIT, &id.0].concat()
+    of(Kind::Audit, &id.0)
 }
 
 pub fn tally(key: Digest) -> Vec<u8> {
-    [TALLIES, &key.0].concat()
+    of(Kind::Tally, &key.0)
 }
 
 fn queued(queue: Queue, due_time: Timestamp, id: [u8; 16]) -> Vec<u8> {
-    [&[b'q', queue as u8][..], &due_time.millis().to_be_bytes(), &id].concat()
+    of(Kind::Parcel, &[&[queue as u8][..], &due_time.millis().to_be_bytes(), &id].concat())
 }
 
 pub fn parcel(parcel: &Parcel) -> Vec<u8> {
@@ -79,7 +84,49 @@ pub fn parcels_due(queue: Queue, now: Timestamp) -> RangeInclusive<Vec<u8>> {
     queued(queue, Timestamp::default(), [0; 16])..=queued(queue, now, [u8::MAX; 16])
 }
 
+/// Takes a [`Handle`](crate::model::Handle) or its stored text.
+pub fn handle(handle: impl ToString) -> Vec<u8> {
+    let text = handle.to_string().into_bytes();
+    if text.len() <= MAX_PLAIN_HANDLE_BYTES {
+        return [HANDLES, &text].concat();
+    }
+    [HANDLES, &text[..MAX_PLAIN_HANDLE_BYTES], &Digest::of(&text).0].concat()
+}
+
+/// The handle in an index key, unless the key holds only its start.
+pub fn handle_in(key: &[u8]) -> Option<&str> {
+    str::from_utf8(key.strip_prefix(HANDLES)?).ok().filter(|text| text.len() <= MAX_PLAIN_HANDLE_BYTES)
+}
+
+pub fn token(hash: Digest) -> Vec<u8> {
+    [TOKENS, &hash.0].concat()
+}
+
+pub fn admin(id: AccountId) -> Vec<u8> {
+    [ADMINS, &id.0].concat()
+}
+
+pub fn piece(key: &[u8], index: u32) -> Vec<u8> {
+    [PIECES, key, &index.to_be_bytes()].concat()
+}
+
 /// The account in a key that starts with one.
 pub fn owner(key: &[u8]) -> Option<AccountId> {
     key.get(1..)?.first_chunk().copied().map(AccountId)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use strum::VariantArray;
+
+    use super::*;
+
+    #[test]
+    fn no_two_kinds_or_indexes_share_a_prefix() {
+        let kinds = Kind::VARIANTS.iter().map(|kind| &prefix(*kind)[..]);
+        let all: Vec<_> = kinds.chain([HANDLES, TOKENS, ADMINS, WRITE_COUNT, PIECES]).collect();
+        assert_eq!(all.iter().collect::<HashSet<_>>().len(), all.len());
+    }
 }

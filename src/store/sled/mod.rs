@@ -1,28 +1,34 @@
 //! The store on sled.
 
-mod batch;
+mod commit;
 mod database;
 mod effects;
 mod keys;
+mod loss;
+mod migration;
 mod records;
 mod snapshot;
+mod tree;
 mod writer;
 
 use std::{ops::Bound, path::PathBuf, sync::Arc};
 
 use async_trait::async_trait;
 use parking_lot::RwLock;
-use sled::Tree;
 use tokio::sync::{mpsc, oneshot};
 
 pub(crate) use self::database::OpenError;
 use self::{
-    batch::Batch,
     database::{Database, Location},
+    records::decode_entry,
     snapshot::Originals,
+    tree::{Batch, Tree},
     writer::{Job, SharedDatabase, Writer, closed},
 };
-use super::{Commit, Effects, Record, Store, StoreError, StoreResult, Touch, record::decode};
+use super::{
+    Commit, Damaged, Dumped, Effects, Kind, Record, RecordId, Store, StoreError, StoreResult, Touch,
+    damage::{or_damaged, skip_damaged},
+};
 use crate::model::{
     Account, AccountId, Activity, Audit, AuditId, Digest, Handle, Lifetimes, Parcel, Queue, Session,
     Timestamp,
@@ -73,7 +79,7 @@ impl SledStore {
             let _ = self.write(|_| Ok(Batch::default())).await;
         }
         let database = self.database.clone();
-        tokio::task::spawn_blocking(move || read(&database.read().as_ref().ok_or_else(closed)?.db))
+        tokio::task::spawn_blocking(move || read(&database.read().as_ref().ok_or_else(closed)?.tree))
             .await
             .map_err(|error| StoreError::Unavailable(error.to_string()))?
     }
@@ -93,7 +99,7 @@ impl SledStore {
 #[async_trait]
 impl Store for SledStore {
     async fn commit(&self, commit: Commit) -> StoreResult<()> {
-        self.write(move |tree| records::commit(tree, &commit)).await
+        self.write(move |tree| commit::commit(tree, &commit)).await
     }
 
     async fn post(&self, effects: Effects, now: Timestamp) -> StoreResult<()> {
@@ -128,7 +134,7 @@ impl Store for SledStore {
 
     async fn drop_expired_tallies(&self, now: Timestamp) -> StoreResult<()> {
         let listing =
-            self.read(|tree| Ok(tree.scan_prefix(keys::TALLIES).keys().collect::<Result<Vec<_>, _>>()?));
+            self.read(|tree| tree.scan_keys(keys::prefix(Kind::Tally)).collect::<StoreResult<Vec<_>>>());
         for chunk in listing.await?.chunks(BULK_BATCH).map(<[_]>::to_vec) {
             self.write(move |tree| {
                 let mut batch = Batch::default();
@@ -146,16 +152,16 @@ impl Store for SledStore {
 
     async fn touch(&self, touches: Vec<Touch>) -> StoreResult<()> {
         for chunk in touches.chunks(BULK_BATCH).map(<[Touch]>::to_vec) {
-            self.write(move |tree| records::touch(tree, &chunk)).await?;
+            self.write(move |tree| commit::touch(tree, &chunk)).await?;
         }
         Ok(())
     }
 
     async fn end_all_sessions(&self) -> StoreResult<()> {
-        while self.read(|tree| Ok(tree.scan_prefix(keys::SESSIONS).next().is_some())).await? {
+        while self.read(|tree| Ok(tree.scan_keys(keys::prefix(Kind::Session)).next().is_some())).await? {
             self.write(|tree| {
                 let mut batch = Batch::default();
-                records::remove_sessions(tree, keys::SESSIONS, 16 * BULK_BATCH, &mut batch)?;
+                commit::remove_sessions(tree, keys::prefix(Kind::Session), 16 * BULK_BATCH, &mut batch)?;
                 Ok(batch)
             })
             .await?;
@@ -169,7 +175,7 @@ impl Store for SledStore {
         }
         self.write(move |tree| {
             let mut batch = Batch::default();
-            if !tree.contains_key(keys::fact(name))? {
+            if !tree.contains(&keys::fact(name))? {
                 batch.insert(keys::fact(name), value.into_bytes());
             }
             Ok(batch)
@@ -194,16 +200,16 @@ impl Store for SledStore {
 
     async fn load(&self, id: AccountId) -> StoreResult<Option<(Account, Vec<Session>)>> {
         self.read(move |tree| {
-            let Some(account) = records::get(tree, &keys::account(id))? else {
+            let Some(account) = records::get(tree, Kind::Account, &keys::account(id))? else {
                 return Ok(None);
             };
-            Ok(Some((account, records::get_all(tree, &keys::sessions_of(id))?)))
+            Ok(Some((account, records::get_owned(tree, Kind::Session, id)?)))
         })
         .await
     }
 
     async fn account(&self, id: AccountId) -> StoreResult<Option<Account>> {
-        self.read(move |tree| records::get(tree, &keys::account(id))).await
+        self.read(move |tree| records::get(tree, Kind::Account, &keys::account(id))).await
     }
 
     async fn holder(&self, handle: Handle) -> StoreResult<Option<AccountId>> {
@@ -215,15 +221,19 @@ impl Store for SledStore {
     }
 
     async fn activity(&self, id: AccountId) -> StoreResult<Vec<Activity>> {
-        self.read(move |tree| records::get_all(tree, &keys::activity_of(id))).await
+        self.read(move |tree| records::get_owned(tree, Kind::Activity, id)).await
     }
 
-    async fn accounts(&self, after: Option<AccountId>, limit: usize) -> StoreResult<Vec<Account>> {
-        let start = Bound::Excluded(after.map_or(keys::ACCOUNTS.to_vec(), keys::account));
+    async fn accounts(
+        &self,
+        after: Option<AccountId>,
+        limit: usize,
+    ) -> StoreResult<Vec<Result<Account, RecordId>>> {
+        let start = Bound::Excluded(after.map_or(keys::prefix(Kind::Account).to_vec(), keys::account));
         let end = Bound::Included(keys::account(AccountId([u8::MAX; 16])));
         self.read(move |tree| {
-            let page = tree.range((start, end)).values().take(limit);
-            page.map(|bytes| decode(&bytes?)).collect()
+            let page = tree.range((start, end)).take(limit);
+            page.map(|entry| or_damaged(decode_entry(Kind::Account, entry))).collect()
         })
         .await
     }
@@ -235,10 +245,11 @@ impl Store for SledStore {
     ) -> StoreResult<Vec<AccountId>> {
         self.read(move |tree| {
             let mut owners = Vec::new();
-            for entry in tree.scan_prefix(keys::SESSIONS) {
+            for entry in tree.scan(keys::prefix(Kind::Session)) {
                 let (key, value) = entry?;
-                // A damaged record is logged, and must not stop the sweep of the rest.
-                let Ok(session) = decode::<Session>(&value) else { continue };
+                let Ok(session) = decode_entry::<Session>(Kind::Session, Ok((key.clone(), value))) else {
+                    continue;
+                };
                 if lifetimes.has_expired(&session, session.last_used_time, now) {
                     owners.extend(keys::owner(&key));
                 }
@@ -250,9 +261,11 @@ impl Store for SledStore {
     }
 
     async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<Audit>> {
-        let range = keys::AUDIT.to_vec()..keys::audit(before);
+        let range = keys::prefix(Kind::Audit).to_vec()..keys::audit(before);
         self.read(move |tree| {
-            tree.range(range).values().rev().take(limit).map(|bytes| decode(&bytes?)).collect()
+            skip_damaged(tree.range(range).rev().map(|entry| decode_entry(Kind::Audit, entry)))
+                .take(limit)
+                .collect()
         })
         .await
     }
@@ -260,7 +273,7 @@ impl Store for SledStore {
     async fn trim_audit_log(&self, oldest: AuditId, max_entries: usize) -> StoreResult<()> {
         let listing = self.read(move |tree| {
             let (mut counts, mut dropped) = ([0; 2], Vec::new());
-            for key in tree.scan_prefix(keys::AUDIT).keys().rev() {
+            for key in tree.scan_keys(keys::prefix(Kind::Audit)).rev() {
                 let key = key?;
                 let count = &mut counts[key.last().map_or(0, |byte| usize::from(byte % 2))];
                 *count += 1;
@@ -278,7 +291,7 @@ impl Store for SledStore {
         Ok(())
     }
 
-    async fn dump(&self, records: mpsc::Sender<Record>) -> StoreResult<()> {
+    async fn dump(&self, records: mpsc::Sender<Dumped>) -> StoreResult<()> {
         let _turn = self.dumping.lock().await;
         let (beginning, copying) = (self.originals.clone(), self.originals.clone());
         // Begun by the writer, and so between two writes.
@@ -296,7 +309,20 @@ impl Store for SledStore {
     }
 
     async fn restore(&self, records: Vec<Record>) -> StoreResult<()> {
-        self.write(|_| snapshot::batch_of(records)).await
+        self.write(|_| records::batch_of(records)).await
+    }
+
+    async fn restore_damaged_account(&self, id: AccountId, account: Damaged) -> StoreResult<()> {
+        let mut batch = Batch::default();
+        account.handles.iter().for_each(|handle| batch.insert(keys::handle(handle), &id.0));
+        batch.insert(keys::account(id), account.bytes);
+        self.write(|_| Ok(batch)).await
+    }
+
+    async fn remove(&self, id: RecordId) -> StoreResult<()> {
+        // Prepared by a reader, since it may search a whole index. Nothing else changes a damaged record.
+        let batch = self.read(move |tree| commit::remove(tree, &id)).await?;
+        self.write(|_| Ok(batch)).await
     }
 
     async fn check(&self) -> StoreResult<()> {
@@ -321,4 +347,19 @@ impl Store for SledStore {
             let _ = done.await;
         }
     }
+}
+
+/// Writes a record to a scratch tree as a restore does, and reads it as a backup does.
+#[cfg(any(test, feature = "fuzz"))]
+pub(crate) fn store_and_read_back(record: Record) -> StoreResult<Option<Record>> {
+    static TREE: std::sync::LazyLock<StoreResult<parking_lot::Mutex<Tree>>> =
+        std::sync::LazyLock::new(|| Ok(Tree::new(sled::Config::new().temporary(true).open()?).into()));
+    let (tree, kind) = (TREE.as_ref().map_err(Clone::clone)?.lock(), Kind::from(&record));
+    let (batch, mut removal) = (records::batch_of(vec![record])?, Batch::default());
+    batch.keys().for_each(|key| removal.remove(key));
+    let key = batch.keys().find(|key| key.starts_with(keys::prefix(kind))).cloned();
+    tree.apply(batch)?;
+    let Some(key) = key else { return Ok(None) };
+    let read = tree.get(&key)?.map(|value| records::to_record(kind, &key, &value)).transpose();
+    tree.apply(removal).and(read)
 }

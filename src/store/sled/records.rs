@@ -1,30 +1,33 @@
-//! Reads records, and turns each write into one batch.
+//! Between records and the tree's keys and values.
 
 use serde::de::DeserializeOwned;
-use sled::Tree;
+use sled::IVec;
 
-use super::{Batch, effects, keys};
+use super::{
+    keys,
+    tree::{Batch, Tree},
+};
 use crate::{
-    error::ErrorKind,
-    model::{Account, AccountId, Session},
+    model::{AccountId, Digest},
     store::{
-        Commit, StoreError, StoreResult, Touch,
+        Kind, Record, RecordId, StoreResult,
+        damage::skip_damaged,
         record::{decode, encode},
     },
 };
 
-impl From<sled::Error> for StoreError {
-    fn from(error: sled::Error) -> Self {
-        Self::Unavailable(error.to_string())
-    }
+pub fn decode_entry<T: DeserializeOwned>(kind: Kind, entry: StoreResult<(IVec, IVec)>) -> StoreResult<T> {
+    let (key, value) = entry?;
+    decode(kind, &key[1..], &value)
 }
 
-pub fn get<T: DeserializeOwned>(tree: &Tree, key: &[u8]) -> StoreResult<Option<T>> {
-    tree.get(key)?.map(|bytes| decode(&bytes)).transpose()
+pub fn get<T: DeserializeOwned>(tree: &Tree, kind: Kind, key: &[u8]) -> StoreResult<Option<T>> {
+    tree.get(key)?.map(|value| decode(kind, &key[1..], &value)).transpose()
 }
 
-pub fn get_all<T: DeserializeOwned>(tree: &Tree, prefix: &[u8]) -> StoreResult<Vec<T>> {
-    tree.scan_prefix(prefix).values().map(|bytes| decode(&bytes?)).collect()
+/// An account's records of one kind.
+pub fn get_owned<T: DeserializeOwned>(tree: &Tree, kind: Kind, owner: AccountId) -> StoreResult<Vec<T>> {
+    skip_damaged(tree.scan(&keys::of(kind, &owner.0)).map(|entry| decode_entry(kind, entry))).collect()
 }
 
 pub fn get_id(tree: &Tree, key: &[u8]) -> StoreResult<Option<AccountId>> {
@@ -32,82 +35,68 @@ pub fn get_id(tree: &Tree, key: &[u8]) -> StoreResult<Option<AccountId>> {
 }
 
 pub fn get_fact(tree: &Tree, name: &str) -> StoreResult<Option<String>> {
-    Ok(tree.get(keys::fact(name))?.map(|bytes| String::from_utf8_lossy(&bytes).into()))
+    Ok(tree.get(&keys::fact(name))?.map(|bytes| String::from_utf8_lossy(&bytes).into()))
 }
 
-pub fn commit(tree: &Tree, commit: &Commit) -> StoreResult<Batch> {
-    let id = commit.account.id;
-    let stored: Option<Account> = get(tree, &keys::account(id))?;
-    commit.check_follows(stored.as_ref())?;
-    let held = stored.as_ref().map(Account::handles).unwrap_or_default();
-    let mut batch = effects::batch(tree, &commit.effects, commit.time)?;
-
-    if commit.needs_another_admin(stored.as_ref()) && tree.scan_prefix(keys::ADMINS).nth(1).is_none() {
-        return Err(StoreError::Refused(ErrorKind::LAST_ADMIN.into()));
-    }
-    if commit.leaves_an_admin() {
-        batch.insert(keys::admin(id), &[]);
-    } else if stored.as_ref().is_some_and(Account::is_active_admin) {
-        batch.remove(keys::admin(id));
-    }
-
-    if commit.deletes_account {
-        held.iter().for_each(|handle| batch.remove(keys::handle(handle)));
-        remove_sessions(tree, &keys::sessions_of(id), usize::MAX, &mut batch)?;
-        for key in tree.scan_prefix(keys::activity_of(id)).keys() {
-            batch.remove(key?);
-        }
-        batch.remove(keys::account(id));
-        return Ok(batch);
-    }
-
-    let wanted = commit.account.handles();
-    for handle in wanted.difference(&held) {
-        if tree.contains_key(keys::handle(handle))? {
-            return Err(StoreError::Taken(handle.clone()));
-        }
-        batch.insert(keys::handle(handle), &id.0);
-    }
-    held.difference(&wanted).for_each(|handle| batch.remove(keys::handle(handle)));
-    batch.insert(keys::account(id), encode(&commit.account)?);
-
-    let replaced = commit.put_sessions.iter().map(|session| &session.id);
-    for session in commit.ended_sessions.iter().map(|(session, _)| session).chain(replaced) {
-        remove_sessions(tree, &keys::session(id, *session), 1, &mut batch)?;
-    }
-    for session in &commit.put_sessions {
-        batch.insert(keys::session(id, session.id), encode(session)?);
-        batch.insert(keys::token(session.token_hash), &id.0);
-    }
-    for entry in &commit.activity {
-        batch.insert(keys::activity(id, entry.slot), encode(entry)?);
-    }
-    Ok(batch)
-}
-
-pub fn touch(tree: &Tree, touches: &[Touch]) -> StoreResult<Batch> {
-    let mut batch = Batch::default();
-    for touch in touches {
-        let key = keys::session(touch.account, touch.session);
-        if let Some(mut session) = get::<Session>(tree, &key)? {
-            session.last_used_time = session.last_used_time.max(touch.time);
-            batch.insert(key, encode(&session)?);
-        }
-    }
-    Ok(batch)
-}
-
-/// Returns how many sessions, up to `limit`, had a key that starts with `prefix`.
-pub fn remove_sessions(tree: &Tree, prefix: &[u8], limit: usize, batch: &mut Batch) -> StoreResult<usize> {
-    let mut removed = 0;
-    for entry in tree.scan_prefix(prefix).take(limit) {
+/// The keys in an index that lead to an account. It reads the whole index, so it is only for damaged accounts.
+pub fn index_keys_of(
+    tree: &Tree,
+    index: &[u8],
+    is_wanted: impl Fn(AccountId) -> bool,
+) -> StoreResult<Vec<(IVec, AccountId)>> {
+    let mut found = Vec::new();
+    for entry in tree.scan(index) {
         let (key, value) = entry?;
-        // A damaged record goes too. Its token's entry then leads to an account that refuses it.
-        if let Ok(session) = decode::<Session>(&value) {
-            batch.remove(keys::token(session.token_hash));
-        }
-        batch.remove(key);
-        removed += 1;
+        let holder = value.first_chunk().copied().map(AccountId);
+        found.extend(holder.filter(|id| is_wanted(*id)).map(|id| (key, id)));
     }
-    Ok(removed)
+    Ok(found)
+}
+
+pub fn to_record(kind: Kind, key: &[u8], value: &[u8]) -> StoreResult<Record> {
+    let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
+    let rest = &key[1..];
+    let damaged_key = || RecordId::new(kind, rest).report_damage();
+    let owner = || keys::owner(key).ok_or_else(damaged_key);
+    Ok(match kind {
+        Kind::Fact => Record::Fact(text(rest), text(value)),
+        Kind::Account => Record::Account(decode(kind, rest, value)?),
+        Kind::Session => Record::Session(owner()?, decode(kind, rest, value)?),
+        Kind::Activity => Record::Activity(owner()?, decode(kind, rest, value)?),
+        Kind::Tally => {
+            Record::Tally(Digest(rest.try_into().map_err(|_| damaged_key())?), decode(kind, rest, value)?)
+        }
+        Kind::Parcel => Record::Parcel(decode(kind, rest, value)?),
+        Kind::Audit => Record::Audit(decode(kind, rest, value)?),
+    })
+}
+
+/// Writes each record with its index entries.
+pub fn batch_of(records: Vec<Record>) -> StoreResult<Batch> {
+    let mut batch = Batch::default();
+    for record in records {
+        match record {
+            // The format version describes this store, whatever a backup may say.
+            Record::Fact(name, _) if keys::fact(&name) == keys::FORMAT => {}
+            Record::Fact(name, value) => batch.insert(keys::fact(&name), value.into_bytes()),
+            Record::Account(account) => {
+                account.handles().iter().for_each(|handle| batch.insert(keys::handle(handle), &account.id.0));
+                if account.is_active_admin() {
+                    batch.insert(keys::admin(account.id), &[]);
+                }
+                batch.insert(keys::account(account.id), encode(&account)?);
+            }
+            Record::Session(owner, session) => {
+                batch.insert(keys::token(session.token_hash), &owner.0);
+                batch.insert(keys::session(owner, session.id), encode(&session)?);
+            }
+            Record::Activity(owner, entry) => {
+                batch.insert(keys::activity(owner, entry.slot), encode(&entry)?)
+            }
+            Record::Tally(key, tally) => batch.insert(keys::tally(key), encode(&tally)?),
+            Record::Parcel(parcel) => batch.insert(keys::parcel(&parcel), encode(&parcel)?),
+            Record::Audit(entry) => batch.insert(keys::audit(entry.id), encode(&entry)?),
+        }
+    }
+    Ok(batch)
 }

@@ -4,17 +4,15 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use parking_lot::Mutex;
-use sled::{IVec, Tree};
+use sled::IVec;
+use strum::VariantArray;
 use tokio::sync::mpsc;
 
-use super::{Batch, keys};
-use crate::{
-    model::Digest,
-    store::{
-        Record, StoreError, StoreResult,
-        record::{decode, encode},
-    },
+use super::{
+    keys, records,
+    tree::{Batch, Tree},
 };
+use crate::store::{Damaged, Dumped, Kind, StoreError, StoreResult};
 
 /// Absent for a key that did not exist.
 type ByKey = BTreeMap<IVec, Option<IVec>>;
@@ -28,8 +26,8 @@ impl Originals {
         *self.0.lock() = Some(BTreeMap::new());
     }
 
-    pub fn end(&self) -> ByKey {
-        self.0.lock().take().unwrap_or_default()
+    pub fn end(&self) {
+        *self.0.lock() = None;
     }
 
     pub fn set_aside(&self, tree: &Tree, batch: &Batch) -> StoreResult<()> {
@@ -43,67 +41,59 @@ impl Originals {
         Ok(())
     }
 
-    pub fn copy(&self, tree: &Tree, records: &mpsc::Sender<Record>) -> StoreResult<()> {
-        let send = |key: &[u8], value: Option<IVec>| match value
-            .map(|value| to_record(key, &value))
-            .transpose()?
-            .flatten()
-        {
-            Some(record) => records
-                .blocking_send(record)
-                .map_err(|_| StoreError::Unavailable("the backup was given up".into())),
-            None => Ok(()),
+    /// Sends every record, a kind at a time.
+    pub fn copy(&self, tree: &Tree, out: &mpsc::Sender<Dumped>) -> StoreResult<()> {
+        let send = |item| {
+            out.blocking_send(item).map_err(|_| StoreError::Unavailable("the backup was given up".into()))
         };
-        for entry in tree {
+        for kind in Kind::VARIANTS {
+            let mut damaged = BTreeMap::new();
+            self.for_each(tree, keys::prefix(*kind), |key, value| {
+                match Dumped::of(records::to_record(*kind, &key, &value), &value)? {
+                    Dumped::Damaged(record) => drop(damaged.insert(key, record)),
+                    whole if key != keys::FORMAT => send(whole)?,
+                    Dumped::Whole(_) => {}
+                }
+                Ok(())
+            })?;
+            if *kind == Kind::Account && !damaged.is_empty() {
+                add_handles(tree, &mut damaged)?;
+            }
+            damaged.into_values().map(Dumped::Damaged).try_for_each(send)?;
+        }
+        Ok(())
+    }
+
+    /// Visits the keys with a prefix as they stood when the snapshot began. One may come twice, the same.
+    fn for_each(
+        &self,
+        tree: &Tree,
+        prefix: &[u8],
+        mut visit: impl FnMut(IVec, IVec) -> StoreResult<()>,
+    ) -> StoreResult<()> {
+        for entry in tree.scan(prefix) {
             let (key, value) = entry?;
             // Looked up after the read, so that a change in between is caught.
             let original = self.0.lock().as_ref().and_then(|originals| originals.get(&key).cloned());
-            send(&key, original.unwrap_or(Some(value)))?;
+            if let Some(value) = original.unwrap_or(Some(value)) {
+                visit(key, value)?;
+            }
         }
-        // For the keys that were removed before the scan reached them. Others come twice, the same.
-        self.end().into_iter().try_for_each(|(key, value)| send(&key, value))
+        // These include the keys that were removed before the scan reached them.
+        let changed: Vec<_> = (self.0.lock().iter().flatten())
+            .filter(|(key, _)| key.starts_with(prefix))
+            .filter_map(|(key, value)| Some((key.clone(), value.clone()?)))
+            .collect();
+        changed.into_iter().try_for_each(|(key, value)| visit(key, value))
     }
 }
 
-fn to_record(key: &[u8], value: &[u8]) -> StoreResult<Option<Record>> {
-    let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
-    Ok(Some(match (key.split_first(), keys::owner(key)) {
-        (Some((b'f', name)), _) if name != b"format" => Record::Fact(text(name), text(value)),
-        (Some((b'a', _)), _) => Record::Account(decode(value)?),
-        (Some((b's', _)), Some(owner)) => Record::Session(owner, decode(value)?),
-        (Some((b'e', _)), Some(owner)) => Record::Activity(owner, decode(value)?),
-        (Some((b'u', digest)), _) => {
-            Record::Tally(Digest(digest.try_into().unwrap_or_default()), decode(value)?)
-        }
-        (Some((b'q', _)), _) => Record::Parcel(decode(value)?),
-        (Some((b'l', _)), _) => Record::Audit(decode(value)?),
-        _ => return Ok(None),
-    }))
-}
-
-pub fn batch_of(records: Vec<Record>) -> StoreResult<Batch> {
-    let mut batch = Batch::default();
-    for record in records {
-        match record {
-            Record::Fact(name, value) => batch.insert(keys::fact(&name), value.into_bytes()),
-            Record::Account(account) => {
-                account.handles().iter().for_each(|handle| batch.insert(keys::handle(handle), &account.id.0));
-                if account.is_active_admin() {
-                    batch.insert(keys::admin(account.id), &[]);
-                }
-                batch.insert(keys::account(account.id), encode(&account)?);
-            }
-            Record::Session(owner, session) => {
-                batch.insert(keys::token(session.token_hash), &owner.0);
-                batch.insert(keys::session(owner, session.id), encode(&session)?);
-            }
-            Record::Activity(owner, entry) => {
-                batch.insert(keys::activity(owner, entry.slot), encode(&entry)?)
-            }
-            Record::Tally(key, tally) => batch.insert(keys::tally(key), encode(&tally)?),
-            Record::Parcel(parcel) => batch.insert(keys::parcel(&parcel), encode(&parcel)?),
-            Record::Audit(entry) => batch.insert(keys::audit(entry.id), encode(&entry)?),
+fn add_handles(tree: &Tree, accounts: &mut BTreeMap<IVec, Damaged>) -> StoreResult<()> {
+    let is_damaged = |id| accounts.contains_key(&keys::account(id)[..]);
+    for (key, id) in records::index_keys_of(tree, keys::HANDLES, is_damaged)? {
+        if let Some(account) = accounts.get_mut(&keys::account(id)[..]) {
+            account.handles.extend(keys::handle_in(&key).map(String::from));
         }
     }
-    Ok(batch)
+    Ok(())
 }

@@ -6,13 +6,12 @@
 use std::sync::Arc;
 
 use parking_lot::RwLock;
-use sled::Tree;
 use tokio::sync::{mpsc, oneshot};
 
 use super::{
-    Batch,
     database::{Database, Location},
     snapshot::Originals,
+    tree::{Batch, Tree},
 };
 use crate::store::{StoreError, StoreResult};
 
@@ -97,10 +96,10 @@ impl Writer {
         let written = self.database.read().as_ref().ok_or_else(closed).and_then(|database| {
             let mut outcomes = Vec::with_capacity(writes.len());
             for prepare in writes {
-                outcomes.push(match prepare(&database.db) {
+                outcomes.push(match prepare(&database.tree) {
                     Ok(batch) => {
-                        self.originals.set_aside(&database.db, &batch)?;
-                        Ok(database.db.apply_batch(batch.into())?)
+                        self.originals.set_aside(&database.tree, &batch)?;
+                        Ok(database.apply(batch)?)
                     }
                     Err(refusal) => Err(refusal),
                 });

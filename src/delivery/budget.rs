@@ -1,0 +1,140 @@
+//! How many messages may go in an hour: to one recipient, for one account or IP address, and from the hub.
+//!
+//! A payer's shares of all kinds add up to well under the hub's total, and under each part of it.
+
+use std::time::Duration;
+
+use crate::{
+    Settings,
+    error::{Error, ErrorKind},
+    model::{Address, DeliveryMethod, Payer, Spend, Timestamp},
+};
+
+const HOUR: Duration = Duration::from_secs(3600);
+/// An account's first notices in an hour have a share of their own. Otherwise an intruder could use up
+/// their own IP address's share first, and then change an account unannounced.
+const FIRST_NOTICES: usize = 2;
+
+/// The kinds of message. They are counted apart, so that what a stranger can trigger never uses up what
+/// the owner needs.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Budget {
+    LoginCodes,
+    /// For a login from where the owner has logged in before.
+    KnownNetworkLoginCodes,
+    /// Sign-ups and new addresses: anyone can aim these at any address.
+    Requests,
+    Resets,
+    Notices,
+    /// Apart from other notices, so that a flood of those cannot hide a change of address.
+    AddressNotices,
+}
+
+impl Budget {
+    /// Part of the stored counters' keys.
+    fn name(self) -> &'static str {
+        match self {
+            Self::LoginCodes | Self::KnownNetworkLoginCodes => "LoginCodes",
+            Self::Requests => "Requests",
+            Self::Resets => "Resets",
+            Self::Notices => "Notices",
+            Self::AddressNotices => "AddressNotices",
+        }
+    }
+
+    /// The parts of the hub's total that this kind draws on, each in sixteenths.
+    fn pools(self) -> &'static [(&'static str, usize)] {
+        match self {
+            Self::LoginCodes | Self::KnownNetworkLoginCodes => &[("all", 16)],
+            Self::Requests => &[("requests", 8), ("all", 16)],
+            Self::Resets => &[("resets and notices", 4), ("all", 16)],
+            Self::Notices | Self::AddressNotices => &[("notices", 3), ("resets and notices", 4), ("all", 16)],
+        }
+    }
+}
+
+/// Works out what one message counts against.
+pub(super) struct Allowances<'a> {
+    budget: Budget,
+    to: &'a Address,
+    payer: Payer,
+    /// Part of the stored counters' keys.
+    medium: &'static str,
+    per_recipient: usize,
+    total: usize,
+    until: Timestamp,
+}
+
+impl<'a> Allowances<'a> {
+    pub fn new(settings: &Settings, budget: Budget, to: &'a Address, payer: Payer, now: Timestamp) -> Self {
+        let (medium, per_recipient, total) = match to.method() {
+            DeliveryMethod::Email => {
+                ("Mail", settings.mail.per_recipient_per_hour, settings.mail.max_per_hour)
+            }
+            DeliveryMethod::Phone => ("Sms", settings.sms.per_recipient_per_hour, settings.sms.max_per_hour),
+        };
+        Self { budget, to, payer, medium, per_recipient, total, until: now + HOUR }
+    }
+
+    /// An [`Outgoing`](crate::store::Outgoing)'s `budgets` and `quiet_budgets`.
+    pub fn charges(&self, will_be_sent: bool) -> (Vec<Spend>, Vec<Vec<Spend>>) {
+        let Self { per_recipient, total, .. } = *self;
+        match self.budget {
+            Budget::LoginCodes | Budget::KnownNetworkLoginCodes | Budget::Requests => {
+                let per_network = (total / 10).max((4 * per_recipient).min(total / 4)).max(2 * per_recipient);
+                let per_account = (per_network / 2).max(2 * per_recipient);
+                let shares = self.shares("for", per_account, per_network);
+                ([self.recipient(per_recipient), shares, self.pools()].concat(), Vec::new())
+            }
+            // Only a known address's reset is sent, so nothing that counts only those may show in the reply.
+            Budget::Resets => {
+                let asked = self.network("for", (total / 16).max(4 * per_recipient));
+                let sent = will_be_sent
+                    .then(|| [self.shares("sent for", total / 32, total / 16), self.pools()].concat());
+                ([self.recipient(per_recipient), asked].concat(), sent.into_iter().collect())
+            }
+            Budget::Notices | Budget::AddressNotices => {
+                let first = self.shares("first for", FIRST_NOTICES, total / 32);
+                let further = self.shares("for", total / 64, total / 32);
+                let with = |shares| [self.recipient(4 * per_recipient), shares, self.pools()].concat();
+                (Vec::new(), vec![with(first), with(further)])
+            }
+        }
+    }
+
+    fn recipient(&self, limit: usize) -> Vec<Spend> {
+        let recipient = match self.budget {
+            // Anyone can vary an address. The other kinds go only to the one that an account has proved.
+            Budget::Requests => format!("to {}", self.to.mailbox()),
+            Budget::KnownNetworkLoginCodes => format!("from a known network to {}", self.to.handle()),
+            _ => format!("to {}", self.to.handle()),
+        };
+        vec![self.spend(format!("{} {recipient}", self.budget.name()), limit, "have gone to that address")]
+    }
+
+    fn shares(&self, label: &str, per_account: usize, per_network: usize) -> Vec<Spend> {
+        let key = |account| format!("{} {label} account {account}", self.budget.name());
+        let account =
+            self.payer.account.map(|id| self.spend(key(id), per_account, "were sent for this account"));
+        account.into_iter().chain(self.network(label, per_network)).collect()
+    }
+
+    fn network(&self, label: &str, limit: usize) -> Vec<Spend> {
+        let key = |network| format!("{} {label} {network}", self.budget.name());
+        let spend = |network| self.spend(key(network), limit, "were asked for from your network");
+        self.payer.network.map(spend).into_iter().collect()
+    }
+
+    fn pools(&self) -> Vec<Spend> {
+        let spend = |(name, sixteenths): &(&str, usize)| {
+            self.spend((*name).into(), (self.total * sixteenths).div_ceil(16), "have left this hub")
+        };
+        self.budget.pools().iter().map(spend).collect()
+    }
+
+    fn spend(&self, key: String, limit: usize, whose: &str) -> Spend {
+        let refusal =
+            Error::new(ErrorKind::TOO_MANY_REQUESTS, format!("Too many messages {whose} this hour."));
+        Spend::new("messages", format!("{} {key}", self.medium), limit.max(1) as u32, self.until, refusal)
+    }
+}

@@ -1,0 +1,109 @@
+//! Turns each change to accounts and sessions into one batch.
+
+use strum::VariantArray;
+
+use super::{
+    effects, keys,
+    records::{decode_entry, get, index_keys_of},
+    tree::{Batch, Tree},
+};
+use crate::{
+    error::ErrorKind,
+    model::{Account, AccountId, Session},
+    store::{Commit, Kind, RecordId, StoreError, StoreResult, Touch, damage::or_damaged, record::encode},
+};
+
+pub fn commit(tree: &Tree, commit: &Commit) -> StoreResult<Batch> {
+    let id = commit.account.id;
+    let stored: Option<Account> = get(tree, Kind::Account, &keys::account(id))?;
+    commit.check_follows(stored.as_ref())?;
+    let held = stored.as_ref().map(Account::handles).unwrap_or_default();
+    let mut batch = effects::batch(tree, &commit.effects, commit.time)?;
+
+    if commit.needs_another_admin(stored.as_ref()) && tree.scan_keys(keys::ADMINS).nth(1).is_none() {
+        return Err(StoreError::Refused(ErrorKind::LAST_ADMIN.into()));
+    }
+    if commit.leaves_an_admin() {
+        batch.insert(keys::admin(id), &[]);
+    } else if stored.as_ref().is_some_and(Account::is_active_admin) {
+        batch.remove(keys::admin(id));
+    }
+
+    if commit.deletes_account {
+        held.iter().for_each(|handle| batch.remove(keys::handle(handle)));
+        remove_account(tree, id, &mut batch)?;
+        return Ok(batch);
+    }
+
+    let wanted = commit.account.handles();
+    for handle in wanted.difference(&held) {
+        if tree.contains(&keys::handle(handle))? {
+            return Err(StoreError::Taken(handle.clone()));
+        }
+        batch.insert(keys::handle(handle), &id.0);
+    }
+    held.difference(&wanted).for_each(|handle| batch.remove(keys::handle(handle)));
+    batch.insert(keys::account(id), encode(&commit.account)?);
+
+    let replaced = commit.put_sessions.iter().map(|session| &session.id);
+    for session in commit.ended_sessions.iter().map(|(session, _)| session).chain(replaced) {
+        remove_sessions(tree, &keys::session(id, *session), 1, &mut batch)?;
+    }
+    for session in &commit.put_sessions {
+        batch.insert(keys::session(id, session.id), encode(session)?);
+        batch.insert(keys::token(session.token_hash), &id.0);
+    }
+    for entry in &commit.activity {
+        batch.insert(keys::activity(id, entry.slot), encode(entry)?);
+    }
+    Ok(batch)
+}
+
+pub fn touch(tree: &Tree, touches: &[Touch]) -> StoreResult<Batch> {
+    let mut batch = Batch::default();
+    for touch in touches {
+        let key = keys::session(touch.account, touch.session);
+        if let Ok(Some(mut session)) = or_damaged(get::<Session>(tree, Kind::Session, &key))? {
+            session.last_used_time = session.last_used_time.max(touch.time);
+            batch.insert(key, encode(&session)?);
+        }
+    }
+    Ok(batch)
+}
+
+/// Removes a record that may not be readable.
+pub fn remove(tree: &Tree, id: &RecordId) -> StoreResult<Batch> {
+    let mut batch = Batch::default();
+    batch.remove(keys::of(id.kind, &id.key));
+    if let Some(account) = id.account() {
+        for (key, _) in index_keys_of(tree, keys::HANDLES, |holder| holder == account)? {
+            batch.remove(key);
+        }
+        batch.remove(keys::admin(account));
+        remove_account(tree, account, &mut batch)?;
+    }
+    Ok(batch)
+}
+
+fn remove_account(tree: &Tree, id: AccountId, batch: &mut Batch) -> StoreResult<()> {
+    remove_sessions(tree, &keys::of(Kind::Session, &id.0), usize::MAX, batch)?;
+    for kind in Kind::VARIANTS.iter().filter(|kind| kind.belongs_to_account()) {
+        for key in tree.scan_keys(&keys::of(*kind, &id.0)) {
+            batch.remove(key?);
+        }
+    }
+    Ok(())
+}
+
+/// Removes up to `limit` sessions whose key starts with `prefix`, and their tokens.
+pub fn remove_sessions(tree: &Tree, prefix: &[u8], limit: usize, batch: &mut Batch) -> StoreResult<()> {
+    for entry in tree.scan(prefix).take(limit) {
+        let (key, value) = entry?;
+        batch.remove(key.clone());
+        // A damaged session's token stays in the index, where it leads to an account that refuses it.
+        if let Ok(session) = decode_entry::<Session>(Kind::Session, Ok((key, value))) {
+            batch.remove(keys::token(session.token_hash));
+        }
+    }
+    Ok(())
+}
