@@ -68,7 +68,7 @@ async fn writes_fail_under_a_file_size_limit_and_recover() {
     let data = TempDir::new().unwrap();
     outage(data.path(), "0", |hub, is_full| {
         let limit = Rlimit { current: is_full.then_some(1), maximum: None };
-        prlimit(Pid::from_raw(hub.pid() as i32), Resource::Fsize, limit).unwrap();
+        prlimit(Pid::from_raw(hub.id() as i32), Resource::Fsize, limit).unwrap();
     })
     .await;
 }

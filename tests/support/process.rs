@@ -92,10 +92,6 @@ impl HubProcess {
         super::eventually(async || self.log().contains(words)).await;
     }
 
-    pub fn pid(&self) -> u32 {
-        self.child.id()
-    }
-
     pub fn log(&self) -> String {
         std::fs::read_to_string(self.log.path()).unwrap()
     }

@@ -53,12 +53,16 @@ impl Disk {
                 .unwrap();
         }
         // The kernel may write back by itself, and a copy across that would be of no one moment.
-        let copy = "stat=/sys/block/$(basename $(findmnt -no SOURCE mounted))/stat
-                    while before=$(cat $stat); cp --sparse=always image copy; [ \"$before\" != \"$(cat $stat)\" ]; do :; done";
+        let copy = r#"stat=/sys/block/$(basename $(findmnt -no SOURCE mounted))/stat
+                      for _ in $(seq 20); do
+                        before=$(cat $stat); cp --sparse=always image copy
+                        [ "$before" != "$(cat $stat)" ] || exit 0
+                      done
+                      echo "the device never fell idle" >&2; exit 1"#;
         shell(self.0.path(), copy);
         signal(Signal::KILL);
         wait_for_threads(writer, "Z");
-        shell(self.0.path(), "umount --lazy mounted; mv copy image; mount -o loop image mounted");
+        shell(self.0.path(), "umount mounted; mv copy image; mount -o loop image mounted");
     }
 }
 
