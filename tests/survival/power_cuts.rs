@@ -67,7 +67,9 @@ fn program(data: &Path, args: &[&str]) -> Command {
 
 fn serve(data: &Path) -> HubProcess {
     let hub = HubProcess::start(&mut program(data, &["serve"]));
-    assert!(!hub.log().contains("ERROR"), "{}", hub.log());
+    // The format 1 fixture holds a queued mail, which has expired.
+    let is_fault = |line: &str| line.contains("ERROR") && !line.contains("it expired");
+    assert!(!hub.log().lines().any(is_fault), "{}", hub.log());
     hub
 }
 
