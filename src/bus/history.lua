@@ -59,8 +59,16 @@ local function shed_down_to(limit)
     local name = heaviest(party and prefix .. 'sizes:' .. party or SIZES)
     if not name then return end
     local before = tonumber(call('ZSCORE', SIZES, name)) or 0
-    charge_bytes(name, before)
+    -- Trimmed first, because a full Redis lets a script write only once it has begun by deleting.
     trim(name, function(_, bytes) return bytes > before * 0.75 end)
+    charge_bytes(name, tonumber(call('ZSCORE', SIZES, name)) or 0)
+  end
+end
+
+-- Checks a sample of the charges, since a node of an older release drops and leaves channels without a word.
+local function correct_charges()
+  for _, name in ipairs(call('HRANDFIELD', OPENERS, 32)) do
+    if call('ZSCORE', SIZES, name) then charge_idle(name, tonumber(call('ZSCORE', IDLE, name))) else discharge(name) end
   end
 end
 

@@ -87,6 +87,7 @@ function operations.beat(node, idle_before)
   if (tonumber(call('ZSCORE', NODES, node)) or 0) == 0 then return false end
   call('ZADD', NODES, call('TIME')[1], node)
   for _, name in ipairs(call('ZRANGEBYSCORE', IDLE, '-inf', idle_before, 'LIMIT', 0, 500)) do drop(name) end
+  correct_charges()
   return emit('beat')
 end
 

@@ -7,12 +7,12 @@ use std::time::Duration;
 use crate::{
     Settings,
     error::{Error, ErrorKind},
-    model::{Address, DeliveryMethod, Payer, Spend, Timestamp},
+    model::{Address, DeliveryMethod, Network, Payer, Spend, Timestamp},
 };
 
 const HOUR: Duration = Duration::from_secs(3600);
-/// An account's first notices in an hour have a share of their own. Otherwise an intruder could use up
-/// their own IP address's share first, and then change an account unannounced.
+/// An account's first notices in an hour are charged to its owner's IP address, and not to the caller's.
+/// Otherwise an intruder could use up their own share first, and then change an account unannounced.
 const FIRST_NOTICES: usize = 2;
 
 /// The kinds of message. They are counted apart, so that what a stranger can trigger never uses up what
@@ -25,9 +25,13 @@ pub(crate) enum Budget {
     /// Sign-ups and new addresses: anyone can aim these at any address.
     Requests,
     Resets,
-    Notices,
+    Notices {
+        owners_network: Option<Network>,
+    },
     /// Apart from other notices, so that a flood of those cannot hide a change of address.
-    AddressNotices,
+    AddressNotices {
+        owners_network: Option<Network>,
+    },
 }
 
 impl Budget {
@@ -37,8 +41,8 @@ impl Budget {
             Self::LoginCodes | Self::KnownNetworkLoginCodes => "LoginCodes",
             Self::Requests => "Requests",
             Self::Resets => "Resets",
-            Self::Notices => "Notices",
-            Self::AddressNotices => "AddressNotices",
+            Self::Notices { .. } => "Notices",
+            Self::AddressNotices { .. } => "AddressNotices",
         }
     }
 
@@ -48,7 +52,9 @@ impl Budget {
             Self::LoginCodes | Self::KnownNetworkLoginCodes => &[("all", 16)],
             Self::Requests => &[("requests", 8), ("all", 16)],
             Self::Resets => &[("resets and notices", 4), ("all", 16)],
-            Self::Notices | Self::AddressNotices => &[("notices", 3), ("resets and notices", 4), ("all", 16)],
+            Self::Notices { .. } | Self::AddressNotices { .. } => {
+                &[("notices", 3), ("resets and notices", 4), ("all", 16)]
+            }
         }
     }
 }
@@ -93,8 +99,9 @@ impl<'a> Allowances<'a> {
                     .then(|| [self.shares("sent for", total / 32, total / 16), self.pools()].concat());
                 ([self.recipient(per_recipient), asked].concat(), sent.into_iter().collect())
             }
-            Budget::Notices | Budget::AddressNotices => {
-                let first = self.shares("first for", FIRST_NOTICES, total / 32);
+            Budget::Notices { owners_network } | Budget::AddressNotices { owners_network } => {
+                let owner = Self { payer: Payer { network: owners_network, ..self.payer }, ..*self };
+                let first = owner.shares("first for", FIRST_NOTICES, total / 32);
                 let further = self.shares("for", total / 64, total / 32);
                 let with = |shares| [self.recipient(4 * per_recipient), shares, self.pools()].concat();
                 (Vec::new(), vec![with(first), with(further)])

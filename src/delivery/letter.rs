@@ -65,7 +65,14 @@ impl Letter {
     /// Queues it as a notice about the account being edited. That never stops the change.
     pub fn notify(self, hub: &Hub, edit: &mut Edit) {
         let is_about_address = matches!(self.template, Template::AddressChanged | Template::AddressRemoved);
-        let budget = if is_about_address { Budget::AddressNotices } else { Budget::Notices };
+        // The caller may be an intruder, so the owner is taken to be at any other network that the account knows.
+        let mut known = edit.account.known_networks.iter().rev().copied();
+        let owners_network =
+            edit.payer.network.map(|callers| known.find(|network| *network != callers).unwrap_or(callers));
+        let budget = match is_about_address {
+            true => Budget::AddressNotices { owners_network },
+            false => Budget::Notices { owners_network },
+        };
         let letter = self.with("username", edit.account.username.as_str());
         edit.effects.outgoing.extend(letter.pack(hub, budget, edit.payer, edit.now + NOTICE_LIFETIME));
     }

@@ -5,12 +5,8 @@ use std::{sync::Arc, time::Duration};
 use super::{Bearer, Credential, Hub, Jwt, LiveAccount, Origin, Possession, Socket, live::LiveSession};
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{Account, AccountId, Digest, GrantId, Session, Signature, Spend},
-    store::Effects,
+    model::{Account, AccountId, Digest, GrantId, Session},
 };
-
-/// How far past its rate limit a session may go before its signed requests get 401, not 429.
-const SALTS_PER_ALLOWED_REQUEST: usize = 5;
 
 /// Who is calling, as of the start of the request.
 #[derive(Clone)]
@@ -35,40 +31,6 @@ impl Hub {
             // Boxed, so that the common path above does not carry this one's state.
             None => Box::pin(self.look_up(token, shown, socket)).await,
         }
-    }
-
-    /// Checks a request's signature, and spends its salt. That comes before any rate limit or other check, so
-    /// that a request which is refused cannot be replayed later, and a replay counts against nothing.
-    ///
-    /// The inner error is a signature that proves nothing, which matters only to a method that needs a caller.
-    pub async fn spend_signature(&self, token: &str, signature: &Signature) -> Result<Result<()>> {
-        let jwt = match self.read_jwt(token).await {
-            Err(error) if error.is(ErrorKind::TOKEN_INVALID) => return Ok(Err(error)),
-            outcome => outcome?,
-        };
-        let salt = match signature.check(&self.ikm(token)?, self.clock.now()) {
-            Ok(salt) => salt,
-            Err(error) => return Ok(Err(error)),
-        };
-        let account = match self.session_of(&jwt).await {
-            // An ended session stays ended, so no replay of this can have an effect.
-            Err(error) if error.is(ErrorKind::TOKEN_INVALID) => return Ok(Ok(())),
-            found => found?.0,
-        };
-        // This bounds the salts that a flood can store. It is per `X-Date`, and stays spent for as long as that
-        // date is accepted, so a request that it refuses is refused again.
-        let per_date = Spend::new(
-            "signed requests",
-            [&jwt.claims.jti.0[..], &salt.until.millis().to_be_bytes()].concat(),
-            (SALTS_PER_ALLOWED_REQUEST * self.settings.limits.requests_per_second) as u32,
-            salt.until,
-            Error::new(
-                ErrorKind::PROOF_INVALID,
-                "This session has signed too many requests with that `X-Date`.",
-            ),
-        );
-        let _turn = account.salt_lock.lock().await;
-        self.post(Effects { spends: vec![salt, per_date], ..Effects::default() }).await.map(Ok)
     }
 
     async fn look_up(
@@ -129,7 +91,7 @@ impl Hub {
         }
     }
 
-    async fn session_of(&self, jwt: &Jwt) -> Result<(Arc<LiveAccount>, Digest)> {
+    pub(super) async fn session_of(&self, jwt: &Jwt) -> Result<(Arc<LiveAccount>, Digest)> {
         let owner = AccountId::parse(&jwt.claims.sub).ok_or(ErrorKind::TOKEN_INVALID)?;
         self.session_in(owner, |session| jwt.hangs_on(session)).await
     }

@@ -41,6 +41,7 @@ impl Hub {
             hub.rates.all().for_each(|limiter| limiter.sweep());
             hub.guesses.sweep(hub.clock.uptime());
             hub.key_guesses.sweep(hub.clock.uptime());
+            hub.closed_dates.sweep(hub.clock.now());
         });
         self.now_and_every(CHECK_SWEEP_EVERY, stop, |hub| hub.sweep_store_if_due().map(drop));
         if self.cluster.is_some() {

@@ -25,6 +25,7 @@ mod live;
 mod metrics;
 mod rates;
 mod shares;
+mod signatures;
 mod socket;
 mod sockets;
 mod throttle;
@@ -101,6 +102,7 @@ pub(crate) struct Hub {
     fact_gate: tokio::sync::Mutex<()>,
     announced: tokio::sync::Mutex<Announced>,
     accounts: Accounts,
+    closed_dates: signatures::ClosedDates,
     last_used_writes: AtomicU64,
 }
 
@@ -165,6 +167,7 @@ impl Hub {
             announced: Default::default(),
             key_ring: RwLock::default(),
             accounts: Accounts::default(),
+            closed_dates: Default::default(),
             last_used_writes: AtomicU64::new(0),
             settings,
             clock,

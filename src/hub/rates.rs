@@ -6,6 +6,7 @@ use super::{Hub, limiter::Limiter};
 use crate::{Clock, Settings, error::Result, model::Network};
 
 const MINUTE: Duration = Duration::from_secs(60);
+const RESERVED_CONTINUATIONS_PER_MINUTE: usize = 6;
 const OWN_PASSWORD_CHECKS_PER_MINUTE: usize = 30;
 
 pub(crate) struct Rates {
@@ -14,6 +15,8 @@ pub(crate) struct Rates {
     pub open_reads: Limiter,
     /// Open methods that go on with something the hub issued, such as a ticket or a refresh token.
     pub continuations: Limiter,
+    /// The same by holder, for when the IP address has no calls left. It is small, since one client can hold many.
+    pub reserved_continuations: Limiter,
     pub verifications: Limiter,
     /// By session, so that an intruder's session cannot use up the owner's.
     pub own_password_checks: Limiter,
@@ -37,6 +40,11 @@ impl Rates {
             continuations: per_minute(
                 "continue",
                 limits.open_requests_per_minute,
+                "Too many requests from this address.",
+            ),
+            reserved_continuations: per_minute(
+                "reserved",
+                RESERVED_CONTINUATIONS_PER_MINUTE,
                 "Too many requests with this ticket or token.",
             ),
             verifications: per_minute(
@@ -57,6 +65,7 @@ impl Rates {
             &self.open_requests,
             &self.open_reads,
             &self.continuations,
+            &self.reserved_continuations,
             &self.verifications,
             &self.own_password_checks,
         ]

@@ -189,7 +189,7 @@ fn identity(http: &Exchange) -> Result<(DeliveryMethod, Address)> {
     let method = method.ok_or_else(|| Error::invalid("type", "must be `email` or `phone`"))?;
     Ok((
         method,
-        Address::parse(
+        Address::parse_existing(
             method,
             "identity",
             http.body.get("identity").and_then(Value::as_str).unwrap_or_default(),

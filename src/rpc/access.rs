@@ -55,13 +55,14 @@ impl Service {
         Ok(Call { hub: self.hub.clone(), service: self.clone(), peer, caller, api_key, precondition: None })
     }
 
-    /// A request that shows something this hub issued is charged to that, so neighbours cannot crowd it out.
+    /// A request that shows something this hub issued has a few calls reserved for it, so neighbours cannot crowd it out.
     async fn check_open_rate(&self, entry: &Entry, request: &str, peer: &Peer) -> Result<()> {
         let (hub, rates) = (&self.hub, &self.hub.rates);
         let Some(network) = hub.settings.payer(None, Some(peer.ip())).network else { return Ok(()) };
         match entry.holder.as_ref().and_then(|holder| holder(hub, request)) {
+            Some(_) if hub.admit_rate(&rates.continuations, network).await.is_ok() => Ok(()),
             Some(Holder(id)) => {
-                hub.admit_rate(&rates.continuations, format!("{}:{network}", hex::encode(id))).await
+                hub.admit_rate(&rates.reserved_continuations, format!("{}:{network}", hex::encode(id))).await
             }
             None if entry.info.spec.is_read_only() => hub.admit_rate(&rates.open_reads, network).await,
             None => hub.admit_rate(&rates.open_requests, network).await,

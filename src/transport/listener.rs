@@ -11,6 +11,7 @@ use tokio_util::sync::CancellationToken;
 use tower::ServiceExt;
 
 use super::{
+    credentials,
     forwarded::client_ip,
     http::{App, ClientIp, read_body, router},
     idle_connections::{ConnectionSlot, IdleConnections},
@@ -21,7 +22,7 @@ use super::{
 use crate::{
     error::Error,
     hub::{Capacity, Hub, Shares},
-    rpc::Service,
+    rpc::{HttpPeer, Service},
 };
 
 const METRICS_CONNECTIONS: usize = 16;
@@ -108,6 +109,12 @@ async fn serve_connection(
         let is_handshake = head.method == Method::GET && matches!(head.uri.path(), "/" | "/ws");
         let share = (!is_handshake).then(|| requests.take(hub.settings.payer(None, Some(ip))));
         if let Some(Err(_)) = share {
+            // A signed request is used up even by a refusal, or it could be replayed later.
+            if let HttpPeer { token: Some(token), signature: Some(signature), .. } =
+                credentials::read(ip, &head, &body)
+            {
+                let _ = hub.spend_signature(token.expose(), &signature).await;
+            }
             let refusal = Error::unavailable("Too many HTTP requests are in progress.");
             return Ok(refuse_at(&hub.settings, head.uri.path(), refusal));
         }

@@ -73,3 +73,14 @@ async fn a_position_that_redis_7_2_wrote_with_an_exponent_is_mended() {
     configure(&format!("SET {}:0:position 2.7978177e+15", cluster_name(&hub.data())));
     eventually(async || ada.publish(ROOM, 1).await.outcome() == "ok").await;
 }
+
+#[tokio::test]
+#[ignore = "needs .ci/cluster"]
+async fn public_channels_that_an_older_node_dropped_give_their_places_back() {
+    let hub = TestHub::with(&[("channels.max", "8")]).await;
+    let (mut ada, prefix) = (hub.user("ada").await, format!("{}:0:", cluster_name(&hub.data())));
+    for n in 0..6 {
+        configure(&format!("HSET {prefix}openers public:gone-{n} network:192.0.2.1"));
+    }
+    eventually(async || ada.publish(ROOM, 1).await.outcome() == "ok").await;
+}

@@ -28,6 +28,12 @@ async fn a_neighbour_behind_one_nat_keeps_out_no_token_ticket_or_link() {
     let (reset, sign_up) =
         (hub.reset_token("ada@example.com").await, hub.begin_sign_up("bob", "bob@example.com").await);
 
+    let mut neighbours_tickets = Vec::new();
+    for n in 0..3 {
+        neighbours_tickets
+            .push(hub.begin_sign_up(&format!("eve-{n}"), &format!("eve-{n}@example.com")).await);
+    }
+
     let mut neighbour = join_all((0..128).map(|_| hub.connect())).await;
     while neighbour[0].ask("getTime").await.outcome() == "ok" {}
     hub.resume_session(&ada.token).await;
@@ -36,6 +42,16 @@ async fn a_neighbour_behind_one_nat_keeps_out_no_token_ticket_or_link() {
         == "TOKEN_INVALID"
     {}
     hub.connect().await.login("ada", PASSWORD).await.refused("TOO_MANY_REQUESTS");
+    // Real tickets of the neighbour's own give it a few more calls each, and no more.
+    let mut answered = 0;
+    for ticket in &neighbours_tickets {
+        let wrong = json!({ "ticket": ticket["ticket"], "code": "wrong" });
+        while neighbour[0].call("account.verifySignUp", wrong.clone()).await.outcome() != "TOO_MANY_REQUESTS"
+        {
+            answered += 1;
+        }
+    }
+    assert!((100..=120 + 3 * 6).contains(&answered), "{answered}");
 
     hub.call("account.refreshTokens", issued).await.data();
     hub.call("account.loginWithCode", login).await.data();

@@ -88,15 +88,17 @@ async fn one_ip_address_with_many_accounts_stops_no_ones_mail() {
 #[tokio::test]
 async fn an_intruder_who_floods_from_their_own_address_cannot_silence_the_victims_notice() {
     let hub = TestHub::with(&[("mail.max_per_hour", "320")]).await;
-    for name in ["ada", "eve-1", "eve-2", "eve-3"] {
-        add_user_with_email(&hub, name).await;
-    }
-    for name in ["eve-1", "eve-2", "eve-3"] {
-        let mut eve = hub.login_from(name, ABUSER).await;
-        for _ in 0..20 {
+    add_user_with_email(&hub, "ada").await;
+    hub.login_from("ada", OTHER).await;
+    // Enough accounts to use up the share of first notices too.
+    for name in (0..8).map(|n| format!("eve-{n}")) {
+        add_user_with_email(&hub, &name).await;
+        let mut eve = hub.login_from(&name, ABUSER).await;
+        for _ in 0..6 {
             eve.ask("account.createRecoveryCodes").await.data();
         }
     }
+    assert_eq!(take_all(&hub, "new recovery codes").await, 10 + 10);
     hub.login_from("ada", ABUSER).await.ask("account.createRecoveryCodes").await.data();
     hub.message("ada@example.com", "new recovery codes").await;
 }

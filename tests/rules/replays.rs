@@ -64,3 +64,43 @@ async fn a_flood_of_signed_requests_stores_a_bounded_number_of_salts_and_none_ca
     }
     sign(0).send().await.expect(200);
 }
+
+#[tokio::test]
+async fn a_signed_request_that_found_the_hub_busy_cannot_be_replayed() {
+    let backend = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let hub = TestHub::with(&[
+        ("backend.url", &format!("http://{}", backend.local_addr().unwrap())),
+        ("backend.secret", WEBHOOK_SECRET),
+        ("backend.prefixes", "chat."),
+        ("backend.events", ""),
+        ("limits.http_connections", "8"),
+    ])
+    .await;
+    let mut ada = hub.user("ada").await;
+    let (issued, mut held) = (ada.ask("account.issueTokens").await.data(), Vec::new());
+    for _ in 0..6 {
+        let slow = json!({ "type": "chat.slow", "token": ada.token });
+        tokio::spawn(hub.http(reqwest::Method::POST, "/request").json(&slow).send());
+        held.push(backend.accept().await.unwrap());
+    }
+    let body = json!({ "refresh_token": issued["refreshToken"] });
+    let request =
+        hub.route("POST /api/v1/user/refresh").json(body).signed(&issued["accessToken"], &issued["ikm"]);
+    request.send().await.expect(503);
+    request.header("x-forwarded-for", "192.0.2.1").send().await.expect(401);
+}
+
+#[tokio::test]
+async fn on_sled_a_signed_request_whose_salt_could_not_be_stored_cannot_be_replayed() {
+    let mut hub = TestHub::start().await;
+    let issued = hub.user("ada").await.ask("account.issueTokens").await.data();
+    hub.settings.set("store.min_free_bytes", "1000000GiB").unwrap();
+    hub.restart().await;
+    let sign =
+        || hub.route("DELETE /api/v1/user/authenticate").signed(&issued["accessToken"], &issued["ikm"]);
+    let request = sign();
+    request.send().await.expect(503);
+    hub.clock.advance(SECOND);
+    request.send().await.expect(401);
+    sign().send().await.expect(503);
+}

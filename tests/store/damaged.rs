@@ -200,3 +200,13 @@ async fn a_backup_with_a_record_that_cannot_be_read_is_refused_before_anything_i
     command(&hub, &["restore", backup.to_str().unwrap()]).await.fails_with(&["line ", "no record"]);
     assert!(!hub.data().exists());
 }
+
+#[tokio::test]
+async fn a_damaged_admin_does_not_count_as_another_admin() {
+    let mut hub = TestHub::start().await;
+    command(&hub, &["user", "add", "second", "--admin"]).await.success();
+    hub.stop().await;
+    hub.overwrite("accounts", "second\"", "{", "{rot").await;
+    hub.resume().await;
+    command(&hub, &["user", "suspend", "admin"]).await.fails_with(&["LAST_ADMIN"]);
+}

@@ -1,18 +1,26 @@
 //! `postern serve`.
 
-use std::io::{self, Write};
+use std::{
+    io::{self, Write},
+    pin::pin,
+    time::Duration,
+};
 
 use postern::{Server, Settings};
 use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
 use tokio::{
     runtime::{Builder, Runtime},
     signal::unix::{SignalKind, signal},
+    time::timeout,
 };
 
 use crate::Outcome;
 
 /// Store reads that miss the cache; more threads would only queue on the disk.
 const BLOCKING_THREADS: usize = 8;
+/// How long a start may go on after a stop signal. A first start must get to print the admin's password, but a
+/// node that is waiting for PostgreSQL must not hold up its own shutdown.
+const START_GRACE: Duration = Duration::from_secs(5);
 
 pub fn run(settings: Settings) -> Outcome {
     // The soft limit is often 1,024, far below what the system would allow.
@@ -51,10 +59,14 @@ async fn serve(settings: Settings) -> Outcome {
     if let Some(key) = variable("POSTERN_SECRET_KEY") {
         builder = builder.secret_key(key);
     }
+    let (mut starting, mut is_stopping) = (pin!(builder.start()), false);
     let server = tokio::select! {
-        server = builder.start() => server?,
-        // A node may wait long for PostgreSQL. Until now nothing has been acknowledged, so there is nothing to drain.
-        () = stop_signal() => return Ok(()),
+        server = &mut starting => server?,
+        () = stop_signal() => {
+            is_stopping = true;
+            let Ok(server) = timeout(START_GRACE, starting).await else { return Ok(()) };
+            server?
+        }
     };
     // A closed stdout is no reason to stop serving.
     if let Some(password) = server.generated_admin_password() {
@@ -66,9 +78,9 @@ async fn serve(settings: Settings) -> Outcome {
     }
     let _ = writeln!(io::stdout(), "listening on {}", server.url());
 
-    loop {
+    while !is_stopping {
         tokio::select! {
-            () = stop_signal() => break,
+            () = stop_signal() => is_stopping = true,
             _ = hangup.recv() => {
                 tracing::info!("SIGHUP reloads the TLS certificate; a change of settings takes a restart");
                 server.reload_certificate();

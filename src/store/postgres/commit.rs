@@ -66,9 +66,12 @@ async fn require_another_admin(transaction: &mut Transaction, id: &[u8]) -> Stor
     transaction
         .query("SELECT pg_advisory_xact_lock(hashtext('postern admins'), hashtext(current_schema()))", &[])
         .await?;
-    let others =
-        transaction.query("SELECT FROM accounts WHERE is_active_admin AND id <> $1 LIMIT 1", &[&id]).await?;
-    if others.is_empty() { Err(StoreError::Refused(ErrorKind::LAST_ADMIN.into())) } else { Ok(()) }
+    let others = transaction
+        .query("SELECT record, id FROM accounts WHERE is_active_admin AND id <> $1", &[&id])
+        .await?;
+    // An admin whose record is damaged cannot log in, and so does not count.
+    let has_another = others.iter().any(|row| rows::record::<Account>(Kind::Account, row).is_ok());
+    if has_another { Ok(()) } else { Err(StoreError::Refused(ErrorKind::LAST_ADMIN.into())) }
 }
 
 /// Releases the handles that the account has given up, and checks that it got the others.

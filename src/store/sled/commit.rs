@@ -13,6 +13,17 @@ use crate::{
     store::{Commit, Kind, RecordId, StoreError, StoreResult, Touch, damage::or_damaged, record::encode},
 };
 
+/// An admin whose record is damaged cannot log in, and so does not count.
+fn has_another_admin(tree: &Tree, own: AccountId) -> StoreResult<bool> {
+    for key in tree.scan_keys(keys::ADMINS) {
+        let Some(id) = key?.last_chunk().copied().map(AccountId).filter(|id| *id != own) else { continue };
+        if let Ok(Some(_)) = or_damaged(get::<Account>(tree, Kind::Account, &keys::account(id)))? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
 pub fn commit(tree: &Tree, commit: &Commit) -> StoreResult<Batch> {
     let id = commit.account.id;
     let stored: Option<Account> = get(tree, Kind::Account, &keys::account(id))?;
@@ -20,7 +31,7 @@ pub fn commit(tree: &Tree, commit: &Commit) -> StoreResult<Batch> {
     let held = stored.as_ref().map(Account::handles).unwrap_or_default();
     let mut batch = effects::batch(tree, &commit.effects, commit.time)?;
 
-    if commit.needs_another_admin(stored.as_ref()) && tree.scan_keys(keys::ADMINS).nth(1).is_none() {
+    if commit.needs_another_admin(stored.as_ref()) && !has_another_admin(tree, id)? {
         return Err(StoreError::Refused(ErrorKind::LAST_ADMIN.into()));
     }
     if commit.leaves_an_admin() {

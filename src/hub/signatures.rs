@@ -1,0 +1,72 @@
+//! Makes each signed request single-use.
+
+use dashmap::DashMap;
+
+use super::Hub;
+use crate::{
+    error::{Error, ErrorKind, Result},
+    model::{SessionId, Signature, Spend, Timestamp},
+    store::Effects,
+};
+
+/// How far past its rate limit a session may go before its signed requests get 401, not 429.
+const SALTS_PER_ALLOWED_REQUEST: usize = 5;
+
+/// For each session, the latest `X-Date` at which a salt was not stored. No request with that date or an earlier
+/// one is accepted afterwards. A date is kept as the time when its salts would have been forgotten.
+#[derive(Default)]
+pub(super) struct ClosedDates(DashMap<SessionId, Timestamp>);
+
+impl ClosedDates {
+    pub fn sweep(&self, now: Timestamp) {
+        self.0.retain(|_, until| *until > now);
+    }
+}
+
+fn date_is_closed() -> Error {
+    Error::new(ErrorKind::PROOF_INVALID, "This session can sign no more requests with that `X-Date`.")
+}
+
+impl Hub {
+    /// Checks a request's signature, and spends its salt. That comes before any rate limit or other check, so
+    /// that a request which is refused cannot be replayed later, and a replay counts against nothing.
+    ///
+    /// The inner error is a signature that proves nothing, which matters only to a method that needs a caller.
+    pub async fn spend_signature(&self, token: &str, signature: &Signature) -> Result<Result<()>> {
+        let jwt = match self.read_jwt(token).await {
+            Err(error) if error.is(ErrorKind::TOKEN_INVALID) => return Ok(Err(error)),
+            outcome => outcome?,
+        };
+        let salt = match signature.check(&self.ikm(token)?, self.clock.now()) {
+            Ok(salt) => salt,
+            Err(error) => return Ok(Err(error)),
+        };
+        let (session, until) = (jwt.claims.jti, salt.until);
+        if self.closed_dates.0.get(&session).is_some_and(|closed| until <= *closed) {
+            return Err(date_is_closed());
+        }
+        // This bounds the salts that a flood can store.
+        let per_date = Spend::new(
+            "signed requests",
+            [&session.0[..], &until.millis().to_be_bytes()].concat(),
+            (SALTS_PER_ALLOWED_REQUEST * self.settings.limits.requests_per_second) as u32,
+            until,
+            date_is_closed(),
+        );
+        let storing = async {
+            let (account, _) = self.session_of(&jwt).await?;
+            let _turn = account.salt_lock.lock().await;
+            self.post(Effects { spends: vec![salt, per_date], ..Effects::default() }).await
+        };
+        match storing.await {
+            // An ended session stays ended, so no replay of this can have an effect.
+            Err(error) if error.is(ErrorKind::TOKEN_INVALID) => Ok(Ok(())),
+            Err(error) if error.is(ErrorKind::UNAVAILABLE) || error == date_is_closed() => {
+                let mut closed = self.closed_dates.0.entry(session).or_default();
+                *closed = until.max(*closed);
+                Err(error)
+            }
+            outcome => outcome.map(Ok),
+        }
+    }
+}
