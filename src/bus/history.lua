@@ -7,8 +7,8 @@
 
 local SIZES, IDLE, TOTAL = prefix .. 'sizes', prefix .. 'idle', prefix .. 'total'
 
-local function resize(name, change)
-  charge_bytes(name, tonumber(call('ZINCRBY', SIZES, change, name)))
+local function resize(name, change, publisher)
+  charge_bytes(name, tonumber(call('ZINCRBY', SIZES, change, name)), publisher)
   call('INCRBY', TOTAL, change)
 end
 
@@ -50,7 +50,7 @@ local function trim(name, should_drop)
   return floor, latest
 end
 
--- The largest channel pays: of the heaviest opener, while public channels hold over a quarter.
+-- The largest channel pays: of the heaviest publisher, while public channels hold over a quarter.
 -- The steps are bounded, so that Redis does not stop meanwhile.
 local function shed_down_to(limit)
   for _ = 1, 256 do
@@ -147,7 +147,7 @@ function operations.publish(name, now, new_epoch, max_channels, parties, expiry,
   local size = #frame + overhead
   call('HSET', key, 'm' .. offset, frame, 'a' .. offset, now .. ' ' .. size .. ' ' .. retry_key)
   if retry_key ~= '' then call('HSET', key, 'k' .. retry_key, offset) end
-  resize(name, size)
+  resize(name, size, parties)
   local position = emit('message', name, epoch, offset, now, frame)
 
   trim(name, function(count, bytes, time)

@@ -38,6 +38,8 @@ struct State {
     /// In a cluster, the latest notice that this copy reflects.
     position: u64,
     history: History,
+    /// The latest publisher, who is charged for the history.
+    publisher: Payer,
     subscribers: HashMap<u64, (Arc<Socket>, AccountId)>,
     /// Each with its number of sockets.
     members: BTreeMap<AccountId, (Member, usize)>,
@@ -71,6 +73,12 @@ impl State {
     }
 }
 
+/// Reads `from.id` in a `channel.message` frame, without parsing its `data`, which comes later.
+fn sender_of(frame: &str) -> Option<AccountId> {
+    let (_, sender) = frame.split_once(r#""from":"#)?;
+    AccountId::parse(sender.strip_prefix(r#"{"id":""#)?.split_once('"')?.0)
+}
+
 pub(crate) struct CatchUp {
     pub epoch: String,
     /// That of the last message in `page`, or of the channel's latest.
@@ -95,10 +103,15 @@ impl Channel {
         self.share.as_ref().map(|share| share.payer).unwrap_or_default()
     }
 
+    pub(super) fn publisher(&self) -> Payer {
+        self.state.lock().publisher
+    }
+
     /// Gives the message its epoch and offset.
     pub(super) fn publish(
         &self,
         message: ChannelMessage,
+        payer: Payer,
         key: Option<Digest>,
         limits: &ChannelSettings,
         now: Timestamp,
@@ -110,7 +123,7 @@ impl Channel {
         let offset = state.history.latest() + 1;
         let frame = events::frame(&ChannelMessage { epoch: state.epoch.clone(), offset, ..message });
         state.deliver(&frame, now);
-        state.active_time = now;
+        (state.active_time, state.publisher) = (now, payer);
         self.keep(&mut state, frame, key, limits, now);
         offset
     }
@@ -138,6 +151,7 @@ impl Channel {
         state.position = state.position.max(run.position);
         for (time, text) in run.messages.iter().skip((state.history.latest() - run.start) as usize) {
             let frame = Frame::from(text);
+            state.publisher = Payer { account: sender_of(text), network: None };
             state.deliver(&frame, now);
             self.keep(&mut state, frame, None, limits, *time);
         }

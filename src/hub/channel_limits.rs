@@ -1,7 +1,7 @@
 //! What gives way when there are too many channels, or too much history. `history.lua` follows the same rules.
 //!
-//! Anyone can open a public channel, so those are charged to their opener, and the heaviest opener pays
-//! first. A private or user channel pays only while public ones hold less than a quarter, and is never dropped for one.
+//! Anyone can open a public channel, so those are charged to their opener, and their history to its latest
+//! publisher. The heaviest pays first. A private or user channel pays only while public ones hold less than a quarter, and is never dropped for one.
 
 use std::{collections::HashSet, sync::Arc, time::Duration};
 
@@ -105,7 +105,7 @@ impl Channels {
             return false;
         }
         if victims != Victims::Any {
-            keep_heaviest_openers(&mut candidates, |_| 1);
+            keep_heaviest(&mut candidates, Channel::opener, |_| 1);
         }
         candidates.sort_by_cached_key(|channel| channel.active_time());
         candidates.truncate(candidates.len().div_ceil(2));
@@ -129,7 +129,7 @@ impl Channels {
             let public: Vec<_> = holders.iter().filter(|channel| channel.name.is_public()).cloned().collect();
             if bytes_in(&public) > limit / 4 {
                 holders = public;
-                keep_heaviest_openers(&mut holders, Channel::history_bytes);
+                keep_heaviest(&mut holders, Channel::publisher, Channel::history_bytes);
             }
             let average = bytes_in(&holders) / holders.len().max(1);
             for channel in holders.iter().filter(|channel| channel.history_bytes() >= average) {
@@ -139,19 +139,20 @@ impl Channels {
     }
 }
 
-/// Keeps the channels of the openers whose load is at least three quarters of the heaviest's.
-/// The app's own channels count as one opener's.
-fn keep_heaviest_openers(channels: &mut Vec<Arc<Channel>>, weigh: impl Fn(&Channel) -> usize) {
+/// Keeps the channels of the payers whose load is at least three quarters of the heaviest's.
+/// The app counts as one payer.
+fn keep_heaviest(
+    channels: &mut Vec<Arc<Channel>>,
+    payer_of: fn(&Channel) -> Payer,
+    weigh: fn(&Channel) -> usize,
+) {
+    let charged: Vec<_> = channels.drain(..).map(|channel| (payer_of(&channel), channel)).collect();
     let (mut usage, mut apps) = (Usage::default(), 0);
-    for channel in channels.iter() {
-        match channel.opener() {
-            opener if opener == Payer::default() => apps += weigh(channel),
-            opener => usage.add(opener, weigh(channel)),
-        }
+    for (payer, channel) in &charged {
+        if *payer == Payer::default() { apps += weigh(channel) } else { usage.add(*payer, weigh(channel)) }
     }
-    let load = |channel: &Channel| {
-        if channel.opener() == Payer::default() { apps } else { usage.load(channel.opener()) }
-    };
-    let heaviest = channels.iter().map(|channel| load(channel)).max().unwrap_or_default();
-    channels.retain(|channel| 4 * load(channel) >= 3 * heaviest);
+    let load = |payer: Payer| if payer == Payer::default() { apps } else { usage.load(payer) };
+    let heaviest = charged.iter().map(|(payer, _)| load(*payer)).max().unwrap_or_default();
+    let kept = charged.into_iter().filter(|(payer, _)| 4 * load(*payer) >= 3 * heaviest);
+    channels.extend(kept.map(|(_, channel)| channel));
 }

@@ -153,7 +153,7 @@ impl Hub {
         }
         let channel = self.open_channel(name, payer)?;
         let offset =
-            self.as_sender(name, credential, |from| channel.publish(message(from), key, limits, now))?;
+            self.as_sender(name, credential, |from| channel.publish(message(from), payer, key, limits, now))?;
         self.channels.shed_down_to(limits.total_history_bytes.0);
         Ok(offset)
     }

@@ -117,12 +117,12 @@ fn examine(hub: &Hub, edit: &mut Edit, attempt: &Attempt) -> Result<(Wanted, Pas
         }
         Attempt::Code { step, code } => {
             edit.account.check_not_suspended()?;
-            let PendingLogin { device, terms, .. } = edit.account.steps.login(*step)?.clone();
+            let PendingLogin { device, terms, .. } = pending_login(edit, *step)?;
             codes::spend_login_code(hub, edit, Some(*step), code, &device)?;
             Ok((Wanted { device, terms }, Passed::SecondFactor))
         }
         Attempt::Passkey { step, assertion, device } => {
-            let login = edit.account.steps.login(*step)?.clone();
+            let login = pending_login(edit, *step)?;
             let ceremony = login.ceremony.ok_or(ErrorKind::TICKET_INVALID)?;
             webauthn::verify(hub, edit, assertion, &ceremony)?.needs_password = false;
             edit.account.steps.finish(*step);
@@ -140,6 +140,15 @@ fn examine(hub: &Hub, edit: &mut Edit, attempt: &Attempt) -> Result<(Wanted, Pas
             Ok((Wanted::plain(device), Passed::SecondFactor))
         }
     }
+}
+
+/// A login that began with a provisional password ends when that expires.
+fn pending_login(edit: &mut Edit, step: StepId) -> Result<PendingLogin> {
+    let login = edit.account.steps.login(step)?.clone();
+    if login.terms.is_none() && edit.account.password.has_expired(edit.now) {
+        return Err(ErrorKind::TICKET_INVALID.into());
+    }
+    Ok(login)
 }
 
 fn second_factor(hub: &Hub, edit: &mut Edit, wanted: Wanted, offer: &Offer) -> Result<(Wanted, Passed)> {

@@ -58,12 +58,17 @@ fn split_url(url: &str) -> Option<Parameters> {
     let (location, query) = rest.split_once('?').unwrap_or((rest, ""));
     let (authority, database) = location.split_once('/').unwrap_or((location, ""));
     let mut pairs = vec![("user", user), ("password", password), ("dbname", database)];
+    let mut ports = Vec::new();
     for address in authority.split(',').filter(|address| !address.is_empty()) {
         let (host, port) =
             address.rsplit_once(':').filter(|_| !address.ends_with(']')).unwrap_or((address, "5432"));
-        pairs.extend([("host", host.trim_matches(['[', ']'])), ("port", port)]);
+        pairs.push(("host", host.trim_matches(['[', ']'])));
+        ports.push(("port", port));
     }
-    pairs.retain(|(name, value)| !value.is_empty() || *name == "port");
+    // As in libpq, a `port` in the query replaces those before it.
+    if !query.split('&').any(|pair| pair.starts_with("port=")) {
+        pairs.extend(ports);
+    }
     for pair in query.split('&').filter(|pair| !pair.is_empty()) {
         pairs.push(pair.split_once('=')?);
     }
@@ -106,6 +111,7 @@ impl PostgresUrl {
             let value = String::from_utf8_lossy(&bytes).into_owned();
             let list = || value.split(',').map(|item| as_pair(&name, item)).collect::<Result<Vec<_>, _>>();
             match (&*name, &*value) {
+                (name, "") if name != "port" => {}
                 ("host", _) => hosts.extend(list()?),
                 ("hostaddr", _) => addresses.extend(list()?),
                 ("port", _) => ports.extend(list()?),
@@ -141,6 +147,12 @@ impl PostgresUrl {
                 );
             }
         };
+        if ssl_mode == "disable" {
+            url = Self::default();
+        }
+        if hosts.is_empty() {
+            hosts = addresses.iter().map(|pair| pair.replacen("hostaddr", "host", 1)).collect();
+        }
         if hosts.is_empty() {
             return Err(FORM.into());
         }
@@ -201,6 +213,17 @@ mod tests {
             assert_eq!(host.get_password(), Some(&b"it's \\"[..]));
             assert_eq!((host.get_ssl_mode(), url.verification), (SslMode::Require, Verification::Authority));
             assert_eq!(url.root_certificates, Some("/ca.pem".into()));
+        }
+    }
+
+    #[test]
+    fn a_port_may_come_in_the_query_and_an_address_needs_no_host() {
+        for text in ["postgres://ada@192.0.2.1/chat?port=6432", "hostaddr=192.0.2.1 port=6432"] {
+            let host = &parse(text).expect(text).hosts[0];
+            assert_eq!(
+                (host.get_hosts(), host.get_ports()),
+                (&[Host::Tcp("192.0.2.1".into())][..], &[6432][..])
+            );
         }
     }
 

@@ -32,6 +32,15 @@ pub(crate) enum Record {
 }
 
 impl Kind {
+    /// The end of a key, for the kinds whose records repeat it as their `id`.
+    fn id_in(self, key: &[u8]) -> Option<&[u8]> {
+        match self {
+            Self::Account => Some(key),
+            Self::Session => key.last_chunk::<32>().map(|id| &id[..]),
+            _ => None,
+        }
+    }
+
     /// Whether such a record is deleted with its account. Its key then starts with the account's id.
     pub(super) fn belongs_to_account(self) -> bool {
         match self {
@@ -43,8 +52,12 @@ impl Kind {
 
 /// `key` names the record if it turns out to be damaged.
 pub(super) fn decode<T: DeserializeOwned>(kind: Kind, key: &[u8], bytes: &[u8]) -> StoreResult<T> {
+    // Changes address a record by its own id, so one that is stored under another could never be removed.
+    let has_its_id =
+        kind.id_in(key).is_none_or(|id| memchr::memmem::find(bytes, hex::encode(id).as_bytes()).is_some());
     // serde's own message is dropped, since it may quote the record, and so a secret.
-    serde_json::from_slice(bytes).map_err(|_| RecordId::new(kind, key).report_damage())
+    let decoded = serde_json::from_slice(bytes).ok().filter(|_| has_its_id);
+    decoded.ok_or_else(|| RecordId::new(kind, key).report_damage())
 }
 
 /// Refuses a record that would not decode again, so that no input can leave a damaged one behind.

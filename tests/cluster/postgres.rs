@@ -159,6 +159,7 @@ async fn what_psql_takes_works_or_the_parameter_is_named() {
         ("127.0.0.1", format!("sslmode=verify-ca&sslrootcert={own}"), None),
         ("127.0.0.1", format!("sslmode=require&sslrootcert={own}&target_session_attrs=primary"), None),
         ("127.0.0.1", "sslmode=no-verify&gssencmode=disable".into(), None),
+        ("localhost", "sslmode=disable&sslcert=&sslkey=&sslrootcert=/absent".into(), None),
         ("127.0.0.1", format!("sslmode=verify-full&sslrootcert={own}"), Some("verify-ca")),
         ("localhost", format!("sslmode=verify-ca&sslrootcert={other}"), Some("sslrootcert")),
         ("localhost", "sslmode=require".into(), Some("sslrootcert")),
@@ -228,4 +229,16 @@ async fn an_account_that_is_damaged_under_running_nodes_loses_its_sessions_and_s
     assert_eq!(outcome_for(&b, &ada.token).await, "UNAVAILABLE");
     command(&a, &["user", "remove", "ada"]).await.success();
     assert_eq!(outcome_for(&b, &ada.token).await, "TOKEN_INVALID");
+}
+
+#[tokio::test]
+#[ignore = "needs .ci/cluster"]
+async fn a_database_that_is_not_in_utf8_draws_a_warning() {
+    sql("CREATE DATABASE latin ENCODING 'LATIN1' TEMPLATE template0").await;
+    let (data, url) = (TempDir::new().unwrap(), variable("POSTGRES_URL").replace("/postgres?", "/latin?"));
+    let node = HubProcess::start(with_settings(
+        &mut postern(data.path(), &["serve"]),
+        &[("cluster.postgres_url", &url)],
+    ));
+    assert!(node.log().contains("not in UTF8"), "{}", node.log());
 }

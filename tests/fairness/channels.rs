@@ -91,3 +91,19 @@ async fn a_flood_of_history_in_many_small_channels_sheds_only_its_own() {
     assert_eq!(messages_in(&mut hub.login("ada").await, &inbox).await, 1);
     assert_eq!(messages_in(&mut bob, "public:quiet").await, 1);
 }
+
+#[tokio::test]
+async fn a_flood_of_history_in_channels_that_others_opened_is_charged_to_its_publisher() {
+    let hub = TestHub::with(&[("channels.total_history_bytes", "256KiB")]).await;
+    let mut bob = hub.user_from("bob", OTHER).await;
+    bob.publish("public:quiet", "x".repeat(40_000)).await.data();
+    for n in 0..12 {
+        let mut opener = hub.user_from(&format!("user-{n}"), &format!("203.0.113.{n}")).await;
+        opener.publish(&format!("public:{n}"), "hi").await.data();
+    }
+    let mut eve = hub.user_from("eve", ABUSER).await;
+    for n in 0..150 {
+        eve.publish(&format!("public:{}", n % 12), "x".repeat(4000)).await.data();
+    }
+    assert_eq!(messages_in(&mut bob, "public:quiet").await, 1);
+}

@@ -50,6 +50,17 @@ async fn an_expired_provisional_password_confirms_nothing() {
 }
 
 #[tokio::test]
+async fn a_login_cannot_be_finished_once_its_provisional_password_has_expired() {
+    let hub = TestHub::with(&[("passwords.provisional_expiry", "2m")]).await;
+    create_by_api_key(&hub, "ada").await;
+    let app = hub.enable_totp(&mut hub.login("ada").await).await;
+    let ticket = hub.login_ticket("ada").await;
+    hub.clock.advance(2 * MINUTE);
+    let params = json!({ "ticket": ticket, "code": app.next_code(&hub) });
+    hub.call("account.loginWithCode", params).await.refused("TICKET_INVALID");
+}
+
+#[tokio::test]
 async fn no_ticket_or_link_works_for_a_suspended_account() {
     const EMAIL: &str = "ada@example.com";
     let hub = TestHub::start().await;

@@ -210,3 +210,16 @@ async fn a_damaged_admin_does_not_count_as_another_admin() {
     hub.resume().await;
     command(&hub, &["user", "suspend", "admin"]).await.fails_with(&["LAST_ADMIN"]);
 }
+
+#[tokio::test]
+async fn an_account_whose_id_has_changed_is_damaged() {
+    let mut hub = TestHub::start().await;
+    hub.user("ada").await;
+    hub.stop().await;
+    hub.overwrite("accounts", "\"ada\"", "\"id\":\"01", "\"id\":\"02").await;
+    hub.resume().await;
+    hub.restore(&hub.back_up().await).await;
+    assert_eq!(damaged_kinds(&hub).await, ["account"]);
+    command(&hub, &["user", "remove", "ada"]).await.success();
+    hub.user("ada").await;
+}

@@ -19,6 +19,12 @@ async fn apply(transaction: &mut Transaction, schema: &str) -> StoreResult<()> {
     transaction
         .query("SELECT pg_advisory_xact_lock(hashtext('postern schema'), hashtext($1))", &[&schema])
         .await?;
+    let sql = "SELECT WHERE current_setting('server_encoding') NOT IN ('UTF8', 'SQL_ASCII')";
+    if !transaction.query(sql, &[]).await?.is_empty() {
+        tracing::warn!(
+            "the PostgreSQL database is not in UTF8, so requests with text in other scripts will fail"
+        );
+    }
     // Not IF NOT EXISTS, which takes the right to create schemas even when this one is there.
     if transaction.query("SELECT FROM pg_namespace WHERE nspname = $1", &[&schema]).await?.is_empty() {
         transaction.run(&format!("CREATE SCHEMA \"{schema}\"")).await?;
