@@ -6,7 +6,10 @@ use serde::{Deserialize, Serialize};
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::Hub,
-    model::{Claims, GrantId, Purpose, RefreshToken, Sealable, Secret, TICKET_LIFETIME, Ticket, verify_jwt},
+    model::{
+        Claims, GrantId, Purpose, RefreshToken, Sealable, Secret, TICKET_LIFETIME, Ticket, sign_jwt,
+        verify_jwt,
+    },
     rpc::Call,
 };
 
@@ -67,17 +70,14 @@ impl PreAuthorized {
             gid,
             ticket: hub.keys()?.seal(&CarriedTicket(ticket))?.0,
         };
-        let token = jsonwebtoken::encode(
-            &Header::new(Algorithm::HS256),
-            &claims,
-            &EncodingKey::from_secret(&Self::key(hub)?),
-        );
-        Ok((token.map_err(Error::internal)?.into(), client_id))
+        let key = EncodingKey::from_secret(&Self::key(hub)?).map_err(Error::internal)?;
+        Ok((sign_jwt(&Header::new(Algorithm::HS256), &claims, &key)?, client_id))
     }
 
     pub fn open(hub: &Hub, token: &str, client_id: Option<&str>) -> Result<Self> {
         let keys = hub.keys()?;
-        verify_jwt(token, &DecodingKey::from_secret(&Self::key(hub)?), Algorithm::HS256)
+        let key = DecodingKey::from_secret(&Self::key(hub)?).map_err(Error::internal)?;
+        verify_jwt(token, &key, Algorithm::HS256)
             .filter(|claims: &Self| hub.clock.now().seconds() < claims.exp)
             .filter(|claims| client_id.is_some_and(|id| Claims::fingerprint(id) == claims.client_id))
             .and_then(|claims| Some(Self { ticket: keys.open::<CarriedTicket>(&claims.ticket)?.0, ..claims }))

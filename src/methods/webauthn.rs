@@ -1,4 +1,8 @@
-//! The WebAuthn ceremonies, on webauthn-rs.
+//! The WebAuthn ceremonies.
+//!
+//! This uses `webauthn-rs-core`, and not the safe `webauthn-rs` API on top of it. That API makes a credential
+//! either a passkey, which must always verify its user, or a security key, which cannot log in alone. Here one
+//! credential is both: a second factor with a touch, and a whole login when it verifies its user.
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Map, Value};

@@ -9,7 +9,9 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha512};
 
-use super::{Account, DeliveryMethod, GrantId, Keys, Scope, Secret, SessionId, Timestamp, UnknownFields};
+use super::{
+    Account, DeliveryMethod, GrantId, Keys, Scope, Secret, SessionId, Timestamp, UnknownFields, jwt_crypto,
+};
 use crate::error::{Error, Result};
 
 /// PKCS #8 for an Ed25519 seed, up to the seed itself (RFC 8410).
@@ -82,12 +84,18 @@ impl Claims {
     }
 }
 
+pub(crate) fn sign_jwt(header: &Header, claims: &impl Serialize, key: &EncodingKey) -> Result<Secret> {
+    jwt_crypto::install_provider();
+    jsonwebtoken::encode(header, claims, key).map(Secret::from).map_err(Error::internal)
+}
+
 /// Checks the signature under exactly one algorithm. Times are left to the hub's own clock.
 pub(crate) fn verify_jwt<T: DeserializeOwned + Clone>(
     token: &str,
     key: &DecodingKey,
     algorithm: Algorithm,
 ) -> Option<T> {
+    jwt_crypto::install_provider();
     let mut validation = Validation::new(algorithm);
     (validation.validate_exp, validation.validate_aud) = (false, false);
     jsonwebtoken::decode(token, key, &validation).ok().map(|data| data.claims)
@@ -138,7 +146,7 @@ impl KeyRing {
         let mut header = Header::new(Algorithm::EdDSA);
         header.kid = Some(key.id.clone());
         let private = EncodingKey::from_ed_der(&[PKCS8_PREFIX, &key.seed(keys)].concat());
-        jsonwebtoken::encode(&header, claims, &private).map(Secret::from).map_err(Error::internal)
+        sign_jwt(&header, claims, &private)
     }
 
     /// A token's claims and when it expires, which is no later than its key is withdrawn.

@@ -10,6 +10,7 @@ mod factors;
 mod grant;
 mod ids;
 mod jwt;
+mod jwt_crypto;
 mod keys;
 mod network;
 mod parcel;
@@ -39,7 +40,7 @@ pub(crate) use self::{
     factors::{Factors, Passkey},
     grant::{Grant, GrantId, LoginKey, MAX_KEY_LOGIN, RefreshToken, Scope, Terms},
     ids::{AccountId, Digest, SessionId, random_hex},
-    jwt::{Claims, KeyRing, MAX_SIGNING_KEYS, verify_jwt},
+    jwt::{Claims, KeyRing, MAX_SIGNING_KEYS, sign_jwt, verify_jwt},
     keys::{Keys, Sealable, Sealed},
     network::Network,
     parcel::{Parcel, Queue},

@@ -1,0 +1,97 @@
+//! Gives `jsonwebtoken` its cryptography, from ring.
+//!
+//! The crate's own providers would add a second copy of most of RustCrypto, or a long C build.
+
+use jsonwebtoken::{
+    Algorithm, DecodingKey, EncodingKey,
+    crypto::{CryptoProvider, JwtSigner, JwtVerifier, KeyUtils},
+    errors::{self, ErrorKind},
+    signature::{self, Signer, Verifier},
+};
+use ring::{
+    hmac,
+    signature::{ED25519, Ed25519KeyPair, UnparsedPublicKey},
+};
+
+static RING: CryptoProvider = CryptoProvider {
+    signer_factory: signer,
+    verifier_factory: verifier,
+    key_utils: KeyUtils::new_unimplemented(),
+};
+
+/// The provider is process-wide, so one that an embedding app has chosen is left in place.
+pub(super) fn install_provider() {
+    if CryptoProvider::try_get_default().is_none() {
+        let _ = RING.install_default();
+    }
+}
+
+enum SigningKey {
+    Hs256(hmac::Key),
+    EdDsa(Ed25519KeyPair),
+}
+
+enum VerifyingKey {
+    Hs256(hmac::Key),
+    EdDsa(UnparsedPublicKey<Vec<u8>>),
+}
+
+fn signer(algorithm: &Algorithm, key: &EncodingKey) -> errors::Result<Box<dyn JwtSigner>> {
+    Ok(Box::new(match algorithm {
+        Algorithm::HS256 => SigningKey::Hs256(hmac::Key::new(hmac::HMAC_SHA256, key.as_bytes())),
+        Algorithm::EdDSA => SigningKey::EdDsa(
+            Ed25519KeyPair::from_pkcs8_maybe_unchecked(key.as_bytes())
+                .map_err(|_| ErrorKind::InvalidEddsaKey)?,
+        ),
+        _ => return Err(ErrorKind::InvalidAlgorithm.into()),
+    }))
+}
+
+fn verifier(algorithm: &Algorithm, key: &DecodingKey) -> errors::Result<Box<dyn JwtVerifier>> {
+    if key.family() != algorithm.family() {
+        return Err(ErrorKind::InvalidAlgorithm.into());
+    }
+    let bytes = key.try_get_as_bytes()?;
+    Ok(Box::new(match algorithm {
+        Algorithm::HS256 => VerifyingKey::Hs256(hmac::Key::new(hmac::HMAC_SHA256, bytes)),
+        Algorithm::EdDSA => VerifyingKey::EdDsa(UnparsedPublicKey::new(&ED25519, bytes.into())),
+        _ => return Err(ErrorKind::InvalidAlgorithm.into()),
+    }))
+}
+
+impl Signer<Vec<u8>> for SigningKey {
+    fn try_sign(&self, message: &[u8]) -> Result<Vec<u8>, signature::Error> {
+        Ok(match self {
+            Self::Hs256(key) => hmac::sign(key, message).as_ref().into(),
+            Self::EdDsa(key) => key.sign(message).as_ref().into(),
+        })
+    }
+}
+
+impl JwtSigner for SigningKey {
+    fn algorithm(&self) -> Algorithm {
+        match self {
+            Self::Hs256(_) => Algorithm::HS256,
+            Self::EdDsa(_) => Algorithm::EdDSA,
+        }
+    }
+}
+
+impl Verifier<Vec<u8>> for VerifyingKey {
+    fn verify(&self, message: &[u8], signature: &Vec<u8>) -> Result<(), signature::Error> {
+        let verified = match self {
+            Self::Hs256(key) => hmac::verify(key, message, signature),
+            Self::EdDsa(key) => key.verify(message, signature),
+        };
+        verified.map_err(|_| signature::Error::new())
+    }
+}
+
+impl JwtVerifier for VerifyingKey {
+    fn algorithm(&self) -> Algorithm {
+        match self {
+            Self::Hs256(_) => Algorithm::HS256,
+            Self::EdDsa(_) => Algorithm::EdDSA,
+        }
+    }
+}
