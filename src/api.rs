@@ -4,22 +4,12 @@
 //! rest are public fields. Times are Unix milliseconds.
 
 pub use crate::{
-    hub::{
-        Stats,
-        events::{
-            ChannelJoined, ChannelLeft, ChannelMessage, ChannelUnsubscribed, Event, EventData, Identity,
-            Member, SessionCreated, SessionEnded,
-        },
-    },
-    methods::{
-        address_switches::*, addresses::*, admin::*, admin_channels::*, admin_reports::*, api_keys::*,
-        channels::*, credentials::*, damaged::*, key_login::*, leaving::*, login::*, meta::*, moving::*,
-        passkey_login::*, passkeys::*, profile::*, reset::*, sessions::*, sign_up::*, tokens::*, totp::*,
-        trust::*,
-    },
+    hub::Stats,
+    methods::{account::address_factors::*, account::addresses::*, account::credentials::*, account::export::*, account::passkeys::*, account::profile::*, account::sessions::*, account::totp::*, account::trusted_devices::*, auth::key_login::*, auth::passkey_login::*, auth::password_login::*, auth::reset::*, auth::sign_up::*, auth::tokens::*, admin::api_keys::*, admin::channels::*, admin::damaged::*, admin::import_export::*, admin::reports::*, admin::users::*, channel::*, meta::*},
     model::{DeliveryMethod, Role},
     reference::{asyncapi, openapi, reference_page, routes_page},
-    rpc::{Method, MethodInfo, Nothing, Spec},
+    rpc::MethodInfo,
+    wire::{ChannelJoined, ChannelLeft, ChannelMessage, ChannelUnsubscribed, Event, EventData, Identity, Member, Method, Nothing, SessionCreated, SessionEnded, Spec},
 };
 
 /// Every method that a client can call, in order of name.

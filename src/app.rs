@@ -44,6 +44,6 @@ impl Handle {
     /// Calls one method, with an operator's authority.
     pub async fn call<M: Method>(&self, params: M) -> Result<M::Output, Error> {
         let request = encode_request(&params)?;
-        decode_reply::<M>(&Box::pin(self.0.dispatch(&request, crate::rpc::Peer::Operator)).await.json)
+        decode_reply::<M>(&Box::pin(self.0.dispatch(&request, Peer::Operator)).await.json)
     }
 }

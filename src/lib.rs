@@ -9,10 +9,11 @@
 
 pub mod api;
 pub mod app;
+mod auth;
 mod backup;
-mod bus;
 pub mod client;
 mod clock;
+mod cluster;
 mod delivery;
 mod durable;
 mod error;
@@ -23,8 +24,8 @@ mod hub;
 mod methods;
 mod model;
 mod reference;
-mod routes;
 mod rpc;
+mod secret;
 mod server;
 mod settings;
 mod store;
@@ -36,7 +37,7 @@ pub use crate::{
     backup::BackupSummary,
     clock::Clock,
     error::{Error, ErrorKind, SetupError},
-    model::Secret,
+    secret::Secret,
     server::{Operator, Server, ServerBuilder},
     settings::Settings,
 };

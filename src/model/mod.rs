@@ -29,7 +29,7 @@ mod username;
 
 #[cfg(any(test, feature = "fuzz"))]
 pub(crate) use self::stored_hash::ForeignHash;
-pub use self::{account::Role, address::DeliveryMethod, secret::Secret};
+pub use self::{account::Role, address::DeliveryMethod};
 pub(crate) use self::{
     account::{Account, Handle},
     activity::{Activity, ActivityKind, ActivityLog},

@@ -6,7 +6,6 @@ use unicode_normalization::UnicodeNormalization;
 use super::{Secret, Timestamp, UnknownFields, Username, ids::readable_groups};
 use crate::error::{Error, ErrorKind, Result};
 
-pub(crate) const MAX_CHARS: usize = 1024;
 
 /// A password in NFC, ready to hash.
 #[derive(Clone, Debug)]
@@ -17,10 +16,12 @@ pub(crate) struct Password {
 }
 
 impl Password {
+    pub const MAX_CHARS: usize = 1024;
+
     pub fn parse(param: &str, typed: &Secret) -> Result<Self> {
         let normal = Secret::from(typed.expose().nfc().collect::<String>());
-        if normal.expose().chars().count() > MAX_CHARS {
-            return Err(Error::out_of_range(param, format!("must be at most {MAX_CHARS} characters")));
+        if normal.expose().chars().count() > Self::MAX_CHARS {
+            return Err(Error::out_of_range(param, format!("must be at most {} characters", Self::MAX_CHARS)));
         }
         Ok(Self { as_typed: (normal != *typed).then(|| typed.clone()), normal })
     }

@@ -5,7 +5,7 @@ use crate::routes::{self, Auth, Document, Route};
 /// The HTTP routes of the published APIs as an OpenAPI 3.1 document.
 pub fn openapi() -> Value {
     let mut paths = json!({});
-    for document in routes::documents() {
+    for document in documents() {
         for route in &document.routes {
             paths[route.path][route.method.as_str().to_lowercase()] = operation(&document, route);
         }
@@ -42,7 +42,7 @@ pub fn routes_page() -> String {
                     routes authenticate, and\n[openapi.json](../protocol/openapi.json) has their bodies.\n\n\
                     | API | Route | Credential | Methods |\n|---|---|---|---|\n"
         .to_owned();
-    for document in routes::documents() {
+    for document in documents() {
         for route in &document.routes {
             let credential = match route.auth {
                 Auth::None => "",

@@ -19,7 +19,4 @@ pub(crate) use self::{
     peer::{HttpPeer, Peer},
     registry::{GuardParams, Holder, Registry},
 };
-pub use self::{
-    method::{Method, Nothing, Spec},
-    registry::MethodInfo,
-};
+pub use self::registry::MethodInfo;

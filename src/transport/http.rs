@@ -32,9 +32,9 @@ pub(super) struct ClientIp(pub IpAddr);
 
 pub(super) fn router(app: App) -> Router {
     let settings = &app.service.hub.settings.http;
-    let router = if settings.routes { mount::published_apis(Router::new()) } else { Router::new() };
+    let router = if settings.routes { published_apis(Router::new()) } else { Router::new() };
     let router = if settings.pages { pages::mount(router) } else { router };
-    watching::health(router)
+    health::health(router)
         .route("/", get(root))
         .route("/ws", get(upgrade::upgrade))
         .route("/request", post(request))
@@ -56,7 +56,7 @@ async fn root(app: State<App>, ip: Extension<ClientIp>, request: Request) -> Res
 
 async fn wrong_method(State(app): State<App>, head: Parts) -> Response {
     let kind = ErrorKind::new(405, "METHOD_NOT_ALLOWED", "This route does not take that HTTP method.");
-    mount::refuse_at(&app.service.hub.settings, head.uri.path(), kind.into())
+    refuse_at(&app.service.hub.settings, head.uri.path(), kind.into())
 }
 
 async fn jwks(State(app): State<App>) -> Response {

@@ -15,9 +15,9 @@ use super::{
     forwarded::client_ip,
     http::{App, ClientIp, read_body, router},
     idle_connections::{ConnectionSlot, IdleConnections},
-    mount::refuse_at,
+    refuse_at,
     stream::Stream,
-    watching::metrics_router,
+    health::metrics_router,
 };
 use crate::{
     error::Error,

@@ -7,7 +7,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 
-use super::{http::App, mount::refuse_at};
+use super::{http::App, refuse_at};
 use crate::{
     error::{Error, ErrorKind},
     settings::HttpSettings,

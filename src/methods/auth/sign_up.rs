@@ -150,7 +150,7 @@ async fn sign_up(call: Call, params: SignUp) -> Result<SignUpStarted> {
     let password = passwords::chosen(&call, Password::parse("password", password)?, &username).await?;
     let Some(address) = address else {
         let token =
-            door::enter_new(&call, Account::new(username, password, hub.clock.now()), device, None).await?;
+            login::enter_new(&call, Account::new(username, password, hub.clock.now()), device, None).await?;
         return Ok(SignUpStarted { ticket: None, token: Some(token) });
     };
     let pending = PendingSignUp {
@@ -203,5 +203,5 @@ async fn verify_sign_up(call: Call, params: VerifySignUp) -> Result<NewToken> {
     let mut account =
         Account::new(Username::parse_existing(&pending.username)?, pending.password, hub.clock.now());
     account.factors.contacts.push(Contact::new(pending.address, hub.settings.new_address_codes()));
-    Ok(NewToken { token: door::enter_new(&call, account, pending.device, ticket).await? })
+    Ok(NewToken { token: login::enter_new(&call, account, pending.device, ticket).await? })
 }

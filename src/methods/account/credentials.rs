@@ -22,7 +22,7 @@ pub struct ChangePassword {
     pub old_password: Secret,
     /// At least `passwords.min_length` characters, and not a common password.
     #[new(into)]
-    #[schemars(length(max = password::MAX_CHARS))]
+    #[schemars(length(max = Password::MAX_CHARS))]
     pub new_password: Secret,
     /// Leaves the other sessions logged in.
     #[new(default)]

@@ -2,7 +2,7 @@
 
 use super::{
     codes,
-    door::{self, Attempt},
+    login::{self, Attempt},
     login::NewToken,
     passkeys::PasskeyOptions,
     webauthn::{self, Assertion, Challenge},
@@ -92,5 +92,5 @@ async fn login_with_passkey(call: Call, params: LoginWithPasskey) -> Result<NewT
         let Ticket(account, step) = codes::open_ticket(hub, &params.ticket)?;
         (account, Attempt::Passkey { step, assertion: Assertion::parse(&params.credential)?, device })
     };
-    Ok(NewToken { token: door::enter(&call, account, attempt).await? })
+    Ok(NewToken { token: login::enter(&call, account, attempt).await? })
 }

@@ -2,7 +2,7 @@
 
 use super::{
     addresses, codes,
-    door::{self, Attempt, Offer},
+    login::{self, Attempt, Offer},
     passwords, sign_up,
 };
 use crate::{
@@ -89,7 +89,7 @@ async fn login(call: Call, params: Login) -> Result<NewToken> {
         };
     let proof = passwords::prove_login(&call, &params.username, password, &device).await?;
     let account = proof.account.id;
-    Ok(NewToken { token: door::enter(&call, account, Attempt::Password { proof, device, offer }).await? })
+    Ok(NewToken { token: login::enter(&call, account, Attempt::Password { proof, device, offer }).await? })
 }
 
 /// Finishes a login with a code. The ticket dies after 5 wrong ones.
@@ -112,7 +112,7 @@ impl Method for LoginWithCode {
 async fn login_with_code(call: Call, params: LoginWithCode) -> Result<NewToken> {
     let Ticket(account, step) = codes::open_ticket(&call.hub, &params.ticket)?;
     let attempt = Attempt::Code { step, code: Code::parse(&params.code)? };
-    Ok(NewToken { token: door::enter(&call, account, attempt).await? })
+    Ok(NewToken { token: login::enter(&call, account, attempt).await? })
 }
 
 /// Sends a ticket's code, or sends it again. It stays the same code, with the same deadline

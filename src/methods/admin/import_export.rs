@@ -6,7 +6,7 @@ use futures_util::{StreamExt, stream};
 
 use super::{
     admin_reports::{next_page, parse_after},
-    administering::audit,
+    admin_rights::audit,
 };
 use crate::{
     error::{Error, ErrorKind, Result},

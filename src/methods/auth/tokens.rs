@@ -242,6 +242,6 @@ impl Method for RotateKeys {
 }
 
 async fn rotate_keys(call: Call, _: RotateKeys) -> Result<NewSigningKey> {
-    super::administering::audit::<RotateKeys>(&call, "").await?;
+    admin_rights::audit::<RotateKeys>(&call, "").await?;
     Ok(NewSigningKey { key_id: call.hub.rotate_keys().await? })
 }

@@ -1,6 +1,6 @@
 //! Managing the keys of an app's backend. Only an operator can.
 
-use super::administering::audit;
+use super::admin_rights::audit;
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::{API_KEY_PREFIX, ApiKey},

@@ -222,7 +222,7 @@ async fn create_device(http: Exchange) -> Result<Answer> {
 
 async fn add_device(http: Exchange) -> Result<Answer> {
     let adding = async {
-        let ticket = pending::ticket(&http.authenticate().await?, |purpose| {
+        let ticket = pre_authorized::ticket(&http.authenticate().await?, |purpose| {
             matches!(purpose, Purpose::Passkey { .. })
         })?;
         with_refreshed_token(
@@ -269,7 +269,7 @@ async fn verify(http: Exchange) -> Result<Answer> {
 async fn refresh(http: Exchange) -> Result<Answer> {
     let (token, shown) = http.peer().credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
     let refresh_token = http.cookie("REFRESHTOKEN").unwrap_or_default();
-    let outcome = match pending::belong_together(http.hub(), token, &refresh_token).await {
+    let outcome = match pre_authorized::belong_together(http.hub(), token, &refresh_token).await {
         Ok(true) => {
             http.call(
                 "account.refreshTokens",
@@ -304,7 +304,7 @@ async fn change_contact(http: Exchange, method: &str) -> Result<Answer> {
 
 async fn verify_contact(http: Exchange) -> Result<Answer> {
     let ticket =
-        pending::ticket(&http.authenticate().await?, |purpose| matches!(purpose, Purpose::Address { .. }))?;
+        pre_authorized::ticket(&http.authenticate().await?, |purpose| matches!(purpose, Purpose::Address { .. }))?;
     with_refreshed_token(&http, "account.verifyAddress", &["code", "isDisabled"], json!({ "ticket": ticket }))
         .await
 }

@@ -1,4 +1,4 @@
-//! The calls in `pacing.lua`.
+//! The calls in `rate_limits.lua`.
 
 use std::time::Duration;
 

@@ -22,7 +22,7 @@ use crate::{
 };
 
 pub(super) fn published_apis(mut router: Router<App>) -> Router<App> {
-    for document in routes::documents() {
+    for document in documents() {
         for route in document.routes.into_iter().map(Arc::new) {
             let (path, filter) = (
                 route.path,
@@ -44,7 +44,7 @@ pub(super) fn published_apis(mut router: Router<App>) -> Router<App> {
 pub(super) fn refuse_at(settings: &Settings, path: &str, error: Error) -> Response {
     type Refuse = fn(&Error) -> Answer;
     static SHAPES: LazyLock<Vec<(&str, Refuse)>> = LazyLock::new(|| {
-        let documents = routes::documents().into_iter();
+        let documents = documents().into_iter();
         documents
             .flat_map(|document| document.routes.into_iter().map(move |route| (route.path, document.refuse)))
             .collect()

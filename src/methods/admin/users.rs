@@ -2,7 +2,7 @@
 
 use super::{
     admin_reports::User,
-    administering::{self, find},
+    admin_rights::{self, find},
     passwords,
     sessions::SessionCount,
 };
@@ -117,17 +117,17 @@ async fn create_user(call: Call, params: CreateUser) -> Result<ProvisionedUser> 
     let username = Username::parse(&params.username)?;
     let email =
         params.email.map(|email| Address::parse(DeliveryMethod::Email, "email", &email)).transpose()?;
-    administering::check_key_may_give(&call, params.role.unwrap_or_default())?;
+    admin_rights::check_key_may_give(&call, params.role.unwrap_or_default())?;
     let (record, password) = given_or_generated(&call, params.new_password.as_ref(), &username).await?;
     let mut account = Account::new(username, record, call.hub.clock.now());
     account.role = params.role.unwrap_or_default();
     account.factors.contacts.extend(email.map(|address| Contact::new(address, LoginCodes::NeverOn)));
-    let entry = administering::entry::<CreateUser>(
+    let entry = admin_rights::entry::<CreateUser>(
         &call,
-        format!("{} as {}", administering::name_of(&account), account.role),
+        format!("{} as {}", admin_rights::name_of(&account), account.role),
     );
     let creating = call.hub.create_account(account, call.origin(), |edit| {
-        administering::check_still_admin(&call)?;
+        admin_rights::check_still_admin(&call)?;
         edit.effects.audit.push(entry);
         Ok(User::of(&edit.account))
     });
@@ -148,7 +148,7 @@ async fn set_password(call: Call, params: SetPassword) -> Result<ProvisionedUser
     let account = find(&call.hub, &params.account).await?;
     let (record, password) =
         given_or_generated(&call, params.new_password.as_ref(), &account.username).await?;
-    let setting = administering::change::<SetPassword, _>(&call, account.id, "", |edit| {
+    let setting = admin_rights::change::<SetPassword, _>(&call, account.id, "", |edit| {
         edit.account.reset_password(record.clone());
         edit.account.factors.wrong_codes = Default::default();
         edit.end_sessions(EndReason::PasswordChanged, |_| true);
@@ -172,7 +172,7 @@ change! {
 async fn set_role(call: Call, params: SetRole) -> Result<User> {
     let account = find(&call.hub, &params.account).await?;
     let note = format!("to {}", params.role);
-    let setting = administering::change::<SetRole, _>(&call, account.id, &note, |edit| {
+    let setting = admin_rights::change::<SetRole, _>(&call, account.id, &note, |edit| {
         edit.account.role = params.role;
         edit.record(ActivityKind::RoleChanged, &Device::default());
         Ok(User::of(&edit.account))
@@ -188,7 +188,7 @@ change! {
 
 async fn reset_second_factors(call: Call, params: ResetSecondFactors) -> Result<User> {
     let account = find(&call.hub, &params.account).await?;
-    let resetting = administering::change::<ResetSecondFactors, _>(&call, account.id, "", |edit| {
+    let resetting = admin_rights::change::<ResetSecondFactors, _>(&call, account.id, "", |edit| {
         edit.account.factors.clear();
         edit.account.factors_changed();
         edit.end_sessions(EndReason::Terminated, |_| true);
@@ -224,7 +224,7 @@ async fn restore_user(call: Call, params: RestoreUser) -> Result<User> {
 
 async fn set_suspended<M: Method>(call: &Call, name: &str, is_suspended: bool) -> Result<User> {
     let account = find(&call.hub, name).await?;
-    let setting = administering::change::<M, _>(call, account.id, "", |edit| {
+    let setting = admin_rights::change::<M, _>(call, account.id, "", |edit| {
         edit.account.is_suspended = is_suspended;
         edit.end_sessions(EndReason::Suspended, |_| is_suspended);
         edit.record(
@@ -249,13 +249,13 @@ async fn delete_user(call: Call, params: DeleteUser) -> Result<Nothing> {
     // A damaged account's role cannot be checked, so only an operator may remove it.
     if call.is_by_operator()
         && let Err(StoreError::Damaged(record)) =
-            call.hub.store.account(administering::find_id(&call.hub, &params.account).await?).await
+            call.hub.store.account(admin_rights::find_id(&call.hub, &params.account).await?).await
     {
-        administering::audit::<DeleteUser>(&call, record.to_string()).await?;
+        admin_rights::audit::<DeleteUser>(&call, record.to_string()).await?;
         return call.hub.remove_damaged(record).await.map(|()| Nothing {});
     }
     let account = find(&call.hub, &params.account).await?;
-    let deleting = administering::change::<DeleteUser, _>(&call, account.id, "", |edit| {
+    let deleting = admin_rights::change::<DeleteUser, _>(&call, account.id, "", |edit| {
         edit.delete_account();
         edit.may_remove_last_admin = params.force == Some(true);
         Ok(Nothing {})
@@ -283,7 +283,7 @@ impl Method for EndUserSessions {
 async fn end_sessions(call: Call, params: EndUserSessions) -> Result<SessionCount> {
     let account = find(&call.hub, &params.account).await?;
     let wanted = params.id.as_deref().map(SessionId::parse);
-    let ending = administering::change::<EndUserSessions, _>(&call, account.id, "", |edit| {
+    let ending = admin_rights::change::<EndUserSessions, _>(&call, account.id, "", |edit| {
         match edit
             .end_sessions(EndReason::Terminated, |session| wanted.is_none_or(|id| id == Some(session.id)))
         {

@@ -37,7 +37,7 @@ fn check_guard(
 /// session-age rule and, if it is also confirmed, the password. An API key or an operator has only the first.
 pub(super) async fn enforce(call: &mut Call, spec: Spec, params: GuardParams) -> Result<()> {
     if let Some(target) = &params.account {
-        administering::check_may_change(call, target).await?;
+        admin_rights::check_may_change(call, target).await?;
     }
     let Some(caller) = &call.caller else { return Ok(()) };
     let (settings, now) = (&call.hub.settings, call.hub.clock.now());

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::{
-    administering::{self, find},
+    admin_rights::{self, find},
     channels::{Published, check_key},
 };
 use crate::{
@@ -48,8 +48,8 @@ async fn publish(call: Call, params: PublishAsApp) -> Result<Published> {
     let name = ChannelName::parse(&params.channel)?;
     // For the app this is ordinary traffic. For a person it is speaking in the app's name.
     if call.caller.is_some() {
-        administering::audit::<PublishAsApp>(&call, name.as_str()).await?;
-        administering::check_still_admin(&call)?;
+        admin_rights::audit::<PublishAsApp>(&call, name.as_str()).await?;
+        admin_rights::check_still_admin(&call)?;
     }
     let offset = call
         .hub
@@ -100,7 +100,7 @@ async fn set_access<M: Method>(
     if !name.is_private() {
         return Err(Error::invalid("channel", "must be a `private:` channel, since only those have grants"));
     }
-    let setting = administering::edit::<M, _>(&call, find(&call.hub, account).await?.id, channel, |edit| {
+    let setting = admin_rights::edit::<M, _>(&call, find(&call.hub, account).await?.id, channel, |edit| {
         let grants = &mut edit.account.channel_grants;
         if !is_granted {
             grants.remove(&name);

@@ -41,7 +41,7 @@ pub(crate) const PATIENCE: Duration = Duration::from_secs(2);
 
 const COMMON_LUA: &str = include_str!("common.lua");
 const OPERATIONS_LUA: &str = concat!(
-    include_str!("pacing.lua"),
+    include_str!("rate_limits.lua"),
     include_str!("shares.lua"),
     include_str!("history.lua"),
     include_str!("presence.lua"),

@@ -2,7 +2,7 @@
 
 use tokio::sync::mpsc;
 
-use super::administering::audit;
+use super::admin_rights::audit;
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::Hub,

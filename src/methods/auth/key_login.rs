@@ -5,7 +5,7 @@ use std::time::Duration;
 use base64::{Engine, prelude::BASE64_STANDARD};
 
 use super::{
-    door::{self, Attempt, Offer},
+    login::{self, Attempt, Offer},
     first_admin,
     guard::factor_changed,
     key_proof::{KeyChallenge, KeyProof, parse_public_key, public_base64},
@@ -204,6 +204,6 @@ async fn login_with_key(call: Call, params: LoginWithKey) -> Result<NewToken> {
         return Err(ErrorKind::PROOF_INVALID.into());
     }
     Ok(NewToken {
-        token: door::enter(&call, proof.challenge.account, Attempt::Key { proof, device, offer }).await?,
+        token: login::enter(&call, proof.challenge.account, Attempt::Key { proof, device, offer }).await?,
     })
 }

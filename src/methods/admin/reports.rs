@@ -1,7 +1,7 @@
 //! What admins and operators read.
 
 use super::{
-    administering::{audit_read, find, name_of},
+    admin_rights::{audit_read, find, name_of},
     profile::{ActivityList, GetActivity, Profile, page_size},
     sessions::SessionList,
 };

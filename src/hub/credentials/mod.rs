@@ -1,0 +1,1 @@
+//! Turns a token, a JWT or an API key into a caller.
