@@ -4,10 +4,9 @@
 use std::sync::Arc;
 
 use crate::{
-    Error,
-    api::{Identity, Method},
-    rpc::{Call, Service},
-    server::operator::{decode_reply, encode_request},
+    error::Error,
+    rpc::{Call, Peer, Service, decode_reply, encode_request},
+    wire::{Identity, Method},
 };
 
 /// What an app's method is given beside its parameters.

@@ -13,10 +13,11 @@ use sha2::{Digest, Sha256};
 use tokio::sync::mpsc;
 
 use crate::{
-    Secret,
     error::{Error, Result, SetupError},
     hub::Hub,
-    model::Audit,
+    key_file::read_key_file,
+    model::AuditRecord,
+    secret::Secret,
     store::{Damaged, Dumped, Effects, Record},
 };
 
@@ -25,7 +26,7 @@ const VERSION: u32 = 1;
 pub(crate) const HEADER_START: &str = r#"{"posternBackup":"#;
 pub(crate) const TRAILER_START: &str = r#"{"sha256":"#;
 const DAMAGED_START: &str = r#"{"damaged":"#;
-pub(crate) const RESTORE_FACT: &str = "restore";
+pub(crate) const RESTORE_STATE: &str = "restore";
 pub(crate) const CHUNK: usize = 1000;
 
 #[derive(Serialize, Deserialize)]
@@ -72,10 +73,10 @@ pub struct BackupSummary {
 }
 
 /// Sends a backup's lines. If it fails, there is no trailer.
-pub(crate) async fn produce(hub: &Hub, lines: mpsc::Sender<String>) -> Result<()> {
-    hub.save_last_used().await;
-    let entry = Audit {
-        id: hub.next_audit_id(false),
+pub(crate) async fn stream_backup(hub: &Hub, lines: mpsc::Sender<String>) -> Result<()> {
+    hub.accounts.save_last_used().await;
+    let entry = AuditRecord {
+        id: hub.effects.next_audit_id(false),
         actor: "operator".into(),
         ip: None,
         action: "backup".into(),
@@ -83,15 +84,15 @@ pub(crate) async fn produce(hub: &Hub, lines: mpsc::Sender<String>) -> Result<()
         unknown: Default::default(),
     };
     // A full disk is no reason to refuse a backup.
-    let _ = hub.post(Effects { audit: vec![entry], ..Effects::default() }).await;
+    let _ = hub.effects.apply(Effects { audit: vec![entry], ..Effects::default() }).await;
     let mut checksum = Sha256::new();
     let mut send = async |line: serde_json::Result<String>| {
         let line = line.map_err(Error::internal)?;
         checksum.update(format!("{line}\n"));
         lines.send(line).await.map_err(|_| Error::unavailable("The backup was given up."))
     };
-    let secret_key = match crate::server::secret_key::read_file(&hub.settings.server.data) {
-        _ if hub.cluster.is_some() => None,
+    let secret_key = match read_key_file(&hub.settings.server.data) {
+        _ if hub.settings.is_cluster() => None,
         Err(error) if error.kind() == std::io::ErrorKind::NotFound => None,
         key => Some(key.map_err(|_| Error::unavailable("The key file cannot be read."))?),
     };
@@ -104,7 +105,7 @@ pub(crate) async fn produce(hub: &Hub, lines: mpsc::Sender<String>) -> Result<()
     let (records, mut taken) = mpsc::channel(CHUNK);
     let encoding = async move {
         while let Some(item) = taken.recv().await {
-            if !matches!(&item, Dumped::Whole(Record::Fact(name, _)) if name == RESTORE_FACT) {
+            if !matches!(&item, Dumped::Whole(Record::Metadata(name, _)) if name == RESTORE_STATE) {
                 send(encode_line(item)).await?;
             }
         }
@@ -123,7 +124,7 @@ pub(crate) fn lines_of(path: &Path) -> Result<impl Iterator<Item = std::io::Resu
 }
 
 /// Checks the checksum, and that every record can be read. A backup is kept, or restored, only after this.
-pub(crate) fn verify(path: &Path) -> Result<(BackupSummary, Option<Secret>), SetupError> {
+pub(crate) fn verify_backup(path: &Path) -> Result<(BackupSummary, Option<Secret>), SetupError> {
     let shown = path.display();
     let damaged =
         |fault: &str| SetupError(format!("The backup {shown} is damaged ({fault}); use another copy."));

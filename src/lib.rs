@@ -6,38 +6,87 @@
 //! - [`api`] has the protocol's methods and events as types.
 //! - [`app`] adds an app's own methods to it.
 //! - [`Operator`] manages a hub's accounts, whether it is running or stopped.
+//!
+//! With `default-features = false`, the crate is [`client`] and [`api`] alone. The feature `server` adds the hub,
+//! `cluster` lets it run on PostgreSQL and Redis, and `cli` builds the programs.
 
+// What a smaller build leaves unused is used by the full one, which is linted.
+#![cfg_attr(not(feature = "cluster"), allow(dead_code, unused_imports))]
+
+// A module imports only from those below it. `tests/layers.rs` checks that.
 pub mod api;
-pub mod app;
-mod auth;
-mod backup;
 pub mod client;
-mod clock;
-mod cluster;
-mod delivery;
-mod durable;
-mod error;
-#[cfg(any(test, feature = "fuzz"))]
+#[cfg(all(feature = "server", any(test, feature = "fuzz")))]
 #[doc(hidden)]
 pub mod fuzz;
-mod hub;
-mod methods;
-mod model;
-mod reference;
-mod rpc;
-mod secret;
+
+#[cfg(feature = "server")]
 mod server;
-mod settings;
-mod store;
-mod tls;
+
+#[cfg(feature = "server")]
+pub mod app;
+
+#[cfg(feature = "server")]
+mod reference;
+
+#[cfg(feature = "server")]
 mod transport;
+
+#[cfg(feature = "server")]
+mod backup;
+
+#[cfg(feature = "server")]
+mod methods;
+
+#[cfg(feature = "server")]
+mod auth;
+
+#[cfg(feature = "server")]
+mod delivery;
+
+#[cfg(feature = "server")]
+mod rpc;
+
+#[cfg(feature = "cluster")]
+mod cluster;
+
+#[cfg(feature = "server")]
+mod hub;
+
+#[cfg(feature = "server")]
+mod store;
+
+#[cfg(feature = "server")]
+mod settings;
+
+#[cfg(feature = "server")]
+mod clock;
+
+#[cfg(feature = "server")]
+mod model;
+
+#[cfg(feature = "server")]
+mod key_file;
+
+#[cfg(feature = "server")]
+mod durable;
+
+mod tls;
+
 mod wire;
 
+mod error;
+
+mod secret;
+
+#[cfg(feature = "server")]
 pub use crate::{
     backup::BackupSummary,
     clock::Clock,
-    error::{Error, ErrorKind, SetupError},
-    secret::Secret,
     server::{Operator, Server, ServerBuilder},
     settings::Settings,
+};
+pub use crate::{
+    error::{Error, ErrorKind, SetupError},
+    secret::Secret,
 };

@@ -14,7 +14,7 @@ use rustls::{
     pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
 };
 
-use crate::error::SetupError;
+use crate::error::{Result, SetupError};
 
 #[allow(
     deprecated,
@@ -62,6 +62,7 @@ pub(crate) fn client_builder() -> Result<ConfigBuilder<ClientConfig, WantsVerifi
 }
 
 /// The operating system's certificate authorities, or those in `SSL_CERT_FILE`.
+#[cfg(feature = "cluster")]
 pub(crate) fn system_roots() -> Vec<CertificateDer<'static>> {
     rustls_native_certs::load_native_certs().certs
 }
@@ -82,6 +83,7 @@ pub(crate) fn read_private_key(path: &Path) -> Result<PrivateKeyDer<'static>, Se
 }
 
 /// It follows no redirect and no proxy variable: a secret goes only where the settings say.
+#[cfg(feature = "server")]
 pub(crate) fn http_client(ca_file: Option<&Path>, timeout: Duration) -> Result<reqwest::Client, SetupError> {
     reqwest::Client::builder()
         .tls_backend_preconfigured(client_config(ca_file)?)

@@ -1,29 +1,31 @@
 //! Sending codes, and checking them under the limits on wrong tries.
 
 use crate::{
-    delivery::{Budget, Letter, Template},
+    delivery::{MessageClass, Notification, Template},
     error::{Error, ErrorKind, Result},
     hub::{Edit, Hub},
-    model::{AccountId, ActivityKind, Code, DeliveryMethod, Device, Keys, Purpose, Secret, StepId, Ticket},
-    rpc::{Call, Holder},
+    model::{AccountId, ActivityKind, Code, Device, FlowId, FlowKind, Keys, Ticket},
+    rpc::{Call, Continuation},
+    secret::Secret,
+    wire::DeliveryMethod,
 };
 
-pub(super) fn open_ticket(hub: &Hub, sealed: &Secret) -> Result<Ticket> {
+pub(crate) fn open_ticket(hub: &Hub, sealed: &Secret) -> Result<Ticket> {
     hub.keys()?.open(sealed).ok_or_else(|| ErrorKind::TICKET_INVALID.into())
 }
 
-pub(super) fn ticket_holder(keys: &Keys, sealed: &Secret) -> Option<Holder> {
-    keys.open(sealed).map(|Ticket(account, _)| Holder(account.0))
+pub(crate) fn ticket_continuation(keys: &Keys, sealed: &Secret) -> Option<Continuation> {
+    keys.open(sealed).map(|Ticket(account, _)| Continuation(account.0))
 }
 
 /// Changes the account that a ticket or link names. Those are no session, so ending the sessions of a
 /// suspended account does not stop them, and this does.
-pub(super) async fn edit_by_ticket<T>(
+pub(crate) async fn edit_by_ticket<T>(
     call: &Call,
     account: AccountId,
     mut decide: impl FnMut(&mut Edit) -> Result<T>,
 ) -> Result<T> {
-    let editing = call.hub.edit(account, call.origin(), |edit| {
+    let editing = call.hub.accounts.edit(account, call.initiator(), |edit| {
         edit.account.check_not_suspended()?;
         decide(edit)
     });
@@ -34,15 +36,15 @@ pub(super) async fn edit_by_ticket<T>(
 }
 
 /// To the chosen address, or else where it last went, or else to the first that can take it.
-pub(super) fn send_login_code(
+pub(crate) fn send_login_code(
     hub: &Hub,
     edit: &mut Edit,
-    step: StepId,
+    flow: FlowId,
     method: Option<DeliveryMethod>,
 ) -> Result<()> {
-    let (factors, steps) = (&edit.account.factors, &mut edit.account.steps);
-    let expiry_time = steps.get(step)?.expiry_time;
-    let login = steps.login(step)?;
+    let (factors, pending_flows) = (&edit.account.factors, &mut edit.account.pending_flows);
+    let expiry_time = pending_flows.get(flow)?.expiry_time;
+    let login = pending_flows.login(flow)?;
     let to = match method.or(login.sent_to.as_ref().map(|address| address.method())) {
         Some(method) => factors.code_address(method),
         None => DeliveryMethod::ALL.into_iter().find_map(|method| factors.code_address(method)),
@@ -51,11 +53,12 @@ pub(super) fn send_login_code(
         Error::invalid("deliveryMethod", "must be `email` or `phone`, and among this login's `options`")
     })?;
     login.sent_to = Some(to.clone());
-    let letter = Letter::new(Template::LoginCode, to).with("code", Code::sent_for(hub.keys()?, step));
+    let notification =
+        Notification::new(Template::LoginCode, to).with("code", Code::sent_for(hub.keys()?, flow));
     let is_known = edit.ip().is_some_and(|ip| edit.account.known_networks.contains(&ip.into()));
-    let budget = if is_known { Budget::KnownNetworkLoginCodes } else { Budget::LoginCodes };
-    edit.effects.outgoing.push(letter.pack(hub, budget, edit.payer, expiry_time)?);
-    edit.account.steps.make_newest(step);
+    let class = if is_known { MessageClass::KnownNetworkLoginCodes } else { MessageClass::LoginCodes };
+    edit.effects.outgoing.push(notification.into_outgoing(hub, class, edit.payer, expiry_time)?);
+    edit.account.pending_flows.make_newest(flow);
     Ok(())
 }
 
@@ -63,35 +66,37 @@ pub(super) fn send_login_code(
 pub(super) fn spend_login_code(
     hub: &Hub,
     edit: &mut Edit,
-    step: Option<StepId>,
+    flow: Option<FlowId>,
     code: &Code,
     device: &Device,
 ) -> Result<()> {
     let keys = hub.keys()?;
     let may_guess = edit.account.factors.wrong_codes.check(edit.now).is_ok();
-    let was_sent = |purpose: &Purpose| matches!(purpose, Purpose::Login(login) if login.sent_to.is_some());
+    let was_sent = |kind: &FlowKind| matches!(kind, FlowKind::Login(login) if login.sent_to.is_some());
     let sent = edit
         .account
-        .steps
+        .pending_flows
         .iter()
-        .filter(|pending| was_sent(&pending.purpose) && step.is_none_or(|id| id == pending.id));
+        .filter(|pending| was_sent(&pending.kind) && flow.is_none_or(|id| id == pending.id));
     // Only the newest, or each pending login would give a guess one more chance.
     let sent = sent.map(|pending| pending.id).next();
     if let Some(sent) = sent.filter(|sent| may_guess && code.was_sent_for(keys, *sent)) {
-        edit.account.steps.finish(sent);
+        edit.account.pending_flows.finish(sent);
         return Ok(());
     }
     let outcome = spend_authenticator_code(hub, edit, code, device);
-    match (&outcome, step, sent) {
-        (Ok(()), Some(step), _) => edit.account.steps.finish(step),
-        (Err(_), Some(step), _) | (Err(_), None, Some(step)) => edit.account.steps.count_wrong_try(step),
+    match (&outcome, flow, sent) {
+        (Ok(()), Some(flow), _) => edit.account.pending_flows.finish(flow),
+        (Err(_), Some(flow), _) | (Err(_), None, Some(flow)) => {
+            edit.account.pending_flows.count_wrong_try(flow)
+        }
         _ => {}
     }
     outcome
 }
 
 /// Takes a TOTP or recovery code. A wrong one is counted on disk before it is refused.
-pub(super) fn spend_authenticator_code(
+pub(crate) fn spend_authenticator_code(
     hub: &Hub,
     edit: &mut Edit,
     code: &Code,

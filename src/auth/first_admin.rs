@@ -5,15 +5,17 @@ use std::sync::Arc;
 use super::passwords;
 use crate::{
     error::{ErrorKind, Result},
-    hub::{Hub, Origin},
-    model::{Account, AccountId, Password, Payer, Role, Secret, Username},
+    hub::{Hub, Initiator},
+    model::{Account, AccountId, Password, Payer, Username},
+    secret::Secret,
+    wire::Role,
 };
 
-const FACT: &str = "first-admin";
+const METADATA_NAME: &str = "first-admin";
 
 /// Whatever it is now called, unless it has been deleted.
-pub(super) async fn find(hub: &Hub) -> Result<Option<Account>> {
-    match hub.store.fact(FACT).await?.as_deref().and_then(AccountId::parse) {
+pub(crate) async fn find(hub: &Hub) -> Result<Option<Account>> {
+    match hub.store.metadata(METADATA_NAME).await?.as_deref().and_then(AccountId::parse) {
         Some(id) => Ok(hub.store.account(id).await?),
         None => Ok(None),
     }
@@ -21,7 +23,7 @@ pub(super) async fn find(hub: &Hub) -> Result<Option<Account>> {
 
 /// Returns its password, if this start had to generate one.
 pub(crate) async fn create(hub: &Arc<Hub>, given: Option<&Secret>) -> Result<Option<Secret>> {
-    if hub.store.fact(FACT).await?.is_some() {
+    if hub.store.metadata(METADATA_NAME).await?.is_some() {
         return Ok(None);
     }
     let username = Username::parse("admin")?;
@@ -38,18 +40,18 @@ pub(crate) async fn create(hub: &Arc<Hub>, given: Option<&Secret>) -> Result<Opt
         hub.clock.now(),
     );
     account.role = Role::Admin;
-    match hub.create_account(account, Origin::default(), |_| Ok(())).await {
+    match hub.accounts.create(account, Initiator::default(), |_| Ok(())).await {
         // An operator made one before the first start, or another node has just done so.
         Err(error) if error.is(ErrorKind::USERNAME_ALREADY_TAKEN) => generated = None,
         outcome => outcome?,
     }
-    let holder = hub.account_by_login_name(username.as_str()).await?;
+    let holder = hub.accounts.find(username.as_str()).await?;
     let id = holder.filter(|account| account.role == Role::Admin).map(|account| account.id);
     if id.is_none() {
         tracing::warn!(
             "the name admin belongs to an ordinary account, so no admin was made; `postern user add NAME --admin` makes one"
         );
     }
-    hub.store.settle_fact(FACT, id.map(|id| id.to_string()).unwrap_or_default()).await?;
+    hub.store.init_metadata(METADATA_NAME, id.map(|id| id.to_string()).unwrap_or_default()).await?;
     Ok(generated)
 }

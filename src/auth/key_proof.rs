@@ -13,7 +13,8 @@ use x25519_dalek::{PublicKey, StaticSecret};
 use crate::{
     error::{Error, ErrorKind, Result},
     model::{
-        AccountId, Digest, Keys, LoginKey, MAX_KEY_LOGIN, Scope, Sealable, Spend, StepId, Terms, Timestamp,
+        AccountId, CounterIncrement, Digest, FlowId, Keys, LoginKey, MAX_KEY_LOGIN, Scope, Sealable,
+        SessionRestrictions, Timestamp,
     },
     rpc::check_shape,
 };
@@ -23,7 +24,7 @@ const MAX_CONTEXT_BYTES: usize = 256;
 /// Sealed into the `jti`, so that it costs the hub nothing until it is answered.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct KeyChallenge {
-    pub id: StepId,
+    pub id: FlowId,
     /// A made-up one for an unknown name.
     pub account: AccountId,
     /// What wrong answers are counted against.
@@ -95,7 +96,7 @@ pub(crate) struct KeyProof {
     pub challenge: KeyChallenge,
     /// The key that signed it, if the signature is right.
     signer: Option<[u8; 32]>,
-    asked: Terms,
+    asked: SessionRestrictions,
 }
 
 impl KeyProof {
@@ -114,7 +115,7 @@ impl KeyProof {
         let (header, claims) = signed.split_once('.').ok_or_else(malformed)?;
         let (header, claims): (ProofHeader, ProofClaims) =
             part(header).zip(part(claims)).ok_or_else(malformed)?;
-        let asked = Terms {
+        let asked = SessionRestrictions {
             scope: Scope::parse("auth", claims.scope.as_deref())?,
             expiry_time: Timestamp::from_seconds((claims.exp as u64).min((now + MAX_KEY_LOGIN).seconds())),
             context: claims.ctx.as_deref().map(parse_context).transpose()?,
@@ -149,19 +150,22 @@ impl KeyProof {
     }
 
     /// What was asked for, if the account's key signed it and allows it.
-    pub fn terms_under(&self, key: Option<&LoginKey>) -> Result<Terms> {
+    pub fn restrictions_under(&self, key: Option<&LoginKey>) -> Result<SessionRestrictions> {
         let widest = &key.filter(|key| self.is_by(key)).ok_or(ErrorKind::PROOF_INVALID)?.scope;
         match (widest, &self.asked.scope) {
             (Some(widest), Some(asked)) if !widest.covers(asked.as_str()) => Err(Error::new(
                 ErrorKind::PROOF_INVALID,
                 "The proof asks for a wider scope than the key allows.",
             )),
-            (_, asked) => Ok(Terms { scope: asked.clone().or_else(|| widest.clone()), ..self.asked.clone() }),
+            (_, asked) => Ok(SessionRestrictions {
+                scope: asked.clone().or_else(|| widest.clone()),
+                ..self.asked.clone()
+            }),
         }
     }
 
-    pub fn spend(&self) -> Spend {
-        Spend::new(
+    pub fn increment(&self) -> CounterIncrement {
+        CounterIncrement::new(
             "key challenge",
             self.challenge.id.0,
             1,

@@ -7,72 +7,73 @@ use super::{
     codes,
     key_proof::KeyProof,
     passwords::PasswordProof,
-    webauthn::{self, Assertion, Challenge},
+    webauthn::{self, Assertion, PasskeyChallenge},
 };
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::{Bearer, Edit, Hub, Jwt},
     model::{
-        Account, AccountId, ActivityKind, Claims, Code, Device, EndReason, Passed, PendingLogin, Purpose,
-        Secret, Session, Spend, StepId, Terms, Ticket, TrustProof,
+        Account, AccountId, ActivityKind, AuthLevel, Claims, Code, CounterIncrement, Device, EndReason,
+        FlowId, FlowKind, PendingLogin, Session, SessionRestrictions, Ticket, TrustProof,
     },
     rpc::Call,
+    secret::Secret,
 };
 
 /// What someone shows at the door.
-pub(super) enum Attempt {
+pub(crate) enum Attempt {
     Password {
         proof: PasswordProof,
         device: Device,
-        offer: Offer,
+        second_factor: SecondFactor,
     },
     Key {
         proof: KeyProof,
         device: Device,
-        offer: Offer,
+        second_factor: SecondFactor,
     },
     /// The second half of a login that got `SECOND_FACTOR_REQUIRED`.
     Code {
-        step: StepId,
+        flow: FlowId,
         code: Code,
     },
     Passkey {
-        step: StepId,
+        flow: FlowId,
         assertion: Assertion,
         device: Option<Device>,
     },
     /// A passkey that verified its user, and so is both factors.
     Passwordless {
-        challenge: Challenge,
+        challenge: PasskeyChallenge,
         assertion: Assertion,
         device: Device,
     },
 }
 
 /// A second factor that came with the first.
-pub(super) enum Offer {
-    Nothing,
+pub(crate) enum SecondFactor {
+    Absent,
     Code(Code),
     Trust(TrustProof),
 }
 
 /// The session that a login is for. It carries through a second-factor ticket.
-struct Wanted {
+struct SessionRequest {
     device: Device,
-    terms: Option<Terms>,
+    restrictions: Option<SessionRestrictions>,
 }
 
-impl Wanted {
+impl SessionRequest {
     fn plain(device: &Device) -> Self {
-        Self { device: device.clone(), terms: None }
+        Self { device: device.clone(), restrictions: None }
     }
 }
 
 /// Returns the new session's token once it is on disk.
-pub(super) async fn enter(call: &Call, account: AccountId, attempt: Attempt) -> Result<Secret> {
-    let opening = call.hub.edit(account, call.origin(), |edit| {
-        let (wanted, passed) = examine(&call.hub, edit, &attempt)?;
-        admit(call, edit, wanted, passed)
+pub(crate) async fn complete_login(call: &Call, account: AccountId, attempt: Attempt) -> Result<Secret> {
+    let opening = call.hub.accounts.edit(account, call.initiator(), |edit| {
+        let (request, auth_level) = verify_attempt(&call.hub, edit, &attempt)?;
+        open_session(call, edit, request, auth_level)
     });
     match opening.await {
         Err(error) if error.is(ErrorKind::NOT_FOUND) => Err(match attempt {
@@ -86,49 +87,57 @@ pub(super) async fn enter(call: &Call, account: AccountId, attempt: Attempt) -> 
 }
 
 /// Creates an account with its first session. `ticket` is the sign-up that its code finished.
-pub(super) async fn enter_new(
+pub(crate) async fn complete_sign_up(
     call: &Call,
     account: Account,
     device: Device,
-    ticket: Option<Spend>,
+    ticket: Option<CounterIncrement>,
 ) -> Result<Secret> {
     let id = account.id;
-    let creating = call.hub.create_account(account, call.origin(), |edit| {
-        let passed = if ticket.is_some() { Passed::SecondFactor } else { Passed::FirstFactor };
-        edit.effects.spends.extend(ticket);
-        admit(call, edit, Wanted::plain(&device), passed)
+    let creating = call.hub.accounts.create(account, call.initiator(), |edit| {
+        let auth_level = if ticket.is_some() { AuthLevel::SecondFactor } else { AuthLevel::FirstFactor };
+        edit.effects.increments.extend(ticket);
+        open_session(call, edit, SessionRequest::plain(&device), auth_level)
     });
     creating.await.inspect(|_| tracing::info!(account = %id, ip = %call.peer.ip(), "signed up"))
 }
 
-fn examine(hub: &Hub, edit: &mut Edit, attempt: &Attempt) -> Result<(Wanted, Passed)> {
+fn verify_attempt(hub: &Hub, edit: &mut Edit, attempt: &Attempt) -> Result<(SessionRequest, AuthLevel)> {
     match attempt {
-        Attempt::Password { proof, device, offer } => {
+        Attempt::Password { proof, device, second_factor } => {
             proof.check_still_holds(&edit.account)?;
             if let Some(hash) = &proof.rehashed {
                 edit.account.password.hash = hash.clone();
             }
-            second_factor(hub, edit, Wanted::plain(device), offer)
+            check_second_factor(hub, edit, SessionRequest::plain(device), second_factor)
         }
-        Attempt::Key { proof, device, offer } => {
-            let terms = Some(proof.terms_under(edit.account.login_key.as_ref())?);
-            edit.effects.spends.push(proof.spend());
-            second_factor(hub, edit, Wanted { device: device.clone(), terms }, offer)
+        Attempt::Key { proof, device, second_factor } => {
+            let restrictions = Some(proof.restrictions_under(edit.account.login_key.as_ref())?);
+            edit.effects.increments.push(proof.increment());
+            check_second_factor(
+                hub,
+                edit,
+                SessionRequest { device: device.clone(), restrictions },
+                second_factor,
+            )
         }
-        Attempt::Code { step, code } => {
+        Attempt::Code { flow, code } => {
             edit.account.check_not_suspended()?;
-            let PendingLogin { device, terms, .. } = pending_login(edit, *step)?;
-            codes::spend_login_code(hub, edit, Some(*step), code, &device)?;
-            Ok((Wanted { device, terms }, Passed::SecondFactor))
+            let PendingLogin { device, restrictions, .. } = pending_login(edit, *flow)?;
+            codes::spend_login_code(hub, edit, Some(*flow), code, &device)?;
+            Ok((SessionRequest { device, restrictions }, AuthLevel::SecondFactor))
         }
-        Attempt::Passkey { step, assertion, device } => {
-            let login = pending_login(edit, *step)?;
+        Attempt::Passkey { flow, assertion, device } => {
+            let login = pending_login(edit, *flow)?;
             let ceremony = login.ceremony.ok_or(ErrorKind::TICKET_INVALID)?;
             webauthn::verify(hub, edit, assertion, &ceremony)?.needs_password = false;
-            edit.account.steps.finish(*step);
+            edit.account.pending_flows.finish(*flow);
             Ok((
-                Wanted { device: device.clone().unwrap_or(login.device), terms: login.terms },
-                Passed::SecondFactor,
+                SessionRequest {
+                    device: device.clone().unwrap_or(login.device),
+                    restrictions: login.restrictions,
+                },
+                AuthLevel::SecondFactor,
             ))
         }
         Attempt::Passwordless { challenge, assertion, device } => {
@@ -136,33 +145,39 @@ fn examine(hub: &Hub, edit: &mut Edit, attempt: &Attempt) -> Result<(Wanted, Pas
                 let detail = "Since the password was reset, this passkey must be used once together with it.";
                 return Err(Error::new(ErrorKind::PROOF_INVALID, detail));
             }
-            edit.effects.spends.push(challenge.spend());
-            Ok((Wanted::plain(device), Passed::SecondFactor))
+            edit.effects.increments.push(challenge.increment());
+            Ok((SessionRequest::plain(device), AuthLevel::SecondFactor))
         }
     }
 }
 
 /// A login that began with a provisional password ends when that expires.
-fn pending_login(edit: &mut Edit, step: StepId) -> Result<PendingLogin> {
-    let login = edit.account.steps.login(step)?.clone();
-    if login.terms.is_none() && edit.account.password.has_expired(edit.now) {
+fn pending_login(edit: &mut Edit, flow: FlowId) -> Result<PendingLogin> {
+    let login = edit.account.pending_flows.login(flow)?.clone();
+    if login.restrictions.is_none() && edit.account.password.has_expired(edit.now) {
         return Err(ErrorKind::TICKET_INVALID.into());
     }
     Ok(login)
 }
 
-fn second_factor(hub: &Hub, edit: &mut Edit, wanted: Wanted, offer: &Offer) -> Result<(Wanted, Passed)> {
+fn check_second_factor(
+    hub: &Hub,
+    edit: &mut Edit,
+    request: SessionRequest,
+    second_factor: &SecondFactor,
+) -> Result<(SessionRequest, AuthLevel)> {
     // After the first factor, so that only the owner learns of it, and before any code is sent or spent.
     edit.account.check_not_suspended()?;
-    let passed = match offer {
-        Offer::Trust(proof) if spend_trust(hub, edit, &wanted.device, proof)? => Passed::Trust,
-        _ if edit.account.factors.is_empty() => Passed::FirstFactor,
-        Offer::Code(code) => {
-            codes::spend_login_code(hub, edit, None, code, &wanted.device).map(|()| Passed::SecondFactor)?
+    let auth_level = match second_factor {
+        SecondFactor::Trust(proof) if spend_trust(hub, edit, &request.device, proof)? => AuthLevel::Trust,
+        _ if edit.account.factors.is_empty() => AuthLevel::FirstFactor,
+        SecondFactor::Code(code) => codes::spend_login_code(hub, edit, None, code, &request.device)
+            .map(|()| AuthLevel::SecondFactor)?,
+        SecondFactor::Trust(_) | SecondFactor::Absent => {
+            return Err(require_second_factor(hub, edit, request)?);
         }
-        Offer::Trust(_) | Offer::Nothing => return Err(challenge(hub, edit, wanted)?),
     };
-    Ok((wanted, passed))
+    Ok((request, auth_level))
 }
 
 /// False if the device is not trusted, or no longer: it is then challenged like any other.
@@ -175,32 +190,48 @@ fn spend_trust(hub: &Hub, edit: &mut Edit, device: &Device, proof: &TrustProof) 
         return Err(edit.commit_anyway(ErrorKind::PROOF_INVALID));
     };
     let salt = [&edit.account.id.0, proof.salt.as_bytes()].concat();
-    edit.effects.spends.push(Spend::new("trust salt", salt, 1, until, ErrorKind::PROOF_INVALID));
+    edit.effects.increments.push(CounterIncrement::new(
+        "trust salt",
+        salt,
+        1,
+        until,
+        ErrorKind::PROOF_INVALID,
+    ));
     Ok(true)
 }
 
 /// Begins the second half of a login, and returns the error that says so.
-fn challenge(hub: &Hub, edit: &mut Edit, Wanted { device, terms }: Wanted) -> Result<Error> {
-    let login = PendingLogin { device, terms, sent_to: None, ceremony: None, unknown: Default::default() };
-    let step = edit.begin_step(Purpose::Login(login), None);
+fn require_second_factor(
+    hub: &Hub,
+    edit: &mut Edit,
+    SessionRequest { device, restrictions }: SessionRequest,
+) -> Result<Error> {
+    let login =
+        PendingLogin { device, restrictions, sent_to: None, ceremony: None, unknown: Default::default() };
+    let flow = edit.begin_flow(FlowKind::Login(login), None);
     let factors = &edit.account.factors;
     let options = factors.options();
     if !factors.has_authenticator() {
-        let sent = codes::send_login_code(hub, edit, step, None);
+        let sent = codes::send_login_code(hub, edit, flow, None);
         if options.len() == 1 {
             sent?;
         } else if let Some(message) = edit.effects.outgoing.last_mut() {
             // One spent budget must not bar the account's other factors. `resendCode` reports it.
-            message.quiet_budgets = vec![std::mem::take(&mut message.budgets)];
+            message.optional_quotas = vec![std::mem::take(&mut message.quotas)];
         }
     }
-    let ticket = hub.keys()?.seal(&Ticket(edit.account.id, step))?.0;
+    let ticket = hub.keys()?.seal(&Ticket(edit.account.id, flow))?.0;
     Ok(edit.commit_anyway(Error::second_factor_required(ticket, &options)))
 }
 
-fn admit(call: &Call, edit: &mut Edit, Wanted { device, terms }: Wanted, passed: Passed) -> Result<Secret> {
+fn open_session(
+    call: &Call,
+    edit: &mut Edit,
+    SessionRequest { device, restrictions }: SessionRequest,
+    auth_level: AuthLevel,
+) -> Result<Secret> {
     edit.account.check_not_suspended()?;
-    if terms.as_ref().is_some_and(|terms| terms.expiry_time <= edit.now) {
+    if restrictions.as_ref().is_some_and(|restrictions| restrictions.expiry_time <= edit.now) {
         return Err(ErrorKind::TICKET_INVALID.into());
     }
     while edit.sessions().len() >= call.hub.settings.sessions.max_per_account {
@@ -212,29 +243,34 @@ fn admit(call: &Call, edit: &mut Edit, Wanted { device, terms }: Wanted, passed:
     let ip = call.peer.ip();
     edit.record(ActivityKind::Login, &device);
     edit.account.remember_network(ip.into());
-    let (mut session, token) = Session::open(&edit.account.username, device, ip, passed, edit.now);
-    let bearer = match &terms {
-        Some(terms) => key_token(&call.hub, edit, &session, terms)?,
+    let (mut session, token) = Session::open(&edit.account.username, device, ip, auth_level, edit.now);
+    let bearer = match &restrictions {
+        Some(restrictions) => key_login_jwt(&call.hub, edit, &session, restrictions)?,
         None => Bearer::opaque(token),
     };
-    session.terms = terms.map(Box::new);
+    session.restrictions = restrictions.map(Box::new);
     edit.open_session(session, bearer.clone());
     Ok(bearer.token)
 }
 
 /// A key login gets a JWT. Nobody ever learns its session's opaque token.
-fn key_token(hub: &Hub, edit: &Edit, session: &Session, terms: &Terms) -> Result<Bearer> {
+fn key_login_jwt(
+    hub: &Hub,
+    edit: &Edit,
+    session: &Session,
+    restrictions: &SessionRestrictions,
+) -> Result<Bearer> {
     let mut claims = Claims::new(
         hub.settings.issuer_and_audience(),
         &edit.account,
         session.id,
         edit.now,
-        terms.expiry_time,
+        restrictions.expiry_time,
     );
-    claims.scope = terms.scope.clone();
-    claims.ctx = terms.context.as_ref().and_then(|context| serde_json::from_str(context.get()).ok());
+    claims.scope = restrictions.scope.clone();
+    claims.ctx = restrictions.context.as_ref().and_then(|context| serde_json::from_str(context.get()).ok());
     Ok(Bearer {
-        token: hub.sign_jwt(&claims)?,
-        jwt: Some(Arc::new(Jwt { claims, expiry_time: terms.expiry_time })),
+        token: hub.credentials.signing_keys.sign(&claims)?,
+        jwt: Some(Arc::new(Jwt { claims, expiry_time: restrictions.expiry_time })),
     })
 }

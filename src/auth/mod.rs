@@ -1,1 +1,20 @@
 //! The checks that several methods share: completing a login, re-authentication, passwords, codes and WebAuthn.
+
+mod admin_rights;
+pub(crate) mod codes;
+pub(crate) mod first_admin;
+mod key_proof;
+pub(crate) mod login;
+pub(crate) mod passwords;
+pub(crate) mod pre_authorized;
+pub(crate) mod reauth;
+pub(crate) mod webauthn;
+
+pub(crate) use self::{
+    admin_rights::{check_key_may_give, check_may_reach, check_still_admin, find_account, find_account_id},
+    key_proof::{KeyChallenge, KeyProof, parse_public_key, public_base64},
+    login::{Attempt, SecondFactor},
+    pre_authorized::PreAuthorized,
+    reauth::{factor_changed, require_old_session},
+    webauthn::{Assertion, PasskeyChallenge},
+};

@@ -7,23 +7,25 @@ use crate::{
     error::{Error, ErrorKind, Result},
     hub::Hub,
     model::{
-        Claims, GrantId, Purpose, RefreshToken, Sealable, Secret, TICKET_LIFETIME, Ticket, sign_jwt,
+        Claims, FlowKind, RefreshToken, Sealable, TICKET_LIFETIME, Ticket, TokenFamilyId, sign_jwt,
         verify_jwt,
     },
     rpc::Call,
+    secret::Secret,
 };
 
 /// The ticket of the caller's newest step of a kind.
-pub(crate) fn ticket(call: &Call, is_wanted: fn(&Purpose) -> bool) -> Result<Secret> {
+pub(crate) fn ticket(call: &Call, is_wanted: fn(&FlowKind) -> bool) -> Result<Secret> {
     let (account, session) = (&call.caller()?.account, call.session()?.id);
-    let step = account.steps.iter().find(|step| step.session == Some(session) && is_wanted(&step.purpose));
-    Ok(call.hub.keys()?.seal(&Ticket(account.id, step.ok_or(ErrorKind::TICKET_INVALID)?.id))?.0)
+    let flow =
+        account.pending_flows.iter().find(|flow| flow.session == Some(session) && is_wanted(&flow.kind));
+    Ok(call.hub.keys()?.seal(&Ticket(account.id, flow.ok_or(ErrorKind::TICKET_INVALID)?.id))?.0)
 }
 
 /// Whether an access token, expired or not, came from this line of refresh tokens.
 pub(crate) async fn belong_together(hub: &Hub, access_token: &str, refresh_token: &Secret) -> Result<bool> {
-    let grant = RefreshToken::decode(hub.keys()?, refresh_token).map(|token| token.grant);
-    Ok(grant.is_some() && hub.read_jwt(access_token).await?.claims.gid == grant)
+    let family = RefreshToken::decode(hub.keys()?, refresh_token).map(|token| token.family);
+    Ok(family.is_some() && hub.credentials.signing_keys.verify(access_token).await?.claims.gid == family)
 }
 
 /// A JWT around a ticket. It is signed with a secret key, so the published keys never verify it.
@@ -38,7 +40,7 @@ pub(crate) struct PreAuthorized {
     user_id: Option<String>,
     tfa_options: Vec<String>,
     /// The grant to issue at the end, so that the client ID stays the same.
-    pub gid: GrantId,
+    pub gid: TokenFamilyId,
     /// Sealed in the token, since the bare ticket needs no client ID and yields the opaque token.
     pub ticket: Secret,
 }
@@ -57,7 +59,7 @@ impl PreAuthorized {
 
     /// Returns the token and its client ID.
     pub fn wrap(hub: &Hub, ticket: Secret, options: &[String]) -> Result<(Secret, Secret)> {
-        let (gid, now) = (GrantId::generate(), hub.clock.now());
+        let (gid, now) = (TokenFamilyId::generate(), hub.clock.now());
         let (client_id, exp) = (gid.client_id(hub.keys()?), (now + TICKET_LIFETIME).seconds());
         let claims = Self {
             state: "pre_authorized".into(),

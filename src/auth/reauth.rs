@@ -1,13 +1,14 @@
 //! What stands between a stolen session and the account: the 24-hour rule, and asking
 //! for the password again.
 
-use super::{administering, passwords};
+use super::{admin_rights, passwords};
 use crate::{
-    delivery::{Letter, Template},
+    delivery::{Notification, Template},
     error::{Error, ErrorKind, Result},
     hub::Edit,
     model::{ActivityKind, Password, Session, Timestamp},
-    rpc::{Access, Call, GuardParams, Spec},
+    rpc::{Call, GuardParams},
+    wire::{Access, Spec},
 };
 
 fn too_new_until(time: Timestamp, now: Timestamp) -> Result<()> {
@@ -15,7 +16,7 @@ fn too_new_until(time: Timestamp, now: Timestamp) -> Result<()> {
 }
 
 /// The 24-hour rule: whoever has just got in cannot yet lock the owner out.
-pub(super) fn require_old_session(call: &Call) -> Result<()> {
+pub(crate) fn require_old_session(call: &Call) -> Result<()> {
     too_new_until(call.session()?.login_time + call.hub.settings.sessions.min_age, call.hub.clock.now())
 }
 
@@ -35,7 +36,7 @@ fn check_guard(
 
 /// What the dispatch runs for a method that is declared guarded: whether an admin may change its target, the
 /// session-age rule and, if it is also confirmed, the password. An API key or an operator has only the first.
-pub(super) async fn enforce(call: &mut Call, spec: Spec, params: GuardParams) -> Result<()> {
+pub(crate) async fn enforce(call: &mut Call, spec: Spec, params: GuardParams) -> Result<()> {
     if let Some(target) = &params.account {
         admin_rights::check_may_change(call, target).await?;
     }
@@ -46,10 +47,11 @@ pub(super) async fn enforce(call: &mut Call, spec: Spec, params: GuardParams) ->
     check_guard(call, &sessions, caller.account.old_session_end_time, now)?;
     let session = call.session()?;
     // A key login never gave the password, and can be repeated at will.
-    let just_gave_it = session.terms.is_none() && now < session.login_time + settings.sessions.confirm_window;
+    let just_gave_it =
+        session.restrictions.is_none() && now < session.login_time + settings.sessions.confirm_window;
     let proof = match params.password {
         Some(password) => Some(passwords::prove_own(call, Password::parse("password", &password)?).await?),
-        None if spec.is_confirmed && !just_gave_it => return Err(ErrorKind::PASSWORD_REQUIRED.into()),
+        None if spec.needs_reauth && !just_gave_it => return Err(ErrorKind::PASSWORD_REQUIRED.into()),
         None => None,
     };
     call.precondition = Some(Box::new(move |call, edit| {
@@ -61,7 +63,7 @@ pub(super) async fn enforce(call: &mut Call, spec: Spec, params: GuardParams) ->
 }
 
 /// What follows any change to a factor: trust and pending logins end, the activity shows it, and the owner is told.
-pub(super) fn factor_changed(
+pub(crate) fn factor_changed(
     call: &Call,
     edit: &mut Edit,
     kind: ActivityKind,
@@ -70,6 +72,6 @@ pub(super) fn factor_changed(
 ) -> Result<()> {
     edit.account.factors_changed();
     edit.record(kind, &call.session()?.device);
-    Letter::notify_owner(&call.hub, edit, notice, &[("factor", factor)]);
+    Notification::notify_owner(&call.hub, edit, notice, &[("factor", factor)]);
     Ok(())
 }

@@ -18,7 +18,7 @@ use webauthn_rs_core::{
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::{Edit, Hub},
-    model::{Account, AccountId, Passkey, Sealable, Spend, StepId, TICKET_LIFETIME, Timestamp},
+    model::{Account, AccountId, CounterIncrement, FlowId, Passkey, Sealable, TICKET_LIFETIME, Timestamp},
 };
 
 /// One of WebAuthn's JSON forms.
@@ -47,7 +47,7 @@ fn to_object(options: impl Serialize) -> Result<Object> {
 }
 
 /// Hand-written clients use both base64 alphabets.
-pub(super) fn to_url_safe(base64: &str) -> String {
+pub(crate) fn to_url_safe(base64: &str) -> String {
     base64.trim_end_matches('=').replace('+', "-").replace('/', "_")
 }
 
@@ -71,7 +71,7 @@ fn parse<T: DeserializeOwned>(credential: &Object) -> Result<T> {
         .map_err(|error| Error::invalid("credential", format!("must be WebAuthn's JSON form ({error})")))
 }
 
-pub(super) fn begin_registration(hub: &Hub, account: &Account) -> Result<(Object, RegistrationState)> {
+pub(crate) fn begin_registration(hub: &Hub, account: &Account) -> Result<(Object, RegistrationState)> {
     let (party, name) = (relying_party(hub), account.username.as_str());
     let known = account.factors.passkeys.iter().map(|passkey| passkey.credential.cred_id.clone()).collect();
     let builder = party.new_challenge_register_builder(&account.id.0, name, name).map_err(Error::internal)?;
@@ -85,7 +85,7 @@ pub(super) fn begin_registration(hub: &Hub, account: &Account) -> Result<(Object
     Ok((to_object(options.public_key)?, ceremony))
 }
 
-pub(super) fn finish_registration(
+pub(crate) fn finish_registration(
     hub: &Hub,
     credential: &Object,
     ceremony: &RegistrationState,
@@ -103,7 +103,7 @@ pub(super) fn finish_registration(
 }
 
 /// With no passkeys named, the authenticator offers its own and must verify the user.
-pub(super) fn begin_authentication(hub: &Hub, passkeys: &[Passkey]) -> Result<(Object, AuthenticationState)> {
+pub(crate) fn begin_authentication(hub: &Hub, passkeys: &[Passkey]) -> Result<(Object, AuthenticationState)> {
     let party = relying_party(hub);
     let policy = if passkeys.is_empty() {
         UserVerificationPolicy::Required
@@ -123,23 +123,23 @@ pub(super) fn begin_authentication(hub: &Hub, passkeys: &[Passkey]) -> Result<(O
 
 /// A passwordless login's ticket. It costs the hub nothing until it is answered.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Challenge {
-    pub id: StepId,
+pub(crate) struct PasskeyChallenge {
+    pub id: FlowId,
     pub expiry_time: Timestamp,
     pub ceremony: AuthenticationState,
 }
 
-impl Sealable for Challenge {
+impl Sealable for PasskeyChallenge {
     const PURPOSE: &'static str = "passkey challenge";
 }
 
-impl Challenge {
-    pub fn spend(&self) -> Spend {
-        Spend::new("passkey challenge", self.id.0, 1, self.expiry_time, ErrorKind::TICKET_INVALID)
+impl PasskeyChallenge {
+    pub fn increment(&self) -> CounterIncrement {
+        CounterIncrement::new("passkey challenge", self.id.0, 1, self.expiry_time, ErrorKind::TICKET_INVALID)
     }
 }
 
-pub(super) struct Assertion(PublicKeyCredential);
+pub(crate) struct Assertion(PublicKeyCredential);
 
 impl Assertion {
     pub fn parse(credential: &Object) -> Result<Self> {

@@ -1,148 +1,200 @@
-//! Channels in a cluster. Redis orders the messages and keeps the history. A node's own [`Channel`]
-//! is a copy, so subscribing and catching up work as they do on a single hub.
+//! Channels in a cluster. Redis orders the messages and keeps the history. A node's own [`Channel`] is a copy,
+//! so subscribing and catching up work as they do on a single hub.
 
+use std::{collections::HashSet, sync::Arc};
+
+use async_trait::async_trait;
 use futures_util::{StreamExt, TryStreamExt, stream};
+use parking_lot::Mutex;
+use tokio::sync::Notify;
 
-use super::Cluster;
+use super::bus::{Bus, BusError, MemberChange};
 use crate::{
-    bus::{Down, Presence, Run},
+    clock::Clock,
     error::{Error, Result},
-    hub::{
-        Hub,
-        channel::Channel,
-        channels::no_room,
-        events::{self, ChannelMessage, Member},
-    },
-    model::{AccountId, ChannelName, Digest, Payer, Timestamp},
+    hub::{Broker, Channel, Channels, MessageBatch, OnlineChange, Publication, events, too_many_channels},
+    model::{AccountId, ChannelName, Payer, Timestamp},
+    wire::Member,
 };
 
 const READS_AT_ONCE: usize = 16;
 
-impl Hub {
-    /// Brings this node's copy up to date.
-    pub(in crate::hub) async fn fill(&self, cluster: &Cluster, channel: &Channel) -> Result<()> {
-        let run = read(cluster, channel).await?.ok_or_else(no_room)?;
-        // A revocation that was announced before these messages must take effect before they are sent.
-        cluster.until_heard(run.position).await?;
-        self.take_in(channel, &run);
-        Ok(())
+pub(super) struct RedisBroker {
+    bus: Arc<Bus>,
+    clock: Clock,
+    /// The members whose joins, leaves or new names Redis has yet to be told of.
+    unsent_members: Mutex<HashSet<(ChannelName, AccountId)>>,
+    has_unsent_members: Notify,
+    /// Held while members are sent to Redis, so that an older state never follows a newer.
+    sending_members: tokio::sync::Mutex<()>,
+}
+
+impl RedisBroker {
+    pub fn new(bus: Arc<Bus>, clock: Clock) -> Self {
+        Self {
+            bus,
+            clock,
+            unsent_members: Mutex::default(),
+            has_unsent_members: Notify::new(),
+            sending_members: Default::default(),
+        }
     }
 
-    /// After an outage that began at the position `heard`, subscribers get the messages that they missed.
-    /// If those are lost, or members have come or gone unannounced, they are interrupted.
-    pub(super) async fn refill_channels(&self, cluster: &Cluster, heard: u64) -> Result<(), Down> {
-        self.follow_journal().await;
-        self.confirm().await?;
-        let refills = stream::iter(self.channels.with_subscribers()).map(|channel| async move {
-            match read(cluster, &channel).await?.filter(|run| run.announced <= heard) {
-                Some(run) => {
-                    cluster.until_heard(run.position).await.map(|()| self.take_in(&channel, &run))?
+    /// What Redis has that this node's copy lacks. `None` if Redis has no room for the channel.
+    async fn read_missing(&self, channel: &Channel) -> Result<Option<MessageBatch>, BusError> {
+        let (epoch, offset) = channel.end();
+        self.bus.read(&channel.name, channel.opener(), &epoch, offset).await
+    }
+
+    /// Appends a batch. If there is a gap before it, the subscribers are interrupted first.
+    fn append(&self, channels: &Channels, channel: &Channel, batch: &MessageBatch) {
+        while !channel.append(batch, true, channels.settings(), self.clock.now()) {
+            channel.interrupt_subscribers();
+        }
+        channels.shed_history();
+    }
+
+    /// After an outage that began at the position `last_processed`, sends subscribers the messages that they missed.
+    /// If those are lost, or members have come or gone unannounced, the subscribers are interrupted.
+    pub async fn recover(&self, channels: &Channels, last_processed: u64) -> Result<(), BusError> {
+        let recoveries = stream::iter(channels.with_subscribers()).map(|channel| async move {
+            match self.read_missing(&channel).await? {
+                Some(batch) if batch.announced <= last_processed => {
+                    self.bus.wait_until_processed(batch.position).await?;
+                    self.append(channels, &channel, &batch);
                 }
-                None => channel.interrupt_subscribers(),
+                _ => channel.interrupt_subscribers(),
             }
             Ok(())
         });
-        refills.buffer_unordered(READS_AT_ONCE).try_collect().await
+        recoveries.buffer_unordered(READS_AT_ONCE).try_collect().await
     }
 
-    fn take_in(&self, channel: &Channel, run: &Run) {
-        while !channel.append(run, true, &self.settings.channels, self.clock.now()) {
-            channel.interrupt_subscribers();
-        }
-        self.channels.shed_down_to(self.settings.channels.total_history_bytes.0);
-    }
-
-    pub(super) async fn hear_message(
+    pub async fn handle_message(
         &self,
-        cluster: &Cluster,
+        channels: &Channels,
         name: &ChannelName,
-        run: Run,
-    ) -> Result<(), Down> {
-        let (Some(channel), limits) = (self.channels.get(name), &self.settings.channels) else {
+        batch: MessageBatch,
+    ) -> Result<(), BusError> {
+        let Some(channel) = channels.get(name) else { return Ok(()) };
+        if channel.append(&batch, false, channels.settings(), self.clock.now()) {
+            channels.shed_history();
+            return Ok(());
+        }
+        // A message was missed. That matters only if somebody is subscribed, or holds the channel in order to.
+        if !channel.has_subscribers() && Arc::strong_count(&channel) <= 2 {
+            return Ok(());
+        }
+        let Some(mut missing) = self.read_missing(&channel).await? else {
+            channel.interrupt_subscribers();
             return Ok(());
         };
-        if channel.append(&run, false, limits, self.clock.now()) {
-            self.channels.shed_down_to(limits.total_history_bytes.0);
-        } else if channel.has_subscribers() || std::sync::Arc::strong_count(&channel) > 2 {
-            // Something was missed, and somebody is subscribed or about to be.
-            let Some(mut whole) = read(cluster, &channel).await? else {
-                channel.interrupt_subscribers();
-                return Ok(());
-            };
-            if whole.epoch == run.epoch {
-                // Later messages come in their turn, after any revocation that precedes them.
-                whole.messages.truncate((run.start + 1).saturating_sub(whole.start) as usize);
-            }
-            self.take_in(&channel, &whole);
+        if missing.epoch == batch.epoch {
+            // Later messages come in their turn, after any revocation that precedes them.
+            missing.messages.truncate((batch.start + 1).saturating_sub(missing.start) as usize);
         }
+        self.append(channels, &channel, &missing);
         Ok(())
     }
 
-    pub(super) fn hear_member(&self, name: &ChannelName, account: AccountId, member: &str, has_joined: bool) {
-        if let Some((channel, member)) = self.channels.get(name).zip(serde_json::from_str(member).ok()) {
-            channel.announce(account, member, has_joined, self.clock.now());
-        }
+    pub async fn wait_for_unsent_members(&self) {
+        self.has_unsent_members.notified().await;
     }
 
-    pub(in crate::hub) async fn publish_in_cluster(
-        &self,
-        cluster: &Cluster,
-        name: &ChannelName,
-        payer: Payer,
-        message: ChannelMessage,
-        key: Option<Digest>,
-    ) -> Result<u64> {
-        let frame = events::frame(&message);
-        let halves = frame
-            .split_once(r#""epoch":"","offset":0"#)
-            .ok_or_else(|| Error::internal("a frame has no place for its offset"))?;
-        let (position, offset) = cluster
-            .bus
-            .publish(name, payer, halves, key, Timestamp::from_millis(message.time))
-            .await?
-            .ok_or_else(no_room)?;
-        // So that a publisher who is subscribed has the event before the reply, as on a single hub.
-        let _ = cluster.until_heard(position).await;
-        Ok(offset)
-    }
-
-    /// Tells Redis where the members that have changed now stand. Returns the last notice's position.
-    pub(super) async fn send_members(&self, cluster: &Cluster) -> Result<u64, Down> {
-        let _turn = cluster.sending_members.lock().await;
+    /// Tells Redis where the members that have changed now stand. Returns the position of the last cluster event.
+    pub async fn send_members(&self, channels: &Channels) -> Result<u64, BusError> {
+        let _sending = self.sending_members.lock().await;
         let describe = |(name, account): (ChannelName, AccountId)| {
-            let member = self.channels.get(&name).and_then(|channel| channel.member(account));
-            Presence {
+            let member = channels.get(&name).and_then(|channel| channel.member(account));
+            MemberChange {
                 channel: Some(name),
                 account,
                 member: member.and_then(|member| serde_json::to_string(&member).ok()),
             }
         };
-        let changes: Vec<_> = self.channels.take_changed_members().into_iter().map(describe).collect();
-        Ok(cluster.bus.set_members(&changes).await?.0)
+        let unsent = std::mem::take(&mut *self.unsent_members.lock());
+        let changes: Vec<_> = unsent.into_iter().map(describe).collect();
+        let (position, _) = self.bus.set_members(&changes).await?;
+        Ok(position)
+    }
+}
+
+#[async_trait]
+impl Broker for RedisBroker {
+    async fn publish(&self, channels: &Channels, publication: Publication<'_>) -> Result<u64> {
+        let Publication { name, payer, key, .. } = publication;
+        let message = channels.as_sender(publication, |message| message)?;
+        let frame = events::frame(&message);
+        // Redis puts the real epoch and offset between these.
+        let halves = frame
+            .split_once(r#""epoch":"","offset":0"#)
+            .ok_or_else(|| Error::internal("a frame has no place for its offset"))?;
+        let published =
+            self.bus.publish(name, payer, halves, key, Timestamp::from_millis(message.time)).await?;
+        let (position, offset) = published.ok_or_else(too_many_channels)?;
+        // A publisher who is subscribed gets the event before the reply, as on a single hub.
+        let _ = self.bus.wait_until_processed(position).await;
+        Ok(offset)
     }
 
-    /// Waits until this node's joins and leaves are known. If they cannot be, they are sent when the link is back.
-    pub(in crate::hub) async fn settle_members(&self, cluster: &Cluster) {
-        if let Ok(position) = self.send_members(cluster).await {
-            let _ = cluster.until_heard(position).await;
-        }
+    async fn catch_up(&self, channels: &Channels, channel: &Channel) -> Result<()> {
+        let batch = self.read_missing(channel).await?.ok_or_else(too_many_channels)?;
+        // A revocation that was announced before these messages must take effect before they are sent.
+        self.bus.wait_until_processed(batch.position).await?;
+        self.append(channels, channel, &batch);
+        Ok(())
     }
 
-    pub(in crate::hub) async fn members_in_cluster(
+    async fn find(
         &self,
-        cluster: &Cluster,
+        channels: &Channels,
         name: &ChannelName,
-    ) -> Result<(Vec<Member>, usize)> {
-        self.send_members(cluster).await?;
-        let (members, count) = cluster.bus.members(name).await?;
+        payer: Payer,
+    ) -> Result<Option<Arc<Channel>>> {
+        let channel = channels.open(name, payer)?;
+        self.catch_up(channels, &channel).await?;
+        Ok(Some(channel))
+    }
+
+    async fn members(&self, channels: &Channels, name: &ChannelName) -> Result<(Vec<Member>, usize)> {
+        self.send_members(channels).await?;
+        let (members, count) = self.bus.members(name).await?;
         let mut members: Vec<Member> =
             members.iter().filter_map(|member| serde_json::from_str(member).ok()).collect();
         members.sort_by(|a, b| a.id.cmp(&b.id));
         Ok((members, count))
     }
-}
 
-async fn read(cluster: &Cluster, channel: &Channel) -> Result<Option<Run>, Down> {
-    let (epoch, offset) = channel.end();
-    cluster.bus.read(&channel.name, channel.opener(), &epoch, offset).await
+    fn member_changed(&self, name: &ChannelName, account: AccountId) -> bool {
+        self.unsent_members.lock().insert((name.clone(), account));
+        self.has_unsent_members.notify_one();
+        true
+    }
+
+    /// If Redis is down, every member is sent again when it is back.
+    async fn flush_members(&self, channels: &Channels) {
+        if let Ok(position) = self.send_members(channels).await {
+            let _ = self.bus.wait_until_processed(position).await;
+        }
+    }
+
+    fn is_available(&self) -> bool {
+        self.bus.is_up()
+    }
+
+    /// If Redis fails here, the next connection reports who is online, and reaping this one's id does the rest.
+    async fn record_online(&self, changes: Vec<OnlineChange>) -> Vec<OnlineChange> {
+        let describe = |change: &OnlineChange| MemberChange {
+            channel: None,
+            account: change.account,
+            member: serde_json::to_string(&change.identity).ok().filter(|_| change.is_online),
+        };
+        let described: Vec<_> = changes.iter().map(describe).collect();
+        let (_, hold_everywhere) = self.bus.set_members(&described).await.unwrap_or_default();
+        changes
+            .into_iter()
+            .zip(hold_everywhere)
+            .filter_map(|(change, holds)| holds.then_some(change))
+            .collect()
+    }
 }

@@ -1,68 +1,47 @@
-//! What makes several hubs act as one. PostgreSQL is the truth, and `following` keeps this node's
-//! memory within a bounded time of it. Redis only makes that faster, and carries what may be lost.
+//! Makes several hubs act as one, by implementing the hub's seams on PostgreSQL and Redis.
+//!
+//! PostgreSQL is the source of truth, and `journal_sync` keeps this node's caches within a bounded time of it.
+//! Redis only makes that faster, and carries what may be lost: rate limits, channels and presence.
 
-mod channels;
-mod following;
-mod listening;
+mod broker;
+mod bus;
+mod journal_sync;
+mod subscriber;
 
-use std::sync::atomic::AtomicU64;
+use std::{sync::Arc, time::Duration};
 
-use tokio::sync::{Mutex, Semaphore, SemaphorePermit, watch};
-use tokio_util::sync::CancellationToken;
-
-use super::Hub;
+use self::{broker::RedisBroker, bus::Bus, journal_sync::JournalSync, subscriber::Subscriber};
 use crate::{
-    bus::Bus,
-    settings::ClusterSettings,
-    store::{Cursor, Journal},
+    clock::Clock,
+    error::SetupError,
+    hub::{Coherence, Hub, Seams},
+    settings::Settings,
+    store::PostgresStore,
 };
 
-pub(crate) struct Cluster {
-    pub(super) bus: Bus,
-    pub(super) journal: Journal,
-    /// Held while the journal is being read and applied.
-    cursor: Mutex<Option<Cursor>>,
-    /// The uptime, in milliseconds, until which memory may be trusted.
-    confirmed_until: AtomicU64,
-    failed_confirmations: AtomicU64,
-    /// The position of the last notice that this node has acted on.
-    heard: watch::Sender<u64>,
-    /// Held while members are sent to Redis, so that an older state never follows a newer.
-    sending_members: Mutex<()>,
-    /// Anyone can present a token that memory does not know. These leave connections for keeping up.
-    lookups: Semaphore,
-    /// Cancelled after the drain, which still has departures to announce.
-    left: CancellationToken,
-}
-
-impl Cluster {
-    pub fn new(bus: Bus, journal: Journal, settings: &ClusterSettings) -> Self {
-        Self {
-            bus,
-            journal,
-            cursor: Mutex::default(),
-            confirmed_until: AtomicU64::new(0),
-            failed_confirmations: AtomicU64::new(0),
-            heard: watch::Sender::new(0),
-            sending_members: Mutex::default(),
-            lookups: Semaphore::new(settings.postgres_connections / 4),
-            left: CancellationToken::new(),
-        }
+/// Connects to the cluster's store, waiting up to `timeout` for PostgreSQL. Redis is connected to on joining.
+pub(crate) async fn open_node(
+    settings: Settings,
+    clock: Clock,
+    timeout: Duration,
+) -> Result<Hub, SetupError> {
+    let (Some(postgres), Some(redis)) = (&settings.cluster.postgres_url, &settings.cluster.redis_url) else {
+        return Err(SetupError(
+            "A cluster needs both `cluster.postgres_url` and `cluster.redis_url`; set the other too.".into(),
+        ));
+    };
+    if !settings.sessions.survive_restart {
+        return Err(SetupError("In a cluster, one node's restart cannot end everyone's sessions; set `sessions.survive_restart` to true.".into()));
     }
-
-    pub fn has_redis(&self) -> bool {
-        self.bus.is_up()
-    }
-
-    /// For an operator's command, which tells the nodes of its changes and listens for none.
-    pub async fn connect_to_tell(&self) {
-        let _ = self.bus.connect(0).await;
-    }
-}
-
-impl Hub {
-    /// Held while the store is asked about a credential that may be rubbish.
-    pub(super) async fn turn_to_look_up(&self) -> Option<SemaphorePermit<'_>> {
-        self.cluster.as_ref()?.lookups.acquire().await.ok()
-    }
+    let bus = Arc::new(Bus::new(&redis.0, &settings, clock.clone())?);
+    let store = PostgresStore::open(&postgres.0, &settings.cluster, timeout).await?;
+    let sync = Arc::new(JournalSync::new(bus.clone(), store.journal(), &settings.cluster, clock.clone()));
+    let broker = Arc::new(RedisBroker::new(bus.clone(), clock.clone()));
+    let seams = Seams {
+        membership: Arc::new(Subscriber::new(bus.clone(), sync.clone(), broker.clone())),
+        coherence: Coherence::Shared(sync),
+        shared_rates: bus,
+        broker,
+    };
+    Hub::new(settings, clock, Arc::new(store), seams)
 }

@@ -1,153 +1,189 @@
-//! The task that keeps a link to Redis, and acts on its notices in their order.
+//! The task that keeps a connection to Redis, and acts on cluster events in their order.
 //! Its deadlines are about the network, so they run on real time and not on the hub's clock.
 
 use std::{pin::pin, sync::Arc, time::Duration};
 
+use async_trait::async_trait;
 use futures_util::{Stream, StreamExt};
-use tokio::{
-    sync::oneshot,
-    time::{Instant, sleep, timeout},
-};
+use tokio::{sync::oneshot, time::sleep};
+use tokio_util::sync::CancellationToken;
 
-use super::Cluster;
+use super::{
+    broker::RedisBroker,
+    bus::{Bus, BusError, ClusterEvent},
+    journal_sync::JournalSync,
+};
 use crate::{
-    bus::{Down, Notice, PATIENCE},
     error::Error,
-    hub::Hub,
+    hub::{Hub, Membership, Scheduler},
 };
 
-const BEAT: Duration = Duration::from_secs(1);
-const RECONNECT: Duration = Duration::from_millis(250);
+const HEARTBEAT_EVERY: Duration = Duration::from_secs(1);
+const RECONNECT_AFTER: Duration = Duration::from_millis(250);
 /// After an outage every node looks dead, so each gets this long to come back.
-const GRACE: Duration = Duration::from_secs(5);
+const REAP_GRACE: Duration = Duration::from_secs(5);
+const READ_JOURNAL_EVERY: Duration = Duration::from_secs(1);
+const TRIM_JOURNAL_EVERY: Duration = Duration::from_secs(300);
 
-impl From<Error> for Down {
+impl From<Error> for BusError {
     fn from(error: Error) -> Self {
         Self(error.detail().into())
     }
 }
 
-impl Hub {
+pub(super) struct Subscriber {
+    bus: Arc<Bus>,
+    sync: Arc<JournalSync>,
+    broker: Arc<RedisBroker>,
+    /// Cancelled on leaving the cluster. That is after the drain, which still has departures to announce.
+    left: CancellationToken,
+}
+
+#[async_trait]
+impl Membership for Subscriber {
     /// Returns after the first attempt to connect. The hub works without Redis, so that may have failed.
-    pub async fn join_cluster(self: &Arc<Self>) {
-        let Some(cluster) = &self.cluster else { return };
-        let (hub, (tried, first_attempt)) = (self.clone(), oneshot::channel());
-        tokio::spawn(cluster.left.clone().run_until_cancelled_owned(async move {
-            if let Some(cluster) = &hub.cluster {
-                hub.stay_linked(cluster, tried).await;
-            }
-        }));
+    async fn join(self: Arc<Self>, scheduler: &Scheduler) {
+        let (subscriber, hub) = (self.clone(), scheduler.hub.clone());
+        let (attempted, first_attempt) = oneshot::channel();
+        tokio::spawn(
+            self.left
+                .clone()
+                .run_until_cancelled_owned(async move { subscriber.stay_connected(&hub, attempted).await }),
+        );
         let _ = first_attempt.await;
+
+        let sync = self.sync.clone();
+        scheduler.every(READ_JOURNAL_EVERY, move |hub| {
+            let sync = sync.clone();
+            async move { sync.renew_lease(&hub.credentials).await }
+        });
+        scheduler.now_and_every(TRIM_JOURNAL_EVERY, move |_| {
+            let sync = self.sync.clone();
+            async move { sync.trim_journal().await }
+        });
     }
 
-    pub async fn leave_cluster(&self) {
-        if let Some(cluster) = &self.cluster {
-            let _ = self.send_members(cluster).await;
-            cluster.left.cancel();
-            cluster.bus.disconnect();
-        }
+    async fn connect_to_notify(&self) {
+        let _ = self.bus.connect(0).await;
     }
 
-    async fn stay_linked(&self, cluster: &Cluster, tried: oneshot::Sender<()>) {
-        let (mut tried, mut was_up) = (Some(tried), true);
-        loop {
-            let linked = async {
-                self.confirm().await?;
-                let heard = *cluster.heard.borrow();
-                let notices = cluster.bus.connect(heard).await?;
-                if !std::mem::replace(&mut was_up, true) {
-                    tracing::info!("Redis answers again");
-                }
-                tried.take();
-                tokio::try_join!(
-                    self.hear(cluster, notices),
-                    self.beat(cluster),
-                    self.reap(cluster),
-                    self.tell(cluster),
-                    self.refill_channels(cluster, heard)
-                )
-            };
-            let outcome = linked.await;
-            cluster.bus.disconnect();
-            // If it is PostgreSQL that has failed, the store has said so.
-            if let Err(cause) = outcome
-                && self.is_confirmed(cluster)
-                && std::mem::take(&mut was_up)
-                && !cluster.left.is_cancelled()
-            {
-                tracing::error!(%cause, "the link to Redis is down, so channels are unavailable and throttles are this node's own");
-            }
-            tried.take();
-            sleep(RECONNECT).await;
-        }
-    }
-
-    async fn hear(
-        &self,
-        cluster: &Cluster,
-        notices: impl Stream<Item = Option<(u64, Notice)>>,
-    ) -> Result<(), Down> {
-        let (mut notices, mut last) = (pin!(notices), None);
-        while let Some(notice) = notices.next().await {
-            let (position, notice) = notice.ok_or_else(|| Down("a notice is malformed".into()))?;
-            if last.replace(position).is_some_and(|last| position != last + 1) {
-                return Err(Down("Redis was emptied".into()));
-            }
-            // This is what holds events back. What is missed meanwhile is read from the history afterwards.
-            self.confirm().await?;
-            match notice {
-                Notice::Account { id, revision } => self.catch_up_with(id, revision).await?,
-                Notice::Facts => self.load_facts().await?,
-                Notice::Message(name, run) => self.hear_message(cluster, &name, run).await?,
-                Notice::Member { channel, account, member, has_joined } => {
-                    self.hear_member(&channel, account, &member, has_joined)
-                }
-                Notice::Other => {}
-            }
-            cluster.heard.send_replace(position);
-        }
-        Err(Down("the connection closed".into()))
-    }
-
-    /// A beat that does not come back in time means a dead link, or a backlog that must not grow.
-    async fn beat(&self, cluster: &Cluster) -> Result<(), Down> {
-        loop {
-            cluster.until_heard(cluster.bus.beat().await?).await?;
-            sleep(BEAT).await;
-        }
-    }
-
-    async fn reap(&self, cluster: &Cluster) -> Result<(), Down> {
-        let mut next = Instant::now() + GRACE;
-        loop {
-            tokio::time::sleep_until(next).await;
-            while let Some(offline) = cluster.bus.reap().await? {
-                self.announce_reaped(
-                    offline.iter().filter_map(|identity| serde_json::from_str(identity).ok()).collect(),
-                )
-                .await;
-            }
-            next = Instant::now() + BEAT;
-        }
-    }
-
-    /// Tells Redis who is here, at first all and then as they come and go.
-    async fn tell(&self, cluster: &Cluster) -> Result<(), Down> {
-        self.channels.note_all_members();
-        self.send_members(cluster).await?;
-        self.announce_all_online().await;
-        loop {
-            self.channels.until_members_change().await;
-            self.send_members(cluster).await?;
-        }
+    async fn leave(&self, hub: &Hub) {
+        let _ = self.broker.send_members(&hub.channels).await;
+        self.left.cancel();
+        self.bus.disconnect();
     }
 }
 
-impl Cluster {
-    /// Waits until this node has acted on every notice up to a position.
-    pub(super) async fn until_heard(&self, position: u64) -> Result<(), Down> {
-        let mut heard = self.heard.subscribe();
-        let waiting = timeout(PATIENCE, heard.wait_for(|heard| *heard >= position));
-        waiting.await.map(drop).map_err(|_| Down("notices are not arriving in time".into()))
+impl Subscriber {
+    pub fn new(bus: Arc<Bus>, sync: Arc<JournalSync>, broker: Arc<RedisBroker>) -> Self {
+        Self { bus, sync, broker, left: CancellationToken::new() }
+    }
+
+    /// `attempted` is dropped once the first attempt has connected or failed.
+    async fn stay_connected(&self, hub: &Hub, attempted: oneshot::Sender<()>) {
+        let (mut attempted, mut is_outage_logged) = (Some(attempted), false);
+        loop {
+            let connected = async {
+                hub.credentials.ensure_lease().await?;
+                let last_processed = self.bus.last_processed();
+                let events = self.bus.connect(last_processed).await?;
+                if is_outage_logged {
+                    is_outage_logged = false;
+                    tracing::info!("Redis answers again");
+                }
+                attempted.take();
+                tokio::try_join!(
+                    self.process_events(hub, events),
+                    self.heartbeat(),
+                    self.reap_dead_nodes(hub),
+                    self.report_members(hub),
+                    self.recover_channels(hub, last_processed)
+                )
+            };
+            let outcome = connected.await;
+            self.bus.disconnect();
+            // With no lease it is PostgreSQL that has failed, and the store has logged that.
+            if let Err(cause) = outcome
+                && self.sync.has_lease()
+                && !is_outage_logged
+                && !self.left.is_cancelled()
+            {
+                is_outage_logged = true;
+                tracing::error!(%cause, "the link to Redis is down, so channels are unavailable and throttles are this node's own");
+            }
+            attempted.take();
+            sleep(RECONNECT_AFTER).await;
+        }
+    }
+
+    async fn process_events(
+        &self,
+        hub: &Hub,
+        events: impl Stream<Item = Option<(u64, ClusterEvent)>>,
+    ) -> Result<(), BusError> {
+        let (mut events, mut previous) = (pin!(events), None);
+        while let Some(event) = events.next().await {
+            let (position, event) = event.ok_or_else(|| BusError("a cluster event is malformed".into()))?;
+            if previous.is_some_and(|previous| position != previous + 1) {
+                return Err(BusError("Redis was emptied".into()));
+            }
+            previous = Some(position);
+            // With no lease, sockets get no events. What they miss is read from the history afterwards.
+            hub.credentials.ensure_lease().await?;
+            match event {
+                ClusterEvent::Account { id, revision } => hub.accounts.catch_up_with(id, revision).await?,
+                ClusterEvent::KeysChanged => hub.credentials.load_keys().await?,
+                ClusterEvent::Message(name, batch) => {
+                    self.broker.handle_message(&hub.channels, &name, batch).await?
+                }
+                ClusterEvent::Member { channel, account, member, has_joined } => {
+                    if let (Some(channel), Ok(member)) =
+                        (hub.channels.get(&channel), serde_json::from_str(&member))
+                    {
+                        channel.announce(account, member, has_joined, hub.clock.now());
+                    }
+                }
+                ClusterEvent::Other => {}
+            }
+            self.bus.set_processed(position);
+        }
+        Err(BusError("the connection closed".into()))
+    }
+
+    /// A heartbeat that does not come back in time means a dead connection, or a backlog that must not grow.
+    async fn heartbeat(&self) -> Result<(), BusError> {
+        loop {
+            self.bus.wait_until_processed(self.bus.heartbeat().await?).await?;
+            sleep(HEARTBEAT_EVERY).await;
+        }
+    }
+
+    async fn reap_dead_nodes(&self, hub: &Hub) -> Result<(), BusError> {
+        sleep(REAP_GRACE).await;
+        loop {
+            while let Some(offline) = self.bus.reap().await? {
+                let identities = offline.iter().filter_map(|identity| serde_json::from_str(identity).ok());
+                hub.presence.report_offline(identities.collect()).await;
+            }
+            sleep(HEARTBEAT_EVERY).await;
+        }
+    }
+
+    /// Tells Redis who is here: everyone at first, and then members as they come and go.
+    async fn report_members(&self, hub: &Hub) -> Result<(), BusError> {
+        hub.channels.report_all_members();
+        self.broker.send_members(&hub.channels).await?;
+        hub.presence.report_all_online().await;
+        loop {
+            self.broker.wait_for_unsent_members().await;
+            self.broker.send_members(&hub.channels).await?;
+        }
+    }
+
+    /// Applies the revocations that were missed during an outage, before the messages that were.
+    async fn recover_channels(&self, hub: &Hub, last_processed: u64) -> Result<(), BusError> {
+        self.sync.renew_lease(&hub.credentials).await;
+        hub.credentials.ensure_lease().await?;
+        self.broker.recover(&hub.channels, last_processed).await
     }
 }

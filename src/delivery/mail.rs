@@ -19,9 +19,9 @@ use percent_encoding::percent_decode_str;
 
 use super::{Failure, templates::Rendered};
 use crate::{
-    Settings,
     error::SetupError,
-    model::{Address, Parcel, Timestamp},
+    model::{Address, QueuedMessage, Timestamp},
+    settings::Settings,
     tls,
 };
 
@@ -32,7 +32,7 @@ pub(super) fn compose(
     from: &Mailbox,
     to: &Address,
     text: Rendered,
-    parcel: &Parcel,
+    queued: &QueuedMessage,
     now: Timestamp,
 ) -> Result<Message, Failure> {
     let to =
@@ -50,7 +50,7 @@ pub(super) fn compose(
         .subject(text.subject)
         .date(UNIX_EPOCH + Duration::from_millis(now.millis()))
         // The same on every attempt, so that a mailbox can drop a duplicate.
-        .message_id(Some(format!("<{}@{}>", hex::encode(parcel.id), from.email.domain())))
+        .message_id(Some(format!("<{}@{}>", hex::encode(queued.id), from.email.domain())))
         .raw_header(HeaderValue::new(
             HeaderName::new_from_ascii_str("Auto-Submitted"),
             "auto-generated".into(),
@@ -103,13 +103,13 @@ impl Smtp {
         Err(match error.status().map(u16::from) {
             // The hub's credentials are at fault, not the message, and an operator may yet mend them.
             Some(code @ (530 | 534 | 535 | 538)) => {
-                Failure::Passing(format!("the SMTP server refused the login with {code}"))
+                Failure::Transient(format!("the SMTP server refused the login with {code}"))
             }
             Some(code) if error.is_permanent() => {
                 Failure::Permanent(format!("the SMTP server answered {code}"))
             }
-            Some(code) => Failure::Passing(format!("the SMTP server answered {code}")),
-            None => Failure::Passing(error.to_string()),
+            Some(code) => Failure::Transient(format!("the SMTP server answered {code}")),
+            None => Failure::Transient(error.to_string()),
         })
     }
 }

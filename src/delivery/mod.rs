@@ -1,20 +1,26 @@
 //! Mail and SMS: what is sent, the budgets on it, and the workers that empty the queue.
 
-mod budget;
-mod letter;
 mod mail;
+mod notification;
 mod outbox;
+mod quotas;
 mod sms;
 mod templates;
 pub(crate) mod webhook;
 mod worker;
 
-pub(crate) use self::{budget::Budget, letter::Letter, templates::Template, worker::Courier};
+pub(crate) use self::{
+    notification::Notification,
+    quotas::MessageClass,
+    templates::Template,
+    webhook::{Webhook},
+    worker::DeliveryWorker,
+};
 
 /// Why a message was not delivered. The text is logged, so it never quotes the message.
 #[derive(Debug)]
 pub(crate) enum Failure {
     /// Worth another try.
-    Passing(String),
+    Transient(String),
     Permanent(String),
 }

@@ -5,31 +5,33 @@ use std::{collections::BTreeMap, time::Duration};
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Template,
-    budget::{Allowances, Budget},
+    quotas::{MessageClass, Quotas},
+    templates::Template,
 };
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::{Edit, Hub},
-    model::{Address, DeliveryMethod, Parcel, Payer, Queue, Sealable, Secret, Timestamp},
-    store::Outgoing,
+    model::{Address, Payer, Queue, QueuedMessage, Sealable, Timestamp},
+    secret::Secret,
+    store::OutgoingMessage,
+    wire::DeliveryMethod,
 };
 
 const NOTICE_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 
 /// It is rendered when it is sent, off the request's path.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Letter {
+pub(crate) struct Notification {
     pub(super) to: Address,
     pub(super) template: Template,
     pub(super) values: BTreeMap<String, Secret>,
 }
 
-impl Sealable for Letter {
+impl Sealable for Notification {
     const PURPOSE: &'static str = "letter";
 }
 
-impl Letter {
+impl Notification {
     pub fn new(template: Template, to: &Address) -> Self {
         Self { to: to.clone(), template, values: BTreeMap::new() }
     }
@@ -40,7 +42,13 @@ impl Letter {
     }
 
     /// Ready to be committed with the change that causes it. One that has expired already is never sent.
-    pub fn pack(self, hub: &Hub, budget: Budget, payer: Payer, expiry_time: Timestamp) -> Result<Outgoing> {
+    pub fn into_outgoing(
+        self,
+        hub: &Hub,
+        class: MessageClass,
+        payer: Payer,
+        expiry_time: Timestamp,
+    ) -> Result<OutgoingMessage> {
         let (settings, now) = (&hub.settings, hub.clock.now());
         let queue = match self.to.method() {
             DeliveryMethod::Email => Queue::Mail,
@@ -53,12 +61,12 @@ impl Letter {
         {
             return Err(Error::new(ErrorKind::FORBIDDEN, "This hub does not send SMS to that country."));
         }
-        let (budgets, quiet_budgets) =
-            Allowances::new(settings, budget, &self.to, payer, now).charges(now < expiry_time);
-        Ok(Outgoing {
-            parcel: Parcel::new(queue, hub.keys()?.seal(&self)?, now, expiry_time),
-            budgets,
-            quiet_budgets,
+        let (quotas, optional_quotas) =
+            Quotas::new(settings, class, &self.to, payer, now).charges(now < expiry_time);
+        Ok(OutgoingMessage {
+            queued: QueuedMessage::new(queue, hub.keys()?.seal(&self)?, now, expiry_time),
+            quotas,
+            optional_quotas,
         })
     }
 
@@ -69,12 +77,17 @@ impl Letter {
         let mut known = edit.account.known_networks.iter().rev().copied();
         let owners_network =
             edit.payer.network.map(|callers| known.find(|network| *network != callers).unwrap_or(callers));
-        let budget = match is_about_address {
-            true => Budget::AddressNotices { owners_network },
-            false => Budget::Notices { owners_network },
+        let class = match is_about_address {
+            true => MessageClass::AddressNotices { owners_network },
+            false => MessageClass::Notices { owners_network },
         };
-        let letter = self.with("username", edit.account.username.as_str());
-        edit.effects.outgoing.extend(letter.pack(hub, budget, edit.payer, edit.now + NOTICE_LIFETIME));
+        let notification = self.with("username", edit.account.username.as_str());
+        edit.effects.outgoing.extend(notification.into_outgoing(
+            hub,
+            class,
+            edit.payer,
+            edit.now + NOTICE_LIFETIME,
+        ));
     }
 
     /// A notice to the account's owner: by mail, or else by SMS.
@@ -82,10 +95,10 @@ impl Letter {
         if let Some(to) =
             DeliveryMethod::ALL.into_iter().find_map(|method| edit.account.factors.address(method))
         {
-            let letter = values
+            let notification = values
                 .iter()
-                .fold(Self::new(template, to), |letter, (name, value)| letter.with(name, *value));
-            letter.notify(hub, edit);
+                .fold(Self::new(template, to), |notification, (name, value)| notification.with(name, *value));
+            notification.notify(hub, edit);
         }
     }
 }

@@ -7,7 +7,7 @@ use std::{
 };
 
 use super::Failure;
-use crate::{durable, model::Timestamp};
+use crate::{durable, error::Result, model::Timestamp};
 
 /// Past this, the oldest files are removed.
 const MAX_FILES: usize = 10_000;
@@ -26,7 +26,7 @@ impl Outbox {
             .await
             .map_err(io::Error::other)
             .flatten()
-            .map_err(|error| Failure::Passing(format!("cannot write to the outbox: {error}")))
+            .map_err(|error| Failure::Transient(format!("cannot write to the outbox: {error}")))
     }
 }
 

@@ -5,9 +5,10 @@
 use std::time::Duration;
 
 use crate::{
-    Settings,
     error::{Error, ErrorKind},
-    model::{Address, DeliveryMethod, Network, Payer, Spend, Timestamp},
+    model::{Address, CounterIncrement, Network, Payer, Timestamp},
+    settings::Settings,
+    wire::DeliveryMethod,
 };
 
 const HOUR: Duration = Duration::from_secs(3600);
@@ -18,7 +19,7 @@ const FIRST_NOTICES: usize = 2;
 /// The kinds of message. They are counted apart, so that what a stranger can trigger never uses up what
 /// the owner needs.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Budget {
+pub(crate) enum MessageClass {
     LoginCodes,
     /// For a login from where the owner has logged in before.
     KnownNetworkLoginCodes,
@@ -34,7 +35,7 @@ pub(crate) enum Budget {
     },
 }
 
-impl Budget {
+impl MessageClass {
     /// Part of the stored counters' keys.
     fn name(self) -> &'static str {
         match self {
@@ -60,8 +61,8 @@ impl Budget {
 }
 
 /// Works out what one message counts against.
-pub(super) struct Allowances<'a> {
-    budget: Budget,
+pub(super) struct Quotas<'a> {
+    class: MessageClass,
     to: &'a Address,
     payer: Payer,
     /// Part of the stored counters' keys.
@@ -71,35 +72,41 @@ pub(super) struct Allowances<'a> {
     until: Timestamp,
 }
 
-impl<'a> Allowances<'a> {
-    pub fn new(settings: &Settings, budget: Budget, to: &'a Address, payer: Payer, now: Timestamp) -> Self {
+impl<'a> Quotas<'a> {
+    pub fn new(
+        settings: &Settings,
+        class: MessageClass,
+        to: &'a Address,
+        payer: Payer,
+        now: Timestamp,
+    ) -> Self {
         let (medium, per_recipient, total) = match to.method() {
             DeliveryMethod::Email => {
                 ("Mail", settings.mail.per_recipient_per_hour, settings.mail.max_per_hour)
             }
             DeliveryMethod::Phone => ("Sms", settings.sms.per_recipient_per_hour, settings.sms.max_per_hour),
         };
-        Self { budget, to, payer, medium, per_recipient, total, until: now + HOUR }
+        Self { class, to, payer, medium, per_recipient, total, until: now + HOUR }
     }
 
-    /// An [`Outgoing`](crate::store::Outgoing)'s `budgets` and `quiet_budgets`.
-    pub fn charges(&self, will_be_sent: bool) -> (Vec<Spend>, Vec<Vec<Spend>>) {
+    /// An [`OutgoingMessage`](crate::store::Outgoing)'s `budgets` and `optional_quotas`.
+    pub fn charges(&self, will_be_sent: bool) -> (Vec<CounterIncrement>, Vec<Vec<CounterIncrement>>) {
         let Self { per_recipient, total, .. } = *self;
-        match self.budget {
-            Budget::LoginCodes | Budget::KnownNetworkLoginCodes | Budget::Requests => {
+        match self.class {
+            MessageClass::LoginCodes | MessageClass::KnownNetworkLoginCodes | MessageClass::Requests => {
                 let per_network = (total / 10).max((4 * per_recipient).min(total / 4)).max(2 * per_recipient);
                 let per_account = (per_network / 2).max(2 * per_recipient);
                 let shares = self.shares("for", per_account, per_network);
                 ([self.recipient(per_recipient), shares, self.pools()].concat(), Vec::new())
             }
             // Only a known address's reset is sent, so nothing that counts only those may show in the reply.
-            Budget::Resets => {
+            MessageClass::Resets => {
                 let asked = self.network("for", (total / 16).max(4 * per_recipient));
                 let sent = will_be_sent
                     .then(|| [self.shares("sent for", total / 32, total / 16), self.pools()].concat());
                 ([self.recipient(per_recipient), asked].concat(), sent.into_iter().collect())
             }
-            Budget::Notices { owners_network } | Budget::AddressNotices { owners_network } => {
+            MessageClass::Notices { owners_network } | MessageClass::AddressNotices { owners_network } => {
                 let owner = Self { payer: Payer { network: owners_network, ..self.payer }, ..*self };
                 let first = owner.shares("first for", FIRST_NOTICES, total / 32);
                 let further = self.shares("for", total / 64, total / 32);
@@ -109,39 +116,45 @@ impl<'a> Allowances<'a> {
         }
     }
 
-    fn recipient(&self, limit: usize) -> Vec<Spend> {
-        let recipient = match self.budget {
+    fn recipient(&self, limit: usize) -> Vec<CounterIncrement> {
+        let recipient = match self.class {
             // Anyone can vary an address. The other kinds go only to the one that an account has proved.
-            Budget::Requests => format!("to {}", self.to.mailbox()),
-            Budget::KnownNetworkLoginCodes => format!("from a known network to {}", self.to.handle()),
+            MessageClass::Requests => format!("to {}", self.to.mailbox()),
+            MessageClass::KnownNetworkLoginCodes => format!("from a known network to {}", self.to.handle()),
             _ => format!("to {}", self.to.handle()),
         };
-        vec![self.spend(format!("{} {recipient}", self.budget.name()), limit, "have gone to that address")]
+        vec![self.increment(format!("{} {recipient}", self.class.name()), limit, "have gone to that address")]
     }
 
-    fn shares(&self, label: &str, per_account: usize, per_network: usize) -> Vec<Spend> {
-        let key = |account| format!("{} {label} account {account}", self.budget.name());
+    fn shares(&self, label: &str, per_account: usize, per_network: usize) -> Vec<CounterIncrement> {
+        let key = |account| format!("{} {label} account {account}", self.class.name());
         let account =
-            self.payer.account.map(|id| self.spend(key(id), per_account, "were sent for this account"));
+            self.payer.account.map(|id| self.increment(key(id), per_account, "were sent for this account"));
         account.into_iter().chain(self.network(label, per_network)).collect()
     }
 
-    fn network(&self, label: &str, limit: usize) -> Vec<Spend> {
-        let key = |network| format!("{} {label} {network}", self.budget.name());
-        let spend = |network| self.spend(key(network), limit, "were asked for from your network");
-        self.payer.network.map(spend).into_iter().collect()
+    fn network(&self, label: &str, limit: usize) -> Vec<CounterIncrement> {
+        let key = |network| format!("{} {label} {network}", self.class.name());
+        let increment = |network| self.increment(key(network), limit, "were asked for from your network");
+        self.payer.network.map(increment).into_iter().collect()
     }
 
-    fn pools(&self) -> Vec<Spend> {
-        let spend = |(name, sixteenths): &(&str, usize)| {
-            self.spend((*name).into(), (self.total * sixteenths).div_ceil(16), "have left this hub")
+    fn pools(&self) -> Vec<CounterIncrement> {
+        let increment = |(name, sixteenths): &(&str, usize)| {
+            self.increment((*name).into(), (self.total * sixteenths).div_ceil(16), "have left this hub")
         };
-        self.budget.pools().iter().map(spend).collect()
+        self.class.pools().iter().map(increment).collect()
     }
 
-    fn spend(&self, key: String, limit: usize, whose: &str) -> Spend {
+    fn increment(&self, key: String, limit: usize, whose: &str) -> CounterIncrement {
         let refusal =
             Error::new(ErrorKind::TOO_MANY_REQUESTS, format!("Too many messages {whose} this hour."));
-        Spend::new("messages", format!("{} {key}", self.medium), limit.max(1) as u32, self.until, refusal)
+        CounterIncrement::new(
+            "messages",
+            format!("{} {key}", self.medium),
+            limit.max(1) as u32,
+            self.until,
+            refusal,
+        )
     }
 }

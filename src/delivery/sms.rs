@@ -8,9 +8,10 @@ use super::{
     webhook::{self, Webhook},
 };
 use crate::{
-    Settings,
     error::SetupError,
-    model::{Address, Parcel, Secret, Timestamp},
+    model::{Address, QueuedMessage, Timestamp},
+    secret::Secret,
+    settings::Settings,
     tls,
 };
 
@@ -45,7 +46,7 @@ impl SmsProvider {
         &self,
         to: &Address,
         text: &str,
-        parcel: &Parcel,
+        queued: &QueuedMessage,
         now: Timestamp,
     ) -> Result<(), Failure> {
         match self {
@@ -58,15 +59,15 @@ impl SmsProvider {
                 // Twilio's own error number is safe to log; its message quotes the recipient.
                 let body = response.chunk().await.ok().flatten().unwrap_or_default();
                 let code = serde_json::from_slice::<Value>(&body).ok().and_then(|body| body["code"].as_u64());
-                webhook::judge(
+                webhook::classify_status(
                     response.status(),
                     &code.map(|code| format!(", Twilio error {code}")).unwrap_or_default(),
                 )
             }
             Self::Webhook(hook) => {
                 let body = json!({ "type": "sms.send", "timestamp": now.to_rfc3339(), "data": { "to": to, "text": text } });
-                webhook::judge(
-                    webhook::send(hook.request(&parcel.id, body.to_string(), now)).await?.status(),
+                webhook::classify_status(
+                    webhook::send(hook.request(&queued.id, body.to_string(), now)).await?.status(),
                     "",
                 )
             }

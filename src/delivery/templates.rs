@@ -4,8 +4,8 @@ use std::{collections::HashMap, io::Read, path::Path};
 
 use serde::{Deserialize, Serialize};
 
-use super::Letter;
-use crate::{error::SetupError, model::DeliveryMethod};
+use super::notification::Notification;
+use crate::{error::SetupError, wire::DeliveryMethod};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -144,18 +144,19 @@ impl Templates {
         Ok(())
     }
 
-    pub fn render(&self, letter: &Letter) -> Rendered {
-        let (subject, body, sms) = built_in(letter.template);
-        let (subject, body) = match letter.to.method() {
-            DeliveryMethod::Email => {
-                self.mail.get(&letter.template).map_or((subject, body), |(subject, body)| (subject, body))
-            }
-            DeliveryMethod::Phone => ("", self.sms.get(&letter.template).map_or(sms, String::as_str)),
+    pub fn render(&self, notification: &Notification) -> Rendered {
+        let (subject, body, sms) = built_in(notification.template);
+        let (subject, body) = match notification.to.method() {
+            DeliveryMethod::Email => self
+                .mail
+                .get(&notification.template)
+                .map_or((subject, body), |(subject, body)| (subject, body)),
+            DeliveryMethod::Phone => ("", self.sms.get(&notification.template).map_or(sms, String::as_str)),
         };
         let value = |name: &str| match name {
             "app" => &*self.app,
             "url" => &self.url,
-            _ => letter.values.get(name).map_or("", |value| value.expose()),
+            _ => notification.values.get(name).map_or("", |value| value.expose()),
         };
         // One pass, so that a value which looks like a placeholder stays text.
         let fill =

@@ -7,7 +7,12 @@ use sha2::Sha256;
 use url::Url;
 
 use super::Failure;
-use crate::{Settings, error::SetupError, model::Timestamp, settings::SigningSecret, tls};
+use crate::{
+    error::SetupError,
+    model::Timestamp,
+    settings::{Settings, SigningSecret},
+    tls,
+};
 
 pub(crate) struct Webhook {
     pub client: Client,
@@ -53,16 +58,16 @@ pub(crate) fn describe(error: reqwest::Error) -> String {
 }
 
 pub(super) async fn send(request: RequestBuilder) -> Result<Response, Failure> {
-    request.send().await.map_err(|error| Failure::Passing(describe(error)))
+    request.send().await.map_err(|error| Failure::Transient(describe(error)))
 }
 
 /// A refusal of the message is final. A refusal of the hub's credentials or pace is not.
-pub(super) fn judge(status: StatusCode, detail: &str) -> Result<(), Failure> {
+pub(super) fn classify_status(status: StatusCode, detail: &str) -> Result<(), Failure> {
     let cause = format!("the provider answered {status}{detail}");
     match status.as_u16() {
         200..300 => Ok(()),
-        401 | 403 | 408 | 429 => Err(Failure::Passing(cause)),
+        401 | 403 | 408 | 429 => Err(Failure::Transient(cause)),
         300..500 => Err(Failure::Permanent(cause)),
-        _ => Err(Failure::Passing(cause)),
+        _ => Err(Failure::Transient(cause)),
     }
 }

@@ -6,8 +6,9 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    Failure, Letter,
+    Failure,
     mail::{self, Smtp},
+    notification::Notification,
     outbox::Outbox,
     sms::SmsProvider,
     templates::Templates,
@@ -15,8 +16,8 @@ use super::{
 };
 use crate::{
     error::SetupError,
-    hub::{Hub, News},
-    model::{Parcel, Queue, Sealable, Timestamp},
+    hub::{Hub, WebhookPayload},
+    model::{Queue, QueuedMessage, Sealable, Timestamp},
 };
 
 const SENDING_AT_ONCE: usize = 16;
@@ -25,7 +26,7 @@ const POLL: Duration = Duration::from_secs(1);
 const FIRST_RETRY: Duration = Duration::from_secs(2);
 const LONGEST_RETRY: Duration = Duration::from_secs(300);
 
-pub(crate) struct Courier {
+pub(crate) struct DeliveryWorker {
     hub: Arc<Hub>,
     templates: Templates,
     outbox: Outbox,
@@ -34,7 +35,7 @@ pub(crate) struct Courier {
     backend: Option<Webhook>,
 }
 
-impl Courier {
+impl DeliveryWorker {
     pub fn new(hub: Arc<Hub>) -> Result<Self, SetupError> {
         let settings = &hub.settings;
         Ok(Self {
@@ -65,9 +66,9 @@ impl Courier {
                 "sms.allowed_countries is empty, so SMS may go anywhere; list your countries against toll fraud"
             );
         }
-        let courier = Arc::new(self);
+        let worker = Arc::new(self);
         for queue in Queue::ALL {
-            courier.hub.tasks.spawn(courier.clone().work(queue, stop.clone()));
+            worker.hub.tasks.spawn(worker.clone().work(queue, stop.clone()));
         }
     }
 
@@ -88,12 +89,12 @@ impl Courier {
                 .map(|(_, end)| Timestamp::from_millis(end.millis() - 1))
                 .fold(hub.clock.now(), Timestamp::min);
             let room = SENDING_AT_ONCE - sending.len();
-            for parcel in hub.store.claim_parcels(queue, due_by, lease_end, room).await.unwrap_or_default() {
-                lease_ends.push((sending.spawn(self.clone().attempt(parcel)), lease_end));
+            for queued in hub.store.claim_messages(queue, due_by, lease_end, room).await.unwrap_or_default() {
+                lease_ends.push((sending.spawn(self.clone().attempt(queued)), lease_end));
             }
             tokio::select! {
                 Some(_) = sending.join_next() => {}
-                () = hub.parcel_posted[queue as usize].notified() => {}
+                () = hub.effects.wait_for_message(queue) => {}
                 () = hub.clock.sleep_until(next_poll) => {}
                 () = stop.cancelled() => {}
             }
@@ -101,12 +102,12 @@ impl Courier {
         while sending.join_next().await.is_some() {}
     }
 
-    async fn attempt(self: Arc<Self>, parcel: Parcel) {
-        let (hub, queue, id) = (&self.hub, parcel.queue, hex::encode(parcel.id));
-        let outcome = if hub.clock.now() < parcel.expiry_time {
-            let sending = tokio::time::timeout(hub.settings.delivery.timeout, self.send(&parcel));
-            sending.await.unwrap_or_else(|_| Err(Failure::Passing("timed out".into())))
-        } else if parcel.attempts > 1 || queue.is_for_backend() {
+    async fn attempt(self: Arc<Self>, queued: QueuedMessage) {
+        let (hub, queue, id) = (&self.hub, queued.queue, hex::encode(queued.id));
+        let outcome = if hub.clock.now() < queued.expiry_time {
+            let sending = tokio::time::timeout(hub.settings.delivery.timeout, self.send(&queued));
+            sending.await.unwrap_or_else(|_| Err(Failure::Transient("timed out".into())))
+        } else if queued.attempts > 1 || queue.is_for_backend() {
             Err(Failure::Permanent("it expired".into()))
         } else {
             Ok(())
@@ -117,51 +118,52 @@ impl Courier {
                 tracing::error!(?queue, id, ?cause, "a message was dropped");
                 None
             }
-            Err(Failure::Passing(cause)) => {
-                tracing::warn!(?queue, id, ?cause, attempts = parcel.attempts, "a message will be retried");
-                let wait = (FIRST_RETRY * 2_u32.pow(parcel.attempts.clamp(1, 16) - 1)).min(LONGEST_RETRY);
+            Err(Failure::Transient(cause)) => {
+                tracing::warn!(?queue, id, ?cause, attempts = queued.attempts, "a message will be retried");
+                let wait = (FIRST_RETRY * 2_u32.pow(queued.attempts.clamp(1, 16) - 1)).min(LONGEST_RETRY);
                 Some(hub.clock.now() + wait.mul_f64(rand::random_range(0.75..=1.0)))
             }
         };
-        let _ = hub.store.settle_parcel(parcel, retry_time).await;
+        let _ = hub.store.finish_message(queued, retry_time).await;
     }
 
-    fn open<T: Sealable>(&self, parcel: &Parcel) -> Result<T, Failure> {
-        let contents = self.hub.keys().ok().and_then(|keys| keys.open(&parcel.contents.0));
+    fn open<T: Sealable>(&self, queued: &QueuedMessage) -> Result<T, Failure> {
+        let contents = self.hub.keys().ok().and_then(|keys| keys.open(&queued.contents.0));
         contents.ok_or_else(|| Failure::Permanent("it cannot be decrypted".into()))
     }
 
     /// Any refusal is retried: a backend that is being deployed may well say 404.
-    async fn send_news(&self, parcel: &Parcel) -> Result<(), Failure> {
+    async fn send_webhook(&self, queued: &QueuedMessage) -> Result<(), Failure> {
         let backend = self.backend.as_ref().ok_or_else(|| Failure::Permanent("no backend is set".into()))?;
-        let News(body) = self.open(parcel)?;
-        let status = webhook::send(backend.request(&parcel.id, body, self.hub.clock.now())).await?.status();
+        let WebhookPayload(body) = self.open(queued)?;
+        let status = webhook::send(backend.request(&queued.id, body, self.hub.clock.now())).await?.status();
         if status.is_success() {
             Ok(())
         } else {
-            Err(Failure::Passing(format!("the backend answered {status}")))
+            Err(Failure::Transient(format!("the backend answered {status}")))
         }
     }
 
-    async fn send(&self, parcel: &Parcel) -> Result<(), Failure> {
+    async fn send(&self, queued: &QueuedMessage) -> Result<(), Failure> {
         let now = self.hub.clock.now();
-        if parcel.queue.is_for_backend() {
-            return self.send_news(parcel).await;
+        if queued.queue.is_for_backend() {
+            return self.send_webhook(queued).await;
         }
-        let letter: Letter = self.open(parcel)?;
-        let text = self.templates.render(&letter);
-        match (parcel.queue, &self.smtp, &self.sms) {
+        let notification: Notification = self.open(queued)?;
+        let text = self.templates.render(&notification);
+        match (queued.queue, &self.smtp, &self.sms) {
             (Queue::Mail, smtp, _) => {
-                let message = mail::compose(&self.hub.settings.mail.from, &letter.to, text, parcel, now)?;
+                let message =
+                    mail::compose(&self.hub.settings.mail.from, &notification.to, text, queued, now)?;
                 match smtp {
                     Some(smtp) => smtp.send(message).await,
                     None => self.outbox.write("eml", message.formatted(), now).await,
                 }
             }
-            (_, _, Some(provider)) => provider.send(&letter.to, &text.body, parcel, now).await,
+            (_, _, Some(provider)) => provider.send(&notification.to, &text.body, queued, now).await,
             (_, _, None) => {
                 self.outbox
-                    .write("txt", format!("To: {}\n\n{}\n", letter.to.as_str(), text.body).into(), now)
+                    .write("txt", format!("To: {}\n\n{}\n", notification.to.as_str(), text.body).into(), now)
                     .await
             }
         }

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use super::{Target, assert_survives};
 use crate::{
-    backup::{decode_line, encode_line, verify},
+    backup::{decode_line, encode_line, verify_backup},
     model::Digest,
     store::{Dumped, Record},
 };
@@ -22,13 +22,13 @@ fn run(input: &[u8]) -> bool {
     let mut file = tempfile::NamedTempFile::new().unwrap();
     file.write_all(&body).unwrap();
     writeln!(file, r#"{{"sha256":"{}"}}"#, hex::encode(Digest::of(&body).0)).unwrap();
-    if verify(file.path()).is_err() {
+    if verify_backup(file.path()).is_err() {
         return false;
     }
     for line in str::from_utf8(input).unwrap().lines() {
         match decode_line(line).unwrap() {
             // A store keeps its own.
-            Dumped::Whole(Record::Fact(name, _)) if name == "format" => {}
+            Dumped::Whole(Record::Metadata(name, _)) if name == "format" => {}
             Dumped::Whole(record) => assert_survives(record),
             damaged => assert!(decode_line(&encode_line(damaged).unwrap()).is_some()),
         }

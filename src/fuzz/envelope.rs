@@ -4,12 +4,11 @@ use serde_json::{Value, json, value::RawValue};
 
 use super::{Target, account_with, assert_survives, bytes_of, now};
 use crate::{
-    ErrorKind,
-    model::{
-        Address, ChannelName, Contact, DeliveryMethod, Device, Handle, LoginCodes, Passed, Session, Username,
-    },
+    error::ErrorKind,
+    model::{AccountHandle, Address, AuthLevel, ChannelName, Contact, Device, LoginCodes, Session, Username},
     rpc::{Envelope, Reply, check_shape},
     store::Record,
+    wire::DeliveryMethod,
 };
 
 pub const TARGET: Target = Target { name: "envelope", run, seeds };
@@ -37,19 +36,19 @@ fn run(input: &[u8]) -> bool {
 
     let (field, mut account) = (|name| request[name].as_str().unwrap_or_default(), account_with("!"));
     if let Ok(username) = Username::parse(field("username")) {
-        assert_eq!(Handle::all_for_login_name(field("username")), [username.handle()]);
+        assert_eq!(AccountHandle::all_for_login_name(field("username")), [username.handle()]);
         account.username = username;
     }
     for method in DeliveryMethod::ALL {
         if let Ok(address) = Address::parse(method, "address", field("address")) {
-            assert!(Handle::all_for_login_name(field("address")).contains(&address.handle()));
+            assert!(AccountHandle::all_for_login_name(field("address")).contains(&address.handle()));
             account.factors.contacts.push(Contact::new(address, LoginCodes::On));
         }
     }
     account.channel_grants.extend(ChannelName::parse(field("channel")));
     if let Ok(device) = Device::parse(Some(field("device"))) {
         let (session, _) =
-            Session::open(&account.username, device, [127, 0, 0, 1].into(), Passed::FirstFactor, now());
+            Session::open(&account.username, device, [127, 0, 0, 1].into(), AuthLevel::FirstFactor, now());
         assert_survives(Record::Session(account.id, session));
     }
     assert_survives(Record::Account(account.into()));

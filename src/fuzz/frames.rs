@@ -12,7 +12,7 @@ use tokio_tungstenite::tungstenite::{
 };
 
 use super::Target;
-use crate::transport::frame_tracker::Position;
+use crate::transport::FramePosition;
 
 pub const TARGET: Target = Target { name: "frames", run, seeds };
 
@@ -22,13 +22,16 @@ fn seeds() -> Vec<Vec<u8>> {
         [&[first][..], &length_bytes, &[0; 4], &vec![b'a'; length]].concat()
     };
     let stream = [frame(0x81, 5), frame(0x02, 130), frame(0x89, 0), frame(0x80, 3), frame(0x8a, 1)].concat();
-    [3, 0, 200].map(|read_length| [&[read_length][..], &stream].concat()).into()
+    let fragmented_pong = [frame(0x81, 5), frame(0x0a, 0)].concat();
+    [(3, &stream), (0, &stream), (200, &stream), (200, &fragmented_pong)]
+        .map(|(read_length, stream)| [&[read_length][..], stream].concat())
+        .into()
 }
 
 #[derive(Default)]
 struct Input {
     arrived: VecDeque<u8>,
-    position: Position,
+    position: FramePosition,
 }
 
 impl Read for Input {

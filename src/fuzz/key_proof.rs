@@ -11,10 +11,10 @@ use x25519_dalek::{PublicKey, StaticSecret};
 
 use super::{Target, account_with, assert_survives, bytes_of, now};
 use crate::{
-    methods::key_proof::{KeyChallenge, KeyProof, public_base64},
+    auth::{KeyChallenge, KeyProof, public_base64},
     model::{
-        AccountId, Device, Digest, Keys, LoginKey, MAX_KEY_LOGIN, Passed, PendingLogin, Purpose, Session,
-        StepId,
+        AccountId, AuthLevel, Device, Digest, FlowId, FlowKind, Keys, LoginKey, MAX_KEY_LOGIN, PendingLogin,
+        Session,
     },
     store::Record,
 };
@@ -39,7 +39,7 @@ static SIGNER: std::sync::LazyLock<Signer> = std::sync::LazyLock::new(|| {
     let (keys, own) = (Keys::new(&[7; 32]), StaticSecret::from([9; 32]));
     let expiry_time = now() + Duration::from_secs(60);
     let challenge =
-        KeyChallenge { id: StepId([1; 16]), account: AccountId([2; 16]), name: Digest([3; 32]), expiry_time };
+        KeyChallenge { id: FlowId([1; 16]), account: AccountId([2; 16]), name: Digest([3; 32]), expiry_time };
     let (jti, secret) =
         (BASE64_STANDARD.encode(keys.seal_bytes(&challenge).unwrap()), challenge.secret(&keys));
     Signer {
@@ -68,26 +68,31 @@ fn run(input: &[u8]) -> bool {
     let mac = Hmac::<sha2::Sha256>::new_from_slice(shared_secret).unwrap().chain_update(&signed).finalize();
     let auth = format!("{signed}.{}", BASE64_URL_SAFE_NO_PAD.encode(mac.into_bytes()));
     let Ok(proof) = KeyProof::parse(keys, &auth, now()) else { return false };
-    let terms = proof.terms_under(Some(key)).unwrap();
-    assert!(now() < terms.expiry_time && terms.expiry_time <= now() + MAX_KEY_LOGIN);
-    if let Some(context) = &terms.context {
+    let restrictions = proof.restrictions_under(Some(key)).unwrap();
+    assert!(now() < restrictions.expiry_time && restrictions.expiry_time <= now() + MAX_KEY_LOGIN);
+    if let Some(context) = &restrictions.context {
         // As deep as `account.verifyToken` puts it.
         serde_json::from_str::<serde_json::Value>(&format!("[[[{context}]]]")).unwrap();
     }
 
     let (mut account, device) = (account_with("!"), Device::default());
-    let (mut session, _) =
-        Session::open(&account.username, device.clone(), [127, 0, 0, 1].into(), Passed::FirstFactor, now());
-    session.terms = Some(terms.clone().into());
+    let (mut session, _) = Session::open(
+        &account.username,
+        device.clone(),
+        [127, 0, 0, 1].into(),
+        AuthLevel::FirstFactor,
+        now(),
+    );
+    session.restrictions = Some(restrictions.clone().into());
     assert_survives(Record::Session(account.id, session));
     let login = PendingLogin {
         device,
-        terms: Some(terms),
+        restrictions: Some(restrictions),
         sent_to: None,
         ceremony: None,
         unknown: Default::default(),
     };
-    account.steps.begin(Purpose::Login(login), None, None, now());
+    account.pending_flows.begin(FlowKind::Login(login), None, None, now());
     assert_survives(Record::Account(account.into()));
     true
 }

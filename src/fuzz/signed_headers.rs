@@ -9,9 +9,9 @@ use sha2::Sha256;
 
 use super::{Target, assert_survives, bytes_of, now};
 use crate::{
-    model::{Digest, Tally},
+    model::{Digest, UsageCounter},
     store::Record,
-    transport::{credentials, forwarded::client_ip},
+    transport::{client_ip, credentials},
 };
 
 pub const TARGET: Target = Target { name: "signed_headers", run, seeds };
@@ -55,12 +55,14 @@ fn run(input: &[u8]) -> bool {
         Hmac::<Sha256>::new_from_slice(hex::encode(key).as_bytes()).unwrap().chain_update(message).finalize();
     let signed = [b"HMAC token", BASE64_STANDARD.encode(mac.into_bytes()).as_bytes(), salt].join(&b',');
     let Some(signature) = read(&signed) else { return false };
-    let Ok(spend) = signature.check(&IKM, now()) else { return false };
+    let Ok(increment) = signature.check(&IKM, now()) else { return false };
 
     // The salt is remembered for as long as the request could be replayed, and not much longer.
-    assert!(signature.check(&IKM, spend.until).is_err() && spend.until < now() + Duration::from_secs(300));
-    let mut tally = Tally::default();
-    assert!(tally.spend(&spend, now()).is_ok() && tally.spend(&spend, now()).is_err());
-    assert_survives(Record::Tally(spend.key, tally));
+    assert!(
+        signature.check(&IKM, increment.until).is_err() && increment.until < now() + Duration::from_secs(300)
+    );
+    let mut counter = UsageCounter::default();
+    assert!(counter.increment(&increment, now()).is_ok() && counter.increment(&increment, now()).is_err());
+    assert_survives(Record::UsageCounter(increment.key, counter));
     true
 }

@@ -6,9 +6,9 @@ use tokio::runtime::{Builder, Runtime};
 
 use super::{Target, account_with, assert_survives, bytes_of};
 use crate::{
-    Settings,
     hub::Hasher,
     model::{ForeignHash, Password, Payer, StoredHash},
+    settings::Settings,
     store::Record,
 };
 
@@ -20,6 +20,7 @@ fn seeds() -> Vec<Vec<u8>> {
         &format!("$argon2id$v=19$m=8,t=1,p=1$c2FsdHNhbHQ${base64}"),
         &format!("argon2$argon2i$m=16,t=1,p=2,keyid=AAAA,data=AAAA$c2FsdHNhbHQ${base64}"),
         &format!("$argon2d$v=16$m=8,t=1,p=1$c2FsdHNhbHQ${base64}"),
+        &format!("$argon2id$v=20$m=8,t=1,p=1$c2FsdHNhbHQ${base64}"),
         &format!("{{bcrypt}}$2a$05${}", ".".repeat(53)),
         &format!("bcrypt_sha256$$2b$05${}", ".".repeat(53)),
         &format!("$scrypt$ln=2,r=1,p=1$c2FsdA${base64}"),

@@ -19,16 +19,17 @@ use argon2::{
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
-use super::shares::{Share, Shares};
+use super::limits::{Share, Shares};
 use crate::{
     error::{Error, Result, SetupError},
-    model::{Network, Password, Payer, Secret, StoredHash},
+    model::{Network, Password, Payer, StoredHash},
+    secret::Secret,
     settings::PasswordSettings,
 };
 
 type Job = Box<dyn FnOnce(&mut Worker) + Send>;
 
-pub(crate) enum Verdict {
+pub(crate) enum PasswordVerdict {
     Wrong,
     /// With a new hash, if the stored one is weaker than the settings.
     Right {
@@ -68,12 +69,12 @@ struct Queue {
 
 pub(crate) struct Hasher {
     queue: Queue,
-    places: Shares,
+    permits: Shares,
     completed: Arc<AtomicU64>,
 }
 
 /// A place in the queue, good for one job.
-pub(crate) struct Place {
+pub(crate) struct HashPermit {
     queue: Queue,
     share: Share,
 }
@@ -98,17 +99,17 @@ impl Hasher {
                 .spawn(move || worker.run(&lanes, &woken))
                 .map_err(|error| failed(error.to_string()))?;
         }
-        Ok(Self { queue, places: Shares::new(threads * settings.queue_per_thread), completed })
+        Ok(Self { queue, permits: Shares::new(threads * settings.queue_per_thread), completed })
     }
 
-    /// Take it before any other work, so that in a storm the refusals cost next to nothing.
-    pub fn reserve(&self, payer: Payer) -> Result<Place> {
+    /// Reserves a place in the queue. Call it before any other work, so that in a storm the refusals cost next to nothing.
+    pub fn reserve(&self, payer: Payer) -> Result<HashPermit> {
         let busy = |_| Error::unavailable("The hub is checking too many passwords. Try again shortly.");
-        Ok(Place { queue: self.queue.clone(), share: self.places.take(payer).map_err(busy)? })
+        Ok(HashPermit { queue: self.queue.clone(), share: self.permits.take(payer).map_err(busy)? })
     }
 
     pub fn queued(&self) -> usize {
-        self.places.in_use()
+        self.permits.in_use()
     }
 
     pub fn completed(&self) -> u64 {
@@ -116,13 +117,13 @@ impl Hasher {
     }
 }
 
-impl Place {
+impl HashPermit {
     pub async fn hash(self, password: Password) -> Result<Secret> {
         self.submit(move |worker| worker.hash(&password)).await
     }
 
     /// With no stored hash it does the same work, and says `Wrong`.
-    pub async fn verify(self, password: Password, stored: Option<Secret>) -> Result<Verdict> {
+    pub async fn verify(self, password: Password, stored: Option<Secret>) -> Result<PasswordVerdict> {
         self.submit(move |worker| match stored {
             Some(stored) => worker.verify(&password, &stored),
             None => worker.pretend_to_verify(&password),
@@ -151,7 +152,7 @@ impl Place {
 
 struct Worker {
     params: Params,
-    /// Reused, or the allocator would hold on to several hashes' worth.
+    /// Argon2's memory. It is reused, or the allocator would hold on to several hashes' worth.
     blocks: Vec<Block>,
     completed: Arc<AtomicU64>,
 }
@@ -180,7 +181,7 @@ impl Worker {
         Ok(hash.to_string().into())
     }
 
-    fn verify(&mut self, password: &Password, stored: &Secret) -> password_hash::Result<Verdict> {
+    fn verify(&mut self, password: &Password, stored: &Secret) -> password_hash::Result<PasswordVerdict> {
         let stored = StoredHash::parse(stored.expose());
         let is_current = matches!(&stored, Some(StoredHash::Argon2(hash)) if self.is_current(hash));
         let mut is_hash_of = |text: &Secret| match &stored {
@@ -196,13 +197,13 @@ impl Worker {
         // An imported hash may have needed far more.
         self.blocks.truncate(self.params.block_count());
         self.blocks.shrink_to_fit();
-        Ok(if is_right { Verdict::Right { rehashed } } else { Verdict::Wrong })
+        Ok(if is_right { PasswordVerdict::Right { rehashed } } else { PasswordVerdict::Wrong })
     }
 
     /// The same work as a wrong password takes.
-    fn pretend_to_verify(&mut self, password: &Password) -> password_hash::Result<Verdict> {
+    fn pretend_to_verify(&mut self, password: &Password) -> password_hash::Result<PasswordVerdict> {
         password.as_typed().map(|_| self.hash(password)).transpose()?;
-        self.hash(password).map(|_| Verdict::Wrong)
+        self.hash(password).map(|_| PasswordVerdict::Wrong)
     }
 
     fn is_current(&self, hash: &PasswordHash) -> bool {

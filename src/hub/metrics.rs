@@ -52,51 +52,45 @@ impl Metrics {
     }
 }
 
-impl Hub {
-    /// In the OpenMetrics text format.
-    pub async fn render_metrics(&self) -> String {
-        let mut registry = Registry::with_prefix("postern");
-        if let Some(metrics) = &self.metrics {
-            registry.register("requests", "Requests answered", metrics.requests.clone());
-            registry.register(
-                "request_duration_seconds",
-                "From reading a request to its reply",
-                metrics.latency.clone(),
-            );
-            registry.register("throttled", "Requests refused by any rate limit", metrics.throttled.clone());
-        }
-        let stats = self.stats();
-        for (name, help, value) in [
-            ("sockets", "Open WebSockets", stats.sockets),
-            (
-                "active_accounts",
-                "Accounts in memory: those with a socket, or used in the last minute or two",
-                stats.cached_accounts,
-            ),
-            ("active_sessions", "The sessions of those accounts", stats.cached_sessions),
-            ("channels", "Channels", stats.channels),
-            ("history_bytes", "Channel history", stats.history_bytes),
-            ("limiter_keys", "Keys in the rate limiters", stats.limiter_keys),
-            ("tasks", "Running tasks", stats.tasks),
-            ("hashing_queue", "Passwords being hashed, or waiting", self.hasher.queued()),
-            ("store_queue", "Writes waiting for the store", self.store.queued_writes()),
-        ] {
-            registry.register(name, help, ConstGauge::new(value as i64));
-        }
+/// Every metric, in the OpenMetrics text format.
+pub(crate) async fn render_metrics(hub: &Hub) -> String {
+    let mut registry = Registry::with_prefix("postern");
+    if let Some(metrics) = &hub.metrics {
+        registry.register("requests", "Requests answered", metrics.requests.clone());
         registry.register(
-            "password_hashes",
-            "Argon2 hashes computed",
-            ConstCounter::new(stats.password_hashes),
+            "request_duration_seconds",
+            "From reading a request to its reply",
+            metrics.latency.clone(),
         );
-        let waiting = Family::<Labels<1>, Gauge>::default();
-        for queue in Queue::ALL {
-            if let Ok(count) = self.store.count_parcels(queue).await {
-                waiting.get_or_create(&[("queue", queue.name())]).set(count as i64);
-            }
-        }
-        registry.register("delivery_queue", "Messages not yet delivered", waiting);
-        let mut text = String::new();
-        let _ = encode(&mut text, &registry);
-        text
+        registry.register("throttled", "Requests refused by any rate limit", metrics.throttled.clone());
     }
+    let stats = hub.stats();
+    for (name, help, value) in [
+        ("sockets", "Open WebSockets", stats.sockets),
+        (
+            "active_accounts",
+            "Accounts in memory: those with a socket, or used in the last minute or two",
+            stats.cached_accounts,
+        ),
+        ("active_sessions", "The sessions of those accounts", stats.cached_sessions),
+        ("channels", "Channels", stats.channels),
+        ("history_bytes", "Channel history", stats.history_bytes),
+        ("limiter_keys", "Keys in the rate limiters", stats.limiter_keys),
+        ("tasks", "Running tasks", stats.tasks),
+        ("hashing_queue", "Passwords being hashed, or waiting", hub.hasher.queued()),
+        ("store_queue", "Writes waiting for the store", hub.store.queued_writes()),
+    ] {
+        registry.register(name, help, ConstGauge::new(value as i64));
+    }
+    registry.register("password_hashes", "Argon2 hashes computed", ConstCounter::new(stats.password_hashes));
+    let waiting = Family::<Labels<1>, Gauge>::default();
+    for queue in Queue::ALL {
+        if let Ok(count) = hub.store.count_messages(queue).await {
+            waiting.get_or_create(&[("queue", queue.name())]).set(count as i64);
+        }
+    }
+    registry.register("delivery_queue", "Messages not yet delivered", waiting);
+    let mut text = String::new();
+    let _ = encode(&mut text, &registry);
+    text
 }

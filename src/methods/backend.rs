@@ -6,11 +6,12 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 use crate::{
-    Settings,
-    delivery::webhook::{self, Webhook},
+    delivery::{Webhook, webhook},
     error::{Error, Result, SetupError},
-    hub::{LiveAccount, Shares, events::Identity},
+    hub::{CachedAccount, Shares},
     rpc::{Call, Registry},
+    settings::Settings,
+    wire::Identity,
 };
 
 const ENVELOPE: [&str; 4] = ["type", "requestId", "token", "clientId"];
@@ -33,10 +34,10 @@ fn nothing() -> Value {
 
 struct Backend {
     hook: Webhook,
-    places: Shares,
+    permits: Shares,
 }
 
-pub(crate) fn register(registry: &mut Registry, settings: &Settings) -> Result<(), SetupError> {
+pub(crate) fn register_backend(registry: &mut Registry, settings: &Settings) -> Result<(), SetupError> {
     let prefixes = &settings.backend.prefixes;
     if prefixes.is_empty() {
         return Ok(());
@@ -44,7 +45,7 @@ pub(crate) fn register(registry: &mut Registry, settings: &Settings) -> Result<(
     let hook = Webhook::to_backend(settings, settings.backend.url.as_ref().map(|url| &url.0))?;
     let hook =
         hook.ok_or_else(|| SetupError("`backend.prefixes` is set, so set `backend.url` too.".into()))?;
-    let backend = Arc::new(Backend { hook, places: Shares::new(settings.backend.max_in_flight) });
+    let backend = Arc::new(Backend { hook, permits: Shares::new(settings.backend.max_in_flight) });
     registry.forward(prefixes, move |call, request| {
         let backend = backend.clone();
         async move { backend.forward(call, request).await }
@@ -52,7 +53,7 @@ pub(crate) fn register(registry: &mut Registry, settings: &Settings) -> Result<(
 }
 
 /// One of an account's calls in flight.
-struct Share<'a>(&'a LiveAccount);
+struct Share<'a>(&'a CachedAccount);
 
 impl Drop for Share<'_> {
     fn drop(&mut self) {
@@ -67,9 +68,9 @@ impl Backend {
         let share = Share(&caller.credential.account);
         let is_fair =
             share.0.backend_calls.fetch_add(1, Relaxed) < hub.settings.backend.max_in_flight.div_ceil(8);
-        let place = self.places.take(call.payer()).ok().filter(|_| is_fair);
-        let _place =
-            place.ok_or_else(|| Error::unavailable("The app's backend has too many calls in flight."))?;
+        let permit = self.permits.take(call.payer()).ok().filter(|_| is_fair);
+        let _permit =
+            permit.ok_or_else(|| Error::unavailable("The app's backend has too many calls in flight."))?;
 
         let [method, ..] = ENVELOPE.map(|name| request.shift_remove(name));
         let body = json!({ "type": method, "params": request, "account": Identity::of(&caller.account), "sessionId": call.session()?.id });

@@ -2,61 +2,20 @@
 
 use crate::{
     error::Result,
-    rpc::{Access, Call, Method, Nothing, Registry, Spec},
-    wire::{apply, params, wire},
+    rpc::{Call, Registry},
+    wire::{Empty, GetTime, GetVersion, Nothing, Time, Version},
 };
 
 pub(super) fn register(registry: &mut Registry) {
     registry.add(empty).add(get_version).add(get_time);
 }
 
-/// Does nothing but check the token, which binds the socket.
-#[apply(params)]
-pub struct Empty {}
-
-impl Method for Empty {
-    const SPEC: Spec = Spec::new("empty", Access::Session).read_only();
-    type Output = Nothing;
-}
-
 async fn empty(_: Call, _: Empty) -> Result<Nothing> {
     Ok(Nothing {})
 }
 
-/// Gives the hub's version.
-#[apply(params)]
-pub struct GetVersion {}
-
-/// A release of the hub.
-#[apply(wire)]
-pub struct Version {
-    /// A semantic version, such as `0.1.0`.
-    pub version: String,
-}
-
-impl Method for GetVersion {
-    const SPEC: Spec = Spec::new("getVersion", Access::Session).read_only();
-    type Output = Version;
-}
-
 async fn get_version(_: Call, _: GetVersion) -> Result<Version> {
     Ok(Version { version: env!("CARGO_PKG_VERSION").into() })
-}
-
-/// Gives the hub's time, from which a trusted device makes its salt.
-#[apply(params)]
-pub struct GetTime {}
-
-/// The hub's clock.
-#[apply(wire)]
-pub struct Time {
-    /// Unix milliseconds.
-    pub time: u64,
-}
-
-impl Method for GetTime {
-    const SPEC: Spec = Spec::new("getTime", Access::Open).read_only();
-    type Output = Time;
 }
 
 async fn get_time(call: Call, _: GetTime) -> Result<Time> {

@@ -1,6 +1,17 @@
 //! The handlers of the built-in methods.
 
-pub(crate) fn registry() -> Registry {
+mod account;
+mod admin;
+pub(crate) mod auth;
+mod backend;
+mod channel;
+mod meta;
+mod paging;
+
+pub(crate) use self::backend::register_backend;
+use crate::{auth::reauth, rpc::Registry};
+
+pub(crate) fn built_in_methods() -> Registry {
     let mut registry = Registry::new(|call, spec, params| Box::pin(reauth::enforce(call, spec, params)));
     account::register(&mut registry);
     admin::register(&mut registry);
@@ -8,4 +19,16 @@ pub(crate) fn registry() -> Registry {
     channel::register(&mut registry);
     meta::register(&mut registry);
     registry
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::wire::{MethodInfo, catalog};
+
+    #[test]
+    fn the_catalog_lists_exactly_the_methods_that_have_handlers() {
+        let names =
+            |methods: Vec<MethodInfo>| methods.iter().map(|method| method.spec.name).collect::<Vec<_>>();
+        assert_eq!(names(catalog()), names(super::built_in_methods().catalog()), "see `wire/catalog.rs`");
+    }
 }

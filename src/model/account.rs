@@ -1,46 +1,37 @@
 use std::{collections::BTreeSet, fmt};
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    AccountId, ActivityLog, Address, ChannelName, DeliveryMethod, Factors, LoginKey, Network, PasswordRecord,
-    Purpose, Steps, Timestamp, UnknownFields, Username,
+    activity::ActivityLog,
+    address::Address,
+    channel_name::ChannelName,
+    factors::Factors,
+    ids::AccountId,
+    key_login::LoginKey,
+    network::Network,
+    password::PasswordRecord,
+    pending_flows::{FlowKind, PendingFlows},
+    time::Timestamp,
+    unknown_fields::UnknownFields,
+    username::Username,
 };
-use crate::error::{ErrorKind, Result};
+use crate::{
+    error::{ErrorKind, Result},
+    wire::{DeliveryMethod, Role},
+};
 
 const KNOWN_NETWORKS: usize = 10;
 
-/// What an account may do.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-#[non_exhaustive]
-pub enum Role {
-    #[default]
-    #[allow(missing_docs)]
-    User,
-    #[allow(missing_docs)]
-    Admin,
-}
-
-impl fmt::Display for Role {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::User => "user",
-            Self::Admin => "admin",
-        })
-    }
-}
-
 /// A text that at most one account can hold.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Handle {
+pub(crate) enum AccountHandle {
     Username(String),
     LookAlike(String),
     Address(String),
 }
 
-impl Handle {
+impl AccountHandle {
     /// What a person may mean by a login name, likeliest first. Only a name such as `0012025550143` has
     /// two meanings: no new username may read as a phone number, but an old one may.
     pub fn all_for_login_name(typed: &str) -> Vec<Self> {
@@ -53,7 +44,7 @@ impl Handle {
 }
 
 /// The stored form, which must not change.
-impl fmt::Display for Handle {
+impl fmt::Display for AccountHandle {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Username(text) => write!(f, "name:{text}"),
@@ -83,7 +74,8 @@ pub(crate) struct Account {
     pub login_key: Option<LoginKey>,
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub channel_grants: BTreeSet<ChannelName>,
-    pub steps: Steps,
+    #[serde(rename = "steps")]
+    pub pending_flows: PendingFlows,
     /// When a session that was past `sessions.min_age` last ended.
     pub old_session_end_time: Timestamp,
     /// Where the owner has logged in from, latest first.
@@ -108,7 +100,7 @@ impl Account {
             factors: Factors::default(),
             login_key: None,
             channel_grants: BTreeSet::new(),
-            steps: Steps::default(),
+            pending_flows: PendingFlows::default(),
             old_session_end_time: Timestamp::default(),
             known_networks: Vec::new(),
             activity: ActivityLog::default(),
@@ -124,7 +116,7 @@ impl Account {
         if self.is_suspended { Err(ErrorKind::ACCOUNT_SUSPENDED.into()) } else { Ok(()) }
     }
 
-    pub fn handles(&self) -> BTreeSet<Handle> {
+    pub fn handles(&self) -> BTreeSet<AccountHandle> {
         self.username
             .claims()
             .chain(self.factors.contacts.iter().map(|contact| contact.address.handle()))
@@ -135,7 +127,7 @@ impl Account {
         self.password = password;
         self.credentials_version += 1;
         self.reset_version += 1;
-        self.steps = Steps::default();
+        self.pending_flows = PendingFlows::default();
         self.factors.trusts.clear();
     }
 
@@ -163,7 +155,7 @@ impl Account {
     }
 
     fn end_pending_logins(&mut self) {
-        self.steps.drop_where(|step| matches!(step.purpose, Purpose::Login(_)));
+        self.pending_flows.drop_where(|flow| matches!(flow.kind, FlowKind::Login(_)));
     }
 
     pub fn remember_network(&mut self, network: Network) {

@@ -2,7 +2,7 @@ use std::{net::IpAddr, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Device, Timestamp, UnknownFields};
+use super::{session::Device, time::Timestamp, unknown_fields::UnknownFields};
 
 const KEPT_FAILURES: u64 = 100;
 const KEPT_LOGINS: u64 = 100;

@@ -1,34 +1,14 @@
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 use url::Host;
 
-use super::{Handle, UnknownFields};
-use crate::error::{Error, Result};
+use super::{account::AccountHandle, unknown_fields::UnknownFields};
+use crate::{
+    error::{Error, Result},
+    wire::DeliveryMethod,
+};
 
 const MAX_TYPED_BYTES: usize = 254;
-
-/// How a message reaches someone.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-#[non_exhaustive]
-#[allow(missing_docs)]
-pub enum DeliveryMethod {
-    Email,
-    Phone,
-}
-
-impl DeliveryMethod {
-    /// In order of preference: mail costs nothing.
-    pub(crate) const ALL: [Self; 2] = [Self::Email, Self::Phone];
-
-    pub(crate) fn as_str(self) -> &'static str {
-        match self {
-            Self::Email => "email",
-            Self::Phone => "phone",
-        }
-    }
-}
 
 /// An email address, or a phone number in E.164 form.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -71,19 +51,21 @@ impl Address {
         if self.0.contains('@') { DeliveryMethod::Email } else { DeliveryMethod::Phone }
     }
 
-    pub fn handle(&self) -> Handle {
+    pub fn handle(&self) -> AccountHandle {
         let ascii = |(local, domain): (&str, &str)| Some(format!("{local}@{}", Host::parse(domain).ok()?));
-        Handle::Address(self.0.rsplit_once('@').and_then(ascii).as_ref().unwrap_or(&self.0).to_lowercase())
+        AccountHandle::Address(
+            self.0.rsplit_once('@').and_then(ascii).as_ref().unwrap_or(&self.0).to_lowercase(),
+        )
     }
 
     /// The same for addresses that commonly reach one mailbox: it drops a `+tag`, and Gmail's dots.
     /// That is only a guess, so it limits messages and never identifies an account.
-    pub fn mailbox(&self) -> Handle {
+    pub fn mailbox(&self) -> AccountHandle {
         let handle = self.handle();
-        let Handle::Address(text) = &handle else { return handle };
+        let AccountHandle::Address(text) = &handle else { return handle };
         let Some((local, domain)) = text.rsplit_once('@') else { return handle };
         let local = local.split_once('+').map_or(local, |(untagged, _)| untagged);
-        Handle::Address(match domain.trim_end_matches('.') {
+        AccountHandle::Address(match domain.trim_end_matches('.') {
             "gmail.com" | "googlemail.com" => format!("{}@gmail.com", local.replace('.', "")),
             domain => format!("{local}@{domain}"),
         })

@@ -2,11 +2,11 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Timestamp, UnknownFields};
+use super::{time::Timestamp, unknown_fields::UnknownFields};
 
 /// Something that an admin, an API key or an operator did.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Audit {
+pub(crate) struct AuditRecord {
     pub id: AuditId,
     pub actor: String,
     pub ip: Option<IpAddr>,

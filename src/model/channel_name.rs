@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Account, AccountId};
+use super::{account::Account, ids::AccountId};
 use crate::error::{Error, ErrorKind, Result};
 
 const MAX_BYTES: usize = 128;

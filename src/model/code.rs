@@ -5,8 +5,17 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use totp_rs::{Algorithm, Builder};
 
-use super::{Digest, Keys, Sealable, Sealed, Secret, StepId, Timestamp, UnknownFields, ids::readable_groups};
-use crate::error::{Error, Result};
+use super::{
+    ids::{Digest, readable_groups},
+    keys::{Keys, Sealable, Sealed},
+    pending_flows::FlowId,
+    time::Timestamp,
+    unknown_fields::UnknownFields,
+};
+use crate::{
+    error::{Error, Result},
+    secret::Secret,
+};
 
 const MAX_TYPED_CHARS: usize = 64;
 const RECOVERY_CODES: usize = 10;
@@ -29,11 +38,11 @@ impl Code {
 
     /// The six digits that go with a step. They follow from the hub's key, so they are
     /// never stored, and a resend gives the same ones.
-    pub fn sent_for(keys: &Keys, step: StepId) -> Secret {
+    pub fn sent_for(keys: &Keys, step: FlowId) -> Secret {
         format!("{:06}", Digest(keys.derive("sent code", &step.0)).short() % 1_000_000).into()
     }
 
-    pub fn was_sent_for(&self, keys: &Keys, step: StepId) -> bool {
+    pub fn was_sent_for(&self, keys: &Keys, step: FlowId) -> bool {
         self.0 == Self::sent_for(keys, step)
     }
 

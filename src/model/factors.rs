@@ -4,10 +4,17 @@ use serde::{Deserialize, Serialize};
 use webauthn_rs_core::proto::Credential;
 
 use super::{
-    Address, Code, Contact, DeliveryMethod, Digest, LoginCodes, Timestamp, Totp, Trust, UnknownFields,
-    WrongCodes,
+    address::{Address, Contact, LoginCodes},
+    code::{Code, Totp, WrongCodes},
+    ids::Digest,
+    time::Timestamp,
+    trust::Trust,
+    unknown_fields::UnknownFields,
 };
-use crate::error::{ErrorKind, Result};
+use crate::{
+    error::{ErrorKind, Result},
+    wire::DeliveryMethod,
+};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Passkey {

@@ -10,9 +10,14 @@ use serde_json::{Value, json};
 use sha2::{Digest, Sha512};
 
 use super::{
-    Account, DeliveryMethod, GrantId, Keys, Scope, Secret, SessionId, Timestamp, UnknownFields, jwt_crypto,
+    account::Account, ids::SessionId, jwt_crypto, key_login::Scope, keys::Keys, time::Timestamp,
+    token_family::TokenFamilyId, unknown_fields::UnknownFields,
 };
-use crate::error::{Error, Result};
+use crate::{
+    error::{Error, Result},
+    secret::Secret,
+    wire::DeliveryMethod,
+};
 
 /// PKCS #8 for an Ed25519 seed, up to the seed itself (RFC 8410).
 const PKCS8_PREFIX: &[u8] = b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
@@ -40,7 +45,7 @@ pub(crate) struct Claims {
     pub refresh_token: Option<String>,
     /// The line of refresh tokens that it came from.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub gid: Option<GrantId>,
+    pub gid: Option<TokenFamilyId>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scope: Option<Scope>,
     #[serde(skip_serializing_if = "Option::is_none")]

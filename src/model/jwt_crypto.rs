@@ -13,6 +13,8 @@ use ring::{
     signature::{ED25519, Ed25519KeyPair, UnparsedPublicKey},
 };
 
+use crate::error::Result;
+
 static RING: CryptoProvider = CryptoProvider {
     signer_factory: signer,
     verifier_factory: verifier,

@@ -7,52 +7,52 @@ mod audit;
 mod channel_name;
 mod code;
 mod factors;
-mod grant;
 mod ids;
 mod jwt;
 mod jwt_crypto;
+mod key_login;
 mod keys;
 mod network;
-mod parcel;
-pub(crate) mod password;
+mod password;
 mod payer;
-mod secret;
+mod pending_flows;
+mod queued_message;
 mod session;
 mod signature;
-mod steps;
 mod stored_hash;
-mod tally;
 mod time;
+mod token_family;
 mod trust;
 mod unknown_fields;
+mod usage_counter;
 mod username;
 
 #[cfg(any(test, feature = "fuzz"))]
 pub(crate) use self::stored_hash::ForeignHash;
-pub use self::{account::Role, address::DeliveryMethod};
 pub(crate) use self::{
-    account::{Account, Handle},
-    activity::{Activity, ActivityKind, ActivityLog},
+    account::{Account, AccountHandle},
+    activity::{Activity, ActivityKind},
     address::{Address, Contact, LoginCodes},
-    audit::{Audit, AuditId},
+    audit::{AuditId, AuditRecord},
     channel_name::ChannelName,
-    code::{Code, Totp, TotpSecret, WrongCodes},
-    factors::{Factors, Passkey},
-    grant::{Grant, GrantId, LoginKey, MAX_KEY_LOGIN, RefreshToken, Scope, Terms},
+    code::{Code, Totp, TotpSecret},
+    factors::Passkey,
     ids::{AccountId, Digest, SessionId, random_hex},
     jwt::{Claims, KeyRing, MAX_SIGNING_KEYS, sign_jwt, verify_jwt},
-    keys::{Keys, Sealable, Sealed},
+    key_login::{LoginKey, MAX_KEY_LOGIN, Scope, SessionRestrictions},
+    keys::{Keys, Sealable},
     network::Network,
-    parcel::{Parcel, Queue},
     password::{Password, PasswordRecord},
     payer::Payer,
-    session::{Device, EndReason, Lifetimes, Passed, Session},
+    pending_flows::{FlowId, FlowKind, MAX_TRIES, PendingFlow, PendingLogin, TICKET_LIFETIME, Ticket},
+    queued_message::{Queue, QueuedMessage},
+    session::{AuthLevel, Device, EndReason, Lifetimes, Session},
     signature::Signature,
-    steps::{MAX_TRIES, PendingLogin, Purpose, Step, StepId, Steps, TICKET_LIFETIME, Ticket},
     stored_hash::{NO_PASSWORD, StoredHash},
-    tally::{Spend, Tally},
     time::Timestamp,
+    token_family::{RefreshToken, TokenFamily, TokenFamilyId},
     trust::{Trust, TrustProof, TrustToken},
     unknown_fields::UnknownFields,
+    usage_counter::{CounterIncrement, UsageCounter},
     username::Username,
 };

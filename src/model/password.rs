@@ -3,9 +3,12 @@
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Secret, Timestamp, UnknownFields, Username, ids::readable_groups};
-use crate::error::{Error, ErrorKind, Result};
-
+use super::{ids::readable_groups, time::Timestamp, unknown_fields::UnknownFields, username::Username};
+use crate::{
+    error::{Error, ErrorKind, Result},
+    secret::Secret,
+    wire::MAX_PASSWORD_CHARS,
+};
 
 /// A password in NFC, ready to hash.
 #[derive(Clone, Debug)]
@@ -16,12 +19,13 @@ pub(crate) struct Password {
 }
 
 impl Password {
-    pub const MAX_CHARS: usize = 1024;
-
     pub fn parse(param: &str, typed: &Secret) -> Result<Self> {
         let normal = Secret::from(typed.expose().nfc().collect::<String>());
-        if normal.expose().chars().count() > Self::MAX_CHARS {
-            return Err(Error::out_of_range(param, format!("must be at most {} characters", Self::MAX_CHARS)));
+        if normal.expose().chars().count() > MAX_PASSWORD_CHARS {
+            return Err(Error::out_of_range(
+                param,
+                format!("must be at most {MAX_PASSWORD_CHARS} characters"),
+            ));
         }
         Ok(Self { as_typed: (normal != *typed).then(|| typed.clone()), normal })
     }

@@ -1,4 +1,4 @@
-use super::{AccountId, Network};
+use super::{ids::AccountId, network::Network};
 
 /// Who is charged for a use of something that everyone shares: the account and the IP address that caused it.
 ///

@@ -1,24 +1,31 @@
 //! Steps in progress on an account. They live in its record, so that the commit which
 //! finishes one also spends it.
 
-use std::time::Duration;
+use std::{mem::discriminant, time::Duration};
 
 use serde::{Deserialize, Serialize};
 use webauthn_rs_core::proto::{AuthenticationState, RegistrationState};
 
 use super::{
-    AccountId, Address, Device, Network, Sealable, Sealed, SessionId, Terms, Timestamp, UnknownFields,
+    address::Address,
+    ids::{AccountId, SessionId},
+    key_login::SessionRestrictions,
+    keys::{Sealable, Sealed},
+    network::Network,
+    session::Device,
+    time::Timestamp,
+    unknown_fields::UnknownFields,
 };
 use crate::error::{ErrorKind, Result};
 
 pub(crate) const TICKET_LIFETIME: Duration = Duration::from_secs(600);
 pub(crate) const MAX_TRIES: u32 = 5;
-const MAX_STEPS_OF_A_KIND: usize = 8;
+const MAX_FLOWS_OF_A_KIND: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct StepId(#[serde(with = "hex")] pub [u8; 16]);
+pub(crate) struct FlowId(#[serde(with = "hex")] pub [u8; 16]);
 
-impl StepId {
+impl FlowId {
     pub fn generate() -> Self {
         Self(rand::random())
     }
@@ -26,15 +33,15 @@ impl StepId {
 
 /// What a client holds, sealed, to continue a step.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Ticket(pub AccountId, pub StepId);
+pub(crate) struct Ticket(pub AccountId, pub FlowId);
 
 impl Sealable for Ticket {
     const PURPOSE: &'static str = "ticket";
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Step {
-    pub id: StepId,
+pub(crate) struct PendingFlow {
+    pub id: FlowId,
     pub expiry_time: Timestamp,
     pub wrong_tries: u32,
     /// The session that began it, with which it ends. A login has none.
@@ -42,14 +49,15 @@ pub(crate) struct Step {
     /// Where it was begun from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub network: Option<Network>,
-    pub purpose: Purpose,
+    #[serde(rename = "purpose")]
+    pub kind: FlowKind,
     #[serde(flatten)]
     pub unknown: UnknownFields,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub(crate) enum Purpose {
+pub(crate) enum FlowKind {
     Login(PendingLogin),
     /// If another account holds the address, it was sent a notice and no code is right.
     Address {
@@ -69,7 +77,8 @@ pub(crate) enum Purpose {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct PendingLogin {
     pub device: Device,
-    pub terms: Option<Terms>,
+    #[serde(rename = "terms")]
+    pub restrictions: Option<SessionRestrictions>,
     /// Where its code last went. Until one has gone, no sent code is right.
     pub sent_to: Option<Address>,
     pub ceremony: Option<Box<AuthenticationState>>,
@@ -78,74 +87,72 @@ pub(crate) struct PendingLogin {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Steps(Vec<Step>);
+pub(crate) struct PendingFlows(Vec<PendingFlow>);
 
-impl Steps {
+impl PendingFlows {
     /// Past the limit on its kind, the IP address that has begun the most loses its oldest. So someone who has
     /// the password cannot push out the owner's login.
     pub fn begin(
         &mut self,
-        purpose: Purpose,
+        kind: FlowKind,
         session: Option<SessionId>,
         network: Option<Network>,
         now: Timestamp,
-    ) -> StepId {
-        let kind = std::mem::discriminant(&purpose);
-        let alike: Vec<&Step> =
-            self.iter().filter(|step| std::mem::discriminant(&step.purpose) == kind).collect();
-        let from_same_network =
-            |step: &&&Step| alike.iter().filter(|other| other.network == step.network).count();
-        // Of equals this takes the last, which is the oldest.
-        if alike.len() >= MAX_STEPS_OF_A_KIND
-            && let Some(dropped) = alike.iter().max_by_key(from_same_network)
-        {
-            self.finish(dropped.id);
+    ) -> FlowId {
+        let same_kind: Vec<&PendingFlow> =
+            self.iter().filter(|flow| discriminant(&flow.kind) == discriminant(&kind)).collect();
+        if same_kind.len() >= MAX_FLOWS_OF_A_KIND {
+            let begun_from = |network| same_kind.iter().filter(|flow| flow.network == network).count();
+            // Among equals, `max_by_key` takes the last, which is the oldest.
+            if let Some(dropped) = same_kind.iter().max_by_key(|flow| begun_from(flow.network)) {
+                self.finish(dropped.id);
+            }
         }
-        let id = StepId::generate();
-        self.0.push(Step {
+        let id = FlowId::generate();
+        self.0.push(PendingFlow {
             id,
             expiry_time: now + TICKET_LIFETIME,
             wrong_tries: 0,
             session,
             network,
-            purpose,
+            kind,
             unknown: Default::default(),
         });
         id
     }
 
-    pub fn get(&mut self, id: StepId) -> Result<&mut Step> {
-        self.0.iter_mut().find(|step| step.id == id).ok_or_else(|| ErrorKind::TICKET_INVALID.into())
+    pub fn get(&mut self, id: FlowId) -> Result<&mut PendingFlow> {
+        self.0.iter_mut().find(|flow| flow.id == id).ok_or_else(|| ErrorKind::TICKET_INVALID.into())
     }
 
-    pub fn login(&mut self, id: StepId) -> Result<&mut PendingLogin> {
-        match &mut self.get(id)?.purpose {
-            Purpose::Login(login) => Ok(login),
+    pub fn login(&mut self, id: FlowId) -> Result<&mut PendingLogin> {
+        match &mut self.get(id)?.kind {
+            FlowKind::Login(login) => Ok(login),
             _ => Err(ErrorKind::TICKET_INVALID.into()),
         }
     }
 
     /// Newest first.
-    pub fn iter(&self) -> impl Iterator<Item = &Step> {
+    pub fn iter(&self) -> impl Iterator<Item = &PendingFlow> {
         self.0.iter().rev()
     }
 
-    pub fn make_newest(&mut self, id: StepId) {
-        self.0.sort_by_key(|step| step.id == id);
+    pub fn make_newest(&mut self, id: FlowId) {
+        self.0.sort_by_key(|flow| flow.id == id);
     }
 
-    pub fn count_wrong_try(&mut self, id: StepId) {
-        if let Ok(step) = self.get(id) {
-            step.wrong_tries += 1;
+    pub fn count_wrong_try(&mut self, id: FlowId) {
+        if let Ok(flow) = self.get(id) {
+            flow.wrong_tries += 1;
         }
-        self.drop_where(|step| step.wrong_tries >= MAX_TRIES);
+        self.drop_where(|flow| flow.wrong_tries >= MAX_TRIES);
     }
 
-    pub fn finish(&mut self, id: StepId) {
-        self.drop_where(|step| step.id == id);
+    pub fn finish(&mut self, id: FlowId) {
+        self.drop_where(|flow| flow.id == id);
     }
 
-    pub fn drop_where(&mut self, is_dead: impl Fn(&Step) -> bool) {
-        self.0.retain(|step| !is_dead(step));
+    pub fn drop_where(&mut self, is_dead: impl Fn(&PendingFlow) -> bool) {
+        self.0.retain(|flow| !is_dead(flow));
     }
 }

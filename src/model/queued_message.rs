@@ -1,6 +1,6 @@
 use serde::{Deserialize, Serialize};
 
-use super::{Sealed, Timestamp, UnknownFields};
+use super::{keys::Sealed, time::Timestamp, unknown_fields::UnknownFields};
 
 /// Each has its own worker, so that one slow provider holds up no other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -26,7 +26,7 @@ impl Queue {
 
 /// A message waiting to be sent.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Parcel {
+pub(crate) struct QueuedMessage {
     #[serde(with = "hex")]
     pub id: [u8; 16],
     pub queue: Queue,
@@ -38,7 +38,7 @@ pub(crate) struct Parcel {
     pub unknown: UnknownFields,
 }
 
-impl Parcel {
+impl QueuedMessage {
     pub fn new(queue: Queue, contents: Sealed, now: Timestamp, expiry_time: Timestamp) -> Self {
         Self {
             id: rand::random(),

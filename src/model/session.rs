@@ -3,9 +3,18 @@ use std::{net::IpAddr, time::Duration};
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Digest, Grant, GrantId, Secret, SessionId, Terms, Timestamp, UnknownFields, Username, random_hex,
+    ids::{Digest, SessionId, random_hex},
+    key_login::SessionRestrictions,
+    time::Timestamp,
+    token_family::{TokenFamily, TokenFamilyId},
+    unknown_fields::UnknownFields,
+    username::Username,
 };
-use crate::error::{Error, Result};
+use crate::{
+    error::{Error, Result},
+    secret::Secret,
+    wire::MAX_DEVICE_CHARS,
+};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Session {
@@ -15,12 +24,13 @@ pub(crate) struct Session {
     pub ip: IpAddr,
     pub login_time: Timestamp,
     pub last_used_time: Timestamp,
-    pub passed: Passed,
+    #[serde(rename = "passed")]
+    pub auth_level: AuthLevel,
     /// Present if a key opened it.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub terms: Option<Box<Terms>>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub grants: Vec<Grant>,
+    #[serde(rename = "terms", default, skip_serializing_if = "Option::is_none")]
+    pub restrictions: Option<Box<SessionRestrictions>>,
+    #[serde(rename = "grants", default, skip_serializing_if = "Vec::is_empty")]
+    pub token_families: Vec<TokenFamily>,
     #[serde(flatten)]
     pub unknown: UnknownFields,
 }
@@ -28,7 +38,7 @@ pub(crate) struct Session {
 /// What a session's login proved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub(crate) enum Passed {
+pub(crate) enum AuthLevel {
     FirstFactor,
     Trust,
     SecondFactor,
@@ -39,7 +49,7 @@ impl Session {
         owner: &Username,
         device: Device,
         ip: IpAddr,
-        passed: Passed,
+        auth_level: AuthLevel,
         now: Timestamp,
     ) -> (Self, Secret) {
         let token = new_token(owner);
@@ -50,9 +60,9 @@ impl Session {
             ip,
             login_time: now,
             last_used_time: now,
-            passed,
-            terms: None,
-            grants: Vec::new(),
+            auth_level,
+            restrictions: None,
+            token_families: Vec::new(),
             unknown: Default::default(),
         };
         (session, token)
@@ -64,8 +74,8 @@ impl Session {
         token
     }
 
-    pub fn has_grant(&self, id: GrantId) -> bool {
-        self.grants.iter().any(|grant| grant.id == id)
+    pub fn has_token_family(&self, id: TokenFamilyId) -> bool {
+        self.token_families.iter().any(|family| family.id == id)
     }
 
     /// Whether `text` has a token's shape, and so is worth a look in the store.
@@ -88,7 +98,8 @@ pub(crate) struct Lifetimes {
 impl Lifetimes {
     /// When the session ends however much it is used.
     pub fn deadline(&self, session: &Session) -> Timestamp {
-        let asked = session.terms.as_ref().map_or(Timestamp::NEVER, |terms| terms.expiry_time);
+        let asked =
+            session.restrictions.as_ref().map_or(Timestamp::NEVER, |restrictions| restrictions.expiry_time);
         self.max.map_or(asked, |max| asked.min(session.login_time + max))
     }
 
@@ -106,14 +117,12 @@ impl Lifetimes {
 pub(crate) struct Device(Box<str>);
 
 impl Device {
-    pub const MAX_CHARS: usize = 256;
-
     pub fn parse(typed: Option<&str>) -> Result<Self> {
         let typed = typed.unwrap_or_default();
-        if typed.chars().count() > Self::MAX_CHARS {
+        if typed.chars().count() > MAX_DEVICE_CHARS {
             return Err(Error::out_of_range(
                 "device",
-                format!("must be at most {} characters", Self::MAX_CHARS),
+                format!("must be at most {MAX_DEVICE_CHARS} characters"),
             ));
         }
         Ok(Self(typed.into()))

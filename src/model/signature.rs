@@ -8,7 +8,7 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 use time::{OffsetDateTime, format_description::well_known::Rfc2822};
 
-use super::{Digest, Spend, Timestamp};
+use super::{ids::Digest, time::Timestamp, usage_counter::CounterIncrement};
 use crate::error::{Error, ErrorKind, Result};
 
 const MAX_DRIFT: Duration = Duration::from_secs(90);
@@ -26,7 +26,7 @@ pub(crate) struct Signature {
 
 impl Signature {
     /// If it is right and fresh, the spending of its salt, which refuses a replay.
-    pub fn check(&self, ikm: &[u8], now: Timestamp) -> Result<Spend> {
+    pub fn check(&self, ikm: &[u8], now: Timestamp) -> Result<CounterIncrement> {
         let refuse = |detail| Error::new(ErrorKind::PROOF_INVALID, detail);
         let salt = BASE64_STANDARD.decode(&self.salt).ok().filter(|salt| salt.len() == 32);
         let salt = salt.ok_or_else(|| refuse("The signature's salt must be 32 bytes, in base64."))?;
@@ -51,7 +51,7 @@ impl Signature {
         expected
             .verify_slice(&BASE64_STANDARD.decode(&self.mac).unwrap_or_default())
             .map_err(|_| refuse("The signature is wrong."))?;
-        Ok(Spend::new(
+        Ok(CounterIncrement::new(
             "signature salt",
             [ikm, &salt].concat(),
             1,

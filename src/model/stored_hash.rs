@@ -6,7 +6,7 @@ use argon2::PasswordHash;
 use base64::{Engine, prelude::BASE64_STANDARD_NO_PAD};
 use ring::pbkdf2;
 
-use super::Digest;
+use super::ids::Digest;
 use crate::error::{Error, Result};
 
 /// Stands for no password. Such an account gets one by a reset.
@@ -40,6 +40,7 @@ impl StoredHash {
         }
         let hash = PasswordHash::new(text).ok().filter(|hash| hash.hash.is_some())?;
         argon2::Algorithm::try_from(hash.algorithm.as_str()).ok()?;
+        hash.version.map(argon2::Version::try_from).transpose().ok()?;
         argon2::Params::try_from(&hash).ok().map(|_| Self::Argon2(hash.into()))
     }
 
@@ -66,7 +67,7 @@ impl StoredHash {
         }
         Err(Error::out_of_range(
             "password_hash",
-            "costs more than bcrypt 14, 2,000,000 PBKDF2 rounds, or 256 MiB and 1 GiB of work",
+            "costs more than bcrypt 14, 2,000,000 PBKDF2 rounds, 256 MiB of memory, or 1 GiB of memory times passes",
         ))
     }
 }

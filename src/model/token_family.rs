@@ -1,21 +1,15 @@
-//! What hangs on a session beside its own token: refresh tokens, and a key login's terms.
-
-use std::time::Duration;
+//! Refresh tokens. Those that replace one another form a family, which belongs to one session.
 
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use serde::{Deserialize, Serialize};
-use serde_json::value::RawValue;
 
-use super::{AccountId, Keys, Secret, Timestamp, UnknownFields};
-use crate::error::{Error, Result};
-
-pub(crate) const MAX_KEY_LOGIN: Duration = Duration::from_secs(8 * 3600);
-const MAX_SCOPE_BYTES: usize = 128;
+use super::{ids::AccountId, keys::Keys, time::Timestamp, unknown_fields::UnknownFields};
+use crate::secret::Secret;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct GrantId(#[serde(with = "hex")] pub [u8; 16]);
+pub(crate) struct TokenFamilyId(#[serde(with = "hex")] pub [u8; 16]);
 
-impl GrantId {
+impl TokenFamilyId {
     pub fn generate() -> Self {
         Self(rand::random())
     }
@@ -28,8 +22,8 @@ impl GrantId {
 /// One client's line of refresh tokens. Its secrets all derive from the hub's key, so none is
 /// stored, and an answer that was lost can be given again.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Grant {
-    pub id: GrantId,
+pub(crate) struct TokenFamily {
+    pub id: TokenFamilyId,
     pub rotates: bool,
     pub generation: u64,
     pub refreshed_time: Timestamp,
@@ -40,73 +34,25 @@ pub(crate) struct Grant {
 #[derive(Clone, Copy)]
 pub(crate) struct RefreshToken {
     pub account: AccountId,
-    pub grant: GrantId,
+    pub family: TokenFamilyId,
     pub generation: u64,
 }
 
 impl RefreshToken {
     pub fn encode(self, keys: &Keys) -> Secret {
-        let fields = [&self.account.0[..], &self.grant.0, &self.generation.to_be_bytes()].concat();
+        let fields = [&self.account.0[..], &self.family.0, &self.generation.to_be_bytes()].concat();
         BASE64_URL_SAFE_NO_PAD.encode([&fields[..], &keys.derive("refresh token", &fields)].concat()).into()
     }
 
     pub fn decode(keys: &Keys, text: &Secret) -> Option<Self> {
         let bytes = BASE64_URL_SAFE_NO_PAD.decode(text.expose()).ok()?;
         let (account, rest) = bytes.split_first_chunk()?;
-        let (grant, rest) = rest.split_first_chunk()?;
+        let (family, rest) = rest.split_first_chunk()?;
         let token = Self {
             account: AccountId(*account),
-            grant: GrantId(*grant),
+            family: TokenFamilyId(*family),
             generation: u64::from_be_bytes(*rest.first_chunk()?),
         };
         (token.encode(keys) == *text).then_some(token)
     }
-}
-
-/// A prefix of the method names that may be called.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Scope(Box<str>);
-
-impl Scope {
-    /// An empty scope is none.
-    pub fn parse(param: &str, typed: Option<&str>) -> Result<Option<Self>> {
-        match typed.unwrap_or_default() {
-            "" => Ok(None),
-            text if text.len() > MAX_SCOPE_BYTES => Err(Error::out_of_range(
-                param,
-                format!("must have a scope of at most {MAX_SCOPE_BYTES} bytes"),
-            )),
-            text => Ok(Some(Self(text.into()))),
-        }
-    }
-
-    pub fn covers(&self, name: &str) -> bool {
-        name.starts_with(&*self.0)
-    }
-
-    pub fn as_str(&self) -> &str {
-        &self.0
-    }
-}
-
-/// The public half of the key that an account can log in with.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct LoginKey {
-    #[serde(with = "hex")]
-    pub public_key: [u8; 32],
-    /// The widest that a login may ask for.
-    pub scope: Option<Scope>,
-    #[serde(flatten)]
-    pub unknown: UnknownFields,
-}
-
-/// What a key login asked for. They belong to its session.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Terms {
-    pub scope: Option<Scope>,
-    pub expiry_time: Timestamp,
-    /// The client's own JSON. It is kept as text, so that no nesting can stop the record from being read.
-    pub context: Option<Box<RawValue>>,
-    #[serde(flatten)]
-    pub unknown: UnknownFields,
 }

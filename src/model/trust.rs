@@ -4,7 +4,14 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Device, Digest, Sealable, Sealed, Secret, Timestamp, UnknownFields};
+use super::{
+    ids::Digest,
+    keys::{Sealable, Sealed},
+    session::Device,
+    time::Timestamp,
+    unknown_fields::UnknownFields,
+};
+use crate::secret::Secret;
 
 /// How far a salt's time may be from the hub's.
 const MAX_DRIFT: Duration = Duration::from_secs(20);

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Digest, Timestamp};
+use super::{ids::Digest, time::Timestamp};
 use crate::error::{Error, ErrorKind};
 
 /// Keeps the record of a large budget small.
@@ -12,7 +12,7 @@ const MAX_ENTRIES: usize = 64;
 
 /// One use of something that may be used only `limit` times.
 #[derive(Clone, Debug)]
-pub(crate) struct Spend {
+pub(crate) struct CounterIncrement {
     pub key: Digest,
     pub limit: u32,
     /// When this use stops counting.
@@ -20,7 +20,7 @@ pub(crate) struct Spend {
     pub refusal: Error,
 }
 
-impl Spend {
+impl CounterIncrement {
     pub fn new(
         purpose: &str,
         value: impl AsRef<[u8]>,
@@ -40,16 +40,16 @@ impl Spend {
 
 /// Uses that still count, with when each stops.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Tally(Vec<(Timestamp, u32)>);
+pub(crate) struct UsageCounter(Vec<(Timestamp, u32)>);
 
-impl Tally {
-    pub fn spend(&mut self, spend: &Spend, now: Timestamp) -> Result<(), Error> {
+impl UsageCounter {
+    pub fn increment(&mut self, increment: &CounterIncrement, now: Timestamp) -> Result<(), Error> {
         self.0.retain(|(until, _)| *until > now);
-        if self.0.iter().map(|(_, count)| count).sum::<u32>() >= spend.limit {
+        if self.0.iter().map(|(_, count)| count).sum::<u32>() >= increment.limit {
             let soonest = self.0.iter().map(|(until, _)| *until).min();
-            return Err(spend.refuse(soonest.unwrap_or(spend.until) - now));
+            return Err(increment.refuse(soonest.unwrap_or(increment.until) - now));
         }
-        self.0.push((spend.until, 1));
+        self.0.push((increment.until, 1));
         if self.0.len() > MAX_ENTRIES {
             self.merge_closest();
         }

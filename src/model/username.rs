@@ -5,8 +5,16 @@ use serde::{Deserialize, Serialize};
 use unicode_normalization::char::is_combining_mark;
 use unicode_security::skeleton;
 
-use super::{AccountId, Address, DeliveryMethod, Handle, UnknownFields, ids::readable_groups};
-use crate::error::{Error, ErrorKind, Result};
+use super::{
+    account::AccountHandle,
+    address::Address,
+    ids::{AccountId, readable_groups},
+    unknown_fields::UnknownFields,
+};
+use crate::{
+    error::{Error, ErrorKind, Result},
+    wire::DeliveryMethod,
+};
 
 const MIN_CHARS: usize = 3;
 const MAX_CHARS: usize = 64;
@@ -86,13 +94,13 @@ impl Username {
     }
 
     /// What a login looks up.
-    pub fn handle(&self) -> Handle {
-        Handle::Username(self.canonical.clone())
+    pub fn handle(&self) -> AccountHandle {
+        AccountHandle::Username(self.canonical.clone())
     }
 
     /// Everything that holding this name denies to others.
-    pub fn claims(&self) -> impl Iterator<Item = Handle> {
-        let look_alikes = self.look_alikes.iter().cloned().map(Handle::LookAlike);
+    pub fn claims(&self) -> impl Iterator<Item = AccountHandle> {
+        let look_alikes = self.look_alikes.iter().cloned().map(AccountHandle::LookAlike);
         look_alikes.chain([self.handle()])
     }
 }

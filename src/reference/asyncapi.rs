@@ -2,10 +2,8 @@ use serde_json::{Map, Value, json};
 
 use super::{COMMON_ERRORS, description, events};
 use crate::{
-    ErrorKind,
-    api::{MethodInfo, catalog},
-    error::ErrorBody,
-    rpc::Registry,
+    error::{ErrorBody, ErrorKind},
+    wire::{MethodInfo, catalog, schema_of},
 };
 
 /// The protocol as an AsyncAPI 3 document, with a JSON Schema for every frame.
@@ -47,8 +45,7 @@ pub(crate) fn asyncapi_of(methods: Vec<MethodInfo>) -> Value {
             }),
         );
     }
-    messages
-        .insert("error".into(), correlated(reply_schema("error", "error", Registry::schema::<ErrorBody>())));
+    messages.insert("error".into(), correlated(reply_schema("error", "error", schema_of::<ErrorBody>())));
     for (name, data) in events() {
         let operation = json!({ "action": "send", "channel": channel, "description": description(&data), "messages": [message(name)] });
         operations.insert(name.into(), operation);

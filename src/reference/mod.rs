@@ -13,12 +13,11 @@ pub use self::{
     page::reference_page,
 };
 use crate::{
-    ErrorKind,
-    api::{
+    error::ErrorKind,
+    wire::{
         ChannelJoined, ChannelLeft, ChannelMessage, ChannelUnsubscribed, EventData, SessionCreated,
-        SessionEnded,
+        SessionEnded, schema_of,
     },
-    rpc::Registry,
 };
 
 /// Errors that are not tied to a method, and so are not declared by one.
@@ -42,7 +41,7 @@ const COMMON_ERRORS: &[ErrorKind] = &[
 /// Each event's name and the schema of its data.
 fn events() -> Vec<(&'static str, Value)> {
     fn describe<E: EventData>() -> (&'static str, Value) {
-        (E::NAME, Registry::schema::<E>())
+        (E::NAME, schema_of::<E>())
     }
     vec![
         describe::<SessionCreated>(),

@@ -1,13 +1,13 @@
 use serde_json::{Map, Value, json};
 
-use crate::routes::{self, Auth, Document, Route};
+use crate::transport::{Auth, CompatApi, Route, compat_apis};
 
 /// The HTTP routes of the published APIs as an OpenAPI 3.1 document.
 pub fn openapi() -> Value {
     let mut paths = json!({});
-    for document in documents() {
-        for route in &document.routes {
-            paths[route.path][route.method.as_str().to_lowercase()] = operation(&document, route);
+    for api in compat_apis() {
+        for route in &api.routes {
+            paths[route.path][route.method.as_str().to_lowercase()] = operation(&api, route);
         }
     }
     paths["/.well-known/jwks.json"]["get"] = json!({
@@ -42,8 +42,8 @@ pub fn routes_page() -> String {
                     routes authenticate, and\n[openapi.json](../protocol/openapi.json) has their bodies.\n\n\
                     | API | Route | Credential | Methods |\n|---|---|---|---|\n"
         .to_owned();
-    for document in documents() {
-        for route in &document.routes {
+    for api in compat_apis() {
+        for route in &api.routes {
             let credential = match route.auth {
                 Auth::None => "",
                 Auth::Token => "session token",
@@ -53,7 +53,7 @@ pub fn routes_page() -> String {
             };
             page += &format!(
                 "| {} | `{} {}` | {credential} | {} |\n",
-                document.name,
+                api.name,
                 route.method,
                 route.path,
                 calls(route)
@@ -67,11 +67,11 @@ fn calls(route: &Route) -> String {
     format!("`{}`", route.calls.replace(' ', "`, `"))
 }
 
-fn operation(document: &Document, route: &Route) -> Value {
+fn operation(api: &CompatApi, route: &Route) -> Value {
     let parameter = |name, place| json!({ "name": name, "in": place, "required": place == "path", "schema": { "type": "string" } });
     let in_path = route.path.split_once('{').map(|(_, name)| parameter(name.trim_end_matches('}'), "path"));
     let mut operation = json!({
-        "tags": [document.name],
+        "tags": [api.name],
         "summary": format!("Calls {}.", calls(route)),
         "security": match route.auth {
             Auth::None => json!([]),
@@ -83,7 +83,7 @@ fn operation(document: &Document, route: &Route) -> Value {
         "parameters": in_path.into_iter().chain(route.query.map(|name| parameter(name, "query"))).collect::<Vec<_>>(),
         "responses": {
             route.status.to_string(): { "description": "Done.", "content": content(&route.response) },
-            "default": { "description": "Refused, or the hub is unavailable.", "content": content(&document.error_shape) },
+            "default": { "description": "Refused, or the hub is unavailable.", "content": content(&api.error_shape) },
         },
     });
     if let Some(shape) = &route.request {

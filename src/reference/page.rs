@@ -2,10 +2,8 @@ use serde_json::Value;
 
 use super::{COMMON_ERRORS, description, events};
 use crate::{
-    ErrorKind,
-    api::{MethodInfo, catalog},
-    error::ErrorBody,
-    rpc::{Access, Registry},
+    error::{ErrorBody, ErrorKind},
+    wire::{Access, MethodInfo, catalog, schema_of},
 };
 
 /// The protocol's methods, events and errors as a Markdown page.
@@ -32,7 +30,7 @@ pub fn reference_page() -> String {
     }
 
     parts.push("## Errors".into());
-    parts.extend(field_table("Field", &Registry::schema::<ErrorBody>()));
+    parts.extend(field_table("Field", &schema_of::<ErrorBody>()));
     let row = |error: &ErrorKind| {
         let anywhere = if COMMON_ERRORS.contains(error) { "yes" } else { "" };
         format!("\n| {} | `{}` | {anywhere} | {} |", error.code, error.name, error.meaning)

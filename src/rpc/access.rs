@@ -2,16 +2,23 @@
 
 use std::{borrow::Cow, sync::Arc};
 
-use super::{Access, Call, Holder, HttpPeer, Peer, Service, Spec, frame::Envelope, registry::Entry};
+use super::{
+    call::Call,
+    dispatch::Service,
+    frame::Envelope,
+    peer::{HttpPeer, Peer},
+    registry::{Continuation, Entry},
+};
 use crate::{
     error::{Error, ErrorKind, Result},
-    hub::{API_KEY_PREFIX, Caller, Possession},
-    model::{Account, Role},
+    hub::{API_KEY_PREFIX, Caller, ProofOfPossession},
+    model::Account,
+    wire::{Access, Role, Spec},
 };
 
 impl Service {
     /// `name` is the method as it was called, which for a forwarded one is not its spec's.
-    pub(super) async fn admit(
+    pub(super) async fn begin_call(
         self: &Arc<Self>,
         entry: &Entry,
         name: &str,
@@ -33,23 +40,27 @@ impl Service {
                     token.as_deref().or_else(|| peer.header_credentials().map(|(token, _)| token));
                 match presented.filter(|token| token.starts_with(API_KEY_PREFIX)) {
                     Some(key) => {
-                        api_key = Some(Box::pin(hub.admit_api_key(key, name)).await?);
+                        api_key = Some(Box::pin(hub.credentials.authenticate_api_key(key, name)).await?);
                         None
                     }
-                    None => Some(authorise(self.identify(token, envelope, &peer, true).await?, spec, name)?),
+                    None => Some(authorize(self.identify(token, envelope, &peer, true).await?, spec, name)?),
                 }
             }
             (Access::Open, _) => {
                 Box::pin(self.check_open_rate(entry, request, &peer)).await?;
                 let identifying =
-                    async { authorise(self.identify(token?, envelope, &peer, false).await?, spec, name) };
+                    async { authorize(self.identify(token?, envelope, &peer, false).await?, spec, name) };
                 Box::pin(identifying).await.ok()
             }
             (Access::Login | Access::Anonymous, _) => {
-                Box::pin(self.check_open_rate(entry, request, &peer)).await.map(|()| None)?
+                Box::pin(self.check_open_rate(entry, request, &peer)).await?;
+                None
             }
             (Access::Verifier, _) => {
-                hub.admit_address(&hub.rates.verifications, peer.ip()).await.map(|()| None)?
+                if let Some(network) = hub.settings.payer(None, Some(peer.ip())).network {
+                    Box::pin(hub.limits.verifications.check_rate(network)).await?;
+                }
+                None
             }
         };
         Ok(Call { hub: self.hub.clone(), service: self.clone(), peer, caller, api_key, precondition: None })
@@ -57,15 +68,15 @@ impl Service {
 
     /// A request that shows something this hub issued has a few calls reserved for it, so neighbours cannot crowd it out.
     async fn check_open_rate(&self, entry: &Entry, request: &str, peer: &Peer) -> Result<()> {
-        let (hub, rates) = (&self.hub, &self.hub.rates);
+        let (hub, limits) = (&self.hub, &self.hub.limits);
         let Some(network) = hub.settings.payer(None, Some(peer.ip())).network else { return Ok(()) };
-        match entry.holder.as_ref().and_then(|holder| holder(hub, request)) {
-            Some(_) if hub.admit_rate(&rates.continuations, network).await.is_ok() => Ok(()),
-            Some(Holder(id)) => {
-                hub.admit_rate(&rates.reserved_continuations, format!("{}:{network}", hex::encode(id))).await
+        match entry.continuation.as_ref().and_then(|continuation| continuation(hub, request)) {
+            Some(_) if limits.continuations.check_rate(network).await.is_ok() => Ok(()),
+            Some(Continuation(id)) => {
+                limits.reserved_continuations.check_rate(format!("{}:{network}", hex::encode(id))).await
             }
-            None if entry.info.spec.is_read_only() => hub.admit_rate(&rates.open_reads, network).await,
-            None => hub.admit_rate(&rates.open_requests, network).await,
+            None if entry.info.spec.is_read_only() => limits.open_reads.check_rate(network).await,
+            None => limits.open_requests.check_rate(network).await,
         }
     }
 
@@ -73,7 +84,7 @@ impl Service {
         if let (Some(token), Some(signature), None) =
             (&http.token, &http.signature, http.signature_verdict.get())
         {
-            let verdict = self.hub.spend_signature(token.expose(), signature).await?;
+            let verdict = self.hub.credentials.spend_signature(token.expose(), signature).await?;
             let _ = http.signature_verdict.set(verdict);
         }
         Ok(())
@@ -99,41 +110,37 @@ impl Service {
         token: Option<Cow<'_, str>>,
         envelope: &Envelope<'_>,
         peer: &Peer,
-        is_throttled: bool,
+        is_counted: bool,
     ) -> Result<Caller> {
         let credential = match (token, peer) {
             (Some(token), _) => {
                 let client_id = envelope.client_id();
-                let shown = Possession { client_id: client_id.as_deref(), signature: None };
-                self.hub.present_token(&token, shown, peer.socket()).await?
+                let possession = ProofOfPossession { client_id: client_id.as_deref(), signature: None };
+                self.hub.credentials.present_token(&token, possession, peer.socket()).await?
             }
             (None, Peer::Http(http)) => {
-                return Box::pin(self.identify_by_headers(
-                    http,
-                    envelope.client_id().as_deref(),
-                    is_throttled,
-                ))
-                .await;
+                return Box::pin(self.identify_by_headers(http, envelope.client_id().as_deref(), is_counted))
+                    .await;
             }
             (None, _) => peer.socket().and_then(|socket| socket.binding()).ok_or(ErrorKind::TOKEN_INVALID)?,
         };
-        self.hub.admit(credential, is_throttled).await
+        self.hub.credentials.authenticate(credential, is_counted).await
     }
 
     async fn identify_by_headers(
         &self,
         http: &HttpPeer,
         client_id: Option<&str>,
-        is_throttled: bool,
+        is_counted: bool,
     ) -> Result<Caller> {
-        if let Some(credential) = http.admitted.get() {
-            return self.hub.admit(credential.clone(), false).await;
+        if let Some(credential) = http.credential.get() {
+            return self.hub.credentials.authenticate(credential.clone(), false).await;
         }
-        let (token, shown) = http.credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
-        let shown = Possession { client_id: client_id.or(shown.client_id), ..shown };
-        let credential = self.hub.present_token(token, shown, None).await?;
-        let caller = self.hub.admit(credential.clone(), is_throttled).await?;
-        let _ = http.admitted.set(credential);
+        let (token, possession) = http.credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
+        let possession = ProofOfPossession { client_id: client_id.or(possession.client_id), ..possession };
+        let credential = self.hub.credentials.present_token(token, possession, None).await?;
+        let caller = self.hub.credentials.authenticate(credential.clone(), is_counted).await?;
+        let _ = http.credential.set(credential);
         Ok(caller)
     }
 }
@@ -147,7 +154,7 @@ pub(crate) fn require_admin(account: &Account) -> Result<()> {
 }
 
 /// A scope only ever narrows what an account may do. Any session may end itself.
-fn authorise(caller: Caller, spec: &Spec, name: &str) -> Result<Caller> {
+fn authorize(caller: Caller, spec: &Spec, name: &str) -> Result<Caller> {
     if spec.access == Access::Admin {
         require_admin(&caller.account)?;
     }

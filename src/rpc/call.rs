@@ -1,9 +1,9 @@
 use std::sync::Arc;
 
-use super::{Peer, Service};
+use super::{dispatch::Service, peer::Peer};
 use crate::{
     error::{Error, ErrorKind, Result},
-    hub::{ApiKey, Caller, Edit, Hub, Origin},
+    hub::{ApiKey, Caller, Edit, Hub, Initiator},
     model::{Payer, Session},
 };
 
@@ -35,12 +35,12 @@ impl Call {
     }
 
     pub fn payer(&self) -> Payer {
-        self.hub.settings.payer(self.caller.as_ref().map(|caller| caller.account.id), self.origin().ip)
+        self.hub.settings.payer(self.caller.as_ref().map(|caller| caller.account.id), self.initiator().ip)
     }
 
-    pub fn origin(&self) -> Origin {
+    pub fn initiator(&self) -> Initiator {
         let ip = (!self.is_by_operator()).then(|| self.peer.ip());
-        Origin { ip, socket: self.peer.socket().cloned() }
+        Initiator { ip, socket: self.peer.socket().cloned() }
     }
 
     /// Changes the caller's account, provided that their token is still good at that moment:
@@ -48,7 +48,7 @@ impl Call {
     pub async fn edit<T>(&self, mut decide: impl FnMut(&mut Edit) -> Result<T>) -> Result<T> {
         let caller = self.caller()?;
         let token_hash = caller.credential.session.token_hash;
-        let outcome = self.hub.edit(caller.account.id, self.origin(), |edit| {
+        let outcome = self.hub.accounts.edit(caller.account.id, self.initiator(), |edit| {
             if !edit.sessions().iter().any(|session| session.token_hash == token_hash) {
                 let detail = "The session ended while the request was under way, so nothing was changed. Log in again.";
                 return Err(Error::new(ErrorKind::TOKEN_INVALID, detail));

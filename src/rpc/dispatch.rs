@@ -3,9 +3,9 @@ use std::{panic::AssertUnwindSafe, sync::Arc, time::Duration};
 use futures_util::{FutureExt, future::BoxFuture};
 
 use super::{
-    Peer, Registry, Reply,
-    frame::{Envelope, check_shape},
-    registry::Entry,
+    frame::{Envelope, Reply, check_shape},
+    peer::Peer,
+    registry::{Entry, Registry},
 };
 use crate::{
     error::{Error, ErrorKind, Result},
@@ -70,28 +70,28 @@ impl Service {
         request: &str,
         peer: Peer,
     ) -> Result<Option<String>> {
-        let call = self.admit(entry, name, envelope, request, peer).await?;
-        let beside = call.peer.socket().filter(|_| entry.is_apps).cloned().zip(envelope.request_id());
+        let call = self.begin_call(entry, name, envelope, request, peer).await?;
+        let beside = call.peer.socket().filter(|_| entry.is_app_method).cloned().zip(envelope.request_id());
         let credential =
             call.caller.as_ref().filter(|_| beside.is_some()).map(|caller| caller.credential.clone());
         let running = (entry.handler)(call, request, Reply::begin_ok(envelope.request_id()))?;
         match beside {
             Some((socket, request_id)) => {
                 let running = Box::pin(unless_ended(credential, running));
-                self.run_beside(entry.info.spec.name, socket, request_id.into(), running).map(|()| None)
+                self.run_concurrently(entry.info.spec.name, socket, request_id.into(), running).map(|()| None)
             }
             None => running.await.map(Some),
         }
     }
 
-    fn run_beside(
+    fn run_concurrently(
         &self,
         method: &'static str,
         socket: Arc<Socket>,
         request_id: String,
         running: BoxFuture<'static, Result<String>>,
     ) -> Result<()> {
-        socket.begin_side_call()?;
+        socket.begin_concurrent_call()?;
         let (hub, started) = (self.hub.clone(), self.hub.clock.uptime());
         self.hub.tasks.spawn(async move {
             let reply = without_panic(running).await.map_or_else(
@@ -99,7 +99,7 @@ impl Service {
                 |json| Reply { json, error: None },
             );
             measure(&hub, method, &reply, Some(started));
-            socket.finish_side_call(reply.json.into());
+            socket.finish_concurrent_call(reply.json.into());
         });
         Ok(())
     }

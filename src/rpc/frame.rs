@@ -5,8 +5,10 @@ use std::{borrow::Cow, collections::HashMap};
 use serde::{Deserialize, Serialize, de::IgnoredAny};
 use serde_json::value::RawValue;
 
-use super::Method;
-use crate::error::{Error, ErrorKind, Result};
+use crate::{
+    error::{Error, ErrorKind, Result},
+    wire::Method,
+};
 
 const MAX_DEPTH: usize = 64;
 const RESERVED_KEY: &str = "$serde_json::private::RawValue";

@@ -4,7 +4,7 @@ mod access;
 mod call;
 mod dispatch;
 mod frame;
-mod method;
+mod in_process;
 mod peer;
 mod registry;
 
@@ -15,8 +15,7 @@ pub(crate) use self::{
     call::Call,
     dispatch::Service,
     frame::{Reply, check_shape},
-    method::Access,
+    in_process::{decode_reply, encode_request},
     peer::{HttpPeer, Peer},
-    registry::{GuardParams, Holder, Registry},
+    registry::{Continuation, GuardParams, Registry},
 };
-pub use self::registry::MethodInfo;

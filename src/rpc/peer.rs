@@ -9,8 +9,9 @@ use axum::http::{HeaderMap, header};
 
 use crate::{
     error::Result,
-    hub::{Credential, Possession, Socket},
-    model::{Secret, Signature},
+    hub::{Credential, ProofOfPossession, Socket},
+    model::Signature,
+    secret::Secret,
 };
 
 #[derive(Clone)]
@@ -36,7 +37,7 @@ impl Peer {
         }
     }
 
-    pub fn header_credentials(&self) -> Option<(&str, Possession<'_>)> {
+    pub fn header_credentials(&self) -> Option<(&str, ProofOfPossession<'_>)> {
         match self {
             Self::Http(http) => http.credentials(),
             _ => None,
@@ -52,7 +53,7 @@ pub(crate) struct HttpPeer {
     pub signature: Option<Signature>,
     /// A route may call several methods, and is still one request: these two are settled by the first.
     pub(super) signature_verdict: OnceLock<Result<()>>,
-    pub(super) admitted: OnceLock<Arc<Credential>>,
+    pub(super) credential: OnceLock<Arc<Credential>>,
 }
 
 impl HttpPeer {
@@ -68,16 +69,16 @@ impl HttpPeer {
             client_id,
             signature,
             signature_verdict: OnceLock::new(),
-            admitted: OnceLock::new(),
+            credential: OnceLock::new(),
         }
     }
 
-    pub fn credentials(&self) -> Option<(&str, Possession<'_>)> {
-        let shown = Possession {
+    pub fn credentials(&self) -> Option<(&str, ProofOfPossession<'_>)> {
+        let possession = ProofOfPossession {
             client_id: self.client_id.as_ref().map(Secret::expose),
             signature: self.signature_verdict.get(),
         };
-        Some((self.token.as_ref()?.expose(), shown))
+        Some((self.token.as_ref()?.expose(), possession))
     }
 
     pub fn cookie(headers: &HeaderMap, name: &str) -> Option<Secret> {

@@ -1,15 +1,19 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use futures_util::future::BoxFuture;
-use schemars::{JsonSchema, generate::SchemaSettings};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::{Access, Call, Method, Reply, Spec, frame};
+use super::{
+    call::Call,
+    frame::{self, Reply},
+};
 use crate::{
     error::{Error, ErrorKind, Result, SetupError},
     hub::Hub,
-    model::{Keys, Secret},
+    model::Keys,
+    secret::Secret,
+    wire::{Access, Method, MethodInfo, Spec},
 };
 
 /// An app's methods stay out of these, so that a later release cannot clash with them.
@@ -23,9 +27,9 @@ type Handler = Box<dyn Fn(Call, &str, Vec<u8>) -> Result<BoxFuture<'static, Resu
 pub(crate) type Guard = for<'a> fn(&'a mut Call, Spec, GuardParams) -> BoxFuture<'a, Result<()>>;
 
 /// The id of the account, sign-up or line of refresh tokens that a request shows it has a part in.
-pub(crate) struct Holder(pub [u8; 16]);
+pub(crate) struct Continuation(pub [u8; 16]);
 
-type FindHolder = Box<dyn Fn(&Hub, &str) -> Option<Holder> + Send + Sync>;
+type FindContinuation = Box<dyn Fn(&Hub, &str) -> Option<Continuation> + Send + Sync>;
 
 /// The parameters that the guard reads, of a method that declares them.
 #[derive(Deserialize)]
@@ -41,26 +45,12 @@ impl GuardParams {
     }
 }
 
-/// A method's declaration, for help texts and generators.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct MethodInfo {
-    /// Its name, and who may call it.
-    pub spec: Spec,
-    /// What it does.
-    pub summary: String,
-    /// The JSON Schema of its parameters. Secret ones have `"format": "password"`.
-    pub params: Value,
-    /// The JSON Schema of its reply's `data`.
-    pub result: Value,
-}
-
 pub(super) struct Entry {
     pub info: MethodInfo,
     pub handler: Handler,
     /// It may run beside the socket's other requests.
-    pub is_apps: bool,
-    pub holder: Option<FindHolder>,
+    pub is_app_method: bool,
+    pub continuation: Option<FindContinuation>,
 }
 
 pub(crate) struct Registry {
@@ -80,14 +70,9 @@ impl Registry {
         M: Method,
         F: Future<Output = Result<M::Output>> + Send + 'static,
     {
-        let params = Self::schema::<M>();
-        let required: Vec<String> = serde_json::from_value(params["required"].clone()).unwrap_or_default();
-        let info = MethodInfo {
-            spec: M::SPEC,
-            summary: params["description"].as_str().unwrap_or_default().replace('\n', " "),
-            params,
-            result: Self::schema::<M::Output>(),
-        };
+        let info = MethodInfo::of::<M>();
+        let required: Vec<String> =
+            serde_json::from_value(info.params["required"].clone()).unwrap_or_default();
         let (guard, run) = (self.guard, Arc::new(run));
         let handler: Handler = Box::new(move |mut call, request, reply| {
             let params = frame::decode(request, &required)?;
@@ -101,8 +86,9 @@ impl Registry {
                 Reply::finish(reply, &run(call, params).await?)
             }))
         });
-        let earlier =
-            self.by_name.insert(M::SPEC.name, Entry { info, handler, is_apps: false, holder: None });
+        let earlier = self
+            .by_name
+            .insert(M::SPEC.name, Entry { info, handler, is_app_method: false, continuation: None });
         assert!(earlier.is_none(), "{} is registered twice", M::SPEC.name);
         self
     }
@@ -112,15 +98,16 @@ impl Registry {
     pub fn add_continuation<M, F>(
         &mut self,
         run: impl Fn(Call, M) -> F + Send + Sync + 'static,
-        holder: fn(&Keys, &M) -> Option<Holder>,
+        continuation: fn(&Keys, &M) -> Option<Continuation>,
     ) -> &mut Self
     where
         M: Method,
         F: Future<Output = Result<M::Output>> + Send + 'static,
     {
-        let find: FindHolder =
-            Box::new(move |hub, request| holder(hub.keys().ok()?, &serde_json::from_str(request).ok()?));
-        self.add(run).by_name.entry(M::SPEC.name).and_modify(|entry| entry.holder = Some(find));
+        let find: FindContinuation = Box::new(move |hub, request| {
+            continuation(hub.keys().ok()?, &serde_json::from_str(request).ok()?)
+        });
+        self.add(run).by_name.entry(M::SPEC.name).and_modify(|entry| entry.continuation = Some(find));
         self
     }
 
@@ -138,7 +125,7 @@ impl Registry {
                 "The method name `{name}` is taken or reserved; give it a prefix of the app's own, as in `chat.send`."
             )));
         }
-        self.add(run).by_name.entry(name).and_modify(|entry| entry.is_apps = true);
+        self.add(run).by_name.entry(name).and_modify(|entry| entry.is_app_method = true);
         Ok(())
     }
 
@@ -168,7 +155,8 @@ impl Registry {
             params: Value::Null,
             result: Value::Null,
         };
-        self.forwarded = Some((prefixes.into(), Entry { info, handler, is_apps: true, holder: None }));
+        self.forwarded =
+            Some((prefixes.into(), Entry { info, handler, is_app_method: true, continuation: None }));
         Ok(())
     }
 
@@ -183,15 +171,6 @@ impl Registry {
     pub fn catalog(&self) -> Vec<MethodInfo> {
         let methods = self.by_name.values().map(|entry| &entry.info);
         methods.filter(|method| method.spec.access != Access::Operator).cloned().collect()
-    }
-
-    /// A self-contained schema in draft 7, which AsyncAPI extends.
-    pub fn schema<T: JsonSchema>() -> Value {
-        let settings = SchemaSettings::draft07().with(|settings| {
-            settings.inline_subschemas = true;
-            settings.meta_schema = None;
-        });
-        settings.into_generator().into_root_schema_for::<T>().to_value()
     }
 }
 

@@ -8,11 +8,15 @@ use std::{
     time::Duration,
 };
 
+#[cfg(feature = "cluster")]
+use crate::cluster::open_node;
 use crate::{
-    Clock, Settings, durable,
+    clock::Clock,
+    durable,
     error::SetupError,
-    hub::Hub,
+    hub::{Hub, Seams},
     rpc::{Registry, Service},
+    settings::Settings,
     store::{OpenError, SledStore},
     transport::control,
 };
@@ -41,12 +45,12 @@ pub(super) async fn open(settings: Settings, clock: Clock, registry: Registry) -
         }
         prepare(&path)?;
         if settings.is_cluster() {
-            let patience = settings.cluster.start_timeout;
-            return open_cluster(settings, clock, registry, patience).await;
+            let timeout = settings.cluster.start_timeout;
+            return open_cluster(settings, clock, registry, timeout).await;
         }
         match SledStore::open(path.join(STORE), &settings.store).await {
             Ok(store) => {
-                let hub = Arc::new(Hub::new(settings, clock, Box::new(store), None)?);
+                let hub = Arc::new(Hub::new(settings, clock, Arc::new(store), Seams::single_hub())?);
                 return Ok(Opened::Here(Arc::new(Service { hub, registry })));
             }
             Err(OpenError::Locked) => tokio::time::sleep(LOCK_RETRY).await,
@@ -66,14 +70,19 @@ pub(super) async fn open(settings: Settings, clock: Clock, registry: Registry) -
     Err(locked(&path))
 }
 
-/// Leaves the data directory alone.
+#[cfg(not(feature = "cluster"))]
+async fn open_node(_: Settings, _: Clock, _: Duration) -> Result<Hub, SetupError> {
+    Err(SetupError("Postern was built without its `cluster` feature; unset `cluster.redis_url`.".into()))
+}
+
+/// Opens a cluster's store, and leaves the data directory alone.
 pub(super) async fn open_cluster(
     settings: Settings,
     clock: Clock,
     registry: Registry,
-    patience: Duration,
+    timeout: Duration,
 ) -> Result<Opened, SetupError> {
-    let hub = Arc::new(super::cluster::open(settings, clock, patience).await?);
+    let hub = Arc::new(open_node(settings, clock, timeout).await?);
     Ok(Opened::Here(Arc::new(Service { hub, registry })))
 }
 
@@ -92,9 +101,9 @@ pub(super) fn unusable(path: &Path, cause: impl std::fmt::Display) -> SetupError
 }
 
 pub(super) fn store_failed(hub: &Hub, cause: impl std::fmt::Display) -> SetupError {
-    match hub.cluster {
-        Some(_) => SetupError(format!("Cannot use PostgreSQL ({cause}); check `cluster.postgres_url`.")),
-        None => unusable(&hub.settings.server.data, cause),
+    match hub.settings.is_cluster() {
+        true => SetupError(format!("Cannot use PostgreSQL ({cause}); check `cluster.postgres_url`.")),
+        false => unusable(&hub.settings.server.data, cause),
     }
 }
 

@@ -1,27 +1,35 @@
 //! Puts the parts together: starts a hub, and drains it.
 
-mod cluster;
 mod data_directory;
-pub(crate) mod operator;
+mod jobs;
+mod operator;
 mod restore;
-pub(crate) mod secret_key;
+mod secret_key;
 
 use std::{io, net::SocketAddr, sync::Arc};
 
 use tokio::net::{TcpListener, TcpSocket};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use self::data_directory::{Opened, store_failed, unusable};
 pub use self::operator::Operator;
+use self::{
+    data_directory::{Opened, store_failed, unusable},
+    jobs::schedule_jobs,
+};
 use crate::{
-    Clock, Secret, Settings,
     app::{Context, Handle},
-    delivery::Courier,
-    error::SetupError,
-    hub::{Capacity, Close, Hub, Stats},
-    methods::{self, first_admin},
-    rpc::{Method, Registry, Service},
+    auth::first_admin,
+    clock::Clock,
+    delivery::DeliveryWorker,
+    error::{Error, SetupError},
+    hub::{Capacity, Close, Hub, Scheduler},
+    methods::{built_in_methods, register_backend},
+    reference::asyncapi_of,
+    rpc::{Registry, Service},
+    secret::Secret,
+    settings::Settings,
     transport::{Certificate, Listener, control},
+    wire::{Method, Stats},
 };
 
 /// Room for a crowd that reconnects at once. The kernel may allow less.
@@ -74,7 +82,7 @@ impl ServerBuilder {
     pub fn method<M, F>(mut self, run: impl Fn(Context, M) -> F + Send + Sync + 'static) -> Self
     where
         M: Method,
-        F: Future<Output = Result<M::Output, crate::Error>> + Send + 'static,
+        F: Future<Output = Result<M::Output, Error>> + Send + 'static,
     {
         let added = self.registry.add_for_app(move |call, params| run(Context(call), params));
         self.fault = self.fault.or(added.err());
@@ -83,14 +91,14 @@ impl ServerBuilder {
 
     /// The AsyncAPI document of the built-in methods and those added so far.
     pub fn asyncapi(&self) -> serde_json::Value {
-        crate::reference::asyncapi_of(self.registry.catalog())
+        asyncapi_of(self.registry.catalog())
     }
 
     /// Returns once the hub accepts connections.
     pub async fn start(self) -> Result<Server, SetupError> {
         self.fault.map_or(Ok(()), Err)?;
         let mut registry = self.registry;
-        methods::backend::register(&mut registry, &self.settings)?;
+        register_backend(&mut registry, &self.settings)?;
         let mut settings = self.settings.clone();
         let listener = listen(settings.server.listen, "--listen")?;
         let address = listener.local_addr().unwrap_or(settings.server.listen);
@@ -119,7 +127,7 @@ impl ServerBuilder {
     ) -> Result<Server, SetupError> {
         let hub = service.hub.clone();
         let directory = &hub.settings.server.data;
-        let courier = Courier::new(hub.clone())?;
+        let worker = DeliveryWorker::new(hub.clone())?;
         let certificate = Certificate::from_settings(&hub.settings)?;
         let tls = certificate.as_ref().map(Certificate::acceptor).transpose()?;
         let metrics =
@@ -127,7 +135,7 @@ impl ServerBuilder {
         let metrics_address = metrics.as_ref().and_then(|listener| listener.local_addr().ok());
         restore::check_no_restore_is_unfinished(&hub).await?;
         secret_key::establish(&hub, given_key.as_ref()).await?;
-        hub.load_facts().await.map_err(|error| store_failed(&hub, error))?;
+        hub.credentials.load_keys().await.map_err(|error| store_failed(&hub, error))?;
         if !hub.settings.sessions.survive_restart {
             hub.store.end_all_sessions().await.map_err(|error| unusable(directory, error))?;
         }
@@ -137,12 +145,13 @@ impl ServerBuilder {
             .await
             .map_err(|error| SetupError(format!("Cannot create the first admin: {}", error.detail())))?;
 
-        let capacity = hub.capacity;
+        let capacity = hub.sockets.capacity;
         warn_of_settings(&hub.settings, capacity);
         let stop = CancellationToken::new();
-        hub.join_cluster().await;
-        hub.start_housekeeping(&stop);
-        courier.start(&stop);
+        let scheduler = Scheduler { hub: hub.clone(), stop: stop.clone() };
+        hub.membership.clone().join(&scheduler).await;
+        schedule_jobs(&scheduler);
+        worker.start(&stop);
         hub.tasks.spawn(control::serve(control, service.clone(), stop.clone()));
         let public = Listener::public(listener, service.clone(), tls);
         for listener in metrics.map(|tcp| Listener::metrics(tcp, service.clone())).into_iter().chain([public])
@@ -175,7 +184,7 @@ impl Server {
             clock: Clock::system(),
             admin_password: None,
             secret_key: None,
-            registry: methods::registry(),
+            registry: built_in_methods(),
             fault: None,
         }
     }
@@ -234,9 +243,9 @@ async fn drain(hub: Arc<Hub>, stop: CancellationToken) {
         tracing::warn!(sockets = hub.sockets.len(), "gave up waiting for clients");
         hub.sockets.close_all(Close::Dead);
     }
-    hub.announce_last_presence().await;
-    hub.leave_cluster().await;
-    hub.save_last_used().await;
+    hub.presence.flush().await;
+    hub.membership.leave(&hub).await;
+    hub.accounts.save_last_used().await;
     hub.store.close().await;
     tracing::info!("stopped");
 }

@@ -6,26 +6,23 @@ use std::{
 };
 
 use futures_util::{SinkExt, StreamExt};
-use serde::Deserialize;
 
 use super::data_directory::{self, Opened};
 use crate::{
-    BackupSummary, Clock, Settings, backup, durable,
+    backup::{self, BackupSummary},
+    clock::Clock,
+    durable,
     error::{Error, Result, SetupError},
-    rpc::{Method, Peer},
+    methods::built_in_methods,
+    rpc::{Peer, decode_reply, encode_request},
+    settings::Settings,
     transport::control,
+    wire::Method,
 };
 
 /// Calls the `admin.*` methods as the data directory's owner: through the control socket
 /// if a hub is running there, or else on the store itself, which may be a cluster's.
 pub struct Operator(Opened);
-
-#[derive(Deserialize)]
-#[serde(tag = "type", rename_all = "camelCase")]
-enum Answer<T> {
-    Ok { data: T },
-    Error { error: Error },
-}
 
 impl Operator {
     /// Reaches the hub whose data directory the settings name. It fails if there is none.
@@ -42,7 +39,7 @@ impl Operator {
         }
         let operator = Self::open_or_create(settings).await?;
         if let Opened::Here(service) = &operator.0
-            && service.hub.cluster.is_some()
+            && service.hub.settings.is_cluster()
             && super::restore::is_empty(&service.hub).await?
         {
             return Err(SetupError(format!(
@@ -55,7 +52,7 @@ impl Operator {
 
     /// As [`open`](Self::open), but it makes a new data directory if there is none.
     pub async fn open_or_create(settings: Settings) -> Result<Self, SetupError> {
-        let (clock, registry) = (Clock::system(), crate::methods::registry());
+        let (clock, registry) = (Clock::system(), built_in_methods());
         let opened = if !settings.is_cluster() {
             data_directory::open(settings, clock, registry).await?
         // A hub on a directory that has a store of its own may be no node of this cluster.
@@ -72,9 +69,7 @@ impl Operator {
                 return Err(unfinished);
             }
             super::secret_key::load_if_established(&service.hub).await;
-            if let Some(cluster) = &service.hub.cluster {
-                cluster.connect_to_tell().await;
-            }
+            service.hub.membership.connect_to_notify().await;
         }
         Ok(Self(opened))
     }
@@ -124,8 +119,8 @@ impl Operator {
         let file =
             tempfile::NamedTempFile::new_in(durable::parent_of(path)).map_err(|error| failed(&error))?;
         self.copy_lines(&mut io::BufWriter::new(file.as_file())).await.map_err(|error| failed(&error))?;
-        let (summary, _) =
-            backup::verify(file.path()).map_err(|_| failed(&"the hub did not finish it; see its log"))?;
+        let (summary, _) = backup::verify_backup(file.path())
+            .map_err(|_| failed(&"the hub did not finish it; see its log"))?;
         durable::persist(file, path).map(|()| summary).map_err(|error| failed(&error))
     }
 
@@ -140,7 +135,7 @@ impl Operator {
                     }
                     Ok::<_, io::Error>(())
                 };
-                let (made, written) = tokio::join!(backup::produce(&service.hub, produced), writing);
+                let (made, written) = tokio::join!(backup::stream_backup(&service.hub, produced), writing);
                 written.and(made.map_err(io::Error::other))?;
             }
             Opened::Elsewhere(lines) => {
@@ -163,18 +158,5 @@ impl Operator {
         if let Opened::Here(service) = self.0 {
             service.hub.store.close().await;
         }
-    }
-}
-
-pub(crate) fn encode_request<M: Method>(params: &M) -> Result<String> {
-    let mut request = serde_json::to_value(params).map_err(Error::internal)?;
-    request["type"] = M::SPEC.name().into();
-    Ok(request.to_string())
-}
-
-pub(crate) fn decode_reply<M: Method>(reply: &str) -> Result<M::Output> {
-    match serde_json::from_str(reply).map_err(Error::internal)? {
-        Answer::Ok { data } => Ok(data),
-        Answer::Error { error } => Err(error),
     }
 }

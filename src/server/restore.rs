@@ -7,17 +7,21 @@ use super::{
     secret_key,
 };
 use crate::{
-    Clock, Secret, Settings,
-    backup::{BackupSummary, CHUNK, RESTORE_FACT, TRAILER_START, decode_line, lines_of, verify},
+    backup::{BackupSummary, CHUNK, RESTORE_STATE, TRAILER_START, decode_line, lines_of, verify_backup},
+    clock::Clock,
     error::SetupError,
     hub::Hub,
+    key_file::{read_key_file, write_key_file},
+    methods::built_in_methods,
+    secret::Secret,
+    settings::Settings,
     store::{Dumped, Record},
 };
 
 pub(super) async fn restore(settings: Settings, path: &Path) -> Result<BackupSummary, SetupError> {
-    let (summary, key) = verify(path)?;
+    let (summary, key) = verify_backup(path)?;
     let directory = settings.server.data.clone();
-    let (clock, registry) = (Clock::system(), crate::methods::registry());
+    let (clock, registry) = (Clock::system(), built_in_methods());
     let (opened, key) = match settings.is_cluster() {
         // Its nodes take the key from their environment.
         true => (data_directory::open_cluster(settings, clock, registry, Duration::ZERO).await?, None),
@@ -42,12 +46,12 @@ async fn fill(hub: &Hub, path: &Path, key: Option<Secret>) -> Result<(), SetupEr
     let failed = |cause: &dyn std::fmt::Display| {
         SetupError(format!("The restore failed ({cause}); empty the store and try again."))
     };
-    let has_other_key = key.is_some() && secret_key::read_file(directory).is_ok_and(|own| Some(own) != key);
+    let has_other_key = key.is_some() && read_key_file(directory).is_ok_and(|own| Some(own) != key);
     if !is_empty(hub).await? || has_other_key {
         return Err(SetupError(format!("{} is not empty; restore into a new one.", store.describe())));
     }
     // Until the end, this keeps a hub from starting on half the data.
-    let mark = |state: &str| Record::Fact(RESTORE_FACT.into(), state.into());
+    let mark = |state: &str| Record::Metadata(RESTORE_STATE.into(), state.into());
     store.restore(vec![mark("unfinished")]).await.map_err(|error| failed(&error))?;
     let mut chunk = Vec::new();
     for line in lines_of(path)?.skip(1) {
@@ -69,12 +73,12 @@ async fn fill(hub: &Hub, path: &Path, key: Option<Secret>) -> Result<(), SetupEr
         }
     }
     store.restore(chunk).await.map_err(|error| failed(&error))?;
-    key.iter().try_for_each(|key| secret_key::write_file(directory, key)).map_err(|error| failed(&error))?;
+    key.iter().try_for_each(|key| write_key_file(directory, key)).map_err(|error| failed(&error))?;
     store.restore(vec![mark("finished")]).await.map_err(|error| failed(&error))
 }
 
 pub(super) async fn check_no_restore_is_unfinished(hub: &Hub) -> Result<(), SetupError> {
-    match hub.store.fact(RESTORE_FACT).await {
+    match hub.store.metadata(RESTORE_STATE).await {
         Ok(Some(state)) if state == "unfinished" => Err(SetupError(format!(
             "{} holds a restore that did not finish; empty it and restore again.",
             hub.store.describe()

@@ -1,31 +1,28 @@
 //! The key from which the hub's own secrets derive.
 
-use std::{
-    io::{self, Write},
-    path::Path,
-};
+use std::{io, path::Path};
 
 use super::data_directory::store_failed;
 use crate::{
-    durable,
-    error::SetupError,
+    error::{Result, SetupError},
     hub::Hub,
-    model::{Digest, Keys, Secret, random_hex},
+    key_file::{KEY_FILE_NAME, read_key_file, write_key_file},
+    model::{Digest, Keys, random_hex},
+    secret::Secret,
 };
 
-const FILE_NAME: &str = "secret.key";
-const FACT: &str = "key-fingerprint";
+const METADATA_NAME: &str = "key-fingerprint";
 
 /// Takes the given key, or else the key file, which the first start makes. The store
 /// remembers which key it was started with, so that a wrong one fails here and not later.
 pub(super) async fn establish(hub: &Hub, given: Option<&Secret>) -> Result<(), SetupError> {
     let directory = &hub.settings.server.data;
-    let path = directory.join(FILE_NAME);
+    let path = directory.join(KEY_FILE_NAME);
     let failed = |cause: &dyn std::fmt::Display| store_failed(hub, cause);
-    let is_first_start = hub.store.fact(FACT).await.map_err(|error| failed(&error))?.is_none();
-    let (text, source) = match (given, read_file(directory)) {
+    let is_first_start = hub.store.metadata(METADATA_NAME).await.map_err(|error| failed(&error))?.is_none();
+    let (text, source) = match (given, read_key_file(directory)) {
         (Some(given), _) => (given.clone(), "POSTERN_SECRET_KEY".to_owned()),
-        (None, _) if hub.cluster.is_some() => {
+        (None, _) if hub.settings.is_cluster() => {
             return Err(SetupError("Every node of a cluster needs the same POSTERN_SECRET_KEY; set it to the key in the old hub's secret.key, or to the output of `openssl rand -hex 32`.".into()));
         }
         (None, Ok(text)) => (text, path.display().to_string()),
@@ -44,13 +41,14 @@ pub(super) async fn establish(hub: &Hub, given: Option<&Secret>) -> Result<(), S
         SetupError(format!("{source} must hold 64 hex digits; `openssl rand -hex 32` makes such a key."))
     })?;
     let fingerprint = hex::encode(Digest::of([b"postern key fingerprint", &key[..]].concat()).0);
-    if hub.store.settle_fact(FACT, fingerprint.clone()).await.map_err(|error| failed(&error))? != fingerprint
+    if hub.store.init_metadata(METADATA_NAME, fingerprint.clone()).await.map_err(|error| failed(&error))?
+        != fingerprint
     {
         return Err(SetupError(format!(
             "{source} is not the key that this hub first started with; supply that one."
         )));
     }
-    let _ = hub.keys.set(Keys::new(&key));
+    hub.set_keys(Keys::new(&key));
     Ok(())
 }
 
@@ -63,20 +61,10 @@ pub(super) async fn load_if_established(hub: &Hub) {
 }
 
 pub(super) async fn is_established(hub: &Hub) -> bool {
-    hub.store.fact(FACT).await.is_ok_and(|fingerprint| fingerprint.is_some())
-}
-
-pub(crate) fn read_file(directory: &Path) -> io::Result<Secret> {
-    Ok(std::fs::read_to_string(directory.join(FILE_NAME))?.trim().into())
+    hub.store.metadata(METADATA_NAME).await.is_ok_and(|fingerprint| fingerprint.is_some())
 }
 
 fn create(directory: &Path) -> io::Result<Secret> {
     let key = Secret::from(random_hex());
-    write_file(directory, &key).map(|()| key)
-}
-
-pub(super) fn write_file(directory: &Path, key: &Secret) -> io::Result<()> {
-    let mut file = tempfile::NamedTempFile::new_in(directory)?;
-    writeln!(file, "{}", key.expose())?;
-    durable::persist(file, &directory.join(FILE_NAME))
+    write_key_file(directory, &key).map(|()| key)
 }

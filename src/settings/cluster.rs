@@ -42,3 +42,19 @@ impl Setting for ClusterName {
         self.0.clone().into()
     }
 }
+
+/// Stands for `cluster.postgres_url` in a build that cannot use it. No value parses.
+#[cfg(not(feature = "cluster"))]
+#[derive(Clone)]
+pub(crate) enum Unsupported {}
+
+#[cfg(not(feature = "cluster"))]
+impl Setting for Hidden<Unsupported> {
+    fn parse(_: &str) -> Result<Self, String> {
+        Err("empty, since Postern was built without its `cluster` feature".into())
+    }
+
+    fn to_toml(&self) -> Value {
+        match self.0 {}
+    }
+}

@@ -1,6 +1,7 @@
 //! Settings, from a TOML file, the environment and flags.
 
 mod cluster;
+#[cfg(feature = "cluster")]
 mod postgres_url;
 mod providers;
 mod table;
@@ -12,17 +13,16 @@ use std::{fmt::Write, fs::File, io::Read, net::IpAddr, path::Path, sync::LazyLoc
 use toml::Value;
 use url::Url;
 
+#[cfg(not(feature = "cluster"))]
+use self::cluster::Unsupported as PostgresUrl;
+#[cfg(feature = "cluster")]
+pub(crate) use self::postgres_url::{PostgresUrl, Verification};
 pub use self::table::Settings;
 pub(crate) use self::table::{
     ChannelSettings, ClusterSettings, HttpSettings, LimitSettings, PasswordSettings, StoreSettings,
 };
 use self::table::{ENTRIES, Entry};
-pub(crate) use self::{
-    cluster::RedisUrl,
-    postgres_url::{PostgresUrl, Verification},
-    providers::SigningSecret,
-    values::SignUpMode,
-};
+pub(crate) use self::{cluster::RedisUrl, providers::SigningSecret, values::SignUpMode};
 use crate::{
     error::SetupError,
     model::{AccountId, Lifetimes, LoginCodes, Network, Payer},

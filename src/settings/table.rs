@@ -8,8 +8,8 @@ use phonenumber::country;
 use url::Url;
 
 use super::{
+    PostgresUrl,
     cluster::{ClusterName, RedisUrl},
-    postgres_url::PostgresUrl,
     providers::{Hidden, SigningSecret, SmtpUrl, WebhookEvent},
     values::{Bytes, LogFormat, LogLevel, Origin, PasskeyOrigin, Setting, SignUpMode},
 };

@@ -1,6 +1,6 @@
 //! Settings that are valid one by one, but weak, or at odds with each other.
 
-use super::{Settings, Verification};
+use super::Settings;
 
 impl Settings {
     /// Each names the settings at fault, and says what follows from them.
@@ -23,11 +23,12 @@ impl Settings {
                 "listening beyond loopback with neither TLS nor a trusted proxy, so passwords and tokens may travel in the clear",
             ),
             (!self.limits.per_address, "limits.per_address is off, which suits load tests only"),
+            #[cfg(feature = "cluster")]
             (
                 self.cluster
                     .postgres_url
                     .as_ref()
-                    .is_some_and(|url| url.0.verification == Verification::Nothing),
+                    .is_some_and(|url| url.0.verification == super::Verification::Nothing),
                 "cluster.postgres_url has sslmode=no-verify, so anyone on the network path can pose as PostgreSQL",
             ),
         ]

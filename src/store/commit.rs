@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use super::{Record, StoreError, StoreResult};
 use crate::model::{
-    Account, Activity, Audit, Digest, EndReason, Parcel, Session, SessionId, Spend, Tally, Timestamp,
+    Account, Activity, AuditRecord, CounterIncrement, Digest, EndReason, QueuedMessage, Session, SessionId,
+    Timestamp, UsageCounter,
 };
 
 /// One change to one account: all of it happens, or none.
@@ -42,73 +43,75 @@ impl Commit {
 /// What a write does beside changing an account. If a tally has no room, none of the write happens.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Effects {
-    pub spends: Vec<Spend>,
+    pub increments: Vec<CounterIncrement>,
     /// These must have room, but are not spent.
-    pub checks: Vec<Spend>,
-    pub outgoing: Vec<Outgoing>,
-    pub audit: Vec<Audit>,
+    pub checks: Vec<CounterIncrement>,
+    pub outgoing: Vec<OutgoingMessage>,
+    pub audit: Vec<AuditRecord>,
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Outgoing {
-    pub parcel: Parcel,
-    pub budgets: Vec<Spend>,
+pub(crate) struct OutgoingMessage {
+    pub queued: QueuedMessage,
+    pub quotas: Vec<CounterIncrement>,
     /// Alternatives, of which the first that has room is spent. If there are some and none has, the message
     /// is left out, and the write goes ahead.
-    pub quiet_budgets: Vec<Vec<Spend>>,
+    pub optional_quotas: Vec<Vec<CounterIncrement>>,
 }
 
 impl Effects {
-    pub(super) fn all_spends(&self) -> impl Iterator<Item = &Spend> {
-        let budgets = self
+    pub(super) fn all_increments(&self) -> impl Iterator<Item = &CounterIncrement> {
+        let quotas = self
             .outgoing
             .iter()
-            .flat_map(|outgoing| outgoing.budgets.iter().chain(outgoing.quiet_budgets.iter().flatten()));
-        self.spends.iter().chain(&self.checks).chain(budgets)
+            .flat_map(|outgoing| outgoing.quotas.iter().chain(outgoing.optional_quotas.iter().flatten()));
+        self.increments.iter().chain(&self.checks).chain(quotas)
     }
 
     /// What to write, given the tallies as they are stored. The store lets nothing else change those meanwhile.
     pub(super) fn to_records(
         &self,
         now: Timestamp,
-        stored: impl Fn(Digest) -> StoreResult<Option<Tally>>,
+        stored: impl Fn(Digest) -> StoreResult<Option<UsageCounter>>,
     ) -> StoreResult<Vec<Record>> {
-        let mut ledger = Ledger { spent: HashMap::new(), stored, now };
+        let mut ledger = Ledger { changed_counters: HashMap::new(), stored, now };
         ledger.after(&self.checks)?;
-        ledger.spend(&self.spends)?;
+        ledger.increment(&self.increments)?;
         let mut records: Vec<_> = self.audit.iter().cloned().map(Record::Audit).collect();
         for outgoing in &self.outgoing {
-            ledger.spend(&outgoing.budgets)?;
-            match ledger.spend_any(&outgoing.quiet_budgets) {
-                Ok(()) => records.push(Record::Parcel(outgoing.parcel.clone())),
+            ledger.increment(&outgoing.quotas)?;
+            match ledger.increment_any(&outgoing.optional_quotas) {
+                Ok(()) => records.push(Record::QueuedMessage(outgoing.queued.clone())),
                 Err(StoreError::Refused(refusal)) => {
                     tracing::warn!(cause = refusal.detail(), "a message was left out")
                 }
                 Err(error) => return Err(error),
             }
         }
-        records.extend(ledger.spent.into_iter().map(|(key, tally)| Record::Tally(key, tally)));
+        records.extend(
+            ledger.changed_counters.into_iter().map(|(key, counter)| Record::UsageCounter(key, counter)),
+        );
         Ok(records)
     }
 }
 
 /// The tallies that one write has changed so far, over those that are stored.
 struct Ledger<F> {
-    spent: HashMap<Digest, Tally>,
+    changed_counters: HashMap<Digest, UsageCounter>,
     stored: F,
     now: Timestamp,
 }
 
-impl<F: Fn(Digest) -> StoreResult<Option<Tally>>> Ledger<F> {
+impl<F: Fn(Digest) -> StoreResult<Option<UsageCounter>>> Ledger<F> {
     /// All of them, or none.
-    fn spend(&mut self, spends: &[Spend]) -> StoreResult<()> {
-        self.after(spends).map(|changed| self.spent.extend(changed))
+    fn increment(&mut self, increments: &[CounterIncrement]) -> StoreResult<()> {
+        self.after(increments).map(|changed| self.changed_counters.extend(changed))
     }
 
-    fn spend_any(&mut self, alternatives: &[Vec<Spend>]) -> StoreResult<()> {
+    fn increment_any(&mut self, alternatives: &[Vec<CounterIncrement>]) -> StoreResult<()> {
         let mut outcome = Ok(());
-        for spends in alternatives {
-            outcome = self.spend(spends);
+        for increments in alternatives {
+            outcome = self.increment(increments);
             if !matches!(outcome, Err(StoreError::Refused(_))) {
                 break;
             }
@@ -117,26 +120,26 @@ impl<F: Fn(Digest) -> StoreResult<Option<Tally>>> Ledger<F> {
     }
 
     /// What the tallies would become.
-    fn after(&self, spends: &[Spend]) -> StoreResult<HashMap<Digest, Tally>> {
+    fn after(&self, increments: &[CounterIncrement]) -> StoreResult<HashMap<Digest, UsageCounter>> {
         let mut changed = HashMap::new();
-        for spend in spends {
-            let mut tally = changed.remove(&spend.key).map_or_else(|| self.current(spend), Ok)?;
-            tally.spend(spend, self.now).map_err(StoreError::Refused)?;
-            changed.insert(spend.key, tally);
+        for increment in increments {
+            let mut counter = changed.remove(&increment.key).map_or_else(|| self.current(increment), Ok)?;
+            counter.increment(increment, self.now).map_err(StoreError::Refused)?;
+            changed.insert(increment.key, counter);
         }
         Ok(changed)
     }
 
-    fn current(&self, spend: &Spend) -> StoreResult<Tally> {
-        if let Some(tally) = self.spent.get(&spend.key) {
-            return Ok(tally.clone());
+    fn current(&self, increment: &CounterIncrement) -> StoreResult<UsageCounter> {
+        if let Some(counter) = self.changed_counters.get(&increment.key) {
+            return Ok(counter.clone());
         }
-        match (self.stored)(spend.key) {
+        match (self.stored)(increment.key) {
             // A single-use value that has a tally at all has been used. A budget starts afresh.
-            Err(StoreError::Damaged(_)) if spend.limit == 1 => {
-                Err(StoreError::Refused(spend.refuse(spend.until - self.now)))
+            Err(StoreError::Damaged(_)) if increment.limit == 1 => {
+                Err(StoreError::Refused(increment.refuse(increment.until - self.now)))
             }
-            Err(StoreError::Damaged(_)) => Ok(Tally::default()),
+            Err(StoreError::Damaged(_)) => Ok(UsageCounter::default()),
             found => Ok(found?.unwrap_or_default()),
         }
     }

@@ -2,6 +2,7 @@
 
 mod commit;
 mod damage;
+#[cfg(feature = "cluster")]
 mod postgres;
 mod record;
 mod sled;
@@ -9,20 +10,21 @@ mod sled;
 use async_trait::async_trait;
 use tokio::sync::mpsc;
 
+#[cfg(feature = "cluster")]
+pub(crate) use self::postgres::{Cursor, Journal, PostgresStore};
 #[cfg(any(test, feature = "fuzz"))]
 pub(crate) use self::sled::store_and_read_back;
 pub(crate) use self::{
-    commit::{Commit, Effects, Outgoing},
+    commit::{Commit, Effects, OutgoingMessage},
     damage::{Damaged, Dumped, RecordId},
-    postgres::{Cursor, Journal, PostgresStore},
     record::{Kind, Record},
     sled::{OpenError, SledStore},
 };
 use crate::{
     error::{Error, ErrorKind},
     model::{
-        Account, AccountId, Activity, Audit, AuditId, Digest, Handle, Lifetimes, Parcel, Queue, Session,
-        SessionId, Timestamp,
+        Account, AccountHandle, AccountId, Activity, AuditId, AuditRecord, Digest, Lifetimes, Queue,
+        QueuedMessage, Session, SessionId, Timestamp,
     },
 };
 
@@ -34,30 +36,30 @@ pub(crate) type StoreResult<T> = Result<T, StoreError>;
 pub(crate) trait Store: Send + Sync {
     async fn commit(&self, commit: Commit) -> StoreResult<()>;
     /// For effects that go with no change to an account.
-    async fn post(&self, effects: Effects, now: Timestamp) -> StoreResult<()>;
+    async fn apply_effects(&self, effects: Effects, now: Timestamp) -> StoreResult<()>;
     /// Takes parcels that are due, counts the attempt, and hides them until `lease_end`.
-    async fn claim_parcels(
+    async fn claim_messages(
         &self,
         queue: Queue,
         now: Timestamp,
         lease_end: Timestamp,
         limit: usize,
-    ) -> StoreResult<Vec<Parcel>>;
+    ) -> StoreResult<Vec<QueuedMessage>>;
     /// Removes a claimed parcel, or sets when to try it again.
-    async fn settle_parcel(&self, parcel: Parcel, retry_time: Option<Timestamp>) -> StoreResult<()>;
-    async fn drop_expired_tallies(&self, now: Timestamp) -> StoreResult<()>;
+    async fn finish_message(&self, queued: QueuedMessage, retry_time: Option<Timestamp>) -> StoreResult<()>;
+    async fn delete_expired_counters(&self, now: Timestamp) -> StoreResult<()>;
     /// Moves last-used times forward. Sessions that have ended meanwhile stay ended.
-    async fn touch(&self, touches: Vec<Touch>) -> StoreResult<()>;
+    async fn save_last_used(&self, updates: Vec<LastUsedUpdate>) -> StoreResult<()>;
     async fn end_all_sessions(&self) -> StoreResult<()>;
     /// Sets a hub-wide fact unless it is set already, and returns the value that stands.
-    async fn settle_fact(&self, name: &'static str, value: String) -> StoreResult<String>;
+    async fn init_metadata(&self, name: &'static str, value: String) -> StoreResult<String>;
     /// `Stale` unless the fact still has the value `old`.
-    async fn replace_fact(&self, name: &'static str, old: String, new: String) -> StoreResult<()>;
+    async fn replace_metadata(&self, name: &'static str, old: String, new: String) -> StoreResult<()>;
 
-    async fn fact(&self, name: &'static str) -> StoreResult<Option<String>>;
+    async fn metadata(&self, name: &'static str) -> StoreResult<Option<String>>;
     async fn load(&self, id: AccountId) -> StoreResult<Option<(Account, Vec<Session>)>>;
     async fn account(&self, id: AccountId) -> StoreResult<Option<Account>>;
-    async fn holder(&self, handle: Handle) -> StoreResult<Option<AccountId>>;
+    async fn handle_owner(&self, handle: AccountHandle) -> StoreResult<Option<AccountId>>;
     async fn token_owner(&self, token_hash: Digest) -> StoreResult<Option<AccountId>>;
     /// In no particular order.
     async fn activity(&self, id: AccountId) -> StoreResult<Vec<Activity>>;
@@ -74,7 +76,7 @@ pub(crate) trait Store: Send + Sync {
     ) -> StoreResult<Vec<AccountId>>;
 
     /// Newest first.
-    async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<Audit>>;
+    async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<AuditRecord>>;
     /// `max_entries` applies to routine entries, and again to the others.
     async fn trim_audit_log(&self, oldest: AuditId, max_entries: usize) -> StoreResult<()>;
 
@@ -90,8 +92,11 @@ pub(crate) trait Store: Send + Sync {
 
     /// Whether it can be written.
     async fn check(&self) -> StoreResult<()>;
-    async fn count_parcels(&self, queue: Queue) -> StoreResult<usize>;
+    async fn count_messages(&self, queue: Queue) -> StoreResult<usize>;
     fn queued_writes(&self) -> usize;
+
+    /// How many commits an import may have under way at once.
+    fn bulk_write_concurrency(&self) -> usize;
     /// For the start of a sentence to an operator.
     fn describe(&self) -> String;
 
@@ -100,7 +105,7 @@ pub(crate) trait Store: Send + Sync {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Touch {
+pub(crate) struct LastUsedUpdate {
     pub account: AccountId,
     pub session: SessionId,
     pub time: Timestamp,
@@ -111,7 +116,7 @@ pub(crate) enum StoreError {
     #[error("the account changed meanwhile")]
     Stale,
     #[error("{0} belongs to another account")]
-    Taken(Handle),
+    Taken(AccountHandle),
     /// A tally had no room.
     #[error("{0}")]
     Refused(Error),
@@ -128,7 +133,7 @@ pub(crate) enum StoreError {
 impl From<StoreError> for Error {
     fn from(error: StoreError) -> Self {
         match error {
-            StoreError::Taken(Handle::Address(_)) => ErrorKind::ADDRESS_IN_USE.into(),
+            StoreError::Taken(AccountHandle::Address(_)) => ErrorKind::ADDRESS_IN_USE.into(),
             StoreError::Taken(_) => ErrorKind::USERNAME_ALREADY_TAKEN.into(),
             StoreError::Refused(refusal) => refusal,
             StoreError::Damaged(_) => Self::unavailable(

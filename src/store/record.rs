@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use strum::{EnumDiscriminants, IntoStaticStr, VariantArray};
 
 use super::{RecordId, StoreError, StoreResult};
-use crate::model::{Account, AccountId, Activity, Audit, Digest, Parcel, Session, Tally};
+use crate::model::{Account, AccountId, Activity, AuditRecord, Digest, QueuedMessage, Session, UsageCounter};
 
 /// One item of a store's contents, in no store's own layout. Backups hold these, so their JSON is a
 /// released format. Indexes are left out; a store rebuilds its own.
@@ -22,13 +22,22 @@ use crate::model::{Account, AccountId, Activity, Audit, Digest, Parcel, Session,
     strum(serialize_all = "camelCase")
 )]
 pub(crate) enum Record {
-    Fact(String, String),
+    #[serde(rename = "fact")]
+    #[strum_discriminants(serde(rename = "fact"))]
+    #[strum_discriminants(strum(serialize = "fact"))]
+    Metadata(String, String),
     Account(Box<Account>),
     Session(AccountId, Session),
     Activity(AccountId, Activity),
-    Tally(Digest, Tally),
-    Parcel(Parcel),
-    Audit(Audit),
+    #[serde(rename = "tally")]
+    #[strum_discriminants(serde(rename = "tally"))]
+    #[strum_discriminants(strum(serialize = "tally"))]
+    UsageCounter(Digest, UsageCounter),
+    #[serde(rename = "parcel")]
+    #[strum_discriminants(serde(rename = "parcel"))]
+    #[strum_discriminants(strum(serialize = "parcel"))]
+    QueuedMessage(QueuedMessage),
+    Audit(AuditRecord),
 }
 
 impl Kind {
@@ -45,7 +54,7 @@ impl Kind {
     pub(super) fn belongs_to_account(self) -> bool {
         match self {
             Self::Account | Self::Session | Self::Activity => true,
-            Self::Fact | Self::Tally | Self::Parcel | Self::Audit => false,
+            Self::Metadata | Self::UsageCounter | Self::QueuedMessage | Self::Audit => false,
         }
     }
 }

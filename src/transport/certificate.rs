@@ -10,7 +10,7 @@ use rustls::{
 };
 use tokio_rustls::TlsAcceptor;
 
-use crate::{Clock, Settings, error::SetupError, tls};
+use crate::{clock::Clock, error::SetupError, settings::Settings, tls};
 
 const CHECK_EVERY: Duration = Duration::from_secs(5);
 

@@ -96,7 +96,7 @@ async fn send_backup(mut lines: Lines, hub: &Hub) {
         }
         SinkExt::<String>::close(&mut lines).await
     };
-    if let (Err(error), _) = tokio::join!(backup::produce(hub, produced), sending) {
+    if let (Err(error), _) = tokio::join!(backup::stream_backup(hub, produced), sending) {
         tracing::warn!(%error, "a backup failed");
     }
 }

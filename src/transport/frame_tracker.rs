@@ -19,7 +19,7 @@ const MAX_HEADER_BYTES: usize = 14;
 
 /// Follows frame boundaries in the bytes read. It judges nothing; tungstenite does that.
 #[derive(Default)]
-pub(crate) struct Position {
+pub(crate) struct FramePosition {
     header: [u8; MAX_HEADER_BYTES],
     header_len: u8,
     is_in_fragments: bool,
@@ -28,7 +28,7 @@ pub(crate) struct Position {
     messages_held: u32,
 }
 
-impl Position {
+impl FramePosition {
     pub fn message_taken(&mut self) {
         self.messages_held = self.messages_held.saturating_sub(1);
     }
@@ -57,8 +57,10 @@ impl Position {
             };
             bytes = &bytes[cursor.position() as usize - known..];
             (self.header_len, self.payload_left) = (0, length);
-            self.messages_held += u32::from(header.is_final);
-            if let OpCode::Data(_) = header.opcode {
+            let is_data = matches!(header.opcode, OpCode::Data(_));
+            // A fragmented control frame is invalid, and must stay in the buffer until tungstenite refuses it.
+            self.messages_held += u32::from(header.is_final || !is_data);
+            if is_data {
                 self.is_in_fragments = !header.is_final;
             }
         }
@@ -67,14 +69,14 @@ impl Position {
 
 pub(super) struct FrameTracker {
     pub stream: Stream,
-    position: Position,
+    position: FramePosition,
     /// The most that tungstenite has had to hold at once, in either direction, roughly.
     pub high_water: usize,
 }
 
 impl FrameTracker {
     pub fn new(stream: Stream, already_read: &[u8]) -> Self {
-        let mut position = Position::default();
+        let mut position = FramePosition::default();
         position.advance(already_read);
         Self { stream, position, high_water: already_read.len() }
     }

@@ -9,6 +9,7 @@ use axum::{
 };
 
 use super::http::App;
+use crate::hub::render_metrics;
 
 pub(super) fn health(router: Router<App>) -> Router<App> {
     router.route("/healthz", get(async || "ok\n")).route("/readyz", get(ready))
@@ -20,7 +21,7 @@ pub(super) fn metrics_router(app: App) -> Router {
 }
 
 async fn ready(State(app): State<App>) -> impl IntoResponse {
-    if app.service.hub.is_ready().await {
+    if app.service.hub.readiness.check().await {
         (StatusCode::OK, "ready\n")
     } else {
         (StatusCode::SERVICE_UNAVAILABLE, "the store cannot be written\n")
@@ -30,6 +31,6 @@ async fn ready(State(app): State<App>) -> impl IntoResponse {
 async fn metrics(State(app): State<App>) -> impl IntoResponse {
     (
         [(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
-        app.service.hub.render_metrics().await,
+        render_metrics(&app.service.hub).await,
     )
 }

@@ -14,7 +14,13 @@ use axum::{
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::Incoming;
 
-use super::{credentials, mount, origins, pages, upgrade, watching};
+use super::{
+    compat::{mount_compat_apis, refuse_at},
+    credentials,
+    health::{self},
+    origins, pages,
+    upgrade::{self},
+};
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::Hub,
@@ -32,7 +38,7 @@ pub(super) struct ClientIp(pub IpAddr);
 
 pub(super) fn router(app: App) -> Router {
     let settings = &app.service.hub.settings.http;
-    let router = if settings.routes { published_apis(Router::new()) } else { Router::new() };
+    let router = if settings.routes { mount_compat_apis(Router::new()) } else { Router::new() };
     let router = if settings.pages { pages::mount(router) } else { router };
     health::health(router)
         .route("/", get(root))
@@ -60,7 +66,12 @@ async fn wrong_method(State(app): State<App>, head: Parts) -> Response {
 }
 
 async fn jwks(State(app): State<App>) -> Response {
-    app.service.hub.jwks().map_or_else(refuse, |keys| json_response(200, keys.to_string(), None))
+    app.service
+        .hub
+        .credentials
+        .signing_keys
+        .jwks()
+        .map_or_else(refuse, |keys| json_response(200, keys.to_string(), None))
 }
 
 async fn request(
@@ -93,7 +104,7 @@ pub(super) async fn read_body(hub: &Hub, body: Incoming) -> Result<Bytes> {
     }
 }
 
-pub(super) fn refuse(error: Error) -> Response {
+pub(crate) fn refuse(error: Error) -> Response {
     respond(Reply::error(None, error))
 }
 

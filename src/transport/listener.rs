@@ -11,13 +11,13 @@ use tokio_util::sync::CancellationToken;
 use tower::ServiceExt;
 
 use super::{
+    compat::refuse_at,
     credentials,
     forwarded::client_ip,
+    health::metrics_router,
     http::{App, ClientIp, read_body, router},
     idle_connections::{ConnectionSlot, IdleConnections},
-    refuse_at,
     stream::Stream,
-    health::metrics_router,
 };
 use crate::{
     error::Error,
@@ -40,7 +40,7 @@ pub(crate) struct Listener {
 
 impl Listener {
     pub fn public(tcp: TcpListener, service: Arc<Service>, tls: Option<TlsAcceptor>) -> Self {
-        Self { tcp, capacity: service.hub.capacity, router: router(App { service }), tls }
+        Self { tcp, capacity: service.hub.sockets.capacity, router: router(App { service }), tls }
     }
 
     pub fn metrics(tcp: TcpListener, service: Arc<Service>) -> Self {
@@ -113,7 +113,7 @@ async fn serve_connection(
             if let HttpPeer { token: Some(token), signature: Some(signature), .. } =
                 credentials::read(ip, &head, &body)
             {
-                let _ = hub.spend_signature(token.expose(), &signature).await;
+                let _ = hub.credentials.spend_signature(token.expose(), &signature).await;
             }
             let refusal = Error::unavailable("Too many HTTP requests are in progress.");
             return Ok(refuse_at(&hub.settings, head.uri.path(), refusal));

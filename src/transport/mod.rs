@@ -2,19 +2,25 @@
 //! Nothing here decides who may do what.
 
 mod certificate;
+mod compat;
 pub(crate) mod control;
 pub(crate) mod credentials;
-pub(crate) mod forwarded;
-pub(crate) mod frame_tracker;
+mod forwarded;
+mod frame_tracker;
+mod health;
 mod http;
 mod idle_connections;
 mod listener;
-mod mount;
 mod origins;
 mod pages;
 mod stream;
 mod upgrade;
-mod watching;
 mod websocket;
 
-pub(crate) use self::{certificate::Certificate, listener::Listener};
+pub(crate) use self::{
+    certificate::Certificate,
+    compat::{Auth, CompatApi, Route, compat_apis},
+    listener::Listener,
+};
+#[cfg(any(test, feature = "fuzz"))]
+pub(crate) use self::{forwarded::client_ip, frame_tracker::FramePosition};

@@ -7,7 +7,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 
-use super::{http::App, refuse_at};
+use super::{compat::refuse_at, http::App};
 use crate::{
     error::{Error, ErrorKind},
     settings::HttpSettings,

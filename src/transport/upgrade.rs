@@ -28,7 +28,7 @@ pub(super) async fn upgrade(
         ));
     };
     let hub = app.service.hub.clone();
-    let socket = match hub.admit_socket(ip) {
+    let socket = match hub.sockets.accept(ip) {
         Ok(socket) => socket,
         Err(error) => return refuse(error),
     };

@@ -26,7 +26,7 @@ use tokio_tungstenite::{
 use super::{frame_tracker::FrameTracker, stream::Stream};
 use crate::{
     error::{Error, ErrorKind},
-    hub::{Admitted, Close, Output},
+    hub::{Close, OpenSocket, Output},
     rpc::{Peer, Reply, Service},
 };
 
@@ -51,7 +51,7 @@ enum Phase {
 /// Written as a future by hand: an idle socket is this struct and nothing more.
 pub(super) struct Connection {
     service: Arc<Service>,
-    socket: Admitted,
+    socket: OpenSocket,
     stream: Option<WebSocketStream<FrameTracker>>,
     /// Always run to its end, even if the client goes away.
     request: Option<BoxFuture<'static, Option<Reply>>>,
@@ -61,7 +61,7 @@ pub(super) struct Connection {
 }
 
 impl Connection {
-    pub fn new(service: Arc<Service>, socket: Admitted, stream: Stream, already_read: Vec<u8>) -> Self {
+    pub fn new(service: Arc<Service>, socket: OpenSocket, stream: Stream, already_read: Vec<u8>) -> Self {
         let tracker = FrameTracker::new(stream, &already_read);
         let stream = Some(wrap(tracker, already_read, &service));
         Self {
@@ -138,7 +138,7 @@ impl Connection {
     }
 
     fn receive(&mut self, message: Message) {
-        self.socket.heard();
+        self.socket.note_activity();
         self.stream().get_mut().message_taken(message.len());
         match message {
             Message::Text(text) => {
@@ -192,17 +192,17 @@ impl Connection {
         for _ in 0..FRAMES_PER_TURN {
             self.poll_request(cx);
             let closing = self.socket.poll_close(cx);
-            let is_awaiting_side_calls =
-                closing == Poll::Ready(Close::Restarting) && self.socket.has_side_calls();
-            if closing.is_ready() && self.request.is_none() && !is_awaiting_side_calls {
+            let is_awaiting_calls =
+                closing == Poll::Ready(Close::Restarting) && self.socket.has_concurrent_calls();
+            if closing.is_ready() && self.request.is_none() && !is_awaiting_calls {
                 return closing;
             }
             if let Poll::Ready(Err(_)) = self.poll_write(cx) {
                 self.socket.close(Close::Dead);
             }
-            if self.request.is_some() || is_awaiting_side_calls {
+            if self.request.is_some() || is_awaiting_calls {
                 // Nothing is read meanwhile, so the client cannot be blamed for its silence.
-                self.socket.heard();
+                self.socket.note_activity();
                 return Poll::Pending;
             }
             ready!(self.poll_read(cx));

@@ -4,12 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::Value;
 
-use super::Frame;
-use crate::{
-    error::{Error, Result},
-    model::{Account, EndReason, Role, Session},
-    wire::{apply, wire},
-};
+use super::common::Role;
+use crate::wire::{apply, wire};
 
 /// The `data` of a named event.
 pub trait EventData: Serialize + DeserializeOwned + JsonSchema {
@@ -36,20 +32,6 @@ impl Event {
     }
 }
 
-/// Serialised once, however many sockets get it.
-pub(crate) fn frame<E: EventData>(data: &E) -> Frame {
-    let data = serde_json::to_string(data).unwrap_or_else(|_| "{}".into());
-    format!(r#"{{"type":"event","event":"{}","data":{data}}}"#, E::NAME).into()
-}
-
-pub(super) fn data_of<E: EventData>(frame: &Frame) -> Result<E> {
-    #[derive(Deserialize)]
-    struct Framed<E> {
-        data: E,
-    }
-    serde_json::from_str(frame).map(|framed: Framed<E>| framed.data).map_err(Error::internal)
-}
-
 /// This socket's session has ended. The socket is unbound, and stays open for a new login.
 #[apply(wire)]
 pub struct SessionEnded {
@@ -60,12 +42,6 @@ pub struct SessionEnded {
 
 impl EventData for SessionEnded {
     const NAME: &'static str = "session.ended";
-}
-
-impl SessionEnded {
-    pub(crate) fn frame(reason: EndReason) -> Frame {
-        frame(&Self { reason: reason.as_str().into() })
-    }
 }
 
 /// Someone has logged in to this account.
@@ -85,17 +61,6 @@ impl EventData for SessionCreated {
     const NAME: &'static str = "session.created";
 }
 
-impl SessionCreated {
-    pub(crate) fn frame(session: &Session) -> Frame {
-        frame(&Self {
-            id: session.id.to_string(),
-            device: session.device.as_str().into(),
-            login_time: session.login_time.millis(),
-            ip: session.ip.to_string(),
-        })
-    }
-}
-
 /// An account, as other users see it.
 #[apply(wire)]
 pub struct Member {
@@ -103,12 +68,6 @@ pub struct Member {
     pub id: String,
     /// Its username.
     pub username: String,
-}
-
-impl Member {
-    pub(crate) fn of(account: &Account) -> Self {
-        Self { id: account.id.to_string(), username: account.username.as_str().into() }
-    }
 }
 
 /// An account, as the app sees it.
@@ -120,13 +79,6 @@ pub struct Identity {
     pub username: String,
     /// Its role.
     pub role: Role,
-}
-
-impl Identity {
-    pub(crate) fn of(account: &Account) -> Self {
-        let Member { id, username } = Member::of(account);
-        Self { id, username, role: account.role }
-    }
 }
 
 /// A message on a channel that this socket is subscribed to.

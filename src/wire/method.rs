@@ -2,7 +2,7 @@ use schemars::JsonSchema;
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{
-    ErrorKind,
+    error::ErrorKind,
     wire::{apply, wire},
 };
 
@@ -46,7 +46,7 @@ pub struct Spec {
     pub(crate) access: Access,
     own_errors: &'static [ErrorKind],
     pub(crate) is_guarded: bool,
-    pub(crate) is_confirmed: bool,
+    pub(crate) needs_reauth: bool,
     pub(crate) is_sensitive: bool,
     is_read_only: bool,
 }
@@ -58,7 +58,7 @@ impl Spec {
             access,
             own_errors: &[],
             is_guarded: false,
-            is_confirmed: false,
+            needs_reauth: false,
             is_sensitive: false,
             is_read_only: false,
         }
@@ -98,8 +98,8 @@ impl Spec {
     }
 
     /// Guarded, and the dispatch checks its `password` parameter, which a session that has just logged in may leave out.
-    pub(crate) const fn confirmed(mut self) -> Self {
-        self.is_confirmed = true;
+    pub(crate) const fn reauthenticated(mut self) -> Self {
+        self.needs_reauth = true;
         self.guarded()
     }
 
@@ -107,7 +107,7 @@ impl Spec {
         let guard = [ErrorKind::SESSION_TOO_NEW].into_iter().filter(|_| self.is_guarded);
         let confirm = [ErrorKind::PASSWORD_REQUIRED, ErrorKind::LOGIN_PASSWORD_INCORRECT]
             .into_iter()
-            .filter(|_| self.is_confirmed);
+            .filter(|_| self.needs_reauth);
         self.own_errors
             .iter()
             .copied()

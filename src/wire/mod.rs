@@ -1,4 +1,19 @@
 //! The protocol as types: each method's parameters and result, and the events. It has no server code.
 
+mod account;
+mod admin;
+mod auth;
+mod catalog;
+mod channel;
+mod common;
+mod events;
+mod limits;
+mod macros;
+mod meta;
+mod method;
+
+pub(crate) use self::limits::*;
 pub(crate) use self::macros::{apply, params, wire};
-pub use self::{events::*, method::*};
+pub use self::{
+    account::*, admin::*, auth::*, catalog::*, channel::*, common::*, events::*, meta::*, method::*,
+};

@@ -4,36 +4,25 @@ use std::time::Duration;
 
 use redis::ToRedisArgs;
 
-use super::{Bus, Down};
-use crate::model::{AccountId, ChannelName, Digest, Payer, Timestamp};
+use super::{Bus, BusError};
+use crate::{
+    hub::{MAX_ANNOUNCED_MEMBERS, MessageBatch},
+    model::{AccountId, ChannelName, Digest, Payer, Timestamp},
+};
 
-/// Past this many members, joins and leaves are not announced: their cost is quadratic.
-pub(crate) const MAX_ANNOUNCED_MEMBERS: usize = 1000;
-/// A node that has not beaten for this long is taken for dead.
-const SILENCE: Duration = Duration::from_secs(10);
+/// A node that has sent no heartbeat for this long is taken for dead.
+const DEAD_AFTER: Duration = Duration::from_secs(10);
 /// What a message costs Redis beside its text.
 const OVERHEAD_BYTES: usize = 128;
 /// Keeps one call from holding up Redis.
 const CHANGES_PER_CALL: usize = 250;
 
-/// Messages that follow one another in a channel.
-pub(crate) struct Run {
-    /// The last notice that had been sent when these were read.
-    pub position: u64,
-    /// The position of the channel's last join or leave, if that was asked.
-    pub announced: u64,
-    pub epoch: String,
-    /// The offset just before the first.
-    pub start: u64,
-    pub messages: Vec<(Timestamp, String)>,
-}
-
-/// Where an account stands on this node.
-pub(crate) struct Presence {
-    /// Absent for being online at all.
+/// Whether an account is in a channel, or online, on this node.
+pub(crate) struct MemberChange {
+    /// Absent if the change is about being online.
     pub channel: Option<ChannelName>,
     pub account: AccountId,
-    /// As JSON. Absent if it is not there.
+    /// The member as JSON, or `None` if the account has left.
     pub member: Option<String>,
 }
 
@@ -61,25 +50,25 @@ impl Bus {
         )
     }
 
-    /// What follows a place in a channel, or else all that is kept. `None` if there is no room for the channel.
+    /// The messages after an epoch and offset, or else all that are kept. `None` if there is no room for the channel.
     pub async fn read(
         &self,
         name: &ChannelName,
         payer: Payer,
         epoch: &str,
         offset: u64,
-    ) -> Result<Option<Run>, Down> {
+    ) -> Result<Option<MessageBatch>, BusError> {
         type Found = (u64, u64, String, u64, Vec<(u64, String)>);
         let found: Option<Found> =
             self.call("read", (self.opening(name, payer, self.clock.now()), epoch, offset)).await?;
         Ok(found.map(|(position, announced, epoch, start, messages)| {
             let messages =
                 messages.into_iter().map(|(time, frame)| (Timestamp::from_millis(time), frame)).collect();
-            Run { position, announced, epoch, start, messages }
+            MessageBatch { position, announced, epoch, start, messages }
         }))
     }
 
-    /// `frame` is what comes before and after the epoch and offset. Returns the notice's position and the offset.
+    /// `frame` is what comes before and after the epoch and offset. Returns the cluster event's position and the offset.
     pub async fn publish(
         &self,
         name: &ChannelName,
@@ -87,7 +76,7 @@ impl Bus {
         frame: (&str, &str),
         key: Option<Digest>,
         now: Timestamp,
-    ) -> Result<Option<(u64, u64)>, Down> {
+    ) -> Result<Option<(u64, u64)>, BusError> {
         let limits = (
             self.limits.history_messages,
             self.limits.history_bytes.0,
@@ -98,43 +87,48 @@ impl Bus {
         self.call("publish", (self.opening(name, payer, now), limits, key, frame)).await
     }
 
-    /// Returns the last notice's position, and for each change whether it holds for the cluster
+    /// Returns the last cluster event's position, and for each change whether it holds for the cluster
     /// too: no other node had the account there, or has it.
-    pub async fn set_members(&self, changes: &[Presence]) -> Result<(u64, Vec<bool>), Down> {
-        let (link, mut position, mut are_news) = (self.link()?, 0, Vec::new());
+    pub async fn set_members(&self, changes: &[MemberChange]) -> Result<(u64, Vec<bool>), BusError> {
+        let (connection, mut position, mut hold_everywhere) = (self.connection()?, 0, Vec::new());
         for chunk in changes.chunks(CHANGES_PER_CALL) {
-            let fields = chunk.iter().map(|Presence { channel, account, member }| {
+            let fields = chunk.iter().map(|MemberChange { channel, account, member }| {
                 (
                     channel.as_ref().map_or("", ChannelName::as_str),
                     account.to_string(),
                     member.as_deref().unwrap_or_default(),
                 )
             });
-            let args =
-                (&link.node, self.clock.unix_millis(), MAX_ANNOUNCED_MEMBERS, fields.collect::<Vec<_>>());
+            let args = (
+                &connection.node,
+                self.clock.unix_millis(),
+                MAX_ANNOUNCED_MEMBERS,
+                fields.collect::<Vec<_>>(),
+            );
             let outcomes: Vec<bool>;
-            (position, outcomes) = self.call_on(&link, "set_members", args).await?;
-            are_news.extend(outcomes);
+            (position, outcomes) = self.call_on(&connection, "set_members", args).await?;
+            hold_everywhere.extend(outcomes);
         }
-        Ok((position, are_news))
+        Ok((position, hold_everywhere))
     }
 
     /// Some members as JSON, and how many there are.
-    pub async fn members(&self, name: &ChannelName) -> Result<(Vec<String>, usize), Down> {
+    pub async fn members(&self, name: &ChannelName) -> Result<(Vec<String>, usize), BusError> {
         self.call("members", (name.as_str(), MAX_ANNOUNCED_MEMBERS)).await
     }
 
-    /// Shows that this node lives, and returns the position of a notice that should come back to it.
-    pub async fn beat(&self) -> Result<u64, Down> {
+    /// Shows that this node lives, and returns the position of a cluster event that should come back to it.
+    pub async fn heartbeat(&self) -> Result<u64, BusError> {
         let idle_before =
             self.clock.unix_millis().saturating_sub(self.limits.history_expiry.as_millis() as u64);
-        let link = self.link()?;
-        let position: Option<u64> = self.call_on(&link, "beat", (&link.node, idle_before)).await?;
-        position.ok_or_else(|| Down("Redis has forgotten this node".into()))
+        let connection = self.connection()?;
+        let position: Option<u64> =
+            self.call_on(&connection, "heartbeat", (&connection.node, idle_before)).await?;
+        position.ok_or_else(|| BusError("Redis has forgotten this node".into()))
     }
 
     /// Takes some of a dead node's users out, and returns those who are now offline. `None` when none are left.
-    pub async fn reap(&self) -> Result<Option<Vec<String>>, Down> {
-        self.call("reap", (SILENCE.as_secs(), self.clock.unix_millis(), MAX_ANNOUNCED_MEMBERS)).await
+    pub async fn reap(&self) -> Result<Option<Vec<String>>, BusError> {
+        self.call("reap", (DEAD_AFTER.as_secs(), self.clock.unix_millis(), MAX_ANNOUNCED_MEMBERS)).await
     }
 }

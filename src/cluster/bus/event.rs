@@ -1,40 +1,42 @@
-//! What one node tells all: a position, a kind and its fields, a line each.
+//! What one node tells all the others, through one Redis topic: a position, a kind and its fields, a line each.
 
-use super::Run;
-use crate::model::{AccountId, ChannelName, Timestamp};
+use crate::{
+    hub::MessageBatch,
+    model::{AccountId, ChannelName, Timestamp},
+};
 
-pub(crate) enum Notice {
+pub(crate) enum ClusterEvent {
     Account {
         id: AccountId,
         revision: u64,
     },
-    Facts,
-    Message(ChannelName, Run),
+    KeysChanged,
+    Message(ChannelName, MessageBatch),
     Member {
         channel: ChannelName,
         account: AccountId,
         member: String,
         has_joined: bool,
     },
-    /// A sign of life, or a kind that only a newer node knows.
+    /// A heartbeat, or a kind that only a newer node knows.
     Other,
 }
 
-impl Notice {
-    pub(super) fn parse(payload: &[u8]) -> Option<(u64, Self)> {
+impl ClusterEvent {
+    pub fn parse(payload: &[u8]) -> Option<(u64, Self)> {
         let fields: Vec<&str> = std::str::from_utf8(payload).ok()?.split('\n').collect();
         let position = fields.first()?.parse().ok()?;
-        let notice = match fields[1..] {
+        let event = match fields[1..] {
             ["account", id, revision] => {
                 Self::Account { id: AccountId::parse(id)?, revision: revision.parse().ok()? }
             }
-            ["facts"] => Self::Facts,
+            ["facts"] => Self::KeysChanged,
             ["message", channel, epoch, offset, time, frame] => {
                 let messages = vec![(Timestamp::from_millis(time.parse().ok()?), frame.into())];
                 let start = offset.parse::<u64>().ok()?.checked_sub(1)?;
                 Self::Message(
                     ChannelName::parse(channel).ok()?,
-                    Run { position, announced: 0, epoch: epoch.into(), start, messages },
+                    MessageBatch { position, announced: 0, epoch: epoch.into(), start, messages },
                 )
             }
             [kind @ ("joined" | "left"), channel, account, member] => Self::Member {
@@ -45,6 +47,6 @@ impl Notice {
             },
             _ => Self::Other,
         };
-        Some((position, notice))
+        Some((position, event))
     }
 }

@@ -1,9 +1,9 @@
-//! Redis, through which the nodes of a cluster hear of each other's changes and share throttles,
-//! channels and presence. Nothing here is the truth about an account, and all of it may be lost.
+//! Redis, through which the nodes of a cluster hear of each other's changes and share rate limits,
+//! channels and presence. Redis is the source of truth for no account data, and all that it holds may be lost.
 
 mod channels;
-mod notice;
-mod pacing;
+mod event;
+mod rate_limits;
 
 use std::{
     path::Path,
@@ -22,22 +22,19 @@ use redis::{
     ToRedisArgs, aio::MultiplexedConnection, io::tcp::TcpSettings,
 };
 use rustls::{RootCertStore, pki_types::CertificateDer};
+use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
-pub(crate) use self::{
-    channels::{MAX_ANNOUNCED_MEMBERS, Presence, Run},
-    notice::Notice,
-    pacing::Budget,
-};
+pub(crate) use self::{channels::MemberChange, event::ClusterEvent};
 use crate::{
-    Clock, Settings,
+    clock::Clock,
     error::{Error, SetupError},
-    settings::{ChannelSettings, RedisUrl},
+    settings::{ChannelSettings, RedisUrl, Settings},
     tls,
 };
 
-/// For connecting, and for each call.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(2);
+/// The limit on connecting, and on each call.
+pub(crate) const TIMEOUT: Duration = Duration::from_secs(2);
 
 const COMMON_LUA: &str = include_str!("common.lua");
 const OPERATIONS_LUA: &str = concat!(
@@ -53,9 +50,9 @@ static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(&format!("{COMMON
 /// Why Redis cannot be used just now.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub(crate) struct Down(pub String);
+pub(crate) struct BusError(pub String);
 
-impl From<RedisError> for Down {
+impl From<RedisError> for BusError {
     fn from(error: RedisError) -> Self {
         match error.code() {
             Some("NOPERM") => Self(format!(
@@ -66,16 +63,15 @@ impl From<RedisError> for Down {
     }
 }
 
-impl From<Down> for Error {
-    fn from(_: Down) -> Self {
+impl From<BusError> for Error {
+    fn from(_: BusError) -> Self {
         Self::unavailable("Channels cannot be used just now. A publish may or may not have been sent.")
     }
 }
 
-/// One spell of being connected.
-struct Link {
-    connection: MultiplexedConnection,
-    /// New each time, so that whatever the last link left half done goes with its dead node.
+struct Connection {
+    commands: MultiplexedConnection,
+    /// A node registers under a new id each time it connects. Its old id is cleaned up like a dead node's.
     node: String,
     broken: CancellationToken,
 }
@@ -85,8 +81,10 @@ pub(crate) struct Bus {
     prefix: String,
     limits: ChannelSettings,
     clock: Clock,
-    link: RwLock<Option<Arc<Link>>>,
+    connection: RwLock<Option<Arc<Connection>>>,
     has_warned_of_eviction: AtomicBool,
+    /// The position of the last cluster event that this node has acted on.
+    processed: watch::Sender<u64>,
 }
 
 impl Bus {
@@ -113,26 +111,26 @@ impl Bus {
             prefix,
             limits: settings.channels.clone(),
             clock,
-            link: RwLock::default(),
+            connection: RwLock::default(),
             has_warned_of_eviction: AtomicBool::new(false),
+            processed: watch::Sender::new(0),
         })
     }
 
-    /// Gives every notice from now on, with its position, until the link breaks.
-    /// `heard` is the last position on the link before, by which to tell that Redis has gone back.
+    /// Gives every cluster event from now on, with its position, until the connection breaks.
+    /// `last_processed` is from the connection before, and shows whether Redis has gone back in time.
     pub async fn connect(
         &self,
-        heard: u64,
-    ) -> Result<impl Stream<Item = Option<(u64, Notice)>> + use<>, Down> {
+        last_processed: u64,
+    ) -> Result<impl Stream<Item = Option<(u64, ClusterEvent)>> + use<>, BusError> {
         let connecting = async {
             let mut listener = self.client.get_async_pubsub().await?;
             listener.subscribe(format!("{}notices", self.prefix)).await?;
-            let config = AsyncConnectionConfig::new()
-                .set_connection_timeout(None)
-                .set_response_timeout(Some(PATIENCE));
-            let mut connection = self.client.get_multiplexed_async_connection_with_config(&config).await?;
+            let config =
+                AsyncConnectionConfig::new().set_connection_timeout(None).set_response_timeout(Some(TIMEOUT));
+            let mut commands = self.client.get_multiplexed_async_connection_with_config(&config).await?;
             // A hosted Redis may refuse to say.
-            let about: String = redis::cmd("INFO").query_async(&mut connection).await.unwrap_or_default();
+            let about: String = redis::cmd("INFO").query_async(&mut commands).await.unwrap_or_default();
             let field = |name| about.lines().find_map(|line| line.strip_prefix(name));
             let server = field("run_id:").unwrap_or_default();
             if let Some(policy) = field("maxmemory_policy:").filter(|policy| *policy != "noeviction")
@@ -143,66 +141,88 @@ impl Bus {
                     "Redis may evict keys, which lifts rate limits and breaks channels; set its maxmemory-policy to noeviction"
                 );
             }
-            let link = Link {
-                connection,
+            let connection = Connection {
+                commands,
                 node: hex::encode(rand::random::<[u8; 8]>()),
                 broken: CancellationToken::new(),
             };
-            self.call_on::<()>(&link, "register", (&link.node, server, heard, &link.node)).await?;
-            Ok::<_, Down>((listener, link))
+            self.call_on::<()>(
+                &connection,
+                "register",
+                (&connection.node, server, last_processed, &connection.node),
+            )
+            .await?;
+            Ok::<_, BusError>((listener, connection))
         };
-        let (listener, link) = tokio::time::timeout(PATIENCE, connecting)
+        let (listener, connection) = tokio::time::timeout(TIMEOUT, connecting)
             .await
-            .map_err(|_| Down("connecting timed out".into()))??;
-        let broken = link.broken.clone().cancelled_owned();
-        *self.link.write() = Some(Arc::new(link));
+            .map_err(|_| BusError("connecting timed out".into()))??;
+        let broken = connection.broken.clone().cancelled_owned();
+        *self.connection.write() = Some(Arc::new(connection));
         Ok(listener
             .into_on_message()
-            .map(|message| Notice::parse(message.get_payload_bytes()))
+            .map(|message| ClusterEvent::parse(message.get_payload_bytes()))
             .take_until(broken))
     }
 
+    pub fn last_processed(&self) -> u64 {
+        *self.processed.borrow()
+    }
+
+    pub fn set_processed(&self, position: u64) {
+        self.processed.send_replace(position);
+    }
+
+    /// Waits until this node has acted on every cluster event up to a position.
+    pub async fn wait_until_processed(&self, position: u64) -> Result<(), BusError> {
+        let mut processed = self.processed.subscribe();
+        let waiting = tokio::time::timeout(TIMEOUT, processed.wait_for(|processed| *processed >= position));
+        waiting.await.map(drop).map_err(|_| BusError("cluster events are not arriving in time".into()))
+    }
+
     pub fn disconnect(&self) {
-        self.link.write().take().inspect(|link| link.broken.cancel());
+        if let Some(connection) = self.connection.write().take() {
+            connection.broken.cancel();
+        }
     }
 
     pub fn is_up(&self) -> bool {
-        self.link().is_ok()
+        self.connection().is_ok()
     }
 
-    fn link(&self) -> Result<Arc<Link>, Down> {
-        self.link
+    fn connection(&self) -> Result<Arc<Connection>, BusError> {
+        self.connection
             .read()
             .clone()
-            .filter(|link| !link.broken.is_cancelled())
-            .ok_or_else(|| Down("the link has broken".into()))
+            .filter(|connection| !connection.broken.is_cancelled())
+            .ok_or_else(|| BusError("the connection has broken".into()))
     }
 
-    async fn call<T: FromRedisValue>(&self, operation: &str, args: impl ToRedisArgs) -> Result<T, Down> {
-        self.call_on(&*self.link()?, operation, args).await
+    async fn call<T: FromRedisValue>(&self, operation: &str, args: impl ToRedisArgs) -> Result<T, BusError> {
+        self.call_on(&*self.connection()?, operation, args).await
     }
 
-    /// Any failure breaks the link, so that later calls fail at once and do not each wait.
+    /// Any failure breaks the connection, so that later calls fail at once and do not each wait.
     async fn call_on<T: FromRedisValue>(
         &self,
-        link: &Link,
+        connection: &Connection,
         operation: &str,
         args: impl ToRedisArgs,
-    ) -> Result<T, Down> {
+    ) -> Result<T, BusError> {
         let mut call = SCRIPT.prepare_invoke();
         call.arg(&self.prefix).arg(operation).arg(args);
-        call.invoke_async(&mut link.connection.clone()).await.map_err(|error| {
-            // A link that never came up is reported by whoever keeps trying it.
+        call.invoke_async(&mut connection.commands.clone()).await.map_err(|error| {
+            // A connection that never came up is reported by whoever keeps trying it.
             if self.is_up() {
                 tracing::warn!(operation, %error, "a call to Redis failed");
             }
-            link.broken.cancel();
+            connection.broken.cancel();
             error.into()
         })
     }
 }
 
-/// As PEM. The Redis client trusts only the roots that it is given, if it is given any.
+/// The system's roots and those in `ca_file`, as PEM. The Redis client trusts only the roots that it is given, if it is given any.
 fn system_roots_and(ca_file: &Path) -> Result<Vec<u8>, SetupError> {
     // The client refuses the whole list for one certificate that is unfit to be a root.
     let is_usable = |root: &CertificateDer<'_>| RootCertStore::empty().add(root.clone()).is_ok();

@@ -83,7 +83,7 @@ function operations.register(node, server, heard, new_run)
 end
 
 -- Returns nothing if this node has been taken for dead.
-function operations.beat(node, idle_before)
+function operations.heartbeat(node, idle_before)
   if (tonumber(call('ZSCORE', NODES, node)) or 0) == 0 then return false end
   call('ZADD', NODES, call('TIME')[1], node)
   for _, name in ipairs(call('ZRANGEBYSCORE', IDLE, '-inf', idle_before, 'LIMIT', 0, 500)) do drop(name) end

@@ -4,7 +4,7 @@ local SPARE_MS = 60000
 
 -- At most `limit` in any sliding second; a limit of 0 counts nothing. The account's latest
 -- revision comes back on the same trip.
-function operations.admit(id, now, limit, account)
+function operations.count_request(id, now, limit, account)
   now, limit = tonumber(now), tonumber(limit)
   local revision = tonumber(call('GET', prefix .. 'revision:' .. account)) or 0
   if limit == 0 then return {0, revision} end
@@ -49,7 +49,7 @@ function operations.charge(id, now, is_spent, ...)
   return 0
 end
 
-function operations.forgive(id)
+function operations.reset(id)
   return call('DEL', prefix .. 'debts:' .. id)
 end
 
@@ -60,6 +60,6 @@ function operations.account_changed(account, revision)
   return emit('account', account, revision)
 end
 
-function operations.facts_changed()
+function operations.keys_changed()
   return emit('facts')
 end

@@ -2,63 +2,65 @@
 
 use std::time::Duration;
 
-use super::{Bus, Down};
-use crate::model::AccountId;
+use async_trait::async_trait;
 
-/// `burst` uses at once, then one per `interval`.
-#[derive(Clone, Copy)]
-pub(crate) struct Budget {
-    pub burst: u32,
-    pub interval: Duration,
-}
+use super::Bus;
+use crate::{
+    hub::{Rate, RateVerdict, SharedRates},
+    model::AccountId,
+};
 
-/// How long to wait, if the answer is no.
-type Verdict = Result<(), Duration>;
-
-fn verdict(wait_millis: u64) -> Verdict {
-    if wait_millis == 0 { Ok(()) } else { Err(Duration::from_millis(wait_millis)) }
+fn verdict(wait_millis: u64) -> RateVerdict {
+    match wait_millis {
+        0 => RateVerdict::Allowed,
+        wait => RateVerdict::Refused(Duration::from_millis(wait)),
+    }
 }
 
 impl Bus {
-    /// Counts a request against a limit per sliding second, if there is one. Also gives the
-    /// account's revision if that has changed lately, and otherwise 0.
-    pub async fn admit(
+    /// Counts a request against a limit per sliding second, if there is one. Also gives the account's revision if
+    /// that has changed lately, and otherwise 0.
+    pub async fn count_with_revision(
         &self,
         id: &[u8],
         limit: Option<usize>,
         account: Option<AccountId>,
-    ) -> Result<(Verdict, u64), Down> {
+    ) -> (RateVerdict, u64) {
         let account = account.map(|id| id.to_string()).unwrap_or_default();
-        let (wait, revision) = self
-            .call("admit", (hex::encode(id), self.clock.unix_millis(), limit.unwrap_or(0), account))
-            .await?;
-        Ok((verdict(wait), revision))
+        match self
+            .call("count_request", (hex::encode(id), self.clock.unix_millis(), limit.unwrap_or(0), account))
+            .await
+        {
+            Ok((wait, revision)) => (verdict(wait), revision),
+            Err(_) => (RateVerdict::Uncounted, 0),
+        }
     }
 
-    /// Says whether all the named budgets have room, and if `is_spent` takes a use from each.
-    pub async fn charge(
-        &self,
-        id: &str,
-        budgets: &[(String, Budget)],
-        is_spent: bool,
-    ) -> Result<Verdict, Down> {
-        let budgets: Vec<_> = budgets
-            .iter()
-            .map(|(name, budget)| (name, budget.interval.as_secs_f64() * 1e3, budget.burst))
-            .collect();
-        self.call("charge", (id, self.clock.unix_millis(), is_spent, budgets)).await.map(verdict)
-    }
-
-    pub async fn forgive(&self, id: &str) {
-        let _ = self.call::<()>("forgive", id).await;
-    }
-
-    /// If this fails, the other nodes learn of it from the journal.
+    /// If this fails, the other nodes learn of the change from the journal.
     pub async fn account_changed(&self, id: AccountId, revision: u64) {
         let _ = self.call::<()>("account_changed", (id.to_string(), revision)).await;
     }
 
-    pub async fn facts_changed(&self) {
-        let _ = self.call::<()>("facts_changed", None::<u8>).await;
+    pub async fn keys_changed(&self) {
+        let _ = self.call::<()>("keys_changed", None::<u8>).await;
+    }
+}
+
+#[async_trait]
+impl SharedRates for Bus {
+    async fn count_request(&self, id: &[u8], limit: usize) -> RateVerdict {
+        self.count_with_revision(id, Some(limit), None).await.0
+    }
+
+    async fn charge(&self, id: &str, rates: &[(String, Rate)], is_spent: bool) -> RateVerdict {
+        let rates: Vec<_> =
+            rates.iter().map(|(name, rate)| (name, rate.interval.as_secs_f64() * 1e3, rate.burst)).collect();
+        self.call("charge", (id, self.clock.unix_millis(), is_spent, rates))
+            .await
+            .map_or(RateVerdict::Uncounted, verdict)
+    }
+
+    async fn reset(&self, id: &str) {
+        let _ = self.call::<()>("reset", id).await;
     }
 }

@@ -3,52 +3,60 @@
 //! One lock covers all three. That is why a socket cannot bind to a session that is
 //! ending, and why no event follows `session.ended`.
 
-use std::sync::{Arc, atomic::AtomicUsize};
+use std::{
+    sync::{Arc, atomic::AtomicUsize},
+    time::Duration,
+};
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::{Credential, Frame, Hub, Socket, events::SessionEnded, throttle::Throttle};
 use crate::{
     error::{ErrorKind, Result},
+    hub::{
+        credentials::Credential,
+        limits::SlidingWindow,
+        sockets::{Frame, Socket, Sockets},
+    },
     model::{Account, AccountId, ChannelName, Digest, EndReason, Lifetimes, Session, SessionId, Timestamp},
+    wire::SessionEnded,
 };
 
-pub(crate) struct LiveAccount {
+pub(crate) struct CachedAccount {
     pub id: AccountId,
     /// Held from reading the account for a change until that change is in memory.
-    pub(super) gate: Arc<tokio::sync::Mutex<()>>,
+    pub write_lock: Arc<tokio::sync::Mutex<()>>,
     /// Held while a signed request's salt is stored, so that one account has one such write queued at most.
-    pub(super) salt_lock: tokio::sync::Mutex<()>,
+    pub salt_lock: tokio::sync::Mutex<()>,
     /// Its calls in flight to the app's backend.
     pub backend_calls: AtomicUsize,
-    state: Mutex<State>,
+    state: Mutex<AccountState>,
 }
 
 #[derive(Default)]
-pub(super) struct State {
+pub(crate) struct AccountState {
     pub is_loaded: bool,
     /// The stored record could not be decoded when it was last read.
     pub is_damaged: bool,
     pub loaded_time: Timestamp,
     /// Absent once the account is deleted.
     pub record: Option<Arc<Account>>,
-    pub sessions: Vec<LiveSession>,
+    pub sessions: Vec<CachedSession>,
     /// Whether anything has asked for the account since the last eviction pass.
     pub is_wanted: bool,
 }
 
-pub(super) struct LiveSession {
+pub(crate) struct CachedSession {
     pub record: Arc<Session>,
-    /// These two follow from the record, and are here so that a search reads only this list.
+    /// The deadline and the token hash are copied from the record, so that a search reads only this list.
     pub deadline: Timestamp,
     pub token_hash: Digest,
     pub last_used: Timestamp,
     pub stored_last_used: Timestamp,
-    pub throttle: Throttle,
+    pub throttle: SlidingWindow,
     pub sockets: Vec<Arc<Socket>>,
 }
 
-impl LiveSession {
+impl CachedSession {
     pub fn new(record: Session, lifetimes: Lifetimes) -> Self {
         Self {
             deadline: lifetimes.deadline(&record),
@@ -56,7 +64,7 @@ impl LiveSession {
             stored_last_used: record.last_used_time,
             token_hash: record.token_hash,
             record: Arc::new(record),
-            throttle: Throttle::default(),
+            throttle: SlidingWindow::default(),
             sockets: Vec::new(),
         }
     }
@@ -82,14 +90,14 @@ impl LiveSession {
         }
     }
 
-    /// Sockets that hold a JWT whose grant has gone are told, as if their session had ended.
+    /// Sockets that hold a JWT whose token family has gone are told, as if their session had ended.
     pub fn set_record(&mut self, record: Session) {
-        let has_lost_grant = |socket: &mut Arc<Socket>| {
-            let grant = socket.binding().and_then(|bound| bound.bearer.jwt.as_ref()?.claims.gid);
-            grant.is_some_and(|id| !record.has_grant(id))
+        let has_lost_family = |socket: &mut Arc<Socket>| {
+            let family = socket.binding().and_then(|bound| bound.bearer.jwt.as_ref()?.claims.gid);
+            family.is_some_and(|id| !record.has_token_family(id))
         };
         if record.token_hash == self.token_hash {
-            dismiss(self.sockets.extract_if(.., has_lost_grant).collect(), EndReason::Evicted, None);
+            notify_ended(self.sockets.extract_if(.., has_lost_family).collect(), EndReason::Evicted, None);
         }
         self.last_used = self.last_used.max(record.last_used_time);
         self.token_hash = record.token_hash;
@@ -97,34 +105,29 @@ impl LiveSession {
     }
 
     /// `origin` is the socket whose request ended the session, which hears its reply first.
-    pub fn disconnect(&mut self, reason: EndReason, origin: Option<&Arc<Socket>>) {
-        dismiss(std::mem::take(&mut self.sockets), reason, origin);
+    pub fn disconnect(&mut self, reason: EndReason, initiator: Option<&Arc<Socket>>) {
+        notify_ended(std::mem::take(&mut self.sockets), reason, initiator);
     }
 }
 
 /// The one place where sockets learn that their session has ended.
-fn dismiss(sockets: Vec<Arc<Socket>>, reason: EndReason, origin: Option<&Arc<Socket>>) {
+fn notify_ended(sockets: Vec<Arc<Socket>>, reason: EndReason, initiator: Option<&Arc<Socket>>) {
     for socket in sockets {
         socket.set_binding(None);
-        if origin.is_some_and(|origin| Arc::ptr_eq(origin, &socket)) {
+        if initiator.is_some_and(|initiator| Arc::ptr_eq(initiator, &socket)) {
             socket.hold_events_until_reply();
         }
         socket.send(SessionEnded::frame(reason));
     }
 }
 
-impl State {
-    /// One that is being loaded may have been read before that revision.
-    pub fn is_behind(&self, revision: u64) -> bool {
-        !self.is_loaded || self.record.as_ref().is_some_and(|record| record.revision < revision)
-    }
-
+impl AccountState {
     pub fn find(
         &mut self,
         token_hash: Digest,
         lifetimes: Lifetimes,
         now: Timestamp,
-    ) -> Result<&mut LiveSession> {
+    ) -> Result<&mut CachedSession> {
         self.sessions
             .iter_mut()
             .find(|session| session.token_hash == token_hash)
@@ -132,22 +135,24 @@ impl State {
             .ok_or_else(|| ErrorKind::TOKEN_INVALID.into())
     }
 
-    /// As [`find`](Self::find), if the socket is bound to that session already or may be.
+    /// Like [`find`](Self::find), but it also checks the socket limits, unless the socket is bound to that session already.
     pub fn find_with_room(
         &mut self,
         token_hash: Digest,
         socket: Option<&Arc<Socket>>,
-        hub: &Hub,
-    ) -> Result<&mut LiveSession> {
+        sockets: &Sockets,
+        lifetimes: Lifetimes,
+        now: Timestamp,
+    ) -> Result<&mut CachedSession> {
         let of_account = self.sessions.iter().map(|session| session.sockets.len()).sum();
-        let session = self.find(token_hash, hub.settings.lifetimes(), hub.clock.now())?;
+        let session = self.find(token_hash, lifetimes, now)?;
         if socket.is_some_and(|socket| !session.holds(socket)) {
-            hub.sockets.check_room(session.sockets.len(), of_account)?;
+            sockets.check_room(session.sockets.len(), of_account)?;
         }
         Ok(session)
     }
 
-    /// To the sockets whose credential could learn the same by calling `method`.
+    /// Sends an event to the sockets whose credential could learn the same by calling `method`.
     pub fn broadcast(&self, frame: &Frame, method: &str, now: Timestamp) {
         let may_hear = |bound: Arc<Credential>| bound.covers(method);
         self.sockets()
@@ -166,23 +171,23 @@ impl State {
         if let (Some(old), Some(new)) = (old, &self.record)
             && (old.channel_grants != new.channel_grants || old.username != new.username)
         {
-            self.sockets().for_each(|socket| socket.follow_account(new));
+            self.sockets().for_each(|socket| socket.sync_subscriptions(new));
         }
     }
 }
 
-impl LiveAccount {
-    pub(super) fn new(id: AccountId) -> Self {
+impl CachedAccount {
+    pub fn new(id: AccountId) -> Self {
         Self {
             id,
-            gate: Arc::default(),
+            write_lock: Arc::default(),
             salt_lock: Default::default(),
             backend_calls: AtomicUsize::new(0),
             state: Mutex::default(),
         }
     }
 
-    pub(super) fn lock(&self) -> MutexGuard<'_, State> {
+    pub fn lock(&self) -> MutexGuard<'_, AccountState> {
         self.state.lock()
     }
 
@@ -193,30 +198,48 @@ impl LiveAccount {
     /// The sessions that have not expired, with their last-used times brought up to date.
     pub fn sessions(&self, lifetimes: Lifetimes, now: Timestamp) -> Vec<Session> {
         let state = self.lock();
-        let live = state.sessions.iter().filter(|session| !session.has_expired(lifetimes, now));
-        live.map(|session| Session { last_used_time: session.last_used, ..Session::clone(&session.record) })
+        let current = state.sessions.iter().filter(|session| !session.has_expired(lifetimes, now));
+        current
+            .map(|session| Session { last_used_time: session.last_used, ..Session::clone(&session.record) })
             .collect()
+    }
+
+    /// An account that is still being loaded counts as behind, since it may have been read before that revision.
+    pub fn is_behind(&self, revision: u64) -> bool {
+        let state = self.lock();
+        !state.is_loaded || state.record.as_ref().is_some_and(|record| record.revision < revision)
+    }
+
+    /// Whether the account has several sessions, and was loaded `max_age` ago. A true answer starts that time anew,
+    /// so that only one caller reloads it.
+    pub fn claim_reload(&self, max_age: Duration, now: Timestamp) -> bool {
+        let mut state = self.lock();
+        let is_due = state.sessions.len() > 1 && now >= state.loaded_time + max_age;
+        if is_due {
+            state.loaded_time = now;
+        }
+        is_due
     }
 
     pub fn has_session(&self, id: SessionId) -> bool {
         self.lock().sessions.iter().any(|session| session.record.id == id)
     }
 
-    pub(super) fn is_online(&self) -> bool {
+    pub fn is_online(&self) -> bool {
         self.lock().sockets().next().is_some()
     }
 
-    pub(super) fn interrupt(&self, socket: &Socket, channel: &ChannelName) {
+    pub fn interrupt(&self, socket: &Socket, channel: &ChannelName) {
         let _state = self.lock();
         if socket.binding().is_some_and(|bound| bound.account.id == self.id) {
-            socket.withdraw(self.id, "interrupted", |name| name == channel);
+            socket.force_unsubscribe(self.id, "interrupted", |name| name == channel);
         }
     }
 
-    pub(super) fn withdraw_if_expired(&self, socket: &Socket) {
+    pub fn unsubscribe_if_expired(&self, socket: &Socket) {
         let _state = self.lock();
         if let Some(bound) = socket.binding().filter(|bound| bound.account.id == self.id) {
-            socket.withdraw_if_expired(&bound);
+            socket.unsubscribe_if_expired(&bound);
         }
     }
 
@@ -224,7 +247,7 @@ impl LiveAccount {
         self.lock().sessions.iter().filter(|session| !session.has_expired(lifetimes, now)).count()
     }
 
-    pub(super) fn unbind(&self, socket: &Socket, now: Timestamp) {
+    pub fn unbind(&self, socket: &Socket, now: Timestamp) {
         for session in &mut self.lock().sessions {
             if let Some(index) = session.sockets.iter().position(|bound| bound.id == socket.id) {
                 session.sockets.swap_remove(index);
@@ -235,7 +258,7 @@ impl LiveAccount {
     }
 
     /// Tells the sockets of sessions that have reached their lifetime. It waits for no write.
-    pub(super) fn disconnect_expired(&self, lifetimes: Lifetimes, now: Timestamp) {
+    pub fn disconnect_expired(&self, lifetimes: Lifetimes, now: Timestamp) {
         for session in &mut self.lock().sessions {
             if session.has_expired(lifetimes, now) {
                 session.disconnect(EndReason::Expired, None);

@@ -5,9 +5,18 @@ use std::{sync::Arc, time::Duration};
 
 use tokio::sync::OwnedMutexGuard;
 
-use super::{Bearer, Credential, Edit, Hub, LiveAccount, Origin, Socket, live::State};
+use super::{
+    Accounts,
+    cached_account::{AccountState, CachedAccount},
+    edit::{Edit, Initiator},
+};
 use crate::{
     error::{Error, Result},
+    hub::{
+        credentials::{Bearer, Credential},
+        sockets::Socket,
+        webhooks::account_webhook,
+    },
     model::{Account, AccountId, ActivityKind, Device, EndReason, Session},
     store::{StoreError, StoreResult},
 };
@@ -15,28 +24,29 @@ use crate::{
 /// A commit is stale when another node got in first, or after a write whose outcome was unknown.
 const MAX_ATTEMPTS: u64 = 20;
 
-impl Hub {
+impl Accounts {
     /// Runs `decide` on the account as it stands, and makes its change durable. Changes to
     /// one account take turns. `decide` may run again if the snapshot turns out stale.
     pub async fn edit<T>(
         self: &Arc<Self>,
         id: AccountId,
-        origin: Origin,
+        initiator: Initiator,
         mut decide: impl FnMut(&mut Edit) -> Result<T>,
     ) -> Result<T> {
-        let live = if self.cluster.is_some() { self.accounts.slot(id) } else { self.account(id).await? };
+        let may_be_stale = self.coherence.may_be_stale();
+        let cached = if may_be_stale { self.slot(id) } else { self.get_cached(id).await? };
         for attempt in 0..MAX_ATTEMPTS {
-            let gate = live.gate.clone().lock_owned().await;
-            if attempt > 0 || self.cluster.is_some() {
-                self.reload(&live).await?;
+            let write_lock = cached.write_lock.clone().lock_owned().await;
+            if attempt > 0 || may_be_stale {
+                self.reload(&cached).await?;
             }
-            let mut edit = Edit::of(self, &live, origin.clone())?;
+            let mut edit = Edit::of(&self.env, &cached, initiator.clone())?;
             let decided = decide(&mut edit);
             if decided.is_err() && !edit.commits_anyway {
                 return decided;
             }
-            match self.commit(live.clone(), gate, edit).await {
-                // At random, so that two nodes do not keep meeting.
+            match self.commit(cached.clone(), write_lock, edit).await {
+                // The wait is random, so that two nodes do not keep colliding.
                 Err(StoreError::Stale) => {
                     tokio::time::sleep(Duration::from_millis(rand::random_range(0..=2 * attempt))).await
                 }
@@ -46,102 +56,109 @@ impl Hub {
         Err(StoreError::Stale.into())
     }
 
+    /// Deletes an account's expired sessions, so that neither a longer lifetime setting nor a clock that is set
+    /// back can revive one that a client has been told is over.
+    pub async fn delete_expired_sessions(self: &Arc<Self>, owner: AccountId) {
+        // Every edit drops them.
+        let _ = self.edit(owner, Initiator::default(), |_| Ok(())).await;
+    }
+
     /// Stores a new account, along with whatever `decide` adds to it.
-    pub async fn create_account<T>(
+    pub async fn create<T>(
         self: &Arc<Self>,
         account: Account,
-        origin: Origin,
+        initiator: Initiator,
         decide: impl FnOnce(&mut Edit) -> Result<T>,
     ) -> Result<T> {
-        let live = self.accounts.slot(account.id);
-        let gate = live.gate.clone().lock_owned().await;
-        let mut edit = Edit::new(self, account, origin);
+        let cached = self.slot(account.id);
+        let write_lock = cached.write_lock.clone().lock_owned().await;
+        let mut edit = Edit::new(&self.env, account, initiator);
         edit.record(ActivityKind::AccountCreated, &Device::default());
         let decided = decide(&mut edit)?;
-        self.commit(live, gate, edit).await?;
+        self.commit(cached, write_lock, edit).await?;
         Ok(decided)
     }
 
     /// Runs as its own task, so that memory follows the store even if the caller goes away.
     async fn commit(
         self: &Arc<Self>,
-        live: Arc<LiveAccount>,
-        gate: OwnedMutexGuard<()>,
+        cached: Arc<CachedAccount>,
+        write_lock: OwnedMutexGuard<()>,
         mut edit: Edit,
     ) -> StoreResult<()> {
         edit.account.revision += 1;
         if edit.account.revision == 1 || edit.deletes_account {
             let event = if edit.deletes_account { "account.deleted" } else { "account.created" };
-            edit.effects.outgoing.extend(self.account_news(event, &edit.account));
+            edit.effects.outgoing.extend(account_webhook(&self.env, event, &edit.account));
         }
-        let hub = self.clone();
-        let task = self.tasks.spawn(async move {
+        let accounts = self.clone();
+        let task = self.env.tasks.spawn(async move {
             let revision = edit.account.revision;
-            let outcome = hub.store.commit(edit.to_commit()).await;
+            let outcome = accounts.env.store.commit(edit.to_commit()).await;
             match &outcome {
-                Ok(()) => hub.apply(&live, edit),
+                Ok(()) => accounts.apply(&cached, edit),
                 // If this fails too, the next edit finds its revision stale and reloads then.
-                Err(StoreError::Uncertain(_)) => drop(hub.reload(&live).await),
+                Err(StoreError::Uncertain(_)) => drop(accounts.reload(&cached).await),
                 Err(_) => {}
             }
-            drop(gate);
+            drop(write_lock);
             // No other node has a new account in memory.
-            if let Some(cluster) = hub.cluster.as_ref().filter(|_| outcome.is_ok() && revision > 1) {
-                cluster.bus.account_changed(live.id, revision).await;
+            if outcome.is_ok() && revision > 1 {
+                accounts.coherence.account_changed(cached.id, revision).await;
             }
             outcome
         });
         task.await.map_err(|error| StoreError::Unavailable(error.to_string()))?
     }
 
-    fn apply(&self, live: &Arc<LiveAccount>, edit: Edit) {
-        self.wake_couriers(&edit.effects);
-        let socket = edit.origin.socket.as_ref();
+    fn apply(&self, cached: &Arc<CachedAccount>, edit: Edit) {
+        self.effects.wake_workers(&edit.effects);
+        let socket = edit.initiator.socket.as_ref();
         if let (Some(socket), Some(_)) = (socket, edit.opened) {
             socket.unbind();
         }
-        let mut state = live.lock();
+        let mut state = cached.lock();
         state.sessions.retain_mut(|session| {
             let Some((_, reason)) = edit.ended.iter().find(|(id, _)| *id == session.record.id) else {
                 return true;
             };
-            self.accounts.forget(&session.record);
+            self.forget(&session.record);
             session.disconnect(*reason, socket);
             false
         });
         for session in edit.written_sessions() {
-            self.put_session(live, &mut state, session.clone(), socket.zip(edit.new_bearer.clone()));
+            self.put_session(cached, &mut state, session.clone(), socket.zip(edit.new_bearer.clone()));
         }
         state.set_record((!edit.deletes_account).then_some(edit.account));
     }
 
     fn put_session(
         &self,
-        live: &Arc<LiveAccount>,
-        state: &mut State,
+        cached: &Arc<CachedAccount>,
+        state: &mut AccountState,
         record: Session,
-        origin: Option<(&Arc<Socket>, Bearer)>,
+        initiator: Option<(&Arc<Socket>, Bearer)>,
     ) {
         let Some(index) = state.sessions.iter().position(|session| session.record.id == record.id) else {
-            let session = self.add_session(live.id, state, record);
-            if let Some((socket, token)) = origin {
-                session.attach(socket, Credential::new(live, &session.record, token));
+            let session = self.add_session(cached.id, state, record);
+            if let Some((socket, token)) = initiator {
+                session.attach(socket, Credential::new(cached, &session.record, token));
             }
             return;
         };
-        self.accounts.remember(live.id, &record);
+        self.remember(cached.id, &record);
         let session = &mut state.sessions[index];
         let before = session.record.clone();
         session.set_record(record);
         if before.token_hash != session.record.token_hash {
-            self.accounts.forget(&before);
+            self.forget(&before);
             let is_origin = |socket: &mut Arc<Socket>| {
-                origin.as_ref().is_some_and(|(origin, _)| Arc::ptr_eq(origin, socket))
+                initiator.as_ref().is_some_and(|(initiator, _)| Arc::ptr_eq(initiator, socket))
             };
             let kept = session.sockets.extract_if(.., is_origin).next();
             session.disconnect(EndReason::UsernameChanged, None);
-            if let (Some(socket), Some((_, token))) = (kept, origin) {
-                session.attach(&socket, Credential::new(live, &session.record, token));
+            if let (Some(socket), Some((_, token))) = (kept, initiator) {
+                session.attach(&socket, Credential::new(cached, &session.record, token));
             }
         }
     }

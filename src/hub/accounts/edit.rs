@@ -2,19 +2,21 @@
 
 use std::{net::IpAddr, sync::Arc, time::Duration};
 
-use super::{Bearer, Hub, LiveAccount, Socket};
+use super::cached_account::CachedAccount;
 use crate::{
     error::{Error, Result},
+    hub::{Env, credentials::Bearer, sockets::Socket},
     model::{
-        Account, Activity, ActivityKind, Device, EndReason, Payer, Purpose, Secret, Session, SessionId,
-        StepId, Timestamp,
+        Account, Activity, ActivityKind, Device, EndReason, FlowId, FlowKind, Payer, Session, SessionId,
+        Timestamp,
     },
+    secret::Secret,
     store::{Commit, Effects},
 };
 
 /// Who is making a change.
 #[derive(Clone, Default)]
-pub(crate) struct Origin {
+pub(crate) struct Initiator {
     /// Absent for an operator.
     pub ip: Option<IpAddr>,
     pub socket: Option<Arc<Socket>>,
@@ -39,18 +41,18 @@ pub(crate) struct Edit {
     pub(super) deletes_account: bool,
     pub(super) commits_anyway: bool,
     min_age: Duration,
-    pub(super) origin: Origin,
+    pub initiator: Initiator,
 }
 
 impl Edit {
-    pub(super) fn new(hub: &Hub, account: Account, origin: Origin) -> Self {
+    pub fn new(env: &Env, account: Account, initiator: Initiator) -> Self {
         Self {
-            now: hub.clock.now(),
+            now: env.clock.now(),
             effects: Effects::default(),
-            payer: hub.settings.payer(Some(account.id), origin.ip),
+            payer: env.settings.payer(Some(account.id), initiator.ip),
             may_remove_last_admin: false,
             commits_anyway: false,
-            min_age: hub.settings.sessions.min_age,
+            min_age: env.settings.sessions.min_age,
             account,
             sessions: Vec::new(),
             ended: Vec::new(),
@@ -59,19 +61,19 @@ impl Edit {
             new_bearer: None,
             activity: Vec::new(),
             deletes_account: false,
-            origin,
+            initiator,
         }
     }
 
-    /// Every edit also clears out the sessions, steps and trust that have expired.
-    pub(super) fn of(hub: &Hub, live: &LiveAccount, origin: Origin) -> Result<Self> {
-        let state = live.lock();
+    /// Every edit also clears out the sessions, pending flows and trusted devices that have expired.
+    pub fn of(env: &Env, cached: &CachedAccount, initiator: Initiator) -> Result<Self> {
+        let state = cached.lock();
         let account = state.record.as_deref().ok_or_else(|| Error::not_found("account"))?;
-        let mut edit = Self::new(hub, account.clone(), origin);
+        let mut edit = Self::new(env, account.clone(), initiator);
         for session in &state.sessions {
-            if session.has_expired(hub.settings.lifetimes(), edit.now) {
+            if session.has_expired(env.settings.lifetimes(), edit.now) {
                 let end_time =
-                    hub.settings.lifetimes().end_time(&session.record, session.in_use_until(edit.now));
+                    env.settings.lifetimes().end_time(&session.record, session.in_use_until(edit.now));
                 edit.note_ended(&session.record, EndReason::Expired, end_time);
             } else {
                 let last_used_time = session.in_use_until(edit.now);
@@ -80,17 +82,19 @@ impl Edit {
         }
         let Edit { account, sessions, now, .. } = &mut edit;
         let has_ended = |id| sessions.iter().all(|session| session.id != id);
-        account.steps.drop_where(|step| *now >= step.expiry_time || step.session.is_some_and(has_ended));
+        account
+            .pending_flows
+            .drop_where(|flow| *now >= flow.expiry_time || flow.session.is_some_and(has_ended));
         account.factors.trusts.retain(|trust| *now < trust.expiry_time);
         Ok(edit)
     }
 
     pub fn ip(&self) -> Option<IpAddr> {
-        self.origin.ip
+        self.initiator.ip
     }
 
-    pub fn begin_step(&mut self, purpose: Purpose, session: Option<SessionId>) -> StepId {
-        self.account.steps.begin(purpose, session, self.payer.network, self.now)
+    pub fn begin_flow(&mut self, kind: FlowKind, session: Option<SessionId>) -> FlowId {
+        self.account.pending_flows.begin(kind, session, self.payer.network, self.now)
     }
 
     pub fn sessions(&self) -> &[Session] {
@@ -104,13 +108,15 @@ impl Edit {
         self.sessions.push(session);
     }
 
-    /// Ends the session's token and every credential minted from it, but for the JWT that `own`
-    /// may be. Of its sockets, only the originating one stays bound. Returns what the caller goes on with.
+    /// Revokes the session's token, and every JWT issued from it except the caller's `own`. Only the initiating
+    /// socket stays bound. Returns the token that the caller should use from now on.
     pub fn replace_token(&mut self, id: SessionId, own: &Bearer) -> Result<Secret> {
         let owner = self.account.username.clone();
         let session = self.update_session(id)?;
         let token = session.replace_token(&owner);
-        session.grants.retain(|grant| own.jwt.as_ref().is_some_and(|jwt| jwt.claims.gid == Some(grant.id)));
+        session
+            .token_families
+            .retain(|family| own.jwt.as_ref().is_some_and(|jwt| jwt.claims.gid == Some(family.id)));
         // A JWT's holder is never handed the opaque token.
         let bearer = if own.jwt.is_some() { own.clone() } else { Bearer::opaque(token) };
         Ok(self.new_bearer.insert(bearer).token.clone())
@@ -136,14 +142,14 @@ impl Edit {
         }
     }
 
-    /// Returns the error, and has the change so far committed even so: a wrong try must count.
+    /// Has the change so far committed although the request fails with `error`, so that a wrong try counts.
     pub fn commit_anyway(&mut self, error: impl Into<Error>) -> Error {
         self.commits_anyway = true;
         error.into()
     }
 
     pub fn record(&mut self, kind: ActivityKind, device: &Device) {
-        self.activity.push(self.account.activity.append(kind, self.now, self.origin.ip, device.clone()));
+        self.activity.push(self.account.activity.append(kind, self.now, self.initiator.ip, device.clone()));
     }
 
     pub fn delete_account(&mut self) {

@@ -1,33 +1,73 @@
-//! The map of accounts in memory, filled from the store on demand.
+//! The accounts in use, cached in memory and loaded from the store on demand.
 
-use std::{collections::HashMap, sync::Arc};
+mod cached_account;
+mod commit;
+mod edit;
+mod last_used;
+
+use std::{
+    collections::HashMap,
+    pin::pin,
+    sync::{Arc, atomic::AtomicU64},
+    time::Duration,
+};
 
 use dashmap::DashMap;
 
-use super::{
-    Hub, LiveAccount,
-    events::SessionCreated,
-    live::{LiveSession, State},
+use self::cached_account::AccountState;
+pub(crate) use self::{
+    cached_account::{CachedAccount, CachedSession},
+    edit::{Edit, Initiator},
 };
+use super::{Env, effects::EffectWriter, seams::Coherence};
 use crate::{
     error::Result,
-    model::{Account, AccountId, Digest, EndReason, Handle, Session, SessionId},
+    model::{Account, AccountHandle, AccountId, Digest, EndReason, Session, SessionId},
     store::{RecordId, StoreError},
+    wire::SessionCreated,
 };
 
-#[derive(Default)]
-pub(super) struct Accounts {
-    pub by_id: DashMap<AccountId, Arc<LiveAccount>>,
+const REVISION_POLL: Duration = Duration::from_millis(20);
+
+pub(crate) struct Accounts {
+    env: Env,
+    effects: Arc<EffectWriter>,
+    coherence: Coherence,
+    by_id: DashMap<AccountId, Arc<CachedAccount>>,
     /// Only a shortcut past the store: the account's own sessions decide what is valid.
-    pub by_token: DashMap<Digest, AccountId>,
+    by_token: DashMap<Digest, AccountId>,
+    last_used_writes: AtomicU64,
 }
 
 impl Accounts {
+    pub fn new(env: Env, effects: Arc<EffectWriter>, coherence: Coherence) -> Self {
+        Self {
+            env,
+            effects,
+            coherence,
+            by_id: DashMap::new(),
+            by_token: DashMap::new(),
+            last_used_writes: AtomicU64::new(0),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.by_id.len()
+    }
+
+    pub fn session_count(&self) -> usize {
+        self.by_token.len()
+    }
+
+    pub fn cached_ids(&self) -> Vec<AccountId> {
+        self.by_id.iter().map(|account| account.id).collect()
+    }
+
     /// The one object that stands for this account, loaded or not.
-    pub fn slot(&self, id: AccountId) -> Arc<LiveAccount> {
+    fn slot(&self, id: AccountId) -> Arc<CachedAccount> {
         match self.by_id.get(&id) {
             Some(account) => account.clone(),
-            None => self.by_id.entry(id).or_insert_with(|| Arc::new(LiveAccount::new(id))).clone(),
+            None => self.by_id.entry(id).or_insert_with(|| Arc::new(CachedAccount::new(id))).clone(),
         }
     }
 
@@ -46,35 +86,42 @@ impl Accounts {
         });
     }
 
-    pub fn remember(&self, owner: AccountId, session: &Session) {
+    fn remember(&self, owner: AccountId, session: &Session) {
         self.by_token.insert(session.token_hash, owner);
     }
 
-    pub fn forget(&self, session: &Session) {
+    fn forget(&self, session: &Session) {
         self.by_token.remove(&session.token_hash);
     }
-}
 
-impl Hub {
-    /// As it now stands. Its record is absent if there is no such account.
-    pub async fn account(&self, id: AccountId) -> Result<Arc<LiveAccount>> {
-        if self.cluster.is_none() {
-            return self.cached_account(id).await;
+    pub(super) async fn token_owner(&self, token_hash: Digest) -> Result<Option<AccountId>> {
+        if let Some(owner) = self.by_token.get(&token_hash) {
+            return Ok(Some(*owner));
         }
-        let account = self.accounts.slot(id);
-        self.refresh(&account).await.map(|()| account)
+        let _permit = self.coherence.recheck_permit().await;
+        Ok(self.env.store.token_owner(token_hash).await?)
     }
 
-    /// In a cluster, this may be a moment behind the other nodes.
-    pub(super) async fn cached_account(&self, id: AccountId) -> Result<Arc<LiveAccount>> {
-        let account = self.accounts.slot(id);
+    /// The account as it now stands. Its record is absent if there is no such account.
+    pub async fn get(&self, id: AccountId) -> Result<Arc<CachedAccount>> {
+        if !self.coherence.may_be_stale() {
+            return self.get_cached(id).await;
+        }
+        let account = self.slot(id);
+        self.refresh(&account).await?;
+        Ok(account)
+    }
+
+    /// Like [`get`](Self::get), but the result may be a moment behind other nodes.
+    pub(super) async fn get_cached(&self, id: AccountId) -> Result<Arc<CachedAccount>> {
+        let account = self.slot(id);
         let is_loaded = || {
             let mut state = account.lock();
             state.is_wanted = true;
             state.is_loaded && !state.is_damaged
         };
         if !is_loaded() {
-            let _gate = account.gate.lock().await;
+            let _write_lock = account.write_lock.lock().await;
             if !is_loaded() {
                 self.reload(&account).await?;
             }
@@ -82,36 +129,36 @@ impl Hub {
         Ok(account)
     }
 
-    /// For an account that was just made, has no session, and is not expected to be used soon.
+    /// Drops an account that has no session from memory at once, so that an import does not fill the cache.
     pub fn evict(&self, id: AccountId) {
-        self.accounts.by_id.remove_if(&id, |_, account| {
+        self.by_id.remove_if(&id, |_, account| {
             Arc::strong_count(account) == 1 && account.lock().sessions.is_empty()
         });
     }
 
     /// Removes a damaged record. With an account go its names, sessions and activity.
     pub async fn remove_damaged(&self, id: RecordId) -> Result<()> {
-        let Some(account) = id.account().map(|account| self.accounts.slot(account)) else {
-            return Ok(self.store.remove(id).await?);
+        let Some(account) = id.account().map(|account| self.slot(account)) else {
+            return Ok(self.env.store.remove(id).await?);
         };
-        let _gate = account.gate.lock().await;
-        self.store.remove(id).await?;
+        let _write_lock = account.write_lock.lock().await;
+        self.env.store.remove(id).await?;
         self.reload(&account).await
     }
 
-    /// The account that a typed username or address leads to.
-    pub async fn holder_of_login_name(&self, typed: &str) -> Result<Option<AccountId>> {
-        for handle in Handle::all_for_login_name(typed) {
-            if let Some(id) = self.store.holder(handle).await? {
+    /// The account that has a typed username or address.
+    pub async fn find_id(&self, typed: &str) -> Result<Option<AccountId>> {
+        for handle in AccountHandle::all_for_login_name(typed) {
+            if let Some(id) = self.env.store.handle_owner(handle).await? {
                 return Ok(Some(id));
             }
         }
         Ok(None)
     }
 
-    pub async fn account_by_login_name(&self, typed: &str) -> Result<Option<Arc<Account>>> {
-        match self.holder_of_login_name(typed).await? {
-            Some(id) => Ok(self.account(id).await?.record()),
+    pub async fn find(&self, typed: &str) -> Result<Option<Arc<Account>>> {
+        match self.find_id(typed).await? {
+            Some(id) => Ok(self.get(id).await?.record()),
             None => Ok(None),
         }
     }
@@ -119,25 +166,42 @@ impl Hub {
     /// Whether no account, or none but `own`, holds any of the handles.
     pub async fn are_free(
         &self,
-        handles: impl IntoIterator<Item = Handle>,
+        handles: impl IntoIterator<Item = AccountHandle>,
         own: Option<AccountId>,
     ) -> Result<bool> {
         for handle in handles {
-            if self.store.holder(handle).await?.is_some_and(|holder| Some(holder) != own) {
+            if self.env.store.handle_owner(handle).await?.is_some_and(|holder| Some(holder) != own) {
                 return Ok(false);
             }
         }
         Ok(true)
     }
 
-    pub(super) async fn refresh(&self, account: &LiveAccount) -> Result<()> {
-        let _gate = account.gate.lock().await;
+    pub async fn refresh(&self, account: &CachedAccount) -> Result<()> {
+        let _write_lock = account.write_lock.lock().await;
         self.reload(account).await
     }
 
-    /// Makes memory agree with the store, and tells the sockets what that means for them. The caller holds the gate.
-    pub(super) async fn reload(&self, account: &LiveAccount) -> Result<()> {
-        let (record, sessions) = match self.store.load(account.id).await {
+    /// Reloads an account that is cached at an older revision. One that is not cached will be read afresh anyway.
+    pub async fn catch_up_with(&self, id: AccountId, revision: u64) -> Result<()> {
+        let Some(account) = self.by_id.get(&id).map(|account| account.clone()) else {
+            return Ok(());
+        };
+        let mut locking = pin!(account.write_lock.lock());
+        while account.is_behind(revision) {
+            // Every edit reloads first, so behind a queue of edits the revision may arrive before the lock does.
+            if let Ok(_write_lock) = tokio::time::timeout(REVISION_POLL, &mut locking).await {
+                let reloaded = if account.is_behind(revision) { self.reload(&account).await } else { Ok(()) };
+                // A damaged account's sessions have been dropped, and it must not stop the node from catching up.
+                return if account.lock().is_damaged { Ok(()) } else { reloaded };
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes memory agree with the store, and tells the sockets what that means for them. The caller holds the write lock.
+    async fn reload(&self, account: &CachedAccount) -> Result<()> {
+        let (record, sessions) = match self.env.store.load(account.id).await {
             Err(damage @ StoreError::Damaged(_)) => {
                 // Nothing could end these sessions any more, so the hub stops vouching for them.
                 let mut state = account.lock();
@@ -149,47 +213,47 @@ impl Hub {
             loaded => loaded?.unzip(),
         };
         let sessions = sessions.unwrap_or_default();
-        let endings = self.why_ended(account, &sessions).await;
+        let endings = self.end_reasons(account, &sessions).await;
         let mut state = account.lock();
         self.reconcile(account.id, &mut state, sessions, &endings);
         state.set_record(record);
-        state.loaded_time = self.clock.now();
+        state.loaded_time = self.env.clock.now();
         Ok(())
     }
 
-    /// For the sessions that have sockets here, and that another node has ended.
-    async fn why_ended(&self, account: &LiveAccount, stored: &[Session]) -> Vec<(SessionId, EndReason)> {
-        let Some(cluster) = &self.cluster else { return Vec::new() };
-        let is_gone = |live: &&LiveSession| {
-            !live.sockets.is_empty() && stored.iter().all(|kept| kept.id != live.record.id)
+    /// Why the sessions that have sockets here, and are no longer stored, have ended.
+    async fn end_reasons(&self, account: &CachedAccount, stored: &[Session]) -> Vec<(SessionId, EndReason)> {
+        let is_gone = |cached: &&CachedSession| {
+            !cached.sockets.is_empty() && stored.iter().all(|kept| kept.id != cached.record.id)
         };
         let gone: Vec<_> =
-            account.lock().sessions.iter().filter(is_gone).map(|live| live.record.id).collect();
-        if gone.is_empty() { Vec::new() } else { cluster.journal.endings(&gone).await.unwrap_or_default() }
+            account.lock().sessions.iter().filter(is_gone).map(|cached| cached.record.id).collect();
+        self.coherence.end_reasons(&gone).await
     }
 
+    /// Replaces the cached sessions with the stored ones, and tells the sockets of those that have ended.
     fn reconcile(
         &self,
         owner: AccountId,
-        state: &mut State,
+        state: &mut AccountState,
         stored: Vec<Session>,
         endings: &[(SessionId, EndReason)],
     ) {
         let mut stored: HashMap<_, _> = stored.into_iter().map(|record| (record.id, record)).collect();
-        state.sessions.retain_mut(|live| {
-            let Some(record) = stored.remove(&live.record.id) else {
-                let ending = endings.iter().find(|(id, _)| *id == live.record.id);
-                self.accounts.forget(&live.record);
-                live.disconnect(ending.map_or(EndReason::Terminated, |(_, reason)| *reason), None);
+        state.sessions.retain_mut(|cached| {
+            let Some(record) = stored.remove(&cached.record.id) else {
+                let ending = endings.iter().find(|(id, _)| *id == cached.record.id);
+                self.forget(&cached.record);
+                cached.disconnect(ending.map_or(EndReason::Terminated, |(_, reason)| *reason), None);
                 return false;
             };
-            if record.token_hash != live.token_hash {
-                self.accounts.forget(&live.record);
-                self.accounts.remember(owner, &record);
-                live.disconnect(EndReason::UsernameChanged, None);
+            if record.token_hash != cached.token_hash {
+                self.forget(&cached.record);
+                self.remember(owner, &record);
+                cached.disconnect(EndReason::UsernameChanged, None);
             }
-            live.stored_last_used = record.last_used_time;
-            live.set_record(record);
+            cached.stored_last_used = record.last_used_time;
+            cached.set_record(record);
             true
         });
         let mut opened: Vec<_> = stored.into_values().collect();
@@ -200,17 +264,17 @@ impl Hub {
         }
     }
 
-    pub(super) fn add_session<'a>(
+    fn add_session<'a>(
         &self,
         owner: AccountId,
-        state: &'a mut State,
+        state: &'a mut AccountState,
         record: Session,
-    ) -> &'a mut LiveSession {
-        self.accounts.remember(owner, &record);
+    ) -> &'a mut CachedSession {
+        self.remember(owner, &record);
         if state.is_loaded {
-            state.broadcast(&SessionCreated::frame(&record), "account.getSessions", self.clock.now());
+            state.broadcast(&SessionCreated::frame(&record), "account.getSessions", self.env.clock.now());
         }
         state.sessions.reserve_exact(1);
-        state.sessions.push_mut(LiveSession::new(record, self.settings.lifetimes()))
+        state.sessions.push_mut(CachedSession::new(record, self.env.settings.lifetimes()))
     }
 }

@@ -11,23 +11,25 @@ use std::{
 use parking_lot::Mutex;
 
 use super::{
-    Frame, Socket,
-    events::{self, ChannelJoined, ChannelLeft, ChannelMessage, Member},
+    ChannelContext, MAX_ANNOUNCED_MEMBERS,
     history::{History, Page},
-    shares::Share,
-    totals::Totals,
 };
 use crate::{
-    bus::{MAX_ANNOUNCED_MEMBERS, Run},
+    hub::{
+        events,
+        limits::Share,
+        sockets::{Frame, Socket},
+    },
     model::{Account, AccountId, ChannelName, Digest, Payer, Timestamp},
     settings::ChannelSettings,
+    wire::{ChannelJoined, ChannelLeft, ChannelMessage, Member},
 };
 
 pub(crate) struct Channel {
     pub name: ChannelName,
     /// A public channel is charged to whoever opened it, for as long as it lasts.
     share: Option<Share>,
-    totals: Arc<Totals>,
+    context: Arc<ChannelContext>,
     state: Mutex<State>,
 }
 
@@ -35,13 +37,13 @@ pub(crate) struct Channel {
 struct State {
     /// Offsets count from 1 again under a new epoch.
     epoch: String,
-    /// In a cluster, the latest notice that this copy reflects.
+    /// In a cluster, the position of the latest cluster event that this copy reflects.
     position: u64,
     history: History,
     /// The latest publisher, who is charged for the history.
     publisher: Payer,
     subscribers: HashMap<u64, (Arc<Socket>, AccountId)>,
-    /// Each with its number of sockets.
+    /// Each member, with its number of sockets.
     members: BTreeMap<AccountId, (Member, usize)>,
     active_time: Timestamp,
 }
@@ -51,7 +53,7 @@ impl State {
         self.subscribers.values().for_each(|(socket, _)| socket.send_event(frame, now));
     }
 
-    /// To everyone but the account that it is about.
+    /// Sends a join or leave to every subscriber but the account that it is about.
     fn announce(
         &self,
         name: &ChannelName,
@@ -79,9 +81,22 @@ fn sender_of(frame: &str) -> Option<AccountId> {
     AccountId::parse(sender.strip_prefix(r#"{"id":""#)?.split_once('"')?.0)
 }
 
+/// Consecutive messages of a channel, as a broker has ordered them.
+pub(crate) struct MessageBatch {
+    /// The position of the last cluster event that had been sent when these were read.
+    pub position: u64,
+    /// The position of the channel's last join or leave, or 0 if that was not read.
+    pub announced: u64,
+    pub epoch: String,
+    /// The offset just before the first message.
+    pub start: u64,
+    pub messages: Vec<(Timestamp, String)>,
+}
+
+/// What a new subscriber has missed.
 pub(crate) struct CatchUp {
     pub epoch: String,
-    /// That of the last message in `page`, or of the channel's latest.
+    /// The offset of the last message in `page`, or else of the channel's latest.
     pub offset: u64,
     pub page: Page,
     pub is_recovered: bool,
@@ -90,16 +105,21 @@ pub(crate) struct CatchUp {
 }
 
 impl Channel {
-    pub(super) fn new(name: ChannelName, share: Option<Share>, totals: Arc<Totals>, now: Timestamp) -> Self {
+    pub(super) fn new(
+        name: ChannelName,
+        share: Option<Share>,
+        context: Arc<ChannelContext>,
+        now: Timestamp,
+    ) -> Self {
         let state = Mutex::new(State {
             epoch: hex::encode(rand::random::<[u8; 8]>()),
             active_time: now,
             ..State::default()
         });
-        Self { name, share, totals, state }
+        Self { name, share, context, state }
     }
 
-    pub(super) fn opener(&self) -> Payer {
+    pub fn opener(&self) -> Payer {
         self.share.as_ref().map(|share| share.payer).unwrap_or_default()
     }
 
@@ -108,14 +128,14 @@ impl Channel {
     }
 
     /// Gives the message its epoch and offset.
-    pub(super) fn publish(
+    pub fn publish(
         &self,
         message: ChannelMessage,
         payer: Payer,
         key: Option<Digest>,
         limits: &ChannelSettings,
-        now: Timestamp,
     ) -> u64 {
+        let now = Timestamp::from_millis(message.time);
         let mut state = self.state.lock();
         if let Some(offset) = key.and_then(|key| state.history.offset_of(key)) {
             return offset;
@@ -128,28 +148,28 @@ impl Channel {
         offset
     }
 
-    /// Takes in what a cluster has ordered. Returns false if that does not follow on from this copy,
-    /// unless `may_restart` and there is no subscriber for the gap to be hidden from.
-    pub(super) fn append(
+    /// Appends messages that a broker has ordered. Returns false if there is a gap between them and this copy.
+    /// With `may_restart`, a channel that has no subscribers starts afresh from the batch instead.
+    pub fn append(
         &self,
-        run: &Run,
+        batch: &MessageBatch,
         may_restart: bool,
         limits: &ChannelSettings,
         now: Timestamp,
     ) -> bool {
         let mut state = self.state.lock();
-        if run.epoch != state.epoch || run.start > state.history.latest() {
-            if run.position < state.position {
+        if batch.epoch != state.epoch || batch.start > state.history.latest() {
+            if batch.position < state.position {
                 return true;
             }
             if !may_restart || !state.subscribers.is_empty() {
                 return false;
             }
-            state.epoch = run.epoch.clone();
-            self.change_history(&mut state, |history| *history = History::starting_after(run.start));
+            state.epoch = batch.epoch.clone();
+            self.change_history(&mut state, |history| *history = History::starting_after(batch.start));
         }
-        state.position = state.position.max(run.position);
-        for (time, text) in run.messages.iter().skip((state.history.latest() - run.start) as usize) {
+        state.position = state.position.max(batch.position);
+        for (time, text) in batch.messages.iter().skip((state.history.latest() - batch.start) as usize) {
             let frame = Frame::from(text);
             state.publisher = Payer { account: sender_of(text), network: None };
             state.deliver(&frame, now);
@@ -159,13 +179,13 @@ impl Channel {
     }
 
     /// The epoch, and the latest offset.
-    pub(super) fn end(&self) -> (String, u64) {
+    pub fn end(&self) -> (String, u64) {
         let state = self.state.lock();
         (state.epoch.clone(), state.history.latest())
     }
 
     /// Unsubscribes everyone, and tells them to subscribe again.
-    pub(super) fn interrupt_subscribers(&self) {
+    pub fn interrupt_subscribers(&self) {
         let sockets: Vec<_> =
             self.state.lock().subscribers.values().map(|(socket, _)| socket.clone()).collect();
         for socket in sockets {
@@ -193,28 +213,28 @@ impl Channel {
         let before = state.history.bytes();
         change(&mut state.history);
         // Wrapping makes this a subtraction when the history has shrunk.
-        self.totals.history_bytes.fetch_add(state.history.bytes().wrapping_sub(before), Relaxed);
+        self.context.history_bytes.fetch_add(state.history.bytes().wrapping_sub(before), Relaxed);
     }
 
-    pub(super) fn history_bytes(&self) -> usize {
+    pub fn history_bytes(&self) -> usize {
         self.state.lock().history.bytes()
     }
 
-    pub(super) fn member(&self, account: AccountId) -> Option<Member> {
+    pub fn member(&self, account: AccountId) -> Option<Member> {
         self.state.lock().members.get(&account).map(|(member, _)| member.clone())
     }
 
-    pub(super) fn note_all_members(&self) {
+    pub fn report_all_members(&self) {
         for account in self.state.lock().members.keys() {
-            self.totals.note_member(&self.name, *account);
+            self.context.broker.member_changed(&self.name, *account);
         }
     }
 
-    pub(super) fn announce(&self, account: AccountId, member: Member, has_joined: bool, now: Timestamp) {
+    pub fn announce(&self, account: AccountId, member: Member, has_joined: bool, now: Timestamp) {
         self.state.lock().announce(&self.name, account, member, has_joined, now);
     }
 
-    pub(super) fn has_subscribers(&self) -> bool {
+    pub fn has_subscribers(&self) -> bool {
         !self.state.lock().subscribers.is_empty()
     }
 
@@ -225,7 +245,7 @@ impl Channel {
         });
     }
 
-    pub(super) fn forget(&self, is_old: impl Fn(Timestamp) -> bool) {
+    pub fn forget(&self, is_old: impl Fn(Timestamp) -> bool) {
         self.change_history(&mut self.state.lock(), |history| history.trim(|_, time| is_old(time)));
     }
 
@@ -234,7 +254,7 @@ impl Channel {
     }
 
     /// The caller holds the account's lock, and has checked its access.
-    pub(super) fn subscribe(
+    pub fn subscribe(
         self: &Arc<Self>,
         socket: &Arc<Socket>,
         account: &Account,
@@ -271,8 +291,8 @@ impl Channel {
         let (member, sockets) = state.members.entry(account.id).or_insert_with(|| (Member::of(account), 0));
         *sockets += 1;
         if let Some(member) = (*sockets == 1).then(|| member.clone()) {
-            *self.totals.joined.entry(account.id).or_default() += 1;
-            if !self.totals.note_member(&self.name, account.id)
+            *self.context.joined.entry(account.id).or_default() += 1;
+            if !self.context.broker.member_changed(&self.name, account.id)
                 && state.members.len() <= MAX_ANNOUNCED_MEMBERS
             {
                 state.announce(&self.name, account.id, member, true, now);
@@ -282,8 +302,8 @@ impl Channel {
         socket.add_subscription(self.clone());
     }
 
-    /// For a channel that the socket has just taken off its own list.
-    pub(super) fn leave(&self, socket: &Socket, account: AccountId, now: Timestamp) {
+    /// Removes a socket that has already taken this channel off its own list.
+    pub fn leave(&self, socket: &Socket, account: AccountId, now: Timestamp) {
         self.remove(&mut self.state.lock(), socket, account, now);
     }
 
@@ -297,21 +317,23 @@ impl Channel {
         if *sockets == 0
             && let Some((member, _)) = state.members.remove(&account)
         {
-            self.totals.joined.remove_if_mut(&account, |_, count| {
+            self.context.joined.remove_if_mut(&account, |_, count| {
                 *count -= 1;
                 *count == 0
             });
-            if !self.totals.note_member(&self.name, account) && state.members.len() < MAX_ANNOUNCED_MEMBERS {
+            if !self.context.broker.member_changed(&self.name, account)
+                && state.members.len() < MAX_ANNOUNCED_MEMBERS
+            {
                 state.announce(&self.name, account, member, false, now);
             }
         }
         state.active_time = now;
     }
 
-    pub(super) fn rename_member(&self, account: &Account) {
+    pub fn rename_member(&self, account: &Account) {
         if let Some((member, _)) = self.state.lock().members.get_mut(&account.id) {
             *member = Member::of(account);
-            self.totals.note_member(&self.name, account.id);
+            self.context.broker.member_changed(&self.name, account.id);
         }
     }
 

@@ -7,12 +7,9 @@ use std::{collections::HashSet, sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
 
-use super::{
-    channel::Channel,
-    channels::Channels,
-    shares::{Share, Shares, Shortage, Usage},
-};
+use super::{Channels, channel::Channel};
 use crate::{
+    hub::limits::{Share, Shares, Shortage, Usage},
     model::{ChannelName, Payer},
     settings::ChannelSettings,
 };
@@ -49,7 +46,7 @@ impl ChannelLimits {
 
 impl Channels {
     /// Finds room for a new channel. Only a public one has a share.
-    pub(super) fn reserve(
+    pub fn reserve(
         &self,
         name: &ChannelName,
         payer: Payer,
@@ -114,8 +111,10 @@ impl Channels {
         true
     }
 
-    /// Among those that pay, only channels that hold at least the average do, so that a flood spares the quiet ones.
-    pub(super) fn shed_down_to(&self, limit: usize) {
+    /// Brings the history of all channels within its limit. Of the channels that are chosen to shed, only those that
+    /// hold at least the average do, so that a flood spares the quiet ones.
+    pub fn shed_history(&self) {
+        let limit = self.settings().total_history_bytes.0;
         while self.history_bytes() > limit {
             let mut holders: Vec<_> = self
                 .by_name

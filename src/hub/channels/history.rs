@@ -2,11 +2,11 @@
 
 use std::collections::VecDeque;
 
-use super::{
-    Frame,
-    events::{self, ChannelMessage},
+use crate::{
+    hub::{events, sockets::Frame},
+    model::{Digest, Timestamp},
+    wire::ChannelMessage,
 };
-use crate::model::{Digest, Timestamp};
 
 /// What a message costs beside its text.
 const OVERHEAD_BYTES: usize = 128;

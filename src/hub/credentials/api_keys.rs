@@ -2,16 +2,21 @@
 
 use std::sync::Arc;
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, RwLock};
 use serde::{Deserialize, Serialize};
 
-use super::{Hub, decode_fact, throttle::Throttle};
+use super::decode_key_list;
 use crate::{
     error::{Error, ErrorKind, Result},
+    hub::{
+        Env,
+        limits::SlidingWindow,
+        seams::{Coherence, SharedRates},
+    },
     model::{Digest, Scope, Timestamp, UnknownFields},
 };
 
-const FACT: &str = "api-keys";
+const METADATA_NAME: &str = "api-keys";
 /// No session token starts so: a username cannot hold a `~`.
 pub(crate) const API_KEY_PREFIX: &str = "postern~";
 
@@ -22,7 +27,7 @@ pub(crate) struct ApiKey {
     pub prefixes: Vec<Scope>,
     pub created_time: Timestamp,
     #[serde(skip)]
-    pub throttle: Arc<Mutex<Throttle>>,
+    pub throttle: Arc<Mutex<SlidingWindow>>,
     #[serde(flatten)]
     pub unknown: UnknownFields,
 }
@@ -33,53 +38,64 @@ impl ApiKey {
     }
 }
 
-impl Hub {
-    /// The list as it is stored, and decoded.
-    pub async fn stored_api_keys(&self) -> Result<(String, Vec<ApiKey>)> {
-        let stored = self.store.settle_fact(FACT, "[]".into()).await?;
-        let keys = decode_fact(FACT, &stored);
-        Ok((stored, keys))
+pub(crate) struct ApiKeys {
+    env: Env,
+    coherence: Coherence,
+    shared_rates: Arc<dyn SharedRates>,
+    cached: RwLock<Vec<Arc<ApiKey>>>,
+    /// Held while the list is read or changed, so that a slow reload cannot overwrite a newer one.
+    write_lock: tokio::sync::Mutex<()>,
+}
+
+impl ApiKeys {
+    pub fn new(env: Env, coherence: Coherence, shared_rates: Arc<dyn SharedRates>) -> Self {
+        Self { env, coherence, shared_rates, cached: RwLock::default(), write_lock: Default::default() }
     }
 
-    pub(super) async fn load_api_keys(&self) -> Result<()> {
-        let (_, keys) = self.stored_api_keys().await?;
-        *self.api_keys.write() = keys.into_iter().map(Arc::new).collect();
+    async fn stored_text(&self) -> Result<String> {
+        Ok(self.env.store.init_metadata(METADATA_NAME, "[]".into()).await?)
+    }
+
+    /// The keys in the store, oldest first.
+    pub async fn list(&self) -> Result<Vec<ApiKey>> {
+        Ok(decode_key_list(METADATA_NAME, &self.stored_text().await?))
+    }
+
+    pub async fn load(&self) -> Result<()> {
+        let _write_lock = self.write_lock.lock().await;
+        let keys = self.list().await?;
+        *self.cached.write() = keys.into_iter().map(Arc::new).collect();
         Ok(())
     }
 
-    pub async fn edit_api_keys<T>(&self, decide: impl FnOnce(&mut Vec<ApiKey>) -> Result<T>) -> Result<T> {
-        let _turn = self.fact_gate.lock().await;
-        let (stored, mut keys) = self.stored_api_keys().await?;
+    pub async fn edit<T>(&self, decide: impl FnOnce(&mut Vec<ApiKey>) -> Result<T>) -> Result<T> {
+        let _write_lock = self.write_lock.lock().await;
+        let stored = self.stored_text().await?;
+        let mut keys: Vec<ApiKey> = decode_key_list(METADATA_NAME, &stored);
         let decided = decide(&mut keys)?;
-        self.store.replace_fact(FACT, stored, serde_json::to_string(&keys).map_err(Error::internal)?).await?;
-        *self.api_keys.write() = keys.into_iter().map(Arc::new).collect();
-        self.tell_of_facts().await;
+        let changed = serde_json::to_string(&keys).map_err(Error::internal)?;
+        self.env.store.replace_metadata(METADATA_NAME, stored, changed).await?;
+        *self.cached.write() = keys.into_iter().map(Arc::new).collect();
+        self.coherence.keys_changed().await;
         Ok(decided)
     }
 
-    pub fn api_key(&self, hash: Digest) -> Option<Arc<ApiKey>> {
-        self.api_keys.read().iter().find(|key| key.hash == hash).cloned()
+    pub fn get(&self, hash: Digest) -> Option<Arc<ApiKey>> {
+        self.cached.read().iter().find(|key| key.hash == hash).cloned()
     }
 
-    pub async fn admit_api_key(&self, token: &str, method: &str) -> Result<Arc<ApiKey>> {
-        self.confirm().await?;
-        let (hash, limit) = (Digest::of(token), self.settings.limits.api_key_requests_per_second);
-
-        // Another node may have made it a moment ago.
-        if self.api_key(hash).is_none()
-            && let Some(_turn) = self.turn_to_look_up().await
-            && self.stored_api_keys().await?.1.iter().any(|key| key.hash == hash)
+    /// Finds the key, counts the request against its rate limit, and checks that it may call `method`.
+    pub(super) async fn authenticate(&self, token: &str, method: &str) -> Result<Arc<ApiKey>> {
+        let (hash, limit) = (Digest::of(token), self.env.settings.limits.api_key_requests_per_second);
+        if self.get(hash).is_none()
+            && let Some(_permit) = self.coherence.recheck_permit().await
+            && self.list().await?.iter().any(|key| key.hash == hash)
         {
-            self.load_facts().await?;
+            self.load().await?;
         }
-        let key = self.api_key(hash).ok_or(ErrorKind::TOKEN_INVALID)?;
-        let shared = match &self.cluster {
-            Some(cluster) => cluster.bus.admit(&hash.0, Some(limit), None).await.ok(),
-            None => None,
-        };
-        let verdict = shared
-            .map_or_else(|| key.throttle.lock().admit(self.clock.uptime(), limit), |(verdict, _)| verdict);
-        verdict.map_err(|wait| {
+        let key = self.get(hash).ok_or(ErrorKind::TOKEN_INVALID)?;
+        let shared = self.shared_rates.count_request(&hash.0, limit).await;
+        shared.or_count(|| key.throttle.lock().count(self.env.clock.uptime(), limit)).map_err(|wait| {
             Error::too_many(wait, "This API key has made too many requests in the last second.")
         })?;
         if !key.covers(method) {

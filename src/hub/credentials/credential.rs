@@ -1,11 +1,12 @@
-//! What a client has shown, and what it is good for.
+//! A token that a client has presented, with its session and scope.
 
 use std::sync::Arc;
 
-use super::{Jwt, LiveAccount, live::LiveSession};
 use crate::{
-    error::{ErrorKind, Result},
-    model::{Digest, Lifetimes, Scope, Secret, Session, Timestamp},
+    error::{Error, ErrorKind, Result},
+    hub::accounts::{CachedAccount, CachedSession},
+    model::{Claims, Digest, Lifetimes, Scope, Session, Timestamp},
+    secret::Secret,
 };
 
 /// A token as the client presented it. It is kept only in memory, and only while in use.
@@ -28,17 +29,17 @@ impl Bearer {
 
 /// A token that was valid when it was last checked. Every use checks it again.
 pub(crate) struct Credential {
-    pub account: Arc<LiveAccount>,
+    pub account: Arc<CachedAccount>,
     pub session: Arc<Session>,
     pub bearer: Bearer,
-    /// The session's, copied here to spare each request a cache miss.
+    /// The session's token hash, copied here to spare each request a cache miss.
     pub token_hash: Digest,
     pub scope: Option<Scope>,
 }
 
 impl Credential {
-    pub(super) fn new(account: &Arc<LiveAccount>, session: &Arc<Session>, bearer: Bearer) -> Arc<Self> {
-        let scope = session.terms.as_ref().and_then(|terms| terms.scope.clone());
+    pub fn new(account: &Arc<CachedAccount>, session: &Arc<Session>, bearer: Bearer) -> Arc<Self> {
+        let scope = session.restrictions.as_ref().and_then(|restrictions| restrictions.scope.clone());
         Arc::new(Self {
             account: account.clone(),
             token_hash: session.token_hash,
@@ -48,12 +49,12 @@ impl Credential {
         })
     }
 
-    /// For after the account may have been reloaded. A JWT outlives a change to its session's own
-    /// token, and then this gives the credential that takes its place.
+    /// Checks that the session is still cached. A JWT outlives a change to its session's own token, and in that
+    /// case this returns the credential that replaces it.
     pub fn current(&self) -> Result<Option<Arc<Self>>> {
         let state = self.account.lock();
-        let holds_it = |session: &&LiveSession| match &self.bearer.jwt {
-            Some(jwt) => jwt.hangs_on(&session.record),
+        let holds_it = |session: &&CachedSession| match &self.bearer.jwt {
+            Some(jwt) => jwt.belongs_to(&session.record),
             None => session.token_hash == self.token_hash,
         };
         let session = state.sessions.iter().find(holds_it).ok_or(ErrorKind::TOKEN_INVALID)?;
@@ -61,11 +62,46 @@ impl Credential {
             .then(|| Self::new(&self.account, &session.record, self.bearer.clone())))
     }
 
-    pub(super) fn expiry_time(&self, lifetimes: Lifetimes) -> Timestamp {
+    pub fn expiry_time(&self, lifetimes: Lifetimes) -> Timestamp {
         self.bearer.expiry_time().min(lifetimes.deadline(&self.session))
     }
 
     pub fn covers(&self, method: &str) -> bool {
         self.scope.as_ref().is_none_or(|scope| scope.covers(method))
+    }
+}
+
+/// A JWT whose signature, issuer and audience are right. It may have expired.
+pub(crate) struct Jwt {
+    pub claims: Claims,
+    pub expiry_time: Timestamp,
+}
+
+impl Jwt {
+    pub(super) fn belongs_to(&self, session: &Session) -> bool {
+        session.id == self.claims.jti && self.claims.gid.is_none_or(|id| session.has_token_family(id))
+    }
+}
+
+/// What shows that a JWT is in the hands of the client that it was issued to.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct ProofOfPossession<'a> {
+    pub client_id: Option<&'a str>,
+    /// For a signed request, what [`spend_signature`](super::Credentials::spend_signature) found.
+    pub signature: Option<&'a Result<()>>,
+}
+
+impl ProofOfPossession<'_> {
+    pub fn check(self, claims: &Claims) -> Result<()> {
+        if let Some(verdict) = self.signature {
+            return verdict.clone();
+        }
+        if claims.client_id.is_some() && claims.client_id != self.client_id.map(Claims::fingerprint) {
+            return Err(Error::new(
+                ErrorKind::TOKEN_INVALID,
+                "This token works only with its client ID, or in a signed request.",
+            ));
+        }
+        Ok(())
     }
 }

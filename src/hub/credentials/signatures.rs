@@ -2,10 +2,10 @@
 
 use dashmap::DashMap;
 
-use super::Hub;
+use super::Credentials;
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{SessionId, Signature, Spend, Timestamp},
+    model::{CounterIncrement, SessionId, Signature, Timestamp},
     store::Effects,
 };
 
@@ -27,17 +27,17 @@ fn date_is_closed() -> Error {
     Error::new(ErrorKind::PROOF_INVALID, "This session can sign no more requests with that `X-Date`.")
 }
 
-impl Hub {
+impl Credentials {
     /// Checks a request's signature, and spends its salt. That comes before any rate limit or other check, so
     /// that a request which is refused cannot be replayed later, and a replay counts against nothing.
     ///
     /// The inner error is a signature that proves nothing, which matters only to a method that needs a caller.
     pub async fn spend_signature(&self, token: &str, signature: &Signature) -> Result<Result<()>> {
-        let jwt = match self.read_jwt(token).await {
+        let jwt = match self.signing_keys.verify(token).await {
             Err(error) if error.is(ErrorKind::TOKEN_INVALID) => return Ok(Err(error)),
             outcome => outcome?,
         };
-        let salt = match signature.check(&self.ikm(token)?, self.clock.now()) {
+        let salt = match signature.check(&self.signing_keys.ikm(token)?, self.env.clock.now()) {
             Ok(salt) => salt,
             Err(error) => return Ok(Err(error)),
         };
@@ -46,17 +46,17 @@ impl Hub {
             return Err(date_is_closed());
         }
         // This bounds the salts that a flood can store.
-        let per_date = Spend::new(
+        let per_date = CounterIncrement::new(
             "signed requests",
             [&session.0[..], &until.millis().to_be_bytes()].concat(),
-            (SALTS_PER_ALLOWED_REQUEST * self.settings.limits.requests_per_second) as u32,
+            (SALTS_PER_ALLOWED_REQUEST * self.env.settings.limits.requests_per_second) as u32,
             until,
             date_is_closed(),
         );
         let storing = async {
             let (account, _) = self.session_of(&jwt).await?;
             let _turn = account.salt_lock.lock().await;
-            self.post(Effects { spends: vec![salt, per_date], ..Effects::default() }).await
+            self.effects.apply(Effects { increments: vec![salt, per_date], ..Effects::default() }).await
         };
         match storing.await {
             // An ended session stays ended, so no replay of this can have an effect.

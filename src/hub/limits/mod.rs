@@ -1,47 +1,55 @@
-//! Every rate limit but the per-token one.
+//! Rate limits, and fair shares of what everyone draws on. A token's own limit is kept with its session.
 
-use std::{fmt::Display, hash::Hash, net::IpAddr, time::Duration};
+mod login_throttle;
+mod rate_limiter;
+mod shares;
+mod sliding_window;
 
-use super::{Hub, limiter::Limiter};
-use crate::{Clock, Settings, error::Result, model::Network};
+use std::{sync::Arc, time::Duration};
 
-const MINUTE: Duration = Duration::from_secs(60);
+use self::{login_throttle::LoginThrottle, rate_limiter::RateLimiter};
+pub(crate) use self::{
+    login_throttle::{Guess, GuessSource, GuessTarget, Guesser},
+    shares::{Share, Shares, Shortage, Usage},
+    sliding_window::SlidingWindow,
+};
+use super::{Env, seams::SharedRates};
+
 const RESERVED_CONTINUATIONS_PER_MINUTE: usize = 6;
 const OWN_PASSWORD_CHECKS_PER_MINUTE: usize = 30;
 
-pub(crate) struct Rates {
-    pub open_requests: Limiter,
+pub(crate) struct Limits {
+    /// Open methods, by IP address.
+    pub open_requests: RateLimiter,
     /// Open methods that change nothing, such as `getTime`.
-    pub open_reads: Limiter,
-    /// Open methods that go on with something the hub issued, such as a ticket or a refresh token.
-    pub continuations: Limiter,
-    /// The same by holder, for when the IP address has no calls left. It is small, since one client can hold many.
-    pub reserved_continuations: Limiter,
-    pub verifications: Limiter,
+    pub open_reads: RateLimiter,
+    /// Open methods that continue with something the hub issued, such as a ticket or a refresh token.
+    pub continuations: RateLimiter,
+    /// Continuations by their ticket or token, for when the IP address has no calls left. The rate is low, since
+    /// one client can hold many tickets.
+    pub reserved_continuations: RateLimiter,
+    /// `account.verifyToken`, by IP address.
+    pub verifications: RateLimiter,
     /// By session, so that an intruder's session cannot use up the owner's.
-    pub own_password_checks: Limiter,
+    pub own_password_checks: RateLimiter,
+    pub wrong_passwords: LoginThrottle,
+    /// Apart from passwords, since a wrong proof costs no hash, and a flood of them could fill the table.
+    pub wrong_keys: LoginThrottle,
 }
 
-impl Rates {
-    pub(super) fn new(settings: &Settings, clock: &Clock) -> Self {
-        let limits = &settings.limits;
-        let per_minute = |name, count, refusal| Limiter::new(name, count, MINUTE, refusal, clock);
+impl Limits {
+    pub fn new(env: &Env, shared: &Arc<dyn SharedRates>) -> Self {
+        let limits = &env.settings.limits;
+        // Each name is part of the limiter's keys in Redis.
+        let per_minute = |name, count, refusal| {
+            RateLimiter::new(name, count, Duration::from_secs(60), refusal, &env.clock, shared.clone())
+        };
+        let per_address =
+            |name| per_minute(name, limits.open_requests_per_minute, "Too many requests from this address.");
         Self {
-            open_requests: per_minute(
-                "open",
-                limits.open_requests_per_minute,
-                "Too many requests from this address.",
-            ),
-            open_reads: per_minute(
-                "read",
-                limits.open_requests_per_minute,
-                "Too many requests from this address.",
-            ),
-            continuations: per_minute(
-                "continue",
-                limits.open_requests_per_minute,
-                "Too many requests from this address.",
-            ),
+            open_requests: per_address("open"),
+            open_reads: per_address("read"),
+            continuations: per_address("continue"),
             reserved_continuations: per_minute(
                 "reserved",
                 RESERVED_CONTINUATIONS_PER_MINUTE,
@@ -57,10 +65,12 @@ impl Rates {
                 OWN_PASSWORD_CHECKS_PER_MINUTE,
                 "This session has given its password too often.",
             ),
+            wrong_passwords: LoginThrottle::new("password", &env.clock, shared.clone()),
+            wrong_keys: LoginThrottle::new("key", &env.clock, shared.clone()),
         }
     }
 
-    pub(super) fn all(&self) -> impl Iterator<Item = &Limiter> {
+    fn rate_limiters(&self) -> [&RateLimiter; 6] {
         [
             &self.open_requests,
             &self.open_reads,
@@ -69,31 +79,17 @@ impl Rates {
             &self.verifications,
             &self.own_password_checks,
         ]
-        .into_iter()
-    }
-}
-
-impl Hub {
-    pub async fn admit_address(&self, limiter: &Limiter, ip: IpAddr) -> Result<()> {
-        if self.settings.limits.per_address {
-            self.admit_rate(limiter, Network::from(ip)).await
-        } else {
-            Ok(())
-        }
     }
 
-    /// Over the whole cluster, or by this node alone while Redis is down.
-    pub async fn admit_rate(&self, limiter: &Limiter, key: impl Hash + Display) -> Result<()> {
-        if let Some(cluster) = &self.cluster
-            && let Ok(verdict) = Box::pin(cluster.bus.charge(
-                &format!("{}:{key}", limiter.name),
-                &[(String::new(), limiter.budget)],
-                true,
-            ))
-            .await
-        {
-            return verdict.map_err(|wait| limiter.refuse(wait));
-        }
-        limiter.admit(key)
+    /// Drops the entries that no longer limit anyone.
+    pub fn sweep(&self) {
+        self.rate_limiters().into_iter().for_each(RateLimiter::sweep);
+        self.wrong_passwords.sweep();
+        self.wrong_keys.sweep();
+    }
+
+    pub fn key_count(&self) -> usize {
+        let in_rate_limiters: usize = self.rate_limiters().into_iter().map(RateLimiter::len).sum();
+        in_rate_limiters + self.wrong_passwords.len() + self.wrong_keys.len()
     }
 }

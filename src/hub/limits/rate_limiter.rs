@@ -1,23 +1,27 @@
 //! A rate per key, on governor, with a bounded table.
 
 use std::{
+    fmt::Display,
     hash::{BuildHasher, Hash, RandomState},
     num::NonZeroU32,
-    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     time::Duration,
 };
 
-use governor::{Quota, RateLimiter, middleware::NoOpMiddleware, state::keyed::DashMapStateStore};
+use governor::{Quota, middleware::NoOpMiddleware, state::keyed::DashMapStateStore};
 
 use crate::{
-    Clock,
-    bus::Budget,
+    clock::Clock,
     error::{Error, Result},
+    hub::seams::{Rate, SharedRates},
 };
 
 const MAX_KEYS: usize = 200_000;
 /// While the table is full, keys share this many entries rather than go unlimited.
-const SHARED_KEYS: u64 = 4096;
+const OVERFLOW_KEYS: u64 = 4096;
 
 struct GovernorClock(Clock);
 
@@ -29,16 +33,17 @@ impl governor::clock::Clock for GovernorClock {
     }
 }
 
-pub(crate) struct Limiter {
-    limiter: RateLimiter<u64, DashMapStateStore<u64>, GovernorClock, NoOpMiddleware<Duration>>,
-    pub(super) name: &'static str,
-    pub(super) budget: Budget,
+pub(crate) struct RateLimiter {
+    limiter: governor::RateLimiter<u64, DashMapStateStore<u64>, GovernorClock, NoOpMiddleware<Duration>>,
+    name: &'static str,
+    rate: Rate,
+    shared: Arc<dyn SharedRates>,
     refusal: &'static str,
     is_full: AtomicBool,
     hasher: RandomState,
 }
 
-impl Limiter {
+impl RateLimiter {
     /// A burst of `count`, refilled over `period`.
     pub fn new(
         name: &'static str,
@@ -46,29 +51,37 @@ impl Limiter {
         period: Duration,
         refusal: &'static str,
         clock: &Clock,
+        shared: Arc<dyn SharedRates>,
     ) -> Self {
         let count = u32::try_from(count).ok().and_then(NonZeroU32::new).unwrap_or(NonZeroU32::MAX);
         let quota = Quota::with_period(period / count.get()).unwrap_or(Quota::per_second(count));
         Self {
-            limiter: RateLimiter::dashmap_with_clock(quota.allow_burst(count), GovernorClock(clock.clone())),
+            limiter: governor::RateLimiter::dashmap_with_clock(
+                quota.allow_burst(count),
+                GovernorClock(clock.clone()),
+            ),
             name,
-            budget: Budget { burst: count.get(), interval: period / count.get() },
+            rate: Rate { burst: count.get(), interval: period / count.get() },
             refusal,
+            shared,
             is_full: AtomicBool::new(false),
             hasher: RandomState::new(),
         }
     }
 
-    pub fn admit(&self, key: impl Hash) -> Result<()> {
-        let key = self.hasher.hash_one(key);
-        let key = if self.is_full.load(Relaxed) { key % SHARED_KEYS } else { key };
-        self.limiter
-            .check_key(&key)
-            .map_err(|refusal| self.refuse(refusal.wait_time_from(self.limiter.clock().0.uptime())))
+    /// Counts one use for a key, or refuses with 429.
+    pub async fn check_rate(&self, key: impl Hash + Display) -> Result<()> {
+        let shared =
+            self.shared.charge(&format!("{}:{key}", self.name), &[(String::new(), self.rate)], true).await;
+        shared.or_count(|| self.count_here(key)).map_err(|wait| Error::too_many(wait, self.refusal))
     }
 
-    pub(super) fn refuse(&self, wait: Duration) -> Error {
-        Error::too_many(wait, self.refusal)
+    fn count_here(&self, key: impl Hash) -> Result<(), Duration> {
+        let key = self.hasher.hash_one(key);
+        let key = if self.is_full.load(Relaxed) { key % OVERFLOW_KEYS } else { key };
+        self.limiter
+            .check_key(&key)
+            .map_err(|refusal| refusal.wait_time_from(self.limiter.clock().0.uptime()))
     }
 
     pub fn sweep(&self) {

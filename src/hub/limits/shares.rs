@@ -84,7 +84,7 @@ impl Shares {
         self.take_if(payer, |load, free| load < free.saturating_mul(THRESHOLD))
     }
 
-    /// For a payer that is giving up another place, and so gains nothing.
+    /// Skips the fairness check, for a payer that gives up another place in exchange.
     pub fn take_in_exchange(&self, payer: Payer) -> Result<Share, Shortage> {
         self.take_if(payer, |_, _| true)
     }

@@ -6,13 +6,13 @@ const WINDOW_NANOS: u64 = 1_000_000_000;
 
 /// The times of the latest accepted requests.
 #[derive(Default)]
-pub(crate) struct Throttle(VecDeque<u64>);
+pub(crate) struct SlidingWindow(VecDeque<u64>);
 
-impl Throttle {
+impl SlidingWindow {
     /// Counts the request, or says how long until one would be accepted.
-    pub fn admit(&mut self, uptime: Duration, limit: usize) -> Result<(), Duration> {
+    pub fn count(&mut self, uptime: Duration, limit: usize) -> Result<(), Duration> {
         let now = uptime.as_nanos() as u64;
-        // Only when it matters, since the old end of the ring is rarely in the processor's cache.
+        // Old entries are dropped only once the ring is full, since its old end is rarely in the processor's cache.
         let is_full = self.0.len() >= limit.min(self.0.capacity());
         while is_full && self.0.front().is_some_and(|time| time + WINDOW_NANOS <= now) {
             self.0.pop_front();

@@ -1,6 +1,6 @@
 //! How many connections the open-file limit leaves room for.
 
-use crate::Settings;
+use crate::settings::Settings;
 
 /// Kept for the store, the control socket and outgoing connections.
 const RESERVED_FILES: usize = 64;

@@ -11,9 +11,10 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::{Credential, channel::Channel, sockets::Shared};
+use super::SocketContext;
 use crate::{
     error::{Error, Result},
+    hub::{channels::Channel, credentials::Credential},
     model::Timestamp,
 };
 
@@ -21,10 +22,10 @@ use crate::{
 pub(crate) type Frame = tokio_tungstenite::tungstenite::Utf8Bytes;
 
 /// How often [`Socket::tick`] is called.
-pub(super) const TICK: Duration = Duration::from_millis(250);
+pub(crate) const TICK: Duration = Duration::from_millis(250);
 /// How long a client that is being closed has to read up to the close frame.
 const CLOSE_GRACE: Duration = Duration::from_secs(30);
-const MAX_SIDE_CALLS: usize = 32;
+const MAX_CONCURRENT_CALLS: usize = 32;
 /// A queue that grew past this gives its memory back once it is empty.
 const KEPT_QUEUE_CAPACITY: usize = 4;
 
@@ -47,9 +48,9 @@ pub(crate) enum Output {
 }
 
 pub(crate) struct Socket {
-    pub(super) id: u64,
+    pub id: u64,
     pub ip: IpAddr,
-    pub(super) shared: Arc<Shared>,
+    pub(super) context: Arc<SocketContext>,
     pub(super) state: Mutex<State>,
 }
 
@@ -57,12 +58,12 @@ pub(crate) struct Socket {
 pub(super) struct State {
     pub subscriptions: Vec<Arc<Channel>>,
     /// When the binding's token or session expires, and events stop.
-    pub hears_until: Timestamp,
+    pub receives_events_until: Timestamp,
     pub anonymous_since: Duration,
     pub binding: Option<Arc<Credential>>,
     queue: VecDeque<Frame>,
     queued_bytes: usize,
-    /// Events that must follow the reply to the request in hand. Empty is not the same as absent.
+    /// `Some` while events are held for a pending reply; `None` when they go straight out.
     after_reply: Option<Vec<Frame>>,
     waker: Option<Waker>,
     close: Option<Close>,
@@ -71,7 +72,7 @@ pub(super) struct State {
     /// When an unanswered ping, or an unread close frame, is given up on.
     give_up_at: Option<Duration>,
     /// App methods that are running beside the socket's other requests.
-    side_calls: usize,
+    concurrent_calls: usize,
 }
 
 impl State {
@@ -83,22 +84,22 @@ impl State {
 }
 
 impl Socket {
-    pub(super) fn new(id: u64, ip: IpAddr, shared: Arc<Shared>) -> Self {
-        let now = shared.clock.uptime();
+    pub(super) fn new(id: u64, ip: IpAddr, context: Arc<SocketContext>) -> Self {
+        let now = context.clock.uptime();
         let state =
-            State { next_ping: now + shared.limits.ping_interval, anonymous_since: now, ..State::default() };
-        Self { id, ip, shared, state: Mutex::new(state) }
+            State { next_ping: now + context.limits.ping_interval, anonymous_since: now, ..State::default() };
+        Self { id, ip, context, state: Mutex::new(state) }
     }
 
-    /// Never waits: a client that falls too far behind is closed instead.
+    /// Queues a frame, and never waits: a client that falls too far behind is closed instead.
     pub fn send(&self, frame: Frame) {
         self.push(&mut self.state.lock(), frame);
     }
 
     /// As [`send`](Self::send), unless the binding has expired.
-    pub(super) fn send_event(&self, frame: &Frame, now: Timestamp) {
+    pub fn send_event(&self, frame: &Frame, now: Timestamp) {
         let mut state = self.state.lock();
-        if now < state.hears_until {
+        if now < state.receives_events_until {
             self.push(&mut state, frame.clone());
         }
     }
@@ -113,35 +114,35 @@ impl Socket {
         }
     }
 
-    /// For a request that is about to be answered.
-    pub(super) fn hold_events_until_reply(&self) {
+    /// Holds events back until the current request has been answered, so that its reply comes first.
+    pub fn hold_events_until_reply(&self) {
         self.state.lock().after_reply.get_or_insert_default();
     }
 
-    pub fn begin_side_call(&self) -> Result<()> {
+    pub fn begin_concurrent_call(&self) -> Result<()> {
         let mut state = self.state.lock();
-        if state.side_calls >= MAX_SIDE_CALLS {
+        if state.concurrent_calls >= MAX_CONCURRENT_CALLS {
             return Err(Error::too_many(
                 Duration::from_secs(1),
                 "This socket has too many requests in flight.",
             ));
         }
-        state.side_calls += 1;
+        state.concurrent_calls += 1;
         Ok(())
     }
 
-    pub fn finish_side_call(&self, reply: Frame) {
+    pub fn finish_concurrent_call(&self, reply: Frame) {
         let mut state = self.state.lock();
-        state.side_calls -= 1;
+        state.concurrent_calls -= 1;
         self.push(&mut state, reply);
     }
 
-    pub fn has_side_calls(&self) -> bool {
-        self.state.lock().side_calls > 0
+    pub fn has_concurrent_calls(&self) -> bool {
+        self.state.lock().concurrent_calls > 0
     }
 
-    /// Called by the connection's own task, which therefore needs no waking. If that
-    /// `can_write` and nothing else is waiting, it gets the frame straight back.
+    /// Queues a reply, and then any events that were held for it. If the caller `can_write` and nothing else is
+    /// waiting, it gets the frame straight back. The caller is the connection's own task, so nothing is woken.
     pub fn reply(&self, frame: Frame, can_write: bool) -> Option<Frame> {
         let mut state = self.state.lock();
         if can_write && state.queue.is_empty() && state.after_reply.is_none() && state.close.is_none() {
@@ -159,7 +160,7 @@ impl Socket {
             return;
         }
         // One frame always fits, or a small limit would make a large reply impossible.
-        if !state.queue.is_empty() && state.queued_bytes + frame.len() > self.shared.limits.unsent_bytes.0 {
+        if !state.queue.is_empty() && state.queued_bytes + frame.len() > self.context.limits.unsent_bytes.0 {
             state.queue = VecDeque::new();
             state.queued_bytes = 0;
             state.close = None;
@@ -173,7 +174,7 @@ impl Socket {
         self.begin_close(&mut self.state.lock(), reason);
     }
 
-    /// Returns whether that changed anything.
+    /// Returns whether the socket was open and had no session.
     pub(super) fn close_if_anonymous(&self, reason: Close) -> bool {
         let mut state = self.state.lock();
         let before = state.close;
@@ -186,12 +187,12 @@ impl Socket {
     fn begin_close(&self, state: &mut State, reason: Close) {
         if state.close.is_none() || (reason == Close::Dead && state.close != Some(reason)) {
             state.close = Some(reason);
-            state.give_up_at = Some(self.shared.clock.uptime() + CLOSE_GRACE);
+            state.give_up_at = Some(self.context.clock.uptime() + CLOSE_GRACE);
             state.wake();
         }
     }
 
-    /// Says whether the socket is closing, and has the task woken by any later news.
+    /// Says whether the socket is closing, and has the task woken by any later output or close.
     pub fn poll_close(&self, cx: &Context<'_>) -> Poll<Close> {
         let mut state = self.state.lock();
         if !state.waker.as_ref().is_some_and(|waker| waker.will_wake(cx.waker())) {
@@ -213,8 +214,8 @@ impl Socket {
         Some(Output::Text(frame))
     }
 
-    /// Any frame shows that the peer is alive.
-    pub fn heard(&self) {
+    /// Notes that a frame has arrived, which shows that the peer is alive.
+    pub fn note_activity(&self) {
         let mut state = self.state.lock();
         if state.close.is_none() {
             state.give_up_at = None;
@@ -222,8 +223,8 @@ impl Socket {
     }
 
     /// Pings and closes as the deadlines require, and returns the binding.
-    pub(super) fn tick(&self, now: Duration) -> Option<Arc<Credential>> {
-        let limits = &self.shared.limits;
+    pub fn tick(&self, now: Duration) -> Option<Arc<Credential>> {
+        let limits = &self.context.limits;
         let mut state = self.state.lock();
         if state.give_up_at.is_some_and(|deadline| now >= deadline) {
             self.begin_close(&mut state, Close::Dead);

@@ -1,41 +1,16 @@
 //! Changing the password and the username.
 
-use super::{guard::require_old_session, login::NewToken, passwords};
 use crate::{
-    delivery::{Letter, Template},
+    auth::{passwords, require_old_session},
+    delivery::{Notification, Template},
     error::{Error, ErrorKind, Result},
-    model::{ActivityKind, EndReason, Password, Secret, Username, password},
-    rpc::{Access, Call, Method, Registry, Spec},
-    wire::{apply, params, wire},
+    model::{ActivityKind, EndReason, Password, Username},
+    rpc::{Call, Registry},
+    wire::{Availability, ChangePassword, ChangeUsername, CheckUsernameAvailable, NewToken},
 };
 
 pub(super) fn register(registry: &mut Registry) {
     registry.add(change_password).add(change_username).add(check_username_available);
-}
-
-/// Changes the password, ends the other sessions, and echoes the caller's token, which stays
-/// valid. The session must be `sessions.min_age` old, unless the password is provisional.
-#[apply(params)]
-pub struct ChangePassword {
-    /// The current password.
-    #[new(into)]
-    pub old_password: Secret,
-    /// At least `passwords.min_length` characters, and not a common password.
-    #[new(into)]
-    #[schemars(length(max = Password::MAX_CHARS))]
-    pub new_password: Secret,
-    /// Leaves the other sessions logged in.
-    #[new(default)]
-    pub keep_other_sessions: Option<bool>,
-}
-
-impl Method for ChangePassword {
-    const SPEC: Spec = Spec::new("account.changePassword", Access::Session).sensitive().errors(&[
-        ErrorKind::SESSION_TOO_NEW,
-        ErrorKind::PASSWORD_TOO_WEAK,
-        ErrorKind::LOGIN_PASSWORD_INCORRECT,
-    ]);
-    type Output = NewToken;
 }
 
 async fn change_password(call: Call, params: ChangePassword) -> Result<NewToken> {
@@ -61,29 +36,11 @@ async fn change_password(call: Call, params: ChangePassword) -> Result<NewToken>
             edit.end_sessions(EndReason::PasswordChanged, |session| session.id != own.id);
         }
         edit.record(ActivityKind::PasswordChanged, &own.device);
-        Letter::notify_owner(&call.hub, edit, Template::PasswordChanged, &[]);
+        Notification::notify_owner(&call.hub, edit, Template::PasswordChanged, &[]);
         Ok(())
     })
     .await?;
     Ok(NewToken { token: caller.credential.bearer.token.clone() })
-}
-
-/// Changes the username, and returns a new token for this session. The old token and all
-/// other sessions end. A JWT's holder gets that JWT back. The session must be `sessions.min_age` old.
-#[apply(params)]
-pub struct ChangeUsername {
-    /// 3 to 64 letters or digits of any script, `.`, `_` or `-`.
-    #[new(into)]
-    pub username: String,
-}
-
-impl Method for ChangeUsername {
-    const SPEC: Spec = Spec::new("account.changeUsername", Access::Session).sensitive().errors(&[
-        ErrorKind::SESSION_TOO_NEW,
-        ErrorKind::USERNAME_TOO_SHORT,
-        ErrorKind::USERNAME_ALREADY_TAKEN,
-    ]);
-    type Output = NewToken;
 }
 
 async fn change_username(call: Call, params: ChangeUsername) -> Result<NewToken> {
@@ -99,30 +56,8 @@ async fn change_username(call: Call, params: ChangeUsername) -> Result<NewToken>
     .await
 }
 
-/// Says whether the caller could take a username.
-#[apply(params)]
-pub struct CheckUsernameAvailable {
-    /// The name to check.
-    #[new(into)]
-    pub username: String,
-}
-
-/// Whether a username is free.
-#[apply(wire)]
-pub struct Availability {
-    /// False if another account holds the name or a look-alike of it.
-    pub available: bool,
-}
-
-impl Method for CheckUsernameAvailable {
-    const SPEC: Spec = Spec::new("account.checkUsernameAvailable", Access::Session)
-        .errors(&[ErrorKind::USERNAME_TOO_SHORT])
-        .read_only();
-    type Output = Availability;
-}
-
 async fn check_username_available(call: Call, params: CheckUsernameAvailable) -> Result<Availability> {
     let own = &call.caller()?.account;
     let claims = own.username.changed_to(Username::parse(&params.username)?).claims().collect::<Vec<_>>();
-    Ok(Availability { available: call.hub.are_free(claims, Some(own.id)).await? })
+    Ok(Availability { available: call.hub.accounts.are_free(claims, Some(own.id)).await? })
 }

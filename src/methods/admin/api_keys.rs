@@ -1,12 +1,13 @@
 //! Managing the keys of an app's backend. Only an operator can.
 
-use super::admin_rights::audit;
+use super::audit::audit_action;
 use crate::{
-    error::{Error, ErrorKind, Result},
+    error::{Error, Result},
     hub::{API_KEY_PREFIX, ApiKey},
-    model::{Digest, Scope, Secret, random_hex},
-    rpc::{Access, Call, Method, Nothing, Registry, Spec},
-    wire::{apply, params, wire},
+    model::{Digest, Scope, random_hex},
+    rpc::{Call, Registry},
+    secret::Secret,
+    wire::{ApiKeyInfo, ApiKeyList, CreateApiKey, DeleteApiKey, GetApiKeys, NewApiKey, Nothing},
 };
 
 const MAX_KEYS: usize = 100;
@@ -15,29 +16,6 @@ const DEFAULT_PREFIXES: [&str; 3] = ["admin.publish", "admin.grantChannel", "adm
 
 pub(super) fn register(registry: &mut Registry) {
     registry.add(create).add(list).add(delete);
-}
-
-/// Makes an API key.
-#[apply(params)]
-pub struct CreateApiKey {
-    /// Up to 64 ASCII letters, digits, `.`, `_` or `-`.
-    #[new(into)]
-    pub name: String,
-    /// Prefixes of the `admin.*` methods that it may call. By default, publishing and grants.
-    #[new(default)]
-    pub prefixes: Option<Vec<String>>,
-}
-
-/// A new API key.
-#[apply(wire)]
-pub struct NewApiKey {
-    /// Send it as the token. It is not shown again.
-    pub key: Secret,
-}
-
-impl Method for CreateApiKey {
-    const SPEC: Spec = Spec::new("admin.createApiKey", Access::Operator);
-    type Output = NewApiKey;
 }
 
 async fn create(call: Call, CreateApiKey { name, prefixes }: CreateApiKey) -> Result<NewApiKey> {
@@ -75,8 +53,8 @@ async fn create(call: Call, CreateApiKey { name, prefixes }: CreateApiKey) -> Re
         throttle: Default::default(),
         unknown: Default::default(),
     };
-    audit::<CreateApiKey>(&call, &record.name).await?;
-    let adding = call.hub.edit_api_keys(|keys| {
+    audit_action::<CreateApiKey>(&call, &record.name).await?;
+    let adding = call.hub.credentials.api_keys.edit(|keys| {
         if keys.iter().any(|key| key.name == record.name) {
             return Err(Error::invalid(
                 "name",
@@ -95,58 +73,18 @@ async fn create(call: Call, CreateApiKey { name, prefixes }: CreateApiKey) -> Re
     adding.await
 }
 
-/// Lists the API keys.
-#[apply(params)]
-pub struct GetApiKeys {}
-
-/// A hub's API keys.
-#[apply(wire)]
-pub struct ApiKeyList {
-    /// Oldest first.
-    pub keys: Vec<ApiKeyInfo>,
-}
-
-/// One API key.
-#[apply(wire)]
-pub struct ApiKeyInfo {
-    /// Its name.
-    pub name: String,
-    /// Prefixes of the methods that it may call.
-    pub prefixes: Vec<String>,
-    /// When it was made.
-    pub created_time: u64,
-}
-
-impl Method for GetApiKeys {
-    const SPEC: Spec = Spec::new("admin.getApiKeys", Access::Operator).read_only();
-    type Output = ApiKeyList;
-}
-
 async fn list(call: Call, _: GetApiKeys) -> Result<ApiKeyList> {
     let describe = |key: ApiKey| ApiKeyInfo {
         name: key.name,
         prefixes: key.prefixes.iter().map(|prefix| prefix.as_str().into()).collect(),
         created_time: key.created_time.millis(),
     };
-    Ok(ApiKeyList { keys: call.hub.stored_api_keys().await?.1.into_iter().map(describe).collect() })
-}
-
-/// Ends an API key at once.
-#[apply(params)]
-pub struct DeleteApiKey {
-    /// Its name.
-    #[new(into)]
-    pub name: String,
-}
-
-impl Method for DeleteApiKey {
-    const SPEC: Spec = Spec::new("admin.deleteApiKey", Access::Operator).errors(&[ErrorKind::NOT_FOUND]);
-    type Output = Nothing;
+    Ok(ApiKeyList { keys: call.hub.credentials.api_keys.list().await?.into_iter().map(describe).collect() })
 }
 
 async fn delete(call: Call, params: DeleteApiKey) -> Result<Nothing> {
-    audit::<DeleteApiKey>(&call, &params.name).await?;
-    let removing = call.hub.edit_api_keys(|keys| {
+    audit_action::<DeleteApiKey>(&call, &params.name).await?;
+    let removing = call.hub.credentials.api_keys.edit(|keys| {
         let index =
             keys.iter().position(|key| key.name == params.name).ok_or_else(|| Error::not_found("API key"))?;
         keys.remove(index);

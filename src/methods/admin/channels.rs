@@ -1,16 +1,13 @@
 //! Channels, as the app manages them.
 
-use serde_json::Value;
-
-use super::{
-    admin_rights::{self, find},
-    channels::{Published, check_key},
-};
+use super::audit::{audit_action, audited_edit};
 use crate::{
-    error::{Error, ErrorKind, Result},
+    auth::{check_still_admin, find_account},
+    error::{Error, Result},
+    methods::channel::check_key,
     model::{ChannelName, Payer},
-    rpc::{Access, Call, Method, Nothing, Registry, Spec},
-    wire::{apply, params},
+    rpc::{Call, Registry},
+    wire::{GrantChannel, Method, Nothing, PublishAsApp, Published, RevokeChannel},
 };
 
 const MAX_GRANTS: usize = 1000;
@@ -26,68 +23,19 @@ pub(super) fn register(registry: &mut Registry) {
         });
 }
 
-/// Publishes as the app, to any channel. The message's `from` is null.
-#[apply(params)]
-pub struct PublishAsApp {
-    /// The channel.
-    #[new(into)]
-    pub channel: String,
-    /// Any JSON.
-    pub data: Value,
-    /// A retry with the same key is not sent twice, while the first is still in the history.
-    #[new(default)]
-    pub key: Option<String>,
-}
-
-impl Method for PublishAsApp {
-    const SPEC: Spec = Spec::new("admin.publish", Access::Admin);
-    type Output = Published;
-}
-
 async fn publish(call: Call, params: PublishAsApp) -> Result<Published> {
     let name = ChannelName::parse(&params.channel)?;
     // For the app this is ordinary traffic. For a person it is speaking in the app's name.
     if call.caller.is_some() {
-        admin_rights::audit::<PublishAsApp>(&call, name.as_str()).await?;
-        admin_rights::check_still_admin(&call)?;
+        audit_action::<PublishAsApp>(&call, name.as_str()).await?;
+        check_still_admin(&call)?;
     }
     let offset = call
         .hub
+        .channels
         .publish(&name, None, Payer::default(), params.data, check_key(params.key.as_deref())?)
         .await?;
     Ok(Published { offset })
-}
-
-/// Lets an account read and write a private channel, until that is revoked. An account may have 1,000 grants.
-#[apply(params)]
-pub struct GrantChannel {
-    /// A `private:` channel.
-    #[new(into)]
-    pub channel: String,
-    /// The account's id, username or address.
-    #[new(into)]
-    pub account: String,
-}
-
-impl Method for GrantChannel {
-    const SPEC: Spec = Spec::new("admin.grantChannel", Access::Admin).errors(&[ErrorKind::NOT_FOUND]);
-    type Output = Nothing;
-}
-
-/// Takes a grant away, if there is one. The account's sockets are unsubscribed before the reply.
-#[apply(params)]
-pub struct RevokeChannel {
-    /// A `private:` channel.
-    #[new(into)]
-    pub channel: String,
-    /// The account's id, username or address.
-    #[new(into)]
-    pub account: String,
-}
-
-impl Method for RevokeChannel {
-    const SPEC: Spec = Spec::new("admin.revokeChannel", Access::Admin).errors(&[ErrorKind::NOT_FOUND]);
-    type Output = Nothing;
 }
 
 async fn set_access<M: Method>(
@@ -100,7 +48,7 @@ async fn set_access<M: Method>(
     if !name.is_private() {
         return Err(Error::invalid("channel", "must be a `private:` channel, since only those have grants"));
     }
-    let setting = admin_rights::edit::<M, _>(&call, find(&call.hub, account).await?.id, channel, |edit| {
+    let setting = audited_edit::<M, _>(&call, find_account(&call.hub, account).await?.id, channel, |edit| {
         let grants = &mut edit.account.channel_grants;
         if !is_granted {
             grants.remove(&name);

@@ -4,19 +4,19 @@ use std::collections::BTreeSet;
 
 use futures_util::{StreamExt, stream};
 
-use super::{
-    admin_reports::{next_page, parse_after},
-    admin_rights::audit,
-};
+use super::audit::audit_action;
 use crate::{
     error::{Error, ErrorKind, Result},
+    methods::paging::{next_page, parse_after},
     model::{
-        Account, Address, Contact, DeliveryMethod, Digest, Handle, LoginCodes, NO_PASSWORD, PasswordRecord,
-        Secret, StoredHash, Username,
+        Account, AccountHandle, Address, Contact, Digest, LoginCodes, NO_PASSWORD, PasswordRecord,
+        StoredHash, Username,
     },
-    rpc::{Access, Call, Method, Registry, Spec},
+    rpc::{Call, Registry},
     store::StoreError,
-    wire::{apply, params, wire},
+    wire::{
+        DeliveryMethod, ExportUsers, ExportedUsers, ImportResult, ImportResults, ImportUsers, PortableUser,
+    },
 };
 
 const MAX_BATCH: usize = 1000;
@@ -25,57 +25,10 @@ pub(super) fn register(registry: &mut Registry) {
     registry.add(import_users).add(export_users);
 }
 
-/// An account as it moves between systems.
-#[apply(wire)]
-#[derive(Default)]
-pub struct PortableUser {
-    /// Generated if absent, in which case there must be an address.
-    pub username: Option<String>,
-    /// Counted as verified, and no second factor until its owner enables it.
-    pub email: Option<String>,
-    /// The same.
-    pub phone: Option<String>,
-    /// Without one, the owner sets a password by a reset.
-    pub password_hash: Option<Secret>,
-}
-
-/// Creates up to 1,000 accounts. Each succeeds or fails by itself, and none that exists is changed.
-#[apply(params)]
-pub struct ImportUsers {
-    /// The accounts.
-    pub users: Vec<PortableUser>,
-    /// Checks them, and creates nothing.
-    #[new(default)]
-    pub dry_run: bool,
-}
-
-/// What became of a batch.
-#[apply(wire)]
-pub struct ImportResults {
-    /// In the order given.
-    pub results: Vec<ImportResult>,
-}
-
-/// What became of one account.
-#[apply(wire)]
-pub struct ImportResult {
-    /// Whether it was there already, with the same name and addresses.
-    pub existed: bool,
-    /// Why it was refused.
-    pub error: Option<String>,
-    /// Opaque values that no two accounts share, by which to spot duplicates across batches.
-    pub claims: Vec<u64>,
-}
-
-impl Method for ImportUsers {
-    const SPEC: Spec = Spec::new("admin.importUsers", Access::Operator);
-    type Output = ImportResults;
-}
-
 struct Candidate {
     account: Account,
     /// Its name, unless that was generated, and its addresses.
-    given: Vec<Handle>,
+    given: Vec<AccountHandle>,
     /// Why no new account may have its name or an address. One that an earlier release imported still may.
     fault_if_new: Result<()>,
 }
@@ -91,7 +44,7 @@ fn prepare(call: &Call, user: PortableUser) -> Result<Candidate> {
     }
     let username = user.username.as_deref().map_or_else(Username::generate, Username::parse_existing)?;
     let mut fault_if_new = Username::parse(username.as_str()).map(drop);
-    let mut given: Vec<Handle> = user.username.iter().map(|_| username.handle()).collect();
+    let mut given: Vec<AccountHandle> = user.username.iter().map(|_| username.handle()).collect();
     let mut account = Account::new(username, PasswordRecord::chosen(hash), call.hub.clock.now());
     for (method, typed) in DeliveryMethod::ALL.into_iter().zip([user.email, user.phone]) {
         if let Some(address) =
@@ -116,7 +69,7 @@ async fn import(
     is_dry_run: bool,
 ) -> Result<bool> {
     let hub = &call.hub;
-    if let Some(holder) = hub.store.holder(given[0].clone()).await? {
+    if let Some(holder) = hub.store.handle_owner(given[0].clone()).await? {
         let held = match hub.store.account(holder).await {
             Err(StoreError::Damaged(_)) => BTreeSet::new(),
             found => found?.map(|holder| holder.handles()).unwrap_or_default(),
@@ -127,15 +80,15 @@ async fn import(
     fault_if_new?;
     if is_dry_run {
         for handle in account.handles() {
-            if hub.store.holder(handle.clone()).await?.is_some() {
+            if hub.store.handle_owner(handle.clone()).await?.is_some() {
                 return Err(StoreError::Taken(handle).into());
             }
         }
         return Ok(false);
     }
     let id = account.id;
-    let created = hub.create_account(account, call.origin(), |_| Ok(false)).await;
-    hub.evict(id);
+    let created = hub.accounts.create(account, call.initiator(), |_| Ok(false)).await;
+    hub.accounts.evict(id);
     created
 }
 
@@ -144,7 +97,7 @@ async fn import_users(call: Call, ImportUsers { users, dry_run }: ImportUsers) -
         return Err(Error::out_of_range("users", format!("must be at most {MAX_BATCH}")));
     }
     if !dry_run {
-        audit::<ImportUsers>(&call, format!("{} rows", users.len())).await?;
+        audit_action::<ImportUsers>(&call, format!("{} rows", users.len())).await?;
     }
     let (call, mut claimed) = (&call, BTreeSet::new());
     let imports = users.into_iter().map(|user| {
@@ -174,41 +127,14 @@ async fn import_users(call: Call, ImportUsers { users, dry_run }: ImportUsers) -
         }
     });
     let imports: Vec<_> = imports.collect();
-    // sled syncs once for all that are waiting, where PostgreSQL has a few connections that logins need too.
-    let at_once =
-        if call.hub.cluster.is_some() { call.hub.settings.cluster.postgres_connections } else { MAX_BATCH };
+    let at_once = call.hub.store.bulk_write_concurrency();
     let results: Vec<_> = stream::iter(imports).buffered(at_once).collect().await;
     Ok(ImportResults { results: results.into_iter().collect::<Result<_>>()? })
 }
 
-/// Gives up to 1,000 accounts with their password hashes, oldest first.
-#[apply(params)]
-pub struct ExportUsers {
-    /// The `next` of the page before.
-    #[new(default)]
-    pub after: Option<String>,
-}
-
-/// A page of accounts.
-#[apply(wire)]
-pub struct ExportedUsers {
-    /// The accounts.
-    pub users: Vec<PortableUser>,
-    /// Pass this as `after` for the next page; null on the last.
-    pub next: Option<String>,
-    /// The ids of accounts that belong on this page, but whose stored records are damaged.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub damaged: Vec<String>,
-}
-
-impl Method for ExportUsers {
-    const SPEC: Spec = Spec::new("admin.exportUsers", Access::Operator).read_only();
-    type Output = ExportedUsers;
-}
-
 async fn export_users(call: Call, params: ExportUsers) -> Result<ExportedUsers> {
     if params.after.is_none() {
-        audit::<ExportUsers>(&call, "").await?;
+        audit_action::<ExportUsers>(&call, "").await?;
     }
     let accounts = call.hub.store.accounts(parse_after(params.after)?, MAX_BATCH).await?;
     let describe = |account: &Account| {

@@ -1,10 +1,22 @@
 //! What admins, API keys and operators do.
 
+mod api_keys;
+mod audit;
+mod channels;
+mod damaged;
+mod import_export;
+mod reports;
+mod signing_keys;
+mod users;
+
+use crate::rpc::Registry;
+
 pub(super) fn register(registry: &mut Registry) {
     api_keys::register(registry);
     channels::register(registry);
     damaged::register(registry);
     import_export::register(registry);
     reports::register(registry);
+    signing_keys::register(registry);
     users::register(registry);
 }

@@ -1,5 +1,14 @@
 //! Signing up, logging in, resetting a password and renewing tokens.
 
+mod key_login;
+mod passkey_login;
+mod password_login;
+mod reset;
+mod sign_up;
+pub(crate) mod tokens;
+
+use crate::rpc::Registry;
+
 pub(super) fn register(registry: &mut Registry) {
     key_login::register(registry);
     passkey_login::register(registry);

@@ -2,22 +2,22 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{codes, passwords};
 use crate::{
-    delivery::{Budget, Letter, Template},
+    auth::{codes, passwords},
+    delivery::{MessageClass, Notification, Template},
     error::{Error, ErrorKind, Result},
     model::{
-        Account, AccountId, ActivityKind, Address, Code, DeliveryMethod, Device, EndReason, Password, Payer,
-        Sealable, Secret, Timestamp,
+        Account, AccountId, ActivityKind, Address, Code, Device, EndReason, Password, Payer, Sealable,
+        Timestamp,
     },
-    rpc::{Access, Call, Holder, Method, Nothing, Registry, Spec},
+    rpc::{Call, Continuation, Registry},
     store::{Effects, StoreError},
-    wire::{apply, params},
+    wire::{DeliveryMethod, Nothing, RequestPasswordReset, ResetPassword},
 };
 
 pub(super) fn register(registry: &mut Registry) {
     registry.add(request_password_reset).add_continuation(reset_password, |keys, params| {
-        keys.open::<ResetToken>(&params.reset_token).map(|token| Holder(token.account.0))
+        keys.open::<ResetToken>(&params.reset_token).map(|token| Continuation(token.account.0))
     });
 }
 
@@ -43,20 +43,6 @@ impl ResetToken {
     }
 }
 
-/// Mails a link that resets the password. The reply is the same whether or not the address is known.
-#[apply(params)]
-pub struct RequestPasswordReset {
-    /// A signed-in caller may leave it out, to use their own.
-    #[new(default)]
-    pub email: Option<String>,
-}
-
-impl Method for RequestPasswordReset {
-    const SPEC: Spec =
-        Spec::new("account.requestPasswordReset", Access::Open).errors(&[ErrorKind::NOT_FOUND]);
-    type Output = Nothing;
-}
-
 async fn request_password_reset(call: Call, params: RequestPasswordReset) -> Result<Nothing> {
     let hub = &call.hub;
     let typed = match (&params.email, &call.caller) {
@@ -71,7 +57,7 @@ async fn request_password_reset(call: Call, params: RequestPasswordReset) -> Res
     };
     // An unknown or suspended address takes the same steps, with a letter that has expired before it is queued.
     let now = hub.clock.now();
-    let id = hub.store.holder(typed.handle()).await?.unwrap_or(AccountId::generate(now));
+    let id = hub.store.handle_owner(typed.handle()).await?.unwrap_or(AccountId::generate(now));
     let account = match hub.store.account(id).await {
         Err(StoreError::Damaged(_)) => None,
         found => found?.filter(|account| !account.is_suspended),
@@ -88,49 +74,26 @@ async fn request_password_reset(call: Call, params: RequestPasswordReset) -> Res
         };
     let token = hub.keys()?.seal(&ResetToken { account: id, reset_version, expiry_time })?.0;
     let link = hub.settings.public_link(&format!("/reset?reset_token={}", token.expose()));
-    let letter = Letter::new(Template::PasswordReset, to).with("username", username).with("link", link);
-    hub.post(Effects {
-        outgoing: vec![letter.pack(
-            hub,
-            Budget::Resets,
-            Payer { account: Some(id), ..call.payer() },
-            expiry_time,
-        )?],
-        ..Effects::default()
-    })
-    .await?;
+    let notification =
+        Notification::new(Template::PasswordReset, to).with("username", username).with("link", link);
+    hub.effects
+        .apply(Effects {
+            outgoing: vec![notification.into_outgoing(
+                hub,
+                MessageClass::Resets,
+                Payer { account: Some(id), ..call.payer() },
+                expiry_time,
+            )?],
+            ..Effects::default()
+        })
+        .await?;
     Ok(Nothing {})
-}
-
-/// Sets a new password, and ends every session, trusted device, ticket and reset link. Second
-/// factors stay. It does not log in.
-#[apply(params)]
-pub struct ResetPassword {
-    /// The link's `reset_token`.
-    #[new(into)]
-    pub reset_token: Secret,
-    /// At least `passwords.min_length` characters, and not a common password.
-    #[new(into)]
-    pub new_password: Secret,
-    /// A TOTP or recovery code. If TOTP is on, leaving it out gets `MISSING_PARAMETER`.
-    #[new(default)]
-    pub code: Option<Secret>,
-}
-
-impl Method for ResetPassword {
-    const SPEC: Spec = Spec::new("account.resetPassword", Access::Open).errors(&[
-        ErrorKind::TICKET_INVALID,
-        ErrorKind::CODE_INVALID,
-        ErrorKind::PASSWORD_TOO_WEAK,
-        ErrorKind::ACCOUNT_SUSPENDED,
-    ]);
-    type Output = Nothing;
 }
 
 async fn reset_password(call: Call, params: ResetPassword) -> Result<Nothing> {
     let hub = &call.hub;
     let token: ResetToken = hub.keys()?.open(&params.reset_token).ok_or(ErrorKind::TICKET_INVALID)?;
-    let account = hub.account(token.account).await?.record().ok_or(ErrorKind::TICKET_INVALID)?;
+    let account = hub.accounts.get(token.account).await?.record().ok_or(ErrorKind::TICKET_INVALID)?;
     token.check(&account, hub.clock.now())?;
     let code = params.code.as_ref().filter(|code| !code.expose().is_empty()).map(Code::parse).transpose()?;
     let record =
@@ -146,10 +109,10 @@ async fn reset_password(call: Call, params: ResetPassword) -> Result<Nothing> {
         edit.account.remember_network(call.peer.ip().into());
         edit.end_sessions(EndReason::PasswordChanged, |_| true);
         edit.record(ActivityKind::PasswordReset, &Device::default());
-        Letter::notify_owner(hub, edit, Template::PasswordChanged, &[]);
+        Notification::notify_owner(hub, edit, Template::PasswordChanged, &[]);
         Ok(())
     });
     resetting.await?;
-    passwords::forgive_guesses(hub, &account).await;
+    passwords::reset_login_throttle(hub, &account).await;
     Ok(Nothing {})
 }

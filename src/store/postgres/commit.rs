@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use super::{database::Transaction, journal, rows};
 use crate::{
     error::ErrorKind,
-    model::{Account, Digest, Tally, Timestamp},
+    model::{Account, Digest, Timestamp, UsageCounter},
     store::{Commit, Effects, Kind, Record, StoreError, StoreResult},
 };
 
@@ -48,17 +48,17 @@ pub async fn effects(
     effects: &Effects,
     now: Timestamp,
 ) -> StoreResult<Vec<Record>> {
-    let keys: BTreeSet<&[u8]> = effects.all_spends().map(|spend| &spend.key.0[..]).collect();
-    let mut tallies = HashMap::<Digest, StoreResult<Tally>>::new();
+    let keys: BTreeSet<&[u8]> = effects.all_increments().map(|increment| &increment.key.0[..]).collect();
+    let mut counters = HashMap::<Digest, StoreResult<UsageCounter>>::new();
     if !keys.is_empty() {
         // A tally that is not there yet is made, since only a row can be locked.
         let sql = "INSERT INTO tallies SELECT unnest($1::bytea[]), 0, '[]'
                    ON CONFLICT (key) DO UPDATE SET expiry_time = tallies.expiry_time RETURNING record, key";
         for row in transaction.query(sql, &[&Vec::from_iter(keys)]).await? {
-            tallies.insert(Digest(rows::bytes(&row, 1)?), rows::record(Kind::Tally, &row));
+            counters.insert(Digest(rows::bytes(&row, 1)?), rows::record(Kind::UsageCounter, &row));
         }
     }
-    effects.to_records(now, |key| tallies.get(&key).cloned().transpose())
+    effects.to_records(now, |key| counters.get(&key).cloned().transpose())
 }
 
 async fn require_another_admin(transaction: &mut Transaction, id: &[u8]) -> StoreResult<()> {

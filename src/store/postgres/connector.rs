@@ -73,8 +73,8 @@ impl Connector {
     }
 
     /// Tries until the primary answers, `patience` has passed, or it is clear that a setting is wrong.
-    pub async fn wait_for_primary(&self, patience: Duration) -> Result<(), SetupError> {
-        let (deadline, mut has_logged) = (tokio::time::Instant::now() + patience, false);
+    pub async fn wait_for_primary(&self, timeout: Duration) -> Result<(), SetupError> {
+        let (deadline, mut has_logged) = (tokio::time::Instant::now() + timeout, false);
         loop {
             let Err(ConnectError { cause, advice }) = self.create().await else { return Ok(()) };
             if advice.is_some() || tokio::time::Instant::now() >= deadline {

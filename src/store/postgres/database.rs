@@ -30,9 +30,9 @@ use crate::{
 };
 
 /// For a place in the pool, and again for each statement.
-const PATIENCE: Duration = Duration::from_secs(3);
+const TIMEOUT: Duration = Duration::from_secs(3);
 /// For migrations, sweeps and restores.
-pub const LONG_PATIENCE: Duration = Duration::from_secs(600);
+pub const LONG_TIMEOUT: Duration = Duration::from_secs(600);
 /// How often a connection that was given up on is looked at again.
 const RETIRE_CHECK: Duration = Duration::from_secs(1);
 const READ_COMMITTED: &str = "READ COMMITTED";
@@ -91,7 +91,7 @@ impl Database {
 
     /// For a statement that may go through a whole table.
     pub async fn sweep(&self, sql: &str, params: Params<'_>) -> StoreResult<Vec<Row>> {
-        self.writer().await?.with_patience(LONG_PATIENCE).transact(sql, params).await
+        self.writer().await?.with_timeout(LONG_TIMEOUT).transact(sql, params).await
     }
 
     pub async fn reader(&self) -> StoreResult<Connection> {
@@ -104,14 +104,14 @@ impl Database {
 
     async fn take(&self, is_writer: bool) -> StoreResult<Connection> {
         let pool = if is_writer { &self.0.writes } else { &self.0.reads };
-        let cause = match timeout(PATIENCE, pool.get()).await {
+        let cause = match timeout(TIMEOUT, pool.get()).await {
             Ok(Ok(link)) => {
                 let database = self.clone();
                 return Ok(Connection {
                     link: Some(link),
                     is_writer,
                     is_idle: true,
-                    patience: PATIENCE,
+                    timeout: TIMEOUT,
                     database,
                 });
             }
@@ -133,7 +133,7 @@ impl Database {
                     continue;
                 }
                 let token = link.client.cancel_token();
-                let _ = timeout(PATIENCE, token.cancel_query(self.0.reads.manager().tls.clone())).await;
+                let _ = timeout(TIMEOUT, token.cancel_query(self.0.reads.manager().tls.clone())).await;
                 break;
             }
         }
@@ -161,13 +161,13 @@ pub struct Connection {
     is_writer: bool,
     /// False from the start of a transaction until it has ended cleanly.
     is_idle: bool,
-    patience: Duration,
+    timeout: Duration,
     database: Database,
 }
 
 impl Connection {
-    pub fn with_patience(mut self, patience: Duration) -> Self {
-        self.patience = patience;
+    pub fn with_timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = timeout;
         self
     }
 
@@ -222,7 +222,7 @@ impl Connection {
         statement: impl Future<Output = Result<T, tokio_postgres::Error>>,
     ) -> StoreResult<T> {
         let health = &self.database.0.health;
-        match timeout(self.patience, statement).await {
+        match timeout(self.timeout, statement).await {
             Ok(Ok(result)) => Ok(result),
             Ok(Err(error)) if error.code() == Some(&SqlState::T_R_DEADLOCK_DETECTED) => {
                 Err(StoreError::Stale)

@@ -25,7 +25,7 @@ pub(crate) struct Changes {
     pub cursor: Cursor,
     /// Each with its latest revision.
     pub accounts: Vec<(AccountId, u64)>,
-    pub has_facts: bool,
+    pub has_metadata: bool,
     /// False if some may have been trimmed, or the database has gone back in time.
     pub is_complete: bool,
 }
@@ -46,13 +46,13 @@ impl Journal {
         let is_complete = before.is_some_and(|before| {
             before.next_xid <= cursor.next_xid && cursor.seconds < before.seconds + KEPT_SECONDS / 2.0
         });
-        let mut changes = Changes { cursor, accounts: Vec::new(), has_facts: false, is_complete };
+        let mut changes = Changes { cursor, accounts: Vec::new(), has_metadata: false, is_complete };
         for row in &found {
             match (column::<Option<i64>>(row, 3)?, column::<Option<&[u8]>>(row, 4)?) {
                 (Some(revision), Some(_)) => {
                     changes.accounts.push((rows::account_id(row, 4)?, revision as u64))
                 }
-                (revision, _) => changes.has_facts |= revision.is_some(),
+                (revision, _) => changes.has_metadata |= revision.is_some(),
             }
         }
         Ok(changes)

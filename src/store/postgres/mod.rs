@@ -17,18 +17,18 @@ use tokio::sync::mpsc;
 pub(crate) use self::journal::{Cursor, Journal};
 use self::{
     connector::Connector,
-    database::{Database, LONG_PATIENCE, Params},
+    database::{Database, LONG_TIMEOUT, Params},
     rows::{Table, column, millis},
 };
 use super::{
-    Commit, Damaged, Dumped, Effects, Kind, Record, RecordId, Store, StoreError, StoreResult, Touch,
+    Commit, Damaged, Dumped, Effects, Kind, LastUsedUpdate, Record, RecordId, Store, StoreError, StoreResult,
     damage::{or_damaged, skip_damaged},
 };
 use crate::{
     error::SetupError,
     model::{
-        Account, AccountId, Activity, Audit, AuditId, Digest, Handle, Lifetimes, Parcel, Queue, Session,
-        Timestamp,
+        Account, AccountHandle, AccountId, Activity, AuditId, AuditRecord, Digest, Lifetimes, Queue,
+        QueuedMessage, Session, Timestamp,
     },
     settings::{ClusterSettings, PostgresUrl},
 };
@@ -38,6 +38,7 @@ const BULK_BATCH: usize = 1000;
 pub(crate) struct PostgresStore {
     database: Database,
     schema: String,
+    connections: usize,
 }
 
 impl PostgresStore {
@@ -45,15 +46,15 @@ impl PostgresStore {
     pub async fn open(
         url: &PostgresUrl,
         settings: &ClusterSettings,
-        patience: Duration,
+        timeout: Duration,
     ) -> Result<Self, SetupError> {
         let connector = Connector::new(url, settings)?;
-        connector.wait_for_primary(patience).await?;
+        connector.wait_for_primary(timeout).await?;
         let (database, schema) = (Database::new(&connector, settings)?, settings.name.0.clone());
         schema::migrate(&database, &schema).await.map_err(|error| {
             SetupError(format!("Cannot use PostgreSQL ({error}); check `cluster.postgres_url`."))
         })?;
-        Ok(Self { database, schema })
+        Ok(Self { database, schema, connections: settings.postgres_connections })
     }
 
     pub fn journal(&self) -> Journal {
@@ -84,7 +85,7 @@ impl Store for PostgresStore {
         transaction.finish(outcome).await
     }
 
-    async fn post(&self, effects: Effects, now: Timestamp) -> StoreResult<()> {
+    async fn apply_effects(&self, effects: Effects, now: Timestamp) -> StoreResult<()> {
         let mut transaction = self.database.writer().await?.begin().await?;
         let outcome = match commit::effects(&mut transaction, &effects, now).await {
             Ok(records) => rows::put(&mut transaction, &records).await,
@@ -93,13 +94,13 @@ impl Store for PostgresStore {
         transaction.finish(outcome).await
     }
 
-    async fn claim_parcels(
+    async fn claim_messages(
         &self,
         queue: Queue,
         now: Timestamp,
         lease_end: Timestamp,
         limit: usize,
-    ) -> StoreResult<Vec<Parcel>> {
+    ) -> StoreResult<Vec<QueuedMessage>> {
         let sql = "WITH due AS MATERIALIZED (
                        SELECT id FROM parcels WHERE queue = $1 AND due_time <= $2
                        ORDER BY due_time LIMIT $4 FOR UPDATE SKIP LOCKED
@@ -110,31 +111,33 @@ impl Store for PostgresStore {
             .database
             .write(sql, &[&queue.name(), &millis(now), &millis(lease_end), &(limit as i64)])
             .await?;
-        skip_damaged(claimed.iter().map(rows::parcel)).collect()
+        skip_damaged(claimed.iter().map(rows::message)).collect()
     }
 
-    async fn settle_parcel(&self, parcel: Parcel, retry_time: Option<Timestamp>) -> StoreResult<()> {
-        let id = &parcel.id[..];
+    async fn finish_message(&self, queued: QueuedMessage, retry_time: Option<Timestamp>) -> StoreResult<()> {
+        let id = &queued.id[..];
         match retry_time {
             None => self.database.write("DELETE FROM parcels WHERE id = $1", &[&id]).await,
             // Unless the lease ran out and another node has taken it.
             Some(time) => {
                 let sql = "UPDATE parcels SET due_time = $2 WHERE id = $1 AND attempts = $3";
-                self.database.write(sql, &[&id, &millis(time), &i64::from(parcel.attempts)]).await
+                self.database.write(sql, &[&id, &millis(time), &i64::from(queued.attempts)]).await
             }
         }
         .map(drop)
     }
 
-    async fn drop_expired_tallies(&self, now: Timestamp) -> StoreResult<()> {
+    async fn delete_expired_counters(&self, now: Timestamp) -> StoreResult<()> {
         let sql = "DELETE FROM tallies WHERE key IN (SELECT key FROM tallies WHERE expiry_time <= $1 FOR UPDATE SKIP LOCKED)";
         self.database.sweep(sql, &[&millis(now)]).await.map(drop)
     }
 
-    async fn touch(&self, touches: Vec<Touch>) -> StoreResult<()> {
-        for chunk in touches.chunks(BULK_BATCH) {
-            let (ids, times): (Vec<&[u8]>, Vec<i64>) =
-                chunk.iter().map(|touch| (&touch.session.0[..], millis(touch.time))).unzip();
+    async fn save_last_used(&self, updates: Vec<LastUsedUpdate>) -> StoreResult<()> {
+        for chunk in updates.chunks(BULK_BATCH) {
+            let (ids, times): (Vec<&[u8]>, Vec<i64>) = chunk
+                .iter()
+                .map(|save_last_used| (&save_last_used.session.0[..], millis(save_last_used.time)))
+                .unzip();
             let sql = "UPDATE sessions SET last_used_time = used.time FROM unnest($1::bytea[], $2::bigint[]) AS used (id, time)
                        WHERE sessions.id = used.id AND last_used_time < used.time";
             self.database.write(sql, &[&ids, &times]).await?;
@@ -146,24 +149,24 @@ impl Store for PostgresStore {
         Err(StoreError::Unavailable("one node's start cannot end every node's sessions".into()))
     }
 
-    async fn settle_fact(&self, name: &'static str, value: String) -> StoreResult<String> {
-        if let Some(standing) = self.fact(name).await? {
+    async fn init_metadata(&self, name: &'static str, value: String) -> StoreResult<String> {
+        if let Some(standing) = self.metadata(name).await? {
             return Ok(standing);
         }
         self.database
             .write("INSERT INTO facts VALUES ($1, $2) ON CONFLICT DO NOTHING", &[&name, &value])
             .await?;
-        self.fact(name).await?.ok_or(StoreError::Stale)
+        self.metadata(name).await?.ok_or(StoreError::Stale)
     }
 
-    async fn replace_fact(&self, name: &'static str, old: String, new: String) -> StoreResult<()> {
+    async fn replace_metadata(&self, name: &'static str, old: String, new: String) -> StoreResult<()> {
         let sql =
             "WITH replaced AS (UPDATE facts SET value = $3 WHERE name = $1 AND value = $2 RETURNING name)
                    INSERT INTO changes (revision) SELECT 0 FROM replaced RETURNING revision";
         self.database.write(sql, &[&name, &old, &new]).await?.first().map(drop).ok_or(StoreError::Stale)
     }
 
-    async fn fact(&self, name: &'static str) -> StoreResult<Option<String>> {
+    async fn metadata(&self, name: &'static str) -> StoreResult<Option<String>> {
         self.database
             .read("SELECT value FROM facts WHERE name = $1", &[&name])
             .await?
@@ -187,7 +190,7 @@ impl Store for PostgresStore {
         self.records(Kind::Account, "WHERE id = $1", &[&&id.0[..]]).await?.next().transpose()
     }
 
-    async fn holder(&self, handle: Handle) -> StoreResult<Option<AccountId>> {
+    async fn handle_owner(&self, handle: AccountHandle) -> StoreResult<Option<AccountId>> {
         self.owner("SELECT account FROM handles WHERE handle = $1", &[&handle.to_string()]).await
     }
 
@@ -223,7 +226,7 @@ impl Store for PostgresStore {
         found.iter().map(|row| rows::account_id(row, 0)).collect()
     }
 
-    async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<Audit>> {
+    async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<AuditRecord>> {
         let (mut entries, mut before) = (Vec::new(), before.0.to_vec());
         // A page that has lost damaged entries is filled up, since an empty one would mean the end.
         while entries.len() < limit {
@@ -235,7 +238,8 @@ impl Store for PostgresStore {
                 .await?;
             let Some(last) = page.last() else { break };
             before = column(last, 1)?;
-            entries.extend(skip_damaged(page.iter().map(|row| rows::record::<Audit>(Kind::Audit, row))));
+            entries
+                .extend(skip_damaged(page.iter().map(|row| rows::record::<AuditRecord>(Kind::Audit, row))));
         }
         entries.into_iter().collect()
     }
@@ -250,7 +254,7 @@ impl Store for PostgresStore {
     }
 
     async fn dump(&self, records: mpsc::Sender<Dumped>) -> StoreResult<()> {
-        let reader = self.database.reader().await?.with_patience(LONG_PATIENCE);
+        let reader = self.database.reader().await?.with_timeout(LONG_TIMEOUT);
         let mut transaction = reader.begin_at("REPEATABLE READ, READ ONLY").await?;
         transaction.run("SET LOCAL idle_in_transaction_session_timeout = '10min'").await?;
         for kind in Kind::VARIANTS {
@@ -284,7 +288,7 @@ impl Store for PostgresStore {
     }
 
     async fn restore(&self, records: Vec<Record>) -> StoreResult<()> {
-        let mut transaction = self.database.writer().await?.with_patience(LONG_PATIENCE).begin().await?;
+        let mut transaction = self.database.writer().await?.with_timeout(LONG_TIMEOUT).begin().await?;
         let outcome = rows::put(&mut transaction, &records).await;
         transaction.finish(outcome).await
     }
@@ -311,10 +315,15 @@ impl Store for PostgresStore {
         self.database.write("DELETE FROM facts WHERE false", &[]).await.map(drop)
     }
 
-    async fn count_parcels(&self, queue: Queue) -> StoreResult<usize> {
+    async fn count_messages(&self, queue: Queue) -> StoreResult<usize> {
         let counted =
             self.database.read("SELECT count(*) FROM parcels WHERE queue = $1", &[&queue.name()]).await?;
         Ok(counted.first().map_or(Ok(0), |row| column::<i64>(row, 0))? as usize)
+    }
+
+    /// Logins need the same few connections.
+    fn bulk_write_concurrency(&self) -> usize {
+        self.connections
     }
 
     fn queued_writes(&self) -> usize {

@@ -7,7 +7,7 @@ use tokio_postgres::{Row, types::FromSql};
 
 use super::database::Transaction;
 use crate::{
-    model::{AccountId, Digest, Parcel, Session, Timestamp},
+    model::{AccountId, Digest, QueuedMessage, Session, Timestamp},
     store::{
         Damaged, Kind, Record, RecordId, StoreError, StoreResult,
         record::{decode, encode},
@@ -31,7 +31,7 @@ impl Table {
     pub fn of(kind: Kind) -> Self {
         let by_id = |name| Self { name, key: "id", record: "record", others: "", on_conflict: "DO NOTHING" };
         match kind {
-            Kind::Fact => Self {
+            Kind::Metadata => Self {
                 key: "convert_to(name, 'UTF8')",
                 record: "value",
                 on_conflict: "(name) DO UPDATE SET value = excluded.value",
@@ -54,12 +54,12 @@ impl Table {
                 on_conflict: "(account, slot) DO UPDATE SET record = excluded.record",
                 ..by_id("activity")
             },
-            Kind::Tally => Self {
+            Kind::UsageCounter => Self {
                 key: "key",
                 on_conflict: "(key) DO UPDATE SET (expiry_time, record) = (excluded.expiry_time, excluded.record)",
                 ..by_id("tallies")
             },
-            Kind::Parcel => Self { others: ", due_time, attempts", ..by_id("parcels") },
+            Kind::QueuedMessage => Self { others: ", due_time, attempts", ..by_id("parcels") },
             Kind::Audit => by_id("audit"),
         }
     }
@@ -73,15 +73,15 @@ impl Table {
 
 pub fn to_record(kind: Kind, row: &Row) -> StoreResult<Record> {
     Ok(match kind {
-        Kind::Fact => Record::Fact(String::from_utf8_lossy(column(row, 1)?).into(), column(row, 0)?),
+        Kind::Metadata => Record::Metadata(String::from_utf8_lossy(column(row, 1)?).into(), column(row, 0)?),
         Kind::Account => Record::Account(record(kind, row)?),
         Kind::Session => Record::Session(account_id(row, 3)?, session(row)?),
         Kind::Activity => Record::Activity(account_id(row, 2)?, record(kind, row)?),
-        Kind::Tally => {
+        Kind::UsageCounter => {
             let key = bytes(row, 1).map_err(|_| damaged_key(kind, row))?;
-            Record::Tally(Digest(key), record(kind, row)?)
+            Record::UsageCounter(Digest(key), record(kind, row)?)
         }
-        Kind::Parcel => Record::Parcel(parcel(row)?),
+        Kind::QueuedMessage => Record::QueuedMessage(message(row)?),
         Kind::Audit => Record::Audit(record(kind, row)?),
     })
 }
@@ -121,11 +121,11 @@ pub fn session(row: &Row) -> StoreResult<Session> {
     Ok(Session { last_used_time: time(row, 2)?, ..record(Kind::Session, row)? })
 }
 
-pub fn parcel(row: &Row) -> StoreResult<Parcel> {
-    Ok(Parcel {
+pub fn message(row: &Row) -> StoreResult<QueuedMessage> {
+    Ok(QueuedMessage {
         due_time: time(row, 2)?,
         attempts: column::<i64>(row, 3)? as u32,
-        ..record(Kind::Parcel, row)?
+        ..record(Kind::QueuedMessage, row)?
     })
 }
 
@@ -194,7 +194,7 @@ fn text<T: Serialize + DeserializeOwned>(record: &T) -> StoreResult<String> {
 
 fn row_of(record: &Record) -> StoreResult<Value> {
     Ok(match record {
-        Record::Fact(name, value) => json!({ "name": name, "value": value.replace('\0', "\u{fffd}") }),
+        Record::Metadata(name, value) => json!({ "name": name, "value": value.replace('\0', "\u{fffd}") }),
         Record::Account(account) => json!({
             "id": bytea(&account.id.0), "revision": account.revision,
             "is_active_admin": account.is_active_admin(), "record": text(account)?,
@@ -202,17 +202,17 @@ fn row_of(record: &Record) -> StoreResult<Value> {
         Record::Session(owner, session) => json!({
             "id": bytea(&session.id.0), "account": bytea(&owner.0), "token_hash": bytea(&session.token_hash.0),
             "login_time": millis(session.login_time), "last_used_time": millis(session.last_used_time),
-            "expiry_time": session.terms.as_ref().map(|terms| millis(terms.expiry_time)), "record": text(session)?,
+            "expiry_time": session.restrictions.as_ref().map(|restrictions| millis(restrictions.expiry_time)), "record": text(session)?,
         }),
         Record::Activity(owner, entry) => {
             json!({ "account": bytea(&owner.0), "slot": entry.slot, "record": text(entry)? })
         }
-        Record::Tally(key, tally) => {
-            json!({ "key": bytea(&key.0), "expiry_time": millis(tally.expiry_time()), "record": text(tally)? })
+        Record::UsageCounter(key, counter) => {
+            json!({ "key": bytea(&key.0), "expiry_time": millis(counter.expiry_time()), "record": text(counter)? })
         }
-        Record::Parcel(parcel) => json!({
-            "id": bytea(&parcel.id), "queue": parcel.queue.name(), "due_time": millis(parcel.due_time),
-            "attempts": parcel.attempts, "record": text(parcel)?,
+        Record::QueuedMessage(queued) => json!({
+            "id": bytea(&queued.id), "queue": queued.queue.name(), "due_time": millis(queued.due_time),
+            "attempts": queued.attempts, "record": text(queued)?,
         }),
         Record::Audit(entry) => json!({ "id": bytea(&entry.id.0), "record": text(entry)? }),
     })

@@ -1,7 +1,7 @@
 //! Brings the schema up to date. Nodes that start together take turns.
 
 use super::{
-    database::{Database, LONG_PATIENCE, Transaction},
+    database::{Database, LONG_TIMEOUT, Transaction},
     rows::column,
 };
 use crate::store::{StoreError, StoreResult};
@@ -9,7 +9,7 @@ use crate::store::{StoreError, StoreResult};
 const MIGRATIONS: &[&str] = &[include_str!("1.sql")];
 
 pub async fn migrate(database: &Database, schema: &str) -> StoreResult<()> {
-    let mut transaction = database.writer().await?.with_patience(LONG_PATIENCE).begin().await?;
+    let mut transaction = database.writer().await?.with_timeout(LONG_TIMEOUT).begin().await?;
     let outcome = apply(&mut transaction, schema).await;
     transaction.finish(outcome).await
 }

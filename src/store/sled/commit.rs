@@ -10,7 +10,9 @@ use super::{
 use crate::{
     error::ErrorKind,
     model::{Account, AccountId, Session},
-    store::{Commit, Kind, RecordId, StoreError, StoreResult, Touch, damage::or_damaged, record::encode},
+    store::{
+        Commit, Kind, LastUsedUpdate, RecordId, StoreError, StoreResult, damage::or_damaged, record::encode,
+    },
 };
 
 /// An admin whose record is damaged cannot log in, and so does not count.
@@ -70,12 +72,12 @@ pub fn commit(tree: &Tree, commit: &Commit) -> StoreResult<Batch> {
     Ok(batch)
 }
 
-pub fn touch(tree: &Tree, touches: &[Touch]) -> StoreResult<Batch> {
+pub fn save_last_used(tree: &Tree, updates: &[LastUsedUpdate]) -> StoreResult<Batch> {
     let mut batch = Batch::default();
-    for touch in touches {
-        let key = keys::session(touch.account, touch.session);
+    for save_last_used in updates {
+        let key = keys::session(save_last_used.account, save_last_used.session);
         if let Ok(Some(mut session)) = or_damaged(get::<Session>(tree, Kind::Session, &key))? {
-            session.last_used_time = session.last_used_time.max(touch.time);
+            session.last_used_time = session.last_used_time.max(save_last_used.time);
             batch.insert(key, encode(&session)?);
         }
     }
@@ -87,7 +89,7 @@ pub fn remove(tree: &Tree, id: &RecordId) -> StoreResult<Batch> {
     let mut batch = Batch::default();
     batch.remove(keys::of(id.kind, &id.key));
     if let Some(account) = id.account() {
-        for (key, _) in index_keys_of(tree, keys::HANDLES, |holder| holder == account)? {
+        for (key, _) in index_keys_of(tree, keys::HANDLES, |handle_owner| handle_owner == account)? {
             batch.remove(key);
         }
         batch.remove(keys::admin(account));

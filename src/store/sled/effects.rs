@@ -6,7 +6,7 @@ use super::{
     tree::{Batch, Tree},
 };
 use crate::{
-    model::{Parcel, Queue, Tally, Timestamp},
+    model::{Queue, QueuedMessage, Timestamp, UsageCounter},
     store::{
         Effects, Kind, StoreResult,
         damage::{or_damaged, skip_damaged},
@@ -15,25 +15,30 @@ use crate::{
 };
 
 pub fn batch(tree: &Tree, effects: &Effects, now: Timestamp) -> StoreResult<Batch> {
-    records::batch_of(effects.to_records(now, |key| get(tree, Kind::Tally, &keys::tally(key)))?)
+    records::batch_of(effects.to_records(now, |key| get(tree, Kind::UsageCounter, &keys::counter(key)))?)
 }
 
-pub fn due(tree: &Tree, queue: Queue, now: Timestamp, limit: usize) -> StoreResult<Vec<Parcel>> {
-    let parcels = tree.range(keys::parcels_due(queue, now)).map(|entry| decode_entry(Kind::Parcel, entry));
-    skip_damaged(parcels).take(limit).collect()
+pub fn due(tree: &Tree, queue: Queue, now: Timestamp, limit: usize) -> StoreResult<Vec<QueuedMessage>> {
+    let messages =
+        tree.range(keys::messages_due(queue, now)).map(|entry| decode_entry(Kind::QueuedMessage, entry));
+    skip_damaged(messages).take(limit).collect()
 }
 
 /// Moves a parcel to a new time, or with none removes it.
-pub fn reschedule(parcel: &mut Parcel, due_time: Option<Timestamp>, batch: &mut Batch) -> StoreResult<()> {
-    batch.remove(keys::parcel(parcel));
+pub fn reschedule(
+    queued: &mut QueuedMessage,
+    due_time: Option<Timestamp>,
+    batch: &mut Batch,
+) -> StoreResult<()> {
+    batch.remove(keys::message(queued));
     if let Some(due_time) = due_time {
-        parcel.due_time = due_time;
-        batch.insert(keys::parcel(parcel), encode(parcel)?);
+        queued.due_time = due_time;
+        batch.insert(keys::message(queued), encode(queued)?);
     }
     Ok(())
 }
 
 pub fn has_expired(tree: &Tree, key: &[u8], now: Timestamp) -> StoreResult<bool> {
-    let tally = or_damaged(get::<Tally>(tree, Kind::Tally, key))?;
-    Ok(matches!(tally, Ok(Some(tally)) if tally.expiry_time() <= now))
+    let counter = or_damaged(get::<UsageCounter>(tree, Kind::UsageCounter, key))?;
+    Ok(matches!(counter, Ok(Some(counter)) if counter.expiry_time() <= now))
 }

@@ -18,7 +18,7 @@
 use std::ops::RangeInclusive;
 
 use crate::{
-    model::{AccountId, AuditId, Digest, Parcel, Queue, SessionId, Timestamp},
+    model::{AccountId, AuditId, Digest, Queue, QueuedMessage, SessionId, Timestamp},
     store::Kind,
 };
 
@@ -34,12 +34,12 @@ const MAX_PLAIN_HANDLE_BYTES: usize = 96;
 
 pub const fn prefix(kind: Kind) -> &'static [u8; 1] {
     match kind {
-        Kind::Fact => b"f",
+        Kind::Metadata => b"f",
         Kind::Account => b"a",
         Kind::Session => b"s",
         Kind::Activity => b"e",
-        Kind::Tally => b"u",
-        Kind::Parcel => b"q",
+        Kind::UsageCounter => b"u",
+        Kind::QueuedMessage => b"q",
         Kind::Audit => b"l",
     }
 }
@@ -48,8 +48,8 @@ pub fn of(kind: Kind, rest: &[u8]) -> Vec<u8> {
     [prefix(kind), rest].concat()
 }
 
-pub fn fact(name: &str) -> Vec<u8> {
-    of(Kind::Fact, name.as_bytes())
+pub fn metadata(name: &str) -> Vec<u8> {
+    of(Kind::Metadata, name.as_bytes())
 }
 
 pub fn account(id: AccountId) -> Vec<u8> {
@@ -68,23 +68,23 @@ pub fn audit(id: AuditId) -> Vec<u8> {
     of(Kind::Audit, &id.0)
 }
 
-pub fn tally(key: Digest) -> Vec<u8> {
-    of(Kind::Tally, &key.0)
+pub fn counter(key: Digest) -> Vec<u8> {
+    of(Kind::UsageCounter, &key.0)
 }
 
 fn queued(queue: Queue, due_time: Timestamp, id: [u8; 16]) -> Vec<u8> {
-    of(Kind::Parcel, &[&[queue as u8][..], &due_time.millis().to_be_bytes(), &id].concat())
+    of(Kind::QueuedMessage, &[&[queue as u8][..], &due_time.millis().to_be_bytes(), &id].concat())
 }
 
-pub fn parcel(parcel: &Parcel) -> Vec<u8> {
-    queued(parcel.queue, parcel.due_time, parcel.id)
+pub fn message(message: &QueuedMessage) -> Vec<u8> {
+    queued(message.queue, message.due_time, message.id)
 }
 
-pub fn parcels_due(queue: Queue, now: Timestamp) -> RangeInclusive<Vec<u8>> {
+pub fn messages_due(queue: Queue, now: Timestamp) -> RangeInclusive<Vec<u8>> {
     queued(queue, Timestamp::default(), [0; 16])..=queued(queue, now, [u8::MAX; 16])
 }
 
-/// Takes a [`Handle`](crate::model::Handle) or its stored text.
+/// Takes a [`AccountHandle`](crate::model::Handle) or its stored text.
 pub fn handle(handle: impl ToString) -> Vec<u8> {
     let text = handle.to_string().into_bytes();
     if text.len() <= MAX_PLAIN_HANDLE_BYTES {

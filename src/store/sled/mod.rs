@@ -26,12 +26,12 @@ use self::{
     writer::{Job, SharedDatabase, Writer, closed},
 };
 use super::{
-    Commit, Damaged, Dumped, Effects, Kind, Record, RecordId, Store, StoreError, StoreResult, Touch,
+    Commit, Damaged, Dumped, Effects, Kind, LastUsedUpdate, Record, RecordId, Store, StoreError, StoreResult,
     damage::{or_damaged, skip_damaged},
 };
 use crate::model::{
-    Account, AccountId, Activity, Audit, AuditId, Digest, Handle, Lifetimes, Parcel, Queue, Session,
-    Timestamp,
+    Account, AccountHandle, AccountId, Activity, AuditId, AuditRecord, Digest, Lifetimes, Queue,
+    QueuedMessage, Session, Timestamp,
 };
 use crate::settings::StoreSettings;
 
@@ -102,39 +102,43 @@ impl Store for SledStore {
         self.write(move |tree| commit::commit(tree, &commit)).await
     }
 
-    async fn post(&self, effects: Effects, now: Timestamp) -> StoreResult<()> {
+    async fn apply_effects(&self, effects: Effects, now: Timestamp) -> StoreResult<()> {
         self.write(move |tree| effects::batch(tree, &effects, now)).await
     }
 
     /// Each queue has one worker, so nothing comes between this read and this write.
-    async fn claim_parcels(
+    async fn claim_messages(
         &self,
         queue: Queue,
         now: Timestamp,
         lease_end: Timestamp,
         limit: usize,
-    ) -> StoreResult<Vec<Parcel>> {
-        let mut parcels = self.read(move |tree| effects::due(tree, queue, now, limit)).await?;
+    ) -> StoreResult<Vec<QueuedMessage>> {
+        let mut messages = self.read(move |tree| effects::due(tree, queue, now, limit)).await?;
         let mut batch = Batch::default();
-        for parcel in &mut parcels {
-            parcel.attempts += 1;
-            effects::reschedule(parcel, Some(lease_end), &mut batch)?;
+        for queued in &mut messages {
+            queued.attempts += 1;
+            effects::reschedule(queued, Some(lease_end), &mut batch)?;
         }
-        if !parcels.is_empty() {
+        if !messages.is_empty() {
             self.write(|_| Ok(batch)).await?;
         }
-        Ok(parcels)
+        Ok(messages)
     }
 
-    async fn settle_parcel(&self, mut parcel: Parcel, retry_time: Option<Timestamp>) -> StoreResult<()> {
+    async fn finish_message(
+        &self,
+        mut queued: QueuedMessage,
+        retry_time: Option<Timestamp>,
+    ) -> StoreResult<()> {
         let mut batch = Batch::default();
-        effects::reschedule(&mut parcel, retry_time, &mut batch)?;
+        effects::reschedule(&mut queued, retry_time, &mut batch)?;
         self.write(|_| Ok(batch)).await
     }
 
-    async fn drop_expired_tallies(&self, now: Timestamp) -> StoreResult<()> {
-        let listing =
-            self.read(|tree| tree.scan_keys(keys::prefix(Kind::Tally)).collect::<StoreResult<Vec<_>>>());
+    async fn delete_expired_counters(&self, now: Timestamp) -> StoreResult<()> {
+        let listing = self
+            .read(|tree| tree.scan_keys(keys::prefix(Kind::UsageCounter)).collect::<StoreResult<Vec<_>>>());
         for chunk in listing.await?.chunks(BULK_BATCH).map(<[_]>::to_vec) {
             self.write(move |tree| {
                 let mut batch = Batch::default();
@@ -150,9 +154,9 @@ impl Store for SledStore {
         Ok(())
     }
 
-    async fn touch(&self, touches: Vec<Touch>) -> StoreResult<()> {
-        for chunk in touches.chunks(BULK_BATCH).map(<[Touch]>::to_vec) {
-            self.write(move |tree| commit::touch(tree, &chunk)).await?;
+    async fn save_last_used(&self, updates: Vec<LastUsedUpdate>) -> StoreResult<()> {
+        for chunk in updates.chunks(BULK_BATCH).map(<[LastUsedUpdate]>::to_vec) {
+            self.write(move |tree| commit::save_last_used(tree, &chunk)).await?;
         }
         Ok(())
     }
@@ -169,33 +173,33 @@ impl Store for SledStore {
         Ok(())
     }
 
-    async fn settle_fact(&self, name: &'static str, value: String) -> StoreResult<String> {
-        if let Some(standing) = self.fact(name).await? {
+    async fn init_metadata(&self, name: &'static str, value: String) -> StoreResult<String> {
+        if let Some(standing) = self.metadata(name).await? {
             return Ok(standing);
         }
         self.write(move |tree| {
             let mut batch = Batch::default();
-            if !tree.contains(&keys::fact(name))? {
-                batch.insert(keys::fact(name), value.into_bytes());
+            if !tree.contains(&keys::metadata(name))? {
+                batch.insert(keys::metadata(name), value.into_bytes());
             }
             Ok(batch)
         })
         .await?;
-        self.fact(name).await?.ok_or_else(closed)
+        self.metadata(name).await?.ok_or_else(closed)
     }
 
-    async fn replace_fact(&self, name: &'static str, old: String, new: String) -> StoreResult<()> {
+    async fn replace_metadata(&self, name: &'static str, old: String, new: String) -> StoreResult<()> {
         self.write(move |tree| {
-            records::get_fact(tree, name)?.filter(|value| *value == old).ok_or(StoreError::Stale)?;
+            records::get_metadata(tree, name)?.filter(|value| *value == old).ok_or(StoreError::Stale)?;
             let mut batch = Batch::default();
-            batch.insert(keys::fact(name), new.into_bytes());
+            batch.insert(keys::metadata(name), new.into_bytes());
             Ok(batch)
         })
         .await
     }
 
-    async fn fact(&self, name: &'static str) -> StoreResult<Option<String>> {
-        self.read(move |tree| records::get_fact(tree, name)).await
+    async fn metadata(&self, name: &'static str) -> StoreResult<Option<String>> {
+        self.read(move |tree| records::get_metadata(tree, name)).await
     }
 
     async fn load(&self, id: AccountId) -> StoreResult<Option<(Account, Vec<Session>)>> {
@@ -212,7 +216,7 @@ impl Store for SledStore {
         self.read(move |tree| records::get(tree, Kind::Account, &keys::account(id))).await
     }
 
-    async fn holder(&self, handle: Handle) -> StoreResult<Option<AccountId>> {
+    async fn handle_owner(&self, handle: AccountHandle) -> StoreResult<Option<AccountId>> {
         self.read(move |tree| records::get_id(tree, &keys::handle(&handle))).await
     }
 
@@ -260,7 +264,7 @@ impl Store for SledStore {
         .await
     }
 
-    async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<Audit>> {
+    async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<AuditRecord>> {
         let range = keys::prefix(Kind::Audit).to_vec()..keys::audit(before);
         self.read(move |tree| {
             skip_damaged(tree.range(range).rev().map(|entry| decode_entry(Kind::Audit, entry)))
@@ -329,8 +333,13 @@ impl Store for SledStore {
         self.write(|_| Ok(Batch::default())).await
     }
 
-    async fn count_parcels(&self, queue: Queue) -> StoreResult<usize> {
-        self.read(move |tree| Ok(tree.range(keys::parcels_due(queue, Timestamp::NEVER)).count())).await
+    async fn count_messages(&self, queue: Queue) -> StoreResult<usize> {
+        self.read(move |tree| Ok(tree.range(keys::messages_due(queue, Timestamp::NEVER)).count())).await
+    }
+
+    /// One sync covers all the commits that are waiting, so more is faster.
+    fn bulk_write_concurrency(&self) -> usize {
+        1000
     }
 
     fn queued_writes(&self) -> usize {

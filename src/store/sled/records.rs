@@ -34,8 +34,8 @@ pub fn get_id(tree: &Tree, key: &[u8]) -> StoreResult<Option<AccountId>> {
     Ok(tree.get(key)?.and_then(|bytes| bytes.first_chunk().copied().map(AccountId)))
 }
 
-pub fn get_fact(tree: &Tree, name: &str) -> StoreResult<Option<String>> {
-    Ok(tree.get(&keys::fact(name))?.map(|bytes| String::from_utf8_lossy(&bytes).into()))
+pub fn get_metadata(tree: &Tree, name: &str) -> StoreResult<Option<String>> {
+    Ok(tree.get(&keys::metadata(name))?.map(|bytes| String::from_utf8_lossy(&bytes).into()))
 }
 
 /// The keys in an index that lead to an account. It reads the whole index, so it is only for damaged accounts.
@@ -47,8 +47,8 @@ pub fn index_keys_of(
     let mut found = Vec::new();
     for entry in tree.scan(index) {
         let (key, value) = entry?;
-        let holder = value.first_chunk().copied().map(AccountId);
-        found.extend(holder.filter(|id| is_wanted(*id)).map(|id| (key, id)));
+        let handle_owner = value.first_chunk().copied().map(AccountId);
+        found.extend(handle_owner.filter(|id| is_wanted(*id)).map(|id| (key, id)));
     }
     Ok(found)
 }
@@ -59,14 +59,15 @@ pub fn to_record(kind: Kind, key: &[u8], value: &[u8]) -> StoreResult<Record> {
     let damaged_key = || RecordId::new(kind, rest).report_damage();
     let owner = || keys::owner(key).ok_or_else(damaged_key);
     Ok(match kind {
-        Kind::Fact => Record::Fact(text(rest), text(value)),
+        Kind::Metadata => Record::Metadata(text(rest), text(value)),
         Kind::Account => Record::Account(decode(kind, rest, value)?),
         Kind::Session => Record::Session(owner()?, decode(kind, rest, value)?),
         Kind::Activity => Record::Activity(owner()?, decode(kind, rest, value)?),
-        Kind::Tally => {
-            Record::Tally(Digest(rest.try_into().map_err(|_| damaged_key())?), decode(kind, rest, value)?)
-        }
-        Kind::Parcel => Record::Parcel(decode(kind, rest, value)?),
+        Kind::UsageCounter => Record::UsageCounter(
+            Digest(rest.try_into().map_err(|_| damaged_key())?),
+            decode(kind, rest, value)?,
+        ),
+        Kind::QueuedMessage => Record::QueuedMessage(decode(kind, rest, value)?),
         Kind::Audit => Record::Audit(decode(kind, rest, value)?),
     })
 }
@@ -77,8 +78,8 @@ pub fn batch_of(records: Vec<Record>) -> StoreResult<Batch> {
     for record in records {
         match record {
             // The format version describes this store, whatever a backup may say.
-            Record::Fact(name, _) if keys::fact(&name) == keys::FORMAT => {}
-            Record::Fact(name, value) => batch.insert(keys::fact(&name), value.into_bytes()),
+            Record::Metadata(name, _) if keys::metadata(&name) == keys::FORMAT => {}
+            Record::Metadata(name, value) => batch.insert(keys::metadata(&name), value.into_bytes()),
             Record::Account(account) => {
                 account.handles().iter().for_each(|handle| batch.insert(keys::handle(handle), &account.id.0));
                 if account.is_active_admin() {
@@ -93,8 +94,8 @@ pub fn batch_of(records: Vec<Record>) -> StoreResult<Batch> {
             Record::Activity(owner, entry) => {
                 batch.insert(keys::activity(owner, entry.slot), encode(&entry)?)
             }
-            Record::Tally(key, tally) => batch.insert(keys::tally(key), encode(&tally)?),
-            Record::Parcel(parcel) => batch.insert(keys::parcel(&parcel), encode(&parcel)?),
+            Record::UsageCounter(key, counter) => batch.insert(keys::counter(key), encode(&counter)?),
+            Record::QueuedMessage(queued) => batch.insert(keys::message(&queued), encode(&queued)?),
             Record::Audit(entry) => batch.insert(keys::audit(entry.id), encode(&entry)?),
         }
     }

@@ -2,17 +2,20 @@
 
 use serde_json::{Value, json};
 
-use super::{Answer, Auth, Document, Exchange, Route};
+use super::{
+    Auth, CompatApi, Route,
+    exchange::{Exchange, RouteResponse},
+};
 use crate::{
+    auth::{PreAuthorized, pre_authorized},
     error::{Error, ErrorKind, Result},
-    methods::{
-        pending::{self, PreAuthorized},
-        tokens,
-    },
-    model::{Address, DeliveryMethod, GrantId, Purpose, Secret},
+    methods::auth::tokens,
+    model::{Address, FlowKind, TokenFamilyId},
+    secret::Secret,
+    wire::DeliveryMethod,
 };
 
-pub(super) fn document() -> Document {
+pub(super) fn api() -> CompatApi {
     let identity = json!({ "type": "", "identity": "", "password": "", "device?": "" });
     let credential = json!({ "id": "", "rawId": "", "type": "", "response": {} });
     let (code, confirm) = (json!({ "code": "" }), json!({ "password?": "" }));
@@ -93,7 +96,7 @@ pub(super) fn document() -> Document {
             .takes(json!({ "deliveryMethod": "" }))
             .gives(202, token),
     ];
-    Document {
+    CompatApi {
         name: "Authenticator",
         routes,
         refuse,
@@ -101,11 +104,11 @@ pub(super) fn document() -> Document {
     }
 }
 
-fn refusal(status: u16, code: &str, error: &Error) -> Answer {
-    Answer::refusal(status, json!({ "error": { "code": code, "message": error.detail() } }))
+fn refusal(status: u16, code: &str, error: &Error) -> RouteResponse {
+    RouteResponse::refusal(status, json!({ "error": { "code": code, "message": error.detail() } }))
 }
 
-fn refuse(error: &Error) -> Answer {
+fn refuse(error: &Error) -> RouteResponse {
     match (error.name(), error.code()) {
         ("TOKEN_INVALID" | "TOKEN_EXPIRED", _) => refusal(401, "invalid_token", error),
         ("CODE_INVALID", _) => refusal(400, "invalid_code", error),
@@ -116,16 +119,16 @@ fn refuse(error: &Error) -> Answer {
 }
 
 /// Some routes have their own name for what would be a `bad_request`.
-fn or_400(code: &str, outcome: Result<Answer>) -> Result<Answer> {
+fn or_400(code: &str, outcome: Result<RouteResponse>) -> Result<RouteResponse> {
     outcome.or_else(|error| match refuse(&error).body["error"]["code"].as_str() {
         Some("bad_request") => Ok(refusal(400, code, &error)),
         _ => Err(error),
     })
 }
 
-fn pre_authorized(http: &Exchange, ticket: Secret, options: &[String]) -> Result<Answer> {
+fn pre_authorized(http: &Exchange, ticket: Secret, options: &[String]) -> Result<RouteResponse> {
     let (token, client_id) = PreAuthorized::wrap(http.hub(), ticket, options)?;
-    Ok(Answer {
+    Ok(RouteResponse {
         status: None,
         body: json!({ "token": token, "clientID": client_id }),
         cookies: vec![("CLIENTID", client_id)],
@@ -133,14 +136,14 @@ fn pre_authorized(http: &Exchange, ticket: Secret, options: &[String]) -> Result
 }
 
 fn pending(http: &Exchange) -> Result<PreAuthorized> {
-    let (token, shown) = http.peer().credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
-    PreAuthorized::open(http.hub(), token, shown.client_id)
+    let (token, possession) = http.peer().credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
+    PreAuthorized::open(http.hub(), token, possession.client_id)
 }
 
-async fn authorized(http: Exchange, login: &Value, grant: GrantId) -> Result<Answer> {
-    let issued = tokens::issue(&http.signed_in(login).authenticate().await?, grant, false).await?;
+async fn authorized(http: Exchange, login: &Value, family: TokenFamilyId) -> Result<RouteResponse> {
+    let issued = tokens::issue(&http.signed_in(login).authenticate().await?, family, false).await?;
     let body = json!({ "token": issued.access_token, "clientID": issued.client_id, "refreshToken": issued.refresh_token });
-    Ok(Answer {
+    Ok(RouteResponse {
         status: None,
         body,
         cookies: vec![("CLIENTID", issued.client_id), ("REFRESHTOKEN", issued.refresh_token)],
@@ -152,12 +155,12 @@ async fn with_refreshed_token(
     method: &str,
     fields: &[&str],
     extra: Value,
-) -> Result<Answer> {
+) -> Result<RouteResponse> {
     http.call(method, fields, extra).await?;
     Ok(json!({ "token": tokens::reissue(&http.authenticate().await?)? }).into())
 }
 
-async fn sign_up(http: Exchange) -> Result<Answer> {
+async fn sign_up(http: Exchange) -> Result<RouteResponse> {
     let signing_up = async {
         let (method, address) = identity(&http)?;
         let extra = json!({ "deliveryMethod": method, "address": address, "device": http.user_agent() });
@@ -171,11 +174,11 @@ async fn sign_up(http: Exchange) -> Result<Answer> {
     or_400("invalid_field", signing_up.await)
 }
 
-async fn login(http: Exchange) -> Result<Answer> {
+async fn login(http: Exchange) -> Result<RouteResponse> {
     let logging_in = async {
         let extra = json!({ "username": identity(&http)?.1, "device": http.user_agent() });
         match http.call("account.login", &["password", "device"], extra).await {
-            Ok(login) => authorized(http, &login, GrantId::generate()).await,
+            Ok(login) => authorized(http, &login, TokenFamilyId::generate()).await,
             Err(error) => error
                 .ticket()
                 .map_or(Err(error.clone()), |ticket| pre_authorized(&http, ticket.clone(), error.options())),
@@ -197,7 +200,7 @@ fn identity(http: &Exchange) -> Result<(DeliveryMethod, Address)> {
     ))
 }
 
-async fn finish(http: Exchange, method: &str) -> Result<Answer> {
+async fn finish(http: Exchange, method: &str) -> Result<RouteResponse> {
     let pending = pending(&http)?;
     let outcome =
         http.call(method, &["code"], json!({ "ticket": pending.ticket, "credential": http.body })).await;
@@ -209,21 +212,21 @@ async fn finish(http: Exchange, method: &str) -> Result<Answer> {
     }
 }
 
-async fn device_challenge(http: Exchange) -> Result<Answer> {
+async fn device_challenge(http: Exchange) -> Result<RouteResponse> {
     let outcome =
         http.call("account.getPasskeyChallenge", &[], json!({ "ticket": pending(&http)?.ticket })).await;
     or_400("webauthn", outcome.map(|begun| json!({ "publicKey": begun["publicKey"] }).into()))
 }
 
-async fn create_device(http: Exchange) -> Result<Answer> {
+async fn create_device(http: Exchange) -> Result<RouteResponse> {
     let outcome = http.call("account.createPasskey", &["password"], json!({})).await;
     or_400("webauthn", outcome.map(|begun| json!({ "publicKey": begun["publicKey"] }).into()))
 }
 
-async fn add_device(http: Exchange) -> Result<Answer> {
+async fn add_device(http: Exchange) -> Result<RouteResponse> {
     let adding = async {
-        let ticket = pre_authorized::ticket(&http.authenticate().await?, |purpose| {
-            matches!(purpose, Purpose::Passkey { .. })
+        let ticket = pre_authorized::ticket(&http.authenticate().await?, |kind| {
+            matches!(kind, FlowKind::Passkey { .. })
         })?;
         with_refreshed_token(
             &http,
@@ -236,7 +239,7 @@ async fn add_device(http: Exchange) -> Result<Answer> {
     or_400("webauthn", adding.await)
 }
 
-async fn remove_device(http: Exchange) -> Result<Answer> {
+async fn remove_device(http: Exchange) -> Result<RouteResponse> {
     with_refreshed_token(
         &http,
         "account.removePasskey",
@@ -246,13 +249,13 @@ async fn remove_device(http: Exchange) -> Result<Answer> {
     .await
 }
 
-async fn revoke(http: Exchange) -> Result<Answer> {
+async fn revoke(http: Exchange) -> Result<RouteResponse> {
     http.call("account.logoutSession", &[], json!({ "id": http.path_parameter() })).await?;
     Ok(json!({ "status": "ok" }).into())
 }
 
-async fn verify(http: Exchange) -> Result<Answer> {
-    let (token, shown) = http.peer().credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
+async fn verify(http: Exchange) -> Result<RouteResponse> {
+    let (token, possession) = http.peer().credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
     if http.peer().signature.is_some() {
         // A signature covers this very request, so only the request's own authentication can check it.
         http.authenticate().await.map_err(|error| match error.code() {
@@ -260,21 +263,25 @@ async fn verify(http: Exchange) -> Result<Answer> {
             _ => error,
         })?;
     } else {
-        http.call("account.verifyToken", &[], json!({ "accessToken": token, "clientId": shown.client_id }))
-            .await?;
+        http.call(
+            "account.verifyToken",
+            &[],
+            json!({ "accessToken": token, "clientId": possession.client_id }),
+        )
+        .await?;
     }
     Ok(json!({ "status": "ok" }).into())
 }
 
-async fn refresh(http: Exchange) -> Result<Answer> {
-    let (token, shown) = http.peer().credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
+async fn refresh(http: Exchange) -> Result<RouteResponse> {
+    let (token, possession) = http.peer().credentials().ok_or(ErrorKind::TOKEN_INVALID)?;
     let refresh_token = http.cookie("REFRESHTOKEN").unwrap_or_default();
     let outcome = match pre_authorized::belong_together(http.hub(), token, &refresh_token).await {
         Ok(true) => {
             http.call(
                 "account.refreshTokens",
                 &[],
-                json!({ "refreshToken": refresh_token, "clientId": shown.client_id }),
+                json!({ "refreshToken": refresh_token, "clientId": possession.client_id }),
             )
             .await
         }
@@ -285,31 +292,35 @@ async fn refresh(http: Exchange) -> Result<Answer> {
         Err(error) if error.is(ErrorKind::TOKEN_INVALID) => Ok(refusal(400, "invalid_token", &error)),
         outcome => outcome.map(|issued| {
             let cookie = ("REFRESHTOKEN", issued["refreshToken"].as_str().unwrap_or_default().into());
-            Answer { status: None, body: json!({ "token": issued["accessToken"] }), cookies: vec![cookie] }
+            RouteResponse {
+                status: None,
+                body: json!({ "token": issued["accessToken"] }),
+                cookies: vec![cookie],
+            }
         }),
     }
 }
 
-async fn create_totp(http: Exchange) -> Result<Answer> {
+async fn create_totp(http: Exchange) -> Result<RouteResponse> {
     Ok(json!({ "totp": http.call("account.createTotp", &["password"], json!({})).await?["uri"] }).into())
 }
 
-async fn switch_totp(http: Exchange, method: &str) -> Result<Answer> {
+async fn switch_totp(http: Exchange, method: &str) -> Result<RouteResponse> {
     http.call(method, &["code"], json!({})).await.map(|_| json!({}).into())
 }
 
-async fn change_contact(http: Exchange, method: &str) -> Result<Answer> {
+async fn change_contact(http: Exchange, method: &str) -> Result<RouteResponse> {
     with_refreshed_token(&http, method, &["deliveryMethod", "address", "password"], json!({})).await
 }
 
-async fn verify_contact(http: Exchange) -> Result<Answer> {
+async fn verify_contact(http: Exchange) -> Result<RouteResponse> {
     let ticket =
-        pre_authorized::ticket(&http.authenticate().await?, |purpose| matches!(purpose, Purpose::Address { .. }))?;
+        pre_authorized::ticket(&http.authenticate().await?, |kind| matches!(kind, FlowKind::Address { .. }))?;
     with_refreshed_token(&http, "account.verifyAddress", &["code", "isDisabled"], json!({ "ticket": ticket }))
         .await
 }
 
-async fn resend(http: Exchange) -> Result<Answer> {
+async fn resend(http: Exchange) -> Result<RouteResponse> {
     http.call("account.resendCode", &["deliveryMethod"], json!({ "ticket": pending(&http)?.ticket })).await?;
     Ok(json!({ "token": http.peer().token }).into())
 }

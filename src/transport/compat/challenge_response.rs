@@ -2,10 +2,14 @@
 
 use serde_json::json;
 
-use super::{Answer, Auth, Document, Exchange, Route, frame_error_shape, refuse_as_frame};
+use super::{
+    Auth, CompatApi, Route,
+    exchange::{Exchange, RouteResponse},
+    frame_error_shape, refuse_as_frame,
+};
 use crate::error::Result;
 
-pub(super) fn document() -> Document {
+pub(super) fn api() -> CompatApi {
     let routes = vec![
         Route::new("GET /api/auth/token?username", Auth::None, "account.getChallenge", challenge)
             .gives(200, json!({ "exp": 0, "spk": "", "jti": "", "lbl": "", "eid": "" })),
@@ -13,7 +17,7 @@ pub(super) fn document() -> Document {
             .takes(json!({ "auth": "", "code?": "", "device?": "" }))
             .gives(200, json!({ "token": "" })),
     ];
-    Document {
+    CompatApi {
         name: "Challenge and response",
         routes,
         refuse: refuse_as_frame,
@@ -21,14 +25,14 @@ pub(super) fn document() -> Document {
     }
 }
 
-async fn challenge(http: Exchange) -> Result<Answer> {
+async fn challenge(http: Exchange) -> Result<RouteResponse> {
     http.call("account.getChallenge", &[], json!({ "username": http.query("username") }))
         .await
-        .map(Answer::from)
+        .map(RouteResponse::from)
 }
 
-async fn respond(http: Exchange) -> Result<Answer> {
+async fn respond(http: Exchange) -> Result<RouteResponse> {
     http.call("account.loginWithKey", &["auth", "code", "device"], json!({ "device": http.user_agent() }))
         .await
-        .map(Answer::from)
+        .map(RouteResponse::from)
 }

@@ -2,10 +2,13 @@
 
 use serde_json::{Value, json};
 
-use super::{Answer, Auth, Document, Exchange, Route};
+use super::{
+    Auth, CompatApi, Route,
+    exchange::{Exchange, RouteResponse},
+};
 use crate::error::{Error, ErrorKind, Result};
 
-pub(super) fn document() -> Document {
+pub(super) fn api() -> CompatApi {
     let tokens = json!({ "access_token": "", "refresh_token": "", "ikm": "", "expires_at": 0 });
     let route = |route: Route, data: Value| route.gives(200, json!({ "data": data, "status": 200 }));
     let routes = vec![
@@ -60,7 +63,7 @@ pub(super) fn document() -> Document {
         .takes(json!({ "email": "", "password": "" })),
     ];
     let error_shape = json!({ "data": null, "error": { "message": "", "code": 0 }, "status": 0 });
-    Document {
+    CompatApi {
         name: "Credential management",
         routes,
         refuse: |error| refuse_with(error.code(), error),
@@ -68,19 +71,19 @@ pub(super) fn document() -> Document {
     }
 }
 
-fn refuse_with(status: u16, error: &Error) -> Answer {
+fn refuse_with(status: u16, error: &Error) -> RouteResponse {
     let code = u8::from(error.is(ErrorKind::SECOND_FACTOR_REQUIRED));
-    Answer::refusal(
+    RouteResponse::refusal(
         status,
         json!({ "data": null, "error": { "message": error.detail(), "code": code }, "status": status }),
     )
 }
 
-fn answer(data: impl Into<Value>) -> Answer {
+fn answer(data: impl Into<Value>) -> RouteResponse {
     json!({ "data": data.into(), "status": 200 }).into()
 }
 
-fn tokens(issued: Value) -> Answer {
+fn tokens(issued: Value) -> RouteResponse {
     let expires_at = issued["expiresAt"].as_u64().map(|millis| millis / 1000);
     answer(
         json!({ "access_token": issued["accessToken"], "refresh_token": issued["refreshToken"], "ikm": issued["ikm"], "expires_at": expires_at }),
@@ -88,19 +91,19 @@ fn tokens(issued: Value) -> Answer {
 }
 
 /// This API answers `false`, with a 200, for one kind of failure.
-fn or_false(kind: ErrorKind, outcome: Result<Answer>) -> Result<Answer> {
+fn or_false(kind: ErrorKind, outcome: Result<RouteResponse>) -> Result<RouteResponse> {
     outcome.or_else(|error| if error.is(kind) { Ok(answer(false)) } else { Err(error) })
 }
 
 /// This API counts a wrong value in the body as a 400, where the methods say 401 or 404.
-fn or_400(kinds: &[ErrorKind], outcome: Result<Value>) -> Result<Answer> {
+fn or_400(kinds: &[ErrorKind], outcome: Result<Value>) -> Result<RouteResponse> {
     match outcome {
         Err(error) if kinds.iter().any(|kind| error.is(*kind)) => Ok(refuse_with(400, &error)),
         outcome => outcome.map(|_| answer(true)),
     }
 }
 
-async fn login(http: Exchange) -> Result<Answer> {
+async fn login(http: Exchange) -> Result<RouteResponse> {
     let login = http
         .call(
             "account.login",
@@ -111,11 +114,11 @@ async fn login(http: Exchange) -> Result<Answer> {
     http.signed_in(&login).call("account.issueTokens", &[], json!({})).await.map(tokens)
 }
 
-async fn logout(http: Exchange) -> Result<Answer> {
+async fn logout(http: Exchange) -> Result<RouteResponse> {
     http.call("account.logout", &[], json!({})).await.map(|_| answer(true))
 }
 
-async fn refresh(http: Exchange) -> Result<Answer> {
+async fn refresh(http: Exchange) -> Result<RouteResponse> {
     http.peer()
         .signature
         .as_ref()
@@ -126,7 +129,7 @@ async fn refresh(http: Exchange) -> Result<Answer> {
     )
 }
 
-async fn add_otp(http: Exchange) -> Result<Answer> {
+async fn add_otp(http: Exchange) -> Result<RouteResponse> {
     if http.body.get("code").is_some_and(|code| !code.is_null()) {
         return or_false(
             ErrorKind::CODE_INVALID,
@@ -137,14 +140,14 @@ async fn add_otp(http: Exchange) -> Result<Answer> {
     Ok(answer(json!({ "provisioning_code": created["uri"] })))
 }
 
-async fn remove_otp(http: Exchange) -> Result<Answer> {
+async fn remove_otp(http: Exchange) -> Result<RouteResponse> {
     or_false(
         ErrorKind::CODE_INVALID,
         http.call("account.disableTotp", &["code"], json!({})).await.map(|_| answer(true)),
     )
 }
 
-async fn reset(http: Exchange) -> Result<Answer> {
+async fn reset(http: Exchange) -> Result<RouteResponse> {
     let Some(token) = http.query("reset_token") else {
         if http.peer().token.is_some() && http.body.get("email").is_none_or(Value::is_null) {
             // The method takes a caller with bad credentials for a stranger, where this API says 401.
@@ -164,7 +167,7 @@ async fn reset(http: Exchange) -> Result<Answer> {
     or_400(&[ErrorKind::TICKET_INVALID, ErrorKind::CODE_INVALID], outcome)
 }
 
-async fn change_email(http: Exchange) -> Result<Answer> {
+async fn change_email(http: Exchange) -> Result<RouteResponse> {
     or_400(
         &[ErrorKind::LOGIN_PASSWORD_INCORRECT],
         http.call("account.changeEmail", &["email", "password"], json!({})).await,

@@ -9,24 +9,25 @@ use serde_json::{Map, Value};
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::Hub,
-    model::{Device, Secret},
     rpc::{Call, HttpPeer, Peer, Service},
+    secret::Secret,
+    wire::MAX_DEVICE_CHARS,
 };
 
-pub(crate) struct Answer {
+pub(crate) struct RouteResponse {
     /// Absent for the route's declared status.
     pub status: Option<u16>,
     pub body: Value,
     pub cookies: Vec<(&'static str, Secret)>,
 }
 
-impl Answer {
+impl RouteResponse {
     pub(super) fn refusal(status: u16, body: Value) -> Self {
         Self { status: Some(status), ..body.into() }
     }
 }
 
-impl From<Value> for Answer {
+impl From<Value> for RouteResponse {
     fn from(body: Value) -> Self {
         Self { status: None, body, cookies: Vec::new() }
     }
@@ -101,7 +102,7 @@ impl Exchange {
     /// The `device` of a login that names none.
     pub(super) fn user_agent(&self) -> String {
         let agent = self.headers.get(header::USER_AGENT).and_then(|agent| agent.to_str().ok());
-        agent.unwrap_or_default().chars().take(Device::MAX_CHARS).collect()
+        agent.unwrap_or_default().chars().take(MAX_DEVICE_CHARS).collect()
     }
 
     pub(super) fn cookie(&self, name: &str) -> Option<Secret> {

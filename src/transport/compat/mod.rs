@@ -5,32 +5,29 @@ mod authenticator;
 mod challenge_response;
 mod credential_management;
 mod exchange;
+mod mount;
 mod trusted_devices;
 
 use axum::http::Method;
 use futures_util::future::BoxFuture;
 use serde_json::{Value, json};
 
-pub(crate) use self::exchange::{Answer, Exchange};
+use self::exchange::{Exchange, RouteResponse};
+pub(crate) use self::mount::{mount_compat_apis, refuse_at};
 use crate::error::{Error, Result};
 
-type Handler = Box<dyn Fn(Exchange) -> BoxFuture<'static, Result<Answer>> + Send + Sync>;
+type Handler = Box<dyn Fn(Exchange) -> BoxFuture<'static, Result<RouteResponse>> + Send + Sync>;
 
-pub(crate) struct Document {
+pub(crate) struct CompatApi {
     pub name: &'static str,
     pub routes: Vec<Route>,
     /// Puts an error in the document's own shape.
-    pub refuse: fn(&Error) -> Answer,
+    pub refuse: fn(&Error) -> RouteResponse,
     pub error_shape: Value,
 }
 
-pub(crate) fn documents() -> [Document; 4] {
-    [
-        authenticator::document(),
-        credential_management::document(),
-        trusted_devices::document(),
-        challenge_response::document(),
-    ]
+pub(crate) fn compat_apis() -> [CompatApi; 4] {
+    [authenticator::api(), credential_management::api(), trusted_devices::api(), challenge_response::api()]
 }
 
 /// What a route takes as its credentials.
@@ -69,7 +66,7 @@ impl Route {
         handler: impl Fn(Exchange) -> F + Send + Sync + 'static,
     ) -> Self
     where
-        F: Future<Output = Result<Answer>> + Send + 'static,
+        F: Future<Output = Result<RouteResponse>> + Send + 'static,
     {
         let (method, target) = line.split_once(' ').expect("a route has a method and a path");
         let (path, query) =
@@ -97,8 +94,8 @@ impl Route {
 }
 
 /// For the documents that give errors no shape of their own.
-fn refuse_as_frame(error: &Error) -> Answer {
-    Answer::refusal(error.code(), json!({ "type": "error", "error": error }))
+fn refuse_as_frame(error: &Error) -> RouteResponse {
+    RouteResponse::refusal(error.code(), json!({ "type": "error", "error": error }))
 }
 
 fn frame_error_shape() -> Value {

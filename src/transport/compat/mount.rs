@@ -12,18 +12,21 @@ use axum::{
 };
 
 use super::{
-    credentials,
-    http::{self, App, ClientIp, json_response},
+    Route, compat_apis,
+    exchange::{Exchange, RouteResponse},
 };
 use crate::{
-    Settings,
     error::Error,
-    routes::{self, Answer, Exchange, Route},
+    settings::Settings,
+    transport::{
+        credentials,
+        http::{self, App, ClientIp, json_response},
+    },
 };
 
-pub(super) fn published_apis(mut router: Router<App>) -> Router<App> {
-    for document in documents() {
-        for route in document.routes.into_iter().map(Arc::new) {
+pub(crate) fn mount_compat_apis(mut router: Router<App>) -> Router<App> {
+    for api in compat_apis() {
+        for route in api.routes.into_iter().map(Arc::new) {
             let (path, filter) = (
                 route.path,
                 MethodFilter::try_from(route.method.clone()).expect("a route's method is a standard one"),
@@ -32,7 +35,7 @@ pub(super) fn published_apis(mut router: Router<App>) -> Router<App> {
                                       Extension(ip): Extension<ClientIp>,
                                       head: Parts,
                                       body: Bytes| {
-                serve(&route, document.refuse, app, ip, head, body).await
+                serve(&route, api.refuse, app, ip, head, body).await
             };
             router = router.route(path, on(filter, handler));
         }
@@ -41,12 +44,12 @@ pub(super) fn published_apis(mut router: Router<App>) -> Router<App> {
 }
 
 /// For a request that is turned away before any route sees it: in the shape of the document that has the path.
-pub(super) fn refuse_at(settings: &Settings, path: &str, error: Error) -> Response {
-    type Refuse = fn(&Error) -> Answer;
+pub(crate) fn refuse_at(settings: &Settings, path: &str, error: Error) -> Response {
+    type Refuse = fn(&Error) -> RouteResponse;
     static SHAPES: LazyLock<Vec<(&str, Refuse)>> = LazyLock::new(|| {
-        let documents = documents().into_iter();
-        documents
-            .flat_map(|document| document.routes.into_iter().map(move |route| (route.path, document.refuse)))
+        compat_apis()
+            .into_iter()
+            .flat_map(|api| api.routes.into_iter().map(move |route| (route.path, api.refuse)))
             .collect()
     });
     let fits = |template: &str| {
@@ -63,7 +66,7 @@ pub(super) fn refuse_at(settings: &Settings, path: &str, error: Error) -> Respon
 
 async fn serve(
     route: &Route,
-    refuse: fn(&Error) -> Answer,
+    refuse: fn(&Error) -> RouteResponse,
     app: App,
     ClientIp(ip): ClientIp,
     head: Parts,

@@ -2,10 +2,14 @@
 
 use serde_json::json;
 
-use super::{Answer, Auth, Document, Exchange, Route, frame_error_shape, refuse_as_frame};
+use super::{
+    Auth, CompatApi, Route,
+    exchange::{Exchange, RouteResponse},
+    frame_error_shape, refuse_as_frame,
+};
 use crate::error::Result;
 
-pub(super) fn document() -> Document {
+pub(super) fn api() -> CompatApi {
     let routes = vec![
         Route::new("GET /auth/time", Auth::None, "getTime", time).gives(200, json!(0)),
         Route::new("PUT /auth/trust", Auth::Token, "account.trustDevice", trust)
@@ -16,20 +20,20 @@ pub(super) fn document() -> Document {
             .gives(200, json!({ "token": "", "id": "", "username": "", "role": "", "email": null, "phone": null, "secondFactors": [""], "createdTime": 0 })),
         Route::new("DELETE /auth/trust/{device}", Auth::Token, "account.untrustDevice", untrust),
     ];
-    Document { name: "Trusted devices", routes, refuse: refuse_as_frame, error_shape: frame_error_shape() }
+    CompatApi { name: "Trusted devices", routes, refuse: refuse_as_frame, error_shape: frame_error_shape() }
 }
 
-async fn time(http: Exchange) -> Result<Answer> {
+async fn time(http: Exchange) -> Result<RouteResponse> {
     Ok(http.call("getTime", &[], json!({})).await?["time"].take().into())
 }
 
-async fn trust(http: Exchange) -> Result<Answer> {
+async fn trust(http: Exchange) -> Result<RouteResponse> {
     http.call("account.trustDevice", &["name:username", "password", "device"], json!({}))
         .await
-        .map(Answer::from)
+        .map(RouteResponse::from)
 }
 
-async fn login(http: Exchange) -> Result<Answer> {
+async fn login(http: Exchange) -> Result<RouteResponse> {
     let mut login = http
         .call("account.login", &["name:username", "password", "device", "trustSalt", "trustHash"], json!({}))
         .await?;
@@ -38,8 +42,8 @@ async fn login(http: Exchange) -> Result<Answer> {
     Ok(profile.into())
 }
 
-async fn untrust(http: Exchange) -> Result<Answer> {
+async fn untrust(http: Exchange) -> Result<RouteResponse> {
     http.call("account.untrustDevice", &[], json!({ "device": http.path_parameter() }))
         .await
-        .map(Answer::from)
+        .map(RouteResponse::from)
 }

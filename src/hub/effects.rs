@@ -1,0 +1,48 @@
+//! Stores what goes with no change to an account: counter increments, queued messages and audit entries.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use tokio::sync::Notify;
+
+use super::Env;
+use crate::{
+    error::Result,
+    model::{AuditId, Queue},
+    store::Effects,
+};
+
+pub(crate) struct EffectWriter {
+    env: Env,
+    /// Wakes each queue's delivery worker.
+    message_queued: [Notify; Queue::ALL.len()],
+    /// It starts at random, so that two nodes do not make the same audit id.
+    audit_count: AtomicU64,
+}
+
+impl EffectWriter {
+    pub fn new(env: Env) -> Self {
+        let audit_count = AtomicU64::new(u64::from(rand::random::<u32>()) << 32);
+        Self { env, message_queued: Default::default(), audit_count }
+    }
+
+    /// Returns once the effects are on disk.
+    pub async fn apply(&self, effects: Effects) -> Result<()> {
+        self.env.store.apply_effects(effects.clone(), self.env.clock.now()).await?;
+        self.wake_workers(&effects);
+        Ok(())
+    }
+
+    pub(super) fn wake_workers(&self, effects: &Effects) {
+        for outgoing in &effects.outgoing {
+            self.message_queued[outgoing.queued.queue as usize].notify_one();
+        }
+    }
+
+    pub async fn wait_for_message(&self, queue: Queue) {
+        self.message_queued[queue as usize].notified().await;
+    }
+
+    pub fn next_audit_id(&self, is_routine: bool) -> AuditId {
+        AuditId::new(self.env.clock.now(), self.audit_count.fetch_add(2, Relaxed) | u64::from(is_routine))
+    }
+}

@@ -1,0 +1,54 @@
+//! Builds event frames from the hub's records.
+
+use serde::Deserialize;
+
+use super::sockets::Frame;
+use crate::{
+    error::{Error, Result},
+    model::{Account, EndReason, Session},
+    wire::{EventData, Identity, Member, SessionCreated, SessionEnded},
+};
+
+/// Serialised once, however many sockets get it.
+pub(crate) fn frame<E: EventData>(data: &E) -> Frame {
+    let data = serde_json::to_string(data).unwrap_or_else(|_| "{}".into());
+    format!(r#"{{"type":"event","event":"{}","data":{data}}}"#, E::NAME).into()
+}
+
+pub(crate) fn data_of<E: EventData>(frame: &Frame) -> Result<E> {
+    #[derive(Deserialize)]
+    struct Framed<E> {
+        data: E,
+    }
+    serde_json::from_str(frame).map(|framed: Framed<E>| framed.data).map_err(Error::internal)
+}
+
+impl SessionEnded {
+    pub(crate) fn frame(reason: EndReason) -> Frame {
+        frame(&Self { reason: reason.as_str().into() })
+    }
+}
+
+impl SessionCreated {
+    pub(crate) fn frame(session: &Session) -> Frame {
+        frame(&Self {
+            id: session.id.to_string(),
+            device: session.device.as_str().into(),
+            login_time: session.login_time.millis(),
+            ip: session.ip.to_string(),
+        })
+    }
+}
+
+impl Member {
+    pub(crate) fn of(account: &Account) -> Self {
+        Self { id: account.id.to_string(), username: account.username.as_str().into() }
+    }
+}
+
+impl Identity {
+    pub(crate) fn of(account: &Account) -> Self {
+        let Member { id, username } = Member::of(account);
+        Self { id, username, role: account.role }
+    }
+}

@@ -1,0 +1,82 @@
+//! Writes each admin action to the audit log.
+
+use crate::{
+    auth::{check_may_reach, check_still_admin},
+    error::Result,
+    hub::Edit,
+    model::{Account, AccountId, AuditRecord},
+    rpc::Call,
+    store::Effects,
+    wire::Method,
+};
+
+/// These come in bulk, so they have a cap of their own, and cannot push the rest out of the log.
+const ROUTINE: [&str; 4] = ["admin.get", "admin.publish", "admin.grantChannel", "admin.revokeChannel"];
+
+pub(super) fn audit_name(account: &Account) -> String {
+    format!("{} ({})", account.username.as_str(), account.id)
+}
+
+pub(super) fn audit_entry<M: Method>(call: &Call, target: String) -> AuditRecord {
+    let actor = match (&call.caller, &call.api_key) {
+        (Some(caller), _) => audit_name(&caller.account),
+        (_, Some(key)) => format!("API key {}", key.name),
+        _ => "operator".into(),
+    };
+    let is_routine = ROUTINE.iter().any(|prefix| M::SPEC.name.starts_with(prefix));
+    AuditRecord {
+        id: call.hub.effects.next_audit_id(is_routine),
+        actor,
+        ip: call.initiator().ip,
+        action: M::SPEC.name.into(),
+        target,
+        unknown: Default::default(),
+    }
+}
+
+/// [`edit`], of an account's credentials, sessions or standing. It may have become an admin since the call began.
+pub(super) async fn audited_change<M: Method, T>(
+    call: &Call,
+    id: AccountId,
+    note: &str,
+    mut decide: impl FnMut(&mut Edit) -> Result<T>,
+) -> Result<T> {
+    audited_edit::<M, T>(call, id, note, |edit| {
+        check_may_reach(call, &edit.account).and_then(|()| decide(edit))
+    })
+    .await
+}
+
+/// Changes an account, in one commit with the audit entry. `note` says more than the method's name does.
+pub(super) async fn audited_edit<M: Method, T>(
+    call: &Call,
+    id: AccountId,
+    note: &str,
+    mut decide: impl FnMut(&mut Edit) -> Result<T>,
+) -> Result<T> {
+    let editing = call.hub.accounts.edit(id, call.initiator(), |edit| {
+        check_still_admin(call)?;
+        edit.effects
+            .audit
+            .push(audit_entry::<M>(call, format!("{} {note}", audit_name(&edit.account)).trim_end().into()));
+        decide(edit)
+    });
+    editing.await
+}
+
+/// For an action that changes no account. It is recorded first, so none goes unrecorded.
+pub(super) async fn audit_action<M: Method>(call: &Call, target: impl Into<String>) -> Result<()> {
+    call.hub
+        .effects
+        .apply(Effects { audit: vec![audit_entry::<M>(call, target.into())], ..Effects::default() })
+        .await
+}
+
+/// A read is audited too, unless an operator makes it: they can read the store anyway.
+pub(super) async fn audit_read<M: Method>(call: &Call, target: impl Into<String>) -> Result<()> {
+    if call.caller.is_some() || call.api_key.is_some() {
+        audit_action::<M>(call, target).await
+    } else {
+        Ok(())
+    }
+}

@@ -1,0 +1,86 @@
+//! Exporting all that the hub holds on an account.
+
+use super::{
+    passkeys::PasskeyInfo,
+    profile::{ActivityEntry, Profile},
+    sessions::SessionInfo,
+    trusted_devices::TrustedDevice,
+};
+use crate::wire::{Access, Method, Spec, apply, params, wire};
+
+/// Gives all that the hub holds on the account, less its secrets.
+#[apply(params)]
+pub struct Export {}
+
+/// An account's data.
+#[apply(wire)]
+pub struct AccountExport {
+    /// As `account.getProfile` gives it.
+    pub profile: Profile,
+    /// As `account.getSessions` gives them.
+    pub sessions: Vec<SessionInfo>,
+    /// As `account.getPasskeys` gives them.
+    pub passkeys: Vec<PasskeyInfo>,
+    /// As `account.getTrustedDevices` gives them.
+    pub trusted_devices: Vec<TrustedDevice>,
+    /// Every entry that `account.getActivity` has.
+    pub activity: Vec<ActivityEntry>,
+    /// The last addresses that it logged in from.
+    pub known_networks: Vec<String>,
+    /// The public half of its login key, in base64.
+    pub public_key: Option<String>,
+    /// The widest scope that its login key allows.
+    #[serde(default)]
+    pub key_scope: Option<String>,
+    /// The private channels that it has been granted.
+    #[serde(default)]
+    pub channel_grants: Vec<String>,
+    /// Whether its password was chosen by someone else.
+    #[serde(default)]
+    pub is_password_provisional: bool,
+    /// When a provisional password stops working.
+    #[serde(default)]
+    pub password_expiry_time: Option<u64>,
+    /// How many unused recovery codes it has.
+    #[serde(default)]
+    pub recovery_codes_left: usize,
+    /// Logins and changes that have been begun and not finished.
+    #[serde(default)]
+    pub pending_flows: Vec<PendingFlowInfo>,
+    /// What each of its key logins asked for, whether it has a session or is still pending.
+    #[serde(default)]
+    pub key_logins: Vec<KeyLoginTerms>,
+}
+
+/// Something that has been begun and not finished.
+#[apply(wire)]
+pub struct PendingFlowInfo {
+    /// `login`, `address`, `totp` or `passkey`.
+    pub kind: String,
+    /// When it lapses.
+    pub expiry_time: u64,
+    /// The IP address or IPv6 network that began it.
+    pub network: Option<String>,
+    /// For a login, how the device described itself.
+    pub device: Option<String>,
+    /// The address that is being added, or to which a login's code went.
+    pub address: Option<String>,
+}
+
+/// What a key login asked for.
+#[apply(wire)]
+pub struct KeyLoginTerms {
+    /// Its session's id; null while it waits for a second factor.
+    pub session_id: Option<String>,
+    /// Its scope.
+    pub scope: Option<String>,
+    /// When it ends.
+    pub expiry_time: u64,
+    /// Its `ctx`, as JSON text.
+    pub context: Option<String>,
+}
+
+impl Method for Export {
+    const SPEC: Spec = Spec::new("account.export", Access::Session).read_only();
+    type Output = AccountExport;
+}

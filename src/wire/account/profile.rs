@@ -1,0 +1,68 @@
+//! What an account's owner can read about it.
+
+use crate::wire::{Access, MAX_ACTIVITY_ENTRIES, Method, Role, Spec, apply, params, wire};
+
+/// Describes the caller's account.
+#[apply(params)]
+pub struct GetProfile {}
+
+/// An account.
+#[apply(wire)]
+pub struct Profile {
+    /// A ULID that never changes.
+    pub id: String,
+    /// In the letter case that its owner chose.
+    pub username: String,
+    /// What the account may do.
+    pub role: Role,
+    /// Its verified email address.
+    pub email: Option<String>,
+    /// Its verified phone number, in E.164 form.
+    pub phone: Option<String>,
+    /// The second factors that a login must pass one of: `device` (a passkey), `totp`, `email`, `phone`.
+    pub second_factors: Vec<String>,
+    /// When it was created.
+    pub created_time: u64,
+}
+
+impl Method for GetProfile {
+    const SPEC: Spec = Spec::new("account.getProfile", Access::Session).read_only();
+    type Output = Profile;
+}
+
+/// Lists logins, failed logins and credential changes. The hub keeps the last 100 of each.
+#[apply(params)]
+pub struct GetActivity {
+    /// How many entries to return; 50 by default.
+    #[new(default)]
+    #[schemars(range(min = 1, max = MAX_ACTIVITY_ENTRIES))]
+    pub limit: Option<usize>,
+    /// Only entries before this time. To page, pass the `time` of the last entry.
+    #[new(default)]
+    pub before: Option<u64>,
+}
+
+/// A page of activity.
+#[apply(wire)]
+pub struct ActivityList {
+    /// Newest first.
+    pub entries: Vec<ActivityEntry>,
+}
+
+/// Something that happened to an account.
+#[apply(wire)]
+pub struct ActivityEntry {
+    /// What happened, such as `login`, `loginFailed`, `passwordChanged` or `usernameChanged`.
+    pub kind: String,
+    /// When. No two entries of an account have the same time.
+    pub time: u64,
+    /// The client's address; null if an operator acted.
+    pub ip: Option<String>,
+    /// How the device described itself.
+    pub device: String,
+}
+
+impl Method for GetActivity {
+    const SPEC: Spec = Spec::new("account.getActivity", Access::Session).read_only();
+    type Output = ActivityList;
+}

@@ -1,0 +1,13 @@
+//! The `admin.*` methods.
+
+mod api_keys;
+mod channels;
+mod damaged;
+mod import_export;
+mod reports;
+mod signing_keys;
+mod users;
+
+pub use self::{
+    api_keys::*, channels::*, damaged::*, import_export::*, reports::*, signing_keys::*, users::*,
+};

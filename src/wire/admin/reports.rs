@@ -1,0 +1,166 @@
+//! What admins and operators read.
+
+use crate::{
+    error::ErrorKind,
+    wire::{Access, ActivityList, MAX_PAGE, Method, Role, SessionList, Spec, apply, params, wire},
+};
+
+/// An account, as an admin sees it.
+#[apply(wire)]
+pub struct User {
+    /// A ULID that never changes.
+    pub id: String,
+    /// Its username.
+    pub username: String,
+    /// What it may do.
+    pub role: Role,
+    /// Its email address.
+    pub email: Option<String>,
+    /// Its phone number.
+    pub phone: Option<String>,
+    /// Its second factors.
+    pub second_factors: Vec<String>,
+    /// When it was created.
+    pub created_time: u64,
+    /// Whether its logins are refused.
+    pub is_suspended: bool,
+}
+
+/// Lists or searches accounts, oldest first. A search's page may be short, or empty, before the end.
+#[apply(params)]
+pub struct GetUsers {
+    /// Only accounts whose username or address holds this, or whose id it is, in any letter case.
+    #[new(default)]
+    pub search: Option<String>,
+    /// How many to return; 100 by default.
+    #[new(default)]
+    #[schemars(range(min = 1, max = MAX_PAGE))]
+    pub limit: Option<usize>,
+    /// The `next` of the page before.
+    #[new(default)]
+    pub after: Option<String>,
+}
+
+/// A page of accounts.
+#[apply(wire)]
+pub struct UserList {
+    /// The accounts.
+    pub users: Vec<User>,
+    /// Pass this as `after` for the next page; null on the last.
+    pub next: Option<String>,
+    /// The ids of accounts that belong on this page, but whose stored records are damaged.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub damaged: Vec<String>,
+}
+
+impl Method for GetUsers {
+    const SPEC: Spec = Spec::new("admin.getUsers", Access::Admin).read_only();
+    type Output = UserList;
+}
+
+/// Lists an account's sessions.
+#[apply(params)]
+pub struct GetUserSessions {
+    /// The account's id, username or address.
+    #[new(into)]
+    pub account: String,
+}
+
+impl Method for GetUserSessions {
+    const SPEC: Spec =
+        Spec::new("admin.getSessions", Access::Admin).errors(&[ErrorKind::NOT_FOUND]).read_only();
+    type Output = SessionList;
+}
+
+/// Lists an account's activity, as `account.getActivity` does.
+#[apply(params)]
+pub struct GetUserActivity {
+    /// The account's id, username or address.
+    #[new(into)]
+    pub account: String,
+    /// How many entries to return; 50 by default.
+    #[new(default)]
+    pub limit: Option<usize>,
+    /// Only entries before this time.
+    #[new(default)]
+    pub before: Option<u64>,
+}
+
+impl Method for GetUserActivity {
+    const SPEC: Spec =
+        Spec::new("admin.getActivity", Access::Admin).errors(&[ErrorKind::NOT_FOUND]).read_only();
+    type Output = ActivityList;
+}
+
+/// Lists what admins, API keys and operators have done.
+#[apply(params)]
+pub struct GetAuditLog {
+    /// How many entries to return; 100 by default.
+    #[new(default)]
+    #[schemars(range(min = 1, max = MAX_PAGE))]
+    pub limit: Option<usize>,
+    /// Only entries before the one with this `id`.
+    #[new(default)]
+    pub before: Option<String>,
+}
+
+/// A page of the audit log.
+#[apply(wire)]
+pub struct AuditLog {
+    /// Newest first.
+    pub entries: Vec<AuditEntry>,
+}
+
+/// One admin action.
+#[apply(wire)]
+pub struct AuditEntry {
+    /// For paging.
+    pub id: String,
+    /// When.
+    pub time: u64,
+    /// An account's name and id, `API key NAME`, or `operator`.
+    pub actor: String,
+    /// Where from; null for an operator.
+    pub ip: Option<String>,
+    /// The method.
+    pub action: String,
+    /// What it was done to.
+    pub target: String,
+}
+
+impl Method for GetAuditLog {
+    const SPEC: Spec = Spec::new("admin.getAuditLog", Access::Admin).read_only();
+    type Output = AuditLog;
+}
+
+/// Reports what the hub holds.
+#[apply(params)]
+pub struct GetStats {}
+
+impl Method for GetStats {
+    const SPEC: Spec = Spec::new("admin.getStats", Access::Operator).read_only();
+    type Output = Stats;
+}
+
+/// What a hub holds now, and has done since it started.
+#[apply(wire)]
+pub struct Stats {
+    /// Open WebSockets.
+    pub sockets: usize,
+    /// Accounts held in memory.
+    pub cached_accounts: usize,
+    /// Sessions held in memory.
+    pub cached_sessions: usize,
+    /// Channels held in memory.
+    pub channels: usize,
+    /// Bytes of their history.
+    pub history_bytes: usize,
+    /// Keys in the per-address and wrong-password limiters.
+    pub limiter_keys: usize,
+    /// The hub's running tasks.
+    pub tasks: usize,
+    /// Password hashes computed.
+    pub password_hashes: u64,
+    /// Last-used times written behind.
+    pub last_used_writes: u64,
+}

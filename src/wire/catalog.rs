@@ -1,0 +1,118 @@
+//! The list of built-in methods, from which the reference, the clients and the CLI's help are made.
+
+use schemars::{JsonSchema, generate::SchemaSettings};
+use serde_json::Value;
+
+use super::method::{Method, Spec};
+
+/// A method's declaration, for help texts and generators.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct MethodInfo {
+    /// Its name, and who may call it.
+    pub spec: Spec,
+    /// What it does.
+    pub summary: String,
+    /// The JSON Schema of its parameters. Secret ones have `"format": "password"`.
+    pub params: Value,
+    /// The JSON Schema of its reply's `data`.
+    pub result: Value,
+}
+
+impl MethodInfo {
+    pub(crate) fn of<M: Method>() -> Self {
+        let params = schema_of::<M>();
+        let summary = params["description"].as_str().unwrap_or_default().replace('\n', " ");
+        Self { spec: M::SPEC, summary, params, result: schema_of::<M::Output>() }
+    }
+}
+
+/// A self-contained schema in draft 7, which AsyncAPI extends.
+pub(crate) fn schema_of<T: JsonSchema>() -> Value {
+    let settings = SchemaSettings::draft07().with(|settings| {
+        settings.inline_subschemas = true;
+        settings.meta_schema = None;
+    });
+    settings.into_generator().into_root_schema_for::<T>().to_value()
+}
+
+macro_rules! describe {
+    ($($method:ident),* $(,)?) => { vec![$(MethodInfo::of::<super::$method>()),*] };
+}
+
+/// Every method that a client can call, in order of name.
+pub fn catalog() -> Vec<MethodInfo> {
+    let mut methods = describe![
+        AddAddress,
+        AddPasskey,
+        ChangeEmail,
+        ChangePassword,
+        ChangeUsername,
+        CheckUsernameAvailable,
+        ConfirmEmail,
+        CreatePasskey,
+        CreateRecoveryCodes,
+        CreateTotp,
+        CreateUser,
+        DeleteAccount,
+        DeleteUser,
+        DisableAddress,
+        DisableTotp,
+        Empty,
+        EnableAddress,
+        EnableTotp,
+        EndUserSessions,
+        Export,
+        GetActivity,
+        GetAuditLog,
+        GetChallenge,
+        GetHistory,
+        GetPasskeyChallenge,
+        GetPasskeys,
+        GetPresence,
+        GetProfile,
+        GetSessions,
+        GetSessionsCount,
+        GetTime,
+        GetTrustedDevices,
+        GetUserActivity,
+        GetUserSessions,
+        GetUsers,
+        GetVersion,
+        GrantChannel,
+        IssueTokens,
+        Login,
+        LoginWithCode,
+        LoginWithKey,
+        LoginWithPasskey,
+        Logout,
+        LogoutOtherSessions,
+        LogoutSession,
+        Publish,
+        PublishAsApp,
+        RefreshTokens,
+        RemoveAddress,
+        RemoveKey,
+        RemovePasskey,
+        RequestPasswordReset,
+        ResendCode,
+        ResetPassword,
+        ResetSecondFactors,
+        RestoreUser,
+        RevokeChannel,
+        SetKey,
+        SetPassword,
+        SetRole,
+        SignUp,
+        Subscribe,
+        SuspendUser,
+        TrustDevice,
+        Unsubscribe,
+        UntrustDevice,
+        VerifyAddress,
+        VerifySignUp,
+        VerifyToken
+    ];
+    methods.sort_by_key(|method| method.spec.name);
+    methods
+}
