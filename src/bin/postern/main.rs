@@ -2,8 +2,8 @@
 
 mod api_key;
 mod damaged;
+mod import_export;
 mod logging;
-mod moving;
 mod reports;
 mod serve;
 mod user;

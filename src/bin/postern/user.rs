@@ -13,7 +13,7 @@ use postern::{
 
 use crate::{
     Outcome,
-    moving::{Export, Import},
+    import_export::{Export, Import},
     operate, reports,
 };
 
