@@ -7,8 +7,8 @@ use tokio::sync::{mpsc, watch};
 use tokio_util::sync::CancellationToken;
 
 use super::calls::Calls;
+use super::connection::Dialer;
 use super::driver::Driver;
-use super::link::Dialer;
 use super::timing::{Backoff, Pacer};
 use super::{Client, Error, Events};
 use crate::Secret;

@@ -9,7 +9,7 @@ use serde_json::Value;
 use tokio::sync::{broadcast, oneshot, watch};
 use tokio::time::Instant;
 
-use super::link::Lost;
+use super::connection::Lost;
 use super::request::Request;
 use super::subscriptions::Subscriptions;
 use super::timing::Pacer;

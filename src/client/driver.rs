@@ -7,7 +7,7 @@ use tokio::time::{Instant, sleep, sleep_until};
 use tokio_util::sync::CancellationToken;
 
 use super::calls::{Call, Calls};
-use super::link::{Dialer, Link, Lost};
+use super::connection::{Dialer, Link, Lost};
 use super::timing::Backoff;
 
 pub(super) const CLOSED: &str = "the client was closed";

@@ -22,11 +22,11 @@
 
 mod builder;
 mod calls;
+mod connection;
 mod connector;
 mod driver;
 mod error;
 mod events;
-mod link;
 mod login_key;
 mod request;
 mod subscriptions;

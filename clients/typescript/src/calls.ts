@@ -1,6 +1,6 @@
 import { PosternError } from "./error.js";
 import { TRAITS, type ErrorBody } from "./generated.js";
-import type { Link } from "./link.js";
+import type { Link } from "./connection.js";
 import { Pacer } from "./pacer.js";
 import { isRecord, type Outcome } from "./types.js";
 

@@ -2,7 +2,7 @@ import { Calls, type CallsOptions, type Request } from "./calls.js";
 import { Emitter } from "./emitter.js";
 import { PosternError } from "./error.js";
 import { TRAITS, type HubEvents, type Methods } from "./generated.js";
-import { Link, type LinkOptions } from "./link.js";
+import { Link, type LinkOptions } from "./connection.js";
 import { SavedToken, type TokenStorage } from "./saved-token.js";
 import { Follower, type Position, type Subscription } from "./subscription.js";
 import { isRecord, type Outcome, type Params, type Result } from "./types.js";

@@ -1,7 +1,7 @@
 export { Client, type ClientEvents, type ClientOptions } from "./client.js";
 export { PosternError, type ErrorName } from "./error.js";
 export type { ErrorBody, HubErrorName, HubEvents, Methods } from "./generated.js";
-export type { SocketConstructor } from "./link.js";
+export type { SocketConstructor } from "./connection.js";
 export { addPasskey, loginWithPasskey, type Authenticator } from "./passkeys.js";
 export type { TokenStorage } from "./saved-token.js";
 export type { Message, Position, Subscription, SubscriptionEvents } from "./subscription.js";

@@ -3,7 +3,7 @@ import { showChat } from "./chat.js";
 import { h, part } from "./dom.js";
 import { button } from "./forms.js";
 import { client, TOKEN_KEY } from "./hub.js";
-import { showConfirm, showForgot, showReset } from "./links.js";
+import { showConfirm, showForgot, showReset } from "./email-links.js";
 import { showLogin } from "./login.js";
 import { showSignUp } from "./sign-up.js";
 
