@@ -11,7 +11,7 @@ use postern::client::LoginKey;
 
 use crate::failure::Failure;
 use crate::input::Lines;
-use crate::private;
+use crate::private_file;
 
 const MAX_BYTES: u64 = 4096;
 
@@ -19,7 +19,7 @@ const MAX_BYTES: u64 = 4096;
 pub fn create(path: &Path) -> Result<LoginKey, Failure> {
     let key = LoginKey::generate();
     let line = Secret::from(BASE64_STANDARD.encode(key.as_bytes()));
-    private::create(path, line.expose()).map(|()| key).map_err(|error| {
+    private_file::create(path, line.expose()).map(|()| key).map_err(|error| {
         Failure::Local(match error.kind() {
             ErrorKind::AlreadyExists => format!("{} exists; name a new file for the key", path.display()),
             kind => format!("cannot write the key file {}: {kind}", path.display()),

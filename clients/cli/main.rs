@@ -1,6 +1,7 @@
 //! `postern-cli`: the client for people and scripts.
 
 mod account;
+mod account_data;
 mod addresses;
 mod args;
 mod call;
@@ -14,9 +15,8 @@ mod keys;
 mod login;
 mod methods;
 mod output;
-mod private;
+mod private_file;
 mod prompt;
-mod records;
 mod reset;
 mod run;
 mod sessions;
@@ -70,9 +70,9 @@ async fn execute(Args { options, command }: Args) -> Result<(), Failure> {
         Command::Trust { action } => trust::execute(&options, action).await,
         Command::Key(action) => keys::execute(&options, action).await,
         Command::Reset(action) => reset::execute(&options, action).await,
-        Command::Activity(activity) => records::activity(&options, activity).await,
-        Command::Export => records::export(&options).await,
-        Command::Delete(delete) => records::delete(&options, delete).await,
+        Command::Activity(activity) => account_data::activity(&options, activity).await,
+        Command::Export => account_data::export(&options).await,
+        Command::Delete(delete) => account_data::delete(&options, delete).await,
         Command::Watch => watch::execute(&options).await,
         Command::Publish(publish) => channels::publish(&options, publish).await,
         Command::Subscribe { channels } => channels::subscribe(&options, channels).await,

@@ -10,7 +10,7 @@ use url::Url;
 
 use crate::args::Options;
 use crate::failure::Failure;
-use crate::private;
+use crate::private_file;
 
 #[derive(Serialize, Deserialize)]
 struct Saved {
@@ -34,7 +34,7 @@ impl TokenFile {
         let path = url.path().trim_end_matches('/');
         let hub = url.origin().ascii_serialization() + path.strip_suffix("/ws").unwrap_or(path);
         let directory = config.join("hubs");
-        Ok(Self { path: directory.join(private::name_for(&hub) + ".json"), directory, config, hub })
+        Ok(Self { path: directory.join(private_file::name_for(&hub) + ".json"), directory, config, hub })
     }
 
     pub fn hub(&self) -> &str {
@@ -71,7 +71,7 @@ impl TokenFile {
 
     pub fn save(&self, token: &Secret) -> Result<(), Failure> {
         let saved = Saved { url: self.hub.clone(), token: token.clone() };
-        let written = self.lock().and_then(|_lock| private::replace(&self.path, &saved));
+        let written = self.lock().and_then(|_lock| private_file::replace(&self.path, &saved));
         written.map_err(|error| self.failure("write", &error))
     }
 
@@ -87,7 +87,7 @@ impl TokenFile {
     }
 
     fn lock(&self) -> io::Result<File> {
-        private::create_directory(&self.directory)?;
+        private_file::create_directory(&self.directory)?;
         let lock = File::create(self.directory.join(".lock"))?;
         lock.lock()?;
         Ok(lock)

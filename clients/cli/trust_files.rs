@@ -9,7 +9,7 @@ use serde_json::Value;
 use unicode_normalization::UnicodeNormalization;
 
 use crate::failure::Failure;
-use crate::private;
+use crate::private_file;
 use crate::tokens::TokenFile;
 
 #[derive(Serialize, Deserialize)]
@@ -39,7 +39,7 @@ pub struct TrustFiles {
 
 impl TrustFiles {
     pub fn beside(tokens: &TokenFile) -> Self {
-        Self { directory: tokens.config_directory().join("trust").join(private::name_for(tokens.hub())) }
+        Self { directory: tokens.config_directory().join("trust").join(private_file::name_for(tokens.hub())) }
     }
 
     pub fn for_account(&self, account: &str) -> Option<Trust> {
@@ -54,13 +54,13 @@ impl TrustFiles {
 
     /// Finds out, before the hub hands over a token, whether it could be kept.
     pub fn check_writable(&self) -> Result<(), Failure> {
-        let probe =
-            private::create_directory(&self.directory).and_then(|()| tempfile::tempfile_in(&self.directory));
+        let probe = private_file::create_directory(&self.directory)
+            .and_then(|()| tempfile::tempfile_in(&self.directory));
         probe.map(drop).map_err(|error| self.failure(&error))
     }
 
     pub fn save(&self, trust: &Trust) -> Result<(), Failure> {
-        private::replace(&self.path(&trust.account), trust).map_err(|error| self.failure(&error))
+        private_file::replace(&self.path(&trust.account), trust).map_err(|error| self.failure(&error))
     }
 
     pub fn follow_rename(&self, profile: &Value) -> Result<(), Failure> {
@@ -76,7 +76,7 @@ impl TrustFiles {
     }
 
     fn path(&self, account: &str) -> PathBuf {
-        self.directory.join(private::name_for(account) + ".json")
+        self.directory.join(private_file::name_for(account) + ".json")
     }
 
     fn failure(&self, error: &io::Error) -> Failure {
