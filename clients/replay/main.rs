@@ -2,10 +2,10 @@
 
 mod args;
 mod credentials;
-mod dial;
 mod record;
 mod report;
 mod run;
+mod target;
 mod template;
 mod temporary_hub;
 mod text;

@@ -24,7 +24,7 @@ use tokio_tungstenite::{
 use tokio_util::sync::CancellationToken;
 
 use super::{Capture, Captured, Rules, Traffic, save};
-use crate::{Outcome, args::Record, dial::Target, text};
+use crate::{Outcome, args::Record, target::Target, text};
 
 const MOST_MIB: usize = 64;
 const PATIENCE: Duration = Duration::from_secs(10);

@@ -14,7 +14,7 @@ use self::delivery::Delivery;
 pub use self::threshold::Threshold;
 use crate::{
     args::Load,
-    run::tally::{Counts, Fault, Names, Row, Slice, Tally, Times},
+    run::stats::{Counts, Fault, Names, Row, Slice, Tally, Times},
     text,
 };
 

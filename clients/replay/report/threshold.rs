@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     Outcome,
-    run::{deliveries::DELIVERY, listener::SUBSCRIBE, tally::CONNECT},
+    run::{deliveries::DELIVERY, stats::CONNECT, subscriber::SUBSCRIBE},
     text,
     trace::Trace,
 };

@@ -8,7 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::tally::Times;
+use super::stats::Times;
 
 /// The table's row for deliveries.
 pub const DELIVERY: &str = "(delivery)";

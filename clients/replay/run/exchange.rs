@@ -5,7 +5,7 @@ use std::{collections::HashMap, sync::Arc};
 use serde_json::Value;
 use tokio::sync::watch;
 
-use super::tally::{Fault, Ticket};
+use super::stats::{Fault, Ticket};
 use crate::{
     template,
     trace::{EXPECT_ANY, EXPECT_OK, Request},

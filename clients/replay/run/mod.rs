@@ -2,12 +2,12 @@
 
 pub mod deliveries;
 mod exchange;
-pub mod listener;
-mod pacer;
 mod progress;
+mod scheduler;
 mod socket;
 mod stalls;
-pub mod tally;
+pub mod stats;
+pub mod subscriber;
 
 use std::{
     fs::File,
@@ -22,12 +22,12 @@ use tokio_util::{
     task::{AbortOnDropHandle, TaskTracker},
 };
 
-use self::{pacer::Schedule, tally::Tally};
+use self::{scheduler::Schedule, stats::Tally};
 use crate::{
     INTERRUPTED, Outcome, THRESHOLD_MISSED,
     args::{Load, Run, Try},
-    dial::Target,
     report::{Report, Threshold},
+    target::Target,
     temporary_hub::TemporaryHub,
     text,
     trace::{self, Trace},
@@ -102,14 +102,14 @@ impl Plan {
         users: Vec<Variables>,
         stop: &CancellationToken,
     ) -> Outcome<Report> {
-        let users = users.into_iter().map(pacer::User::new).collect();
+        let users = users.into_iter().map(scheduler::User::new).collect();
         let tally = Arc::new(Tally::new(self.schedule.length, self.load.timeout));
         let (sockets, abandon) = (TaskTracker::new(), CancellationToken::new());
         let context = Arc::new(Context { target, tally: tally.clone(), sockets, abandon });
         let watched = tally.clone();
         let _stalls = AbortOnDropHandle::new(tokio::spawn(async move { watched.stalls.watch().await }));
         let playing = async {
-            let paced = pacer::run(self.schedule.clone(), users, context.clone(), stop).await;
+            let paced = scheduler::run(self.schedule.clone(), users, context.clone(), stop).await;
             tally.end_schedule();
             context.sockets.close();
             if stop.run_until_cancelled(context.sockets.wait()).await.is_none() {

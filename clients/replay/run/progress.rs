@@ -7,7 +7,7 @@ use std::{
 
 use tokio::io::AsyncWriteExt;
 
-use super::tally::Tally;
+use super::stats::Tally;
 use crate::report::milliseconds;
 
 const CLEAR_LINE: &str = "\r\x1b[K";

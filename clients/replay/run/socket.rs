@@ -26,10 +26,10 @@ use tokio_util::sync::CancellationToken;
 use super::{
     Context,
     exchange::Exchange,
-    listener::Listener,
-    tally::{CONNECT, Fault, Ticket},
+    stats::{CONNECT, Fault, Ticket},
+    subscriber::Listener,
 };
-use crate::dial::Stream;
+use crate::target::Stream;
 
 const CLOSING_TIME: Duration = Duration::from_secs(1);
 /// What WebSocket calls a connection that ended with no close frame, or with no code in it.

@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, sync::Arc, time::Instant};
 use parking_lot::Mutex;
 use serde_json::Value;
 
-use super::{deliveries::ListenerId, exchange::Exchange, tally::Tally};
+use super::{deliveries::ListenerId, exchange::Exchange, stats::Tally};
 
 pub const SUBSCRIBE: &str = "channel.subscribe";
 

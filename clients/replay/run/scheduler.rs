@@ -16,7 +16,7 @@ use super::{
     Context,
     exchange::{Exchange, Values},
     socket::{Settled, Socket},
-    tally::Fault,
+    stats::Fault,
 };
 use crate::{
     Outcome,
