@@ -7,14 +7,14 @@ use tokio::sync::{mpsc, watch};
 use tokio_util::sync::CancellationToken;
 
 use super::calls::Calls;
-use super::connection::Dialer;
+use super::connection::ConnectionFactory;
 use super::driver::Driver;
 use super::timing::{Backoff, Pacer};
 use super::{Client, Error, Events};
 use crate::Secret;
 
-/// Longer waits are cut to this, so that `Duration::MAX` cannot overflow a deadline.
-const FOREVER: Duration = Duration::from_secs(365 * 24 * 60 * 60);
+/// The cap on every configured wait, so that `Duration::MAX` cannot overflow a deadline.
+const MAX_WAIT: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 
 /// The options of a [`Client`]. Made by [`Client::builder`].
 #[derive(Clone, Debug)]
@@ -41,7 +41,7 @@ impl Builder {
             requests_per_second: 10,
             first_backoff: Duration::from_secs(1),
             longest_backoff: Duration::from_secs(15),
-            // Longer than the hub's own ping interval, so a healthy link needs no more pings.
+            // This is longer than the hub's own ping interval, so a healthy connection needs no more pings.
             ping_after: Duration::from_secs(30),
             pong_within: Duration::from_secs(10),
         }
@@ -61,7 +61,7 @@ impl Builder {
 
     /// How long a call may take, waiting included, and how long connecting may. Default: 30 s.
     pub fn timeout(mut self, timeout: Duration) -> Self {
-        self.timeout = timeout.min(FOREVER);
+        self.timeout = timeout.min(MAX_WAIT);
         self
     }
 
@@ -74,16 +74,16 @@ impl Builder {
     /// Reconnects after a random wait of up to `first`, a bound that doubles with each failure
     /// until it reaches `longest`. Default: 1 s and 15 s.
     pub fn backoff(mut self, first: Duration, longest: Duration) -> Self {
-        self.first_backoff = first.min(FOREVER);
-        self.longest_backoff = longest.min(FOREVER);
+        self.first_backoff = first.min(MAX_WAIT);
+        self.longest_backoff = longest.min(MAX_WAIT);
         self
     }
 
     /// Pings after a silence of `ping_after`, and reconnects if `pong_within` brings no answer.
     /// Default: 30 s and 10 s.
     pub fn keepalive(mut self, ping_after: Duration, pong_within: Duration) -> Self {
-        self.ping_after = ping_after.min(FOREVER);
-        self.pong_within = pong_within.min(FOREVER);
+        self.ping_after = ping_after.min(MAX_WAIT);
+        self.pong_within = pong_within.min(MAX_WAIT);
         self
     }
 
@@ -92,9 +92,14 @@ impl Builder {
     /// This first attempt is not retried, so that a wrong address shows at once. A token that is
     /// no longer valid shows later, as [`Notice::SignedOut`](super::Notice::SignedOut).
     pub async fn connect(self) -> Result<(Client, Events), Error> {
-        let dialer =
-            Dialer::new(&self.url, self.ca_file.as_deref(), self.timeout, self.ping_after, self.pong_within)?;
-        let link = dialer.dial().await.map_err(Error::Unreachable)?;
+        let factory = ConnectionFactory::new(
+            &self.url,
+            self.ca_file.as_deref(),
+            self.timeout,
+            self.ping_after,
+            self.pong_within,
+        )?;
+        let connection = factory.connect().await.map_err(Error::Unreachable)?;
 
         let (calls, inbox) = mpsc::channel(64);
         let (token_sender, token) = watch::channel(self.token);
@@ -102,13 +107,13 @@ impl Builder {
         let closing = CancellationToken::new();
         let pacer = Pacer::new(self.requests_per_second);
         let driver = Driver {
-            dialer,
+            factory,
             backoff: Backoff::new(self.first_backoff, self.longest_backoff),
             calls: Calls::new(token_sender, notices, pacer, self.timeout),
             inbox,
             closing: closing.clone(),
         };
-        tokio::spawn(driver.run(link));
+        tokio::spawn(driver.run(connection));
         let client = Client { calls, token, closing, timeout: self.timeout };
         Ok((client, events))
     }

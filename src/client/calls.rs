@@ -1,5 +1,5 @@
-//! The client's rules: what to send next, what a reply means for the session, and what may be
-//! repeated. No I/O, and time is an argument.
+//! The client's state machine: what to send next, what a reply means for the session, and what may be
+//! repeated. It does no I/O, and takes the time as an argument.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::mem::take;
@@ -9,7 +9,7 @@ use serde_json::Value;
 use tokio::sync::{broadcast, oneshot, watch};
 use tokio::time::Instant;
 
-use super::connection::Lost;
+use super::connection::Disconnect;
 use super::request::Request;
 use super::subscriptions::Subscriptions;
 use super::timing::Pacer;
@@ -19,18 +19,19 @@ use crate::{ErrorKind, Secret};
 
 const MAX_WAITING: usize = 256;
 const MAX_IN_FLIGHT: usize = 32;
-/// A read that loses the link this often may be what breaks it.
+/// How many lost connections a repeatable call survives. Past that, the call may be what breaks them.
 const MAX_LOSSES: u8 = 3;
-/// The throttle never asks for longer. A longer wait is a lockout, which the caller should see.
-const LONGEST_QUIET_WAIT: Duration = Duration::from_secs(1);
-const SHORTEST_WAIT: Duration = Duration::from_millis(10);
+/// The longest `retryAfterMs` that the client waits out by itself. The hub's rate limit never asks for more: a
+/// longer wait is a lockout, which the caller should see.
+const MAX_RETRY_WAIT: Duration = Duration::from_secs(1);
+const MIN_RETRY_WAIT: Duration = Duration::from_millis(10);
 
 type Reply = oneshot::Sender<Result<Value, Error>>;
 
 pub(super) struct Call {
     request: Request,
     deadline: Instant,
-    /// `None` for the client's own requests, which resume the session or renew a subscription.
+    /// Where the result goes. `None` for internal requests, which resume the session or renew a subscription.
     reply: Option<Reply>,
     losses: u8,
 }
@@ -40,12 +41,12 @@ impl Call {
         Self { request, deadline, reply: Some(reply), losses: 0 }
     }
 
-    fn own(request: Request, deadline: Instant) -> Self {
+    fn internal(request: Request, deadline: Instant) -> Self {
         Self { request, deadline, reply: None, losses: 0 }
     }
 
-    /// The channel whose subscription it renews.
-    fn renews(&self) -> Option<&str> {
+    /// The channel, if this call is an internal renewal of a subscription.
+    fn renewed_channel(&self) -> Option<&str> {
         self.request.channel_of::<Subscribe>().filter(|_| self.reply.is_none())
     }
 
@@ -59,16 +60,18 @@ impl Call {
         }
     }
 
-    fn unsent(self, reason: &str) {
+    /// Fails a call that is still in the queue.
+    fn fail_unsent(self, reason: &str) {
         if self.losses > 0 {
-            // It was sent before, and was waiting to be repeated.
-            return self.unanswered(reason);
+            // The call was sent before, and was waiting to be repeated.
+            return self.fail_unanswered(reason);
         }
         self.finish(Err(Error::Unreachable(reason.into())));
     }
 
-    fn unanswered(self, reason: &str) {
-        if self.request.traits.read_only {
+    /// Fails a call that was sent and got no reply. Unless it only reads, its outcome is unknown.
+    fn fail_unanswered(self, reason: &str) {
+        if self.request.flags.read_only {
             self.finish(Err(Error::Unreachable(reason.into())));
         } else {
             self.finish(Err(Error::OutcomeUnknown(reason.into())));
@@ -76,23 +79,24 @@ impl Call {
     }
 }
 
-struct Sent {
+struct InFlight {
     call: Call,
     bytes: usize,
 }
 
+/// The calls that are queued or in flight, and the session that they run under.
 pub(super) struct Calls {
     waiting: VecDeque<Call>,
-    in_flight: BTreeMap<u64, Sent>,
+    in_flight: BTreeMap<u64, InFlight>,
     last_id: u64,
     pacer: Pacer,
     timeout: Duration,
     token: watch::Sender<Option<Secret>>,
     notices: broadcast::Sender<Notice>,
     subscriptions: Subscriptions,
-    /// The hub has accepted the token on this link.
+    /// The hub has accepted the token on this connection.
     bound: bool,
-    /// `Notice::Connected` has gone out for this link.
+    /// `Notice::Connected` has gone out for this connection.
     announced: bool,
 }
 
@@ -122,15 +126,15 @@ impl Calls {
     }
 
     pub fn enqueue(&mut self, call: Call) {
-        // At once, so that it holds even if the hub cannot be reached.
+        // The subscription is dropped now, so that unsubscribing works even if the hub cannot be reached.
         if let Some(channel) = call.request.channel_of::<Unsubscribe>() {
             self.subscriptions.forget(channel);
         }
         self.waiting.push_back(call);
     }
 
-    /// With no session and nothing to send, a socket would only be closed by the hub again.
-    pub fn needs_link(&self) -> bool {
+    /// Whether to reconnect. With no session and nothing to send, the hub would only close the socket again.
+    pub fn needs_connection(&self) -> bool {
         self.token.borrow().is_some() || !self.waiting.is_empty()
     }
 
@@ -151,8 +155,7 @@ impl Calls {
         self.waiting.retain(Call::is_wanted);
         let call = self.next_call(now)?;
         let id = self.last_id + 1;
-        let token = self.token.borrow().clone();
-        let token = token.filter(|_| !call.request.traits.login);
+        let token = if call.request.flags.login { None } else { self.token.borrow().clone() };
         let frame = match call.request.encode(id, token.as_ref()) {
             Ok(frame) => frame,
             Err(error) => {
@@ -163,7 +166,7 @@ impl Calls {
         let bytes = frame.len();
         self.last_id = id;
         self.pacer.record(now);
-        self.in_flight.insert(id, Sent { call, bytes });
+        self.in_flight.insert(id, InFlight { call, bytes });
         Some(frame)
     }
 
@@ -176,22 +179,22 @@ impl Calls {
         {
             return None;
         }
-        let will_bind = |call: &Call| !call.request.traits.open;
+        let will_bind = |call: &Call| !call.request.flags.open;
         if self.is_resuming() && !self.sent_calls().chain(self.waiting.front()).any(will_bind) {
-            return Some(Call::own(Request::resume(), now + self.timeout));
+            return Some(Call::internal(Request::resume(), now + self.timeout));
         }
-        // One at a time, since each reply may be large, and in turn with the app's calls.
+        // Renewals go one at a time, since each reply may be large, and alternate with the app's calls.
         if self.bound
             && (self.waiting.is_empty() || self.last_id.is_multiple_of(2))
-            && self.sent_calls().all(|call| call.renews().is_none())
+            && self.sent_calls().all(|call| call.renewed_channel().is_none())
             && let Some(request) = self.subscriptions.renewal(now)
         {
-            return Some(Call::own(request, now + self.timeout));
+            return Some(Call::internal(request, now + self.timeout));
         }
         self.waiting.pop_front()
     }
 
-    /// Takes in a frame. One that is not understood is skipped: a newer hub may send more kinds.
+    /// Handles a frame from the hub. An unknown kind is skipped, since a newer hub may send more kinds.
     pub fn receive(&mut self, text: &str, now: Instant) {
         let Ok(Value::Object(mut frame)) = serde_json::from_str(text) else {
             return;
@@ -202,27 +205,27 @@ impl Calls {
             return self.event(Event { name, data });
         }
         let id = field("requestId").as_u64();
-        let Some(Sent { call, .. }) = id.and_then(|id| self.in_flight.remove(&id)) else {
+        let Some(InFlight { call, .. }) = id.and_then(|id| self.in_flight.remove(&id)) else {
             return;
         };
         if kind == "ok" {
-            return self.succeeded(call, data, now);
+            return self.handle_success(call, data, now);
         }
         match serde_json::from_value(field("error")) {
-            Ok(error) => self.refused(call, error, now),
+            Ok(error) => self.handle_error(call, error, now),
             Err(error) => {
-                self.pacer.hold_until(now + LONGEST_QUIET_WAIT);
+                self.pacer.hold_until(now + MAX_RETRY_WAIT);
                 call.finish(Err(Error::UnexpectedReply(error.to_string())));
             }
         }
     }
 
     fn event(&mut self, event: Event) {
-        if !self.subscriptions.admit(&event) {
+        if !self.subscriptions.accept_event(&event) {
             return;
         }
         let ended = event.decode::<SessionEnded>().is_some();
-        // Dropped first, so that whoever reads the event finds the token gone.
+        // The token is dropped first, so that whoever reads the event finds it gone.
         let signed_out = ended && self.drop_token();
         self.notify(Notice::Event(event));
         if signed_out {
@@ -230,16 +233,18 @@ impl Calls {
         }
     }
 
-    fn succeeded(&mut self, call: Call, data: Value, now: Instant) {
+    fn handle_success(&mut self, call: Call, data: Value, now: Instant) {
         let request = &call.request;
-        self.bound |= !request.traits.open;
+        if !request.flags.open {
+            self.bound = true;
+        }
         if request.method == Logout::SPEC.name() {
             self.sign_out();
         } else if request.may_change_token()
             && let Some(token) = data["token"].as_str()
         {
             self.bound = true;
-            if request.traits.login {
+            if request.flags.login {
                 self.subscriptions.forget_all();
             }
             self.subscriptions.interrupt();
@@ -257,72 +262,75 @@ impl Calls {
         call.finish(Ok(data));
     }
 
-    fn refused(&mut self, call: Call, error: crate::Error, now: Instant) {
-        let wait = error.retry_after().unwrap_or(LONGEST_QUIET_WAIT);
-        let retry_at = now + wait.clamp(SHORTEST_WAIT, LONGEST_QUIET_WAIT);
+    fn handle_error(&mut self, call: Call, error: crate::Error, now: Instant) {
+        let wait = error.retry_after().unwrap_or(MAX_RETRY_WAIT);
+        let retry_at = now + wait.clamp(MIN_RETRY_WAIT, MAX_RETRY_WAIT);
         let throttled = error.is(ErrorKind::TOO_MANY_REQUESTS);
-        let traits = call.request.traits;
+        let flags = call.request.flags;
         // A failed login unbinds the socket, though the earlier session is still good.
-        if traits.login {
+        if flags.login {
             self.bound = false;
             self.subscriptions.interrupt();
         }
-        // The hub binds before it asks what the session may do, and its scope may not even cover `empty`.
-        self.bound |= error.code() == 403 && !traits.open;
+        // A 403 still means that the socket is bound: the hub binds before it checks the session's scope, which
+        // may not even cover `empty`.
+        if error.code() == 403 && !flags.open {
+            self.bound = true;
+        }
 
-        // An open method ignores the session's token, so it can only mean one of its parameters.
-        if error.is(ErrorKind::TOKEN_INVALID) && !traits.open {
+        // An open method ignores the session's token, so its TOKEN_INVALID is about one of its parameters.
+        if error.is(ErrorKind::TOKEN_INVALID) && !flags.open {
             self.sign_out();
         } else if call.reply.is_none() {
             if throttled || error.code() >= 500 {
                 self.pacer.hold_until(retry_at);
-            } else if let Some(channel) = call.renews() {
+            } else if let Some(channel) = call.renewed_channel() {
                 let reason = if error.is(ErrorKind::FORBIDDEN) { "revoked" } else { "refused" };
-                self.subscriptions.withdraw(channel, reason);
+                self.subscriptions.end_with_event(channel, reason);
             } else {
                 self.bound = true;
             }
-        } else if throttled && wait <= LONGEST_QUIET_WAIT && retry_at < call.deadline {
+        } else if throttled && wait <= MAX_RETRY_WAIT && retry_at < call.deadline {
             self.pacer.hold_until(retry_at);
-            return self.send_again(call);
+            return self.requeue(call);
         }
         call.finish(Err(Error::Hub(error)));
     }
 
-    /// Fails the calls that are out of time. Returns true if the link must be dropped, because a
+    /// Fails the calls that are out of time. Returns true if the connection must be dropped, because a
     /// late reply could bind it to a session whose token the client would never learn.
     pub fn expire(&mut self, now: Instant, reason: &str) -> bool {
         while let Some(at) = self.waiting.iter().position(|call| call.deadline <= now) {
             if let Some(call) = self.waiting.remove(at) {
-                call.unsent(reason);
+                call.fail_unsent(reason);
             }
         }
-        let mut in_doubt = false;
-        let late = |_: &u64, sent: &mut Sent| sent.call.deadline <= now;
-        for (_, Sent { call, .. }) in self.in_flight.extract_if(.., late) {
-            in_doubt |= call.request.may_change_token();
-            call.unanswered(reason);
+        let mut is_token_uncertain = false;
+        let late = |_: &u64, sent: &mut InFlight| sent.call.deadline <= now;
+        for (_, InFlight { call, .. }) in self.in_flight.extract_if(.., late) {
+            is_token_uncertain |= call.request.may_change_token();
+            call.fail_unanswered(reason);
         }
-        in_doubt
+        is_token_uncertain
     }
 
-    pub fn disconnected(&mut self, lost: &Lost) {
+    pub fn disconnected(&mut self, disconnect: &Disconnect) {
         let largest = self.in_flight.values().map(|sent| sent.bytes).max();
-        for Sent { mut call, bytes } in take(&mut self.in_flight).into_values() {
+        for InFlight { mut call, bytes } in take(&mut self.in_flight).into_values() {
             call.losses += 1;
-            if lost.frame_too_large && Some(bytes) == largest {
+            if disconnect.frame_too_large && Some(bytes) == largest {
                 let problem = format!("at {bytes} bytes, the request is too large for this hub");
                 call.finish(Err(Error::InvalidCall(problem)));
             } else if call.request.is_repeatable() && call.losses < MAX_LOSSES {
-                self.send_again(call);
+                self.requeue(call);
             } else {
-                call.unanswered(&lost.reason);
+                call.fail_unanswered(&disconnect.reason);
             }
         }
         self.bound = false;
         self.subscriptions.interrupt();
         if take(&mut self.announced) {
-            let reason = lost.reason.clone();
+            let reason = disconnect.reason.clone();
             self.notify(Notice::Disconnected { reason });
         }
     }
@@ -330,15 +338,15 @@ impl Calls {
     /// Fails every call that is left.
     pub fn abandon(self, reason: &str) {
         for sent in self.in_flight.into_values() {
-            sent.call.unanswered(reason);
+            sent.call.fail_unanswered(reason);
         }
         for call in self.waiting {
-            call.unsent(reason);
+            call.fail_unsent(reason);
         }
     }
 
     /// Puts a call back ahead of those that were made after it.
-    fn send_again(&mut self, call: Call) {
+    fn requeue(&mut self, call: Call) {
         let earlier = |other: &Call| other.deadline <= call.deadline;
         self.waiting.insert(self.waiting.partition_point(earlier), call);
     }
@@ -351,6 +359,7 @@ impl Calls {
         !self.bound && self.token.borrow().is_some()
     }
 
+    /// Sends `Notice::Connected` once for each connection, as soon as any session has been resumed.
     fn announce(&mut self) {
         if !self.announced && !self.is_resuming() {
             self.announced = true;

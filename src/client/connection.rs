@@ -1,4 +1,4 @@
-//! One WebSocket to the hub, watched for silence.
+//! One WebSocket connection to the hub, with keepalive pings.
 
 use std::path::Path;
 use std::time::Duration;
@@ -14,18 +14,18 @@ use super::Error;
 use super::connector::{Connector, Stream};
 
 const MAX_INCOMING_BYTES: usize = 16 << 20;
-/// The default buffer is 128 KiB, and is zeroed before every read.
+/// The socket's read buffer. The default is 128 KiB, and is zeroed before every read.
 const READ_BUFFER_BYTES: usize = 4096;
-const GOODBYE_WITHIN: Duration = Duration::from_secs(1);
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// Why a link can no longer be used.
-pub(super) struct Lost {
+/// Why a connection can no longer be used.
+pub(super) struct Disconnect {
     pub reason: String,
-    /// The hub hung up on a frame that was over its size limit.
+    /// The hub closed the connection because a frame was over its size limit.
     pub frame_too_large: bool,
 }
 
-impl Lost {
+impl Disconnect {
     pub fn because(reason: impl ToString) -> Self {
         Self { reason: reason.to_string(), frame_too_large: false }
     }
@@ -42,38 +42,38 @@ impl Lost {
     }
 }
 
-/// Opens links to one hub.
+/// Opens connections to one hub, with the client's timeouts.
 #[derive(Clone)]
-pub(super) struct Dialer {
+pub(super) struct ConnectionFactory {
     connector: Connector,
-    connect_within: Duration,
+    connect_timeout: Duration,
     ping_after: Duration,
     pong_within: Duration,
 }
 
-impl Dialer {
+impl ConnectionFactory {
     pub fn new(
         url: &str,
         ca_file: Option<&Path>,
-        connect_within: Duration,
+        connect_timeout: Duration,
         ping_after: Duration,
         pong_within: Duration,
     ) -> Result<Self, Error> {
         let url = parse_url(url).map_err(|problem| Error::InvalidUrl(problem.into()))?;
-        Ok(Self { connector: Connector::new(url, ca_file)?, connect_within, ping_after, pong_within })
+        Ok(Self { connector: Connector::new(url, ca_file)?, connect_timeout, ping_after, pong_within })
     }
 
-    pub async fn dial(&self) -> Result<Link, String> {
+    pub async fn connect(&self) -> Result<Connection, String> {
         let config = WebSocketConfig::default()
             .read_buffer_size(READ_BUFFER_BYTES)
             .max_message_size(Some(MAX_INCOMING_BYTES));
         let connecting = self.connector.open(Default::default(), config);
-        match timeout(self.connect_within, connecting).await {
-            Ok(Ok(socket)) => Ok(Link {
+        match timeout(self.connect_timeout, connecting).await {
+            Ok(Ok(socket)) => Ok(Connection {
                 socket,
                 ping_after: self.ping_after,
                 pong_within: self.pong_within,
-                check_at: Instant::now() + self.ping_after,
+                keepalive_at: Instant::now() + self.ping_after,
                 pinged: false,
             }),
             Ok(Err(tungstenite::Error::Http(response))) => {
@@ -85,7 +85,7 @@ impl Dialer {
     }
 }
 
-/// The URL is never quoted back, since a mistaken one may hold a password.
+/// Parses the hub's URL. Errors never quote it, since a mistaken one may hold a password.
 fn parse_url(text: &str) -> Result<Url, &'static str> {
     const EXPECTED: &str = "write it as ws://HOST:PORT or wss://HOST:PORT";
     let url = Url::parse(text).map_err(|_| EXPECTED)?;
@@ -103,63 +103,65 @@ fn describe(error: tungstenite::Error) -> String {
     }
 }
 
-pub(super) struct Link {
+pub(super) struct Connection {
     socket: Stream,
     ping_after: Duration,
     pong_within: Duration,
-    check_at: Instant,
+    keepalive_at: Instant,
     pinged: bool,
 }
 
-impl Link {
-    pub async fn send(&mut self, frame: String) -> Result<(), Lost> {
+impl Connection {
+    pub async fn send(&mut self, frame: String) -> Result<(), Disconnect> {
         self.write(Message::text(frame)).await
     }
 
     /// The next text frame, or `None` for any other sign of life. Safe to cancel.
-    pub async fn receive(&mut self) -> Result<Option<Utf8Bytes>, Lost> {
+    pub async fn receive(&mut self) -> Result<Option<Utf8Bytes>, Disconnect> {
         let message = self.socket.next().await;
-        self.check_at = Instant::now() + self.ping_after;
+        self.keepalive_at = Instant::now() + self.ping_after;
         self.pinged = false;
         match message {
             Some(Ok(Message::Text(text))) => Ok(Some(text)),
-            Some(Ok(Message::Close(frame))) => Err(Lost::closed(frame)),
+            Some(Ok(Message::Close(frame))) => Err(Disconnect::closed(frame)),
             Some(Ok(_)) => Ok(None),
-            Some(Err(error)) => Err(Lost::because(describe(error))),
-            None => Err(Lost::closed(None)),
+            Some(Err(error)) => Err(Disconnect::because(describe(error))),
+            None => Err(Disconnect::closed(None)),
         }
     }
 
-    /// When [`Self::check`] is due, unless something is heard first.
-    pub fn check_at(&self) -> Instant {
-        self.check_at
+    /// When [`Self::keepalive`] is due, unless a frame arrives first.
+    pub fn keepalive_at(&self) -> Instant {
+        self.keepalive_at
     }
 
     /// Pings a silent hub, or gives up on one that has been pinged already.
-    pub async fn check(&mut self) -> Result<(), Lost> {
+    pub async fn keepalive(&mut self) -> Result<(), Disconnect> {
         if self.pinged {
-            return Err(Lost::because("the hub stopped answering"));
+            return Err(Disconnect::because("the hub stopped answering"));
         }
         self.pinged = true;
-        self.check_at = Instant::now() + self.pong_within;
+        self.keepalive_at = Instant::now() + self.pong_within;
         self.write(Message::Ping(Default::default())).await
     }
 
-    /// Says goodbye, and hands over the frames that were still on their way.
-    pub async fn close(mut self, mut last_frame: impl FnMut(&str)) {
-        let goodbye = async {
+    /// Sends a close frame, and passes to `on_frame` the frames that were still on their way.
+    pub async fn close(mut self, mut on_frame: impl FnMut(&str)) {
+        let handshake = async {
             let _ = self.socket.close(None).await;
             while let Ok(frame) = self.receive().await {
-                frame.inspect(|text| last_frame(text));
+                if let Some(text) = frame {
+                    on_frame(&text);
+                }
             }
         };
-        let _ = timeout(GOODBYE_WITHIN, goodbye).await;
+        let _ = timeout(CLOSE_TIMEOUT, handshake).await;
     }
 
-    async fn write(&mut self, message: Message) -> Result<(), Lost> {
+    async fn write(&mut self, message: Message) -> Result<(), Disconnect> {
         match timeout(self.pong_within, self.socket.send(message)).await {
-            Ok(sent) => sent.map_err(|error| Lost::because(describe(error))),
-            Err(_) => Err(Lost::because("the hub stopped reading")),
+            Ok(sent) => sent.map_err(|error| Disconnect::because(describe(error))),
+            Err(_) => Err(Disconnect::because("the hub stopped reading")),
         }
     }
 }

@@ -18,7 +18,7 @@ use crate::tls;
 /// A WebSocket, with or without TLS under it.
 pub type Stream = WebSocketStream<Either<TcpStream, Box<TlsStream<TcpStream>>>>;
 
-/// The way to one hub.
+/// Opens WebSockets to one hub: its URL, and its TLS settings if it needs them.
 #[derive(Clone)]
 pub struct Connector {
     url: Url,
@@ -27,7 +27,7 @@ pub struct Connector {
 }
 
 impl Connector {
-    /// `ca_file` is read now, and only for a `wss://` URL.
+    /// Prepares to connect to `url`. `ca_file` is read now, and only for a `wss://` URL.
     pub fn new(url: Url, ca_file: Option<&Path>) -> Result<Self, Error> {
         let host = match url.host() {
             Some(Host::Ipv6(address)) => address.to_string(),
@@ -57,7 +57,7 @@ impl Connector {
         plain.set_nodelay(true)?;
         let stream = match &self.tls {
             Some((tls, name)) => {
-                Either::Right(Box::new(tls.connect(name.clone(), plain).await.map_err(explain)?))
+                Either::Right(Box::new(tls.connect(name.clone(), plain).await.map_err(explain_tls_error)?))
             }
             None => Either::Left(plain),
         };
@@ -65,8 +65,8 @@ impl Connector {
     }
 }
 
-/// Puts a failed handshake in words that say what to look at.
-fn explain(error: io::Error) -> io::Error {
+/// Rewords a failed TLS handshake, so that the error says what to check.
+fn explain_tls_error(error: io::Error) -> io::Error {
     use CertificateError::{BadSignature, UnknownIssuer};
     use rustls::Error::{InvalidCertificate, InvalidMessage};
     let cause = match error.get_ref().and_then(|inner| inner.downcast_ref()) {

@@ -1,4 +1,4 @@
-//! The client's task: it keeps a link up, and moves frames between that and the calls.
+//! The client's background task. It keeps a connection open, and moves frames between that and `Calls`.
 
 use std::pin::pin;
 
@@ -7,13 +7,13 @@ use tokio::time::{Instant, sleep, sleep_until};
 use tokio_util::sync::CancellationToken;
 
 use super::calls::{Call, Calls};
-use super::connection::{Dialer, Link, Lost};
+use super::connection::{Connection, ConnectionFactory, Disconnect};
 use super::timing::Backoff;
 
 pub(super) const CLOSED: &str = "the client was closed";
 
 pub(super) struct Driver {
-    pub dialer: Dialer,
+    pub factory: ConnectionFactory,
     pub backoff: Backoff,
     pub calls: Calls,
     pub inbox: mpsc::Receiver<Call>,
@@ -21,19 +21,19 @@ pub(super) struct Driver {
 }
 
 impl Driver {
-    pub async fn run(mut self, mut link: Link) {
+    pub async fn run(mut self, mut connection: Connection) {
         loop {
-            let Err(lost) = self.serve(&mut link).await else {
-                link.close(|frame| self.calls.receive(frame, Instant::now())).await;
+            let Err(disconnect) = self.serve(&mut connection).await else {
+                connection.close(|frame| self.calls.receive(frame, Instant::now())).await;
                 break;
             };
-            drop(link);
+            drop(connection);
             if self.calls.is_announced() {
                 self.backoff.reset();
             }
-            self.calls.disconnected(&lost);
-            match self.reconnect(lost.reason).await {
-                Some(next) => link = next,
+            self.calls.disconnected(&disconnect);
+            match self.reconnect(disconnect.reason).await {
+                Some(next) => connection = next,
                 None => break,
             }
         }
@@ -43,10 +43,10 @@ impl Driver {
         self.calls.abandon(CLOSED);
     }
 
-    /// Works until the link is lost or, with `Ok`, the client is closed.
-    async fn serve(&mut self, link: &mut Link) -> Result<(), Lost> {
+    /// Sends and receives until the connection is lost (`Err`) or the client is closed (`Ok`).
+    async fn serve(&mut self, connection: &mut Connection) -> Result<(), Disconnect> {
         loop {
-            // Taken first, since a waiting call makes a separate request to resume needless.
+            // New calls are queued first: a waiting call resumes the session, which saves a separate request.
             while self.calls.has_room()
                 && let Ok(call) = self.inbox.try_recv()
             {
@@ -54,16 +54,16 @@ impl Driver {
             }
             let now = Instant::now();
             if self.calls.expire(now, "timed out") {
-                return Err(Lost::because("a change to the account timed out"));
+                return Err(Disconnect::because("a change to the account timed out"));
             }
             while let Some(frame) = self.calls.next_frame(Instant::now()) {
-                link.send(frame).await?;
+                connection.send(frame).await?;
             }
-            let check_at = link.check_at();
+            let keepalive_at = connection.keepalive_at();
             tokio::select! {
                 biased;
                 () = self.closing.cancelled() => return Ok(()),
-                frame = link.receive() => {
+                frame = connection.receive() => {
                     if let Some(text) = frame? {
                         self.calls.receive(&text, Instant::now());
                     }
@@ -73,30 +73,31 @@ impl Driver {
                     None => return Ok(()),
                 },
                 () = wake_at(self.calls.next_wake(now)) => {}
-                () = sleep_until(check_at) => link.check().await?,
+                () = sleep_until(keepalive_at) => connection.keepalive().await?,
             }
         }
     }
 
-    /// Dials until it succeeds, or returns `None` once the client is closed.
-    async fn reconnect(&mut self, mut trouble: String) -> Option<Link> {
-        let dialer = self.dialer.clone();
+    /// Reconnects with backoff, or returns `None` once the client is closed. Calls that time out meanwhile fail
+    /// with `cause`, which is the latest reason for having no connection.
+    async fn reconnect(&mut self, mut cause: String) -> Option<Connection> {
+        let factory = self.factory.clone();
         loop {
             let wait = self.backoff.next_wait(rand::random());
             let mut attempt = pin!(async {
                 sleep(wait).await;
-                dialer.dial().await
+                factory.connect().await
             });
-            trouble = loop {
+            cause = loop {
                 let now = Instant::now();
-                self.calls.expire(now, &trouble);
+                self.calls.expire(now, &cause);
                 tokio::select! {
                     () = self.closing.cancelled() => return None,
                     call = self.inbox.recv(), if self.calls.has_room() => self.calls.enqueue(call?),
                     () = wake_at(self.calls.next_wake(now)) => {}
-                    dialled = &mut attempt, if self.calls.needs_link() => match dialled {
-                        Ok(link) => return Some(link),
-                        Err(trouble) => break trouble,
+                    connected = &mut attempt, if self.calls.needs_connection() => match connected {
+                        Ok(connection) => return Some(connection),
+                        Err(cause) => break cause,
                     },
                 }
             };

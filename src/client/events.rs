@@ -1,4 +1,4 @@
-//! What a client hears without asking.
+//! The stream of notices: events from the hub, and changes in the client's own state.
 
 use std::pin::Pin;
 use std::task::{Context, Poll};

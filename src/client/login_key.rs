@@ -15,8 +15,8 @@ use super::Error;
 use crate::Secret;
 use crate::api::Challenge;
 
-const ROUNDS: NonZeroU32 = NonZeroU32::new(600_000).expect("it is not zero");
-const HEADER: &str = r#"{"ecdh":"x25519","alg":"HS256","typ":"JWT"}"#;
+const PBKDF2_ROUNDS: NonZeroU32 = NonZeroU32::new(600_000).expect("it is not zero");
+const JWT_HEADER: &str = r#"{"ecdh":"x25519","alg":"HS256","typ":"JWT"}"#;
 const CHALLENGE_SECONDS: u64 = 60;
 
 /// The private key that answers `account.getChallenge`. It is hidden from `Debug`, and wiped on drop.
@@ -31,7 +31,7 @@ impl LoginKey {
         let mut bytes = Zeroizing::new([0; 32]);
         pbkdf2::derive(
             pbkdf2::PBKDF2_HMAC_SHA256,
-            ROUNDS,
+            PBKDF2_ROUNDS,
             eid.as_bytes(),
             passphrase.as_bytes(),
             &mut *bytes,
@@ -68,9 +68,9 @@ impl LoginKey {
         lifetime: Duration,
         scope: Option<&str>,
     ) -> Result<Secret, Error> {
-        let theirs =
+        let hub_key =
             BASE64_STANDARD.decode(&challenge.spk).ok().and_then(|key| <[u8; 32]>::try_from(key).ok());
-        let shared = theirs.map(|theirs| self.0.diffie_hellman(&theirs.into()));
+        let shared = hub_key.map(|hub_key| self.0.diffie_hellman(&hub_key.into()));
         let shared = shared.filter(|shared| shared.was_contributory()).ok_or_else(|| {
             Error::UnexpectedReply("the challenge's `spk` is not a usable X25519 public key".into())
         })?;
@@ -85,7 +85,8 @@ impl LoginKey {
         if let Some(scope) = scope {
             claims["scope"] = scope.into();
         }
-        let signed = [HEADER, &claims.to_string()].map(|part| BASE64_URL_SAFE_NO_PAD.encode(part)).join(".");
+        let signed =
+            [JWT_HEADER, &claims.to_string()].map(|part| BASE64_URL_SAFE_NO_PAD.encode(part)).join(".");
         let signature = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, shared.as_bytes()), signed.as_bytes());
         Ok(format!("{signed}.{}", BASE64_URL_SAFE_NO_PAD.encode(signature)).into())
     }

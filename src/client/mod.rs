@@ -40,7 +40,7 @@ use tokio::time::{Instant, timeout_at};
 use tokio_util::sync::CancellationToken;
 
 pub use builder::Builder;
-// For `postern-replay`, which drives sockets itself. It is not part of the API.
+// `Connector` is exported for `postern-replay`, which drives sockets itself. It is not part of the API.
 #[doc(hidden)]
 pub use connector::{Connector, Stream as ConnectorStream};
 pub use error::Error;
@@ -50,7 +50,7 @@ pub use login_key::LoginKey;
 use crate::Secret;
 use crate::api::Method;
 use calls::Call;
-use request::{Request, Traits};
+use request::{MethodFlags, Request};
 
 /// A handle on one connection to a hub. Clones share the connection, which closes with the last.
 #[derive(Clone, Debug)]
@@ -72,7 +72,7 @@ impl Client {
     /// Dropping the future withdraws the call if it has not been sent yet.
     pub async fn call<M: Method>(&self, method: M) -> Result<M::Output, Error> {
         let params = serde_json::to_value(method).map_err(|error| Error::InvalidCall(error.to_string()))?;
-        let request = Request::new(M::SPEC.name(), params, Traits::of(&M::SPEC))?;
+        let request = Request::new(M::SPEC.name(), params, MethodFlags::of(&M::SPEC))?;
         serde_json::from_value(self.submit(request).await?)
             .map_err(|error| Error::UnexpectedReply(error.to_string()))
     }
@@ -82,12 +82,12 @@ impl Client {
     /// A method that is not in [`catalog`](crate::api::catalog) is taken to change something,
     /// and so is never repeated.
     pub async fn call_json(&self, method: &str, params: Value) -> Result<Value, Error> {
-        self.submit(Request::new(method, params, Traits::named(method))?).await
+        self.submit(Request::new(method, params, MethodFlags::named(method))?).await
     }
 
     /// The token of the current session, to save for [`Builder::token`].
     ///
-    /// It is up to date by the time that a call which changed it returns.
+    /// The token is up to date by the time that a call which changed it returns.
     pub fn token(&self) -> Option<Secret> {
         self.token.borrow().clone()
     }
@@ -101,11 +101,11 @@ impl Client {
     async fn submit(&self, request: Request) -> Result<Value, Error> {
         let deadline = Instant::now() + self.timeout;
         let (reply, outcome) = oneshot::channel();
-        let place = timeout_at(deadline, self.calls.reserve())
+        let permit = timeout_at(deadline, self.calls.reserve())
             .await
             .map_err(|_| Error::Unreachable("too many calls are waiting".into()))?
             .map_err(|_| Error::Unreachable(driver::CLOSED.into()))?;
-        place.send(Call::new(request, deadline, reply));
+        permit.send(Call::new(request, deadline, reply));
         // The task answers every call that it took, unless the runtime is torn down under it.
         outcome.await.unwrap_or_else(|_| Err(Error::OutcomeUnknown(driver::CLOSED.into())))
     }

@@ -1,4 +1,4 @@
-//! A request that is fit to send, and what may be assumed about its method.
+//! A validated request, and what the client knows of its method.
 
 use std::collections::HashMap;
 use std::sync::LazyLock;
@@ -10,26 +10,27 @@ use super::Error;
 use crate::Secret;
 use crate::api::{Empty, Method, Position, Publish, PublishAsApp, Spec, Subscribe, catalog};
 
-/// The hub refuses a deeper frame unread, so its error could not name the request.
+/// The deepest nesting of parameters. The hub refuses a deeper frame unread, so its error could not name the
+/// request.
 const MAX_NESTING: usize = 64;
 
-/// What the client knows of a method. The default, for an unknown one, is the cautious reading.
+/// What the client knows of a method. An unknown one gets the default: it writes, and needs a session.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Traits {
+pub(super) struct MethodFlags {
     pub read_only: bool,
     pub open: bool,
     pub login: bool,
 }
 
-impl Traits {
+impl MethodFlags {
     pub fn of(spec: &Spec) -> Self {
         Self { read_only: spec.is_read_only(), open: spec.is_open(), login: spec.is_login() }
     }
 
     pub fn named(method: &str) -> Self {
-        static BUILT_IN: LazyLock<HashMap<String, Traits>> = LazyLock::new(|| {
+        static BUILT_IN: LazyLock<HashMap<String, MethodFlags>> = LazyLock::new(|| {
             let methods = catalog().into_iter();
-            methods.map(|method| (method.spec.name().to_owned(), Traits::of(&method.spec))).collect()
+            methods.map(|method| (method.spec.name().to_owned(), MethodFlags::of(&method.spec))).collect()
         });
         BUILT_IN.get(method).copied().unwrap_or_default()
     }
@@ -37,12 +38,12 @@ impl Traits {
 
 pub(super) struct Request {
     pub method: String,
-    pub traits: Traits,
+    pub flags: MethodFlags,
     params: Map<String, Value>,
 }
 
 impl Request {
-    pub fn new(method: &str, params: Value, traits: Traits) -> Result<Self, Error> {
+    pub fn new(method: &str, params: Value, flags: MethodFlags) -> Result<Self, Error> {
         let invalid = |problem: String| Err(Error::InvalidCall(problem));
         if nests_deeper(&params, MAX_NESTING) {
             return invalid(format!("the parameters nest more than {MAX_NESTING} deep"));
@@ -56,33 +57,41 @@ impl Request {
         if let Some(name) = envelope.iter().find(|name| params.contains_key(**name)) {
             return invalid(format!("leave out `{name}`, which the client sets itself"));
         }
-        Ok(Self { method: method.to_owned(), traits, params })
+        Ok(Self { method: method.to_owned(), flags, params })
     }
 
     /// A request whose only effect is to bind the socket to the token that it carries.
     pub fn resume() -> Self {
-        Self { method: Empty::SPEC.name().to_owned(), traits: Traits::of(&Empty::SPEC), params: Map::new() }
+        Self {
+            method: Empty::SPEC.name().to_owned(),
+            flags: MethodFlags::of(&Empty::SPEC),
+            params: Map::new(),
+        }
     }
 
     pub fn renew(channel: &str, since: &Position) -> Self {
         let params = Map::from_iter([("channel".into(), json!(channel)), ("since".into(), json!(since))]);
-        Self { method: Subscribe::SPEC.name().to_owned(), traits: Traits::of(&Subscribe::SPEC), params }
+        Self { method: Subscribe::SPEC.name().to_owned(), flags: MethodFlags::of(&Subscribe::SPEC), params }
     }
 
-    /// The channel that it names, if it is a call of `M`.
+    /// The request's channel, if the request is a call of `M`.
     pub fn channel_of<M: Method>(&self) -> Option<&str> {
-        self.params.get("channel").filter(|_| self.method == M::SPEC.name())?.as_str()
+        if self.method != M::SPEC.name() {
+            return None;
+        }
+        self.params.get("channel")?.as_str()
     }
 
-    /// Whether sending it twice does no more than sending it once.
+    /// Whether the request is idempotent, and so safe to send again after a lost connection.
     pub fn is_repeatable(&self) -> bool {
         let publishes = self.method == Publish::SPEC.name() || self.method == PublishAsApp::SPEC.name();
-        self.traits.read_only || (publishes && self.params.get("key").is_some_and(Value::is_string))
+        self.flags.read_only || (publishes && self.params.get("key").is_some_and(Value::is_string))
     }
 
-    /// Judged by name, so that it holds for the account methods of a newer hub too.
+    /// Whether the reply may replace or end the token. This goes by the method's name, so that it holds for the
+    /// account methods of a newer hub too.
     pub fn may_change_token(&self) -> bool {
-        self.method.starts_with("account.") && !self.traits.read_only
+        self.method.starts_with("account.") && !self.flags.read_only
     }
 
     pub fn encode(&self, id: u64, token: Option<&Secret>) -> serde_json::Result<String> {

@@ -1,4 +1,4 @@
-//! The client's place in each channel, which decides what is news and where to catch up from.
+//! Tracks the client's position in each channel, to drop duplicates and to catch up after a reconnect.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -12,9 +12,11 @@ use super::Notice;
 use super::request::Request;
 use crate::api::{ChannelMessage, ChannelUnsubscribed, Event, EventData, Position};
 
-/// A page can fill the backlog of notices, so the reader gets this long to take one before the next.
-const READING_TIME: Duration = Duration::from_secs(1);
-const LOOK_AGAIN: Duration = Duration::from_millis(10);
+/// How long the app gets to read one page of messages before the next is fetched. A page can fill the backlog of
+/// notices.
+const PAGE_READ_TIME: Duration = Duration::from_secs(1);
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
+/// With no more unread notices than this, the next page is fetched without waiting.
 const FEW_UNREAD: usize = 16;
 
 /// A reply to `channel.subscribe`. Its messages stay as sent, with any fields newer than this client.
@@ -29,13 +31,13 @@ struct Page {
 }
 
 struct Subscription {
-    /// Of the last message passed on.
+    /// The position of the last message passed to the app.
     position: Position,
     /// The hub is sending this socket all that follows `position`.
     is_live: bool,
 }
 
-/// The hub's limit on channels per socket bounds their number.
+/// The client's subscriptions. The hub's limit on channels per socket bounds their number.
 pub(super) struct Subscriptions {
     by_channel: BTreeMap<String, Subscription>,
     notices: broadcast::Sender<Notice>,
@@ -55,13 +57,15 @@ impl Subscriptions {
         self.by_channel.clear();
     }
 
-    /// The hub may have dropped them all, though the session goes on.
+    /// Marks every subscription for renewal. The hub may have dropped them, though the session goes on.
     pub fn interrupt(&mut self) {
-        self.by_channel.values_mut().for_each(|subscription| subscription.is_live = false);
+        for subscription in self.by_channel.values_mut() {
+            subscription.is_live = false;
+        }
     }
 
-    /// Ends one that the hub would not renew, in the way that the hub ends a live one.
-    pub fn withdraw(&mut self, channel: &str, reason: &str) {
+    /// Ends a subscription that the hub would not renew, with the event that the hub sends to end a live one.
+    pub fn end_with_event(&mut self, channel: &str, reason: &str) {
         if self.by_channel.remove(channel).is_some() {
             let data = json!({"channel": channel, "reason": reason});
             let _ = self.notices.send(Notice::Event(Event { name: ChannelUnsubscribed::NAME.into(), data }));
@@ -73,16 +77,16 @@ impl Subscriptions {
         if self.is_reading(now) && self.notices.len() > FEW_UNREAD {
             return None;
         }
-        self.behind().map(|(channel, subscription)| Request::renew(channel, &subscription.position))
+        self.next_to_renew().map(|(channel, subscription)| Request::renew(channel, &subscription.position))
     }
 
     pub fn next_wake(&self, now: Instant) -> Option<Instant> {
-        (self.is_reading(now) && self.behind().is_some()).then(|| now + LOOK_AGAIN)
+        (self.is_reading(now) && self.next_to_renew().is_some()).then(|| now + POLL_INTERVAL)
     }
 
-    /// Takes in a reply to `channel.subscribe`: the app's, or the client's own renewal.
+    /// Handles a reply to `channel.subscribe`: the app's, or the client's own renewal.
     pub fn subscribed(&mut self, channel: &str, reply: &Value, is_renewal: bool, now: Instant) {
-        let Ok(page) = Page::deserialize(reply) else { return self.withdraw(channel, "refused") };
+        let Ok(page) = Page::deserialize(reply) else { return self.end_with_event(channel, "refused") };
         let start = Position::new(page.epoch, page.offset.saturating_sub(page.messages.len() as u64));
         let mut has_gap = false;
         if !is_renewal && !self.by_channel.contains_key(channel) {
@@ -92,11 +96,13 @@ impl Subscriptions {
         let Some(Subscription { position, is_live }) = self.by_channel.get_mut(channel) else { return };
         if start.epoch != position.epoch || start.offset > position.offset {
             if !is_renewal {
-                // The app asked from elsewhere. What lies between may still be kept.
+                // The app subscribed from another position. A renewal fetches what lies between, if the hub
+                // still has it.
                 *is_live = false;
                 return;
             }
-            (*position, has_gap) = (start.clone(), true);
+            *position = start.clone();
+            has_gap = true;
         }
         if has_gap {
             let _ = self.notices.send(Notice::Gap { channel: channel.into() });
@@ -104,18 +110,21 @@ impl Subscriptions {
         let seen = usize::try_from(position.offset - start.offset).unwrap_or(usize::MAX);
         for data in page.messages.into_iter().skip(seen) {
             let _ = self.notices.send(Notice::Event(Event { name: ChannelMessage::NAME.into(), data }));
-            self.reading_until = Some(now + READING_TIME);
+            self.reading_until = Some(now + PAGE_READ_TIME);
         }
         position.offset = position.offset.max(page.offset);
         *is_live = !page.has_more;
     }
 
-    /// Whether to pass an event on. A message is passed on only if it is its channel's next.
-    pub fn admit(&mut self, event: &Event) -> bool {
+    /// Updates the subscription for an event, and returns whether to pass the event to the app. A message is
+    /// passed on only if it is its channel's next.
+    pub fn accept_event(&mut self, event: &Event) -> bool {
         let channel = event.data["channel"].as_str().unwrap_or_default();
         if event.name == ChannelUnsubscribed::NAME {
             if event.data["reason"] == "interrupted" {
-                self.by_channel.entry(channel.into()).and_modify(|subscription| subscription.is_live = false);
+                if let Some(subscription) = self.by_channel.get_mut(channel) {
+                    subscription.is_live = false;
+                }
                 return false;
             }
             self.forget(channel);
@@ -137,7 +146,7 @@ impl Subscriptions {
         }
     }
 
-    fn behind(&self) -> Option<(&String, &Subscription)> {
+    fn next_to_renew(&self) -> Option<(&String, &Subscription)> {
         self.by_channel.iter().find(|(_, subscription)| !subscription.is_live)
     }
 

@@ -1,14 +1,14 @@
-//! When to send, and when to reconnect. Time is an argument.
+//! Request pacing and reconnect backoff. Both take the time or the jitter as an argument, for testing.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
 use tokio::time::Instant;
 
-/// The hub's second, plus room for requests that bunch up on the way.
+/// The hub's one-second rate limit window, plus a margin for requests that bunch up on the way.
 const WINDOW: Duration = Duration::from_millis(1050);
 
-/// Keeps requests under the hub's sliding-second throttle.
+/// Keeps requests under the hub's sliding-window rate limit.
 pub(super) struct Pacer {
     limit: usize,
     sent: VecDeque<Instant>,
