@@ -1,4 +1,4 @@
-//! `postern apikey …`.
+//! `postern apikey`: creates, lists and removes API keys.
 
 use std::io::{self, Write};
 

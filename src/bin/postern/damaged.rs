@@ -1,4 +1,4 @@
-//! `postern damaged …`.
+//! `postern damaged`: lists and removes stored records that cannot be read.
 
 use std::io::{self, Write};
 
@@ -30,9 +30,10 @@ pub async fn run(operator: &mut Operator, command: Command) -> Outcome {
         Command::List { format } => {
             let records = operator.call(&GetDamagedRecords::new()).await?.records;
             let mut table = Table::new(format.json, format!("{:34}  LOGIN NAMES", "NAME"))?;
-            records.iter().try_for_each(|record| {
-                table.row(record, format!("{:34}  {}", record.name, record.login_names.join(" ")))
-            })
+            for record in &records {
+                table.row(record, format!("{:34}  {}", record.name, record.login_names.join(" ")))?;
+            }
+            Ok(())
         }
         Command::Remove { name: names } => {
             operator.call(&RemoveDamagedRecords::new(names.clone())).await?;
@@ -41,7 +42,7 @@ pub async fn run(operator: &mut Operator, command: Command) -> Outcome {
     }
 }
 
-/// For the accounts that a listing or an export had to leave out.
+/// Warns of the damaged accounts that a listing or an export had to leave out.
 pub fn warn_of_accounts(ids: &[String]) {
     for id in ids {
         let _ = writeln!(

@@ -18,7 +18,7 @@ use crate::{
     user_file::{self, COLUMNS, FORMULA_STARTS, Row},
 };
 
-const BATCH: usize = 1000;
+const BATCH_ROWS: usize = 1000;
 
 #[derive(Args)]
 pub struct Import {
@@ -37,7 +37,7 @@ struct Totals {
     created: u64,
     existed: u64,
     refused: u64,
-    /// The line that first made each claim.
+    /// The line that first made each claim. A claim is an opaque value that no two accounts may share.
     claimed: HashMap<u64, u64>,
 }
 
@@ -46,9 +46,15 @@ impl Totals {
         if let Some(first) = result.claims.iter().find_map(|claim| self.claimed.get(claim)) {
             return Err(format!("Its username or an address is the same as on line {first}, or looks it."));
         }
-        result.error.map_or(Ok(()), Err)?;
+        if let Some(error) = result.error {
+            return Err(error);
+        }
         self.claimed.extend(result.claims.into_iter().map(|claim| (claim, line)));
-        *(if result.existed { &mut self.existed } else { &mut self.created }) += 1;
+        if result.existed {
+            self.existed += 1;
+        } else {
+            self.created += 1;
+        }
         Ok(())
     }
 }
@@ -71,7 +77,7 @@ impl Import {
             .with_style(ProgressStyle::with_template("{bar:40} {pos}/{len} lines, {eta} left")?);
         let mut totals = Totals::default();
         loop {
-            let batch: Vec<Row> = rows.by_ref().take(BATCH).collect();
+            let batch: Vec<Row> = rows.by_ref().take(BATCH_ROWS).collect();
             let Some((last_line, _)) = batch.last() else { break };
             let mut params =
                 ImportUsers::new(batch.iter().filter_map(|(_, user)| user.clone().ok()).collect());
@@ -79,11 +85,17 @@ impl Import {
             let mut results = operator.call(&params).await?.results.into_iter();
             progress.set_position(*last_line);
             for (line, user) in batch {
-                if let Err(fault) = user
-                    .and_then(|_| totals.count(line, results.next().ok_or("The hub gave no answer for it.")?))
-                {
+                // Only the rows that parsed were sent, so only they have a result.
+                let counted = match user {
+                    Ok(_) => match results.next() {
+                        Some(result) => totals.count(line, result),
+                        None => Err("The hub gave no answer for it.".into()),
+                    },
+                    Err(problem) => Err(problem),
+                };
+                if let Err(problem) = counted {
                     totals.refused += 1;
-                    progress.suspend(|| drop(writeln!(io::stderr(), "line {line}: {fault}")));
+                    progress.suspend(|| drop(writeln!(io::stderr(), "line {line}: {problem}")));
                 }
             }
         }
@@ -139,24 +151,18 @@ async fn write_users(operator: &mut Operator, is_json: bool, out: impl Write) ->
         let page = operator.call(&params).await?;
         crate::damaged::warn_of_accounts(&page.damaged);
         if is_json {
-            let object = |user| {
-                COLUMNS
-                    .map(String::from)
-                    .into_iter()
-                    .zip(cells(user).map(Into::into))
-                    .collect::<serde_json::Map<_, _>>()
-            };
-            page.users
-                .iter()
-                .try_for_each(|user| writeln!(out, "{}", serde_json::Value::from(object(user))))?;
+            for user in &page.users {
+                let mut object = serde_json::Map::new();
+                for (column, cell) in COLUMNS.into_iter().zip(cells(user)) {
+                    object.insert(column.into(), cell.into());
+                }
+                writeln!(out, "{}", serde_json::Value::from(object))?;
+            }
         } else {
-            let as_text = |cell: Option<&str>| {
-                cell.map_or(String::new(), |cell| {
-                    format!("{}{cell}", if cell.starts_with(FORMULA_STARTS) { "'" } else { "" })
-                })
-            };
             let mut writer = csv::Writer::from_writer(&mut out);
-            page.users.iter().try_for_each(|user| writer.write_record(cells(user).map(as_text)))?;
+            for user in &page.users {
+                writer.write_record(cells(user).map(csv_cell))?;
+            }
             writer.flush()?;
         }
         params.after = page.next;
@@ -166,6 +172,16 @@ async fn write_users(operator: &mut Operator, is_json: bool, out: impl Write) ->
     }
 }
 
+/// A cell's text, with `'` before anything that a spreadsheet would run as a formula.
+fn csv_cell(cell: Option<&str>) -> String {
+    match cell {
+        Some(cell) if cell.starts_with(FORMULA_STARTS) => format!("'{cell}"),
+        Some(cell) => cell.into(),
+        None => String::new(),
+    }
+}
+
+/// A user's fields, in the order of `COLUMNS`.
 fn cells(user: &PortableUser) -> [Option<&str>; 4] {
     [
         user.username.as_deref(),

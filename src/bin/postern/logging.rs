@@ -8,7 +8,7 @@ use tracing_subscriber::{Layer, filter::Targets, layer::SubscriberExt};
 
 use crate::Outcome;
 
-/// Only the hub's own lines are kept: its dependencies' may quote frames, and so passwords.
+/// Starts logging. Only the hub's own lines are kept, since a dependency's may quote frames, and so passwords.
 pub fn start(settings: &Settings, is_serving: bool) -> Outcome {
     let filter = if is_serving {
         Targets::new().with_target("postern", settings.log_level())

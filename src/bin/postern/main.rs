@@ -25,6 +25,7 @@ use postern::{
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
+/// The result of a command. `main` prints its error.
 type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 
 /// A JSON-over-WebSocket RPC hub with accounts and sessions.
@@ -134,9 +135,9 @@ fn run(cli: Cli) -> Outcome {
         Command::User(command) => user::run(command, settings),
         Command::Apikey(command) => {
             let may_create = matches!(command, api_key::Command::Add { .. });
-            operate(settings, may_create, async |operator| api_key::run(operator, command).await)
+            with_operator(settings, may_create, async |operator| api_key::run(operator, command).await)
         }
-        Command::Keys(KeysCommand::Rotate) => operate(settings, false, rotate_keys),
+        Command::Keys(KeysCommand::Rotate) => with_operator(settings, false, rotate_keys),
         Command::Backup { file } => {
             block_on(async { report_backup("wrote", Operator::open(settings).await?.back_up(&file).await?) })
         }
@@ -144,12 +145,12 @@ fn run(cli: Cli) -> Outcome {
             block_on(async { report_backup("restored", Operator::restore(settings, &file).await?) })
         }
         Command::Damaged(command) => {
-            operate(settings, false, async |operator| damaged::run(operator, command).await)
+            with_operator(settings, false, async |operator| damaged::run(operator, command).await)
         }
-        Command::Audit { limit, format } => {
-            operate(settings, false, async |operator| reports::audit(operator, limit, format.json).await)
-        }
-        Command::Status => operate(settings, false, status),
+        Command::Audit { limit, format } => with_operator(settings, false, async |operator| {
+            reports::audit(operator, limit, format.json).await
+        }),
+        Command::Status => with_operator(settings, false, status),
     }
 }
 
@@ -174,7 +175,7 @@ fn report_backup(verb: &str, summary: BackupSummary) -> Outcome {
 }
 
 /// Runs an operator command on the hub, whether it is running or stopped.
-fn operate(
+fn with_operator(
     settings: Settings,
     may_create: bool,
     command: impl AsyncFnOnce(&mut Operator) -> Outcome,

@@ -25,7 +25,7 @@ impl Table {
         Ok(Self { out, is_json })
     }
 
-    /// Device names and the like are users' text, and must not drive the terminal.
+    /// Prints one row. Control characters are escaped, since device names and the like come from users.
     pub fn row(&mut self, item: &impl Serialize, text: String) -> Outcome {
         let line = if self.is_json { serde_json::to_string(item)? } else { text };
         let is_unsafe = |c: char| {
@@ -46,7 +46,8 @@ pub async fn users(operator: &mut Operator, search: Option<String>, is_json: boo
         format!("{:26}  {:20}  {:15}  {:20}  ADDRESSES", "ID", "CREATED", "ROLE", "USERNAME"),
     )?;
     let mut params = GetUsers::new();
-    (params.limit, params.search) = (Some(1000), search);
+    params.limit = Some(1000);
+    params.search = search;
     loop {
         let page = operator.call(&params).await?;
         crate::damaged::warn_of_accounts(&page.damaged);
@@ -74,9 +75,11 @@ pub async fn sessions(operator: &mut Operator, name: String, is_json: bool) -> O
     let sessions = operator.call(&GetUserSessions::new(name)).await?.sessions;
     let mut table =
         Table::new(is_json, format!("{:64}  {:20}  {:15}  DEVICE", "ID", "LAST USED", "ADDRESS"))?;
-    sessions.iter().try_for_each(|s| {
-        table.row(s, format!("{}  {}  {:15}  {}", s.id, format_time(s.last_used_time), s.ip, s.device))
-    })
+    for session in &sessions {
+        let last_used = format_time(session.last_used_time);
+        table.row(session, format!("{}  {last_used}  {:15}  {}", session.id, session.ip, session.device))?;
+    }
+    Ok(())
 }
 
 pub async fn activity(operator: &mut Operator, name: String, is_json: bool) -> Outcome {
@@ -84,18 +87,12 @@ pub async fn activity(operator: &mut Operator, name: String, is_json: bool) -> O
     params.limit = Some(300);
     let entries = operator.call(&params).await?.entries;
     let mut table = Table::new(is_json, format!("{:20}  {:20}  {:15}  DEVICE", "TIME", "WHAT", "ADDRESS"))?;
-    entries.iter().try_for_each(|e| {
-        table.row(
-            e,
-            format!(
-                "{}  {:20}  {:15}  {}",
-                format_time(e.time),
-                e.kind,
-                e.ip.as_deref().unwrap_or("-"),
-                e.device
-            ),
-        )
-    })
+    for entry in &entries {
+        let time = format_time(entry.time);
+        let ip = entry.ip.as_deref().unwrap_or("-");
+        table.row(entry, format!("{time}  {:20}  {ip:15}  {}", entry.kind, entry.device))?;
+    }
+    Ok(())
 }
 
 pub async fn audit(operator: &mut Operator, mut limit: usize, is_json: bool) -> Outcome {
@@ -107,21 +104,15 @@ pub async fn audit(operator: &mut Operator, mut limit: usize, is_json: bool) -> 
     while limit > 0 {
         params.limit = Some(limit.min(1000));
         let entries = operator.call(&params).await?.entries;
-        entries.iter().try_for_each(|e| {
-            table.row(
-                e,
-                format!(
-                    "{}  {:24}  {:15}  {:40}  {}",
-                    format_time(e.time),
-                    e.action,
-                    e.ip.as_deref().unwrap_or("-"),
-                    e.actor,
-                    e.target
-                ),
-            )
-        })?;
+        for entry in &entries {
+            let time = format_time(entry.time);
+            let ip = entry.ip.as_deref().unwrap_or("-");
+            let text = format!("{time}  {:24}  {ip:15}  {:40}  {}", entry.action, entry.actor, entry.target);
+            table.row(entry, text)?;
+        }
         let Some(last) = entries.last() else { break };
-        (params.before, limit) = (Some(last.id.clone()), limit - entries.len());
+        params.before = Some(last.id.clone());
+        limit -= entries.len();
     }
     Ok(())
 }

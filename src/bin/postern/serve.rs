@@ -1,4 +1,4 @@
-//! `postern serve`.
+//! `postern serve`: builds the runtime, starts the hub, and stops it on a signal.
 
 use std::{
     io::{self, Write},
@@ -16,14 +16,14 @@ use tokio::{
 
 use crate::Outcome;
 
-/// Store reads that miss the cache; more threads would only queue on the disk.
+/// Threads for store reads that miss the cache. More would only queue on the disk.
 const BLOCKING_THREADS: usize = 8;
 /// How long a start may go on after a stop signal. A first start must get to print the admin's password, but a
 /// node that is waiting for PostgreSQL must not hold up its own shutdown.
 const START_GRACE: Duration = Duration::from_secs(5);
 
 pub fn run(settings: Settings) -> Outcome {
-    // The soft limit is often 1,024, far below what the system would allow.
+    // Raise the limit on open files: the soft limit is often 1,024, far below what the system would allow.
     let files = getrlimit(Resource::Nofile);
     let _ = setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
     runtime()?.block_on(serve(settings))
@@ -42,7 +42,7 @@ fn runtime() -> io::Result<Runtime> {
 
 async fn serve(settings: Settings) -> Outcome {
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    // Handled, so that passing a file-size limit fails the write and does not kill the hub.
+    // SIGXFSZ is caught, so that passing a file-size limit fails the write and does not kill the hub.
     let _file_too_large = signal(SignalKind::from_raw(Signal::XFSZ.as_raw()))?;
     let mut hangup = signal(SignalKind::hangup())?;
     let mut stop_signal = async || {
@@ -59,7 +59,8 @@ async fn serve(settings: Settings) -> Outcome {
     if let Some(key) = variable("POSTERN_SECRET_KEY") {
         builder = builder.secret_key(key);
     }
-    let (mut starting, mut is_stopping) = (pin!(builder.start()), false);
+    let mut starting = pin!(builder.start());
+    let mut is_stopping = false;
     let server = tokio::select! {
         server = &mut starting => server?,
         () = stop_signal() => {

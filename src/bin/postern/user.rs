@@ -14,7 +14,7 @@ use postern::{
 use crate::{
     Outcome,
     import_export::{Export, Import},
-    operate, reports,
+    reports, with_operator,
 };
 
 #[derive(Subcommand)]
@@ -123,20 +123,23 @@ pub fn run(command: Command, mut settings: Settings) -> Outcome {
         settings.set("server.data", &scratch.path().to_string_lossy())?;
     }
     let may_create = matches!(command, Command::Add { .. } | Command::Import(_));
-    operate(settings, may_create, async |operator| execute(operator, command, input).await)
+    with_operator(settings, may_create, async |operator| execute(operator, command, input).await)
 }
 
+/// Runs one command. `input` is the password, or the text of the file to import.
 async fn execute(operator: &mut Operator, command: Command, input: Option<Secret>) -> Outcome {
     let done = match command {
         Command::Add { name, email, admin, .. } => {
             let mut params = CreateUser::new(name);
-            (params.new_password, params.email, params.role) = (input, email, admin.then_some(Role::Admin));
-            provisioned("created", operator.call(&params).await?)
+            params.new_password = input;
+            params.email = email;
+            params.role = admin.then_some(Role::Admin);
+            describe_provisioned("created", operator.call(&params).await?)
         }
         Command::Passwd { name, .. } => {
             let mut params = SetPassword::new(name);
             params.new_password = input;
-            provisioned("set the password of", operator.call(&params).await?)
+            describe_provisioned("set the password of", operator.call(&params).await?)
         }
         Command::Role { name, role } => {
             let user = operator.call(&SetRole::new(name, serde_json::from_value(role.into())?)).await?;
@@ -160,7 +163,8 @@ async fn execute(operator: &mut Operator, command: Command, input: Option<Secret
         Command::Remove { name, force } => {
             let mut params = DeleteUser::new(&name);
             params.force = Some(force);
-            operator.call(&params).await.map(|_| format!("removed {}", name.trim()))?
+            operator.call(&params).await?;
+            format!("removed {}", name.trim())
         }
         Command::List { search, format } => return reports::users(operator, search, format.json).await,
         Command::Sessions { name, format } => return reports::sessions(operator, name, format.json).await,
@@ -171,7 +175,7 @@ async fn execute(operator: &mut Operator, command: Command, input: Option<Secret
     Ok(writeln!(io::stdout(), "{done}")?)
 }
 
-fn provisioned(verb: &str, result: ProvisionedUser) -> String {
+fn describe_provisioned(verb: &str, result: ProvisionedUser) -> String {
     let password = result
         .password
         .map(|password| format!("\nprovisional password, shown only once: {}", password.expose()));

@@ -1,4 +1,4 @@
-//! Files of users as people really save them: CSV or JSON Lines, in several encodings.
+//! Parses the files that `postern user import` reads: CSV or JSON Lines, in several encodings.
 
 use std::io::Write;
 
@@ -9,8 +9,8 @@ use serde_json::{Map, Value};
 use crate::Outcome;
 
 pub const COLUMNS: [&str; 4] = ["username", "email", "phone", "password_hash"];
-/// How far down a title may push the header.
-const HEADER_WITHIN: usize = 50;
+/// How many lines are searched for the header, since a title may come before it.
+const HEADER_WITHIN_LINES: usize = 50;
 /// A spreadsheet runs a cell that begins with one of these, so an export puts `'` before it.
 pub const FORMULA_STARTS: [char; 5] = ['=', '+', '-', '@', '\''];
 
@@ -47,12 +47,13 @@ pub fn decode(bytes: &[u8], label: Option<&str>) -> Outcome<String> {
     Ok(text.trim_start_matches('\u{feff}').trim_end_matches('\x1a').replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// A closed stderr is no reason to stop an import halfway.
+/// Prints a note on stderr. A failure to print is ignored, so that it cannot stop an import halfway.
 fn note(text: &str) {
     let _ = writeln!(std::io::stderr(), "note: {text}");
 }
 
-/// Accented letters come in ones and twos among plain ones. Other scripts' code pages come in runs.
+/// Guesses whether the bytes are Windows-1252. Its accented letters come in ones and twos among ASCII, while
+/// other scripts' code pages give longer runs.
 fn is_western_text(bytes: &[u8]) -> bool {
     !bytes.is_ascii()
         && bytes.windows(3).all(|run| run.iter().any(u8::is_ascii))
@@ -67,7 +68,7 @@ pub fn rows(text: &str) -> Outcome<Box<dyn Iterator<Item = Row> + '_>> {
         Some('[') if serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok() => {
             Err("The file is a JSON array; write one object per line, as `jq -c '.[]'` does.".into())
         }
-        Some(first) if first == '{' || text.lines().take(HEADER_WITHIN).any(is_object) => Ok(Box::new(
+        Some(first) if first == '{' || text.lines().take(HEADER_WITHIN_LINES).any(is_object) => Ok(Box::new(
             (1..)
                 .zip(text.lines())
                 .filter(|(_, line)| !line.trim().is_empty())
@@ -77,18 +78,18 @@ pub fn rows(text: &str) -> Outcome<Box<dyn Iterator<Item = Row> + '_>> {
     }
 }
 
-/// `Password Hash`, `password-hash` and `passwordHash` are one name.
-fn letters(name: &str) -> String {
+/// Drops case and punctuation, so that `Password Hash`, `password-hash` and `passwordHash` are one name.
+fn normalize_name(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
 fn column_of(name: &str) -> Option<usize> {
-    COLUMNS.iter().position(|column| letters(column) == letters(name))
+    COLUMNS.iter().position(|column| normalize_name(column) == normalize_name(name))
 }
 
 /// The column that a name seems meant for.
-fn near_miss(name: &str) -> Option<usize> {
-    match &*letters(name) {
+fn intended_column(name: &str) -> Option<usize> {
+    match &*normalize_name(name) {
         "user" | "login" | "loginname" => Some(0),
         "mail" | "emailaddress" | "mailaddress" | "primaryemail" | "useremail" => Some(1),
         "phonenumber" | "mobile" | "mobilenumber" | "mobilephone" | "telephone" | "tel" => Some(2),
@@ -97,21 +98,25 @@ fn near_miss(name: &str) -> Option<usize> {
     }
 }
 
-/// Passing over a misnamed column would make accounts that cannot log in, and no later import changes them.
+/// Refuses a repeated or misnamed column. Ignoring one would make accounts that cannot log in, and no later
+/// import changes them.
 fn check_names<'a>(names: impl Iterator<Item = &'a str> + Clone) -> Result<(), String> {
     let count = |column| names.clone().filter(|name| column_of(name) == Some(column)).count();
     if let Some(twice) = (0..COLUMNS.len()).find(|column| count(*column) > 1) {
         return Err(format!("`{}` is there twice.", COLUMNS[twice]));
     }
-    match names.clone().find_map(|name| near_miss(name).filter(|column| count(*column) == 0).zip(Some(name)))
-    {
-        Some((column, name)) => Err(format!(
-            "There is `{}` but no `{}`; rename it, or remove it.",
-            name.escape_debug(),
-            COLUMNS[column]
-        )),
-        None => Ok(()),
+    for name in names.clone() {
+        if let Some(column) = intended_column(name)
+            && count(column) == 0
+        {
+            return Err(format!(
+                "There is `{}` but no `{}`; rename it, or remove it.",
+                name.escape_debug(),
+                COLUMNS[column]
+            ));
+        }
     }
+    Ok(())
 }
 
 fn user_of(cells: [&str; 4]) -> PortableUser {
@@ -121,8 +126,10 @@ fn user_of(cells: [&str; 4]) -> PortableUser {
     };
     let mut user = PortableUser::default();
     let [username, email, phone, hash] = cells.map(clean);
-    (user.username, user.email, user.phone, user.password_hash) =
-        (username, email, phone, hash.map(Into::into));
+    user.username = username;
+    user.email = email;
+    user.phone = phone;
+    user.password_hash = hash.map(Into::into);
     user
 }
 
@@ -131,11 +138,13 @@ fn from_json(line: &str) -> Result<PortableUser, String> {
         .map_err(|error| format!("It is not one JSON object (column {}).", error.column()))?;
     check_names(object.keys().map(String::as_str))?;
     let mut cells = [""; 4];
-    for (column, value) in object.iter().filter_map(|(name, value)| column_of(name).zip(Some(value))) {
-        cells[column] = value
-            .as_str()
-            .or(value.is_null().then_some(""))
-            .ok_or_else(|| format!("`{}` must be a string.", COLUMNS[column]))?;
+    for (name, value) in &object {
+        let Some(column) = column_of(name) else { continue };
+        cells[column] = match value {
+            Value::String(text) => text,
+            Value::Null => "",
+            _ => return Err(format!("`{}` must be a string.", COLUMNS[column])),
+        };
     }
     Ok(user_of(cells))
 }
@@ -149,7 +158,8 @@ fn reader(text: &str, delimiter: u8) -> csv::StringRecordsIntoIter<&[u8]> {
         .into_records()
 }
 
-/// The reader forgives that, so look for each cell of several lines as it would be if quoted properly.
+/// Whether a quote in the record is never closed. The CSV reader allows that, so each multi-line cell is looked
+/// for in the source as it would be if quoted properly.
 fn has_open_quote(from_record: &[u8], record: &csv::StringRecord, delimiter: u8) -> bool {
     record.iter().filter(|cell| cell.contains('\n')).any(|cell| {
         let quoted = format!("\"{}\"", cell.replace('"', "\"\""));
@@ -158,28 +168,40 @@ fn has_open_quote(from_record: &[u8], record: &csv::StringRecord, delimiter: u8)
     })
 }
 
+/// A CSV file's header row, and where it is.
+struct Header {
+    lines_above: usize,
+    /// The byte offset of its line.
+    start: usize,
+    delimiter: u8,
+    names: csv::StringRecord,
+}
+
+/// Finds the first line and delimiter that give the most known column names.
+fn find_header(text: &str) -> Option<Header> {
+    let line_starts = std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1));
+    let mut best = None;
+    let mut most_known = 0;
+    for (lines_above, start) in line_starts.take(HEADER_WITHIN_LINES).enumerate() {
+        let line = text[start..].lines().next().unwrap_or_default();
+        for delimiter in *b",;\t|" {
+            let Some(names) = reader(line, delimiter).flatten().next() else { continue };
+            let known = names.iter().filter_map(column_of).count();
+            if known > most_known {
+                most_known = known;
+                best = Some(Header { lines_above, start, delimiter, names });
+            }
+        }
+    }
+    best
+}
+
 fn csv_rows(text: &str) -> Outcome<Box<dyn Iterator<Item = Row> + '_>> {
-    let starts = std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1));
-    let candidates = starts.take(HEADER_WITHIN).enumerate().flat_map(|(above, start)| {
-        b",;\t|".map(|delimiter| {
-            (
-                above,
-                start,
-                delimiter,
-                reader(text[start..].lines().next().unwrap_or_default(), delimiter).flatten().next(),
-            )
-        })
-    });
-    let known = |header: &csv::StringRecord| header.iter().filter_map(column_of).count();
-    let best =
-        candidates.filter_map(|(above, start, delimiter, header)| Some((above, start, delimiter, header?)));
-    let best = best
-        .min_by_key(|(above, .., header)| (std::cmp::Reverse(known(header)), *above))
-        .filter(|(.., header)| known(header) > 0);
-    let (above, start, delimiter, header) = best.ok_or_else(|| {
+    let Header { lines_above, start, delimiter, names: header } = find_header(text).ok_or_else(|| {
         format!("No header row was found; it should name the columns {}.", COLUMNS.join(", "))
     })?;
-    check_names(header.iter()).map_err(|fault| format!("Line {}, the header: {fault}", above + 1))?;
+    check_names(header.iter())
+        .map_err(|problem| format!("Line {}, the header: {problem}", lines_above + 1))?;
 
     let columns: Vec<Option<usize>> = header.iter().map(column_of).collect();
     let ignored: Vec<_> =
@@ -187,26 +209,43 @@ fn csv_rows(text: &str) -> Outcome<Box<dyn Iterator<Item = Row> + '_>> {
     if !ignored.is_empty() {
         note(&format!("these columns are ignored: {ignored:?}"));
     }
-    let needed = columns.iter().rposition(Option::is_some).unwrap_or_default() + 1;
     let body = &text[start..];
     let records = reader(body, delimiter).flatten().skip(1);
     let records =
         records.filter(move |record| *record != header && record.iter().any(|cell| !cell.trim().is_empty()));
     Ok(Box::new(records.map(move |record| {
         // The reader's position is where the record before ended, above any blank lines.
-        let blank_lines = |at: u64| body[at as usize..].bytes().take_while(|byte| *byte == b'\n').count() as u64;
-        let line = record.position().map_or(0, |at| above as u64 + at.line() + blank_lines(at.byte()));
-        if has_open_quote(&body.as_bytes()[record.position().map_or(0, |at| at.byte() as usize)..], &record, delimiter) {
-            return (line, Err("A quote that opens here is not closed, and has swallowed the lines after it.".into()));
+        let blank_lines =
+            |at: u64| body[at as usize..].bytes().take_while(|byte| *byte == b'\n').count() as u64;
+        let line = record.position().map_or(0, |at| lines_above as u64 + at.line() + blank_lines(at.byte()));
+        let record_start = record.position().map_or(0, |at| at.byte() as usize);
+        if has_open_quote(&body.as_bytes()[record_start..], &record, delimiter) {
+            let problem = "A quote that opens here is not closed, and has swallowed the lines after it.";
+            return (line, Err(problem.into()));
         }
-        if record.len() < needed || record.iter().skip(columns.len()).any(|cell| !cell.trim().is_empty()) {
-            let fault = format!("It has {} cells and the header {}; quote a cell that holds the separator, as an Argon2 hash does.", record.len(), columns.len());
-            return (line, Err(fault));
-        }
-        let mut cells = [""; 4];
-        for (column, cell) in columns.iter().zip(&record).filter_map(|(column, cell)| column.zip(Some(cell))) {
-            cells[column] = cell.strip_prefix('\'').filter(|rest| rest.starts_with(FORMULA_STARTS)).unwrap_or(cell);
-        }
-        (line, Ok(user_of(cells)))
+        (line, from_csv(&record, &columns))
     })))
+}
+
+/// Reads one CSV record. `columns` gives, for each cell of the header, its index in `COLUMNS`.
+fn from_csv(record: &csv::StringRecord, columns: &[Option<usize>]) -> Result<PortableUser, String> {
+    let needed = columns.iter().rposition(Option::is_some).unwrap_or_default() + 1;
+    let has_extra_cells = record.iter().skip(columns.len()).any(|cell| !cell.trim().is_empty());
+    if record.len() < needed || has_extra_cells {
+        return Err(format!(
+            "It has {} cells and the header {}; quote a cell that holds the separator, as an Argon2 hash does.",
+            record.len(),
+            columns.len()
+        ));
+    }
+    let mut cells = [""; 4];
+    for (column, cell) in columns.iter().zip(record) {
+        let Some(column) = *column else { continue };
+        // Undo the `'` that an export puts before a formula.
+        cells[column] = match cell.strip_prefix('\'') {
+            Some(rest) if rest.starts_with(FORMULA_STARTS) => rest,
+            _ => cell,
+        };
+    }
+    Ok(user_of(cells))
 }
