@@ -9,31 +9,33 @@ use crate::output::{self, cell};
 use crate::trust_files::{TrustFiles, account_id};
 
 pub async fn activity(options: &Options, args: args::Activity) -> Result<(), Failure> {
-    let mut hub = Connection::open(options, SavedToken::Required).await?;
+    let mut connection = Connection::open(options, SavedToken::Required).await?;
     let mut request = GetActivity::new();
     request.limit = args.limit;
-    let listing = hub.call(request).await?;
+    let listing = connection.call(request).await?;
     output::listing(options, &listing, "entries", ["TIME", "EVENT", "ADDRESS", "DEVICE"], |entry| {
         [output::time(&entry["time"]), cell(&entry["kind"]), cell(&entry["ip"]), cell(&entry["device"])]
     })
 }
 
 pub async fn export(options: &Options) -> Result<(), Failure> {
-    let mut hub = Connection::open(options, SavedToken::Required).await?;
-    output::document(options, &hub.call(Export::new()).await?)
+    let mut connection = Connection::open(options, SavedToken::Required).await?;
+    output::document(options, &connection.call(Export::new()).await?)
 }
 
 pub async fn delete(options: &Options, args: args::Delete) -> Result<(), Failure> {
-    let mut secrets = args.asking.secrets()?;
-    let mut hub = Connection::open(options, SavedToken::Required).await?;
-    let profile = hub.call(GetProfile::new()).await?;
+    let mut secrets = args.secret_args.secrets()?;
+    let mut connection = Connection::open(options, SavedToken::Required).await?;
+    let profile = connection.call(GetProfile::new()).await?;
     let username = cell(&profile["username"]);
     if username.to_lowercase() != args.username.to_lowercase() {
         return Err(Failure::Input(format!("you are logged in as {username}, so nothing was deleted")));
     }
-    let token = hub.client.token();
-    let done = hub.call(DeleteAccount::new(secrets.ask("password").await?)).await?;
-    token.iter().try_for_each(|token| hub.file.forget(token))?;
-    TrustFiles::beside(&hub.file).forget(account_id(&profile))?;
+    let token = connection.client.token();
+    let done = connection.call(DeleteAccount::new(secrets.ask("password").await?)).await?;
+    if let Some(token) = &token {
+        connection.file.forget(token)?;
+    }
+    TrustFiles::beside(&connection.file).forget(account_id(&profile))?;
     output::result(options, &done, &format!("Deleted the account {username}."))
 }

@@ -12,56 +12,59 @@ use crate::codes::CodePrompt;
 use crate::connection::{Connection, SavedToken};
 use crate::failure::Failure;
 use crate::output;
-use crate::prompt::Secrets;
+use crate::prompt::SecretReader;
 
 pub async fn execute(options: &Options, action: AddressAction) -> Result<(), Failure> {
-    let mut hub = Connection::open(options, SavedToken::Required).await?;
-    let hub = &mut hub;
+    let mut connection = Connection::open(options, SavedToken::Required).await?;
+    let connection = &mut connection;
     match action {
-        AddressAction::Add { address, disabled, asking } => {
-            let mut secrets = asking.secrets()?;
+        AddressAction::Add { address, disabled, secret_args } => {
+            let mut secrets = secret_args.secrets()?;
             let kind = if address.contains('@') { DeliveryMethod::Email } else { DeliveryMethod::Phone };
-            let begun = hub.call_confirmed(options, AddAddress::new(kind, &*address), &mut secrets).await?;
-            verify(options, hub, &mut secrets, &begun, &address, disabled).await
+            let reply =
+                connection.call_with_reauth(options, AddAddress::new(kind, &*address), &mut secrets).await?;
+            verify(options, connection, &mut secrets, &reply, &address, disabled).await
         }
-        AddressAction::ChangeEmail { email, asking } => {
-            let mut secrets = asking.secrets()?;
-            let begun = hub.call(ChangeEmail::new(&*email, secrets.ask("password").await?)).await?;
-            verify(options, hub, &mut secrets, &begun, &email, false).await
+        AddressAction::ChangeEmail { email, secret_args } => {
+            let mut secrets = secret_args.secrets()?;
+            let reply = connection.call(ChangeEmail::new(&*email, secrets.ask("password").await?)).await?;
+            verify(options, connection, &mut secrets, &reply, &email, false).await
         }
         AddressAction::Enable(which) => {
-            change(options, hub, which, EnableAddress::new, "gets login codes").await
+            change(options, connection, which, EnableAddress::new, "gets login codes").await
         }
         AddressAction::Disable(which) => {
-            change(options, hub, which, DisableAddress::new, "gets no login codes").await
+            change(options, connection, which, DisableAddress::new, "gets no login codes").await
         }
-        AddressAction::Remove(which) => change(options, hub, which, RemoveAddress::new, "is removed").await,
+        AddressAction::Remove(which) => {
+            change(options, connection, which, RemoveAddress::new, "is removed").await
+        }
     }
 }
 
-/// `begun` has no ticket if the hub made the change at once.
+/// Asks for the code that was sent to a new address. `reply` has no ticket if the hub made the change at once.
 async fn verify(
     options: &Options,
-    hub: &mut Connection,
-    secrets: &mut Secrets,
-    begun: &Value,
+    connection: &mut Connection,
+    secrets: &mut SecretReader,
+    reply: &Value,
     address: &str,
     disabled: bool,
 ) -> Result<(), Failure> {
-    if let Some(ticket) = begun["ticket"].as_str().map(Secret::from) {
+    if let Some(ticket) = reply["ticket"].as_str().map(Secret::from) {
         let with_code = |code| {
             let mut verify = VerifyAddress::new(ticket.clone(), code);
             verify.is_disabled = disabled.then_some(true);
             verify
         };
-        CodePrompt::sent_to(address, &ticket).answer(options, hub, secrets, with_code).await?;
+        CodePrompt::sent_to(address, &ticket).answer(options, connection, secrets, with_code).await?;
     }
     output::result(options, &json!({}), &format!("{address} is now on your account."))
 }
 
 async fn change<M: Method>(
     options: &Options,
-    hub: &mut Connection,
+    connection: &mut Connection,
     which: WhichAddress,
     method: fn(DeliveryMethod) -> M,
     outcome: &str,
@@ -70,6 +73,6 @@ async fn change<M: Method>(
         AddressKind::Email => (DeliveryMethod::Email, "email address"),
         AddressKind::Phone => (DeliveryMethod::Phone, "phone number"),
     };
-    let done = hub.call_confirmed(options, method(kind), &mut which.asking.secrets()?).await?;
+    let done = connection.call_with_reauth(options, method(kind), &mut which.secret_args.secrets()?).await?;
     output::result(options, &done, &format!("Your {noun} {outcome}."))
 }

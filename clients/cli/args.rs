@@ -7,11 +7,11 @@ use clap::builder::NonEmptyStringValueParser;
 use clap::{Parser, Subcommand, ValueEnum, ValueHint};
 
 use crate::failure::Failure;
-use crate::prompt::Secrets;
+use crate::prompt::SecretReader;
 
 pub const DEFAULT_DEVICE: &str = "postern-cli";
-pub const LONGEST_KEY_LOGIN: Duration = Duration::from_secs(8 * 3600);
-const SHORTEST_KEY_LOGIN: Duration = Duration::from_secs(60);
+pub const MAX_KEY_SESSION: Duration = Duration::from_secs(8 * 3600);
+const MIN_KEY_SESSION: Duration = Duration::from_secs(60);
 
 const EXIT_CODES: &str = "\
 Exit codes:
@@ -80,7 +80,7 @@ pub enum Command {
     #[command(subcommand)]
     Totp(TotpAction),
     /// Replace your recovery codes, and show the new ones
-    RecoveryCodes(Asking),
+    RecoveryCodes(SecretArgs),
     /// Manage your email address and phone number
     #[command(subcommand)]
     Address(AddressAction),
@@ -136,7 +136,7 @@ pub struct Signup {
     #[arg(long, default_value = DEFAULT_DEVICE)]
     pub device: String,
     #[command(flatten)]
-    pub asking: Asking,
+    pub secret_args: SecretArgs,
 }
 
 #[derive(clap::Args)]
@@ -147,7 +147,7 @@ pub struct Login {
     #[arg(long)]
     pub device: Option<String>,
     #[command(flatten)]
-    pub asking: Asking,
+    pub secret_args: SecretArgs,
     #[command(flatten)]
     pub key: KeyLogin,
 }
@@ -165,7 +165,7 @@ pub struct KeyLogin {
     #[arg(long, requires = "key_source", value_name = "PREFIX", value_parser = NonEmptyStringValueParser::new())]
     pub scope: Option<String>,
     /// When the session ends, from 1m to 8h [default: 8h]
-    #[arg(long, requires = "key_source", value_name = "DURATION", value_parser = lifetime)]
+    #[arg(long, requires = "key_source", value_name = "DURATION", value_parser = parse_lifetime)]
     pub lifetime: Option<Duration>,
 }
 
@@ -175,9 +175,11 @@ impl KeyLogin {
     }
 }
 
-fn lifetime(text: &str) -> Result<Duration, &'static str> {
-    let allowed = SHORTEST_KEY_LOGIN..=LONGEST_KEY_LOGIN;
-    humantime::parse_duration(text).ok().filter(|time| allowed.contains(time)).ok_or("give from 1m to 8h")
+fn parse_lifetime(text: &str) -> Result<Duration, &'static str> {
+    match humantime::parse_duration(text) {
+        Ok(lifetime) if (MIN_KEY_SESSION..=MAX_KEY_SESSION).contains(&lifetime) => Ok(lifetime),
+        _ => Err("give from 1m to 8h"),
+    }
 }
 
 #[derive(Subcommand)]
@@ -191,15 +193,15 @@ pub enum KeyAction {
         #[arg(long, value_name = "PREFIX", value_parser = NonEmptyStringValueParser::new())]
         scope: Option<String>,
         #[command(flatten)]
-        asking: Asking,
+        secret_args: SecretArgs,
     },
     /// Remove the key, and end the other sessions that it opened
     Remove,
 }
 
-// What every command that may ask for a secret takes.
+// The arguments of every command that may ask for a secret.
 #[derive(clap::Args)]
-pub struct Asking {
+pub struct SecretArgs {
     /// Read passwords and codes from standard input, each from a line when it is needed
     #[arg(long)]
     password_stdin: bool,
@@ -208,10 +210,10 @@ pub struct Asking {
     stray: Vec<String>,
 }
 
-impl Asking {
-    pub fn secrets(&self) -> Result<Secrets, Failure> {
+impl SecretArgs {
+    pub fn secrets(&self) -> Result<SecretReader, Failure> {
         if self.stray.is_empty() {
-            return Ok(Secrets::new(self.password_stdin));
+            return Ok(SecretReader::new(self.password_stdin));
         }
         Err(Failure::Input(
             "too many arguments; a password, code or link is asked for, or read with --password-stdin".into(),
@@ -222,9 +224,9 @@ impl Asking {
 #[derive(Subcommand)]
 pub enum TotpAction {
     /// Show a QR code for an authenticator app, and turn TOTP on with the app's code
-    Enable(Asking),
+    Enable(SecretArgs),
     /// Turn TOTP off, with the app's code or a recovery code
-    Disable(Asking),
+    Disable(SecretArgs),
 }
 
 #[derive(Subcommand)]
@@ -237,14 +239,14 @@ pub enum AddressAction {
         #[arg(long)]
         disabled: bool,
         #[command(flatten)]
-        asking: Asking,
+        secret_args: SecretArgs,
     },
     /// Change your email address, confirming by code or by the link in the mail
     ChangeEmail {
         /// The new address
         email: String,
         #[command(flatten)]
-        asking: Asking,
+        secret_args: SecretArgs,
     },
     /// Make an address a second factor
     Enable(WhichAddress),
@@ -259,7 +261,7 @@ pub struct WhichAddress {
     /// Which one
     pub kind: AddressKind,
     #[command(flatten)]
-    pub asking: Asking,
+    pub secret_args: SecretArgs,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -276,7 +278,7 @@ pub enum TrustAction {
         #[arg(long)]
         device: Option<String>,
         #[command(flatten)]
-        asking: Asking,
+        secret_args: SecretArgs,
     },
     /// Stop trusting a device
     Remove {
@@ -293,7 +295,7 @@ pub enum ResetAction {
         email: Option<String>,
     },
     /// Set a new password; asks for the link or its token, and for a code if TOTP is on
-    Finish(Asking),
+    Finish(SecretArgs),
 }
 
 #[derive(clap::Args)]
@@ -308,7 +310,7 @@ pub struct Delete {
     /// Your username, to show that you mean this account
     pub username: String,
     #[command(flatten)]
-    pub asking: Asking,
+    pub secret_args: SecretArgs,
 }
 
 #[derive(Subcommand)]
@@ -328,7 +330,7 @@ pub struct Passwd {
     #[arg(long)]
     pub keep_other_sessions: bool,
     #[command(flatten)]
-    pub asking: Asking,
+    pub secret_args: SecretArgs,
 }
 
 #[derive(clap::Args)]

@@ -8,7 +8,7 @@ use crate::connection::{Connection, SavedToken};
 use crate::failure::Failure;
 use crate::methods::{self, Parameter};
 use crate::output;
-use crate::prompt::Secrets;
+use crate::prompt::SecretReader;
 
 pub async fn execute(options: &Options, args: args::Call) -> Result<(), Failure> {
     let name = match (&args.method, args.help) {
@@ -21,19 +21,19 @@ pub async fn execute(options: &Options, args: args::Call) -> Result<(), Failure>
     let declared = method.as_ref().map(methods::parameters);
     let (mut params, to_ask) = parse(&args.params, declared.as_deref()).map_err(Failure::Input)?;
 
-    let need = match &method {
+    let token_use = match &method {
         Some(method) if method.spec.is_login() => SavedToken::Replaced,
         Some(method) if !method.spec.is_open() => SavedToken::Required,
         _ => SavedToken::IfAny,
     };
-    let mut hub = Connection::open(options, need).await?;
-    let mut secrets = Secrets::new(args.password_stdin);
+    let mut connection = Connection::open(options, token_use).await?;
+    let mut secrets = SecretReader::new(args.password_stdin);
     for key in to_ask {
         let secret = secrets.ask(&key).await?;
         params.insert(key, secret.expose().into());
     }
-    let data = hub.call_json(name, params.into()).await?;
-    hub.close().await?;
+    let data = connection.call_json(name, params.into()).await?;
+    connection.close().await?;
     output::document(options, &data)
 }
 
@@ -59,19 +59,25 @@ fn parse(
         .collect();
 
     for (argument, number) in arguments.iter().zip(1..) {
-        // Named by its position, in case it is a password in the wrong place.
+        // The error gives the argument's position and not its text, which may be a misplaced password.
         let (key, text) = argument
             .split_once('=')
             .filter(|(key, _)| !matches!(*key, "" | ":"))
             .ok_or_else(|| format!("parameter {number} is not key=value or key:=JSON"))?;
-        let (key, raw) = key.strip_suffix(':').map_or((key, false), |key| (key, true));
+        let (key, is_json) = match key.strip_suffix(':') {
+            Some(key) => (key, true),
+            None => (key, false),
+        };
         let parameter = known.iter().find(|parameter| parameter.name == key);
-        if declared.is_some() && parameter.is_none() && !raw {
-            // The hub ignores unknown fields, so a slip of the finger would pass unnoticed.
+        if declared.is_some() && parameter.is_none() && !is_json {
+            // The hub ignores unknown fields, so a typo would pass unnoticed.
             return Err(unknown_parameter(key, known));
         }
-        let secret = parameter.map_or_else(|| key.to_lowercase().ends_with("password"), Parameter::is_secret);
-        if text == "-" && !raw && (secret || parameter.is_none()) {
+        let secret = match parameter {
+            Some(parameter) => parameter.is_secret(),
+            None => key.to_lowercase().ends_with("password"),
+        };
+        if text == "-" && !is_json && (secret || parameter.is_none()) {
             if !to_ask.iter().any(|other| other == key) {
                 to_ask.push(key.to_owned());
             }
@@ -80,10 +86,10 @@ fn parse(
                 "{key} is secret, and other users can see arguments; write {key}=- to be asked for it"
             ));
         } else {
-            let value = if raw {
+            let value = if is_json {
                 serde_json::from_str(text).map_err(|why| format!("{key} is not JSON: {why}"))?
             } else {
-                typed(key, text, parameter.and_then(Parameter::kind))?
+                parse_typed(key, text, parameter.and_then(Parameter::kind))?
             };
             if params.insert(key.to_owned(), value).is_some() {
                 return Err(format!("{key} is given twice"));
@@ -94,7 +100,8 @@ fn parse(
     Ok((params, to_ask))
 }
 
-fn typed(key: &str, text: &str, kind: Option<&str>) -> Result<Value, String> {
+/// Converts an argument's text to the JSON Schema type `kind`.
+fn parse_typed(key: &str, text: &str, kind: Option<&str>) -> Result<Value, String> {
     let (fits, expected): (fn(&Value) -> bool, _) = match kind {
         Some("integer") => (|value| value.is_i64() || value.is_u64(), "a whole number"),
         Some("number") => (Value::is_number, "a number"),

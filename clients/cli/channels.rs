@@ -13,7 +13,7 @@ use crate::failure::Failure;
 use crate::input::Lines;
 use crate::{output, watch};
 
-const REFUSED: u8 = 1;
+const EXIT_REFUSED: u8 = 1;
 
 pub async fn publish(options: &Options, args: args::Publish) -> Result<(), Failure> {
     let given = args.data.as_deref().filter(|data| *data != "-");
@@ -21,10 +21,10 @@ pub async fn publish(options: &Options, args: args::Publish) -> Result<(), Failu
         return Err(Failure::Input("--key names one message, so give its DATA as an argument".into()));
     }
     let given = given.map(|text| parse(text, args.text)).transpose().map_err(Failure::Input)?;
-    let mut hub = Connection::open(options, SavedToken::Required).await?;
+    let mut connection = Connection::open(options, SavedToken::Required).await?;
     if let Some(data) = given {
-        send(options, &mut hub, &args, data).await?;
-        return hub.close().await;
+        send(options, &mut connection, &args, data).await?;
+        return connection.close().await;
     }
     let mut lines = Lines::new(io::stdin());
     for number in 1u64.. {
@@ -39,25 +39,26 @@ pub async fn publish(options: &Options, args: args::Publish) -> Result<(), Failu
         let line = line.trim_start_matches('\u{feff}');
         if !line.trim().is_empty() {
             let data = parse(line, args.text).map_err(|problem| stopped(&problem))?;
-            send(options, &mut hub, &args, data).await?;
+            send(options, &mut connection, &args, data).await?;
         }
     }
-    hub.close().await
+    connection.close().await
 }
 
 async fn send(
     options: &Options,
-    hub: &mut Connection,
+    connection: &mut Connection,
     args: &args::Publish,
     data: Value,
 ) -> Result<(), Failure> {
     let mut request = Publish::new(&args.channel, data);
-    // With a key, the client may send it again over a new link.
+    // An idempotency key lets the client send the message again after a reconnect.
     request.key = Some(args.key.clone().unwrap_or_else(|| hex::encode(rand::random::<[u8; 16]>())));
-    let reply = hub.call(request).await?;
+    let reply = connection.call(request).await?;
     output::result(options, &reply, &format!("Published to {} at offset {}.", args.channel, reply["offset"]))
 }
 
+/// Reads a message as JSON if it is JSON, and otherwise as text. `is_text` forces text.
 fn parse(text: &str, is_text: bool) -> Result<Value, String> {
     let looks_structured = text.trim_start().starts_with(['{', '[']);
     match serde_json::from_str::<Value>(text) {
@@ -74,24 +75,24 @@ fn parse(text: &str, is_text: bool) -> Result<Value, String> {
 }
 
 pub async fn subscribe(options: &Options, channels: Vec<String>) -> Result<(), Failure> {
-    let mut hub = Connection::open(options, SavedToken::Required).await?;
+    let mut connection = Connection::open(options, SavedToken::Required).await?;
     let mut channels = BTreeSet::from_iter(channels);
     for channel in &channels {
-        hub.call(Subscribe::new(channel)).await?;
+        connection.call(Subscribe::new(channel)).await?;
     }
     let status = |state: &str, detail: String| output::status(options, state, &detail);
-    while let Some(notice) = hub.events.next().await {
-        hub.save_token()?;
+    while let Some(notice) = connection.events.next().await {
+        connection.save_token()?;
         match notice {
             Notice::Event(event) if event.name == ChannelMessage::NAME => {
-                output::result(options, &event.data, &line(&event.data))?;
+                output::result(options, &event.data, &format_message(&event.data))?;
             }
             Notice::Event(event) => {
                 let Some(ChannelUnsubscribed { channel, reason, .. }) = event.decode() else { continue };
                 status("unsubscribed", format!("No longer subscribed to {channel}: {reason}."));
                 channels.remove(&channel);
                 if channels.is_empty() {
-                    return Err(Failure::Reported(REFUSED));
+                    return Err(Failure::Reported(EXIT_REFUSED));
                 }
             }
             Notice::Gap { channel, .. } => {
@@ -102,13 +103,13 @@ pub async fn subscribe(options: &Options, channels: Vec<String>) -> Result<(), F
                 status("connected", format!("Listening to {}.", names.join(", ")));
             }
             Notice::SignedOut => break,
-            other => watch::report_trouble(options, &other),
+            other => watch::report_interruption(options, &other),
         }
     }
     Err(watch::session_ended())
 }
 
-fn line(message: &Value) -> String {
+fn format_message(message: &Value) -> String {
     let (time, channel) = (output::time(&message["time"]), output::cell(&message["channel"]));
     let from = message["from"]["username"].as_str().unwrap_or("(app)");
     let data = message["data"].as_str().map_or_else(|| message["data"].to_string(), String::from);

@@ -1,4 +1,4 @@
-//! The code prompt, which also takes a word that asks for a code to be sent.
+//! The prompt for a one-time code. Typing `resend`, `email` or `phone` at it has a code sent.
 
 use postern::api::{DeliveryMethod, Method, ResendCode};
 use postern::{ErrorKind, Secret};
@@ -8,11 +8,11 @@ use crate::args::Options;
 use crate::connection::Connection;
 use crate::failure::Failure;
 use crate::output;
-use crate::prompt::Secrets;
+use crate::prompt::SecretReader;
 
 pub struct CodePrompt<'a> {
     instruction: String,
-    /// Present if the hub can send the code.
+    /// The pending flow's ticket, if the hub can send a code for it.
     ticket: Option<&'a Secret>,
     /// The second factors that a login may choose among.
     factors: &'a [String],
@@ -34,19 +34,26 @@ impl<'a> CodePrompt<'a> {
 
     pub fn for_login(factors: &'a [String], ticket: &'a Secret) -> Result<Self, Failure> {
         let has = |factor: &str| factors.iter().any(|other| other == factor);
-        let channels: Vec<_> = ["email", "phone"].into_iter().filter(|channel| has(channel)).collect();
+        let delivery_methods: Vec<_> =
+            ["email", "phone"].into_iter().filter(|delivery_method| has(delivery_method)).collect();
         // The hub sends a code unasked only to an account with no authenticator.
-        let sent = channels.first().filter(|_| !has("totp") && !has("device"));
+        let sent = delivery_methods.first().filter(|_| !has("totp") && !has("device"));
         let mut choices = Vec::new();
-        choices.extend(sent.map(|channel| format!("the code that was sent to your {channel}")));
-        choices.extend(has("totp").then(|| "the code from your authenticator app".into()));
-        choices.extend(has("recovery").then(|| "a recovery code".into()));
-        for channel in &channels {
-            let is_sent = sent == Some(channel);
+        if let Some(delivery_method) = sent {
+            choices.push(format!("the code that was sent to your {delivery_method}"));
+        }
+        if has("totp") {
+            choices.push("the code from your authenticator app".into());
+        }
+        if has("recovery") {
+            choices.push("a recovery code".into());
+        }
+        for delivery_method in &delivery_methods {
+            let is_sent = sent == Some(delivery_method);
             choices.push(if is_sent {
                 "`resend`".into()
             } else {
-                format!("`{channel}` to get a code there")
+                format!("`{delivery_method}` to get a code there")
             });
         }
         if choices.is_empty() {
@@ -57,15 +64,16 @@ impl<'a> CodePrompt<'a> {
             ));
         }
         let instruction = format!("Enter {}.", choices.join(", or "));
-        Ok(Self { instruction, ticket: (!channels.is_empty()).then_some(ticket), factors })
+        Ok(Self { instruction, ticket: (!delivery_methods.is_empty()).then_some(ticket), factors })
     }
 
-    /// Makes the call that `with_code` builds. A person may try again until the hub ends the step.
+    /// Asks for a code, and makes the call that `with_code` builds from it. At a terminal, the user may retry
+    /// until the hub ends the flow.
     pub async fn answer<M: Method>(
         self,
         options: &Options,
-        hub: &mut Connection,
-        secrets: &mut Secrets,
+        connection: &mut Connection,
+        secrets: &mut SecretReader,
         with_code: impl Fn(Secret) -> M,
     ) -> Result<Value, Failure> {
         if options.json {
@@ -77,45 +85,57 @@ impl<'a> CodePrompt<'a> {
         }
         loop {
             let typed = secrets.ask("code").await?;
-            let failure = match sending_asked_by(typed.expose()) {
-                Some(channel) => match self.send(hub, channel).await {
+            let failure = match Answer::parse(typed.expose()) {
+                Answer::SendCode(delivery_method) => match self.send(connection, delivery_method).await {
                     Ok(()) => {
                         output::status(options, "codeSent", "The code is on its way.");
                         continue;
                     }
                     Err(failure) => failure,
                 },
-                None => match hub.call(with_code(typed)).await {
+                Answer::Code => match connection.call(with_code(typed)).await {
                     Err(failure) => failure,
                     done => return done,
                 },
             };
-            let is_slip = matches!(failure, Failure::Input(_))
+            let can_retry = matches!(failure, Failure::Input(_))
                 || [ErrorKind::CODE_INVALID, ErrorKind::INVALID_PARAMETER, ErrorKind::TOO_MANY_REQUESTS]
                     .into_iter()
                     .any(|kind| failure.is(kind));
             // A script would not know that it is being asked again, and both sides would wait.
-            if !is_slip || secrets.is_piped() {
+            if !can_retry || secrets.is_piped() {
                 return Err(failure);
             }
             failure.report(options.json);
         }
     }
 
-    async fn send(&self, hub: &mut Connection, channel: Option<DeliveryMethod>) -> Result<(), Failure> {
+    async fn send(
+        &self,
+        connection: &mut Connection,
+        delivery_method: Option<DeliveryMethod>,
+    ) -> Result<(), Failure> {
         let ticket = self.ticket.ok_or_else(|| Failure::Input("this code cannot be sent to you".into()))?;
         let mut resend = ResendCode::new(ticket.clone());
-        resend.delivery_method = channel;
-        hub.call(resend).await.map(drop)
+        resend.delivery_method = delivery_method;
+        connection.call(resend).await.map(drop)
     }
 }
 
-/// `Some` for a word that asks for a code, with the channel if it names one.
-fn sending_asked_by(typed: &str) -> Option<Option<DeliveryMethod>> {
-    match typed.trim().to_ascii_lowercase().as_str() {
-        "resend" => Some(None),
-        "email" => Some(Some(DeliveryMethod::Email)),
-        "phone" => Some(Some(DeliveryMethod::Phone)),
-        _ => None,
+/// What the user typed at the prompt.
+enum Answer {
+    Code,
+    /// A request to have a code sent, with the delivery method if the user named one.
+    SendCode(Option<DeliveryMethod>),
+}
+
+impl Answer {
+    fn parse(typed: &str) -> Self {
+        match typed.trim().to_ascii_lowercase().as_str() {
+            "resend" => Self::SendCode(None),
+            "email" => Self::SendCode(Some(DeliveryMethod::Email)),
+            "phone" => Self::SendCode(Some(DeliveryMethod::Phone)),
+            _ => Self::Code,
+        }
     }
 }

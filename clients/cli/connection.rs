@@ -9,7 +9,7 @@ use url::Url;
 use crate::args::Options;
 use crate::failure::Failure;
 use crate::output;
-use crate::prompt::Secrets;
+use crate::prompt::SecretReader;
 use crate::tokens::TokenFile;
 
 /// What a command needs of the saved token.
@@ -17,7 +17,7 @@ use crate::tokens::TokenFile;
 pub enum SavedToken {
     Required,
     IfAny,
-    /// The command is about to save a new one.
+    /// The command logs in, so the saved token is not read, and its file must be writable.
     Replaced,
 }
 
@@ -30,11 +30,14 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub async fn open(options: &Options, need: SavedToken) -> Result<Self, Failure> {
-        let url = hub_url(&options.url)?;
+    pub async fn open(options: &Options, token_use: SavedToken) -> Result<Self, Failure> {
+        let url = parse_hub_url(&options.url)?;
         let file = TokenFile::locate(options, &url)?;
-        let saved = match need {
-            SavedToken::Replaced => file.check_writable().map(|()| None)?,
+        let saved = match token_use {
+            SavedToken::Replaced => {
+                file.check_writable()?;
+                None
+            }
             _ => file.load()?,
         };
         let mut builder = Client::builder(url).timeout(options.timeout);
@@ -43,33 +46,33 @@ impl Connection {
         }
         if let Some(token) = &saved {
             builder = builder.token(token.clone());
-        } else if need == SavedToken::Required {
+        } else if token_use == SavedToken::Required {
             return Err(Failure::NotLoggedIn(format!(
                 "not logged in to {}; run `postern-cli login`",
-                file.hub()
+                file.hub_url()
             )));
         }
         let (client, events) = builder.connect().await.map_err(|error| match error {
             client::Error::Unreachable(cause) => client::Error::Unreachable(format!(
                 "{cause}. Is it running at {}? --url or POSTERN_URL names another.",
-                file.hub()
+                file.hub_url()
             )),
             other => other,
         })?;
         Ok(Self { client, events, file, saved })
     }
 
-    /// Returns the result as the hub sent it, so that `--json` passes on fields newer than this program.
+    /// Calls a method. The result stays JSON, so that `--json` passes on fields newer than this program.
     pub async fn call<M: Method>(&mut self, method: M) -> Result<Value, Failure> {
         self.call_json(M::SPEC.name(), to_params(method)?).await
     }
 
     /// Calls a method that takes `password`, which is asked for only if the hub wants it.
-    pub async fn call_confirmed<M: Method>(
+    pub async fn call_with_reauth<M: Method>(
         &mut self,
         options: &Options,
         method: M,
-        secrets: &mut Secrets,
+        secrets: &mut SecretReader,
     ) -> Result<Value, Failure> {
         let mut params = to_params(method)?;
         match self.call_json(M::SPEC.name(), params.clone()).await {
@@ -88,7 +91,7 @@ impl Connection {
         Ok(outcome?)
     }
 
-    /// Brings the file up to date with the client.
+    /// Saves the client's token if it has changed, or removes the saved one if the session has ended.
     pub fn save_token(&mut self) -> Result<(), Failure> {
         let current = self.client.token();
         match (&self.saved, &current) {
@@ -111,18 +114,17 @@ fn to_params(method: impl Method) -> Result<Value, Failure> {
     serde_json::to_value(method).map_err(|error| Failure::Input(error.to_string()))
 }
 
-/// Also takes the forms that people paste: `http://HOST:PORT` and a bare `HOST:PORT`.
-fn hub_url(text: &str) -> Result<Url, Failure> {
+/// Parses `--url`. It also accepts the forms that people paste: `http://HOST:PORT` and a bare `HOST:PORT`.
+fn parse_hub_url(text: &str) -> Result<Url, Failure> {
     let text = text.trim();
     let (scheme, rest) = text.split_once("://").unwrap_or(("ws", text));
-    let scheme = match scheme.to_ascii_lowercase().as_str() {
-        "ws" | "http" => Ok("ws"),
-        "wss" | "https" => Ok("wss"),
-        _ => Err("unknown scheme".to_owned()),
+    let invalid = |why: &str| {
+        Failure::Input(format!("invalid hub URL: {why}; write it as ws://HOST:PORT or wss://HOST:PORT"))
     };
-    scheme
-        .and_then(|scheme| Url::parse(&format!("{scheme}://{rest}")).map_err(|why| why.to_string()))
-        .map_err(|why| {
-            Failure::Input(format!("invalid hub URL: {why}; write it as ws://HOST:PORT or wss://HOST:PORT"))
-        })
+    let scheme = match scheme.to_ascii_lowercase().as_str() {
+        "ws" | "http" => "ws",
+        "wss" | "https" => "wss",
+        _ => return Err(invalid("unknown scheme")),
+    };
+    Url::parse(&format!("{scheme}://{rest}")).map_err(|why| invalid(&why.to_string()))
 }

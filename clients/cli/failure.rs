@@ -16,9 +16,9 @@ pub enum Failure {
     /// A file or the terminal could not be used.
     Local(String),
     NotLoggedIn(String),
-    /// Whoever read standard output has gone.
+    /// The reader of standard output has closed the pipe.
     PipeClosed,
-    /// Already reported; only the exit code is left.
+    /// The failure has been printed already; this is its exit code.
     Reported(u8),
 }
 
@@ -33,8 +33,8 @@ impl From<client::Error> for Failure {
 }
 
 impl Failure {
-    /// The hub's own error, if that is what this is.
-    pub fn refusal(&self) -> Option<&postern::Error> {
+    /// The error that the hub replied with, if the failure is one.
+    pub fn hub_error(&self) -> Option<&postern::Error> {
         match self {
             Self::Client(client::Error::Hub(error)) => Some(error),
             _ => None,
@@ -42,16 +42,16 @@ impl Failure {
     }
 
     pub fn is(&self, kind: ErrorKind) -> bool {
-        self.refusal().is_some_and(|error| error.is(kind))
+        self.hub_error().is_some_and(|error| error.is(kind))
     }
 
     pub fn is_outcome_unknown(&self) -> bool {
         self.exit_code() == OUTCOME_UNKNOWN
     }
 
-    /// Whether the hub refused for want of this parameter.
-    pub fn lacks(&self, parameter: &str) -> bool {
-        self.refusal().is_some_and(|error| error.missing_parameters().iter().any(|name| name == parameter))
+    /// Whether the hub refused the call because this parameter was missing.
+    pub fn is_missing_parameter(&self, parameter: &str) -> bool {
+        self.hub_error().is_some_and(|error| error.missing_parameters().iter().any(|name| name == parameter))
     }
 
     pub fn exit_code(&self) -> u8 {
@@ -78,12 +78,12 @@ impl Failure {
             Self::NotLoggedIn(_) => "NOT_LOGGED_IN",
             Self::Local(_) | Self::PipeClosed | Self::Reported(_) => "LOCAL_FAILURE",
         };
-        json!({"message": name, "detail": self.sentence()})
+        json!({"message": name, "detail": self.message()})
     }
 
-    pub fn sentence(&self) -> String {
+    pub fn message(&self) -> String {
         match self {
-            Self::Client(client::Error::Hub(error)) => refusal(error),
+            Self::Client(client::Error::Hub(error)) => describe_hub_error(error),
             Self::Client(error) => error.to_string(),
             Self::Input(text) | Self::Local(text) | Self::NotLoggedIn(text) => text.clone(),
             Self::PipeClosed | Self::Reported(_) => String::new(),
@@ -94,12 +94,13 @@ impl Failure {
         match self {
             Self::PipeClosed | Self::Reported(_) => {}
             _ if json => output::note(&output::json_line(&json!({"error": self.to_json()}))),
-            _ => output::note(&format!("error: {}", self.sentence())),
+            _ => output::note(&format!("error: {}", self.message())),
         }
     }
 }
 
-fn refusal(error: &postern::Error) -> String {
+/// The hub's error as text, with advice on what to do next.
+fn describe_hub_error(error: &postern::Error) -> String {
     let mut text = format!("{} ({})", error.detail(), error.name());
     if error.is(ErrorKind::TOKEN_INVALID) {
         text.push_str(" Run `postern-cli login`.");

@@ -1,4 +1,4 @@
-//! Lines of text, however they were saved: UTF-8 or marked UTF-16, with any line ending.
+//! Reads lines of text in UTF-8, or UTF-16 with a byte-order mark, with any line ending.
 
 use std::io::{self, BufReader, Bytes, Read};
 
@@ -11,7 +11,8 @@ pub type Line = Result<String, &'static str>;
 
 pub struct Lines {
     bytes: Bytes<BufReader<Box<dyn Read + Send>>>,
-    after_return: bool,
+    /// The last byte was `\r`, so a `\n` that follows belongs to the same line ending.
+    after_carriage_return: bool,
 }
 
 impl Lines {
@@ -19,10 +20,11 @@ impl Lines {
         // Bad UTF-8 is passed through, to be refused by line and not silently replaced.
         let decoded = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(source);
         let decoded: Box<dyn Read + Send> = Box::new(decoded);
-        Self { bytes: BufReader::new(decoded).bytes(), after_return: false }
+        Self { bytes: BufReader::new(decoded).bytes(), after_carriage_return: false }
     }
 
-    /// Reads off the runtime's thread, so that the socket stays alive while the input is idle.
+    /// Reads the next line on a blocking thread, so that the socket stays alive while the input is idle. The
+    /// reader moves to that thread, and comes back with the line.
     pub async fn read(mut self) -> io::Result<(Self, Option<Line>)> {
         let read = move || self.read_blocking().map(|line| (self, line));
         tokio::task::spawn_blocking(read).await?
@@ -32,9 +34,9 @@ impl Lines {
         let mut line = Vec::new();
         for byte in &mut self.bytes {
             let byte = byte?;
-            let after_return = std::mem::replace(&mut self.after_return, byte == b'\r');
+            let after_carriage_return = std::mem::replace(&mut self.after_carriage_return, byte == b'\r');
             match byte {
-                b'\n' if after_return => {}
+                b'\n' if after_carriage_return => {}
                 b'\n' | b'\r' => return Ok(Some(decode(line))),
                 _ if line.len() > MAX_LINE_BYTES => {}
                 _ => line.push(byte),

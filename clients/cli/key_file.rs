@@ -15,7 +15,8 @@ use crate::private_file;
 
 const MAX_BYTES: u64 = 4096;
 
-/// Never replaces a file, which may hold the only copy of another key.
+/// Generates a key and saves it. An existing file is never replaced, since it may hold the only copy of another
+/// key.
 pub fn create(path: &Path) -> Result<LoginKey, Failure> {
     let key = LoginKey::generate();
     let line = Secret::from(BASE64_STANDARD.encode(key.as_bytes()));
@@ -27,24 +28,24 @@ pub fn create(path: &Path) -> Result<LoginKey, Failure> {
     })
 }
 
-/// For a key that the hub did not take. If it cannot be removed, it still opens nothing.
+/// Removes the file of a key that the hub refused. Failure is harmless, since that key opens nothing.
 pub fn discard(path: &Path) {
     let _ = fs::remove_file(path);
 }
 
 pub async fn read(path: &Path) -> Result<LoginKey, Failure> {
-    let unread = |why: &dyn std::fmt::Display| {
+    let read_error = |why: &dyn std::fmt::Display| {
         Failure::Local(format!("cannot read the key file {}: {why}", path.display()))
     };
-    let mut lines = Lines::new(File::open(path).map_err(|error| unread(&error))?.take(MAX_BYTES));
+    let mut lines = Lines::new(File::open(path).map_err(|error| read_error(&error))?.take(MAX_BYTES));
     let mut text = String::new();
-    while let (rest, Some(line)) = lines.read().await.map_err(|error| unread(&error))? {
-        text += line.map_err(|problem| unread(&problem))?.trim();
+    while let (rest, Some(line)) = lines.read().await.map_err(|error| read_error(&error))? {
+        text += line.map_err(|problem| read_error(&problem))?.trim();
         lines = rest;
     }
-    let bytes =
-        BASE64_STANDARD.decode(Secret::from(text).expose()).ok().and_then(|bytes| bytes.try_into().ok());
-    bytes
+    let decoded = BASE64_STANDARD.decode(Secret::from(text).expose()).ok();
+    decoded
+        .and_then(|bytes| bytes.try_into().ok())
         .map(LoginKey::from_bytes)
-        .ok_or_else(|| unread(&"it should hold 44 characters of base64, as `key set --generate` writes"))
+        .ok_or_else(|| read_error(&"it should hold 44 characters of base64, as `key set --generate` writes"))
 }

@@ -1,80 +1,88 @@
-//! `key`, and the first step of a login with one.
-
-use std::path::Path;
+//! `key set` and `key remove`, and the first step of a key login.
 
 use postern::Secret;
 use postern::api::{GetChallenge, GetProfile, LoginWithKey, RemoveKey, SetKey};
 use postern::client::LoginKey;
 use serde_json::{Value, json};
 
-use crate::args::{KeyAction, KeyLogin, LONGEST_KEY_LOGIN, Options};
+use crate::args::{KeyAction, KeyLogin, MAX_KEY_SESSION, Options};
 use crate::connection::{Connection, SavedToken};
 use crate::failure::Failure;
 use crate::key_file;
 use crate::output::{self, cell};
-use crate::prompt::Secrets;
+use crate::prompt::SecretReader;
 
-/// The hub never sees a passphrase, so it cannot refuse a weak one.
-const SHORTEST_PASSPHRASE: usize = 12;
+/// The minimum length of a passphrase. It is checked here, because the hub never sees one.
+const MIN_PASSPHRASE_CHARS: usize = 12;
 
 pub async fn execute(options: &Options, action: KeyAction) -> Result<(), Failure> {
-    let mut hub = Connection::open(options, SavedToken::Required).await?;
-    let KeyAction::Set { generate, scope, asking } = action else {
-        let done = hub.call(RemoveKey::new()).await?;
+    let mut connection = Connection::open(options, SavedToken::Required).await?;
+    let KeyAction::Set { generate, scope, secret_args } = action else {
+        let done = connection.call(RemoveKey::new()).await?;
         return output::result(
             options,
             &done,
             "The login key is removed. Other sessions that it opened have ended.",
         );
     };
-    let mut secrets = asking.secrets()?;
+    let mut secrets = secret_args.secrets()?;
     let key = match &generate {
-        // Saved first, so that the hub never holds a key whose private half is lost.
+        // The key is saved first, so that the hub never holds a key whose private half is lost.
         Some(path) => key_file::create(path)?,
-        None => from_new_passphrase(&mut hub, &mut secrets).await?,
+        None => from_new_passphrase(&mut connection, &mut secrets).await?,
     };
     let mut set = SetKey::new(key.public_key());
     set.scope = scope;
-    if let Err(failure) = hub.call_confirmed(options, set, &mut secrets).await {
-        generate.filter(|_| !failure.is_outcome_unknown()).inspect(|path| key_file::discard(path));
+    if let Err(failure) = connection.call_with_reauth(options, set, &mut secrets).await {
+        // If the outcome is unknown the hub may hold the key, so its file stays.
+        if let Some(path) = &generate
+            && !failure.is_outcome_unknown()
+        {
+            key_file::discard(path);
+        }
         return Err(failure);
     }
-    let flag =
-        generate.as_deref().map(Path::display).map_or("--key".into(), |path| format!("--key-file {path}"));
-    let sentence = format!("The login key is set. Use it with `postern-cli login {flag}`.");
-    output::result(options, &json!({"publicKey": key.public_key()}), &sentence)
+    let flag = match &generate {
+        Some(path) => format!("--key-file {}", path.display()),
+        None => "--key".into(),
+    };
+    let message = format!("The login key is set. Use it with `postern-cli login {flag}`.");
+    output::result(options, &json!({"publicKey": key.public_key()}), &message)
 }
 
-async fn from_new_passphrase(hub: &mut Connection, secrets: &mut Secrets) -> Result<LoginKey, Failure> {
-    let username = cell(&hub.call(GetProfile::new()).await?["username"]);
+async fn from_new_passphrase(
+    connection: &mut Connection,
+    secrets: &mut SecretReader,
+) -> Result<LoginKey, Failure> {
+    let username = cell(&connection.call(GetProfile::new()).await?["username"]);
     let passphrase = secrets.ask_new("new passphrase").await?;
-    if passphrase.expose().chars().count() < SHORTEST_PASSPHRASE {
-        return Err(Failure::Input(format!("a passphrase needs at least {SHORTEST_PASSPHRASE} characters")));
+    if passphrase.expose().chars().count() < MIN_PASSPHRASE_CHARS {
+        return Err(Failure::Input(format!("a passphrase needs at least {MIN_PASSPHRASE_CHARS} characters")));
     }
-    derive(passphrase, hub.client.call(challenge_for(&username)).await?.eid).await
+    derive(passphrase, connection.client.call(challenge_for(&username)).await?.eid).await
 }
 
-/// Answers a challenge, and returns the hub's reply to that.
-pub async fn offer(
-    hub: &mut Connection,
-    secrets: &mut Secrets,
+/// Fetches a challenge, answers it with the key, and returns the hub's reply.
+pub async fn login_with_key(
+    connection: &mut Connection,
+    secrets: &mut SecretReader,
     args: &KeyLogin,
     username: &str,
     device: String,
 ) -> Result<Value, Failure> {
-    // A person types before the challenge is fetched, since it lasts only a minute.
+    // The passphrase is asked for first, since a challenge lasts only a minute.
     let (key, challenge) = match &args.key_file {
-        Some(path) => (key_file::read(path).await?, hub.client.call(challenge_for(username)).await?),
+        Some(path) => (key_file::read(path).await?, connection.client.call(challenge_for(username)).await?),
         None => {
             let passphrase = secrets.ask("passphrase").await?;
-            let challenge = hub.client.call(challenge_for(username)).await?;
+            let challenge = connection.client.call(challenge_for(username)).await?;
             (derive(passphrase, challenge.eid.clone()).await?, challenge)
         }
     };
-    let lifetime = args.lifetime.unwrap_or(LONGEST_KEY_LOGIN);
+    let lifetime = args.lifetime.unwrap_or(MAX_KEY_SESSION);
     let mut login = LoginWithKey::new(key.prove(&challenge, lifetime, args.scope.as_deref())?);
     login.device = Some(device);
-    hub.call(login).await
+    connection.call(login).await
 }
 
 fn challenge_for(username: &str) -> GetChallenge {

@@ -36,23 +36,24 @@ use failure::Failure;
 fn main() -> ExitCode {
     let args = Args::parse();
     let json = args.options.json;
-    let outcome = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()
-        .map_err(|error| Failure::Local(format!("cannot start: {error}")))
-        .and_then(|runtime| {
-            let outcome = runtime.block_on(execute(args));
-            // A read of standard input may still be blocked, and must not hold up the exit.
-            runtime.shutdown_background();
-            outcome
-        });
-    match outcome {
+    match run_to_completion(args) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
             failure.report(json);
             ExitCode::from(failure.exit_code())
         }
     }
+}
+
+fn run_to_completion(args: Args) -> Result<(), Failure> {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .map_err(|error| Failure::Local(format!("cannot start: {error}")))?;
+    let outcome = runtime.block_on(execute(args));
+    // A read of standard input may still be blocked, and must not hold up the exit.
+    runtime.shutdown_background();
+    outcome
 }
 
 async fn execute(Args { options, command }: Args) -> Result<(), Failure> {
@@ -65,7 +66,7 @@ async fn execute(Args { options, command }: Args) -> Result<(), Failure> {
         Command::Passwd(passwd) => account::passwd(&options, passwd).await,
         Command::Rename { username } => account::rename(&options, username).await,
         Command::Totp(action) => totp::execute(&options, action).await,
-        Command::RecoveryCodes(asking) => totp::replace_recovery_codes(&options, asking).await,
+        Command::RecoveryCodes(secret_args) => totp::replace_recovery_codes(&options, secret_args).await,
         Command::Address(action) => addresses::execute(&options, action).await,
         Command::Trust { action } => trust::execute(&options, action).await,
         Command::Key(action) => keys::execute(&options, action).await,
@@ -79,7 +80,7 @@ async fn execute(Args { options, command }: Args) -> Result<(), Failure> {
         Command::Call(call) => call::execute(&options, call).await,
         Command::Run(run) => run::execute(&options, run).await,
         Command::Completions { shell } => {
-            // Buffered, because the generator panics if it cannot write.
+            // The script is buffered, because the generator panics if it cannot write.
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Args::command(), "postern-cli", &mut script);
             output::print(String::from_utf8_lossy(&script).trim_end())

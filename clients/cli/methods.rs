@@ -1,4 +1,4 @@
-//! What the built-in methods' declarations tell the command line.
+//! Lists and describes the built-in methods and their parameters, for `call`.
 
 use postern::api::{MethodInfo, catalog};
 use serde_json::{Value, json};
@@ -18,7 +18,8 @@ impl Parameter<'_> {
         self.schema["format"] == "password"
     }
 
-    /// A ticket or code is spent by the call, so it is no loss if others see it as an argument.
+    /// Whether the call uses the value up, as it does a ticket or code. Such a secret may be given as an
+    /// argument.
     pub fn is_single_use(&self) -> bool {
         matches!(self.name, "ticket" | "code")
     }

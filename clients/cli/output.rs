@@ -22,7 +22,7 @@ pub fn note(text: &str) {
     let _ = writeln!(io::stderr(), "{}", escape(text));
 }
 
-/// Tells, on standard error, how a command is getting on.
+/// Prints a command's progress on standard error.
 pub fn status(options: &Options, state: &str, detail: &str) {
     if options.json { note(&json_line(&json!({"status": state, "detail": detail}))) } else { note(detail) }
 }
@@ -42,14 +42,14 @@ pub fn listing<const COLUMNS: usize>(
     print(&table([header.map(String::from)].into_iter().chain(rows)))
 }
 
-/// Prints a result that has no better form than JSON.
+/// Prints a result as JSON: on one line with `--json`, or else indented.
 pub fn document(options: &Options, data: &Value) -> Result<(), Failure> {
     print(&if options.json { json_line(data) } else { json_indented(data) })
 }
 
 /// Prints a command's result: `data` with `--json`, or else the sentence.
-pub fn result(options: &Options, data: &Value, sentence: &str) -> Result<(), Failure> {
-    if options.json { print(&json_line(data)) } else { print(&escape(sentence)) }
+pub fn result(options: &Options, data: &Value, message: &str) -> Result<(), Failure> {
+    if options.json { print(&json_line(data)) } else { print(&escape(message)) }
 }
 
 pub fn json_line(value: &Value) -> String {
@@ -65,11 +65,11 @@ fn json_indented(value: &Value) -> String {
 pub fn escape(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
     for character in text.chars() {
-        let moves_text = matches!(
+        let is_direction_or_separator = matches!(
             character,
             '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}'
         );
-        if character.is_control() || moves_text {
+        if character.is_control() || is_direction_or_separator {
             safe += &format!("\\u{:04x}", u32::from(character));
         } else {
             safe.push(character);
@@ -78,7 +78,7 @@ pub fn escape(text: &str) -> String {
     safe
 }
 
-/// Lines up the cells by their width on screen.
+/// Formats rows as a table, aligning the cells by their width on screen.
 pub fn table<const COLUMNS: usize>(rows: impl IntoIterator<Item = [String; COLUMNS]>) -> String {
     let rows = rows.into_iter();
     let rows: Vec<_> = rows.map(|row| row.map(|cell| escape(&cell))).collect();

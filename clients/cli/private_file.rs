@@ -8,7 +8,7 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 use tempfile::NamedTempFile;
 
-/// A file name that is safe whatever the text holds.
+/// A hash of the text, as a file name that is safe whatever the text holds.
 pub fn name_for(text: &str) -> String {
     hex::encode(&Sha256::digest(text)[..16])
 }
@@ -20,19 +20,19 @@ pub fn create_directory(path: &Path) -> io::Result<()> {
     builder.recursive(true).create(path)
 }
 
-/// Renames the content into place, so that no reader sees half of it.
+/// Writes `content` as JSON. The file is replaced atomically, so that no reader sees half of it.
 pub fn replace(path: &Path, content: &impl Serialize) -> io::Result<()> {
-    draft(path, &serde_json::to_string(content)?)?.persist(path)?;
+    write_temporary(path, &serde_json::to_string(content)?)?.persist(path)?;
     sync_directory_of(path)
 }
 
-/// As [`replace`], for one line, but fails if the file exists.
+/// Writes one line atomically to a new file. Fails if the file exists.
 pub fn create(path: &Path, line: &str) -> io::Result<()> {
-    draft(path, line)?.persist_noclobber(path)?;
+    write_temporary(path, line)?.persist_noclobber(path)?;
     sync_directory_of(path)
 }
 
-/// A renamed file survives a power cut only once its directory is synced, which only Unix can do.
+/// Syncs the file's directory, so that a rename survives a power cut. Only Unix can do this.
 fn sync_directory_of(path: &Path) -> io::Result<()> {
     if cfg!(unix) {
         std::fs::File::open(std::path::absolute(path)?.with_file_name(""))?.sync_all()?;
@@ -40,8 +40,8 @@ fn sync_directory_of(path: &Path) -> io::Result<()> {
     Ok(())
 }
 
-/// A temporary file with mode 0600, beside `path`.
-fn draft(path: &Path, line: &str) -> io::Result<NamedTempFile> {
+/// Writes the line to a temporary file with mode 0600, beside `path`.
+fn write_temporary(path: &Path, line: &str) -> io::Result<NamedTempFile> {
     let mut file = NamedTempFile::new_in(path.parent().unwrap_or(Path::new(".")))?;
     writeln!(file, "{line}")?;
     file.as_file().sync_all()?;

@@ -7,12 +7,12 @@ use postern::Secret;
 use crate::failure::Failure;
 use crate::input::Lines;
 
-pub struct Secrets {
+pub struct SecretReader {
     /// Standard input, when secrets come from there.
     piped: Option<Lines>,
 }
 
-impl Secrets {
+impl SecretReader {
     pub fn new(from_stdin: bool) -> Self {
         // A terminal would show what is typed, so it gets the hidden prompt either way.
         let piped = from_stdin && !io::stdin().is_terminal();
@@ -23,12 +23,12 @@ impl Secrets {
         self.piped.is_some()
     }
 
-    /// `what` is a noun in lower case, such as "current password".
+    /// Reads one secret. `what` names it in lower case, such as "current password".
     pub async fn ask(&mut self, what: &str) -> Result<Secret, Failure> {
         let Some(lines) = self.piped.take() else {
-            return hidden(what).await;
+            return ask_hidden(what).await;
         };
-        let (lines, line) = lines.read().await.map_err(|error| unread(what, &error))?;
+        let (lines, line) = lines.read().await.map_err(|error| read_error(what, &error))?;
         self.piped = Some(lines);
         let problem = match line {
             Some(Ok(secret)) if !secret.is_empty() => return Ok(secret.into()),
@@ -39,11 +39,11 @@ impl Secrets {
         Err(Failure::Input(format!("cannot read the {what} from standard input: {problem}")))
     }
 
-    /// As [`Self::ask`], but a person types it twice.
+    /// Reads a new secret. At a terminal it is typed twice, to catch a typo.
     pub async fn ask_new(&mut self, what: &str) -> Result<Secret, Failure> {
         let secret = self.ask(what).await?;
         if self.piped.is_none() {
-            let again = hidden(&format!("{what} again")).await?;
+            let again = ask_hidden(&format!("{what} again")).await?;
             if again != secret {
                 return Err(Failure::Input("the two entries differ".into()));
             }
@@ -52,14 +52,14 @@ impl Secrets {
     }
 }
 
-async fn hidden(what: &str) -> Result<Secret, Failure> {
+async fn ask_hidden(what: &str) -> Result<Secret, Failure> {
     if !io::stdin().is_terminal() {
         return Err(Failure::Input(format!(
             "there is no terminal to ask for the {what}; pipe it in with --password-stdin"
         )));
     }
     let label = label(what);
-    let secret = converse(what, || rpassword::prompt_password(label)).await?;
+    let secret = run_prompt(what, || rpassword::prompt_password(label)).await?;
     Ok(secret.into())
 }
 
@@ -69,7 +69,7 @@ pub async fn visible(what: &str) -> Result<String, Failure> {
         return Err(Failure::Input(format!("give the {what} as an argument")));
     }
     let label = label(what);
-    converse(what, move || {
+    run_prompt(what, move || {
         write!(io::stderr(), "{label}")?;
         let mut answer = String::new();
         io::stdin().read_line(&mut answer)?;
@@ -78,8 +78,8 @@ pub async fn visible(what: &str) -> Result<String, Failure> {
     .await
 }
 
-/// Waits off the runtime's thread, so that the socket stays alive while a person types.
-async fn converse(
+/// Runs a prompt on a blocking thread, so that the socket stays alive while the user types.
+async fn run_prompt(
     what: &str,
     ask: impl FnOnce() -> io::Result<String> + Send + 'static,
 ) -> Result<String, Failure> {
@@ -87,7 +87,7 @@ async fn converse(
     match asked.unwrap_or_else(|error| Err(error.into())) {
         Ok(answer) if answer.is_empty() => Err(Failure::Input(format!("no {what} was given"))),
         Ok(answer) => Ok(answer),
-        Err(error) => Err(unread(what, &error)),
+        Err(error) => Err(read_error(what, &error)),
     }
 }
 
@@ -97,6 +97,6 @@ fn label(what: &str) -> String {
     format!("{first}{}: ", letters.as_str())
 }
 
-fn unread(what: &str, error: &io::Error) -> Failure {
+fn read_error(what: &str, error: &io::Error) -> Failure {
     Failure::Local(format!("cannot read the {what}: {error}"))
 }

@@ -17,35 +17,35 @@ pub async fn execute(options: &Options, args: args::Run) -> Result<(), Failure> 
     let path = args.file.filter(|path| path.as_os_str() != "-");
     let source = path.as_ref().map(|path| path.display().to_string());
     let source = source.unwrap_or_else(|| "standard input".into());
-    let unread = |error: io::Error| Failure::Local(format!("cannot read {source}: {error}"));
+    let read_error = |error: io::Error| Failure::Local(format!("cannot read {source}: {error}"));
     let mut lines = match &path {
-        Some(path) => Lines::new(File::open(path).map_err(unread)?),
+        Some(path) => Lines::new(File::open(path).map_err(read_error)?),
         None => Lines::new(io::stdin()),
     };
     let mut script = Script {
-        hub: Connection::open(options, SavedToken::IfAny).await?,
+        connection: Connection::open(options, SavedToken::IfAny).await?,
         has_own_session: false,
         login_failed: false,
     };
 
     let mut exit_code = None;
     for number in 1u64.. {
-        let (rest, line) = lines.read().await.map_err(unread)?;
+        let (rest, line) = lines.read().await.map_err(read_error)?;
         lines = rest;
         let Some(line) = line else { break };
         if line.as_ref().is_ok_and(|text| text.trim().is_empty()) {
             continue;
         }
-        let (request_id, outcome) = script.perform(line).await;
+        let (request_id, outcome) = script.run_line(line).await;
         output::print(&output::json_line(&reply(number, request_id, &outcome)))?;
         let Err(failure) = outcome else { continue };
 
         // Later lines may count on what did not happen, or would act on the wrong account.
-        let can_go_on = matches!(failure, Failure::Input(_) | Failure::Client(client::Error::Hub(_)));
-        let stop = args.stop_on_error || script.login_failed || !can_go_on;
+        let can_continue = matches!(failure, Failure::Input(_) | Failure::Client(client::Error::Hub(_)));
+        let stop = args.stop_on_error || script.login_failed || !can_continue;
         if !options.json {
-            let place = if stop { "stopped at line" } else { "line" };
-            output::note(&format!("error: {place} {number}: {}", failure.sentence()));
+            let prefix = if stop { "stopped at line" } else { "line" };
+            output::note(&format!("error: {prefix} {number}: {}", failure.message()));
         }
         exit_code = exit_code.max(Some(failure.exit_code()));
         if stop {
@@ -53,21 +53,24 @@ pub async fn execute(options: &Options, args: args::Run) -> Result<(), Failure> 
         }
     }
     if !script.has_own_session {
-        script.hub.close().await?;
+        script.connection.close().await?;
     }
-    exit_code.map_or(Ok(()), |code| Err(Failure::Reported(code)))
+    match exit_code {
+        Some(code) => Err(Failure::Reported(code)),
+        None => Ok(()),
+    }
 }
 
 struct Script {
-    hub: Connection,
-    /// The script has logged in, so its token is not the saved one and leaves that alone.
+    connection: Connection,
+    /// The script has logged in, so its token must not overwrite the saved one.
     has_own_session: bool,
     login_failed: bool,
 }
 
 impl Script {
-    /// Returns the line's `requestId`, and its outcome.
-    async fn perform(&mut self, line: Line) -> (Option<Value>, Result<Value, Failure>) {
+    /// Sends one line's request, and returns its `requestId` and its outcome.
+    async fn run_line(&mut self, line: Line) -> (Option<Value>, Result<Value, Failure>) {
         let mut request = match parse(line) {
             Ok(request) => request,
             Err(problem) => return (None, Err(Failure::Input(problem))),
@@ -81,7 +84,7 @@ impl Script {
     }
 
     async fn call(&mut self, method: &str, params: Map<String, Value>) -> Result<Value, Failure> {
-        let client = &self.hub.client;
+        let client = &self.connection.client;
         let before = client.token();
         let outcome = client.call_json(method, params.into()).await;
         let has_new_token = client.token().is_some_and(|new| Some(new) != before);
@@ -89,13 +92,13 @@ impl Script {
         self.login_failed =
             outcome.is_err() && methods::find(method).is_some_and(|found| found.spec.is_login());
         if !self.has_own_session {
-            self.hub.save_token()?;
+            self.connection.save_token()?;
         }
         Ok(outcome?)
     }
 }
 
-/// The line itself is never quoted, since it may hold a password.
+/// Parses a request. Errors never quote the line, since it may hold a password.
 fn parse(line: Line) -> Result<Map<String, Value>, String> {
     // Files that were joined end to end have a byte-order mark in the middle.
     match serde_json::from_str(line?.trim_start_matches('\u{feff}')) {

@@ -8,25 +8,25 @@ use crate::connection::{Connection, SavedToken};
 use crate::failure::Failure;
 use crate::output::{self, cell};
 
-const SHORT_ID: usize = 12;
+const SHORT_ID_CHARS: usize = 12;
 
 pub async fn execute(options: &Options, action: Option<SessionsAction>) -> Result<(), Failure> {
-    let mut hub = Connection::open(options, SavedToken::Required).await?;
+    let mut connection = Connection::open(options, SavedToken::Required).await?;
     match action {
-        None => list(options, &mut hub).await,
-        Some(SessionsAction::End { id }) => end(options, &mut hub, &id).await,
+        None => list(options, &mut connection).await,
+        Some(SessionsAction::End { id }) => end(options, &mut connection, &id).await,
         Some(SessionsAction::EndOthers) => {
-            let ended = hub.call(LogoutOtherSessions::new()).await?;
+            let ended = connection.call(LogoutOtherSessions::new()).await?;
             let count = &ended["sessions"];
             let plural = if count == 1 { "" } else { "s" };
-            let sentence = format!("Ended {count} other session{plural}.");
-            output::result(options, &ended, &sentence)
+            let message = format!("Ended {count} other session{plural}.");
+            output::result(options, &ended, &message)
         }
     }
 }
 
-async fn list(options: &Options, hub: &mut Connection) -> Result<(), Failure> {
-    let listing = hub.call(GetSessions::new()).await?;
+async fn list(options: &Options, connection: &mut Connection) -> Result<(), Failure> {
+    let listing = connection.call(GetSessions::new()).await?;
     let header = ["ID", "DEVICE", "ADDRESS", "LOGGED IN", "LAST USED", ""];
     output::listing(options, &listing, "sessions", header, |session| {
         [
@@ -40,12 +40,12 @@ async fn list(options: &Options, hub: &mut Connection) -> Result<(), Failure> {
     })
 }
 
-async fn end(options: &Options, hub: &mut Connection, prefix: &str) -> Result<(), Failure> {
+async fn end(options: &Options, connection: &mut Connection, prefix: &str) -> Result<(), Failure> {
     let prefix = prefix.trim().to_ascii_lowercase();
     if prefix.is_empty() {
         return Err(Failure::Input("the session ID is empty".into()));
     }
-    let listing = hub.call(GetSessions::new()).await?;
+    let listing = connection.call(GetSessions::new()).await?;
     let matching = sessions(&listing).filter(|session| id(session).starts_with(&prefix));
     let session = match matching.collect::<Vec<_>>()[..] {
         [session] => session,
@@ -61,14 +61,14 @@ async fn end(options: &Options, hub: &mut Connection, prefix: &str) -> Result<()
             )));
         }
     };
-    let sentence = if is_current(session) {
-        hub.call(Logout::new()).await?;
+    let message = if is_current(session) {
+        connection.call(Logout::new()).await?;
         "Ended this session. You are logged out.".to_owned()
     } else {
-        hub.call(LogoutSession::new(id(session))).await?;
+        connection.call(LogoutSession::new(id(session))).await?;
         format!("Ended session {}.", short_id(session))
     };
-    output::result(options, &json!({"id": id(session)}), &sentence)
+    output::result(options, &json!({"id": id(session)}), &message)
 }
 
 fn sessions(listing: &Value) -> impl Iterator<Item = &Value> {
@@ -80,7 +80,7 @@ fn id(session: &Value) -> &str {
 }
 
 fn short_id(session: &Value) -> String {
-    id(session).chars().take(SHORT_ID).collect()
+    id(session).chars().take(SHORT_ID_CHARS).collect()
 }
 
 fn is_current(session: &Value) -> bool {

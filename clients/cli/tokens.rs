@@ -19,7 +19,7 @@ struct Saved {
 }
 
 pub struct TokenFile {
-    hub: String,
+    hub_url: String,
     config: PathBuf,
     directory: PathBuf,
     path: PathBuf,
@@ -32,13 +32,18 @@ impl TokenFile {
             .ok_or_else(|| Failure::Local("cannot find your config directory; give --config-dir".into()))?;
         // A hub answers at both `/` and `/ws`.
         let path = url.path().trim_end_matches('/');
-        let hub = url.origin().ascii_serialization() + path.strip_suffix("/ws").unwrap_or(path);
+        let hub_url = url.origin().ascii_serialization() + path.strip_suffix("/ws").unwrap_or(path);
         let directory = config.join("hubs");
-        Ok(Self { path: directory.join(private_file::name_for(&hub) + ".json"), directory, config, hub })
+        Ok(Self {
+            path: directory.join(private_file::name_for(&hub_url) + ".json"),
+            directory,
+            config,
+            hub_url,
+        })
     }
 
-    pub fn hub(&self) -> &str {
-        &self.hub
+    pub fn hub_url(&self) -> &str {
+        &self.hub_url
     }
 
     pub fn config_directory(&self) -> &Path {
@@ -63,14 +68,14 @@ impl TokenFile {
         Ok(Some(saved.token))
     }
 
-    /// Finds out, before the hub hands over a token, whether it could be kept.
+    /// Checks that a token could be saved, before the hub is asked to issue one.
     pub fn check_writable(&self) -> Result<(), Failure> {
         let probe = self.lock().and_then(|_| tempfile::tempfile_in(&self.directory));
         probe.map(drop).map_err(|error| self.failure("write", &error))
     }
 
     pub fn save(&self, token: &Secret) -> Result<(), Failure> {
-        let saved = Saved { url: self.hub.clone(), token: token.clone() };
+        let saved = Saved { url: self.hub_url.clone(), token: token.clone() };
         let written = self.lock().and_then(|_lock| private_file::replace(&self.path, &saved));
         written.map_err(|error| self.failure("write", &error))
     }

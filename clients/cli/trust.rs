@@ -12,15 +12,15 @@ use crate::output::{self, cell};
 use crate::trust_files::{Trust, TrustFiles, account_id};
 
 pub async fn execute(options: &Options, action: Option<TrustAction>) -> Result<(), Failure> {
-    let mut hub = Connection::open(options, SavedToken::Required).await?;
-    let files = TrustFiles::beside(&hub.file);
-    let profile = hub.call(GetProfile::new()).await?;
-    let own = files.for_account(account_id(&profile)).map(|trust| trust.device);
+    let mut connection = Connection::open(options, SavedToken::Required).await?;
+    let files = TrustFiles::beside(&connection.file);
+    let profile = connection.call(GetProfile::new()).await?;
+    let own_device = files.for_account(account_id(&profile)).map(|trust| trust.device);
     match action {
         None => {
-            let listing = hub.call(GetTrustedDevices::new()).await?;
+            let listing = connection.call(GetTrustedDevices::new()).await?;
             output::listing(options, &listing, "devices", ["DEVICE", "TRUSTED", "UNTIL", ""], |trust| {
-                let is_own = own.is_some() && trust["device"].as_str() == own.as_deref();
+                let is_own = own_device.is_some() && trust["device"].as_str() == own_device.as_deref();
                 [
                     cell(&trust["device"]),
                     output::time(&trust["createdTime"]),
@@ -29,44 +29,56 @@ pub async fn execute(options: &Options, action: Option<TrustAction>) -> Result<(
                 ]
             })
         }
-        Some(TrustAction::Add { device, asking }) => {
-            let mut secrets = asking.secrets()?;
+        Some(TrustAction::Add { device, secret_args }) => {
+            let mut secrets = secret_args.secrets()?;
             files.check_writable()?;
             let device = match device {
                 Some(device) => device,
-                None => default_name(&hub.call(GetSessions::new()).await?, own),
+                None => default_name(&connection.call(GetSessions::new()).await?, own_device),
             };
-            let granted = hub.call(TrustDevice::new(&*device, secrets.ask("password").await?)).await?;
+            let granted = connection.call(TrustDevice::new(&*device, secrets.ask("password").await?)).await?;
             let token = granted["id"].as_str().unwrap_or_default().into();
             files.save(&Trust::new(&profile, device.clone(), token))?;
-            let sentence = format!("This device is trusted as {device}. Its logins need no second factor.");
-            output::result(options, &json!({"device": device}), &sentence)
+            let message = format!("This device is trusted as {device}. Its logins need no second factor.");
+            output::result(options, &json!({"device": device}), &message)
         }
         Some(TrustAction::Remove { device }) => {
-            let device = device.or(own.clone()).ok_or_else(|| {
+            let device = device.or(own_device.clone()).ok_or_else(|| {
                 Failure::Input("this device is not trusted; name one that `postern-cli trust` lists".into())
             })?;
-            let is_own = own.as_ref() == Some(&device);
-            match hub.call(UntrustDevice::new(&*device)).await {
-                Err(failure) if !(is_own && failure.is(ErrorKind::NOT_FOUND)) => return Err(failure),
-                _ if is_own => files.forget(account_id(&profile))?,
-                _ => {}
+            let is_own = own_device.as_ref() == Some(&device);
+            if let Err(failure) = connection.call(UntrustDevice::new(&*device)).await {
+                // This device's file is removed even if the hub has already forgotten it.
+                let is_already_untrusted = is_own && failure.is(ErrorKind::NOT_FOUND);
+                if !is_already_untrusted {
+                    return Err(failure);
+                }
+            }
+            if is_own {
+                files.forget(account_id(&profile))?;
             }
             output::result(options, &json!({"device": device}), &format!("{device} is no longer trusted."))
         }
     }
 }
 
-/// The hub keeps one trust for each name, so machines must not share the default one.
-fn default_name(listing: &Value, own: Option<String>) -> String {
+/// Picks a name to trust this device under. The hub keeps one trusted device for each name, so the default name
+/// gets a random suffix.
+fn default_name(listing: &Value, own_device: Option<String>) -> String {
     let current = listing["sessions"][0]["device"].as_str();
     let chosen = current.filter(|name| !["", DEFAULT_DEVICE].contains(name)).map(String::from);
-    chosen.or(own).unwrap_or_else(|| format!("{DEFAULT_DEVICE}-{}", hex::encode(rand::random::<[u8; 3]>())))
+    chosen
+        .or(own_device)
+        .unwrap_or_else(|| format!("{DEFAULT_DEVICE}-{}", hex::encode(rand::random::<[u8; 3]>())))
 }
 
-/// Adds a proof to the login. It goes by the hub's time, since this machine's may be off.
-pub async fn prove(hub: &mut Connection, trust: &Trust, mut login: Login) -> Result<Login, Failure> {
-    let time = hub.call(GetTime::new()).await?["time"].take();
+/// Adds a proof of trust to the login. The proof uses the hub's time, since this machine's clock may be off.
+pub async fn add_proof(
+    connection: &mut Connection,
+    trust: &Trust,
+    mut login: Login,
+) -> Result<Login, Failure> {
+    let time = connection.call(GetTime::new()).await?["time"].take();
     let salt = format!("{time}-{}", hex::encode(rand::random::<[u8; 16]>()));
     login.trust_hash = Some(hex::encode(Sha256::digest(format!("{salt}-{}", trust.token.expose()))).into());
     login.trust_salt = Some(salt);

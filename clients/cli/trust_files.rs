@@ -32,14 +32,16 @@ pub fn account_id(profile: &Value) -> &str {
     profile["id"].as_str().unwrap_or_default()
 }
 
-/// One hub's files. One that cannot be read counts as no trust, which only costs a code.
+/// The trust files of one hub. An unreadable file counts as absent, so the login just asks for a code.
 pub struct TrustFiles {
     directory: PathBuf,
 }
 
 impl TrustFiles {
     pub fn beside(tokens: &TokenFile) -> Self {
-        Self { directory: tokens.config_directory().join("trust").join(private_file::name_for(tokens.hub())) }
+        Self {
+            directory: tokens.config_directory().join("trust").join(private_file::name_for(tokens.hub_url())),
+        }
     }
 
     pub fn for_account(&self, account: &str) -> Option<Trust> {
@@ -47,12 +49,12 @@ impl TrustFiles {
     }
 
     pub fn for_login_name(&self, typed: &str) -> Option<Trust> {
-        let wanted = comparable(typed);
+        let wanted = normalize_login_name(typed);
         let mut trusts = fs::read_dir(&self.directory).ok()?.filter_map(|entry| read(entry.ok()?.path()));
-        trusts.find(|trust| trust.names.iter().any(|name| comparable(name) == wanted))
+        trusts.find(|trust| trust.names.iter().any(|name| normalize_login_name(name) == wanted))
     }
 
-    /// Finds out, before the hub hands over a token, whether it could be kept.
+    /// Checks that a trust token could be saved, before the hub is asked to issue one.
     pub fn check_writable(&self) -> Result<(), Failure> {
         let probe = private_file::create_directory(&self.directory)
             .and_then(|()| tempfile::tempfile_in(&self.directory));
@@ -63,9 +65,11 @@ impl TrustFiles {
         private_file::replace(&self.path(&trust.account), trust).map_err(|error| self.failure(&error))
     }
 
-    pub fn follow_rename(&self, profile: &Value) -> Result<(), Failure> {
-        let old = self.for_account(account_id(profile));
-        old.map_or(Ok(()), |old| self.save(&Trust::new(profile, old.device, old.token)))
+    pub fn update_login_names(&self, profile: &Value) -> Result<(), Failure> {
+        match self.for_account(account_id(profile)) {
+            Some(old) => self.save(&Trust::new(profile, old.device, old.token)),
+            None => Ok(()),
+        }
     }
 
     pub fn forget(&self, account: &str) -> Result<(), Failure> {
@@ -88,8 +92,8 @@ fn read(path: PathBuf) -> Option<Trust> {
     serde_json::from_slice(&fs::read(path).ok()?).ok()
 }
 
-/// Evens out letter case, and the ways of writing a phone number.
-fn comparable(name: &str) -> String {
+/// Normalises a login name's letter case, and the ways of writing a phone number.
+fn normalize_login_name(name: &str) -> String {
     let name = name.trim().nfkc().collect::<String>().to_lowercase();
     match name.strip_prefix('+').or(name.strip_prefix("00")) {
         Some(number) if !number.contains(|letter: char| letter.is_alphabetic()) => {

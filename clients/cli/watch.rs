@@ -11,10 +11,10 @@ use crate::failure::Failure;
 use crate::output;
 
 pub async fn execute(options: &Options) -> Result<(), Failure> {
-    let mut hub = Connection::open(options, SavedToken::Required).await?;
+    let mut connection = Connection::open(options, SavedToken::Required).await?;
     let status = |state: &str, detail: String| output::status(options, state, &detail);
-    while let Some(notice) = hub.events.next().await {
-        hub.save_token()?;
+    while let Some(notice) = connection.events.next().await {
+        connection.save_token()?;
         match notice {
             Notice::Event(event) => {
                 let now = humantime::format_rfc3339_seconds(SystemTime::now());
@@ -22,15 +22,16 @@ pub async fn execute(options: &Options) -> Result<(), Failure> {
                 let frame = json!({"type": "event", "event": event.name, "data": event.data});
                 output::result(options, &frame, &line)?;
             }
-            Notice::Connected => status("connected", format!("Watching {}.", hub.file.hub())),
+            Notice::Connected => status("connected", format!("Watching {}.", connection.file.hub_url())),
             Notice::SignedOut => break,
-            other => report_trouble(options, &other),
+            other => report_interruption(options, &other),
         }
     }
     Err(session_ended())
 }
 
-pub fn report_trouble(options: &Options, notice: &Notice) {
+/// Tells the user of a lost connection or of missed events, and ignores other notices.
+pub fn report_interruption(options: &Options, notice: &Notice) {
     match notice {
         Notice::Disconnected { reason, .. } => {
             output::status(options, "disconnected", &format!("Reconnecting: {reason}."));
