@@ -7,8 +7,8 @@ use clap::{Parser, Subcommand, value_parser};
 use crate::report::Threshold;
 
 const DEFAULT_HUB: &str = "ws://127.0.0.1:7030";
-const LONGEST_RUN: Duration = Duration::from_secs(30 * 86_400);
-const LONGEST_TIMEOUT: Duration = Duration::from_secs(600);
+const MAX_RUN: Duration = Duration::from_secs(30 * 86_400);
+const MAX_TIMEOUT: Duration = Duration::from_secs(600);
 
 /// Records a client's WebSocket traffic, and replays it as load on a Postern hub.
 #[derive(Parser)]
@@ -74,19 +74,19 @@ pub struct Load {
     #[arg(long, value_name = "N", default_value_t = 10, value_parser = value_parser!(u32).range(1..=1_000_000))]
     pub users: u32,
     /// Spread the users' starts evenly over this long
-    #[arg(long, value_name = "TIME", default_value = "1s", value_parser = length)]
+    #[arg(long, value_name = "TIME", default_value = "1s", value_parser = parse_length)]
     pub ramp_up: Duration,
     /// Play the trace this many times as fast
-    #[arg(long, value_name = "FACTOR", default_value_t = 1.0, value_parser = speed)]
+    #[arg(long, value_name = "FACTOR", default_value_t = 1.0, value_parser = parse_speed)]
     pub speed: f64,
     /// Repeat the trace for this long, ramp-up included
-    #[arg(long, value_name = "TIME", value_parser = length, conflicts_with = "count")]
+    #[arg(long, value_name = "TIME", value_parser = parse_length, conflicts_with = "count")]
     pub duration: Option<Duration>,
     /// How many times each user plays the trace
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u32).range(1..))]
     pub count: u32,
     /// Give up on a request this long after its scheduled time
-    #[arg(long, value_name = "TIME", default_value = "10s", value_parser = timeout)]
+    #[arg(long, value_name = "TIME", default_value = "10s", value_parser = parse_timeout)]
     pub timeout: Duration,
     /// A variable that is the same for all users; may be repeated
     #[arg(long, value_name = "NAME=VALUE")]
@@ -129,17 +129,18 @@ pub struct Record {
     pub force: bool,
 }
 
-fn length(text: &str) -> Result<Duration, &'static str> {
+fn parse_length(text: &str) -> Result<Duration, &'static str> {
     let length = humantime::parse_duration(text).map_err(|_| "write a time with its unit, as 500ms or 2m")?;
-    if length <= LONGEST_RUN { Ok(length) } else { Err("the most is 30d") }
+    if length <= MAX_RUN { Ok(length) } else { Err("the most is 30d") }
 }
 
-fn timeout(text: &str) -> Result<Duration, &'static str> {
-    let allowed = Duration::from_millis(1)..=LONGEST_TIMEOUT;
-    Some(length(text)?).filter(|timeout| allowed.contains(timeout)).ok_or("give from 1ms to 10m")
+fn parse_timeout(text: &str) -> Result<Duration, &'static str> {
+    let allowed = Duration::from_millis(1)..=MAX_TIMEOUT;
+    let timeout = parse_length(text)?;
+    if allowed.contains(&timeout) { Ok(timeout) } else { Err("give from 1ms to 10m") }
 }
 
-fn speed(text: &str) -> Result<f64, &'static str> {
+fn parse_speed(text: &str) -> Result<f64, &'static str> {
     let speed = text.parse().ok().filter(|speed| (0.001..=1e6).contains(speed));
     speed.ok_or("give a number from 0.001 to 1000000")
 }

@@ -7,15 +7,16 @@ use csv::{ReaderBuilder, StringRecord};
 use crate::{Outcome, text, users::Variables};
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
-/// A title or a comment may come before the header.
+/// How many lines are searched for the header, since a title or a comment may come before it.
 const HEADER_WITHIN_LINES: usize = 20;
 
 struct Header {
-    /// How many lines come before it.
+    /// How many lines come before the header.
     index: usize,
     delimiter: u8,
     names: Vec<String>,
-    /// A file that pads its header pads its values. In any other, a space is part of the value.
+    /// Whether the header has spaces round its names. If so, the values are padded too; if not, a space is part
+    /// of a password.
     is_padded: bool,
 }
 
@@ -27,25 +28,28 @@ pub fn read(path: &Path, wanted: &[&str], count: usize) -> Outcome<Vec<Variables
     })?;
     let mut columns = Vec::new();
     for name in wanted {
-        let folded = text::folded(name);
-        let places: Vec<_> = (0..header.names.len()).filter(|&place| header.names[place] == folded).collect();
-        match places[..] {
-            [place] => columns.push((*name, place)),
+        let normalized = text::normalized(name);
+        let indices: Vec<_> =
+            (0..header.names.len()).filter(|&index| header.names[index] == normalized).collect();
+        match indices[..] {
+            [index] => columns.push((*name, index)),
             [] => return Err(format!("{shown} has no column `{name}`, which the trace needs").into()),
             _ => return Err(format!("{shown} has more than one column `{name}`").into()),
         }
     }
     let mut users = Vec::new();
-    // Line by line, so that a stray quote cannot swallow the rows after it.
+    // Rows are parsed line by line, so that a stray quote cannot swallow the rows after it.
     for (number, line) in (1..).zip(source.lines()).skip(header.index + 1) {
         let row = split(line, header.delimiter);
         let is_blank = row.iter().all(|cell| cell.trim().is_empty());
-        if is_blank || line.starts_with('#') || row.iter().map(text::folded).eq(header.names.iter().cloned())
+        if is_blank
+            || line.starts_with('#')
+            || row.iter().map(text::normalized).eq(header.names.iter().cloned())
         {
             continue;
         }
         let user = read_row(&row, &header, &columns);
-        users.push(user.map_err(|fault| format!("{shown}, line {number}: {fault}"))?);
+        users.push(user.map_err(|problem| format!("{shown}, line {number}: {problem}"))?);
         if users.len() == count {
             return Ok(users);
         }
@@ -61,13 +65,13 @@ fn read_row(row: &StringRecord, header: &Header, columns: &[(&str, usize)]) -> R
     if row.iter().skip(header.names.len()).any(|cell| !cell.trim().is_empty()) {
         return Err("more values than columns; put quotes round a value that holds the separator".into());
     }
-    let variable = |&(name, place): &(&str, usize)| {
-        let cell = row.get(place).unwrap_or_default();
+    let variable = |&(name, index): &(&str, usize)| {
+        let cell = row.get(index).unwrap_or_default();
         let trimmed = cell.trim();
         let value = match trimmed.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')) {
             // The CSV reader takes a quote after a space for part of the value.
             Some(inner) if header.is_padded && cell.starts_with(' ') => inner.replace("\"\"", "\""),
-            _ if header.is_padded || !text::folded(name).contains("password") => trimmed.to_owned(),
+            _ if header.is_padded || !text::normalized(name).contains("password") => trimmed.to_owned(),
             _ => cell.to_owned(),
         };
         if value.is_empty() { Err(format!("`{name}` is empty")) } else { Ok((name.to_owned(), value)) }
@@ -75,18 +79,19 @@ fn read_row(row: &StringRecord, header: &Header, columns: &[(&str, usize)]) -> R
     columns.iter().map(variable).collect()
 }
 
-/// The first of the lines that name the most wanted columns.
+/// Finds the header: the first of the lines that name the most wanted columns.
 fn find_header(source: &str, wanted: &[&str]) -> Option<Header> {
     let lines = source.lines().take(HEADER_WITHIN_LINES).enumerate();
     let candidates = lines.flat_map(|(index, line)| {
         DELIMITERS.map(|delimiter| {
             let row = split(line, delimiter);
             let is_padded = row.iter().any(|cell| cell != cell.trim());
-            Header { index, delimiter, names: row.iter().map(text::folded).collect(), is_padded }
+            Header { index, delimiter, names: row.iter().map(text::normalized).collect(), is_padded }
         })
     });
-    let missing =
-        |header: &Header| wanted.iter().filter(|name| !header.names.contains(&text::folded(name))).count();
+    let missing = |header: &Header| {
+        wanted.iter().filter(|name| !header.names.contains(&text::normalized(name))).count()
+    };
     candidates.min_by_key(missing).filter(|header| missing(header) < wanted.len())
 }
 

@@ -23,8 +23,8 @@ use args::{Args, Command};
 
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
-const THRESHOLD_MISSED: u8 = 1;
-const CANNOT_RUN: u8 = 2;
+const EXIT_THRESHOLD_MISSED: u8 = 1;
+const EXIT_CANNOT_RUN: u8 = 2;
 const INTERRUPTED: u8 = 130;
 
 fn main() -> ExitCode {
@@ -36,7 +36,7 @@ fn main() -> ExitCode {
     let outcome = runtime.and_then(|runtime| runtime.block_on(execute(command)));
     ExitCode::from(outcome.unwrap_or_else(|error| {
         text::note(&format!("error: {error}"));
-        CANNOT_RUN
+        EXIT_CANNOT_RUN
     }))
 }
 
@@ -50,7 +50,7 @@ async fn execute(command: Command) -> Outcome<u8> {
     }
 }
 
-/// The first signal asks for an orderly end. The second ends the program.
+/// Returns a token that the first SIGINT or SIGTERM cancels, for an orderly end. A second one ends the program.
 fn stop_signal() -> Outcome<CancellationToken> {
     let (mut interrupts, mut terminations) =
         (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);

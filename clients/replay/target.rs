@@ -1,4 +1,4 @@
-//! The one place that opens a socket to a hub.
+//! The hub under test: its URL, and how to connect to it.
 
 use std::{fmt, path::Path, time::Duration};
 
@@ -9,9 +9,9 @@ use url::Url;
 
 use crate::Outcome;
 
-/// The default of 128 KiB a socket would make memory the limit on users.
+/// Each socket's read buffer. The default of 128 KiB would make memory the limit on users.
 const READ_BUFFER_BYTES: usize = 4096;
-const URL_FORM: &str = "--url must be ws://HOST:PORT or wss://HOST:PORT";
+const URL_USAGE: &str = "--url must be ws://HOST:PORT or wss://HOST:PORT";
 
 #[derive(Clone)]
 pub struct Target(Connector);
@@ -23,19 +23,20 @@ impl Target {
         let scheme = match scheme.to_lowercase().as_str() {
             "ws" | "http" => "ws",
             "wss" | "https" => "wss",
-            _ => return Err(URL_FORM.into()),
+            _ => return Err(URL_USAGE.into()),
         };
-        let url = Url::parse(&format!("{scheme}://{address}")).map_err(|why| format!("{URL_FORM}: {why}"))?;
+        let url =
+            Url::parse(&format!("{scheme}://{address}")).map_err(|why| format!("{URL_USAGE}: {why}"))?;
         Ok(Self(Connector::new(url, ca_file)?))
     }
 
-    pub async fn dial(&self, headers: HeaderMap) -> Result<Stream, Error> {
+    pub async fn connect(&self, headers: HeaderMap) -> Result<Stream, Error> {
         self.0.open(headers, WebSocketConfig::default().read_buffer_size(READ_BUFFER_BYTES)).await
     }
 
-    /// Fails early and in words, where a run would only count errors.
-    pub async fn check(&self, patience: Duration) -> Outcome {
-        let cause = match tokio::time::timeout(patience, self.dial(HeaderMap::new())).await {
+    /// Checks that the hub is reachable, to fail early with a clear message where a run would only count errors.
+    pub async fn check(&self, timeout: Duration) -> Outcome {
+        let cause = match tokio::time::timeout(timeout, self.connect(HeaderMap::new())).await {
             Ok(Ok(mut stream)) => {
                 let _ = stream.close(None).await;
                 return Ok(());
@@ -48,7 +49,7 @@ impl Target {
     }
 }
 
-/// Only the host and port, since the rest of a URL may hold a secret.
+/// Shows only the scheme, host and port, since the rest of a URL may hold a secret.
 impl fmt::Display for Target {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(&self.0.url().origin().ascii_serialization())

@@ -1,4 +1,4 @@
-//! `${name}` in a trace's JSON. `$${` stands for a plain `${`.
+//! Fills in the `${name}` variables in a trace's JSON. `$${` stands for a plain `${`.
 
 use std::collections::BTreeSet;
 
@@ -8,7 +8,7 @@ pub fn placeholder(name: &str) -> String {
     format!("${{{name}}}")
 }
 
-/// Makes text stand for itself.
+/// Escapes text, so that nothing in it is read as a variable.
 pub fn literal(text: &str) -> String {
     text.replace("${", "$${")
 }
@@ -26,7 +26,8 @@ pub fn variables(template: &Value) -> Result<BTreeSet<String>, String> {
     Ok(names)
 }
 
-/// A string that is nothing but one variable takes that variable's JSON type.
+/// Replaces each variable with its value. A string that is nothing but one variable takes that variable's JSON
+/// type.
 pub fn fill(template: &Value, value_of: &mut impl FnMut(&str) -> Value) -> Result<Value, String> {
     match template {
         Value::String(text) => match text.strip_prefix("${").and_then(|rest| rest.strip_suffix('}')) {

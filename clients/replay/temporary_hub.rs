@@ -11,32 +11,32 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Outcome, text};
 
-/// The one line that the child prints.
-type Greeting = Result<Place, String>;
+/// The one line that the child prints: where its hub is, or why it did not start.
+type StartupResult = Result<HubLocation, String>;
 
 #[derive(Default, Deserialize, Serialize)]
-pub struct Place {
+pub struct HubLocation {
     pub url: String,
     pub data: String,
 }
 
 pub struct TemporaryHub {
     child: Child,
-    pub place: Place,
+    pub location: HubLocation,
 }
 
 impl TemporaryHub {
     pub fn start(settings: &[String]) -> Outcome<Self> {
         let mut command = Command::new(std::env::current_exe()?);
         command.args(["temporary-hub", "--"]).args(settings).stdin(Stdio::piped()).stdout(Stdio::piped());
-        // In a group of its own, so that Ctrl-C leaves it to answer the last requests.
-        let mut hub = Self { child: command.process_group(0).spawn()?, place: Place::default() };
+        // The child gets its own process group, so that Ctrl-C leaves it to answer the last requests.
+        let mut hub = Self { child: command.process_group(0).spawn()?, location: HubLocation::default() };
         let mut line = String::new();
         if let Some(output) = hub.child.stdout.take() {
             BufReader::new(output).read_line(&mut line)?;
         }
-        let greeting: Greeting = serde_json::from_str(&line).unwrap_or(Err("it stopped at once".into()));
-        hub.place = greeting.map_err(|cause| format!("cannot start the temporary hub: {cause}"))?;
+        let startup: StartupResult = serde_json::from_str(&line).unwrap_or(Err("it stopped at once".into()));
+        hub.location = startup.map_err(|cause| format!("cannot start the temporary hub: {cause}"))?;
         Ok(hub)
     }
 }
@@ -48,16 +48,16 @@ impl Drop for TemporaryHub {
     }
 }
 
-/// The child's side. It stops and removes its data when its input closes, however the parent ends.
+/// Runs the hub in the child. It stops and removes its data when its input closes, however the parent ends.
 pub async fn serve(settings: &[String]) -> Outcome {
     let directory = tempfile::Builder::new().prefix("postern-replay-").tempdir()?;
     let data = directory.path().join("data").to_string_lossy().into_owned();
     let started = start(settings, &data).await;
-    let greeting: Greeting = match &started {
-        Ok(server) => Ok(Place { url: format!("ws://{}", server.address()), data }),
+    let startup: StartupResult = match &started {
+        Ok(server) => Ok(HubLocation { url: format!("ws://{}", server.address()), data }),
         Err(error) => Err(error.to_string()),
     };
-    text::print(&serde_json::to_string(&greeting)?)?;
+    text::print(&serde_json::to_string(&startup)?)?;
     if let Ok(server) = started {
         let _ = tokio::io::copy(&mut tokio::io::stdin(), &mut tokio::io::sink()).await;
         server.stop().await;

@@ -39,12 +39,12 @@ pub fn read(path: &Path) -> Outcome<String> {
 }
 
 /// A name without its case and punctuation, so that `New Password` is `newPassword`.
-pub fn folded(name: &str) -> String {
+pub fn normalized(name: &str) -> String {
     name.chars().filter(|character| character.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
-/// Spells out what is not printable, such as control and direction characters.
-pub fn visible(text: &str) -> String {
+/// Escapes what is not printable, such as control and direction characters.
+pub fn escape_controls(text: &str) -> String {
     const PLAIN: [char; 3] = ['"', '\'', '\\'];
     let pieces = text.split_inclusive(PLAIN).map(|piece| {
         let (body, end) = piece.split_at(piece.trim_end_matches(PLAIN).len());
@@ -54,10 +54,10 @@ pub fn visible(text: &str) -> String {
 }
 
 pub fn note(line: &str) {
-    let _ = writeln!(io::stderr(), "{}", visible(line));
+    let _ = writeln!(io::stderr(), "{}", escape_controls(line));
 }
 
-/// Prints text that is already safe for a terminal. A reader that has left is no fault.
+/// Prints text that is already safe for a terminal. A closed pipe is not an error.
 pub fn print(text: &str) -> Outcome {
     match writeln!(io::stdout(), "{text}") {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
@@ -67,7 +67,8 @@ pub fn print(text: &str) -> Outcome {
     }
 }
 
-/// Compares the files themselves, so that a link or another spelling of the path is caught too.
+/// Fails if `output` is the same file as `input`. Inodes are compared, so that a link or another spelling of the
+/// path is caught too.
 pub fn refuse_overwriting(input: &Path, output: Option<&Path>, what: &str) -> Outcome {
     use std::os::unix::fs::MetadataExt;
     let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));

@@ -21,16 +21,16 @@ pub const SHIPPED: [(&str, &str); 4] = [
 
 /// Variables that the harness sets, each counted from 1.
 pub const USER: &str = "user";
-pub const PASS: &str = "iteration";
+pub const ITERATION: &str = "iteration";
 pub const GROUP: &str = "userGroup";
 pub const GROUP_SIZE: u32 = 10;
-const BUILT_IN: [&str; 3] = [USER, PASS, GROUP];
+const BUILT_IN: [&str; 3] = [USER, ITERATION, GROUP];
 
 pub const EXPECT_OK: &str = "ok";
 pub const EXPECT_ANY: &str = "any";
 
-const PAUSE_BETWEEN_PASSES: Duration = Duration::from_secs(1);
-const LATEST_MILLISECOND: f64 = 30.0 * 86_400_000.0;
+const PAUSE_BETWEEN_ITERATIONS: Duration = Duration::from_secs(1);
+const MAX_MILLISECONDS: f64 = 30.0 * 86_400_000.0;
 
 /// A line as it is in the file.
 #[derive(Default, Deserialize, Serialize)]
@@ -88,9 +88,9 @@ pub struct Step {
 pub struct Trace {
     pub name: String,
     pub steps: Vec<Step>,
-    /// The index of the step that later passes begin with.
+    /// The index of the step that later iterations begin with.
     pub repeat_from: usize,
-    /// The time from a step to the same step in the next pass.
+    /// The time from a step to the same step in the next iteration.
     pub period: Duration,
     /// The variables that each user must be given, and the line that first needs each.
     pub inputs: BTreeMap<String, usize>,
@@ -127,14 +127,14 @@ impl Trace {
         for (number, line) in (1..).zip(source.lines().map(str::trim)) {
             if !(line.is_empty() || line.starts_with('#') || line.starts_with("//")) {
                 let added = read_line(line).and_then(|line| trace.add(number, line, &mut known));
-                added.map_err(|fault| format!("{name}, line {number}: {fault}"))?;
+                added.map_err(|problem| format!("{name}, line {number}: {problem}"))?;
             }
         }
         let (Some(first), Some(last)) = (trace.steps.first(), trace.steps.last()) else {
             return Err(format!("{name} has no steps").into());
         };
         if trace.period.is_zero() {
-            trace.period = last.at - first.at + PAUSE_BETWEEN_PASSES;
+            trace.period = last.at - first.at + PAUSE_BETWEEN_ITERATIONS;
         }
         Ok(trace)
     }
@@ -151,7 +151,10 @@ impl Trace {
             return Err("nothing may follow `repeat`".into());
         }
         let previous = self.steps.last().map_or(Duration::ZERO, |step| step.at);
-        let at = line.at.as_ref().and_then(|at| at.as_f64()).map_or(Ok(previous), |at| time("at", at))?;
+        let at = match line.at.as_ref().and_then(|at| at.as_f64()) {
+            Some(milliseconds) => time("at", milliseconds)?,
+            None => previous,
+        };
         if at < previous {
             return Err("`at` is earlier than the step before; it counts from the start of the trace".into());
         }
@@ -204,14 +207,14 @@ fn read_line(line: &str) -> Result<Line, String> {
 }
 
 fn time(field: &str, milliseconds: f64) -> Result<Duration, String> {
-    if (0.0..=LATEST_MILLISECOND).contains(&milliseconds) {
+    if (0.0..=MAX_MILLISECONDS).contains(&milliseconds) {
         Ok(Duration::from_secs_f64(milliseconds.abs() / 1000.0))
     } else {
         Err(format!("`{field}` is in milliseconds from the start of the trace, up to 30 days"))
     }
 }
 
-/// `OK` and `ANY` are slips for the two words in lower case.
+/// Whether the text looks like an error's name. `OK` and `ANY` do not, being typos for `ok` and `any`.
 pub fn is_error_name(name: &str) -> bool {
     !matches!(name, "OK" | "ANY")
         && name.starts_with(|first: char| first.is_ascii_uppercase())
@@ -221,7 +224,7 @@ pub fn is_error_name(name: &str) -> bool {
 fn request(frame: Map<String, Value>, line: Line) -> Result<Request, String> {
     let method =
         frame.get("type").and_then(Value::as_str).ok_or("`send` needs a `type` that names the method")?;
-    let method = text::visible(method).into();
+    let method = text::escape_controls(method).into();
     let expect = line.expect.unwrap_or_else(|| EXPECT_OK.into());
     if !(expect == EXPECT_OK || expect == EXPECT_ANY || is_error_name(&expect)) {
         return Err("`expect` is ok, any, or an error's name such as TOKEN_INVALID".into());
@@ -233,7 +236,7 @@ fn request(frame: Map<String, Value>, line: Line) -> Result<Request, String> {
         line.save.keys().find(|&name| !template::is_name(name) || BUILT_IN.contains(&name.as_str()))
     {
         return Err(format!(
-            "cannot save as `{name}`; use letters, digits and _, but not {USER}, {PASS} or {GROUP}"
+            "cannot save as `{name}`; use letters, digits and _, but not {USER}, {ITERATION} or {GROUP}"
         ));
     }
     let (frame, matches) = (Value::Object(frame), Value::Object(line.matches));

@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::{Outcome, credentials, template, text, trace::Trace};
 
-/// Enough to keep a hub's hashing threads busy.
+/// How many operator connections create users at once: enough to keep a hub's hashing threads busy.
 const OPERATORS: usize = 8;
 
 pub type Variables = BTreeMap<String, String>;
@@ -79,7 +79,9 @@ impl Users {
             }
             _ => vec![Variables::new(); count],
         };
-        users.iter_mut().for_each(|user| user.extend(self.common.clone()));
+        for user in &mut users {
+            user.extend(self.common.clone());
+        }
         Ok(users)
     }
 
@@ -109,7 +111,7 @@ impl Users {
         Ok(users)
     }
 
-    /// Deletes the accounts that the run created. A failure is told, and does not spoil the run.
+    /// Deletes the accounts that the run created. A failure is only a warning.
     pub async fn clean_up(self) {
         let Source::Directory { data, is_temporary: false } = &self.source else { return };
         let mut left = self.created.len();

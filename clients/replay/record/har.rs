@@ -4,31 +4,31 @@ use std::{path::Path, time::Duration};
 
 use serde_json::Value;
 
-use super::{Capture, Captured, Traffic};
+use super::{Capture, CaptureEntry, Traffic};
 use crate::{Outcome, text};
 
 const BINARY_OPCODE: u64 = 2;
 
 pub fn read(path: &Path) -> Outcome<Capture> {
     let shown = path.display();
-    // As a plain `Value`, because a typed reader's errors would quote what they found.
+    // The file is read as a plain `Value`, because a typed reader's errors would quote what they found.
     let har: Value = serde_json::from_str(&text::read(path)?)
         .map_err(|error| format!("{shown} is not valid JSON: {error}"))?;
     let entries = har["log"]["entries"].as_array();
     let entries = entries.ok_or_else(|| format!("{shown} is not a HAR export: it has no log.entries"))?;
     let mut capture = Capture::default();
     for (connection, entry) in entries.iter().enumerate() {
-        note_surroundings(entry, &mut capture.surroundings);
+        collect_http_metadata(entry, &mut capture.http_metadata);
         let frames = frames(entry, connection)
-            .map_err(|fault| format!("{shown}, entry {}: {fault}", connection + 1))?;
+            .map_err(|problem| format!("{shown}, entry {}: {problem}", connection + 1))?;
         let (Some(first), Some(last)) = (frames.first(), frames.last()) else { continue };
         // A page has other sockets too, such as a development server's.
         if !frames.iter().any(is_hub_reply) {
             text::note(&format!("left out entry {}, a WebSocket with no replies from a hub", connection + 1));
             continue;
         }
-        let opened = Captured { time: first.time, connection, traffic: Traffic::Opened };
-        let closed = Captured { time: last.time, connection, traffic: Traffic::Closed };
+        let opened = CaptureEntry { time: first.time, connection, traffic: Traffic::Opened };
+        let closed = CaptureEntry { time: last.time, connection, traffic: Traffic::Closed };
         capture.entries.extend([opened].into_iter().chain(frames).chain([closed]));
     }
     if capture.entries.is_empty() {
@@ -43,32 +43,33 @@ fn items(list: &Value) -> &[Value] {
     list.as_array().map_or(&[], Vec::as_slice)
 }
 
-fn frames(entry: &Value, connection: usize) -> Result<Vec<Captured>, String> {
+fn frames(entry: &Value, connection: usize) -> Result<Vec<CaptureEntry>, String> {
     let mut frames = Vec::new();
     for (number, message) in (1..).zip(items(&entry["_webSocketMessages"])) {
-        let fault = |field| format!("WebSocket message {number} has no valid `{field}`");
+        let problem = |field| format!("WebSocket message {number} has no valid `{field}`");
         let time = message["time"].as_f64().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        let data = || message["data"].as_str().map(str::to_owned).ok_or_else(|| fault("data"));
+        let data = || message["data"].as_str().map(str::to_owned).ok_or_else(|| problem("data"));
         let traffic = match (message["type"].as_str(), message["opcode"] == BINARY_OPCODE) {
             (Some("send"), false) => Traffic::Sent(data()?),
             (Some("send"), true) => Traffic::SentBinary,
             (Some("receive"), false) => Traffic::Received(data()?),
             (Some("receive" | "error"), _) => continue,
-            _ => return Err(fault("type")),
+            _ => return Err(problem("type")),
         };
-        frames.push(Captured { time: time.ok_or_else(|| fault("time"))?, connection, traffic });
+        frames.push(CaptureEntry { time: time.ok_or_else(|| problem("time"))?, connection, traffic });
     }
     frames.sort_by_key(|frame| frame.time);
     Ok(frames)
 }
 
-fn is_hub_reply(frame: &Captured) -> bool {
+fn is_hub_reply(frame: &CaptureEntry) -> bool {
     let Traffic::Received(text) = &frame.traffic else { return false };
     let reply: Value = serde_json::from_str(text).unwrap_or_default();
     reply["type"] == "ok" || (reply["type"] == "error" && reply["error"]["message"].is_string())
 }
 
-fn note_surroundings(entry: &Value, found: &mut Vec<(String, String)>) {
+/// Collects an entry's URL, bodies, cookies and headers, to be searched for secrets.
+fn collect_http_metadata(entry: &Value, found: &mut Vec<(String, String)>) {
     let mut note =
         |name: &str, value: &Value| found.extend(value.as_str().map(|value| (name.into(), value.into())));
     let (request, response) = (&entry["request"], &entry["response"]);
@@ -78,7 +79,9 @@ fn note_surroundings(entry: &Value, found: &mut Vec<(String, String)>) {
         note("body", &response["content"]["text"]);
     }
     for side in [request, response] {
-        items(&side["cookies"]).iter().for_each(|cookie| note("cookie", &cookie["value"]));
+        for cookie in items(&side["cookies"]) {
+            note("cookie", &cookie["value"]);
+        }
         for header in items(&side["headers"]) {
             note(header["name"].as_str().unwrap_or_default(), &header["value"]);
         }

@@ -10,7 +10,7 @@ use std::{io::Write, path::Path, time::Duration};
 
 use tokio_util::sync::CancellationToken;
 
-use self::{secrets::Rules, transcribe::Transcript};
+use self::{secrets::SecretRules, transcribe::Transcript};
 use crate::{Outcome, args::Record, text, trace::Trace};
 
 #[derive(Clone)]
@@ -24,7 +24,7 @@ enum Traffic {
 }
 
 #[derive(Clone)]
-struct Captured {
+struct CaptureEntry {
     time: Duration,
     connection: usize,
     traffic: Traffic,
@@ -32,10 +32,10 @@ struct Captured {
 
 #[derive(Clone, Default)]
 struct Capture {
-    /// In order of time.
-    entries: Vec<Captured>,
+    /// What happened on the sockets, in order of time.
+    entries: Vec<CaptureEntry>,
     /// URLs, headers and HTTP bodies, by name. They are searched for secrets, and never written.
-    surroundings: Vec<(String, String)>,
+    http_metadata: Vec<(String, String)>,
 }
 
 pub async fn execute(args: Record, stop: CancellationToken) -> Outcome {
@@ -46,8 +46,8 @@ pub async fn execute(args: Record, stop: CancellationToken) -> Outcome {
     if output.exists() && !(args.force && output.is_file()) {
         return Err(format!("{shown} exists; name another file, or replace a file with --force").into());
     }
-    scratch_beside(output)?;
-    let rules = Rules::new(&args.secret);
+    temp_file_beside(output)?;
+    let rules = SecretRules::new(&args.secret);
     let capture = match &args.har {
         Some(path) => har::read(path)?,
         None => proxy::run(&args, &rules, &stop).await?,
@@ -67,18 +67,18 @@ pub async fn execute(args: Record, stop: CancellationToken) -> Outcome {
     Ok(())
 }
 
-/// Replaces the file in one step, so that it is a whole trace at every moment.
-fn save(capture: &Capture, rules: &Rules, output: &Path) -> Outcome<Transcript> {
+/// Writes the capture as a trace. The file is replaced atomically, so that it is a whole trace at every moment.
+fn save(capture: &Capture, rules: &SecretRules, output: &Path) -> Outcome<Transcript> {
     let transcript = transcribe::transcribe(capture, rules)?;
     if transcript.requests > 0 {
-        let mut file = scratch_beside(output)?;
+        let mut file = temp_file_beside(output)?;
         let written = file.write_all(transcript.text.as_bytes()).and_then(|()| Ok(file.persist(output)?));
         written.map_err(|error| format!("cannot write {}: {error}", output.display()))?;
     }
     Ok(transcript)
 }
 
-fn scratch_beside(output: &Path) -> Outcome<tempfile::NamedTempFile> {
+fn temp_file_beside(output: &Path) -> Outcome<tempfile::NamedTempFile> {
     let file = tempfile::NamedTempFile::new_in(output.parent().unwrap_or(Path::new(".")));
     Ok(file.map_err(|error| format!("cannot write {}: {}", output.display(), error.kind()))?)
 }

@@ -6,8 +6,8 @@ use regex_lite::Regex;
 
 use crate::text;
 
-/// Secret anywhere in a field's name.
-const PARTS: &[&str] = &[
+/// Words that make a field secret, wherever they are in its name.
+const SECRET_SUBSTRINGS: &[&str] = &[
     "password",
     "passwd",
     "passphrase",
@@ -26,12 +26,14 @@ const PARTS: &[&str] = &[
     "trusthash",
     "trustsalt",
 ];
-/// Secret as the last word of a field's name.
-const LAST_WORDS: &[&str] = &["code", "codes", "otp", "totp", "pin", "pwd", "pass", "auth", "ikm", "jwt"];
+/// Words that make a field secret only as the last word of its name.
+const SECRET_LAST_WORDS: &[&str] =
+    &["code", "codes", "otp", "totp", "pin", "pwd", "pass", "auth", "ikm", "jwt"];
 
-/// Each has a group `value`. Those with a group `name` count only if that is a secret's name.
-static SHAPES: LazyLock<Vec<(&str, Regex)>> = LazyLock::new(|| {
-    let shapes = [
+/// Patterns of secrets in free text, each with a name for its variable. The group `value` is the secret. A
+/// pattern with a group `name` counts only if that is a secret field's name.
+static PATTERNS: LazyLock<Vec<(&str, Regex)>> = LazyLock::new(|| {
+    let patterns = [
         ("token", r#"(?P<value>[^\s"':=/&?#,;()<>\[\]]{3,}(:|%3[aA])[0-9a-f]{64})"#),
         ("token", r"(:|%3[aA])(?P<value>[0-9a-f]{64})"),
         ("token", r"(?P<value>eyJ[\w-]+\.[\w-]+\.[\w-]*)"),
@@ -41,20 +43,20 @@ static SHAPES: LazyLock<Vec<(&str, Regex)>> = LazyLock::new(|| {
         ("secret", r#"(?P<name>[\w-]+)=(?P<value>[^\s&;#?"']+)"#),
         ("secret", r#""(?P<name>[\w-]+)"\s*:\s*"(?P<value>([^"\\]|\\.)+)""#),
     ];
-    shapes.map(|(kind, shape)| (kind, Regex::new(shape).expect("the shapes are valid"))).into()
+    patterns.map(|(kind, pattern)| (kind, Regex::new(pattern).expect("the shapes are valid"))).into()
 });
 
-pub struct Rules {
+pub struct SecretRules {
     extra_names: Vec<String>,
 }
 
-impl Rules {
+impl SecretRules {
     pub fn new(extra_names: &[String]) -> Self {
-        Self { extra_names: extra_names.iter().map(|name| text::folded(name)).collect() }
+        Self { extra_names: extra_names.iter().map(|name| text::normalized(name)).collect() }
     }
 
     pub fn is_secret_name(&self, name: &str) -> bool {
-        let folded = text::folded(name);
+        let normalized = text::normalized(name);
         let name = name.trim_end_matches(|last: char| !last.is_ascii_alphabetic());
         let is_last_word = |word: &&str| {
             let Some((before, end)) = name.split_at_checked(name.len().saturating_sub(word.len())) else {
@@ -63,23 +65,29 @@ impl Rules {
             let is_camel = end.starts_with(char::is_uppercase) && !before.ends_with(char::is_uppercase);
             end.eq_ignore_ascii_case(word) && (is_camel || !before.ends_with(char::is_alphabetic))
         };
-        PARTS.iter().any(|part| folded.contains(part))
-            || LAST_WORDS.iter().any(is_last_word)
-            // An `otpauth://` URI. Longer names, such as `imageUri`, are ordinary links.
-            || folded == "uri"
-            || self.extra_names.contains(&folded)
+        SECRET_SUBSTRINGS.iter().any(|part| normalized.contains(part))
+            || SECRET_LAST_WORDS.iter().any(is_last_word)
+            // A field named just `uri` holds an `otpauth://` URI. Longer names, such as `imageUri`, are ordinary
+            // links.
+            || normalized == "uri"
+            || self.extra_names.contains(&normalized)
     }
 
-    /// Secrets within any text, such as a link, each with a name for its variable.
+    /// Finds the secrets in any text, such as a URL. Returns a variable name and the value for each.
     pub fn find<'a>(&self, text: &'a str) -> Vec<(&'a str, &'a str)> {
-        let matches = SHAPES
-            .iter()
-            .flat_map(|(kind, shape)| shape.captures_iter(text).map(move |found| (*kind, found)));
-        let secrets =
-            matches.filter_map(|(kind, found)| match found.name("name").map(|name| name.as_str()) {
-                Some(name) if !self.is_secret_name(name) => None,
-                name => Some((name.unwrap_or(kind), found.name("value")?.as_str())),
-            });
-        secrets.collect()
+        let mut secrets = Vec::new();
+        for (kind, pattern) in PATTERNS.iter() {
+            for found in pattern.captures_iter(text) {
+                let name = match found.name("name") {
+                    Some(name) if self.is_secret_name(name.as_str()) => name.as_str(),
+                    Some(_) => continue,
+                    None => *kind,
+                };
+                if let Some(value) = found.name("value") {
+                    secrets.push((name, value.as_str()));
+                }
+            }
+        }
+        secrets
     }
 }

@@ -1,12 +1,13 @@
-//! Turns a capture into a trace. Of a reply, only its outcome and the places of carried values are kept.
+//! Turns a capture into a trace. Of a reply, it keeps only the outcome, and pointers to the values that later
+//! requests use.
 
 use std::collections::{HashMap, VecDeque};
 
 use serde_json::{Map, Value};
 
 use super::{
-    Capture, Rules, Traffic,
-    values::{Origin, Replacer, Survey},
+    Capture, SecretRules, Traffic,
+    values::{Origin, Replacer, Scanner},
 };
 use crate::{
     Outcome, template,
@@ -14,8 +15,8 @@ use crate::{
 };
 
 const LOGIN: &str = "account.login";
-/// These tell of the moment of recording, and not of the request.
-const PASSING_ERRORS: [&str; 3] = ["TOO_MANY_REQUESTS", "UNAVAILABLE", "INTERNAL_SERVER_ERROR"];
+/// Errors that come from the hub's state while recording, and so are not expected on replay.
+const TRANSIENT_ERRORS: [&str; 3] = ["TOO_MANY_REQUESTS", "UNAVAILABLE", "INTERNAL_SERVER_ERROR"];
 
 pub struct Transcript {
     pub text: String,
@@ -30,12 +31,14 @@ struct Connection {
     unanswered: VecDeque<(Value, Option<usize>)>,
 }
 
-pub fn transcribe(capture: &Capture, rules: &Rules) -> Outcome<Transcript> {
-    let mut survey = Survey::new(rules);
-    let (mut lines, skipped) = steps(capture, &mut survey);
-    // Last, so that a token in a URL is still traced to the reply that gave it.
-    capture.surroundings.iter().for_each(|(name, text)| survey.surrounding(name, text));
-    let mut replacer = survey.finish()?;
+pub fn transcribe(capture: &Capture, rules: &SecretRules) -> Outcome<Transcript> {
+    let mut scanner = Scanner::new(rules);
+    let (mut lines, skipped) = steps(capture, &mut scanner);
+    // The HTTP metadata is scanned last, so that a token in a URL is still traced to the reply that gave it.
+    for (name, text) in &capture.http_metadata {
+        scanner.scan_text(name, text);
+    }
+    let mut replacer = scanner.finish()?;
     for line in lines.iter().filter(|line| !was_wrong_password(line)) {
         let field = |name| line.send.as_ref()?.get(name)?.as_str();
         if let (Some(LOGIN), Some(username), Some(password)) =
@@ -58,7 +61,7 @@ pub fn transcribe(capture: &Capture, rules: &Rules) -> Outcome<Transcript> {
 }
 
 /// The steps, with their secrets still in them, and the number of frames left out.
-fn steps(capture: &Capture, survey: &mut Survey) -> (Vec<Line>, usize) {
+fn steps(capture: &Capture, scanner: &mut Scanner) -> (Vec<Line>, usize) {
     let (mut lines, mut skipped) = (Vec::<Line>::new(), 0);
     let mut connections = HashMap::<usize, Connection>::new();
     for entry in &capture.entries {
@@ -88,22 +91,24 @@ fn steps(capture: &Capture, survey: &mut Survey) -> (Vec<Line>, usize) {
                     .unanswered
                     .push_back((frame["requestId"].clone(), is_request.then_some(lines.len())));
                 if is_request {
-                    survey.frame(&frame, Origin::Client);
+                    scanner.frame(&frame, Origin::Client);
                     lines.push(Line {
                         send: frame.as_object().cloned(),
                         expect: Some(EXPECT_ANY.into()),
                         ..line
                     });
                 } else {
-                    survey.surrounding("frame", text);
+                    scanner.scan_text("frame", text);
                     skipped += 1;
                 }
             }
             Traffic::Received(text) => {
                 let frame: Value = serde_json::from_str(text).unwrap_or_default();
-                let step = connection.answer(&frame);
-                survey.frame(&frame, step.map_or(Origin::Elsewhere, Origin::Reply));
-                step.inspect(|&step| lines[step].expect = Some(expectation(&frame).into()));
+                let step = connection.match_reply(&frame);
+                scanner.frame(&frame, step.map_or(Origin::Elsewhere, Origin::Reply));
+                if let Some(step) = step {
+                    lines[step].expect = Some(expectation(&frame).into());
+                }
             }
         }
     }
@@ -112,17 +117,18 @@ fn steps(capture: &Capture, survey: &mut Survey) -> (Vec<Line>, usize) {
 
 impl Connection {
     /// The step that a frame is the reply to.
-    fn answer(&mut self, frame: &Value) -> Option<usize> {
+    fn match_reply(&mut self, frame: &Value) -> Option<usize> {
         if frame["type"] != "ok" && frame["type"] != "error" {
             return None;
         }
         let id = &frame["requestId"];
-        let place = self.unanswered.iter().position(|(sent, _)| id.is_null() || sent == id)?;
-        self.unanswered.remove(place)?.1
+        let index = self.unanswered.iter().position(|(sent, _)| id.is_null() || sent == id)?;
+        self.unanswered.remove(index)?.1
     }
 }
 
-/// A method's name is written as it is, so it must not be able to hold a token.
+/// Whether the text looks like a method's name. Names go into the trace unredacted, so one must not be able to
+/// hold a token.
 fn is_method_name(name: &str) -> bool {
     name.len() <= 128
         && name.chars().all(|character| character.is_alphanumeric() || "._-/".contains(character))
@@ -131,7 +137,7 @@ fn is_method_name(name: &str) -> bool {
 fn expectation(reply: &Value) -> &str {
     match reply["error"]["message"].as_str() {
         _ if reply["type"] == "ok" => EXPECT_OK,
-        Some(name) if trace::is_error_name(name) && !PASSING_ERRORS.contains(&name) => name,
+        Some(name) if trace::is_error_name(name) && !TRANSIENT_ERRORS.contains(&name) => name,
         _ => EXPECT_ANY,
     }
 }
@@ -140,7 +146,8 @@ fn was_wrong_password(line: &Line) -> bool {
     line.expect.as_deref() == Some("LOGIN_PASSWORD_INCORRECT")
 }
 
-/// A secret that the hub refused becomes a fixed wrong one, which nobody has to supply.
+/// Replaces a request's secrets with variables. A secret that the hub refused becomes a fixed wrong one, which
+/// nobody has to supply.
 fn redact(frame: &Map<String, Value>, line: &Line, replacer: &mut Replacer) -> Map<String, Value> {
     let was_bad_token = line.expect.as_deref() == Some("TOKEN_INVALID");
     let is_login = frame.get("type").is_some_and(|method| method == LOGIN);
@@ -148,19 +155,22 @@ fn redact(frame: &Map<String, Value>, line: &Line, replacer: &mut Replacer) -> M
         let fixed = match key.as_str() {
             "type" => Some(value.clone()),
             "password" | "oldPassword" if was_wrong_password(line) => Some("not-the-password".into()),
-            "token" if was_bad_token && !replacer.is_carried(value) => Some("not-a-token".into()),
+            "token" if was_bad_token && !replacer.is_from_reply(value) => Some("not-a-token".into()),
             // A name that failed may be a password typed in the wrong box.
             "username" => {
                 replacer.username(value).or(is_login.then(|| template::placeholder("username").into()))
             }
             _ => None,
         };
-        fixed.map_or_else(|| replacer.field(key, value, false), |fixed| (key.clone(), fixed))
+        match fixed {
+            Some(fixed) => (key.clone(), fixed),
+            None => replacer.field(key, value, false),
+        }
     });
     fields.collect()
 }
 
-/// Keeps JSON's meaning, and makes the file safe to print.
+/// Escapes unprintable characters, which keeps the JSON's meaning and makes the file safe to print.
 fn escape_unprintable(json: &str) -> String {
     let mut safe = String::new();
     for character in json.chars() {

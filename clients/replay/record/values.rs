@@ -8,17 +8,17 @@ use aho_corasick::{AhoCorasick, MatchKind};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use serde_json::Value;
 
-use super::Rules;
+use super::SecretRules;
 use crate::{Outcome, template, trace};
 
-/// Shorter values are replaced in their own fields, and not looked for in other text.
-const SHORTEST_SOUGHT: usize = 4;
-const SHORTEST_SOUGHT_IN_KEYS: usize = 8;
-/// Shorter cookies are preferences such as `dark`.
-const SHORTEST_COOKIE: usize = 12;
+/// The shortest value that is searched for in other text. A shorter one is replaced only in its own field.
+const MIN_SEARCH_LEN: usize = 4;
+const MIN_SEARCH_LEN_IN_KEYS: usize = 8;
+/// The shortest cookie that counts as a secret. Shorter ones are preferences such as `dark`.
+const MIN_COOKIE_LEN: usize = 12;
 /// A word or number this long in a reply is taken to be something that the hub made.
-const SHORTEST_ID: usize = 16;
-const FEWEST_ID_DIGITS: usize = 10;
+const MIN_ID_LEN: usize = 16;
+const MIN_ID_DIGITS: usize = 10;
 /// What JavaScript's `encodeURIComponent` encodes.
 const URI_COMPONENT: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'!').remove(b'~').remove(b'*');
@@ -28,20 +28,22 @@ pub enum Origin {
     Client,
     /// The reply to the step with this index.
     Reply(usize),
-    /// Nothing can be carried from here: an event, a header or a URL.
+    /// An event, a header or a URL. A trace cannot save a value from these.
     Elsewhere,
 }
 
-struct Known {
+/// A secret or an id that was found in the capture.
+struct FoundValue {
     field: String,
     is_secret: bool,
-    /// The step and JSON Pointer of the reply that first held it, unless the client had it before.
+    /// The step and JSON Pointer of the reply that first held the value, unless the client had it before.
     source: Option<(usize, String)>,
 }
 
-pub struct Survey<'a> {
-    rules: &'a Rules,
-    known: BTreeMap<String, Known>,
+/// The first pass over a capture, which finds its secrets and ids.
+pub struct Scanner<'a> {
+    rules: &'a SecretRules,
+    known: BTreeMap<String, FoundValue>,
 }
 
 /// The text of a string or number. An empty or absent token hides nothing.
@@ -53,8 +55,8 @@ fn scalar(value: &Value) -> Option<String> {
     }
 }
 
-impl<'a> Survey<'a> {
-    pub fn new(rules: &'a Rules) -> Self {
+impl<'a> Scanner<'a> {
+    pub fn new(rules: &'a SecretRules) -> Self {
         Self { rules, known: BTreeMap::new() }
     }
 
@@ -62,14 +64,14 @@ impl<'a> Survey<'a> {
         self.walk(frame, "", "", false, origin);
     }
 
-    /// A URL, header, body or unreadable frame.
-    pub fn surrounding(&mut self, name: &str, text: &str) {
+    /// Scans a URL, header, body or unreadable frame.
+    pub fn scan_text(&mut self, name: &str, text: &str) {
         if name.to_lowercase().contains("cookie") {
             let values =
                 text.split(';').map(|pair| pair.split_once('=').map_or(pair, |(_, value)| value).trim());
-            values
-                .filter(|value| value.len() >= SHORTEST_COOKIE)
-                .for_each(|value| self.secret("cookie", value));
+            for value in values.filter(|value| value.len() >= MIN_COOKIE_LEN) {
+                self.secret("cookie", value);
+            }
         } else if self.rules.is_secret_name(name) && !name.to_lowercase().starts_with("access-control") {
             self.secret(name, text.rsplit(' ').next().unwrap_or(text));
         }
@@ -94,14 +96,14 @@ impl<'a> Survey<'a> {
             }
             _ => {
                 let Some(text) = scalar(value) else { return };
-                let shortest_id = if value.is_number() { FEWEST_ID_DIGITS } else { SHORTEST_ID };
-                let is_id = text.len() >= shortest_id && !text.contains(char::is_whitespace);
+                let min_id_len = if value.is_number() { MIN_ID_DIGITS } else { MIN_ID_LEN };
+                let is_id = text.len() >= min_id_len && !text.contains(char::is_whitespace);
                 let source = match origin {
                     Origin::Reply(step) => Some((step, pointer.to_owned())),
                     _ => None,
                 };
                 if is_secret || (is_id && !matches!(origin, Origin::Elsewhere)) {
-                    let first = Known { field: field.to_owned(), is_secret, source };
+                    let first = FoundValue { field: field.to_owned(), is_secret, source };
                     self.known.entry(text.clone()).or_insert(first).is_secret |= is_secret;
                 }
                 if value.is_string() {
@@ -112,7 +114,7 @@ impl<'a> Survey<'a> {
     }
 
     fn search(&mut self, text: &str) {
-        if text.len() < SHORTEST_SOUGHT {
+        if text.len() < MIN_SEARCH_LEN {
             return;
         }
         if let Ok(inner @ (Value::Object(_) | Value::Array(_))) = serde_json::from_str(text) {
@@ -125,7 +127,7 @@ impl<'a> Survey<'a> {
 
     fn secret(&mut self, field: &str, text: &str) {
         for form in [text.to_owned(), percent_decode_str(text).decode_utf8_lossy().into_owned()] {
-            let first = Known { field: field.to_owned(), is_secret: true, source: None };
+            let first = FoundValue { field: field.to_owned(), is_secret: true, source: None };
             self.known.entry(form).or_insert(first).is_secret = true;
         }
     }
@@ -133,7 +135,7 @@ impl<'a> Survey<'a> {
     pub fn finish(mut self) -> Outcome<Replacer<'a>> {
         self.known.retain(|_, known| known.is_secret || known.source.is_some());
         let (mut forms, mut originals) = (Vec::new(), Vec::new());
-        for text in self.known.keys().filter(|text| text.len() >= SHORTEST_SOUGHT) {
+        for text in self.known.keys().filter(|text| text.len() >= MIN_SEARCH_LEN) {
             let quoted = Value::from(text.as_str()).to_string();
             let spellings = HashSet::from([
                 text.clone(),
@@ -150,16 +152,19 @@ impl<'a> Survey<'a> {
             finder: AhoCorasick::builder().match_kind(MatchKind::LeftmostLongest).build(forms)?,
             originals,
             names: HashMap::new(),
-            taken: ["username", "password", trace::USER, trace::PASS, trace::GROUP].map(String::from).into(),
+            taken: ["username", "password", trace::USER, trace::ITERATION, trace::GROUP]
+                .map(String::from)
+                .into(),
             usernames: Vec::new(),
             saves: Vec::new(),
         })
     }
 }
 
+/// The second pass, which puts a variable in place of each value that the first found.
 pub struct Replacer<'a> {
-    rules: &'a Rules,
-    known: BTreeMap<String, Known>,
+    rules: &'a SecretRules,
+    known: BTreeMap<String, FoundValue>,
     finder: AhoCorasick,
     /// The value that each of the finder's patterns is a spelling of.
     originals: Vec<String>,
@@ -171,7 +176,8 @@ pub struct Replacer<'a> {
 }
 
 impl Replacer<'_> {
-    pub fn is_carried(&self, value: &Value) -> bool {
+    /// Whether the value came from an earlier reply, which the trace can save it from.
+    pub fn is_from_reply(&self, value: &Value) -> bool {
         scalar(value).and_then(|text| self.known.get(&text)).is_some_and(|known| known.source.is_some())
     }
 
@@ -196,8 +202,8 @@ impl Replacer<'_> {
     pub fn field(&mut self, key: &str, value: &Value, is_secret: bool) -> (String, Value) {
         let is_secret_name = self.rules.is_secret_name(key);
         // A weak password such as `password` must not rename the field that holds it.
-        let shortest = if is_secret_name { SHORTEST_ID } else { SHORTEST_SOUGHT_IN_KEYS };
-        (self.text(key, shortest), self.value(value, is_secret || is_secret_name))
+        let min_len = if is_secret_name { MIN_ID_LEN } else { MIN_SEARCH_LEN_IN_KEYS };
+        (self.text(key, min_len), self.value(value, is_secret || is_secret_name))
     }
 
     fn value(&mut self, value: &Value, is_secret: bool) -> Value {
@@ -207,17 +213,17 @@ impl Replacer<'_> {
             }
             (Value::Array(items), _) => items.iter().map(|item| self.value(item, is_secret)).collect(),
             (_, Some(text))
-                if is_secret || (text.len() >= SHORTEST_SOUGHT && self.known.contains_key(&text)) =>
+                if is_secret || (text.len() >= MIN_SEARCH_LEN && self.known.contains_key(&text)) =>
             {
                 self.variable(&text).into()
             }
-            (Value::String(text), _) => self.text(text, SHORTEST_SOUGHT).into(),
+            (Value::String(text), _) => self.text(text, MIN_SEARCH_LEN).into(),
             _ => value.clone(),
         }
     }
 
-    fn text(&mut self, text: &str, shortest: usize) -> String {
-        let found: Vec<_> = self.finder.find_iter(text).filter(|found| found.len() >= shortest).collect();
+    fn text(&mut self, text: &str, min_len: usize) -> String {
+        let found: Vec<_> = self.finder.find_iter(text).filter(|found| found.len() >= min_len).collect();
         let (mut replaced, mut done) = (String::new(), 0);
         for found in found {
             replaced += &template::literal(&text[done..found.start()]);
@@ -237,7 +243,7 @@ impl Replacer<'_> {
         }
         // Keys reach the trace in names and pointers, and a key may itself be a secret.
         let is_clean =
-            |keys: &str| self.finder.find_iter(keys).all(|found| found.len() < SHORTEST_SOUGHT_IN_KEYS);
+            |keys: &str| self.finder.find_iter(keys).all(|found| found.len() < MIN_SEARCH_LEN_IN_KEYS);
         let known = self.known.get(text);
         let field = known.map(|known| known.field.as_str()).filter(|field| is_clean(field));
         let field = field.map(|field| field.replace('-', "_")).filter(|field| template::is_name(field));

@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 
-use super::{Moment, rounded};
+use super::{TimelinePoint, rounded};
 
 const LEFT: f64 = 56.0;
 const RIGHT: f64 = 880.0;
@@ -13,27 +13,27 @@ pub struct Series {
     pub name: &'static str,
     /// A class of the style sheet.
     pub style: &'static str,
-    pub value: fn(&Moment) -> Option<f64>,
+    pub value: fn(&TimelinePoint) -> Option<f64>,
 }
 
-/// Round numbers from 0 that reach `most`.
-fn ticks(most: f64, steps: f64) -> Vec<f64> {
-    let most = if most > 0.0 { most } else { 1.0 };
-    let power = 10f64.powf((most / steps).log10().floor());
-    let step = [1.0, 2.0, 5.0].map(|factor| factor * power).into_iter().find(|step| step * steps >= most);
+/// An axis's ticks: round numbers from 0 that reach `max`, in about `steps` steps.
+fn ticks(max: f64, steps: f64) -> Vec<f64> {
+    let max = if max > 0.0 { max } else { 1.0 };
+    let power = 10f64.powf((max / steps).log10().floor());
+    let step = [1.0, 2.0, 5.0].map(|factor| factor * power).into_iter().find(|step| step * steps >= max);
     let step = step.unwrap_or(10.0 * power);
-    (0..=(most / step).ceil() as u32).map(|index| f64::from(index) * step).collect()
+    (0..=(max / step).ceil() as u32).map(|index| f64::from(index) * step).collect()
 }
 
-pub fn chart(title: &str, timeline: &[Moment], series: &[Series]) -> Markup {
+pub fn chart(title: &str, timeline: &[TimelinePoint], series: &[Series]) -> Markup {
     let values = series.iter().flat_map(|series| timeline.iter().filter_map(series.value));
     let levels = ticks(values.fold(0.0, f64::max), 4.0);
-    let times = ticks(timeline.last().map_or(0.0, |moment| moment.second), 10.0);
+    let times = ticks(timeline.last().map_or(0.0, |point| point.second), 10.0);
     let end = |ticks: &[f64]| ticks.last().copied().unwrap_or(1.0);
     let x = |second: f64| (LEFT + (RIGHT - LEFT) * second / end(&times)).round();
     let y = |value: f64| (BOTTOM - (BOTTOM - TOP) * value / end(&levels)).round();
     let points = |series: &Series| -> Vec<(f64, f64)> {
-        timeline.iter().filter_map(|moment| Some((moment.second, (series.value)(moment)?))).collect()
+        timeline.iter().filter_map(|point| Some((point.second, (series.value)(point)?))).collect()
     };
     html! {
         figure {

@@ -1,8 +1,8 @@
-//! The report's account of channels' messages.
+//! The part of the report on channel messages: how many were delivered, and how fast.
 
 use serde::Serialize;
 
-use super::{Figures, Percentiles, rounded};
+use super::{MethodSummary, Percentiles, rounded};
 use crate::run::deliveries::Delivered;
 
 pub const LOST: &str = "LOST";
@@ -22,7 +22,7 @@ pub struct Delivery {
 }
 
 impl Delivery {
-    /// There is none if no delivery was expected.
+    /// Summarises the deliveries, or returns `None` if none was expected.
     pub fn of(delivered: &Delivered, seconds: f64) -> Option<Self> {
         let (expected, received) = (delivered.latency.count(), delivered.received);
         (expected > 0).then(|| Self {
@@ -36,11 +36,11 @@ impl Delivery {
         })
     }
 
-    /// In the shape of a method's figures, for the table and the thresholds.
-    pub(super) fn figures(&self) -> Figures {
+    /// The same numbers in the shape of a method's, for the table and the thresholds.
+    pub(super) fn figures(&self) -> MethodSummary {
         let faults = [(LOST, self.lost), (DUPLICATE, self.duplicates), (REORDERED, self.reordered)];
         let faults = faults.into_iter().filter(|(_, count)| *count > 0);
-        Figures {
+        MethodSummary {
             count: self.expected,
             answered: self.received,
             rate: self.rate,

@@ -9,17 +9,17 @@ use super::{
 };
 
 const LATENCY: &[Series] = &[
-    Series { name: "max", style: "grey", value: |moment| moment.latency_ms.max },
-    Series { name: "p99", style: "orange", value: |moment| moment.latency_ms.p99 },
-    Series { name: "p50", style: "blue", value: |moment| moment.latency_ms.p50 },
+    Series { name: "max", style: "grey", value: |point| point.latency_ms.max },
+    Series { name: "p99", style: "orange", value: |point| point.latency_ms.p99 },
+    Series { name: "p50", style: "blue", value: |point| point.latency_ms.p50 },
 ];
 const RATES: &[Series] = &[
-    Series { name: "scheduled", style: "grey", value: |moment| Some(moment.scheduled_rate) },
-    Series { name: "answered", style: "blue", value: |moment| Some(moment.rate) },
-    Series { name: "errors", style: "red", value: |moment| Some(moment.error_rate) },
+    Series { name: "scheduled", style: "grey", value: |point| Some(point.scheduled_rate) },
+    Series { name: "answered", style: "blue", value: |point| Some(point.rate) },
+    Series { name: "errors", style: "red", value: |point| Some(point.error_rate) },
 ];
 const DELAY: &[Series] =
-    &[Series { name: "max", style: "orange", value: |moment| Some(moment.harness_delay_ms) }];
+    &[Series { name: "max", style: "orange", value: |point| Some(point.harness_delay_ms) }];
 
 impl Report {
     pub fn to_html(&self) -> String {

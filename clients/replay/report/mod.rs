@@ -1,4 +1,4 @@
-//! The result of a run. `--json` prints these structs, so their fields are promised.
+//! The result of a run. `--json` prints these structs, so their field names are a public format.
 
 mod chart;
 mod delivery;
@@ -14,7 +14,7 @@ use self::delivery::Delivery;
 pub use self::threshold::Threshold;
 use crate::{
     args::Load,
-    run::stats::{Counts, Fault, Names, Row, Slice, Tally, Times},
+    run::stats::{Counts, CountsByName, DurationHistogram, HarnessError, MethodStats, Stats, TimeBucket},
     text,
 };
 
@@ -28,25 +28,25 @@ pub struct Report {
     seconds: f64,
     pub interrupted: bool,
     pub passed: bool,
-    total: Figures,
-    methods: BTreeMap<String, Figures>,
+    total: MethodSummary,
+    methods: BTreeMap<String, MethodSummary>,
     delivery: Option<Delivery>,
     errors_by_line: BTreeMap<usize, u64>,
-    events: Names,
-    disconnects: Names,
+    events: CountsByName,
+    disconnects: CountsByName,
     harness: Harness,
     thresholds: Vec<threshold::Verdict>,
-    timeline: Vec<Moment>,
+    timeline: Vec<TimelinePoint>,
 }
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-struct Figures {
+struct MethodSummary {
     count: u64,
     answered: u64,
     rate: f64,
     latency_ms: Percentiles,
-    errors: Names,
+    errors: CountsByName,
 }
 
 #[derive(Clone, Copy, Serialize)]
@@ -57,6 +57,7 @@ struct Percentiles {
     max: Option<f64>,
 }
 
+/// How much of the latency came from this program (the harness), and not from the hub.
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 struct Harness {
@@ -67,7 +68,7 @@ struct Harness {
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-struct Moment {
+struct TimelinePoint {
     second: f64,
     scheduled_rate: f64,
     rate: f64,
@@ -77,14 +78,14 @@ struct Moment {
 }
 
 impl Percentiles {
-    fn of(times: &Times) -> Self {
+    fn of(times: &DurationHistogram) -> Self {
         let [p50, p99, p999, max] = [0.5, 0.99, 0.999, 1.0].map(|quantile| times.milliseconds(quantile));
         Self { p50, p99, p999, max }
     }
 }
 
-impl Figures {
-    fn of(row: &Row, seconds: f64) -> Self {
+impl MethodSummary {
+    fn of(row: &MethodStats, seconds: f64) -> Self {
         Self {
             count: row.latency.count(),
             answered: row.answered,
@@ -96,37 +97,38 @@ impl Figures {
 }
 
 impl Report {
-    pub fn new(trace: &str, url: String, load: &Load, tally: &Tally, interrupted: bool) -> Self {
-        let counts = tally.counts();
+    pub fn new(trace: &str, url: String, load: &Load, stats: &Stats, interrupted: bool) -> Self {
+        let counts = stats.counts();
         let seconds = rounded(counts.elapsed.as_secs_f64()).max(0.001);
-        let methods = counts.methods.iter().map(|(name, row)| (name.to_string(), Figures::of(row, seconds)));
+        let methods =
+            counts.methods.iter().map(|(name, row)| (name.to_string(), MethodSummary::of(row, seconds)));
         // One request in a hundred is enough to move the p99.
         let is_slow = counts.held_up * 100 > counts.delay.count();
         let mut report = Self {
-            trace: text::visible(trace),
+            trace: text::escape_controls(trace),
             url,
             users: load.users,
             speed: load.speed,
             seconds,
             interrupted,
             passed: false,
-            total: Figures::of(&counts.total, seconds),
+            total: MethodSummary::of(&counts.total, seconds),
             methods: methods.collect(),
-            delivery: Delivery::of(&tally.deliveries().delivered, seconds),
+            delivery: Delivery::of(&stats.deliveries().delivered, seconds),
             errors_by_line: counts.errors_by_line.clone(),
             events: counts.events.clone(),
             disconnects: counts.disconnects.clone(),
             harness: Harness {
-                bottleneck: is_slow || counts.total.errors.contains_key(Fault::HARNESS_LIMIT),
+                bottleneck: is_slow || counts.total.errors.contains_key(HarnessError::HARNESS_LIMIT),
                 held_up: counts.held_up,
                 delay_ms: Percentiles::of(&counts.delay),
             },
             thresholds: Vec::new(),
-            timeline: timeline(&counts, tally.slice.as_secs_f64()),
+            timeline: timeline(&counts, stats.bucket_width.as_secs_f64()),
         };
         let implied = report.delivery.as_ref().map(|_| Threshold::implied_on_delivery(&load.threshold));
         let thresholds = load.threshold.iter().chain(implied.iter().flatten());
-        report.thresholds = thresholds.map(|threshold| threshold.judge(&report)).collect();
+        report.thresholds = thresholds.map(|threshold| threshold.evaluate(&report)).collect();
         report.passed = report.thresholds.iter().all(|verdict| verdict.passed);
         report
     }
@@ -141,7 +143,7 @@ impl Report {
         let Harness { bottleneck, held_up, delay_ms } = &self.harness;
         let delay =
             format!("{} ms at p50 and {} ms at p99", milliseconds(delay_ms.p50), milliseconds(delay_ms.p99));
-        match self.total.errors.get(Fault::HARNESS_LIMIT) {
+        match self.total.errors.get(HarnessError::HARNESS_LIMIT) {
             Some(count) => format!(
                 "THE HARNESS WAS THE BOTTLENECK: it lacked the files, ports or memory for {count} steps. \
                  Raise `ulimit -n`, or lower the load."
@@ -156,7 +158,7 @@ impl Report {
         }
     }
 
-    /// What has no place in the table of methods.
+    /// The lines under the table of methods: deliveries, errors by line, events and lost connections.
     fn remarks(&self) -> Vec<String> {
         let lines = self.errors_by_line.iter().map(|(line, count)| (format!("line {line}"), count));
         let lists = [
@@ -176,22 +178,22 @@ impl Report {
     }
 }
 
-fn timeline(counts: &Counts, width: f64) -> Vec<Moment> {
-    let empty = Slice::default();
-    let indices = 0..counts.slices.last_key_value().map_or(0, |(last, _)| last + 1);
-    let moment = |index| {
-        let slice = counts.slices.get(&index).unwrap_or(&empty);
+fn timeline(counts: &Counts, width: f64) -> Vec<TimelinePoint> {
+    let empty = TimeBucket::default();
+    let indices = 0..counts.buckets.last_key_value().map_or(0, |(last, _)| last + 1);
+    let point = |index| {
+        let bucket = counts.buckets.get(&index).unwrap_or(&empty);
         let rate = |count| rounded(count as f64 / width);
-        Moment {
+        TimelinePoint {
             second: f64::from(index) * width,
-            scheduled_rate: rate(slice.latency.count()),
-            rate: rate(slice.answered),
-            error_rate: rate(slice.errors),
-            latency_ms: Percentiles::of(&slice.latency),
-            harness_delay_ms: rounded(slice.worst_delay.as_secs_f64() * 1000.0),
+            scheduled_rate: rate(bucket.latency.count()),
+            rate: rate(bucket.answered),
+            error_rate: rate(bucket.errors),
+            latency_ms: Percentiles::of(&bucket.latency),
+            harness_delay_ms: rounded(bucket.worst_delay.as_secs_f64() * 1000.0),
         }
     };
-    indices.map(moment).collect()
+    indices.map(point).collect()
 }
 
 fn listed<'a>(counts: impl IntoIterator<Item = (impl std::fmt::Display, &'a u64)>) -> String {

@@ -2,13 +2,13 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Figures, Report, listed, milliseconds};
+use super::{MethodSummary, Report, listed, milliseconds};
 use crate::run::deliveries::DELIVERY;
 
 pub const HEADINGS: [&str; 8] =
     ["method", "count", "rate/s", "p50 ms", "p99 ms", "p99.9 ms", "max ms", "errors"];
 
-fn cells(name: &str, figures: &Figures) -> [String; 8] {
+fn cells(name: &str, figures: &MethodSummary) -> [String; 8] {
     let latency = &figures.latency_ms;
     let [p50, p99, p999, max] = [latency.p50, latency.p99, latency.p999, latency.max].map(milliseconds);
     let errors = if figures.errors.is_empty() { "-".into() } else { listed(&figures.errors) };

@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, fmt, str::FromStr};
 use serde::Serialize;
 
 use super::{
-    Figures, Report,
+    MethodSummary, Report,
     delivery::{DUPLICATE, Delivery, LOST, REORDERED},
     rounded,
 };
@@ -16,7 +16,7 @@ use crate::{
     trace::Trace,
 };
 
-const FORM: &str = "write it in quotes as '[METHOD:]MEASURE<LIMIT', with <, <=, > or >=, and one of p50, p99, \
+const USAGE: &str = "write it in quotes as '[METHOD:]MEASURE<LIMIT', with <, <=, > or >=, and one of p50, p99, \
                     p99.9, max (50ms), errors, loss (3 or 1%), duplicates, reordered (3) and rate (100)";
 /// The table's name for all methods together.
 const TOTAL: &str = "total";
@@ -31,7 +31,7 @@ enum Measure {
     ErrorPercent,
     Rate,
     /// One of the ways in which a delivery goes wrong.
-    Fault(&'static str),
+    DeliveryError(&'static str),
     LossPercent,
 }
 
@@ -42,8 +42,8 @@ pub struct Threshold {
     /// Methods whose errors are left to rules of their own.
     exempt: BTreeSet<String>,
     measure: Measure,
-    is_ceiling: bool,
-    may_equal: bool,
+    is_upper_bound: bool,
+    is_inclusive: bool,
     limit: f64,
 }
 
@@ -59,10 +59,12 @@ impl FromStr for Threshold {
     type Err = &'static str;
 
     fn from_str(rule: &str) -> Result<Self, Self::Err> {
-        let (subject, limit) = rule.split_once(['<', '>']).ok_or(FORM)?;
-        let (method, measure) =
-            subject.rsplit_once(':').map_or((None, subject), |(a, b)| (Some(a.trim()), b));
-        let (may_equal, limit) = (limit.starts_with('='), limit.trim_start_matches('=').trim());
+        let (subject, limit) = rule.split_once(['<', '>']).ok_or(USAGE)?;
+        let (method, measure) = match subject.rsplit_once(':') {
+            Some((method, measure)) => (Some(method.trim()), measure),
+            None => (None, subject),
+        };
+        let (is_inclusive, limit) = (limit.starts_with('='), limit.trim_start_matches('=').trim());
         let number = |text: &str| text.trim().parse().ok().filter(|number: &f64| number.is_finite());
         let time = humantime::parse_duration(limit).ok().map(|time| time.as_nanos() as f64 / 1e6);
         let (measure, limit) = match (measure.trim(), limit.strip_suffix('%')) {
@@ -73,13 +75,13 @@ impl FromStr for Threshold {
             ("errors", Some(percent)) => (Measure::ErrorPercent, number(percent)),
             ("errors", None) => (Measure::Errors, number(limit)),
             ("loss", Some(percent)) => (Measure::LossPercent, number(percent)),
-            ("loss", None) => (Measure::Fault(LOST), number(limit)),
-            ("duplicates", _) => (Measure::Fault(DUPLICATE), number(limit)),
-            ("reordered", _) => (Measure::Fault(REORDERED), number(limit)),
+            ("loss", None) => (Measure::DeliveryError(LOST), number(limit)),
+            ("duplicates", _) => (Measure::DeliveryError(DUPLICATE), number(limit)),
+            ("reordered", _) => (Measure::DeliveryError(REORDERED), number(limit)),
             ("rate", _) => (Measure::Rate, number(limit.trim_end_matches("/s"))),
-            _ => return Err(FORM),
+            _ => return Err(USAGE),
         };
-        let limit = limit.ok_or(FORM)?;
+        let limit = limit.ok_or(USAGE)?;
         if limit < 0.0 {
             return Err("a limit cannot be negative");
         }
@@ -87,24 +89,26 @@ impl FromStr for Threshold {
             return Err("a share of errors is at most 100%");
         }
         let method = match (measure, method) {
-            (Measure::Fault(_) | Measure::LossPercent, None | Some(DELIVERY)) => Some(DELIVERY),
-            (Measure::Fault(_) | Measure::LossPercent, _) => return Err("that measure takes no method"),
+            (Measure::DeliveryError(_) | Measure::LossPercent, None | Some(DELIVERY)) => Some(DELIVERY),
+            (Measure::DeliveryError(_) | Measure::LossPercent, _) => {
+                return Err("that measure takes no method");
+            }
             _ => method,
         };
         Ok(Self {
-            rule: text::visible(rule),
-            method: method.filter(|method| *method != TOTAL).map(text::visible),
+            rule: text::escape_controls(rule),
+            method: method.filter(|method| *method != TOTAL).map(text::escape_controls),
             exempt: BTreeSet::new(),
             measure,
-            is_ceiling: rule[subject.len()..].starts_with('<'),
-            may_equal,
+            is_upper_bound: rule[subject.len()..].starts_with('<'),
+            is_inclusive,
             limit,
         })
     }
 }
 
 impl Threshold {
-    /// Refuses a rule on a method that is never sent. A method with no rule on its errors may have none,
+    /// Refuses a rule on a method that is never sent, and adds `errors<=0` for methods with no rule on errors,
     /// since quick refusals would meet any rule on latency.
     pub fn prepare(thresholds: &mut Vec<Self>, trace: &Trace) -> Outcome {
         for method in thresholds.iter().filter_map(|threshold| threshold.method.as_deref()) {
@@ -117,7 +121,8 @@ impl Threshold {
             }
         }
         let on_errors = thresholds.iter().filter(|rule| rule.is_on_errors() && !rule.is_on_delivery());
-        // `None` if one of them is on the total, which covers every method.
+        // The methods that have a rule on errors, or `None` if a rule is on the total, which covers every
+        // method.
         let covered: Option<BTreeSet<_>> = on_errors.map(|rule| rule.method.clone()).collect();
         if let Some(exempt) = covered {
             let mut default = Self { exempt, .."errors<=0".parse()? };
@@ -129,10 +134,10 @@ impl Threshold {
         Ok(())
     }
 
-    /// A fault in delivery that no rule covers may not happen at all.
+    /// The default rules on delivery: no loss, duplicate or reordering, unless a given rule covers it.
     pub(super) fn implied_on_delivery(given: &[Self]) -> Vec<Self> {
         let covers = |rule: &Self, fault: Measure| match rule.measure {
-            Measure::LossPercent => fault == Measure::Fault(LOST),
+            Measure::LossPercent => fault == Measure::DeliveryError(LOST),
             measure => measure == fault || (rule.is_on_errors() && rule.is_on_delivery()),
         };
         let strict = ["loss<=0", "duplicates<=0", "reordered<=0"].into_iter().flat_map(str::parse::<Self>);
@@ -147,7 +152,7 @@ impl Threshold {
         self.method.as_deref() == Some(DELIVERY)
     }
 
-    pub(super) fn judge(&self, report: &Report) -> Verdict {
+    pub(super) fn evaluate(&self, report: &Report) -> Verdict {
         let delivery = report.delivery.as_ref().map(Delivery::figures);
         let figures = match self.method.as_deref() {
             None => Some(&report.total),
@@ -157,7 +162,11 @@ impl Threshold {
         let figures = figures.filter(|figures| figures.count > 0);
         let (actual, unit) = figures.map_or((None, ""), |figures| self.read(figures, report));
         let holds = |actual: f64| {
-            if actual == self.limit { self.may_equal } else { (actual < self.limit) == self.is_ceiling }
+            if actual == self.limit {
+                self.is_inclusive
+            } else {
+                (actual < self.limit) == self.is_upper_bound
+            }
         };
         Verdict {
             rule: self.rule.clone(),
@@ -167,8 +176,8 @@ impl Threshold {
         }
     }
 
-    fn read(&self, figures: &Figures, report: &Report) -> (Option<f64>, &'static str) {
-        let count = |figures: &Figures| figures.errors.values().sum::<u64>();
+    fn read(&self, figures: &MethodSummary, report: &Report) -> (Option<f64>, &'static str) {
+        let count = |figures: &MethodSummary| figures.errors.values().sum::<u64>();
         let exempt: u64 = self.exempt.iter().filter_map(|method| report.methods.get(method)).map(count).sum();
         let (latency, errors) = (&figures.latency_ms, (count(figures) - exempt) as f64);
         let faults = |name| figures.errors.get(name).map_or(0.0, |count| *count as f64);
@@ -180,7 +189,7 @@ impl Threshold {
             Measure::Errors => (Some(errors), ""),
             Measure::ErrorPercent => (Some(errors * 100.0 / figures.count as f64), "%"),
             Measure::Rate => (Some(figures.rate), "/s"),
-            Measure::Fault(name) => (Some(faults(name)), ""),
+            Measure::DeliveryError(name) => (Some(faults(name)), ""),
             Measure::LossPercent => (Some(faults(LOST) * 100.0 / figures.count as f64), "%"),
         }
     }

@@ -1,4 +1,4 @@
-//! Who should get each message that the run publishes, and who did.
+//! Tracks which subscribers should get each message that the run publishes, and which did.
 //!
 //! A message is known by its channel and offset, so a trace's payloads are sent as they are.
 //! It is remembered for one timeout, which bounds the memory of a long run.
@@ -8,49 +8,49 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::stats::Times;
+use super::stats::DurationHistogram;
 
 /// The table's row for deliveries.
 pub const DELIVERY: &str = "(delivery)";
 
-pub type ListenerId = u64;
+pub type SubscriberId = u64;
 
 #[derive(Default)]
 pub struct Delivered {
-    /// One for each delivery that was expected. A lost one counts as the timeout.
-    pub latency: Times,
+    /// One sample for each delivery that was expected. A lost one counts as the timeout.
+    pub latency: DurationHistogram,
     pub received: u64,
     pub duplicates: u64,
     pub reordered: u64,
 }
 
 struct Subscription {
-    /// It is owed the messages after this offset.
+    /// The subscriber should get the messages after this offset.
     start: u64,
-    highest: u64,
-    /// Its socket is only waiting for what it is already owed.
+    highest_offset: u64,
+    /// The socket is closing, and waits only for the messages that it already expects.
     is_closing: bool,
 }
 
 impl Subscription {
     fn after(offset: u64) -> Self {
-        Self { start: offset, highest: offset, is_closing: false }
+        Self { start: offset, highest_offset: offset, is_closing: false }
     }
 }
 
 struct Message {
-    /// When it was first heard of, by its publisher's reply or by a subscriber.
-    noticed: Instant,
-    /// When its publish was scheduled. Unknown until the reply, and for others' messages.
+    /// When the message was first seen, in its publisher's reply or by a subscriber.
+    first_seen: Instant,
+    /// When its publish was scheduled. `None` until the reply, and for messages from outside the run.
     due: Option<Instant>,
-    arrivals: HashMap<ListenerId, Instant>,
-    awaited: HashSet<ListenerId>,
+    arrivals: HashMap<SubscriberId, Instant>,
+    awaited: HashSet<SubscriberId>,
 }
 
 #[derive(Default)]
 struct Channel {
     epoch: Option<String>,
-    subscriptions: HashMap<ListenerId, Subscription>,
+    subscriptions: HashMap<SubscriberId, Subscription>,
     messages: HashMap<u64, Message>,
 }
 
@@ -58,11 +58,11 @@ struct Channel {
 pub struct Deliveries {
     timeout: Duration,
     channels: HashMap<String, Channel>,
-    /// Each message's `noticed`, channel and offset, oldest first.
-    remembered: VecDeque<(Instant, String, u64)>,
-    /// How many messages each listener awaits.
-    owed: HashMap<ListenerId, u64>,
-    last_listener: ListenerId,
+    /// Each message's `first_seen`, channel and offset, oldest first.
+    expiry_queue: VecDeque<(Instant, String, u64)>,
+    /// How many messages each subscriber still expects.
+    pending: HashMap<SubscriberId, u64>,
+    last_subscriber: SubscriberId,
     pub delivered: Delivered,
 }
 
@@ -71,89 +71,109 @@ impl Deliveries {
         Self { timeout, ..Self::default() }
     }
 
-    pub fn new_listener(&mut self) -> ListenerId {
-        self.last_listener += 1;
-        self.last_listener
+    pub fn new_subscriber(&mut self) -> SubscriberId {
+        self.last_subscriber += 1;
+        self.last_subscriber
     }
 
-    pub fn is_owed(&self, listener: ListenerId) -> bool {
-        self.owed.contains_key(&listener)
+    pub fn expects_messages(&self, subscriber: SubscriberId) -> bool {
+        self.pending.contains_key(&subscriber)
     }
 
-    pub fn subscribed(&mut self, listener: ListenerId, name: &str, epoch: &str, offset: u64) {
+    pub fn subscribed(&mut self, subscriber: SubscriberId, name: &str, epoch: &str, offset: u64) {
         let channel = self.channels.entry(name.into()).or_default();
         let mut stale = HashMap::new();
         if channel.epoch.replace(epoch.into()).is_some_and(|old| old != epoch) {
-            // Offsets start again.
+            // The channel has a new epoch, so its offsets start again.
             stale = std::mem::take(&mut channel.messages);
-            channel.subscriptions.values_mut().for_each(|old| (old.start, old.highest) = (0, 0));
+            for old in channel.subscriptions.values_mut() {
+                old.start = 0;
+                old.highest_offset = 0;
+            }
         }
-        channel.subscriptions.insert(listener, Subscription::after(offset));
-        stale.into_values().for_each(|message| self.write_off(message));
+        channel.subscriptions.insert(subscriber, Subscription::after(offset));
+        for message in stale.into_values() {
+            self.count_as_lost(message);
+        }
     }
 
-    pub fn closing(&mut self, listener: ListenerId, name: &str) {
+    pub fn closing(&mut self, subscriber: SubscriberId, name: &str) {
         let channel = self.channels.get_mut(name);
-        if let Some(subscription) = channel.and_then(|channel| channel.subscriptions.get_mut(&listener)) {
+        if let Some(subscription) = channel.and_then(|channel| channel.subscriptions.get_mut(&subscriber)) {
             subscription.is_closing = true;
         }
     }
 
-    /// Messages that it already awaits are still owed.
-    pub fn leave(&mut self, listener: ListenerId, name: &str) {
+    /// Removes a subscription. Messages that it already expects still count as lost if they never come.
+    pub fn leave(&mut self, subscriber: SubscriberId, name: &str) {
         if let Some(channel) = self.channels.get_mut(name) {
-            channel.subscriptions.remove(&listener);
+            channel.subscriptions.remove(&subscriber);
         }
         self.drop_if_unused(name);
     }
 
-    /// The hub ended the subscription at some time after `since`, so newer messages may not be for it.
-    pub fn ended(&mut self, listener: ListenerId, name: &str, since: Option<Instant>) {
+    /// Removes a subscription that the hub ended at some time after `since`. Newer messages are no longer
+    /// expected.
+    pub fn ended(&mut self, subscriber: SubscriberId, name: &str, since: Option<Instant>) {
         let Some(channel) = self.channels.get_mut(name) else { return };
-        let highest = channel.subscriptions.get(&listener).map_or(u64::MAX, |ended| ended.highest);
+        let highest_offset =
+            channel.subscriptions.get(&subscriber).map_or(u64::MAX, |ended| ended.highest_offset);
         for (offset, message) in &mut channel.messages {
-            if *offset > highest && Some(message.noticed) >= since && message.awaited.remove(&listener) {
-                repay(&mut self.owed, listener);
+            if *offset > highest_offset
+                && Some(message.first_seen) >= since
+                && message.awaited.remove(&subscriber)
+            {
+                decrement_pending(&mut self.pending, subscriber);
             }
         }
-        self.leave(listener, name);
+        self.leave(subscriber, name);
     }
 
     pub fn published(&mut self, name: &str, offset: u64, has_key: bool, due: Instant, now: Instant) {
-        self.remember(name, offset, now);
+        self.track(name, offset, now);
         let Some(Channel { subscriptions, messages, .. }) = self.channels.get_mut(name) else { return };
         // A publish that repeats a key is answered with the first one's offset.
         let Some(message) = messages.get_mut(&offset).filter(|message| message.due.is_none()) else { return };
         message.due = Some(due);
-        message.arrivals.values().for_each(|arrival| self.delivered.receive(due, *arrival));
-        for (listener, subscription) in subscriptions {
-            // The first may have been delivered so long ago that it is forgotten.
-            let is_repeat = has_key && subscription.highest >= offset && message.arrivals.is_empty();
-            let is_for_it = subscription.start < offset && !subscription.is_closing;
-            if is_for_it && !is_repeat && !message.arrivals.contains_key(listener) {
-                message.awaited.insert(*listener);
-                *self.owed.entry(*listener).or_default() += 1;
+        for arrival in message.arrivals.values() {
+            self.delivered.receive(due, *arrival);
+        }
+        for (subscriber, subscription) in subscriptions {
+            // The first publish may have been delivered so long ago that it is forgotten.
+            let is_repeat = has_key && subscription.highest_offset >= offset && message.arrivals.is_empty();
+            let is_recipient = subscription.start < offset && !subscription.is_closing;
+            if is_recipient && !is_repeat && !message.arrivals.contains_key(subscriber) {
+                message.awaited.insert(*subscriber);
+                *self.pending.entry(*subscriber).or_default() += 1;
             }
         }
     }
 
-    /// What a subscriber asked to catch up on is not `is_live`, and may fairly be old or known.
-    pub fn arrived(&mut self, listener: ListenerId, name: &str, offset: u64, is_live: bool, now: Instant) {
-        self.remember(name, offset, now);
+    /// Records a message's arrival. `is_live` is false for catch-up, where an old or repeated message is no
+    /// error.
+    pub fn arrived(
+        &mut self,
+        subscriber: SubscriberId,
+        name: &str,
+        offset: u64,
+        is_live: bool,
+        now: Instant,
+    ) {
+        self.track(name, offset, now);
         let Some(Channel { subscriptions, messages, .. }) = self.channels.get_mut(name) else { return };
         let Some(message) = messages.get_mut(&offset) else { return };
-        if message.arrivals.contains_key(&listener) {
+        if message.arrivals.contains_key(&subscriber) {
             self.delivered.duplicates += u64::from(is_live);
             return;
         }
-        message.arrivals.insert(listener, now);
-        if let Some(subscription) = subscriptions.get_mut(&listener).filter(|_| is_live) {
-            self.delivered.duplicates += u64::from(offset == subscription.highest);
-            self.delivered.reordered += u64::from(offset < subscription.highest);
-            subscription.highest = subscription.highest.max(offset);
+        message.arrivals.insert(subscriber, now);
+        if let Some(subscription) = subscriptions.get_mut(&subscriber).filter(|_| is_live) {
+            self.delivered.duplicates += u64::from(offset == subscription.highest_offset);
+            self.delivered.reordered += u64::from(offset < subscription.highest_offset);
+            subscription.highest_offset = subscription.highest_offset.max(offset);
         }
-        if message.awaited.remove(&listener) {
-            repay(&mut self.owed, listener);
+        if message.awaited.remove(&subscriber) {
+            decrement_pending(&mut self.pending, subscriber);
         }
         if let Some(due) = message.due {
             self.delivered.receive(due, now);
@@ -162,30 +182,30 @@ impl Deliveries {
 
     /// Counts as lost whatever is still awaited at `time`, a timeout or more after it was published.
     pub fn expire(&mut self, time: Instant) {
-        while let Some((noticed, name, offset)) =
-            self.remembered.pop_front_if(|(noticed, ..)| *noticed + self.timeout <= time)
+        while let Some((first_seen, name, offset)) =
+            self.expiry_queue.pop_front_if(|(first_seen, ..)| *first_seen + self.timeout <= time)
         {
             let Some(Channel { messages, .. }) = self.channels.get_mut(&name) else { continue };
-            if messages.get(&offset).is_some_and(|message| message.noticed == noticed)
+            if messages.get(&offset).is_some_and(|message| message.first_seen == first_seen)
                 && let Some(message) = messages.remove(&offset)
             {
-                self.write_off(message);
+                self.count_as_lost(message);
             }
             self.drop_if_unused(&name);
         }
     }
 
-    fn remember(&mut self, name: &str, offset: u64, now: Instant) {
+    fn track(&mut self, name: &str, offset: u64, now: Instant) {
         self.expire(now);
         self.channels.entry(name.into()).or_default().messages.entry(offset).or_insert_with(|| {
-            self.remembered.push_back((now, name.into(), offset));
-            Message { noticed: now, due: None, arrivals: HashMap::new(), awaited: HashSet::new() }
+            self.expiry_queue.push_back((now, name.into(), offset));
+            Message { first_seen: now, due: None, arrivals: HashMap::new(), awaited: HashSet::new() }
         });
     }
 
-    fn write_off(&mut self, message: Message) {
-        for listener in message.awaited {
-            repay(&mut self.owed, listener);
+    fn count_as_lost(&mut self, message: Message) {
+        for subscriber in message.awaited {
+            decrement_pending(&mut self.pending, subscriber);
             self.delivered.latency.add(self.timeout);
         }
     }
@@ -205,8 +225,8 @@ impl Delivered {
     }
 }
 
-fn repay(owed: &mut HashMap<ListenerId, u64>, listener: ListenerId) {
-    if let Some(count) = owed.remove(&listener).filter(|count| *count > 1) {
-        owed.insert(listener, count - 1);
+fn decrement_pending(pending: &mut HashMap<SubscriberId, u64>, subscriber: SubscriberId) {
+    if let Some(count) = pending.remove(&subscriber).filter(|count| *count > 1) {
+        pending.insert(subscriber, count - 1);
     }
 }

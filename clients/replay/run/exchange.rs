@@ -5,13 +5,13 @@ use std::{collections::HashMap, sync::Arc};
 use serde_json::Value;
 use tokio::sync::watch;
 
-use super::stats::{Fault, Ticket};
+use super::stats::{HarnessError, Measurement};
 use crate::{
     template,
     trace::{EXPECT_ANY, EXPECT_OK, Request},
 };
 
-/// A value that may be yet to come. If its sender goes first, it never will.
+/// A variable's value, which may be waiting for a reply. If its sender is dropped first, it never comes.
 type Promise = watch::Receiver<Option<Value>>;
 
 /// One user's variables.
@@ -31,34 +31,37 @@ impl Values {
 }
 
 pub struct Exchange {
-    pub ticket: Ticket,
+    pub measurement: Measurement,
     /// The channel that the frame named.
     pub channel: Option<String>,
     pub has_key: bool,
     request: Arc<Request>,
-    /// In the order of `request.needs`, as they stood at the scheduled time.
+    /// The variables that the request uses, in the order of `request.needs`, as they stood at the scheduled
+    /// time.
     needs: Vec<Option<Promise>>,
-    /// In the order of `request.save`.
+    /// The variables that the reply will set, in the order of `request.save`.
     saves: Vec<watch::Sender<Option<Value>>>,
     matches: Value,
 }
 
 impl Exchange {
-    pub fn new(request: Arc<Request>, ticket: Ticket, values: &mut Values) -> Self {
+    pub fn new(request: Arc<Request>, measurement: Measurement, values: &mut Values) -> Self {
         let needs = request.needs.iter().map(|name| values.0.get(name).cloned()).collect();
         let saves = request.save.keys().map(|name| values.promise(name)).collect();
-        Self { ticket, channel: None, has_key: false, request, needs, saves, matches: Value::Null }
+        Self { measurement, channel: None, has_key: false, request, needs, saves, matches: Value::Null }
     }
 
     pub fn method(&self) -> &str {
         &self.request.method
     }
 
-    /// Waits for the values that the request needs. There is no frame if one of them never comes.
+    /// Builds the frame, once the values that it needs have come. Returns `None` if one of them never will.
     pub async fn frame(&mut self, id: u64) -> Option<String> {
         let mut values = HashMap::new();
         for (name, promise) in self.request.needs.iter().zip(&mut self.needs) {
-            values.insert(name.as_str(), promise.as_mut()?.wait_for(Option::is_some).await.ok()?.clone()?);
+            let promise = promise.as_mut()?;
+            let value = promise.wait_for(Option::is_some).await.ok()?.clone()?;
+            values.insert(name.as_str(), value);
         }
         let mut value_of = |name: &str| values.get(name).cloned().unwrap_or_default();
         self.matches = template::fill(&self.request.matches, &mut value_of).ok()?;
@@ -69,7 +72,8 @@ impl Exchange {
         Some(frame.to_string())
     }
 
-    pub fn settle(self, reply: &Value) {
+    /// Checks the reply against the trace, saves its values, and records the outcome.
+    pub fn finish(self, reply: &Value) {
         let mut wanted = self.matches.as_object().into_iter().flatten();
         let mut fits = wanted.all(|(pointer, value)| reply.pointer(pointer) == Some(value));
         for (pointer, sender) in self.request.save.values().zip(&self.saves) {
@@ -82,13 +86,15 @@ impl Exchange {
             _ => reply["error"]["message"]
                 .as_str()
                 .filter(|name| *name != EXPECT_OK)
-                .unwrap_or(Fault::MISMATCH),
+                .unwrap_or(HarnessError::MISMATCH),
         };
         let is_expected = self.request.expect == outcome || self.request.expect == EXPECT_ANY;
-        self.ticket.answered(match (is_expected, outcome) {
-            (true, _) => (!fits).then_some(Fault::MISMATCH),
-            (false, EXPECT_OK) => Some(Fault::UNEXPECTED_OK),
+        let error = match (is_expected, outcome) {
+            (true, _) if fits => None,
+            (true, _) => Some(HarnessError::MISMATCH),
+            (false, EXPECT_OK) => Some(HarnessError::UNEXPECTED_OK),
             (false, error) => Some(error),
-        });
+        };
+        self.measurement.answered(error);
     }
 }

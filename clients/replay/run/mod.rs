@@ -22,9 +22,9 @@ use tokio_util::{
     task::{AbortOnDropHandle, TaskTracker},
 };
 
-use self::{scheduler::Schedule, stats::Tally};
+use self::{scheduler::Schedule, stats::Stats};
 use crate::{
-    INTERRUPTED, Outcome, THRESHOLD_MISSED,
+    EXIT_THRESHOLD_MISSED, INTERRUPTED, Outcome,
     args::{Load, Run, Try},
     report::{Report, Threshold},
     target::Target,
@@ -40,7 +40,7 @@ const GRACE: Duration = Duration::from_secs(2);
 /// What the tasks of one run share.
 struct Context {
     target: Target,
-    tally: Arc<Tally>,
+    stats: Arc<Stats>,
     sockets: TaskTracker,
     abandon: CancellationToken,
 }
@@ -68,8 +68,8 @@ pub async fn on_hub(args: Run, stop: CancellationToken) -> Outcome<u8> {
 pub async fn on_temporary_hub(args: Try, stop: CancellationToken) -> Outcome<u8> {
     let plan = Plan::new(&args.trace, args.load)?;
     let hub = TemporaryHub::start(&args.set)?;
-    let source = Source::Directory { data: hub.place.data.clone(), is_temporary: true };
-    plan.execute(Target::parse(&hub.place.url, None)?, source, stop).await
+    let source = Source::Directory { data: hub.location.data.clone(), is_temporary: true };
+    plan.execute(Target::parse(&hub.location.url, None)?, source, stop).await
 }
 
 impl Plan {
@@ -82,13 +82,13 @@ impl Plan {
 
     async fn execute(self, target: Target, source: Source, stop: CancellationToken) -> Outcome<u8> {
         let mut users = Users::new(source, &self.schedule.trace, &self.load.var)?;
-        // Tried now, so that a long run is not lost to a wrong path.
+        // The HTML file is opened now, so that a long run is not lost to a wrong path.
         self.open_html(false)?;
         stop.run_until_cancelled(target.check(self.load.timeout)).await.transpose()?;
         let outcome = match users.provide(self.load.users as usize, self.load.quiet, &stop).await {
             Ok(_) if stop.is_cancelled() => Ok(INTERRUPTED),
             Ok(variables) => {
-                self.replay(target, variables, &stop).await.and_then(|report| self.publish(&report))
+                self.replay(target, variables, &stop).await.and_then(|report| self.write_report(&report))
             }
             Err(error) => Err(error),
         };
@@ -103,32 +103,32 @@ impl Plan {
         stop: &CancellationToken,
     ) -> Outcome<Report> {
         let users = users.into_iter().map(scheduler::User::new).collect();
-        let tally = Arc::new(Tally::new(self.schedule.length, self.load.timeout));
+        let stats = Arc::new(Stats::new(self.schedule.length, self.load.timeout));
         let (sockets, abandon) = (TaskTracker::new(), CancellationToken::new());
-        let context = Arc::new(Context { target, tally: tally.clone(), sockets, abandon });
-        let watched = tally.clone();
+        let context = Arc::new(Context { target, stats: stats.clone(), sockets, abandon });
+        let watched = stats.clone();
         let _stalls = AbortOnDropHandle::new(tokio::spawn(async move { watched.stalls.watch().await }));
         let playing = async {
-            let paced = scheduler::run(self.schedule.clone(), users, context.clone(), stop).await;
-            tally.end_schedule();
+            let scheduled = scheduler::run(self.schedule.clone(), users, context.clone(), stop).await;
+            stats.end_schedule();
             context.sockets.close();
             if stop.run_until_cancelled(context.sockets.wait()).await.is_none() {
                 let _ = tokio::time::timeout(GRACE, context.sockets.wait()).await;
-                tally.interrupt();
+                stats.interrupt();
                 context.abandon.cancel();
                 context.sockets.wait().await;
             }
-            paced
+            scheduled
         };
         tokio::select! {
-            paced = playing => paced?,
-            () = progress::show(&tally, self.schedule.length), if !self.load.quiet => {}
+            scheduled = playing => scheduled?,
+            () = progress::show(&stats, self.schedule.length), if !self.load.quiet => {}
         }
         // A run that was cut short cannot know that the newest messages would not have come.
-        let patience = if stop.is_cancelled() { Duration::ZERO } else { self.load.timeout };
-        tally.deliveries().expire(Instant::now() + patience);
+        let lookahead = if stop.is_cancelled() { Duration::ZERO } else { self.load.timeout };
+        stats.deliveries().expire(Instant::now() + lookahead);
         let (trace, url) = (&self.schedule.trace.name, context.target.to_string());
-        Ok(Report::new(trace, url, &self.load, &tally, stop.is_cancelled()))
+        Ok(Report::new(trace, url, &self.load, &stats, stop.is_cancelled()))
     }
 
     fn open_html(&self, truncate: bool) -> Outcome<Option<File>> {
@@ -137,7 +137,7 @@ impl Plan {
         Ok(Some(file.map_err(|error| format!("cannot write {}: {error}", path.display()))?))
     }
 
-    fn publish(&self, report: &Report) -> Outcome<u8> {
+    fn write_report(&self, report: &Report) -> Outcome<u8> {
         text::print(&if self.load.json { serde_json::to_string_pretty(report)? } else { report.to_text() })?;
         if let Some(mut file) = self.open_html(true)? {
             let written = file.write_all(report.to_html().as_bytes());
@@ -145,7 +145,7 @@ impl Plan {
         }
         Ok(match (report.interrupted, report.passed) {
             (true, _) => INTERRUPTED,
-            (_, false) => THRESHOLD_MISSED,
+            (_, false) => EXIT_THRESHOLD_MISSED,
             _ => 0,
         })
     }

@@ -1,4 +1,4 @@
-//! A line a second on standard error.
+//! Prints a line of progress each second on standard error.
 
 use std::{
     io::{self, IsTerminal},
@@ -7,28 +7,28 @@ use std::{
 
 use tokio::io::AsyncWriteExt;
 
-use super::stats::Tally;
+use super::stats::Stats;
 use crate::report::milliseconds;
 
 const CLEAR_LINE: &str = "\r\x1b[K";
 
-/// Leaves a terminal's line empty for the report.
-struct Clearing;
+/// Clears the terminal's progress line when dropped, to make way for the report.
+struct ClearLineOnDrop;
 
-impl Drop for Clearing {
+impl Drop for ClearLineOnDrop {
     fn drop(&mut self) {
         let _ = io::Write::write_all(&mut io::stderr(), CLEAR_LINE.as_bytes());
     }
 }
 
-/// Never returns.
-pub async fn show(tally: &Tally, length: Duration) {
-    let terminal = io::stderr().is_terminal().then(|| Clearing);
+/// Prints progress until the future is dropped.
+pub async fn show(stats: &Stats, length: Duration) {
+    let terminal = io::stderr().is_terminal().then(|| ClearLineOnDrop);
     let (mut answered_before, mut time_before) = (0, Duration::ZERO);
     loop {
         tokio::time::sleep(Duration::from_secs(1)).await;
         let line = {
-            let (counts, time) = (tally.counts(), tally.start.elapsed());
+            let (counts, time) = (stats.counts(), stats.start.elapsed());
             let rate = (counts.total.answered - answered_before) as f64 / (time - time_before).as_secs_f64();
             (answered_before, time_before) = (counts.total.answered, time);
             format!(

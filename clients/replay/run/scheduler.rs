@@ -1,6 +1,6 @@
 //! Hands every step to its socket at its time, and never waits for the hub.
 //!
-//! It has a thread of its own because tokio's timers are up to a millisecond late, which would
+//! The scheduler has its own thread, as tokio's timers are up to a millisecond late, which would
 //! be most of a fast reply's latency.
 
 use std::{
@@ -15,18 +15,18 @@ use tokio_util::sync::CancellationToken;
 use super::{
     Context,
     exchange::{Exchange, Values},
-    socket::{Settled, Socket},
-    stats::Fault,
+    socket::{Drained, Socket},
+    stats::HarnessError,
 };
 use crate::{
     Outcome,
     args::Load,
-    trace::{Action, GROUP, GROUP_SIZE, PASS, Step, Trace, USER},
+    trace::{Action, GROUP, GROUP_SIZE, ITERATION, Step, Trace, USER},
     users::Variables,
 };
 
-const MOST_STEPS_PER_SECOND: f64 = 1e6;
-const LONGEST_SECONDS: f64 = 365.0 * 86_400.0;
+const MAX_STEPS_PER_SECOND: f64 = 1e6;
+const MAX_RUN_SECONDS: f64 = 365.0 * 86_400.0;
 
 #[derive(Clone)]
 pub struct Schedule {
@@ -35,16 +35,16 @@ pub struct Schedule {
     users: u32,
     ramp_up: Duration,
     speed: f64,
-    /// Without one, the run ends by its length.
-    passes: Option<u32>,
+    /// How many times each user plays the trace. With `None`, the run ends after `length`.
+    iterations: Option<u32>,
 }
 
-/// A user's next step. The fields are in order of sorting.
+/// A user's next step. The derived order compares the fields from the top, so `due` comes first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Turn {
+struct ScheduledStep {
     due: Duration,
     user: u32,
-    pass: u32,
+    iteration: u32,
     step: usize,
 }
 
@@ -52,7 +52,7 @@ impl Schedule {
     pub fn new(trace: Trace, load: &Load) -> Outcome<Self> {
         let repeated = (trace.steps.len() - trace.repeat_from) as f64;
         let rate = repeated * f64::from(load.users) * load.speed / trace.period.as_secs_f64();
-        if load.duration.is_some() && rate > MOST_STEPS_PER_SECOND {
+        if load.duration.is_some() && rate > MAX_STEPS_PER_SECOND {
             return Err("that is over a million steps a second; lower --users or --speed".into());
         }
         if load.duration.is_some_and(|duration| duration <= load.ramp_up) {
@@ -60,40 +60,39 @@ impl Schedule {
                 "--duration includes --ramp-up, so it must be longer, or some users never start".into()
             );
         }
-        let passes = load.duration.is_none().then_some(load.count);
+        let iterations = load.duration.is_none().then_some(load.count);
         let (users, ramp_up, speed) = (load.users, load.ramp_up, load.speed);
         let mut schedule =
-            Self { trace: trace.into(), length: Duration::ZERO, users, ramp_up, speed, passes };
+            Self { trace: trace.into(), length: Duration::ZERO, users, ramp_up, speed, iterations };
         let last = schedule.seconds(users - 1, load.count - 1, schedule.trace.steps.len() - 1);
-        if last > LONGEST_SECONDS {
+        if last > MAX_RUN_SECONDS {
             return Err("that run would last over a year; lower --count or raise --speed".into());
         }
         schedule.length = load.duration.unwrap_or(Duration::from_secs_f64(last));
         Ok(schedule)
     }
 
-    fn seconds(&self, user: u32, pass: u32, step: usize) -> f64 {
+    fn seconds(&self, user: u32, iteration: u32, step: usize) -> f64 {
         let start = self.ramp_up.as_secs_f64() * f64::from(user) / f64::from(self.users);
         let in_trace =
-            self.trace.steps[step].at.as_secs_f64() + self.trace.period.as_secs_f64() * f64::from(pass);
+            self.trace.steps[step].at.as_secs_f64() + self.trace.period.as_secs_f64() * f64::from(iteration);
         start + in_trace / self.speed
     }
 
-    fn turn(&self, user: u32, pass: u32, step: usize) -> Option<Turn> {
-        let due = Duration::try_from_secs_f64(self.seconds(user, pass, step)).ok()?;
-        self.passes.map_or(due < self.length, |passes| pass < passes).then_some(Turn {
-            due,
-            user,
-            pass,
-            step,
-        })
+    fn scheduled(&self, user: u32, iteration: u32, step: usize) -> Option<ScheduledStep> {
+        let due = Duration::try_from_secs_f64(self.seconds(user, iteration, step)).ok()?;
+        let is_in_run = match self.iterations {
+            Some(iterations) => iteration < iterations,
+            None => due < self.length,
+        };
+        is_in_run.then_some(ScheduledStep { due, user, iteration, step })
     }
 
-    fn after(&self, turn: Turn) -> Option<Turn> {
-        if turn.step + 1 < self.trace.steps.len() {
-            self.turn(turn.user, turn.pass, turn.step + 1)
+    fn after(&self, scheduled: ScheduledStep) -> Option<ScheduledStep> {
+        if scheduled.step + 1 < self.trace.steps.len() {
+            self.scheduled(scheduled.user, scheduled.iteration, scheduled.step + 1)
         } else {
-            self.turn(turn.user, turn.pass.checked_add(1)?, self.trace.repeat_from)
+            self.scheduled(scheduled.user, scheduled.iteration.checked_add(1)?, self.trace.repeat_from)
         }
     }
 }
@@ -101,28 +100,30 @@ impl Schedule {
 pub struct User {
     values: Values,
     sockets: HashMap<u32, Socket>,
-    settled: HashMap<u32, Option<Settled>>,
+    drained: HashMap<u32, Option<Drained>>,
 }
 
 impl User {
     pub fn new(variables: Variables) -> Self {
         let mut values = Values::default();
-        variables.into_iter().for_each(|(name, value)| values.set(&name, value.into()));
-        Self { values, sockets: HashMap::new(), settled: HashMap::new() }
+        for (name, value) in variables {
+            values.set(&name, value.into());
+        }
+        Self { values, sockets: HashMap::new(), drained: HashMap::new() }
     }
 
-    fn take(&mut self, step: &Step, due: Instant, context: &Arc<Context>) {
+    fn run_step(&mut self, step: &Step, due: Instant, context: &Arc<Context>) {
         let mut open =
-            || Socket::open(context.clone(), step.line, due, self.settled.entry(step.socket).or_default());
+            || Socket::open(context.clone(), step.line, due, self.drained.entry(step.socket).or_default());
         match &step.action {
             Action::Connect => drop(self.sockets.insert(step.socket, open())),
             Action::Close => drop(self.sockets.remove(&step.socket)),
             Action::Send(request) => {
                 let socket = self.sockets.entry(step.socket).or_insert_with(open);
-                let ticket = context.tally.begin(request.method.clone(), step.line, due);
-                let exchange = Exchange::new(request.clone(), ticket, &mut self.values);
-                if context.tally.is_overfull() {
-                    exchange.ticket.unanswered(Fault::HARNESS_LIMIT);
+                let measurement = context.stats.begin(request.method.clone(), step.line, due);
+                let exchange = Exchange::new(request.clone(), measurement, &mut self.values);
+                if context.stats.has_too_many_waiting() {
+                    exchange.measurement.unanswered(HarnessError::HARNESS_LIMIT);
                 } else {
                     socket.send(exchange);
                 }
@@ -131,7 +132,7 @@ impl User {
     }
 }
 
-/// Returns when the schedule is over or stopped. Its sockets may still be waiting for replies.
+/// Plays the schedule until it is over or stopped. The sockets may then still be waiting for replies.
 pub async fn run(
     schedule: Schedule,
     users: Vec<User>,
@@ -139,34 +140,34 @@ pub async fn run(
     stop: &CancellationToken,
 ) -> Outcome {
     let (keep_going, stopped) = mpsc::channel::<()>();
-    let mut pacing = tokio::task::spawn_blocking(move || pace(&schedule, users, &context, &stopped));
-    if let Some(paced) = stop.run_until_cancelled(&mut pacing).await {
-        return Ok(paced?);
+    let mut playing = tokio::task::spawn_blocking(move || play(&schedule, users, &context, &stopped));
+    if let Some(outcome) = stop.run_until_cancelled(&mut playing).await {
+        return Ok(outcome?);
     }
     drop(keep_going);
-    Ok(pacing.await?)
+    Ok(playing.await?)
 }
 
-fn pace(schedule: &Schedule, mut users: Vec<User>, context: &Arc<Context>, stopped: &mpsc::Receiver<()>) {
-    let start = context.tally.start;
+fn play(schedule: &Schedule, mut users: Vec<User>, context: &Arc<Context>, stopped: &mpsc::Receiver<()>) {
+    let start = context.stats.start;
     let wait_until = |time: Instant| {
         stopped.recv_timeout(time.saturating_duration_since(Instant::now()))
             == Err(mpsc::RecvTimeoutError::Timeout)
     };
-    let mut turns: BinaryHeap<_> =
-        (0..schedule.users).filter_map(|user| schedule.turn(user, 0, 0)).map(Reverse).collect();
-    while let Some(Reverse(turn)) = turns.pop() {
-        if !wait_until(start + turn.due) {
+    let mut queue: BinaryHeap<_> =
+        (0..schedule.users).filter_map(|user| schedule.scheduled(user, 0, 0)).map(Reverse).collect();
+    while let Some(Reverse(scheduled)) = queue.pop() {
+        if !wait_until(start + scheduled.due) {
             return;
         }
-        let user = &mut users[turn.user as usize];
-        if turn.step == 0 || turn.step == schedule.trace.repeat_from {
-            user.values.set(USER, (turn.user + 1).into());
-            user.values.set(GROUP, (turn.user / GROUP_SIZE + 1).into());
-            user.values.set(PASS, (u64::from(turn.pass) + 1).into());
+        let user = &mut users[scheduled.user as usize];
+        if scheduled.step == 0 || scheduled.step == schedule.trace.repeat_from {
+            user.values.set(USER, (scheduled.user + 1).into());
+            user.values.set(GROUP, (scheduled.user / GROUP_SIZE + 1).into());
+            user.values.set(ITERATION, (u64::from(scheduled.iteration) + 1).into());
         }
-        user.take(&schedule.trace.steps[turn.step], start + turn.due, context);
-        turns.extend(schedule.after(turn).map(Reverse));
+        user.run_step(&schedule.trace.steps[scheduled.step], start + scheduled.due, context);
+        queue.extend(schedule.after(scheduled).map(Reverse));
     }
     wait_until(start + schedule.length);
 }

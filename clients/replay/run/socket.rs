@@ -26,24 +26,25 @@ use tokio_util::sync::CancellationToken;
 use super::{
     Context,
     exchange::Exchange,
-    stats::{CONNECT, Fault, Ticket},
-    subscriber::Listener,
+    stats::{CONNECT, HarnessError, Measurement},
+    subscriber::Subscriber,
 };
 use crate::target::Stream;
 
-const CLOSING_TIME: Duration = Duration::from_secs(1);
-/// What WebSocket calls a connection that ended with no close frame, or with no code in it.
-const DROPPED: u16 = 1006;
-const NO_CODE: u16 = 1005;
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(1);
+/// WebSocket's close codes for a connection that ended with no close frame, or with no code in it.
+const CLOSE_ABNORMAL: u16 = 1006;
+const CLOSE_NO_STATUS: u16 = 1005;
 
 /// Fires when a connection has no more replies to wait for.
-pub type Settled = CancellationToken;
+pub type Drained = CancellationToken;
 
-/// A connection's requests, which are held until the one before it under that number has settled.
+/// A connection's requests. They are held until the previous connection with the same socket number has all its
+/// replies.
 struct Queue {
     requests: mpsc::UnboundedReceiver<Exchange>,
-    previous: Option<Settled>,
-    own: Settled,
+    previous: Option<Drained>,
+    own: Drained,
 }
 
 impl Queue {
@@ -62,115 +63,122 @@ impl Drop for Queue {
     }
 }
 
-/// Dropping it closes the socket, once what was sent has been answered.
+/// A handle on a socket's task. Dropping it closes the socket, once what was sent has been answered.
 pub struct Socket(mpsc::UnboundedSender<Exchange>);
 
 impl Socket {
-    /// `latest` is that of this socket number's last connection, and becomes the new one's.
-    pub fn open(context: Arc<Context>, line: usize, due: Instant, latest: &mut Option<Settled>) -> Self {
+    /// Starts the socket's task. `latest` holds the signal of this socket number's last connection, and gets the
+    /// new one's.
+    pub fn open(context: Arc<Context>, line: usize, due: Instant, latest: &mut Option<Drained>) -> Self {
         let (sender, requests) = mpsc::unbounded_channel();
-        let own = Settled::new();
+        let own = Drained::new();
         let queue = Queue { requests, previous: latest.replace(own.clone()), own };
-        let ticket = context.tally.begin(CONNECT.into(), line, due);
-        if context.tally.is_overfull() {
-            ticket.unanswered(Fault::HARNESS_LIMIT);
+        let measurement = context.stats.begin(CONNECT.into(), line, due);
+        if context.stats.has_too_many_waiting() {
+            measurement.unanswered(HarnessError::HARNESS_LIMIT);
         } else {
             let abandon = context.abandon.clone();
-            context.sockets.spawn(abandon.run_until_cancelled_owned(serve(context.clone(), ticket, queue)));
+            context.sockets.spawn(abandon.run_until_cancelled_owned(serve(
+                context.clone(),
+                measurement,
+                queue,
+            )));
         }
         Self(sender)
     }
 
     pub fn send(&self, exchange: Exchange) {
         if let Err(refused) = self.0.send(exchange) {
-            refused.0.ticket.unanswered(Fault::HARNESS_LIMIT);
+            refused.0.measurement.unanswered(HarnessError::HARNESS_LIMIT);
         }
     }
 }
 
-/// After a failed or lost connection, the next request dials again.
-async fn serve(context: Arc<Context>, mut ticket: Ticket, mut queue: Queue) {
-    let listener = Listener::new(context.tally.clone());
+/// A socket's task. After a failed or lost connection, the next request connects again.
+async fn serve(context: Arc<Context>, mut measurement: Measurement, mut queue: Queue) {
+    let subscriber = Subscriber::new(context.stats.clone());
     let mut first = None;
     loop {
-        match (connect(&context, ticket).await, first) {
-            (Some(stream), first) => converse(&context, &listener, stream, first, &mut queue).await,
-            (None, Some(exchange)) => exchange.ticket.unanswered(Fault::NOT_CONNECTED),
+        match (connect(&context, measurement).await, first) {
+            (Some(stream), first) => run_connection(&context, &subscriber, stream, first, &mut queue).await,
+            (None, Some(exchange)) => exchange.measurement.unanswered(HarnessError::NOT_CONNECTED),
             (None, None) => {}
         }
-        let Some(next) = next_in_time(&mut queue).await else { return };
-        ticket = next.ticket.for_connection();
+        let Some(next) = next_unexpired(&mut queue).await else { return };
+        measurement = next.measurement.for_connection();
         first = Some(next);
     }
 }
 
-/// Dialling and sending for requests that have already timed out would only deepen a backlog.
-async fn next_in_time(queue: &mut Queue) -> Option<Exchange> {
+/// The next request that has not timed out. Connecting and sending for the others would only deepen a backlog.
+async fn next_unexpired(queue: &mut Queue) -> Option<Exchange> {
     loop {
         let exchange = queue.next().await?;
-        if exchange.ticket.deadline() > tokio::time::Instant::now() {
+        if exchange.measurement.deadline() > tokio::time::Instant::now() {
             return Some(exchange);
         }
-        exchange.ticket.unanswered(Fault::NO_REPLY);
+        exchange.measurement.unanswered(HarnessError::NO_REPLY);
     }
 }
 
-async fn connect(context: &Context, ticket: Ticket) -> Option<Stream> {
-    let is_ours = |error| {
+async fn connect(context: &Context, measurement: Measurement) -> Option<Stream> {
+    let is_local_shortage = |error| {
         let shortages = [Errno::MFILE, Errno::NFILE, Errno::ADDRNOTAVAIL, Errno::NOBUFS, Errno::NOMEM];
         Errno::from_io_error(error).is_some_and(|errno| shortages.contains(&errno))
     };
-    match timeout_at(ticket.deadline(), context.target.dial(Default::default())).await {
+    match timeout_at(measurement.deadline(), context.target.connect(Default::default())).await {
         Ok(Ok(stream)) => {
-            ticket.answered(None);
+            measurement.answered(None);
             return Some(stream);
         }
         Ok(Err(Error::Http(refusal))) => {
-            ticket.answered(Some(&format!("HTTP_{}", refusal.status().as_u16())))
+            measurement.answered(Some(&format!("HTTP_{}", refusal.status().as_u16())))
         }
-        Ok(Err(Error::Io(ref error))) if is_ours(error) => ticket.unanswered(Fault::HARNESS_LIMIT),
-        Ok(Err(_)) => ticket.unanswered(Fault::NOT_CONNECTED),
-        Err(_) => ticket.unanswered(Fault::NO_REPLY),
+        Ok(Err(Error::Io(ref error))) if is_local_shortage(error) => {
+            measurement.unanswered(HarnessError::HARNESS_LIMIT)
+        }
+        Ok(Err(_)) => measurement.unanswered(HarnessError::NOT_CONNECTED),
+        Err(_) => measurement.unanswered(HarnessError::NO_REPLY),
     }
     None
 }
 
-async fn converse(
+async fn run_connection(
     context: &Context,
-    listener: &Listener,
+    subscriber: &Subscriber,
     stream: Stream,
     first: Option<Exchange>,
     queue: &mut Queue,
 ) {
     let (mut sink, mut source) = stream.split();
-    let link = Link::default();
+    let in_flight = InFlight::default();
     let lost = tokio::select! {
         biased;
-        code = link.write(&mut sink, first, queue) => Some(code),
-        lost = link.read(&mut source, listener) => lost,
+        code = in_flight.write(&mut sink, first, queue) => Some(code),
+        lost = in_flight.read(&mut source, subscriber) => lost,
     };
-    drop(link);
+    drop(in_flight);
     if let Some(code) = lost {
-        return context.tally.disconnect(code);
+        return context.stats.disconnect(code);
     }
     queue.own.cancel();
-    let _ = timeout(context.tally.timeout, take_last_messages(&mut source, listener)).await;
+    let _ = timeout(context.stats.timeout, take_last_messages(&mut source, subscriber)).await;
     let closing = async {
         let _ = sink.close().await;
         while let Some(Ok(_)) = source.next().await {}
     };
-    let _ = timeout(CLOSING_TIME, closing).await;
+    let _ = timeout(CLOSE_TIMEOUT, closing).await;
 }
 
-/// Closing at once would count as lost the messages that are on their way.
-async fn take_last_messages(source: &mut SplitStream<Stream>, listener: &Listener) {
-    listener.closing();
-    while listener.is_owed() {
+/// Waits for the messages that are on their way, which closing at once would count as lost.
+async fn take_last_messages(source: &mut SplitStream<Stream>, subscriber: &Subscriber) {
+    subscriber.closing();
+    while subscriber.expects_messages() {
         match source.next().await {
             Some(Ok(Message::Text(text))) => {
                 let frame: Value = serde_json::from_str(&text).unwrap_or_default();
                 if frame["type"] == "event" {
-                    listener.event(&frame);
+                    subscriber.event(&frame);
                 }
             }
             Some(Ok(Message::Close(_)) | Err(_)) | None => break,
@@ -179,17 +187,17 @@ async fn take_last_messages(source: &mut SplitStream<Stream>, listener: &Listene
     }
 }
 
-/// What the two directions of a connection share.
+/// The requests in flight on one connection, shared by its writer and its reader.
 #[derive(Default)]
-struct Link {
-    /// By request id, which is also the order of their deadlines.
+struct InFlight {
+    /// The requests by id, which is also the order of their deadlines.
     unanswered: Mutex<BTreeMap<u64, Exchange>>,
     all_sent: AtomicBool,
     changed: Notify,
 }
 
-impl Link {
-    /// Returns only if the connection is lost.
+impl InFlight {
+    /// Sends the queue's requests. Returns only if the connection is lost, with the close code.
     async fn write(
         &self,
         sink: &mut SplitSink<Stream, Message>,
@@ -197,17 +205,17 @@ impl Link {
         queue: &mut Queue,
     ) -> u16 {
         for id in 1.. {
-            let next = if first.is_some() { first.take() } else { next_in_time(queue).await };
+            let next = if first.is_some() { first.take() } else { next_unexpired(queue).await };
             let Some(mut exchange) = next else { break };
-            let deadline = exchange.ticket.deadline();
+            let deadline = exchange.measurement.deadline();
             let Ok(Some(frame)) = timeout_at(deadline, exchange.frame(id)).await else {
-                exchange.ticket.unanswered(Fault::MISSING_VALUE);
+                exchange.measurement.unanswered(HarnessError::MISSING_VALUE);
                 continue;
             };
             self.unanswered.lock().insert(id, exchange);
             self.changed.notify_one();
             if !matches!(timeout_at(deadline, sink.send(Message::text(frame))).await, Ok(Ok(()))) {
-                return DROPPED;
+                return CLOSE_ABNORMAL;
             }
         }
         self.all_sent.store(true, Relaxed);
@@ -215,8 +223,9 @@ impl Link {
         std::future::pending().await
     }
 
-    /// Returns the close code if the connection is lost, and nothing when its work is done.
-    async fn read(&self, source: &mut SplitStream<Stream>, listener: &Listener) -> Option<u16> {
+    /// Handles replies and events. Returns the close code if the connection is lost, or `None` once no reply is
+    /// awaited.
+    async fn read(&self, source: &mut SplitStream<Stream>, subscriber: &Subscriber) -> Option<u16> {
         loop {
             let deadline = self.expire();
             if deadline.is_none() && self.all_sent.load(Relaxed) {
@@ -230,13 +239,13 @@ impl Link {
             };
             match message {
                 Some(Ok(Message::Text(text))) => {
-                    self.receive(&serde_json::from_str(&text).unwrap_or_default(), listener)
+                    self.receive(&serde_json::from_str(&text).unwrap_or_default(), subscriber)
                 }
                 Some(Ok(Message::Close(frame))) => {
-                    return Some(frame.map_or(NO_CODE, |frame| frame.code.into()));
+                    return Some(frame.map_or(CLOSE_NO_STATUS, |frame| frame.code.into()));
                 }
                 Some(Ok(_)) => {}
-                _ => return Some(DROPPED),
+                _ => return Some(CLOSE_ABNORMAL),
             }
         }
     }
@@ -246,25 +255,25 @@ impl Link {
         let mut unanswered = self.unanswered.lock();
         loop {
             let oldest = unanswered.first_entry()?;
-            let deadline = oldest.get().ticket.deadline();
+            let deadline = oldest.get().measurement.deadline();
             if deadline > tokio::time::Instant::now() {
                 return Some(deadline);
             }
-            oldest.remove().ticket.unanswered(Fault::NO_REPLY);
+            oldest.remove().measurement.unanswered(HarnessError::NO_REPLY);
         }
     }
 
-    fn receive(&self, frame: &Value, listener: &Listener) {
+    fn receive(&self, frame: &Value, subscriber: &Subscriber) {
         let exchange = match (frame["type"].as_str(), frame["requestId"].as_u64()) {
-            (Some("event"), _) => return listener.event(frame),
+            (Some("event"), _) => return subscriber.event(frame),
             (Some("ok" | "error"), Some(id)) => self.unanswered.lock().remove(&id),
             // A frame that the hub could not read is refused without its id, but in its turn.
             (Some("error"), None) => self.unanswered.lock().pop_first().map(|(_, oldest)| oldest),
             _ => None,
         };
         if let Some(exchange) = exchange {
-            listener.reply(&exchange, frame);
-            exchange.settle(frame);
+            subscriber.reply(&exchange, frame);
+            exchange.finish(frame);
         }
     }
 }

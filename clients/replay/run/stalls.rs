@@ -24,7 +24,7 @@ impl State {
 }
 
 impl Stalls {
-    /// Queues for the runtime as the sockets do, and adds up how late it is woken.
+    /// Sleeps in a loop on the sockets' runtime, and adds up how late it is woken.
     pub async fn watch(&self) {
         loop {
             {
@@ -35,7 +35,7 @@ impl Stalls {
         }
     }
 
-    /// It includes a stall that the watcher has not yet woken from.
+    /// The time stalled so far, including a stall that the watcher has not yet woken from.
     pub fn total(&self) -> Duration {
         self.0.lock().total()
     }

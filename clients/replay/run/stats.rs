@@ -1,4 +1,5 @@
-//! The measurements. Everything scheduled holds a `Ticket`, which is counted however it ends.
+//! A run's statistics. Each request or connection attempt holds a `Measurement`, which is counted however it
+//! ends.
 
 use std::{
     collections::BTreeMap,
@@ -15,18 +16,18 @@ use crate::text;
 /// The row for opening sockets.
 pub const CONNECT: &str = "(connect)";
 
-const MOST_WAITING: u64 = 500_000;
-const MOST_NAMES: usize = 64;
-const LONGEST_NAME: usize = 64;
-const MOST_SLICES: u32 = 300;
-const SHORTEST_SLICE: Duration = Duration::from_millis(500);
-/// A delay of the harness's own that is shorter than this is not held against it.
-const NOTICEABLE: Duration = Duration::from_millis(5);
+const MAX_WAITING: u64 = 500_000;
+const MAX_NAMES: usize = 64;
+const MAX_NAME_CHARS: usize = 64;
+const MAX_BUCKETS: u32 = 300;
+const MIN_BUCKET_WIDTH: Duration = Duration::from_millis(500);
+/// The shortest delay by the harness that can count a request as held up.
+const NOTICEABLE_DELAY: Duration = Duration::from_millis(5);
 
 /// Errors that the harness finds, beside those that the hub names.
-pub struct Fault;
+pub struct HarnessError;
 
-impl Fault {
+impl HarnessError {
     pub const MISMATCH: &str = "MISMATCH";
     pub const UNEXPECTED_OK: &str = "UNEXPECTED_OK";
     pub const NO_REPLY: &str = "NO_REPLY";
@@ -37,16 +38,16 @@ impl Fault {
     pub const INTERRUPTED: &str = "INTERRUPTED";
 }
 
-/// Durations, to three significant figures.
-pub struct Times(Histogram<u64>);
+/// A histogram of durations, to three significant figures.
+pub struct DurationHistogram(Histogram<u64>);
 
-impl Default for Times {
+impl Default for DurationHistogram {
     fn default() -> Self {
         Self(Histogram::new(3).expect("three figures is a valid precision"))
     }
 }
 
-impl Times {
+impl DurationHistogram {
     pub(super) fn add(&mut self, time: Duration) {
         // The histogram grows to fit, so this cannot fail.
         let _ = self.0.record(u64::try_from(time.as_micros()).unwrap_or(u64::MAX));
@@ -61,26 +62,26 @@ impl Times {
     }
 }
 
-pub type Names = BTreeMap<String, u64>;
+pub type CountsByName = BTreeMap<String, u64>;
 
-/// Names come from the hub, so their number, length and characters are bounded here.
-fn count_name(names: &mut Names, name: &str) {
-    let name = text::visible(&name.chars().take(LONGEST_NAME).collect::<String>());
-    let name = if names.len() < MOST_NAMES || names.contains_key(&name) { name } else { "(others)".into() };
+/// Adds one to a name's count. Names come from the hub, so their number, length and characters are bounded here.
+fn count_name(names: &mut CountsByName, name: &str) {
+    let name = text::escape_controls(&name.chars().take(MAX_NAME_CHARS).collect::<String>());
+    let name = if names.len() < MAX_NAMES || names.contains_key(&name) { name } else { "(others)".into() };
     *names.entry(name).or_default() += 1;
 }
 
 #[derive(Default)]
-pub struct Row {
-    pub latency: Times,
+pub struct MethodStats {
+    pub latency: DurationHistogram,
     pub answered: u64,
-    pub errors: Names,
+    pub errors: CountsByName,
 }
 
-/// A stretch of the run. Replies count where they arrived, and the rest where it was scheduled.
+/// One interval of the timeline. A reply counts when it arrived, and the rest when the request was scheduled.
 #[derive(Default)]
-pub struct Slice {
-    pub latency: Times,
+pub struct TimeBucket {
+    pub latency: DurationHistogram,
     pub answered: u64,
     pub errors: u64,
     pub worst_delay: Duration,
@@ -88,36 +89,37 @@ pub struct Slice {
 
 #[derive(Default)]
 pub struct Counts {
-    pub total: Row,
-    pub methods: BTreeMap<Arc<str>, Row>,
-    pub slices: BTreeMap<u32, Slice>,
+    pub total: MethodStats,
+    pub methods: BTreeMap<Arc<str>, MethodStats>,
+    pub buckets: BTreeMap<u32, TimeBucket>,
     pub errors_by_line: BTreeMap<usize, u64>,
-    pub events: Names,
-    pub disconnects: Names,
+    pub events: CountsByName,
+    pub disconnects: CountsByName,
     /// The harness's own part of each latency.
-    pub delay: Times,
-    /// Requests whose latency was mostly that.
+    pub delay: DurationHistogram,
+    /// How many requests owed most of their latency to the harness.
     pub held_up: u64,
     pub waiting: u64,
     pub elapsed: Duration,
     is_interrupted: bool,
 }
 
-pub struct Tally {
+pub struct Stats {
     pub start: Instant,
-    pub slice: Duration,
+    pub bucket_width: Duration,
     pub(super) stalls: Stalls,
     pub(super) timeout: Duration,
     counts: Mutex<Counts>,
     deliveries: Mutex<Deliveries>,
 }
 
-impl Tally {
+impl Stats {
     pub fn new(length: Duration, timeout: Duration) -> Self {
-        let slice = SHORTEST_SLICE * ((length / MOST_SLICES).div_duration_f64(SHORTEST_SLICE) as u32 + 1);
+        let bucket_width =
+            MIN_BUCKET_WIDTH * ((length / MAX_BUCKETS).div_duration_f64(MIN_BUCKET_WIDTH) as u32 + 1);
         Self {
             start: Instant::now(),
-            slice,
+            bucket_width,
             stalls: Stalls::default(),
             timeout,
             counts: Mutex::default(),
@@ -133,14 +135,14 @@ impl Tally {
         self.deliveries.lock()
     }
 
-    pub fn begin(self: &Arc<Self>, method: Arc<str>, line: usize, due: Instant) -> Ticket {
+    pub fn begin(self: &Arc<Self>, method: Arc<str>, line: usize, due: Instant) -> Measurement {
         self.counts().waiting += 1;
         let (late, stalled) = (due.elapsed(), self.stalls.total());
-        Ticket { tally: self.clone(), method, line, due, late, stalled, is_counted: false }
+        Measurement { stats: self.clone(), method, line, due, late, stalled, is_counted: false }
     }
 
-    pub fn is_overfull(&self) -> bool {
-        self.counts().waiting > MOST_WAITING
+    pub fn has_too_many_waiting(&self) -> bool {
+        self.counts().waiting > MAX_WAITING
     }
 
     pub fn event(&self, name: &str) {
@@ -155,88 +157,96 @@ impl Tally {
         self.counts().elapsed = self.start.elapsed();
     }
 
-    /// From now on, a dropped ticket was cut short by us and not by the hub.
+    /// Marks the run as interrupted, so that a dropped measurement is no longer blamed on the hub.
     pub fn interrupt(&self) {
         self.counts().is_interrupted = true;
     }
 
-    fn slice_at(&self, time: Instant) -> u32 {
-        (time - self.start).div_duration_f64(self.slice) as u32
+    fn bucket_at(&self, time: Instant) -> u32 {
+        (time - self.start).div_duration_f64(self.bucket_width) as u32
     }
 }
 
-pub struct Ticket {
-    tally: Arc<Tally>,
+/// Times one request or connection attempt, from when it was due.
+pub struct Measurement {
+    stats: Arc<Stats>,
     method: Arc<str>,
     line: usize,
     due: Instant,
-    /// How long after `due` the pacer got to it, and the total of stalls at that moment.
+    /// How long after `due` the scheduler got to the request, and the total of stalls at that moment.
     late: Duration,
     stalled: Duration,
     is_counted: bool,
 }
 
-impl Ticket {
+impl Measurement {
     pub fn due(&self) -> Instant {
         self.due
     }
 
     pub fn deadline(&self) -> tokio::time::Instant {
-        (self.due + self.tally.timeout).into()
+        (self.due + self.stats.timeout).into()
     }
 
-    /// A ticket for a connection that this request has to make first.
+    /// Starts measuring a connection that this request has to make first.
     pub fn for_connection(&self) -> Self {
-        let mut ticket = self.tally.begin(CONNECT.into(), self.line, self.due);
-        (ticket.late, ticket.stalled) = (self.late, self.stalled);
-        ticket
+        let mut measurement = self.stats.begin(CONNECT.into(), self.line, self.due);
+        measurement.late = self.late;
+        measurement.stalled = self.stalled;
+        measurement
     }
 
     pub fn answered(mut self, error: Option<&str>) {
         self.count(true, error);
     }
 
-    pub fn unanswered(mut self, fault: &str) {
-        self.count(false, Some(fault));
+    pub fn unanswered(mut self, error: &str) {
+        self.count(false, Some(error));
     }
 
     fn count(&mut self, is_answered: bool, error: Option<&str>) {
         self.is_counted = true;
-        let (tally, now) = (&self.tally, Instant::now());
+        let (stats, now) = (&self.stats, Instant::now());
         let waited = now - self.due;
-        let delay = (self.late + tally.stalls.total().saturating_sub(self.stalled)).min(waited);
-        // Otherwise a hub that dropped its connections would look fast.
-        let is_as_measured = is_answered || error == Some(Fault::INTERRUPTED);
-        let latency = if is_as_measured { waited } else { waited.max(tally.timeout) };
+        let delay = (self.late + stats.stalls.total().saturating_sub(self.stalled)).min(waited);
+        // An unanswered request counts as at least the timeout, or a hub that dropped its connections would look
+        // fast.
+        let is_as_measured = is_answered || error == Some(HarnessError::INTERRUPTED);
+        let latency = if is_as_measured { waited } else { waited.max(stats.timeout) };
 
-        let counts = &mut *tally.counts();
+        let counts = &mut *stats.counts();
         for row in [&mut counts.total, counts.methods.entry(self.method.clone()).or_default()] {
             row.latency.add(latency);
             row.answered += u64::from(is_answered);
-            error.inspect(|name| count_name(&mut row.errors, name));
+            if let Some(name) = error {
+                count_name(&mut row.errors, name);
+            }
         }
         if error.is_some() {
             *counts.errors_by_line.entry(self.line).or_default() += 1;
         }
-        let slice = counts.slices.entry(tally.slice_at(self.due)).or_default();
-        slice.latency.add(latency);
-        slice.errors += u64::from(error.is_some());
-        slice.worst_delay = slice.worst_delay.max(delay);
+        let bucket = counts.buckets.entry(stats.bucket_at(self.due)).or_default();
+        bucket.latency.add(latency);
+        bucket.errors += u64::from(error.is_some());
+        bucket.worst_delay = bucket.worst_delay.max(delay);
         if is_answered {
-            counts.slices.entry(tally.slice_at(now)).or_default().answered += 1;
+            counts.buckets.entry(stats.bucket_at(now)).or_default().answered += 1;
         }
         counts.delay.add(delay);
-        counts.held_up += u64::from(delay > NOTICEABLE && delay > latency / 2);
+        counts.held_up += u64::from(delay > NOTICEABLE_DELAY && delay > latency / 2);
         counts.waiting -= 1;
-        counts.elapsed = counts.elapsed.max(now - tally.start);
+        counts.elapsed = counts.elapsed.max(now - stats.start);
     }
 }
 
-impl Drop for Ticket {
+impl Drop for Measurement {
     fn drop(&mut self) {
         if !self.is_counted {
-            let is_interrupted = self.tally.counts().is_interrupted;
-            self.count(false, Some(if is_interrupted { Fault::INTERRUPTED } else { Fault::CONNECTION_LOST }));
+            let is_interrupted = self.stats.counts().is_interrupted;
+            self.count(
+                false,
+                Some(if is_interrupted { HarnessError::INTERRUPTED } else { HarnessError::CONNECTION_LOST }),
+            );
         }
     }
 }
