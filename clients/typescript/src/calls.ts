@@ -1,11 +1,12 @@
+// The queue of calls: pacing, timeouts, retries and matching replies to requests.
 import { PosternError } from "./error.js";
 import { TRAITS, type ErrorBody } from "./generated.js";
-import type { Link } from "./connection.js";
+import type { Connection } from "./connection.js";
 import { Pacer } from "./pacer.js";
 import { isRecord, type Outcome } from "./types.js";
 
 export interface CallsOptions {
-  /** For each call, including its wait for a link and for its turn. Default 30,000. */
+  /** How long a call may take, including its wait for a connection and for its turn. Default 30,000. */
   timeoutMs: number;
   /** The hub's `limits.requests_per_second`; 0 turns pacing off. Default 10. */
   requestsPerSecond: number;
@@ -16,9 +17,9 @@ export interface CallsOptions {
 export interface Request {
   type: string;
   params: object;
-  /** What losing the link does: send it again, fail it if it was sent, or abandon it because the next link redoes it. */
+  /** What a lost connection does to the call: send it again, fail it if it was sent, or abandon it because the next connection redoes it. */
   onLoss: "repeat" | "fail" | "abandon";
-  /** Runs before the next frame is read, which a promise would not. */
+  /** Receives the outcome. It is a callback so that it runs before the next frame is read, which a promise would not. */
   settle(outcome: Outcome, token: string | undefined): void;
 }
 
@@ -32,7 +33,7 @@ interface Call extends Request {
 const MAX_IN_FLIGHT = 32;
 const MAX_WAITING = 4096;
 const MAX_SENDS = 3;
-const LONGEST_THROTTLE_MS = 1000;
+const MAX_RETRY_WAIT_MS = 1000;
 
 /** Queues, paces and sends calls, and matches replies to them. */
 export class Calls {
@@ -40,10 +41,10 @@ export class Calls {
   private readonly inFlight = new Map<unknown, Call>();
   private readonly pacer: Pacer;
   private lastId = 0;
-  private turn?: ReturnType<typeof setTimeout>;
+  private pacingTimer?: ReturnType<typeof setTimeout>;
 
   constructor(
-    private readonly link: Link,
+    private readonly connection: Connection,
     private readonly options: CallsOptions,
     private readonly token: () => string | undefined,
   ) {
@@ -65,13 +66,13 @@ export class Calls {
   }
 
   pump(): void {
-    clearTimeout(this.turn);
-    if (!this.link.isOpen) return this.link.ensure();
-    while (this.hasWaiting && this.inFlight.size < MAX_IN_FLIGHT && ![...this.inFlight.values()].some(holdsTheLine)) {
+    clearTimeout(this.pacingTimer);
+    if (!this.connection.isOpen) return this.connection.ensure();
+    while (this.hasWaiting && this.inFlight.size < MAX_IN_FLIGHT && ![...this.inFlight.values()].some(blocksQueue)) {
       const wait = this.pacer.waitMs();
       if (wait > 0) {
-        clearTimeout(this.turn);
-        this.turn = setTimeout(() => this.pump(), wait);
+        clearTimeout(this.pacingTimer);
+        this.pacingTimer = setTimeout(() => this.pump(), wait);
         return;
       }
       const call = this.waiting.shift();
@@ -79,13 +80,13 @@ export class Calls {
     }
   }
 
-  answer(frame: Record<string, unknown>): void {
+  handleReply(frame: Record<string, unknown>): void {
     const call = this.inFlight.get(frame.requestId);
     if (!call) return;
     this.inFlight.delete(call.id);
     const body = isRecord(frame.error) ? (frame.error as unknown as ErrorBody) : undefined;
     const wait = body?.message === "TOO_MANY_REQUESTS" ? (body.retryAfterMs ?? Infinity) : Infinity;
-    if (wait <= LONGEST_THROTTLE_MS) {
+    if (wait <= MAX_RETRY_WAIT_MS) {
       this.pacer.pause(wait);
       this.requeue(call);
     } else if (body) {
@@ -98,18 +99,19 @@ export class Calls {
     this.pump();
   }
 
-  linkLost(): void {
+  connectionLost(): void {
     const sent = [...this.inFlight.values()];
     this.inFlight.clear();
     this.waiting = this.waiting.filter((call) => call.onLoss !== "abandon");
     for (const call of sent.filter((call) => call.onLoss !== "abandon")) {
-      if (++call.losses < MAX_SENDS && call.onLoss === "repeat") this.requeue(call);
+      call.losses++;
+      if (call.losses < MAX_SENDS && call.onLoss === "repeat") this.requeue(call);
       else this.giveUp(call, "UNREACHABLE", "The connection was lost.");
     }
   }
 
   close(): void {
-    clearTimeout(this.turn);
+    clearTimeout(this.pacingTimer);
     this.inFlight.forEach((call) => call.losses++);
     const calls = [...this.inFlight.values(), ...this.waiting.splice(0)];
     this.inFlight.clear();
@@ -119,13 +121,13 @@ export class Calls {
   private send(call: Call): void {
     call.token = TRAITS.get(call.type)?.open ? undefined : this.token();
     const text = JSON.stringify({ ...call.params, type: call.type, requestId: call.id, token: call.token });
-    // The hub would close the socket, and take the other calls with it.
+    // An oversized request would make the hub close the socket, and fail the other calls too.
     if (new TextEncoder().encode(text).length > this.options.messageBytes) {
       return this.fail(call, "INVALID_CALL", `The request is larger than ${this.options.messageBytes} bytes.`);
     }
     this.inFlight.set(call.id, call);
     this.pacer.record();
-    this.link.send(text);
+    this.connection.send(text);
   }
 
   private requeue(call: Call): void {
@@ -138,7 +140,7 @@ export class Calls {
     if (wasInFlight) call.losses++;
     this.waiting = this.waiting.filter((other) => other !== call);
     // A late login could bind the socket to a session that the client knows nothing of.
-    if (wasInFlight && holdsTheLine(call)) this.link.drop("The hub stopped answering.");
+    if (wasInFlight && blocksQueue(call)) this.connection.drop("The hub stopped answering.");
     this.giveUp(call, "UNREACHABLE", "The hub did not answer in time.");
     this.pump();
   }
@@ -158,7 +160,10 @@ export class Calls {
   }
 }
 
-/** Nothing is sent behind a built-in change: it may replace the token, and if throttled it must not be overtaken. */
-function holdsTheLine({ type }: Call): boolean {
+/**
+ * Whether later calls must wait for this one's reply. A built-in change may replace the token, and if throttled it must
+ * not be overtaken.
+ */
+function blocksQueue({ type }: Call): boolean {
   return TRAITS.get(type)?.readOnly === false || type === "channel.subscribe" || type === "channel.unsubscribe";
 }

@@ -1,13 +1,14 @@
+// The public client: it ties together the connection, the calls, the session's token and the subscriptions.
 import { Calls, type CallsOptions, type Request } from "./calls.js";
 import { Emitter } from "./emitter.js";
 import { PosternError } from "./error.js";
 import { TRAITS, type HubEvents, type Methods } from "./generated.js";
-import { Link, type LinkOptions } from "./connection.js";
+import { Connection, type ConnectionOptions } from "./connection.js";
 import { SavedToken, type TokenStorage } from "./saved-token.js";
-import { Follower, type Position, type Subscription } from "./subscription.js";
+import { ChannelSubscription, type Position, type Subscription } from "./subscription.js";
 import { isRecord, type Outcome, type Params, type Result } from "./types.js";
 
-export interface ClientOptions extends Partial<LinkOptions & CallsOptions> {
+export interface ClientOptions extends Partial<ConnectionOptions & CallsOptions> {
   /** Where the token is kept between runs. Without it, only in memory. */
   storage?: TokenStorage;
   /** Default `postern.token`. */
@@ -25,7 +26,7 @@ export interface ClientEvents extends HubEvents {
   signedIn: undefined;
   /** The session is over, even if it ended while the client was away. Show the login screen. */
   signedOut: { reason: string };
-  /** The storage threw this. The session goes on in memory. */
+  /** The token storage threw this error. The session goes on in memory. */
   storageFailed: unknown;
   /** Every event from the hub, known to this version or not. */
   event: { name: string; data: unknown };
@@ -47,10 +48,10 @@ const DEFAULTS = {
 export class Client extends Emitter<ClientEvents> {
   /** Resolves once the stored token has been read. Calls need not wait for it. */
   readonly ready: Promise<void>;
-  private readonly link: Link;
+  private readonly connection: Connection;
   private readonly calls: Calls;
   private readonly saved: SavedToken;
-  private readonly followers = new Map<unknown, Follower>();
+  private readonly subscriptions = new Map<unknown, ChannelSubscription>();
   private state: "loading" | "running" | "closed" = "loading";
   private currentToken?: string;
 
@@ -65,18 +66,18 @@ export class Client extends Emitter<ClientEvents> {
     if (!/^(ws|http)s?:\/\/[^/]/.test(url)) throw new TypeError("The hub's URL must begin with ws://, wss://, http:// or https://.");
     if (!settings.WebSocket) throw new TypeError("This runtime has no WebSocket. Pass one, such as that of the ws package, as the WebSocket option.");
 
-    this.link = new Link(url.replace(/^http/, "ws"), settings, {
-      needsLink: () => this.state === "running" && (this.currentToken !== undefined || this.calls.hasWaiting || this.followers.size > 0),
+    this.connection = new Connection(url.replace(/^http/, "ws"), settings, {
+      needsConnection: () => this.state === "running" && (this.currentToken !== undefined || this.calls.hasWaiting || this.subscriptions.size > 0),
       opened: () => this.opened(),
-      received: (frame) => (frame.type === "event" ? this.hear(String(frame.event), frame.data) : this.calls.answer(frame)),
+      received: (frame) => (frame.type === "event" ? this.handleEvent(String(frame.event), frame.data) : this.calls.handleReply(frame)),
       lost: (reason) => this.lost(reason),
     });
-    this.calls = new Calls(this.link, settings, () => this.currentToken);
+    this.calls = new Calls(this.connection, settings, () => this.currentToken);
     this.saved = new SavedToken(options.storage, options.storageKey ?? "postern.token", (error) => this.emit("storageFailed", error));
     this.ready = this.saved.load().then((stored) => {
       this.currentToken = options.token ?? stored;
       if (this.state === "loading") this.state = "running";
-      this.link.ensure();
+      this.connection.ensure();
     });
   }
 
@@ -91,7 +92,7 @@ export class Client extends Emitter<ClientEvents> {
     return this.callApp(type, params, { repeatable: hasKey || TRAITS.get(type)?.readOnly });
   }
 
-  /** Calls one of the app's own methods. Only a `repeatable` one is sent again after a lost link. */
+  /** Calls one of the app's own methods. Only a `repeatable` one is sent again after a lost connection. */
   callApp<Output = unknown>(type: string, params: object = {}, { repeatable = false } = {}): Promise<Output> {
     return new Promise((resolve, reject) => {
       if (this.state === "closed") throw new PosternError("CLOSED", "The client was closed.");
@@ -101,7 +102,7 @@ export class Client extends Emitter<ClientEvents> {
     });
   }
 
-  /** Publishes under a key, so that a lost link neither loses nor doubles the message. */
+  /** Publishes under an idempotency key, so that a lost connection neither loses nor doubles the message. */
   publish(channel: string, data: unknown, key: string = randomKey()): Promise<Result<"channel.publish">> {
     return this.call("channel.publish", { channel, data, key });
   }
@@ -109,28 +110,28 @@ export class Client extends Emitter<ClientEvents> {
   /** Follows a channel until the subscription is closed, or its access or session ends. */
   subscribe(channel: string, { since }: { since?: Position } = {}): Subscription {
     if (this.state === "closed") throw new PosternError("CLOSED", "The client was closed.");
-    if (this.followers.has(channel)) throw new PosternError("INVALID_CALL", `This client is subscribed to ${channel} already.`);
-    const follower = new Follower(channel, since, {
+    if (this.subscriptions.has(channel)) throw new PosternError("INVALID_CALL", `This client is subscribed to ${channel} already.`);
+    const subscription = new ChannelSubscription(channel, since, {
       send: (type, params, settle) => {
-        if (this.link.isOpen) this.send(type, params, "abandon", settle);
+        if (this.connection.isOpen) this.send(type, params, "abandon", settle);
       },
-      forget: () => this.followers.delete(channel),
+      forget: () => this.subscriptions.delete(channel),
     });
-    this.followers.set(channel, follower);
-    follower.catchUp();
-    this.link.ensure();
-    return follower;
+    this.subscriptions.set(channel, subscription);
+    subscription.catchUp();
+    this.connection.ensure();
+    return subscription;
   }
 
-  /** Probes the link, or reconnects without waiting. Call it when the network or the app comes back. */
+  /** Probes the connection, or reconnects without waiting. Call it when the network or the app comes back. */
   wake(): void {
-    this.link.wake();
+    this.connection.wake();
   }
 
   /** Closes the socket for good; the session lives on. Resolves once the storage is up to date. */
   close(): Promise<void> {
     this.state = "closed";
-    this.link.close();
+    this.connection.close();
     this.calls.close();
     this.endSubscriptions("closed");
     return this.saved.flushed();
@@ -148,6 +149,7 @@ export class Client extends Emitter<ClientEvents> {
     });
   }
 
+  /** Updates the token and the subscriptions for what a call's outcome means for the session. */
   private trackSession(type: string, outcome: Outcome, sentToken: string | undefined): void {
     // A sign-up with no address to verify logs in too.
     const isLogin = TRAITS.get(type)?.login || type === "account.signUp";
@@ -159,7 +161,7 @@ export class Client extends Emitter<ClientEvents> {
       this.saved.save(issued);
       if (isLogin) this.emit("signedIn", undefined);
       else this.catchUp();
-    } else if (isLogin && this.currentToken && this.link.isOpen) {
+    } else if (isLogin && this.currentToken && this.connection.isOpen) {
       // A login that gave no token may have unbound the socket from the session that it had.
       this.bind(() => undefined);
       this.catchUp();
@@ -179,28 +181,29 @@ export class Client extends Emitter<ClientEvents> {
     if (!hasSession) announce();
   }
 
+  /** Binds the socket to the session, with a request that carries the token and does nothing else. */
   private bind(done: () => void): void {
     this.send("empty", {}, "abandon", ({ error }) => {
       // An unbound socket would never hear that its session has ended.
-      if (error && this.currentToken) this.link.drop(error.message);
+      if (error && this.currentToken) this.connection.drop(error.message);
       else done();
     });
   }
 
   private catchUp(): void {
-    this.followers.forEach((follower) => follower.catchUp());
+    this.subscriptions.forEach((subscription) => subscription.catchUp());
   }
 
   private lost(reason: string): void {
-    this.followers.forEach((follower) => follower.suspend());
-    this.calls.linkLost();
+    this.subscriptions.forEach((subscription) => subscription.suspend());
+    this.calls.connectionLost();
     this.emit("disconnected", { reason });
   }
 
-  private hear(name: string, data: unknown): void {
+  private handleEvent(name: string, data: unknown): void {
     if (!isRecord(data)) return;
     if (name === "session.ended") this.signOut(String(data.reason));
-    this.followers.get(data.channel)?.hear(name, data);
+    this.subscriptions.get(data.channel)?.handleEvent(name, data);
     // The client's own events have no dot, so the hub's cannot pose as them.
     if (name.includes(".")) this.emit(name as keyof HubEvents, data as never);
     this.emit("event", { name, data });
@@ -215,11 +218,11 @@ export class Client extends Emitter<ClientEvents> {
   }
 
   private endSubscriptions(reason: string): void {
-    [...this.followers.values()].forEach((follower) => follower.end(reason));
+    [...this.subscriptions.values()].forEach((subscription) => subscription.end(reason));
   }
 }
 
-/** A call may wait in the queue while its caller reuses the object. */
+/** Checks and copies a call's parameters, since the call may wait in the queue while its caller reuses the object. */
 function snapshot(params: object): object {
   const reserved = ["type", "requestId", "token"].find((name) => isRecord(params) && name in params);
   if (reserved) throw new PosternError("INVALID_CALL", `A parameter cannot be named ${reserved}.`);
@@ -230,7 +233,7 @@ function snapshot(params: object): object {
   }
 }
 
-/** Unique rather than secret, and React Native has no `crypto`. */
+/** An idempotency key. It need only be unique, not secret, and React Native has no `crypto`. */
 function randomKey(): string {
   return [Date.now(), Math.random(), Math.random()].map((part) => part.toString(36)).join("-");
 }

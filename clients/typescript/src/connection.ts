@@ -1,3 +1,4 @@
+// The WebSocket connection to the hub, with keepalive probes and reconnect backoff.
 import { isRecord } from "./types.js";
 
 /** The standard `WebSocket` class, or one like it, such as that of the `ws` package. */
@@ -8,32 +9,32 @@ export type SocketConstructor = new (url: string) => {
   addEventListener(type: "open" | "message" | "error" | "close", listener: (event: unknown) => void): void;
 };
 
-export interface LinkOptions {
+export interface ConnectionOptions {
   WebSocket: SocketConstructor;
   /** The bound on the random wait before reconnecting. It doubles with each failure. Default 1,000. */
   firstBackoffMs: number;
-  /** Where that doubling stops. Default 15,000. */
+  /** The largest that the bound on the wait before reconnecting grows. Default 15,000. */
   longestBackoffMs: number;
-  /** How long the link may be silent before it is probed. Default 25,000. */
+  /** How long the connection may be silent before it is probed. Default 25,000. */
   probeAfterMs: number;
   /** How long a probe or a handshake may go unanswered. Default 10,000. */
   answerWithinMs: number;
 }
 
-interface LinkOwner {
-  needsLink(): boolean;
+interface ConnectionOwner {
+  needsConnection(): boolean;
   opened(): void;
   received(frame: Record<string, unknown>): void;
   lost(reason: string): void;
 }
 
-/** A link that dies younger than this keeps the backoff growing. */
+/** How long a connection must last to reset the backoff. */
 const STABLE_AFTER_MS = 5000;
-/** Browsers cannot send a ping. Any answer to this, even an error, shows that the link lives. */
+/** The keepalive request, since browsers cannot send a ping. Any answer, even an error, shows that the connection is alive. */
 const PROBE = '{"type":"empty"}';
 
 /** Keeps one socket open for as long as its owner needs one. */
-export class Link {
+export class Connection {
   private socket?: InstanceType<SocketConstructor>;
   private openedAt?: number;
   private failures = 0;
@@ -43,8 +44,8 @@ export class Link {
 
   constructor(
     private readonly url: string,
-    private readonly options: LinkOptions,
-    private readonly owner: LinkOwner,
+    private readonly options: ConnectionOptions,
+    private readonly owner: ConnectionOwner,
   ) {}
 
   get isOpen(): boolean {
@@ -53,7 +54,7 @@ export class Link {
 
   /** Connects, unless that is done, under way or waiting for its turn. */
   ensure(): void {
-    if (this.socket || this.retry !== undefined || !this.owner.needsLink()) return;
+    if (this.socket || this.retry !== undefined || !this.owner.needsConnection()) return;
     try {
       this.listen(new this.options.WebSocket(this.url));
     } catch (error) {
@@ -76,7 +77,8 @@ export class Link {
   drop(reason: string): void {
     if (this.openedAt !== undefined && performance.now() - this.openedAt > STABLE_AFTER_MS) this.failures = 0;
     this.close();
-    const bound = Math.min(this.options.firstBackoffMs * 2 ** this.failures++, this.options.longestBackoffMs);
+    const bound = Math.min(this.options.firstBackoffMs * 2 ** this.failures, this.options.longestBackoffMs);
+    this.failures++;
     this.retry = setTimeout(() => this.wake(), Math.random() * bound);
     this.owner.lost(reason);
   }
@@ -100,11 +102,11 @@ export class Link {
       });
     on("open", () => {
       this.openedAt = performance.now();
-      this.heard();
+      this.resetWatchdog();
       this.owner.opened();
     });
     on("message", ({ data }) => {
-      this.heard();
+      this.resetWatchdog();
       const frame = parse(data);
       if (frame) this.owner.received(frame);
       else this.drop("The hub sent something other than a JSON object.");
@@ -113,7 +115,7 @@ export class Link {
     on("close", ({ code }) => this.drop(`The socket closed with code ${String(code)}.`));
   }
 
-  private heard(): void {
+  private resetWatchdog(): void {
     this.isProbing = false;
     clearTimeout(this.watchdog);
     this.watchdog = setTimeout(() => this.probe(), this.options.probeAfterMs);

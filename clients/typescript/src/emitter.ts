@@ -1,3 +1,4 @@
+// A small typed event emitter that works in every runtime.
 export class Emitter<Events> {
   private readonly listeners = new Map<keyof Events, Set<(data: never) => void>>();
 
@@ -13,7 +14,7 @@ export class Emitter<Events> {
       try {
         listener(data as never);
       } catch (error) {
-        // Thrown later, so that a listener's bug cannot leave the client half-way through a step.
+        // The error is rethrown later, so that a listener's bug cannot leave the client half-way through a step.
         setTimeout(() => {
           throw error;
         });

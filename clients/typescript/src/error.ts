@@ -1,8 +1,9 @@
+// The error that a failed call rejects with.
 import type { ErrorBody, HubErrorName } from "./generated.js";
 
 type LocalErrorName = "UNREACHABLE" | "OUTCOME_UNKNOWN" | "INVALID_CALL" | "CLOSED";
 
-/** An app's methods, and later hubs, add names of their own. */
+/** The name of an error. Any string is allowed, since an app's methods and later hubs add names of their own. */
 export type ErrorName = HubErrorName | LocalErrorName | (string & Record<never, never>);
 
 /** A failed call. `message` is a sentence for a person, and `kind` is for programs. */

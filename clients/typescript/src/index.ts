@@ -1,3 +1,4 @@
+// The package's public API.
 export { Client, type ClientEvents, type ClientOptions } from "./client.js";
 export { PosternError, type ErrorName } from "./error.js";
 export type { ErrorBody, HubErrorName, HubEvents, Methods } from "./generated.js";

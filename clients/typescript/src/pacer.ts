@@ -1,7 +1,8 @@
-/** The hub's second, and a margin for requests that the network bunches together. */
+// Client-side rate limiting.
+/** The hub's one-second rate limit window, plus a margin for requests that the network bunches together. */
 const WINDOW_MS = 1050;
 
-/** Mirrors the hub's sliding throttle. */
+/** Keeps requests under the hub's sliding-window rate limit. */
 export class Pacer {
   private readonly sent: number[] = [];
   private pausedUntil = 0;
@@ -14,7 +15,8 @@ export class Pacer {
   }
 
   record(): void {
-    if (this.sent.push(performance.now()) > this.perSecond) this.sent.shift();
+    this.sent.push(performance.now());
+    if (this.sent.length > this.perSecond) this.sent.shift();
   }
 
   pause(ms: number): void {

@@ -1,3 +1,4 @@
+// Adding a passkey and logging in with one, through WebAuthn.
 import type { Client } from "./client.js";
 import type { Result } from "./types.js";
 
@@ -28,7 +29,8 @@ export async function loginWithPasskey(
   return client.call("account.loginWithPasskey", { ticket: challenge.ticket, credential, device });
 }
 
-// Converted here, because WebAuthn's own JSON methods are missing from browsers that are still in use.
+// The browser's authenticator. JSON is converted here, because WebAuthn's own JSON methods are missing from
+// browsers that are still in use.
 const browser: Authenticator = {
   async create(options) {
     const publicKey = { ...decodeOptions(options, "excludeCredentials"), user: decodeId(options.user as Json) };

@@ -1,11 +1,12 @@
-/** `localStorage`, `sessionStorage` and React Native's `AsyncStorage` all fit. */
+// Keeps the session's token in the app's storage between runs.
+/** Where a token is kept. `localStorage`, `sessionStorage` and React Native's `AsyncStorage` all fit. */
 export interface TokenStorage {
   getItem(key: string): string | null | undefined | Promise<string | null | undefined>;
   setItem(key: string, value: string): unknown;
   removeItem(key: string): unknown;
 }
 
-/** Runs storage steps in order, however slow each is. */
+/** The token in storage. Reads and writes run in order, however slow each is. */
 export class SavedToken {
   private steps: Promise<void> = Promise.resolve();
 
@@ -17,7 +18,9 @@ export class SavedToken {
 
   async load(): Promise<string | undefined> {
     let token: string | undefined;
-    await this.run(async (storage) => (token = (await storage.getItem(this.key)) || undefined));
+    await this.run(async (storage) => {
+      token = (await storage.getItem(this.key)) || undefined;
+    });
     return token;
   }
 
@@ -25,9 +28,11 @@ export class SavedToken {
     void this.run((storage) => storage.setItem(this.key, token));
   }
 
-  /** Another tab may have saved a newer token, which must stay. */
+  /** Removes this token, but not a newer one that another tab has saved. */
   forget(token: string): void {
-    void this.run(async (storage) => (await storage.getItem(this.key)) === token && storage.removeItem(this.key));
+    void this.run(async (storage) => {
+      if ((await storage.getItem(this.key)) === token) await storage.removeItem(this.key);
+    });
   }
 
   flushed(): Promise<void> {
@@ -35,7 +40,10 @@ export class SavedToken {
   }
 
   private run(step: (storage: TokenStorage) => unknown): Promise<void> {
-    this.steps = this.steps.then(async () => void (this.storage && (await step(this.storage)))).catch(this.failed);
+    const runStep = async () => {
+      if (this.storage) await step(this.storage);
+    };
+    this.steps = this.steps.then(runStep).catch(this.failed);
     return this.steps;
   }
 }

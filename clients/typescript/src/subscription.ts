@@ -1,3 +1,4 @@
+// A subscription to one channel, which catches up on missed messages after a reconnect.
 import { Emitter } from "./emitter.js";
 import type { PosternError } from "./error.js";
 import type { HubEvents } from "./generated.js";
@@ -5,7 +6,7 @@ import type { Outcome, Result } from "./types.js";
 
 export type Message = HubEvents["channel.message"];
 
-/** A place in a channel. */
+/** A position in a channel's history. */
 export interface Position {
   epoch: string;
   offset: number;
@@ -16,7 +17,7 @@ export interface SubscriptionEvents {
   message: Message;
   /** Messages were lost just before those that come next. */
   gap: undefined;
-  /** Caught up, at first and after each reconnection. Joins and leaves in between were missed. */
+  /** The subscription has caught up, at first and after each reconnection. Joins and leaves in between were missed. */
   live: Position;
   joined: HubEvents["channel.joined"]["member"];
   left: HubEvents["channel.left"]["member"];
@@ -27,7 +28,7 @@ export interface SubscriptionEvents {
 /** One channel, followed across reconnections. */
 export interface Subscription extends Pick<Emitter<SubscriptionEvents>, "on"> {
   readonly channel: string;
-  /** How far it has got. Save it, and pass it as `since` at the next start. */
+  /** How far the subscription has read. Save it, and pass it as `since` at the next start. */
   readonly position: Position | undefined;
   close(): void;
 }
@@ -39,7 +40,7 @@ interface Owner {
 
 const RETRY_MS = 1000;
 
-export class Follower extends Emitter<SubscriptionEvents> implements Subscription {
+export class ChannelSubscription extends Emitter<SubscriptionEvents> implements Subscription {
   private state: "behind" | "live" | "ended" = "behind";
   private attempt = 0;
   private retry?: ReturnType<typeof setTimeout>;
@@ -65,11 +66,11 @@ export class Follower extends Emitter<SubscriptionEvents> implements Subscriptio
     this.owner.send("channel.subscribe", { channel: this.channel, since: this.position }, (outcome) => {
       if (attempt !== this.attempt) return;
       if (outcome.error) this.refused(outcome.error);
-      else this.takePage(outcome.data as Result<"channel.subscribe">, () => attempt === this.attempt);
+      else this.deliverPage(outcome.data as Result<"channel.subscribe">, () => attempt === this.attempt);
     });
   }
 
-  /** Until the next `catchUp`, which fetches whatever is ignored meanwhile. */
+  /** Ignores events until the next `catchUp`, which fetches the messages that were ignored. */
   suspend(): void {
     this.state = "behind";
     this.attempt++;
@@ -84,7 +85,7 @@ export class Follower extends Emitter<SubscriptionEvents> implements Subscriptio
     this.emit("ended", { reason, error });
   }
 
-  hear(event: string, data: unknown): void {
+  handleEvent(event: string, data: unknown): void {
     if (this.state !== "live") return;
     if (event === "channel.message") this.deliver(data as Message);
     if (event === "channel.joined") this.emit("joined", (data as HubEvents[typeof event]).member);
@@ -95,8 +96,8 @@ export class Follower extends Emitter<SubscriptionEvents> implements Subscriptio
     else this.end(reason);
   }
 
-  /** Any listener may close the subscription, hence `isCurrent`. */
-  private takePage({ epoch, offset, messages, recovered, hasMore }: Result<"channel.subscribe">, isCurrent: () => boolean): void {
+  /** Delivers a page of missed messages. `isCurrent` is checked throughout, since any listener may close the subscription. */
+  private deliverPage({ epoch, offset, messages, recovered, hasMore }: Result<"channel.subscribe">, isCurrent: () => boolean): void {
     if (!recovered) this.emit("gap", undefined);
     for (const message of messages) if (isCurrent()) this.deliver(message);
     if (!isCurrent()) return;

@@ -1,3 +1,4 @@
+// Trusted devices, which log in without a second factor.
 import type { Client } from "./client.js";
 import type { Result } from "./types.js";
 

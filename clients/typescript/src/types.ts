@@ -1,3 +1,4 @@
+// Types and a type guard that the other modules share.
 import type { PosternError } from "./error.js";
 import type { Methods } from "./generated.js";
 

@@ -1,13 +1,14 @@
+// The entry point: picks the screen to show from the URL and the session.
 import { showAccount } from "./account/page.js";
 import { showChat } from "./chat.js";
-import { h, part } from "./dom.js";
+import { h, requireElement } from "./dom.js";
 import { button } from "./forms.js";
 import { client, TOKEN_KEY } from "./hub.js";
 import { showConfirm, showForgot, showReset } from "./email-links.js";
 import { showLogin } from "./login.js";
 import { showSignUp } from "./sign-up.js";
 
-const FAREWELLS: Record<string, string> = {
+const SIGN_OUT_MESSAGES: Record<string, string> = {
   logout: "You have logged out.",
   terminated: "This session was ended from another device.",
   expired: "Your session has expired.",
@@ -17,8 +18,8 @@ const FAREWELLS: Record<string, string> = {
 };
 
 function route(note?: string): void {
-  const nav = part("nav");
-  part("#connection").hidden = !client.token;
+  const nav = requireElement("nav");
+  requireElement("#connection").hidden = !client.token;
   if (!client.token) {
     nav.replaceChildren();
     if (location.hash === "#sign-up") showSignUp();
@@ -37,14 +38,18 @@ function route(note?: string): void {
 async function start(): Promise<void> {
   await client.ready;
   client.on("signedIn", () => route());
-  client.on("signedOut", ({ reason }) => route(FAREWELLS[reason] ?? "Your session has ended."));
-  client.on("connected", () => part("#connection").replaceChildren());
-  client.on("disconnected", () => part("#connection").replaceChildren("Reconnecting…"));
+  client.on("signedOut", ({ reason }) => route(SIGN_OUT_MESSAGES[reason] ?? "Your session has ended."));
+  client.on("connected", () => requireElement("#connection").replaceChildren());
+  client.on("disconnected", () => requireElement("#connection").replaceChildren("Reconnecting…"));
   addEventListener("hashchange", () => route());
   addEventListener("online", () => client.wake());
-  document.addEventListener("visibilitychange", () => document.hidden || client.wake());
+  document.addEventListener("visibilitychange", () => {
+    if (!document.hidden) client.wake();
+  });
   // Another tab has logged in, or changed the username.
-  addEventListener("storage", ({ key, newValue }) => key === TOKEN_KEY && newValue && newValue !== client.token && location.reload());
+  addEventListener("storage", ({ key, newValue }) => {
+    if (key === TOKEN_KEY && newValue && newValue !== client.token) location.reload();
+  });
   route();
 }
 

@@ -1,7 +1,8 @@
+// The chat screen: one public channel, with its messages and who is online.
 import type { Message, Subscription } from "postern-client";
 import { h, show, time, toast, userText } from "./dom.js";
 import { onSubmit } from "./forms.js";
-import { client, explain } from "./hub.js";
+import { client, describeError } from "./hub.js";
 
 const CHANNEL = "public:lobby";
 const MAX_SHOWN = 500;
@@ -11,11 +12,13 @@ export function showChat(): void {
   const log = h("div", { class: "log", role: "log", "aria-label": "Messages", tabindex: "0" });
   const members = h("aside", { class: "members", "aria-label": "Online" });
   const title = h("div", { class: "title" }, h("h1", {}, "Lobby"), h("small", {}, "Open to everyone with an account"));
-  const left = show("Chat", h("div", { class: "card chat" }, title, members, log, composer(log)));
+  const screenClosed = show("Chat", h("div", { class: "card chat" }, title, members, log, composer(log)));
 
   const room = client.subscribe(CHANNEL);
-  left.addEventListener("abort", () => room.close());
-  const failed = (error: unknown) => left.aborted || toast(explain(error));
+  screenClosed.addEventListener("abort", () => room.close());
+  const failed = (error: unknown) => {
+    if (!screenClosed.aborted) toast(describeError(error));
+  };
   followMessages(room, log, failed);
   followMembers(room, members, failed);
 }
@@ -24,14 +27,14 @@ function composer(log: HTMLElement): HTMLElement {
   const input = h("input", { id: "message", placeholder: "Write a message", autocomplete: "off", enterkeyhint: "send", maxlength: `${MAX_TEXT}` });
   const label = h("label", { for: "message", class: "visually-hidden" }, "Message");
   const element = h("form", { class: "composer" }, label, input, h("button", { type: "submit" }, "Send"));
-  // Not awaited: the client queues messages in order, so the next can be typed at once.
+  // The publish is not awaited: the client queues messages in order, so the next can be typed at once.
   return onSubmit(element, async () => {
     const text = input.value.trim();
     input.value = "";
     if (!text) return;
     log.scrollTop = log.scrollHeight;
     client.publish(CHANNEL, { text }).catch((error: unknown) => {
-      log.append(h("small", { class: "error", role: "alert" }, "“", userText(text), `”: ${explain(error)}`));
+      log.append(h("small", { class: "error", role: "alert" }, "“", userText(text), `”: ${describeError(error)}`));
       log.scrollTop = log.scrollHeight;
     });
   });
@@ -60,7 +63,9 @@ function followMessages(room: Subscription, log: HTMLElement, failed: (error: un
 
   room.on("message", (message) => change(() => log.append(render(message))));
   room.on("gap", () => change(() => log.append(h("small", {}, "Some messages may be missing here."))));
-  room.on("ended", ({ error }) => error && failed(error));
+  room.on("ended", ({ error }) => {
+    if (error) failed(error);
+  });
   const stop = room.on("live", ({ epoch, offset }) => {
     stop();
     client

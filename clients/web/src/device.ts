@@ -1,3 +1,4 @@
+// This browser's device name, and its saved trust tokens.
 import type { Result, Trust } from "postern-client";
 
 const BROWSERS = { "Edg/": "Edge", "Firefox/": "Firefox", "Chrome/": "Chrome", "Safari/": "Safari" };
@@ -9,7 +10,7 @@ export function deviceName(): string {
   return [find(BROWSERS) ?? "Browser", find(SYSTEMS)].filter(Boolean).join(" on ");
 }
 
-/** By account id. `names` are what the account may log in as. */
+/** The saved trust tokens, by account id. `names` are what the account may log in as. */
 type Trusts = Record<string, { names: string[]; trust: Trust }>;
 
 function load(): Trusts {
@@ -21,17 +22,21 @@ function load(): Trusts {
   }
 }
 
-const fold = (name: string) => (/^(\+|00)[\d\s().-]+$/.test(name) ? name.replace(/^00|\D/g, "") : name.normalize().toLowerCase());
+/** Normalises a login name's letter case, and the ways of writing a phone number. */
+function normalizeLoginName(name: string): string {
+  const isPhoneNumber = /^(\+|00)[\d\s().-]+$/.test(name);
+  return isPhoneNumber ? name.replace(/^00|\D/g, "") : name.normalize().toLowerCase();
+}
 
 export function trustForLogin(name: string): Trust | undefined {
-  return Object.values(load()).find(({ names }) => names.includes(fold(name)))?.trust;
+  return Object.values(load()).find(({ names }) => names.includes(normalizeLoginName(name)))?.trust;
 }
 
 export function trustOf(accountId: string): Trust | undefined {
   return load()[accountId]?.trust;
 }
 
-export function keepTrust({ id, username, email, phone }: Result<"account.getProfile">, trust: Trust | undefined): void {
-  const names = [username, email, phone].flatMap((name) => (name ? [fold(name)] : []));
+export function saveTrust({ id, username, email, phone }: Result<"account.getProfile">, trust: Trust | undefined): void {
+  const names = [username, email, phone].flatMap((name) => (name ? [normalizeLoginName(name)] : []));
   localStorage.setItem(TRUST_KEY, JSON.stringify({ ...load(), [id]: trust && { names, trust } }));
 }

@@ -1,3 +1,4 @@
+// Helpers that build elements, switch screens and show toasts.
 export type Child = Node | string | false | null | undefined;
 type Attributes = Record<string, string | boolean | undefined>;
 
@@ -11,12 +12,12 @@ export function h<Tag extends keyof HTMLElementTagNameMap>(tag: Tag, attributes:
   return element;
 }
 
-/** A user's words, with no means to reorder the text around them. */
+/** Wraps text from a user, so that it cannot reorder the text around it. */
 export function userText(text: string): HTMLElement {
   return h("bdi", {}, text.replace(/[\u202a-\u202e\u2066-\u2069]|(?![\n\t])\p{Cc}/gu, "\ufffd"));
 }
 
-export function part(selector: string): HTMLElement {
+export function requireElement(selector: string): HTMLElement {
   const element = document.querySelector<HTMLElement>(selector);
   if (!element) throw new Error(`The page has no ${selector}.`);
   return element;
@@ -36,8 +37,8 @@ export function show(title: string, content: HTMLElement): AbortSignal {
   screen = new AbortController();
   document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
   document.title = `${title} · ${appName}`;
-  part("main").replaceChildren(content);
-  part("main").scrollTo(0, 0);
+  requireElement("main").replaceChildren(content);
+  requireElement("main").scrollTo(0, 0);
   (content.querySelector("input") ?? content.querySelector("h1"))?.focus();
   return screen.signal;
 }
@@ -49,7 +50,7 @@ export function showCard(title: string, ...children: Child[]): void {
 let toastTimer: number | undefined;
 
 export function toast(text: string): void {
-  const element = part("#toast");
+  const element = requireElement("#toast");
   element.textContent = text;
   clearTimeout(toastTimer);
   toastTimer = setTimeout(() => element.replaceChildren(), 6000);

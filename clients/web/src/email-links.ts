@@ -1,3 +1,4 @@
+// The screens for emailed links: asking for a password reset, finishing one, and confirming an address.
 // Mail scanners open links too, so these pages act only when a button is pressed.
 import { h, showCard } from "./dom.js";
 import { fields, form } from "./forms.js";
@@ -7,7 +8,7 @@ function showOutcome(title: string, text: string, label: string, href = "/"): vo
   showCard(title, h("p", { class: "muted" }, text), h("p", { class: "links" }, h("a", { href }, label)));
 }
 
-/** Keeps the secret out of the address bar, and so out of bookmarks and shared screens. A reload still finds it. */
+/** Reads the link's token, and removes it from the address bar, and so from bookmarks and shared screens. A reload still finds it. */
 function takeToken(name: string): string | undefined {
   const token = new URLSearchParams(location.search).get(name) ?? (history.state as { token?: string } | null)?.token;
   history.replaceState({ token }, "", location.pathname);

@@ -1,6 +1,7 @@
+// Forms, buttons and dialogs, with their busy and error states.
 import { PosternError } from "postern-client";
 import { h, toast, type Child } from "./dom.js";
-import { explain, failedWith } from "./hub.js";
+import { describeError, failedWith } from "./hub.js";
 
 export interface Field {
   label: string;
@@ -43,11 +44,11 @@ export function onSubmit(element: HTMLFormElement, submit: () => Promise<unknown
   element.addEventListener("submit", (event) => {
     event.preventDefault();
     whileBusy(element, submit, (error) => {
-      alert.textContent = explain(error);
-      const culprit = error instanceof PosternError && element.elements.namedItem(error.body?.paramName ?? "");
-      if (!(culprit instanceof HTMLInputElement)) return;
-      culprit.setAttribute("aria-invalid", "true");
-      culprit.focus();
+      alert.textContent = describeError(error);
+      const invalidInput = error instanceof PosternError && element.elements.namedItem(error.body?.paramName ?? "");
+      if (!(invalidInput instanceof HTMLInputElement)) return;
+      invalidInput.setAttribute("aria-invalid", "true");
+      invalidInput.focus();
     });
     alert.replaceChildren();
     element.querySelectorAll("input").forEach((input) => input.removeAttribute("aria-invalid"));
@@ -55,29 +56,29 @@ export function onSubmit(element: HTMLFormElement, submit: () => Promise<unknown
   return element;
 }
 
-/** Not `disabled`, which would take the keyboard's focus away. */
+/** Runs the action unless one is running already. It marks the element `aria-busy`, since `disabled` would take the keyboard focus away. */
 function whileBusy(element: HTMLElement, action: () => unknown, failed: (error: unknown) => void): void {
   if (element.hasAttribute("aria-busy")) return;
   element.setAttribute("aria-busy", "true");
   new Promise((resolve) => resolve(action())).catch(failed).finally(() => element.removeAttribute("aria-busy"));
 }
 
-export function form<Name extends string>(inputs: Record<Name, Field>, verb: string, submit: (values: Values<Name>) => Promise<unknown>) {
-  const element = h("form", {}, ...Object.entries<Field>(inputs).map(([name, field]) => labelled(name, field)), h("button", { type: "submit" }, verb));
+export function form<Name extends string>(inputs: Record<Name, Field>, submitLabel: string, submit: (values: Values<Name>) => Promise<unknown>) {
+  const element = h("form", {}, ...Object.entries<Field>(inputs).map(([name, field]) => labelled(name, field)), h("button", { type: "submit" }, submitLabel));
   return onSubmit(element, () => submit(Object.fromEntries(new FormData(element)) as Values<Name>));
 }
 
 export function button(label: string, action: () => unknown, attributes: Record<string, string | undefined> = {}): HTMLElement {
   const element = h("button", { type: "button", ...attributes }, label);
-  element.addEventListener("click", () => whileBusy(element, action, (error) => report(element, error)));
+  element.addEventListener("click", () => whileBusy(element, action, (error) => showError(element, error)));
   return element;
 }
 
-/** A toast would lie behind an open dialog, so a form's own alert comes first. */
-function report(source: HTMLElement, error: unknown): void {
+/** Shows an error in the nearest form's alert, or else in a toast, which an open dialog would hide. */
+function showError(source: HTMLElement, error: unknown): void {
   const alert = source.closest("dialog, .narrow")?.querySelector(".error");
-  if (alert) alert.textContent = explain(error);
-  else toast(explain(error));
+  if (alert) alert.textContent = describeError(error);
+  else toast(describeError(error));
 }
 
 export function openDialog(title: string, dismiss: string, ...children: Child[]): HTMLDialogElement {
@@ -94,15 +95,15 @@ interface Question<Name extends string, Answer> {
   title: string;
   intro?: Child[];
   inputs: Record<Name, Field>;
-  verb: string;
+  submitLabel: string;
   submit(values: Values<Name>): Promise<Answer>;
   extra?: Child;
 }
 
-/** A form in a dialog. Gives what `submit` gave, or `undefined` if it was dismissed. */
-export function ask<Name extends string, Answer>({ title, intro = [], inputs, verb, submit, extra }: Question<Name, Answer>) {
+/** Shows a form in a dialog. Resolves to what `submit` gave, or `undefined` if the dialog was dismissed. */
+export function ask<Name extends string, Answer>({ title, intro = [], inputs, submitLabel, submit, extra }: Question<Name, Answer>) {
   return new Promise<Answer | undefined>((resolve) => {
-    const body = form(inputs, verb, async (values) => {
+    const body = form(inputs, submitLabel, async (values) => {
       const answer = await submit(values);
       if (answer === undefined) return;
       resolve(answer);
@@ -113,12 +114,12 @@ export function ask<Name extends string, Answer>({ title, intro = [], inputs, ve
   });
 }
 
-/** Makes a guarded change, asking for the password only if the hub wants it. */
-export async function guarded<Answer>(change: (password?: string) => Promise<Answer>): Promise<Answer | undefined> {
+/** Makes a change that may need re-authentication, asking for the password only if the hub wants it. */
+export async function withReauth<Answer>(change: (password?: string) => Promise<Answer>): Promise<Answer | undefined> {
   try {
     return await change();
   } catch (error) {
     if (!failedWith(error, "PASSWORD_REQUIRED")) throw error;
-    return ask({ title: "Confirm that it is you", inputs: { password: fields.password() }, verb: "Confirm", submit: ({ password }) => change(password) });
+    return ask({ title: "Confirm that it is you", inputs: { password: fields.password() }, submitLabel: "Confirm", submit: ({ password }) => change(password) });
   }
 }

@@ -1,8 +1,9 @@
+// The page's one client of the hub, and the wording of its errors.
 import { Client, PosternError, type ErrorName } from "postern-client";
 
 export const TOKEN_KEY = "postern.token";
 
-/** Merely naming `localStorage` throws where site data is blocked, so it is looked up at each use. */
+/** The token's storage. Merely naming `localStorage` throws where site data is blocked, so it is looked up at each use. */
 const storage = {
   getItem: (key: string) => localStorage.getItem(key),
   setItem: (key: string, value: string) => localStorage.setItem(key, value),
@@ -15,7 +16,7 @@ export function failedWith(error: unknown, kind: ErrorName): error is PosternErr
   return error instanceof PosternError && error.kind === kind;
 }
 
-export function explain(error: unknown): string {
+export function describeError(error: unknown): string {
   if (error instanceof DOMException && error.name === "NotAllowedError") return "The passkey prompt was cancelled, or timed out.";
   if (error instanceof DOMException && error.name === "InvalidStateError") return "This device has a passkey for the account already.";
   if (failedWith(error, "UNREACHABLE")) return "The server cannot be reached. Check your connection, and try again.";

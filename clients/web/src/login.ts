@@ -1,3 +1,4 @@
+// The login screen, and its second-factor step.
 import { loginWithPasskey, loginWithTrust } from "postern-client";
 import { deviceName, trustForLogin } from "./device.js";
 import { h, showCard, toast } from "./dom.js";
@@ -32,7 +33,8 @@ async function logIn(username: string, password: string, device: string): Promis
   try {
     if (trust) return await loginWithTrust(client, { username, password, trust });
   } catch (error) {
-    // Another device has been trusted under the same name since.
+    // PROOF_INVALID means that another device has since been trusted under the same name, so log in without the
+    // proof.
     if (!failedWith(error, "PROOF_INVALID")) throw error;
   }
   return client.call("account.login", { username, password, device });

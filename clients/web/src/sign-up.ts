@@ -1,3 +1,4 @@
+// The sign-up screen, and its step that verifies an address.
 import { deviceName } from "./device.js";
 import { h, showCard, toast, userText } from "./dom.js";
 import { button, fields, form } from "./forms.js";
@@ -5,16 +6,20 @@ import { client, failedWith } from "./hub.js";
 
 const toLogin = () => h("p", { class: "links" }, h("a", { href: "#login" }, "Log in instead"));
 
+function deliveryMethodOf(address: string): "email" | "phone" {
+  return /^[+(\d][^@]*$/.test(address) ? "phone" : "email";
+}
+
 export function showSignUp(): void {
   const inputs = {
     username: fields.username(),
-    // Only the hub knows whether it needs one.
+    // The address is optional here, since only the hub knows whether it needs one.
     address: { ...fields.email("Email or phone"), optional: true, hint: "A code is sent here. Begin a phone number with +. SMS can be hijacked, so add a passkey afterwards." },
     password: fields.newPassword("Password"),
   };
   const element = form(inputs, "Create account", async (values) => {
     const address = values.address.trim() || undefined;
-    const deliveryMethod = address === undefined ? undefined : /^[+(\d][^@]*$/.test(address) ? "phone" : "email";
+    const deliveryMethod = address === undefined ? undefined : deliveryMethodOf(address);
     try {
       const params = { username: values.username.trim(), password: values.password, address, deliveryMethod, device: deviceName() } as const;
       const { ticket } = await client.call("account.signUp", params);

@@ -1,8 +1,9 @@
+// The account page's sections on second factors: passkeys, the authenticator app and trusted devices.
 import { addPasskey, trustDevice } from "postern-client";
 import { encode } from "uqr";
-import { deviceName, keepTrust, trustOf } from "../device.js";
+import { deviceName, saveTrust, trustOf } from "../device.js";
 import { h, time, userText } from "../dom.js";
-import { ask, fields, guarded, openDialog } from "../forms.js";
+import { ask, fields, withReauth, openDialog } from "../forms.js";
 import { client } from "../hub.js";
 import { badge, row, section, type View } from "./layout.js";
 
@@ -11,14 +12,14 @@ export function passkeys({ account, action }: View): HTMLElement {
     ask({
       title: "Add a passkey",
       inputs: { name: fields.name("Name", deviceName()) },
-      verb: "Continue",
-      submit: ({ name }) => guarded((password) => addPasskey(client, { name, password })),
+      submitLabel: "Continue",
+      submit: ({ name }) => withReauth((password) => addPasskey(client, { name, password })),
     });
   const rows = account.passkeys.map(({ id, name, createdTime, lastUsedTime }) =>
     row(
       [userText(name || "Passkey")],
       lastUsedTime ? ["Last used ", time(lastUsedTime)] : ["Added ", time(createdTime)],
-      action("Remove", () => guarded((password) => client.call("account.removePasskey", { id, password })), { subject: name, danger: true }),
+      action("Remove", () => withReauth((password) => client.call("account.removePasskey", { id, password })), { subject: name, danger: true }),
     ),
   );
   return section("Passkeys", "Log in with a fingerprint, face or security key.", action("Add a passkey", add), ...rows);
@@ -41,13 +42,13 @@ export function authenticatorApp({ account, action }: View): HTMLElement {
 }
 
 async function enableTotp() {
-  const totp = await guarded((password) => client.call("account.createTotp", { password }));
+  const totp = await withReauth((password) => client.call("account.createTotp", { password }));
   if (!totp) return;
   const enabled = await ask({
     title: "Set up an authenticator app",
     intro: [qrCode(totp.uri), h("p", { class: "muted" }, "Scan this with the app, or type in the key. Then enter the app's code."), h("code", {}, totp.secret)],
     inputs: { code: fields.digits() },
-    verb: "Turn on",
+    submitLabel: "Turn on",
     submit: (values) => client.call("account.enableTotp", values),
   });
   showRecoveryCodes(enabled);
@@ -57,7 +58,7 @@ function disableTotp() {
   return ask({
     title: "Turn off the authenticator app",
     inputs: { code: { ...fields.code(), hint: "From the app, or a recovery code." } },
-    verb: "Turn off",
+    submitLabel: "Turn off",
     submit: (values) => client.call("account.disableTotp", values),
   });
 }
@@ -67,8 +68,8 @@ async function renewRecoveryCodes() {
     title: "Make new recovery codes",
     intro: [h("p", { class: "muted" }, "Any that you have now will stop working.")],
     inputs: {},
-    verb: "Make new codes",
-    submit: () => guarded((password) => client.call("account.createRecoveryCodes", { password })),
+    submitLabel: "Make new codes",
+    submit: () => withReauth((password) => client.call("account.createRecoveryCodes", { password })),
   });
   showRecoveryCodes(renewed);
 }
@@ -98,17 +99,17 @@ function qrCode(text: string): Element {
 export function trustedDevices({ account, action }: View): HTMLElement {
   const kept = trustOf(account.profile.id);
   const own = account.trustedDevices.some(({ device }) => device === kept?.device) ? kept : undefined;
-  // Follows a new username or address, and drops a trust that has ended.
-  if (kept) keepTrust(account.profile, own);
+  // Saving again picks up a new username or address, and drops a trust that has ended.
+  if (kept) saveTrust(account.profile, own);
 
   const trust = async () => {
     const granted = await ask({
       title: "Trust this device",
       inputs: { device: fields.name("Device name", deviceName()), password: fields.password() },
-      verb: "Trust",
+      submitLabel: "Trust",
       submit: (values) => trustDevice(client, values),
     });
-    if (granted) keepTrust(account.profile, granted);
+    if (granted) saveTrust(account.profile, granted);
   };
   const rows = account.trustedDevices.map(({ device, expiryTime }) =>
     row(

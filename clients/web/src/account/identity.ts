@@ -1,5 +1,6 @@
+// The account page's sections on the profile, addresses, export and deletion.
 import { h, time, toast, userText } from "../dom.js";
-import { ask, fields, guarded } from "../forms.js";
+import { ask, fields, withReauth } from "../forms.js";
 import { client } from "../hub.js";
 import { resendButton } from "../sign-up.js";
 import { badge, row, section, type View } from "./layout.js";
@@ -23,7 +24,7 @@ function changeUsername() {
     title: "Change username",
     intro: note("Your other devices will be logged out."),
     inputs: { username: fields.username("New username") },
-    verb: "Change username",
+    submitLabel: "Change username",
     submit: ({ username }) => client.call("account.changeUsername", { username: username.trim() }),
   });
 }
@@ -32,7 +33,7 @@ async function changePassword() {
   const changed = await ask({
     title: "Change password",
     inputs: { oldPassword: fields.password("Current password"), newPassword: fields.newPassword() },
-    verb: "Change password",
+    submitLabel: "Change password",
     submit: (values) => client.call("account.changePassword", values),
   });
   if (changed) toast("Your password has been changed.");
@@ -47,7 +48,7 @@ function address({ account: { profile }, action }: View, kind: Kind): HTMLElemen
   if (!value) return row([label], ["None"], action("Add", () => setAddress(kind), { subject }));
   const getsCodes = profile.secondFactors.includes(kind);
   const change = (method: "account.enableAddress" | "account.disableAddress" | "account.removeAddress") => () =>
-    guarded((password) => client.call(method, { deliveryMethod: kind, password }));
+    withReauth((password) => client.call(method, { deliveryMethod: kind, password }));
   return row(
     [label, getsCodes && badge("Login codes")],
     [userText(value)],
@@ -61,21 +62,21 @@ async function setAddress(kind: Kind) {
   const sent = await ask({
     title: `New ${KINDS[kind]}`,
     inputs: { address: fields[kind]() },
-    verb: "Send a code",
-    submit: ({ address }) => guarded((password) => client.call("account.addAddress", { deliveryMethod: kind, address: address.trim(), password })),
+    submitLabel: "Send a code",
+    submit: ({ address }) => withReauth((password) => client.call("account.addAddress", { deliveryMethod: kind, address: address.trim(), password })),
   });
   if (!sent) return;
   await ask({
     title: "Enter your code",
     intro: note(`We sent a message to the new ${KINDS[kind]}. Its code lasts 10 minutes.`),
     inputs: { code: fields.digits() },
-    verb: "Continue",
+    submitLabel: "Continue",
     submit: ({ code }) => client.call("account.verifyAddress", { ticket: sent.ticket, code }),
     extra: resendButton(sent.ticket),
   });
 }
 
-export function leaving({ action }: View): HTMLElement {
+export function exportAndDelete({ action }: View): HTMLElement {
   return section(
     "Your data",
     "Take it with you, or leave for good.",
@@ -96,7 +97,7 @@ function deleteAccount() {
     title: "Delete your account",
     intro: note("This cannot be undone, and anyone may then take your username."),
     inputs: { password: fields.password() },
-    verb: "Delete for good",
+    submitLabel: "Delete for good",
     submit: (values) => client.call("account.delete", values),
   });
 }

@@ -1,3 +1,4 @@
+// The building blocks of the account page: sections, rows and badges.
 import type { Result } from "postern-client";
 import { h, type Child } from "../dom.js";
 

@@ -1,3 +1,4 @@
+// The account page's sections on sessions and recent activity.
 import { time, userText } from "../dom.js";
 import { openDialog } from "../forms.js";
 import { client } from "../hub.js";
@@ -28,7 +29,7 @@ export function activity({ account, action }: View): HTMLElement {
 }
 
 function entry({ kind, time: when, ip, device }: Account["activity"][number]): HTMLElement {
-  // Spelled out from the name, so that kinds added later read well too.
+  // The label is derived from the kind's name, so that kinds added later read well too.
   const words = kind.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`).replace("totp", "authenticator app");
   return row([words.charAt(0).toUpperCase() + words.slice(1)], [time(when), ` · ${ip ?? "By an operator"}`, device && " · ", userText(device)]);
 }
