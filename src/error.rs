@@ -193,7 +193,7 @@ impl Error {
         error
     }
 
-    /// For parameters that are required only sometimes: each name, and whether it was given.
+    /// Reports parameters that are required only sometimes. Each name comes with whether it was given.
     pub(crate) fn missing_of(params: &[(&str, bool)]) -> Self {
         Self::missing(
             params.iter().filter(|(_, is_given)| !is_given).map(|(name, _)| (*name).into()).collect(),
@@ -222,7 +222,7 @@ impl Error {
         error
     }
 
-    /// For a route whose body calls a parameter something else.
+    /// Renames a parameter in the error, for a route whose body has another name for it.
     pub(crate) fn rename_parameter(mut self, from: &str, to: &str) -> Self {
         self.0.detail = self.0.detail.replace(&format!("`{from}`"), &format!("`{to}`")).into();
         let names = self.0.missing_parameters.iter_mut().flatten().chain(&mut self.0.param_name);

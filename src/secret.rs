@@ -1,3 +1,5 @@
+//! Text that must not leak.
+
 use std::{borrow::Cow, fmt};
 
 use constant_time_eq::constant_time_eq;

@@ -24,7 +24,7 @@ pub(crate) fn provider() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }
 
-/// As editors save it, perhaps with a byte order mark or in UTF-16.
+/// Reads a PEM file as editors save it, perhaps with a byte order mark or in UTF-16.
 fn read_pem(path: &Path) -> io::Result<Vec<u8>> {
     let mut pem = Vec::new();
     encoding_rs_io::DecodeReaderBytesBuilder::new()
@@ -82,7 +82,7 @@ pub(crate) fn read_private_key(path: &Path) -> Result<PrivateKeyDer<'static>, Se
     })
 }
 
-/// It follows no redirect and no proxy variable: a secret goes only where the settings say.
+/// An HTTP client that follows no redirect and no proxy variable, so that a secret goes only where the settings say.
 #[cfg(feature = "server")]
 pub(crate) fn http_client(ca_file: Option<&Path>, timeout: Duration) -> Result<reqwest::Client, SetupError> {
     reqwest::Client::builder()

@@ -4,33 +4,22 @@
 
 mod support;
 
-mod app_methods;
-mod backend;
-mod channels;
+// These mirror `src/` and `clients/`.
+mod app;
+mod auth;
 mod cli;
 mod client;
 mod cluster;
-mod credentials;
 mod delivery;
-mod expiry;
-mod factors;
-mod fairness;
-mod frames;
-#[cfg(target_os = "linux")]
-mod full_disk;
-mod http;
-mod limits;
-mod login;
-mod operating;
-mod program;
-mod properties;
-mod protocol;
-mod races;
+mod hub;
+mod methods;
+mod reference;
 mod replay;
-mod routes;
-mod rules;
-mod sessions;
-mod sockets;
+mod server;
 mod store;
+mod transport;
+
+// These cut across the whole hub.
+mod layers;
+mod properties;
 mod survival;
-mod tokens;

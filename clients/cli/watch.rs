@@ -17,6 +17,7 @@ pub async fn execute(options: &Options) -> Result<(), Failure> {
         connection.save_token()?;
         match notice {
             Notice::Event(event) => {
+                #[expect(clippy::disallowed_methods, reason = "it only labels a line for a person")]
                 let now = humantime::format_rfc3339_seconds(SystemTime::now());
                 let line = format!("{now}  {}  {}", event.name, event.data);
                 let frame = json!({"type": "event", "event": event.name, "data": event.data});

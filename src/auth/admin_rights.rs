@@ -11,7 +11,7 @@ use crate::{
     wire::{Method, Role, SetRole},
 };
 
-/// By id, username or address.
+/// Finds an account by its id, username or address.
 pub(crate) async fn find_account(hub: &Hub, name: &str) -> Result<Arc<Account>> {
     hub.accounts
         .get(find_account_id(hub, name).await?)
@@ -28,7 +28,8 @@ pub(crate) async fn find_account_id(hub: &Hub, name: &str) -> Result<AccountId> 
     }
 }
 
-/// Or a new session could turn on the admins who would stop it, and a narrow key could widen itself.
+/// Acting on an admin takes an old session, or an API key that may set roles. Otherwise a stolen session could
+/// remove the admins who would stop it, and a narrow key could widen its own rights.
 pub(crate) fn check_may_reach(call: &Call, target: &Account) -> Result<()> {
     match &call.caller {
         Some(caller) if target.role == Role::Admin && caller.account.id != target.id => {

@@ -18,8 +18,8 @@ pub(crate) fn ticket_continuation(keys: &Keys, sealed: &Secret) -> Option<Contin
     keys.open(sealed).map(|Ticket(account, _)| Continuation(account.0))
 }
 
-/// Changes the account that a ticket or link names. Those are no session, so ending the sessions of a
-/// suspended account does not stop them, and this does.
+/// Changes the account that a ticket or link names. Suspension ends only sessions, so tickets and links
+/// need the check that is made here.
 pub(crate) async fn edit_by_ticket<T>(
     call: &Call,
     account: AccountId,
@@ -35,7 +35,7 @@ pub(crate) async fn edit_by_ticket<T>(
     })
 }
 
-/// To the chosen address, or else where it last went, or else to the first that can take it.
+/// Sends a login code to the chosen address, or else where it last went, or else to the first that is a factor.
 pub(crate) fn send_login_code(
     hub: &Hub,
     edit: &mut Edit,
@@ -62,7 +62,7 @@ pub(crate) fn send_login_code(
     Ok(())
 }
 
-/// Takes a sent, TOTP or recovery code. With no `step`, a code sent for any pending login will do.
+/// Takes a sent, TOTP or recovery code. With no `flow`, a code sent for any pending login will do.
 pub(super) fn spend_login_code(
     hub: &Hub,
     edit: &mut Edit,
@@ -78,7 +78,7 @@ pub(super) fn spend_login_code(
         .pending_flows
         .iter()
         .filter(|pending| was_sent(&pending.kind) && flow.is_none_or(|id| id == pending.id));
-    // Only the newest, or each pending login would give a guess one more chance.
+    // Only the newest login's code counts, or each pending login would give a guess one more chance.
     let sent = sent.map(|pending| pending.id).next();
     if let Some(sent) = sent.filter(|sent| may_guess && code.was_sent_for(keys, *sent)) {
         edit.account.pending_flows.finish(sent);
@@ -103,7 +103,7 @@ pub(crate) fn spend_authenticator_code(
     device: &Device,
 ) -> Result<()> {
     let factors = &mut edit.account.factors;
-    // These cannot be guessed, so they work even while someone else's guesses hold the limit shut.
+    // Recovery codes cannot be guessed, so they work even while someone else's guesses have used up the limit.
     if factors.spend_recovery_code(code) {
         edit.record(ActivityKind::RecoveryCodeUsed, device);
         return Ok(());

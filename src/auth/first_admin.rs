@@ -13,7 +13,7 @@ use crate::{
 
 const METADATA_NAME: &str = "first-admin";
 
-/// Whatever it is now called, unless it has been deleted.
+/// Finds the first admin under whatever name it now has, unless it has been deleted.
 pub(crate) async fn find(hub: &Hub) -> Result<Option<Account>> {
     match hub.store.metadata(METADATA_NAME).await?.as_deref().and_then(AccountId::parse) {
         Some(id) => Ok(hub.store.account(id).await?),
@@ -21,7 +21,7 @@ pub(crate) async fn find(hub: &Hub) -> Result<Option<Account>> {
     }
 }
 
-/// Returns its password, if this start had to generate one.
+/// Creates the first admin, once. Returns its password if this start had to generate one.
 pub(crate) async fn create(hub: &Arc<Hub>, given: Option<&Secret>) -> Result<Option<Secret>> {
     if hub.store.metadata(METADATA_NAME).await?.is_some() {
         return Ok(None);

@@ -21,13 +21,13 @@ use crate::{
 
 const MAX_CONTEXT_BYTES: usize = 256;
 
-/// Sealed into the `jti`, so that it costs the hub nothing until it is answered.
+/// A key login's challenge. It is sealed into the `jti`, so that it costs the hub nothing until it is answered.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct KeyChallenge {
     pub id: FlowId,
-    /// A made-up one for an unknown name.
+    /// For an unknown name this is a made-up id, so that the challenge looks the same.
     pub account: AccountId,
-    /// What wrong answers are counted against.
+    /// The login name that wrong proofs are counted against.
     pub name: Digest,
     pub expiry_time: Timestamp,
 }
@@ -100,7 +100,7 @@ pub(crate) struct KeyProof {
 }
 
 impl KeyProof {
-    /// Parsed here and not by the JWT crate, since the scheme lets the header leave out `alg`.
+    /// The proof is parsed here and not by the JWT crate, since the scheme lets the header leave out `alg`.
     pub fn parse(keys: &Keys, auth: &str, now: Timestamp) -> Result<Self> {
         fn part<T: DeserializeOwned>(text: &str) -> Option<T> {
             serde_json::from_slice(&BASE64_URL_SAFE_NO_PAD.decode(text.trim_end_matches('=')).ok()?).ok()
@@ -149,7 +149,7 @@ impl KeyProof {
         self.signer.is_some_and(|signer| constant_time_eq::constant_time_eq_32(&signer, &key.public_key))
     }
 
-    /// What was asked for, if the account's key signed it and allows it.
+    /// The restrictions that the proof asks for, if the account's key signed it and allows them.
     pub fn restrictions_under(&self, key: Option<&LoginKey>) -> Result<SessionRestrictions> {
         let widest = &key.filter(|key| self.is_by(key)).ok_or(ErrorKind::PROOF_INVALID)?.scope;
         match (widest, &self.asked.scope) {

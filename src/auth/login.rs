@@ -1,4 +1,4 @@
-//! The one door: every way of logging in ends here. It checks suspension and the second factor, confirms
+//! Completes a login. Every way of logging in ends here: this checks suspension and the second factor, confirms
 //! that the credentials have not changed meanwhile, and opens the session.
 
 use std::sync::Arc;
@@ -20,7 +20,7 @@ use crate::{
     secret::Secret,
 };
 
-/// What someone shows at the door.
+/// The evidence that a client offers for a login.
 pub(crate) enum Attempt {
     Password {
         proof: PasswordProof,
@@ -57,7 +57,7 @@ pub(crate) enum SecondFactor {
     Trust(TrustProof),
 }
 
-/// The session that a login is for. It carries through a second-factor ticket.
+/// The session that a login is for. It is kept while the login waits for a second factor.
 struct SessionRequest {
     device: Device,
     restrictions: Option<SessionRestrictions>,
@@ -69,7 +69,7 @@ impl SessionRequest {
     }
 }
 
-/// Returns the new session's token once it is on disk.
+/// Verifies the attempt, opens a session, and returns its token once it is on disk.
 pub(crate) async fn complete_login(call: &Call, account: AccountId, attempt: Attempt) -> Result<Secret> {
     let opening = call.hub.accounts.edit(account, call.initiator(), |edit| {
         let (request, auth_level) = verify_attempt(&call.hub, edit, &attempt)?;
@@ -166,7 +166,8 @@ fn check_second_factor(
     request: SessionRequest,
     second_factor: &SecondFactor,
 ) -> Result<(SessionRequest, AuthLevel)> {
-    // After the first factor, so that only the owner learns of it, and before any code is sent or spent.
+    // Suspension is checked after the first factor, so that only the owner learns of it, and before any code is
+    // sent or spent.
     edit.account.check_not_suspended()?;
     let auth_level = match second_factor {
         SecondFactor::Trust(proof) if spend_trust(hub, edit, &request.device, proof)? => AuthLevel::Trust,
@@ -180,7 +181,7 @@ fn check_second_factor(
     Ok((request, auth_level))
 }
 
-/// False if the device is not trusted, or no longer: it is then challenged like any other.
+/// Checks a trusted device's proof. Returns false if the device is not trusted, which then needs a second factor.
 fn spend_trust(hub: &Hub, edit: &mut Edit, device: &Device, proof: &TrustProof) -> Result<bool> {
     let Some(trust) = edit.account.factors.trusts.iter().find(|trust| trust.device == *device) else {
         return Ok(false);
@@ -216,7 +217,7 @@ fn require_second_factor(
         if options.len() == 1 {
             sent?;
         } else if let Some(message) = edit.effects.outgoing.last_mut() {
-            // One spent budget must not bar the account's other factors. `resendCode` reports it.
+            // One used-up quota must not bar the account's other factors. `resendCode` reports it.
             message.optional_quotas = vec![std::mem::take(&mut message.quotas)];
         }
     }

@@ -19,7 +19,7 @@ pub(crate) struct PasswordProof {
 }
 
 impl PasswordProof {
-    /// Hashing takes long enough for the password to be changed meanwhile.
+    /// Fails if the password has changed since it was checked, which hashing leaves time for.
     pub fn check_still_holds(&self, current: &Account) -> Result<()> {
         if current.credentials_version == self.account.credentials_version {
             Ok(())
@@ -29,7 +29,7 @@ impl PasswordProof {
     }
 }
 
-/// A login's check. An unknown name costs the same work and gets the same answers.
+/// Checks a login's password. An unknown name costs the same work and gets the same answers.
 pub(crate) async fn prove_login(
     call: &Call,
     name: &str,
@@ -43,7 +43,7 @@ pub(crate) async fn prove_login(
     prove(call, permit, account, guess, password, device).await
 }
 
-/// The same for every spelling of one username or address.
+/// Identifies a login name for the rate limit. It is the same for every spelling of one username or address.
 pub(crate) fn name_digest(typed: &str) -> Digest {
     Digest::of(
         AccountHandle::all_for_login_name(typed)
@@ -58,7 +58,7 @@ pub(crate) fn login_guess(call: &Call, target: GuessTarget, account: Option<&Acc
     Guess { target, guesser, source: call.payer().network.map(GuessSource::Network) }
 }
 
-/// The check of a signed-in caller's own password.
+/// Checks a signed-in caller's own password.
 pub(crate) async fn prove_own(call: &Call, password: Password) -> Result<PasswordProof> {
     let (hub, account, session) = (&call.hub, call.caller()?.account.clone(), call.session()?);
     hub.limits.own_password_checks.check_rate(session.id).await?;
@@ -105,7 +105,7 @@ async fn prove(
     Err(ErrorKind::LOGIN_PASSWORD_INCORRECT.into())
 }
 
-/// Guesses at a password that has been replaced no longer count.
+/// Forgets the wrong guesses at a password that has been replaced.
 pub(crate) async fn reset_login_throttle(hub: &Hub, account: &Account) {
     let addresses = account.factors.contacts.iter().map(|contact| contact.address.as_str());
     let names = addresses.chain([account.username.as_str()]).map(|name| GuessTarget::Name(name_digest(name)));
@@ -114,7 +114,7 @@ pub(crate) async fn reset_login_throttle(hub: &Hub, account: &Account) {
     hub.limits.wrong_keys.reset(&targets).await;
 }
 
-/// Written behind the reply: waiting for the disk would show that the account exists.
+/// Records a failed login after the reply has gone, since waiting for the disk would show that the account exists.
 pub(crate) fn record_failure(call: &Call, account: &Account, device: Device) {
     let (hub, id) = (call.hub.clone(), account.id);
     let initiator = Initiator { socket: None, ..call.initiator() };
@@ -128,7 +128,7 @@ pub(crate) fn record_failure(call: &Call, account: &Account, device: Device) {
     });
 }
 
-/// A password that its owner chose, and which must therefore pass the policy.
+/// Checks a password that its owner chose against the policy, and hashes it.
 pub(crate) async fn chosen(call: &Call, password: Password, owner: &Username) -> Result<PasswordRecord> {
     let hub = &call.hub;
     password.check_policy(hub.settings.passwords.min_length, owner, &hub.settings.server.name)?;

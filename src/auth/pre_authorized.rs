@@ -1,4 +1,4 @@
-//! For HTTP routes that have no place for a ticket: ways to find or carry one.
+//! Finds or carries a ticket for the compatibility routes, whose requests have no field for one.
 
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header};
 use serde::{Deserialize, Serialize};
@@ -14,7 +14,7 @@ use crate::{
     secret::Secret,
 };
 
-/// The ticket of the caller's newest step of a kind.
+/// The ticket of the caller's newest pending flow of a kind.
 pub(crate) fn ticket(call: &Call, is_wanted: fn(&FlowKind) -> bool) -> Result<Secret> {
     let (account, session) = (&call.caller()?.account, call.session()?.id);
     let flow =
@@ -22,7 +22,7 @@ pub(crate) fn ticket(call: &Call, is_wanted: fn(&FlowKind) -> bool) -> Result<Se
     Ok(call.hub.keys()?.seal(&Ticket(account.id, flow.ok_or(ErrorKind::TICKET_INVALID)?.id))?.0)
 }
 
-/// Whether an access token, expired or not, came from this line of refresh tokens.
+/// Whether an access token, expired or not, came from this refresh token's family.
 pub(crate) async fn belong_together(hub: &Hub, access_token: &str, refresh_token: &Secret) -> Result<bool> {
     let family = RefreshToken::decode(hub.keys()?, refresh_token).map(|token| token.family);
     Ok(family.is_some() && hub.credentials.signing_keys.verify(access_token).await?.claims.gid == family)
@@ -39,9 +39,9 @@ pub(crate) struct PreAuthorized {
     #[serde(skip_serializing_if = "Option::is_none")]
     user_id: Option<String>,
     tfa_options: Vec<String>,
-    /// The grant to issue at the end, so that the client ID stays the same.
+    /// The token family to issue at the end, so that the client ID stays the same.
     pub gid: TokenFamilyId,
-    /// Sealed in the token, since the bare ticket needs no client ID and yields the opaque token.
+    /// The ticket is sealed inside the token, since the bare ticket needs no client ID and yields the opaque token.
     pub ticket: Secret,
 }
 

@@ -1,4 +1,4 @@
-//! What stands between a stolen session and the account: the 24-hour rule, and asking
+//! Protects an account from a stolen session, by the session-age rule and by asking
 //! for the password again.
 
 use super::{admin_rights, passwords};
@@ -15,12 +15,12 @@ fn too_new_until(time: Timestamp, now: Timestamp) -> Result<()> {
     if time <= now { Ok(()) } else { Err(Error::from(ErrorKind::SESSION_TOO_NEW).retry_in(time - now)) }
 }
 
-/// The 24-hour rule: whoever has just got in cannot yet lock the owner out.
+/// The session-age rule: whoever has just got in cannot yet lock the owner out.
 pub(crate) fn require_old_session(call: &Call) -> Result<()> {
     too_new_until(call.session()?.login_time + call.hub.settings.sessions.min_age, call.hub.clock.now())
 }
 
-/// The 24-hour rule for addresses and factors, which applies only while there is, or lately
+/// The session-age rule for addresses and factors, which applies only while there is, or lately
 /// was, an older session for it to protect.
 fn check_guard(
     call: &Call,
@@ -34,15 +34,16 @@ fn check_guard(
     too_new_until(protected_until.min(call.session()?.login_time + min_age), now)
 }
 
-/// What the dispatch runs for a method that is declared guarded: whether an admin may change its target, the
-/// session-age rule and, if it is also confirmed, the password. An API key or an operator has only the first.
+/// The dispatch runs this before a guarded method. It checks whether an admin may change its target, the
+/// session-age rule and, if the method asks for it, the password. An API key or an operator has only the first.
 pub(crate) async fn enforce(call: &mut Call, spec: Spec, params: GuardParams) -> Result<()> {
     if let Some(target) = &params.account {
         admin_rights::check_may_change(call, target).await?;
     }
     let Some(caller) = &call.caller else { return Ok(()) };
     let (settings, now) = (&call.hub.settings, call.hub.clock.now());
-    // Checked here as well as in the edit, so that nobody is asked for a password only to be told to wait.
+    // The age rule is checked here as well as in the edit, so that nobody is asked for a password only to be
+    // told to wait.
     let sessions = caller.credential.account.sessions(settings.lifetimes(), now);
     check_guard(call, &sessions, caller.account.old_session_end_time, now)?;
     let session = call.session()?;
@@ -62,7 +63,8 @@ pub(crate) async fn enforce(call: &mut Call, spec: Spec, params: GuardParams) ->
     if spec.access == Access::Admin { call.edit(|_| Ok(())).await } else { Ok(()) }
 }
 
-/// What follows any change to a factor: trust and pending logins end, the activity shows it, and the owner is told.
+/// Follows up a change to a factor: ends device trust and pending logins, records the activity, and notifies
+/// the owner.
 pub(crate) fn factor_changed(
     call: &Call,
     edit: &mut Edit,

@@ -24,7 +24,7 @@ use crate::{
 /// One of WebAuthn's JSON forms.
 pub(super) type Object = Map<String, Value>;
 
-/// The specification's limit.
+/// The WebAuthn specification's limit.
 const MAX_CREDENTIAL_ID_BYTES: usize = 1023;
 
 fn relying_party(hub: &Hub) -> WebauthnCore {
@@ -58,7 +58,7 @@ fn parse<T: DeserializeOwned>(credential: &Object) -> Result<T> {
         }
     }
     let mut credential = credential.clone();
-    // Unsigned, and only ever a source of parse errors here.
+    // The other fields are unsigned, and could only cause parse errors.
     credential.retain(|name, _| matches!(&**name, "id" | "rawId" | "type" | "response"));
     credential.get_mut("rawId").into_iter().for_each(normalise);
     credential

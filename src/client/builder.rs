@@ -11,7 +11,7 @@ use super::connection::ConnectionFactory;
 use super::driver::Driver;
 use super::timing::{Backoff, Pacer};
 use super::{Client, Error, Events};
-use crate::Secret;
+use crate::secret::Secret;
 
 /// The cap on every configured wait, so that `Duration::MAX` cannot overflow a deadline.
 const MAX_WAIT: Duration = Duration::from_secs(365 * 24 * 60 * 60);

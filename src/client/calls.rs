@@ -14,8 +14,9 @@ use super::request::Request;
 use super::subscriptions::Subscriptions;
 use super::timing::Pacer;
 use super::{Error, Notice};
-use crate::api::{Event, Logout, Method, SessionEnded, Subscribe, Unsubscribe};
-use crate::{ErrorKind, Secret};
+use crate::error::ErrorKind;
+use crate::secret::Secret;
+use crate::wire::{Event, Logout, Method, SessionEnded, Subscribe, Unsubscribe};
 
 const MAX_WAITING: usize = 256;
 const MAX_IN_FLIGHT: usize = 32;
@@ -262,7 +263,7 @@ impl Calls {
         call.finish(Ok(data));
     }
 
-    fn handle_error(&mut self, call: Call, error: crate::Error, now: Instant) {
+    fn handle_error(&mut self, call: Call, error: crate::error::Error, now: Instant) {
         let wait = error.retry_after().unwrap_or(MAX_RETRY_WAIT);
         let retry_at = now + wait.clamp(MIN_RETRY_WAIT, MAX_RETRY_WAIT);
         let throttled = error.is(ErrorKind::TOO_MANY_REQUESTS);

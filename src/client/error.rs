@@ -1,6 +1,6 @@
 //! Why a call gave no result.
 
-use crate::ErrorKind;
+use crate::error::ErrorKind;
 
 /// Why a call, or the first connection, failed.
 #[derive(Debug, thiserror::Error)]
@@ -8,7 +8,7 @@ use crate::ErrorKind;
 pub enum Error {
     /// The hub answered with an error.
     #[error(transparent)]
-    Hub(crate::Error),
+    Hub(crate::error::Error),
     /// Nothing changed: the call was not sent, or it only reads. It is safe to make again.
     #[error("cannot reach the hub: {0}")]
     Unreachable(String),

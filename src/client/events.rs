@@ -6,7 +6,7 @@ use std::task::{Context, Poll};
 use futures_util::stream::{self, BoxStream, Stream, StreamExt};
 use tokio::sync::broadcast::{self, error::RecvError};
 
-use crate::api::Event;
+use crate::wire::Event;
 
 /// Unread notices kept for a slow reader. Past this the oldest are dropped.
 const BACKLOG: usize = 1024;

@@ -12,8 +12,8 @@ use x25519_dalek::{PublicKey, StaticSecret};
 use zeroize::Zeroizing;
 
 use super::Error;
-use crate::Secret;
-use crate::api::Challenge;
+use crate::secret::Secret;
+use crate::wire::Challenge;
 
 const PBKDF2_ROUNDS: NonZeroU32 = NonZeroU32::new(600_000).expect("it is not zero");
 const JWT_HEADER: &str = r#"{"ecdh":"x25519","alg":"HS256","typ":"JWT"}"#;

@@ -47,8 +47,8 @@ pub use error::Error;
 pub use events::{Events, Notice};
 pub use login_key::LoginKey;
 
-use crate::Secret;
-use crate::api::Method;
+use crate::secret::Secret;
+use crate::wire::Method;
 use calls::Call;
 use request::{MethodFlags, Request};
 

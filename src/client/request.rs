@@ -7,8 +7,8 @@ use serde::Serialize;
 use serde_json::{Map, Value, json};
 
 use super::Error;
-use crate::Secret;
-use crate::api::{Empty, Method, Position, Publish, PublishAsApp, Spec, Subscribe, catalog};
+use crate::secret::Secret;
+use crate::wire::{Empty, Method, Position, Publish, PublishAsApp, Spec, Subscribe, catalog};
 
 /// The deepest nesting of parameters. The hub refuses a deeper frame unread, so its error could not name the
 /// request.

@@ -10,7 +10,7 @@ use tokio::time::Instant;
 
 use super::Notice;
 use super::request::Request;
-use crate::api::{ChannelMessage, ChannelUnsubscribed, Event, EventData, Position};
+use crate::wire::{ChannelMessage, ChannelUnsubscribed, Event, EventData, Position};
 
 /// How long the app gets to read one page of messages before the next is fetched. A page can fill the backlog of
 /// notices.

@@ -49,7 +49,7 @@ pub(super) fn compose(
         .to(Mailbox::new(None, to))
         .subject(text.subject)
         .date(UNIX_EPOCH + Duration::from_millis(now.millis()))
-        // The same on every attempt, so that a mailbox can drop a duplicate.
+        // The id is the same on every attempt, so that a mailbox can drop a duplicate.
         .message_id(Some(format!("<{}@{}>", hex::encode(queued.id), from.email.domain())))
         .raw_header(HeaderValue::new(
             HeaderName::new_from_ascii_str("Auto-Submitted"),

@@ -1,4 +1,4 @@
-//! Mail and SMS: what is sent, the budgets on it, and the workers that empty the queue.
+//! Mail, SMS and webhooks: what is sent, the quotas on it, and the workers that empty the queue.
 
 mod mail;
 mod notification;
@@ -10,17 +10,14 @@ pub(crate) mod webhook;
 mod worker;
 
 pub(crate) use self::{
-    notification::Notification,
-    quotas::MessageClass,
-    templates::Template,
-    webhook::{Webhook},
+    notification::Notification, quotas::MessageClass, templates::Template, webhook::Webhook,
     worker::DeliveryWorker,
 };
 
 /// Why a message was not delivered. The text is logged, so it never quotes the message.
 #[derive(Debug)]
 pub(crate) enum Failure {
-    /// Worth another try.
+    /// The message is worth another try.
     Transient(String),
     Permanent(String),
 }

@@ -19,7 +19,7 @@ use crate::{
 
 const NOTICE_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 
-/// It is rendered when it is sent, off the request's path.
+/// A mail or an SMS. It is rendered when it is sent, off the request's path.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Notification {
     pub(super) to: Address,
@@ -41,7 +41,7 @@ impl Notification {
         self
     }
 
-    /// Ready to be committed with the change that causes it. One that has expired already is never sent.
+    /// Seals the message, to be committed with the change that causes it. One that has expired already is never sent.
     pub fn into_outgoing(
         self,
         hub: &Hub,

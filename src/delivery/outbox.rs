@@ -32,7 +32,7 @@ impl Outbox {
 
 fn write(directory: &Path, name: &str, contents: &[u8]) -> io::Result<()> {
     durable::create_private_directory(directory)?;
-    // Made beside the outbox, so that whoever watches it never sees half a file.
+    // The file is made beside the outbox, so that whoever watches it never sees half a file.
     let mut file = tempfile::NamedTempFile::new_in(directory.parent().unwrap_or(directory))?;
     file.write_all(contents)?;
     durable::persist(file, &directory.join(name))?;

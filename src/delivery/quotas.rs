@@ -21,7 +21,7 @@ const FIRST_NOTICES: usize = 2;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum MessageClass {
     LoginCodes,
-    /// For a login from where the owner has logged in before.
+    /// Codes for a login from where the owner has logged in before.
     KnownNetworkLoginCodes,
     /// Sign-ups and new addresses: anyone can aim these at any address.
     Requests,
@@ -29,7 +29,7 @@ pub(crate) enum MessageClass {
     Notices {
         owners_network: Option<Network>,
     },
-    /// Apart from other notices, so that a flood of those cannot hide a change of address.
+    /// Counted apart from other notices, so that a flood of those cannot hide a change of address.
     AddressNotices {
         owners_network: Option<Network>,
     },
@@ -89,7 +89,7 @@ impl<'a> Quotas<'a> {
         Self { class, to, payer, medium, per_recipient, total, until: now + HOUR }
     }
 
-    /// An [`OutgoingMessage`](crate::store::Outgoing)'s `budgets` and `optional_quotas`.
+    /// The message's `quotas` and `optional_quotas`.
     pub fn charges(&self, will_be_sent: bool) -> (Vec<CounterIncrement>, Vec<Vec<CounterIncrement>>) {
         let Self { per_recipient, total, .. } = *self;
         match self.class {

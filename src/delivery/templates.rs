@@ -158,7 +158,7 @@ impl Templates {
             "url" => &self.url,
             _ => notification.values.get(name).map_or("", |value| value.expose()),
         };
-        // One pass, so that a value which looks like a placeholder stays text.
+        // Placeholders are filled in one pass, so that a value which looks like a placeholder stays text.
         let fill =
             |text| pieces(text).flat_map(|(literal, name)| [literal, name.map_or("", value)]).collect();
         Rendered { subject: fill(subject), body: fill(body) }

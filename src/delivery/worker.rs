@@ -74,7 +74,7 @@ impl DeliveryWorker {
 
     async fn work(self: Arc<Self>, queue: Queue, stop: CancellationToken) {
         let hub = &self.hub;
-        // Tasks, so that one slow message holds up none behind it.
+        // Each message is sent by a task, so that one slow message holds up none behind it.
         let mut sending = JoinSet::new();
         let mut lease_ends: Vec<(AbortHandle, Timestamp)> = Vec::new();
         while !stop.is_cancelled() {

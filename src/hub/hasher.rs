@@ -31,7 +31,7 @@ type Job = Box<dyn FnOnce(&mut Worker) + Send>;
 
 pub(crate) enum PasswordVerdict {
     Wrong,
-    /// With a new hash, if the stored one is weaker than the settings.
+    /// It comes with a new hash, if the stored one is weaker than the settings.
     Right {
         rehashed: Option<Secret>,
     },
@@ -102,7 +102,8 @@ impl Hasher {
         Ok(Self { queue, permits: Shares::new(threads * settings.queue_per_thread), completed })
     }
 
-    /// Reserves a place in the queue. Call it before any other work, so that in a storm the refusals cost next to nothing.
+    /// Reserves a place in the queue. Call it before any other work, so that in a storm the refusals cost next
+    /// to nothing.
     pub fn reserve(&self, payer: Payer) -> Result<HashPermit> {
         let busy = |_| Error::unavailable("The hub is checking too many passwords. Try again shortly.");
         Ok(HashPermit { queue: self.queue.clone(), share: self.permits.take(payer).map_err(busy)? })
@@ -122,7 +123,7 @@ impl HashPermit {
         self.submit(move |worker| worker.hash(&password)).await
     }
 
-    /// With no stored hash it does the same work, and says `Wrong`.
+    /// With no stored hash this does the same work, and answers `Wrong`.
     pub async fn verify(self, password: Password, stored: Option<Secret>) -> Result<PasswordVerdict> {
         self.submit(move |worker| match stored {
             Some(stored) => worker.verify(&password, &stored),
@@ -200,7 +201,7 @@ impl Worker {
         Ok(if is_right { PasswordVerdict::Right { rehashed } } else { PasswordVerdict::Wrong })
     }
 
-    /// The same work as a wrong password takes.
+    /// Does the same work as a wrong password takes.
     fn pretend_to_verify(&mut self, password: &Password) -> password_hash::Result<PasswordVerdict> {
         password.as_typed().map(|_| self.hash(password)).transpose()?;
         self.hash(password).map(|_| PasswordVerdict::Wrong)

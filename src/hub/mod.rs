@@ -28,7 +28,6 @@ pub(crate) use self::{
     accounts::{CachedAccount, Edit, Initiator},
     channels::{Channel, Channels, MAX_ANNOUNCED_MEMBERS, MessageBatch, Publication, too_many_channels},
     credentials::{API_KEY_PREFIX, ApiKey, Bearer, Caller, Credential, Credentials, Jwt, ProofOfPossession},
-    events::frame,
     hasher::{HashPermit, Hasher, PasswordVerdict},
     limits::{Guess, GuessSource, GuessTarget, Guesser, Shares},
     metrics::render_metrics,
@@ -37,7 +36,7 @@ pub(crate) use self::{
         Broker, Coherence, Membership, OnlineChange, OtherWriters, Rate, RateVerdict, Seams, SharedRates,
     },
     sockets::{Capacity, Close, OpenSocket, Output, Socket, TICK},
-    webhooks::{WebhookPayload, webhook},
+    webhooks::WebhookPayload,
 };
 use crate::{
     clock::Clock,

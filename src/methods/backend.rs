@@ -64,7 +64,7 @@ impl Drop for Share<'_> {
 impl Backend {
     async fn forward(&self, call: Call, mut request: Map<String, Value>) -> Result<Value> {
         let (hub, caller) = (&call.hub, call.caller()?);
-        // An eighth at most, so that one account's slow calls leave room for everyone else's.
+        // An account gets an eighth at most, so that one account's slow calls leave room for everyone else's.
         let share = Share(&caller.credential.account);
         let is_fair =
             share.0.backend_calls.fetch_add(1, Relaxed) < hub.settings.backend.max_in_flight.div_ceil(8);

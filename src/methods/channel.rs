@@ -60,7 +60,7 @@ async fn unsubscribe(call: Call, params: Unsubscribe) -> Result<Nothing> {
 
 async fn publish(call: Call, params: Publish) -> Result<Published> {
     let (name, caller) = (ChannelName::parse(&params.channel)?, call.caller()?);
-    // Early too, so that a refused request creates no channel.
+    // Access is checked early too, so that a refused request creates no channel.
     name.check_writable_by(&caller.account)?;
     Ok(Published {
         offset: call

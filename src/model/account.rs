@@ -1,3 +1,5 @@
+//! An account's stored record, and the names that only one account can hold.
+
 use std::{collections::BTreeSet, fmt};
 
 use serde::{Deserialize, Serialize};
@@ -23,7 +25,7 @@ use crate::{
 
 const KNOWN_NETWORKS: usize = 10;
 
-/// A text that at most one account can hold.
+/// A username, look-alike or address, which at most one account can hold.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum AccountHandle {
     Username(String),
@@ -131,7 +133,7 @@ impl Account {
         self.factors.trusts.clear();
     }
 
-    /// For a password that was set without knowing the old one.
+    /// Sets a password without the old one having been given, and so also revokes what the old one could have added.
     pub fn reset_password(&mut self, password: PasswordRecord) {
         self.set_password(password);
         self.login_key = None;

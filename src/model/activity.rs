@@ -1,3 +1,5 @@
+//! An account's log of logins, failed logins and credential changes.
+
 use std::{net::IpAddr, time::Duration};
 
 use serde::{Deserialize, Serialize};

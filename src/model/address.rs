@@ -1,3 +1,5 @@
+//! Email addresses and phone numbers: parsing them, and comparing their spellings.
+
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 use url::Host;
@@ -58,7 +60,7 @@ impl Address {
         )
     }
 
-    /// The same for addresses that commonly reach one mailbox: it drops a `+tag`, and Gmail's dots.
+    /// A handle that is the same for addresses that commonly reach one mailbox: it drops a `+tag`, and Gmail's dots.
     /// That is only a guess, so it limits messages and never identifies an account.
     pub fn mailbox(&self) -> AccountHandle {
         let handle = self.handle();

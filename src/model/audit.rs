@@ -1,3 +1,5 @@
+//! Entries in the audit log of admin actions.
+
 use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};

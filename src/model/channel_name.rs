@@ -1,3 +1,5 @@
+//! Channel names, and who may read and write each kind of channel.
+
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};

@@ -36,7 +36,7 @@ impl Code {
         Ok(Self(kept.flat_map(char::to_lowercase).collect::<String>().into()))
     }
 
-    /// The six digits that go with a step. They follow from the hub's key, so they are
+    /// The six digits that go with a pending flow. They follow from the hub's key, so they are
     /// never stored, and a resend gives the same ones.
     pub fn sent_for(keys: &Keys, step: FlowId) -> Secret {
         format!("{:06}", Digest(keys.derive("sent code", &step.0)).short() % 1_000_000).into()
@@ -146,7 +146,7 @@ mod tests {
     }
 
     #[test]
-    fn field_case_14_a_space_is_dropped_and_a_leading_zero_kept() {
+    fn a_space_is_dropped_and_a_leading_zero_kept() {
         assert!(Code::parse(&" 012 345\n".into()).is_ok_and(|code| code.0.matches("012345")));
     }
 }

@@ -76,7 +76,7 @@ impl Factors {
         self.names().is_empty()
     }
 
-    /// What a login may offer.
+    /// The second factors that a login may use.
     pub fn options(&self) -> Vec<&'static str> {
         let mut options = self.names();
         options.extend((!self.recovery_codes.is_empty()).then_some("recovery"));
@@ -101,7 +101,7 @@ impl Factors {
         *self = Self { contacts: contacts.collect(), ..Self::default() };
     }
 
-    /// For after TOTP or a passkey is removed.
+    /// Turns disabled addresses back on, once the last passkey or TOTP has been removed.
     pub fn fall_back_on_addresses(&mut self) {
         if !self.has_authenticator() {
             let turned_off =

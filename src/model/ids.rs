@@ -1,3 +1,5 @@
+//! Ids, digests and random text.
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};

@@ -43,7 +43,7 @@ pub(crate) struct Claims {
     pub client_id: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub refresh_token: Option<String>,
-    /// The line of refresh tokens that it came from.
+    /// The family of refresh tokens that it came from.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gid: Option<TokenFamilyId>,
     #[serde(skip_serializing_if = "Option::is_none")]

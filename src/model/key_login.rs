@@ -42,13 +42,13 @@ impl Scope {
 pub(crate) struct LoginKey {
     #[serde(with = "hex")]
     pub public_key: [u8; 32],
-    /// The widest that a login may ask for.
+    /// The widest scope that a login may ask for.
     pub scope: Option<Scope>,
     #[serde(flatten)]
     pub unknown: UnknownFields,
 }
 
-/// What a key login asked for. They belong to its session.
+/// The scope and lifetime that a key login asked for. They belong to its session.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct SessionRestrictions {
     pub scope: Option<Scope>,

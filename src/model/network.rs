@@ -1,3 +1,5 @@
+//! The unit by which clients are rate limited.
+
 use std::net::{IpAddr, Ipv6Addr};
 
 use serde::{Deserialize, Serialize};

@@ -14,7 +14,7 @@ use crate::{
 #[derive(Clone, Debug)]
 pub(crate) struct Password {
     normal: Secret,
-    /// If that differs: a hash from another system may be of the text as it was typed.
+    /// The text as typed, if that differs. A hash from another system may be of that.
     as_typed: Option<Secret>,
 }
 
@@ -70,7 +70,7 @@ impl Password {
 pub(crate) struct PasswordRecord {
     /// A PHC string, or what another system wrote: see [`StoredHash`](super::StoredHash).
     pub hash: Secret,
-    /// Not chosen by the owner, who may therefore replace it at once.
+    /// True if someone other than the owner chose it. The owner may then replace it at once.
     pub is_provisional: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub expiry_time: Option<Timestamp>,

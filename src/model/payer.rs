@@ -1,3 +1,5 @@
+//! Who is charged for the use of a shared limit.
+
 use super::{ids::AccountId, network::Network};
 
 /// Who is charged for a use of something that everyone shares: the account and the IP address that caused it.

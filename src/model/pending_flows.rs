@@ -1,4 +1,5 @@
-//! Steps in progress on an account. They live in its record, so that the commit which
+//! Pending flows: logins and changes that have been begun and not finished. They live in the
+//! account's record, so that the commit which
 //! finishes one also spends it.
 
 use std::{mem::discriminant, time::Duration};
@@ -31,7 +32,7 @@ impl FlowId {
     }
 }
 
-/// What a client holds, sealed, to continue a step.
+/// What a client holds, sealed, to continue a flow.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Ticket(pub AccountId, pub FlowId);
 

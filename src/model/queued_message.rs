@@ -1,8 +1,10 @@
+//! Mail, SMS and webhooks that are waiting to be sent.
+
 use serde::{Deserialize, Serialize};
 
 use super::{keys::Sealed, time::Timestamp, unknown_fields::UnknownFields};
 
-/// Each has its own worker, so that one slow provider holds up no other.
+/// A delivery queue. Each has its own worker, so that one slow provider holds up no other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) enum Queue {

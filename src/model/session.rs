@@ -1,3 +1,5 @@
+//! A session's stored record, its lifetime, and the reasons for which it ends.
+
 use std::{net::IpAddr, time::Duration};
 
 use serde::{Deserialize, Serialize};
@@ -26,7 +28,7 @@ pub(crate) struct Session {
     pub last_used_time: Timestamp,
     #[serde(rename = "passed")]
     pub auth_level: AuthLevel,
-    /// Present if a key opened it.
+    /// Present if a key login opened the session.
     #[serde(rename = "terms", default, skip_serializing_if = "Option::is_none")]
     pub restrictions: Option<Box<SessionRestrictions>>,
     #[serde(rename = "grants", default, skip_serializing_if = "Vec::is_empty")]

@@ -13,7 +13,7 @@ use crate::error::{Error, ErrorKind, Result};
 
 const MAX_DRIFT: Duration = Duration::from_secs(90);
 
-/// What a request says of itself, still unchecked.
+/// A request's signature and what it covers, still unchecked.
 #[derive(Debug)]
 pub(crate) struct Signature {
     pub mac: String,
@@ -25,7 +25,7 @@ pub(crate) struct Signature {
 }
 
 impl Signature {
-    /// If it is right and fresh, the spending of its salt, which refuses a replay.
+    /// Checks that the signature is right and fresh. Returns the increment that makes its salt single-use.
     pub fn check(&self, ikm: &[u8], now: Timestamp) -> Result<CounterIncrement> {
         let refuse = |detail| Error::new(ErrorKind::PROOF_INVALID, detail);
         let salt = BASE64_STANDARD.decode(&self.salt).ok().filter(|salt| salt.len() == 32);

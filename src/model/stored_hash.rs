@@ -44,7 +44,7 @@ impl StoredHash {
         argon2::Params::try_from(&hash).ok().map(|_| Self::Argon2(hash.into()))
     }
 
-    /// Anyone who knows a username can make the hub pay this cost, so it is capped on the way in.
+    /// Refuses a hash that is unknown or too costly, since anyone who knows a username can make the hub compute it.
     pub fn check_importable(text: &str) -> Result<()> {
         let known = Self::parse(text).filter(|_| text.len() <= MAX_TEXT_BYTES);
         let fits = |memory_kib: u64, passes: u32| {
@@ -72,12 +72,12 @@ impl StoredHash {
     }
 }
 
-/// Padded or not, and with Passlib's `.` for `+`.
+/// Decodes base64, padded or not, and with Passlib's `.` for `+`.
 fn base64(text: &str) -> Option<Vec<u8>> {
     BASE64_STANDARD_NO_PAD.decode(text.trim_end_matches('=').replace('.', "+")).ok()
 }
 
-/// From a list such as `ln=16,r=8,p=1`.
+/// Reads one parameter from a list such as `ln=16,r=8,p=1`.
 fn parameter<T: std::str::FromStr>(list: &str, name: &str) -> Option<T> {
     list.split(',').find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='))?.parse().ok()
 }

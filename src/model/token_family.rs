@@ -19,7 +19,7 @@ impl TokenFamilyId {
     }
 }
 
-/// One client's line of refresh tokens. Its secrets all derive from the hub's key, so none is
+/// One client's family of refresh tokens. Its secrets all derive from the hub's key, so none is
 /// stored, and an answer that was lost can be given again.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct TokenFamily {

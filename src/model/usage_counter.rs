@@ -1,4 +1,4 @@
-//! Durable counts that expire: the one mechanism behind single-use values, tries and sending budgets.
+//! Stored counters that expire: the one mechanism behind single-use values, limits on tries and sending quotas.
 
 use std::time::Duration;
 
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{ids::Digest, time::Timestamp};
 use crate::error::{Error, ErrorKind};
 
-/// Keeps the record of a large budget small.
+/// Keeps the record of a large quota small.
 const MAX_ENTRIES: usize = 64;
 
 /// One use of something that may be used only `limit` times.
@@ -38,7 +38,7 @@ impl CounterIncrement {
     }
 }
 
-/// Uses that still count, with when each stops.
+/// The uses that still count, each with the time when it stops counting.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct UsageCounter(Vec<(Timestamp, u32)>);
 
@@ -56,7 +56,7 @@ impl UsageCounter {
         Ok(())
     }
 
-    /// The earlier uses then count a little longer, so the limit errs on the strict side.
+    /// Merges two entries. The earlier uses then count a little longer, so the limit errs on the strict side.
     fn merge_closest(&mut self) {
         self.0.sort_unstable();
         let delay = |index: &usize| (self.0[index + 1].0 - self.0[*index].0) * self.0[*index].1;

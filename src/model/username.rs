@@ -1,3 +1,5 @@
+//! Usernames, and the forms by which they are compared.
+
 use precis_profiles::{
     UsernameCaseMapped, UsernameCasePreserved, precis_core::profile::PrecisFastInvocation,
 };

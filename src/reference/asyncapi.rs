@@ -1,3 +1,5 @@
+//! Generates `protocol/asyncapi.json`.
+
 use serde_json::{Map, Value, json};
 
 use super::{COMMON_ERRORS, description, events};

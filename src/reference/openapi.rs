@@ -1,3 +1,5 @@
+//! Generates `protocol/openapi.json` and `docs/http-routes.md`.
+
 use serde_json::{Map, Value, json};
 
 use crate::transport::{Auth, CompatApi, Route, compat_apis};

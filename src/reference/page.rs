@@ -1,3 +1,5 @@
+//! Generates `protocol/reference.md`.
+
 use serde_json::Value;
 
 use super::{COMMON_ERRORS, description, events};

@@ -17,6 +17,7 @@ use crate::{
 };
 
 impl Service {
+    /// Authenticates, rate limits and authorizes a request.
     /// `name` is the method as it was called, which for a forwarded one is not its spec's.
     pub(super) async fn begin_call(
         self: &Arc<Self>,
@@ -66,7 +67,8 @@ impl Service {
         Ok(Call { hub: self.hub.clone(), service: self.clone(), peer, caller, api_key, precondition: None })
     }
 
-    /// A request that shows something this hub issued has a few calls reserved for it, so neighbours cannot crowd it out.
+    /// A request that shows something this hub issued has a few calls reserved for it, so neighbours cannot
+    /// crowd it out.
     async fn check_open_rate(&self, entry: &Entry, request: &str, peer: &Peer) -> Result<()> {
         let (hub, limits) = (&self.hub, &self.hub.limits);
         let Some(network) = hub.settings.payer(None, Some(peer.ip())).network else { return Ok(()) };
@@ -90,7 +92,7 @@ impl Service {
         Ok(())
     }
 
-    /// For a route that needs its caller outside any method.
+    /// Authenticates a compatibility route's request outside any method.
     pub async fn authenticate(self: &Arc<Self>, http: Arc<HttpPeer>) -> Result<Call> {
         self.spend_signature(&http).await?;
         let caller = self.identify_by_headers(&http, None, true).await?;

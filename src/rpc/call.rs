@@ -1,3 +1,5 @@
+//! A request in progress, as a method's handler sees it.
+
 use std::sync::Arc;
 
 use super::{dispatch::Service, peer::Peer};

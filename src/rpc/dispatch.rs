@@ -1,3 +1,5 @@
+//! Takes a request from its text to its reply.
+
 use std::{panic::AssertUnwindSafe, sync::Arc, time::Duration};
 
 use futures_util::{FutureExt, future::BoxFuture};
@@ -19,7 +21,7 @@ pub(crate) struct Service {
 }
 
 impl Service {
-    /// For any peer but a socket.
+    /// Answers a request from any peer but a socket.
     pub async fn dispatch(self: &Arc<Self>, request: &str, peer: Peer) -> Reply {
         self.dispatch_frame(request, peer)
             .await
@@ -105,7 +107,7 @@ impl Service {
     }
 }
 
-/// Someone else may have logged in on the socket by the time that a slow call is answered.
+/// Withholds a slow call's result if its session has ended, since someone else may have logged in on the socket.
 async fn unless_ended(
     credential: Option<Arc<Credential>>,
     running: BoxFuture<'static, Result<String>>,
@@ -127,7 +129,7 @@ fn measure(hub: &Hub, method: &'static str, reply: &Reply, started: Option<Durat
     }
 }
 
-/// A panic costs one request.
+/// Turns a panic into an error, so that it costs only one request.
 fn without_panic<T>(running: impl Future<Output = Result<T>>) -> impl Future<Output = Result<T>> {
     AssertUnwindSafe(running)
         .catch_unwind()

@@ -51,7 +51,7 @@ impl<'a> Envelope<'a> {
         Ok(envelope)
     }
 
-    /// As JSON, exactly as it was sent.
+    /// The `requestId` as JSON, exactly as it was sent.
     pub fn request_id(&self) -> Option<&'a str> {
         self.request_id.map(RawValue::get)
     }
@@ -118,7 +118,7 @@ pub(super) fn decode<M: Method>(json: &str, required: &[String]) -> Result<M> {
     serde_json::from_str(json).map_err(|_| explain::<M>(json, required))
 }
 
-/// The slow second look that finds which parameters are at fault.
+/// Parses the request again, slowly, to find which parameters are at fault.
 #[cold]
 fn explain<M: Method>(json: &str, required: &[String]) -> Error {
     if let Ok(request) = serde_json::from_str::<HashMap<String, Option<&RawValue>>>(json) {

@@ -1,3 +1,5 @@
+//! The table from method names to handlers.
+
 use std::{collections::BTreeMap, sync::Arc};
 
 use futures_util::future::BoxFuture;
@@ -16,7 +18,7 @@ use crate::{
     wire::{Access, Method, MethodInfo, Spec},
 };
 
-/// An app's methods stay out of these, so that a later release cannot clash with them.
+/// An app's methods stay out of these prefixes, so that a later release cannot clash with them.
 const RESERVED_PREFIXES: [&str; 4] = ["account.", "admin.", "channel.", "session."];
 const MAX_NAME_BYTES: usize = 128;
 
@@ -26,7 +28,7 @@ type Handler = Box<dyn Fn(Call, &str, Vec<u8>) -> Result<BoxFuture<'static, Resu
 /// Runs before the handler of every method that is declared guarded.
 pub(crate) type Guard = for<'a> fn(&'a mut Call, Spec, GuardParams) -> BoxFuture<'a, Result<()>>;
 
-/// The id of the account, sign-up or line of refresh tokens that a request shows it has a part in.
+/// The id of the account, sign-up or token family that a request's ticket or token belongs to.
 pub(crate) struct Continuation(pub [u8; 16]);
 
 type FindContinuation = Box<dyn Fn(&Hub, &str) -> Option<Continuation> + Send + Sync>;
@@ -48,7 +50,7 @@ impl GuardParams {
 pub(super) struct Entry {
     pub info: MethodInfo,
     pub handler: Handler,
-    /// It may run beside the socket's other requests.
+    /// An app's method may run beside the socket's other requests.
     pub is_app_method: bool,
     pub continuation: Option<FindContinuation>,
 }
@@ -93,8 +95,8 @@ impl Registry {
         self
     }
 
-    /// Adds an open method that goes on with something the hub issued. If `holder` finds that genuine, the
-    /// request is charged to it and not to the IP address alone.
+    /// Adds an open method that goes on with something the hub issued. If `continuation` finds that genuine, the
+    /// request has a few calls reserved beyond its IP address's rate limit.
     pub fn add_continuation<M, F>(
         &mut self,
         run: impl Fn(Call, M) -> F + Send + Sync + 'static,

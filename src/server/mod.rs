@@ -43,7 +43,7 @@ pub struct ServerBuilder {
     admin_password: Option<Secret>,
     secret_key: Option<Secret>,
     registry: Registry,
-    /// Kept for `start` to report, so that `method` can be chained.
+    /// The first error from `method`. It is kept for `start` to report, so that `method` can be chained.
     fault: Option<SetupError>,
 }
 
@@ -140,7 +140,7 @@ impl ServerBuilder {
             hub.store.end_all_sessions().await.map_err(|error| unusable(directory, error))?;
         }
         let control = control::bind(directory).map_err(|error| unusable(directory, error))?;
-        // Last of what can fail, so that a generated password is never made and then lost.
+        // This is the last step that can fail, so that a generated password is never made and then lost.
         let generated_admin_password = first_admin::create(&hub, admin_password.as_ref())
             .await
             .map_err(|error| SetupError(format!("Cannot create the first admin: {}", error.detail())))?;

@@ -1,3 +1,5 @@
+//! Administers a hub as the owner of its data directory.
+
 use std::{
     fs::File,
     io::{self, Write},

@@ -52,7 +52,7 @@ pub(super) async fn establish(hub: &Hub, given: Option<&Secret>) -> Result<(), S
     Ok(())
 }
 
-/// For an operator command on a stopped hub, which makes no key and can do most things without one.
+/// Loads the key for an operator command on a stopped hub. Such a command makes no key, and seldom needs one.
 pub(super) async fn load_if_established(hub: &Hub) {
     if is_established(hub).await {
         let given = std::env::var("POSTERN_SECRET_KEY").ok().map(Secret::from);

@@ -25,7 +25,7 @@ impl Setting for Hidden<RedisUrl> {
     }
 }
 
-/// It goes into SQL as an identifier, hence the narrow alphabet.
+/// A cluster's name goes into SQL as an identifier, hence the narrow alphabet.
 #[derive(Clone, Debug)]
 pub(crate) struct ClusterName(pub String);
 

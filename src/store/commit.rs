@@ -14,9 +14,9 @@ pub(crate) struct Commit {
     /// The new record. Its revision is one more than the stored one, or 1 for a new account.
     /// The store claims its handles and releases those that it no longer has.
     pub account: Account,
-    /// Removes the account and everything that hangs on it.
+    /// Removes the account and everything that belongs to it.
     pub deletes_account: bool,
-    /// Otherwise a commit that would leave no active admin is refused.
+    /// Unless this is set, a commit that would leave no active admin is refused.
     pub may_remove_last_admin: bool,
     pub put_sessions: Vec<Session>,
     pub ended_sessions: Vec<(SessionId, EndReason)>,
@@ -40,11 +40,11 @@ impl Commit {
     }
 }
 
-/// What a write does beside changing an account. If a tally has no room, none of the write happens.
+/// What a write does beside changing an account. If a usage counter is at its limit, none of the write happens.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Effects {
     pub increments: Vec<CounterIncrement>,
-    /// These must have room, but are not spent.
+    /// Counters that must be below their limits, but are not incremented.
     pub checks: Vec<CounterIncrement>,
     pub outgoing: Vec<OutgoingMessage>,
     pub audit: Vec<AuditRecord>,
@@ -54,7 +54,7 @@ pub(crate) struct Effects {
 pub(crate) struct OutgoingMessage {
     pub queued: QueuedMessage,
     pub quotas: Vec<CounterIncrement>,
-    /// Alternatives, of which the first that has room is spent. If there are some and none has, the message
+    /// Alternative sets of quotas, of which the first that has room is charged. If none has room, the message
     /// is left out, and the write goes ahead.
     pub optional_quotas: Vec<Vec<CounterIncrement>>,
 }
@@ -68,7 +68,7 @@ impl Effects {
         self.increments.iter().chain(&self.checks).chain(quotas)
     }
 
-    /// What to write, given the tallies as they are stored. The store lets nothing else change those meanwhile.
+    /// What to write, given the counters as they are stored. The store lets nothing else change those meanwhile.
     pub(super) fn to_records(
         &self,
         now: Timestamp,
@@ -95,7 +95,7 @@ impl Effects {
     }
 }
 
-/// The tallies that one write has changed so far, over those that are stored.
+/// The counters that one write has changed so far, over those that are stored.
 struct Ledger<F> {
     changed_counters: HashMap<Digest, UsageCounter>,
     stored: F,
@@ -103,7 +103,7 @@ struct Ledger<F> {
 }
 
 impl<F: Fn(Digest) -> StoreResult<Option<UsageCounter>>> Ledger<F> {
-    /// All of them, or none.
+    /// Applies all of the increments, or none.
     fn increment(&mut self, increments: &[CounterIncrement]) -> StoreResult<()> {
         self.after(increments).map(|changed| self.changed_counters.extend(changed))
     }
@@ -119,7 +119,7 @@ impl<F: Fn(Digest) -> StoreResult<Option<UsageCounter>>> Ledger<F> {
         outcome
     }
 
-    /// What the tallies would become.
+    /// What the counters would become.
     fn after(&self, increments: &[CounterIncrement]) -> StoreResult<HashMap<Digest, UsageCounter>> {
         let mut changed = HashMap::new();
         for increment in increments {
@@ -135,7 +135,7 @@ impl<F: Fn(Digest) -> StoreResult<Option<UsageCounter>>> Ledger<F> {
             return Ok(counter.clone());
         }
         match (self.stored)(increment.key) {
-            // A single-use value that has a tally at all has been used. A budget starts afresh.
+            // A single-use value that has a counter at all has been used. A quota starts afresh.
             Err(StoreError::Damaged(_)) if increment.limit == 1 => {
                 Err(StoreError::Refused(increment.refuse(increment.until - self.now)))
             }

@@ -35,9 +35,9 @@ pub(crate) type StoreResult<T> = Result<T, StoreError>;
 #[async_trait]
 pub(crate) trait Store: Send + Sync {
     async fn commit(&self, commit: Commit) -> StoreResult<()>;
-    /// For effects that go with no change to an account.
+    /// Stores effects that go with no change to an account.
     async fn apply_effects(&self, effects: Effects, now: Timestamp) -> StoreResult<()>;
-    /// Takes parcels that are due, counts the attempt, and hides them until `lease_end`.
+    /// Claims queued messages that are due, counts the attempt, and hides them until `lease_end`.
     async fn claim_messages(
         &self,
         queue: Queue,
@@ -45,15 +45,15 @@ pub(crate) trait Store: Send + Sync {
         lease_end: Timestamp,
         limit: usize,
     ) -> StoreResult<Vec<QueuedMessage>>;
-    /// Removes a claimed parcel, or sets when to try it again.
+    /// Removes a claimed message, or sets when to try it again.
     async fn finish_message(&self, queued: QueuedMessage, retry_time: Option<Timestamp>) -> StoreResult<()>;
     async fn delete_expired_counters(&self, now: Timestamp) -> StoreResult<()>;
     /// Moves last-used times forward. Sessions that have ended meanwhile stay ended.
     async fn save_last_used(&self, updates: Vec<LastUsedUpdate>) -> StoreResult<()>;
     async fn end_all_sessions(&self) -> StoreResult<()>;
-    /// Sets a hub-wide fact unless it is set already, and returns the value that stands.
+    /// Sets a hub-wide metadata value unless it is set already, and returns the value that stands.
     async fn init_metadata(&self, name: &'static str, value: String) -> StoreResult<String>;
-    /// `Stale` unless the fact still has the value `old`.
+    /// Fails with `Stale` unless the stored value is still `old`.
     async fn replace_metadata(&self, name: &'static str, old: String, new: String) -> StoreResult<()>;
 
     async fn metadata(&self, name: &'static str) -> StoreResult<Option<String>>;
@@ -61,7 +61,7 @@ pub(crate) trait Store: Send + Sync {
     async fn account(&self, id: AccountId) -> StoreResult<Option<Account>>;
     async fn handle_owner(&self, handle: AccountHandle) -> StoreResult<Option<AccountId>>;
     async fn token_owner(&self, token_hash: Digest) -> StoreResult<Option<AccountId>>;
-    /// In no particular order.
+    /// An account's activity, in no particular order.
     async fn activity(&self, id: AccountId) -> StoreResult<Vec<Activity>>;
     /// A page of accounts in order of id, damaged ones included.
     async fn accounts(
@@ -75,7 +75,7 @@ pub(crate) trait Store: Send + Sync {
         now: Timestamp,
     ) -> StoreResult<Vec<AccountId>>;
 
-    /// Newest first.
+    /// The entries before an id, newest first.
     async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<AuditRecord>>;
     /// `max_entries` applies to routine entries, and again to the others.
     async fn trim_audit_log(&self, oldest: AuditId, max_entries: usize) -> StoreResult<()>;
@@ -90,14 +90,14 @@ pub(crate) trait Store: Send + Sync {
     /// Removes a record without reading it, and with an account all that belongs to it.
     async fn remove(&self, id: RecordId) -> StoreResult<()>;
 
-    /// Whether it can be written.
+    /// Checks that the store can be written.
     async fn check(&self) -> StoreResult<()>;
     async fn count_messages(&self, queue: Queue) -> StoreResult<usize>;
     fn queued_writes(&self) -> usize;
 
     /// How many commits an import may have under way at once.
     fn bulk_write_concurrency(&self) -> usize;
-    /// For the start of a sentence to an operator.
+    /// Names the store, as the start of a sentence to an operator.
     fn describe(&self) -> String;
 
     /// Finishes the writes that were accepted, and lets another process open the store.
@@ -117,7 +117,7 @@ pub(crate) enum StoreError {
     Stale,
     #[error("{0} belongs to another account")]
     Taken(AccountHandle),
-    /// A tally had no room.
+    /// A usage counter was at its limit, or a rule refused the write.
     #[error("{0}")]
     Refused(Error),
     #[error("the record {0} is damaged")]

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use strum::{EnumDiscriminants, IntoStaticStr, VariantArray};
 
 use super::{RecordId, StoreError, StoreResult};
+use crate::error::Error;
 use crate::model::{Account, AccountId, Activity, AuditRecord, Digest, QueuedMessage, Session, UsageCounter};
 
 /// One item of a store's contents, in no store's own layout. Backups hold these, so their JSON is a
@@ -75,7 +76,7 @@ pub(super) fn encode<T: Serialize + DeserializeOwned>(record: &T) -> StoreResult
     let as_in_a_backup = serde_json::to_vec(&((record,),)).ok();
     match as_in_a_backup.filter(|bytes| serde_json::from_slice::<((T,),)>(bytes).is_ok()) {
         Some(bytes) => Ok(bytes[2..bytes.len() - 2].into()),
-        None => Err(StoreError::Refused(crate::Error::internal(format_args!(
+        None => Err(StoreError::Refused(Error::internal(format_args!(
             "a {} was not stored, since it could not be read back",
             std::any::type_name::<T>()
         )))),

@@ -18,7 +18,7 @@ const CHECK_EVERY: Duration = Duration::from_secs(5);
 pub(crate) struct Certificate {
     files: (PathBuf, PathBuf),
     current: RwLock<Arc<CertifiedKey>>,
-    /// So that the same fault is logged once.
+    /// Kept so that the same fault is logged only once.
     last_fault: Mutex<String>,
 }
 

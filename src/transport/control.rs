@@ -25,7 +25,7 @@ use crate::{
 };
 
 const FILE_NAME: &str = "control.sock";
-/// Answered by a backup's lines, and then the end of the connection.
+/// This request is answered by a backup's lines, and then the end of the connection.
 pub(crate) const BACKUP_REQUEST: &str = "backup";
 const MAX_LINE_BYTES: usize = 64 << 20;
 /// A socket's path is limited to about this much.

@@ -1,4 +1,4 @@
-//! What a load balancer and Prometheus ask.
+//! The health checks and the metrics endpoint.
 
 use axum::{
     Router,
@@ -15,7 +15,7 @@ pub(super) fn health(router: Router<App>) -> Router<App> {
     router.route("/healthz", get(async || "ok\n")).route("/readyz", get(ready))
 }
 
-/// For a listener of its own, so that it is not public with the rest.
+/// The router for the metrics listener, which is separate so that it need not be public.
 pub(super) fn metrics_router(app: App) -> Router {
     health(Router::new()).route("/metrics", get(metrics)).with_state(app)
 }

@@ -14,7 +14,7 @@ use tokio_rustls::server::TlsStream;
 
 pub(super) enum Stream {
     Plain(TcpStream),
-    /// Boxed, so that a plain socket does not pay for its size.
+    /// The TLS state is boxed, so that a plain socket does not pay for its size.
     Tls(Box<TlsStream<TcpStream>>),
 }
 

@@ -48,12 +48,12 @@ enum Phase {
     Lingering(Pin<Box<Sleep>>),
 }
 
-/// Written as a future by hand: an idle socket is this struct and nothing more.
+/// A connection's task. It is a hand-written future, so that an idle socket is this struct and nothing more.
 pub(super) struct Connection {
     service: Arc<Service>,
     socket: OpenSocket,
     stream: Option<WebSocketStream<FrameTracker>>,
-    /// Always run to its end, even if the client goes away.
+    /// The request in progress. It is run to its end even if the client goes away.
     request: Option<BoxFuture<'static, Option<Reply>>>,
     phase: Phase,
     is_unflushed: bool,

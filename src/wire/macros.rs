@@ -1,6 +1,6 @@
 //! What every type on the wire has in common.
 
-/// For replies and events, as `#[apply(wire)]`. Types are `non_exhaustive` so that they can gain fields.
+/// Declares a reply or an event, as `#[apply(wire)]`. Types are `non_exhaustive` so that they can gain fields.
 macro_rules! wire {
     ($($item:tt)*) => {
         #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
@@ -10,7 +10,7 @@ macro_rules! wire {
     };
 }
 
-/// For a method's parameters, as `#[apply(params)]`. `new` takes the required ones.
+/// Declares a method's parameters, as `#[apply(params)]`. `new` takes the required ones.
 macro_rules! params {
     ($($item:tt)*) => {
         $crate::wire::wire! {

@@ -1,3 +1,5 @@
+//! How a method declares its name, its access rule and its errors.
+
 use schemars::JsonSchema;
 use serde::{Serialize, de::DeserializeOwned};
 
@@ -85,19 +87,20 @@ impl Spec {
         self
     }
 
-    /// It changes how the account is reached or entered. The dispatch applies the session-age rule to it.
+    /// The method changes an address or a factor, so the dispatch applies the session-age rule to it.
     pub(crate) const fn guarded(mut self) -> Self {
         self.is_guarded = true;
         self.sensitive()
     }
 
-    /// It changes or mints credentials, so no scoped session may call it.
+    /// The method changes or issues credentials, so no scoped session may call it.
     pub(crate) const fn sensitive(mut self) -> Self {
         self.is_sensitive = true;
         self
     }
 
-    /// Guarded, and the dispatch checks its `password` parameter, which a session that has just logged in may leave out.
+    /// The method is guarded, and the dispatch also checks its `password` parameter, which a session that has
+    /// just logged in may leave out.
     pub(crate) const fn reauthenticated(mut self) -> Self {
         self.needs_reauth = true;
         self.guarded()

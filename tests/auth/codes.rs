@@ -1,10 +1,9 @@
 use serde_json::json;
 
-use super::{EMAIL, PHONE};
 use crate::support::*;
 
 #[tokio::test]
-async fn field_cases_14_and_15_the_first_code_works_after_a_resend_however_it_is_spaced() {
+async fn the_first_code_works_after_a_resend_however_it_is_spaced() {
     let hub = TestHub::start().await;
     let mut socket = hub.sign_up("ada", EMAIL).await;
     hub.add_address(&mut socket, PHONE).await;
@@ -85,7 +84,7 @@ async fn wrong_codes_are_counted_per_account_across_tickets_and_restarts() {
 }
 
 #[tokio::test]
-async fn field_case_13_totp_takes_one_step_of_drift_and_no_code_twice() {
+async fn totp_takes_one_step_of_drift_and_no_code_twice() {
     let hub = TestHub::with(&[("server.name", "My Chat")]).await;
     let mut socket = hub.sign_up("ada", EMAIL).await;
     socket.call("account.enableTotp", json!({ "code": "000000" })).await.refused("TOTP_NOT_ENABLED");

@@ -1,14 +1,8 @@
-//! Sign-up, addresses, reset and every second factor.
+//! The rules that every way of logging in, and every guarded change, must follow.
 
-mod addresses;
 mod codes;
-mod door;
-mod guard;
-mod passkeys;
-mod reset;
-mod sign_up;
+mod declared_rules;
+mod login;
+mod reauth;
 mod single_use;
-mod trust;
-
-const EMAIL: &str = "ada@example.com";
-const PHONE: &str = "+12025550143";
+mod standing;

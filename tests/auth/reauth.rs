@@ -1,6 +1,5 @@
 use serde_json::{Value, json};
 
-use super::{EMAIL, PHONE};
 use crate::support::*;
 
 /// Parameters that get any guarded method as far as its guard.

@@ -3,7 +3,6 @@
 use futures_util::future::join_all;
 use serde_json::{Value, json};
 
-use super::{EMAIL, PHONE};
 use crate::support::*;
 
 /// Sends each of the requests from several sockets at once.

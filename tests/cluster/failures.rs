@@ -171,7 +171,7 @@ async fn check_clients(clients: &mut [(Client, Events)], after: &str) {
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs .ci/cluster"]
-async fn field_case_26_three_nodes_ride_out_every_failure() {
+async fn three_nodes_ride_out_every_failure() {
     let mut backend = HttpStandIn::start().await;
     let rig = Rig {
         directory: TempDir::new().unwrap(),

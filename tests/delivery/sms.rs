@@ -64,7 +64,7 @@ async fn the_webhook_is_signed_and_keeps_its_id_on_a_retry() {
 }
 
 #[tokio::test]
-async fn field_case_16_a_sixth_sms_in_an_hour_is_refused() {
+async fn a_sixth_sms_in_an_hour_is_refused() {
     let hub = TestHub::start().await;
     for _ in 0..5 {
         request_sign_up(&hub, NUMBER).await.data();

@@ -44,7 +44,7 @@ async fn the_maximum_lifetime_reaches_a_silent_socket() {
 }
 
 #[tokio::test]
-async fn field_case_2_last_used_is_written_behind() {
+async fn last_used_is_written_behind() {
     let mut hub = TestHub::with(&[("limits.requests_per_second", "10")]).await;
     let mut socket = hub.user("ada").await;
     for _ in 0..1000 {

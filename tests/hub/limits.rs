@@ -60,7 +60,7 @@ async fn one_setting_lifts_every_per_address_limit() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn field_case_7_a_login_storm_is_told_to_retry_while_sockets_are_served() {
+async fn a_login_storm_is_told_to_retry_while_sockets_are_served() {
     let hub = TestHub::with(&[
         ("limits.per_address", "false"),
         ("passwords.argon2_memory_kib", "19456"),

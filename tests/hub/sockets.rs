@@ -5,7 +5,7 @@ use tokio_tungstenite::tungstenite::Message;
 use crate::support::*;
 
 #[tokio::test]
-async fn field_case_10_a_silent_peer_is_freed_within_35_seconds() {
+async fn a_silent_peer_is_freed_within_35_seconds() {
     let hub = TestHub::with(&[("limits.ping_interval", "25s")]).await;
     let (_silent, mut answering) = (hub.user("ada").await, hub.login("ada").await);
     hub.clock.advance(25 * SECOND);
@@ -20,7 +20,7 @@ async fn field_case_10_a_silent_peer_is_freed_within_35_seconds() {
 }
 
 #[tokio::test]
-async fn field_case_11_a_client_that_stops_reading_is_closed_with_4008() {
+async fn a_client_that_stops_reading_is_closed_with_4008() {
     let hub = TestHub::with(&[("limits.sockets_per_session", "1")]).await;
     hub.add_user("ada").await;
     let mut slow = hub.connect().await;

@@ -98,7 +98,7 @@ async fn a_slow_backend_times_out_and_one_account_cannot_take_every_place() {
 }
 
 #[tokio::test]
-async fn field_case_25_the_backend_hears_once_of_each_change() {
+async fn the_backend_hears_once_of_each_change() {
     let mut backend = HttpStandIn::start().await;
     let events = "account.created, account.deleted, account.online, account.offline";
     let mut hub = hub_for(&backend.url, &[("backend.events", events)]).await;

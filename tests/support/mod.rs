@@ -24,6 +24,8 @@ pub use self::{
     route::*, socket::*, stand_in::*, stored::*, tls_proxy::*, wire::*,
 };
 
+pub const EMAIL: &str = "ada@example.com";
+pub const PHONE: &str = "+12025550143";
 pub const PASSWORD: &str = "plum-anchor-9-violet";
 pub const NEW_PASSWORD: &str = "quiet-meadow-4-copper";
 

@@ -4,6 +4,8 @@ mod descriptors;
 #[cfg(target_os = "linux")]
 mod disk;
 mod floods;
+#[cfg(target_os = "linux")]
+mod full_disk;
 mod kills;
 pub mod owner;
 #[cfg(target_os = "linux")]

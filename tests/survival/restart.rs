@@ -16,13 +16,13 @@ const SESSIONS_PER_ACCOUNT: usize = 5;
 const AT_ONCE: usize = 32;
 
 #[tokio::test(flavor = "multi_thread")]
-async fn field_case_12_fifty_clients_resume_after_a_restart() {
+async fn fifty_clients_resume_after_a_restart() {
     restart_under(50).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "full size"]
-async fn field_case_12_five_thousand_clients_resume_after_a_restart() {
+async fn five_thousand_clients_resume_after_a_restart() {
     let files = getrlimit(Resource::Nofile);
     let wanted = Rlimit { current: files.current.map(|current| current.max(8192)), ..files };
     setrlimit(Resource::Nofile, wanted).expect("this test needs a hard open-file limit of 8,192");

@@ -71,7 +71,7 @@ async fn bad_http_requests_get_the_same_error_shape() {
 }
 
 #[tokio::test]
-async fn field_case_8_only_trusted_proxies_name_the_client() {
+async fn only_trusted_proxies_name_the_client() {
     for (trusted, forwarded, expected) in [
         ("127.0.0.1", &["192.0.2.1, 198.51.100.7"][..], "198.51.100.7"),
         ("", &["192.0.2.1, 198.51.100.7"], "127.0.0.1"),
@@ -92,7 +92,7 @@ async fn field_case_8_only_trusted_proxies_name_the_client() {
 }
 
 #[tokio::test]
-async fn field_case_9_origins_govern_upgrades_and_cors() {
+async fn origins_govern_upgrades_and_cors() {
     let settings =
         [("http.allowed_origins", "app://localhost"), ("http.public_url", "https://chat.example.com/")];
     let hub = TestHub::with(&settings).await;

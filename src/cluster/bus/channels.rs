@@ -68,7 +68,8 @@ impl Bus {
         }))
     }
 
-    /// `frame` is what comes before and after the epoch and offset. Returns the cluster event's position and the offset.
+    /// `frame` is what comes before and after the epoch and offset. Returns the cluster event's position and
+    /// the offset.
     pub async fn publish(
         &self,
         name: &ChannelName,

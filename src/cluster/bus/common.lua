@@ -15,7 +15,7 @@ end
 local function call(...) return redis.call(as_text(...)) end
 local function try_call(...) return redis.pcall(as_text(...)) end
 
--- Tells every node, and returns the notice's position. Positions rise by one, so a node can tell
+-- Tells every node, and returns the event's position. Positions rise by one, so a node can tell
 -- when it has missed some. They start from the clock, so they still rise if Redis is emptied.
 local function emit(...)
   local key = prefix .. 'position'

@@ -50,7 +50,7 @@ local function trim(name, should_drop)
   return floor, latest
 end
 
--- The largest channel pays: of the heaviest publisher, while public channels hold over a quarter.
+-- The largest channel sheds: the heaviest publisher's, while public channels hold over a quarter.
 -- The steps are bounded, so that Redis does not stop meanwhile.
 local function shed_down_to(limit)
   for _ = 1, 256 do

@@ -222,7 +222,8 @@ impl Bus {
     }
 }
 
-/// The system's roots and those in `ca_file`, as PEM. The Redis client trusts only the roots that it is given, if it is given any.
+/// The system's roots and those in `ca_file`, as PEM. The Redis client trusts only the roots that it is given,
+/// if it is given any.
 fn system_roots_and(ca_file: &Path) -> Result<Vec<u8>, SetupError> {
     // The client refuses the whole list for one certificate that is unfit to be a root.
     let is_usable = |root: &CertificateDer<'_>| RootCertStore::empty().add(root.clone()).is_ok();

@@ -4,7 +4,7 @@
 --   members:NAME  account -> how others see it
 --   counts:NAME   account -> the number of nodes that have it there
 --   node:ID       that node's accounts and channels
---   nodes         every node, by its last beat
+--   nodes         every node, by its last heartbeat
 
 local NODES = prefix .. 'nodes'
 
@@ -66,7 +66,7 @@ end
 -- `server` names this run of Redis, and `heard` is the last position that the node saw.
 function operations.register(node, server, heard, new_run)
   local last_server, position = call('GET', prefix .. 'server'), tonumber(call('GET', prefix .. 'position')) or 0
-  -- A full Redis refuses this, and would refuse every beat too, so nothing would ever expire.
+  -- A full Redis refuses this, and would refuse every heartbeat too, so nothing would ever expire.
   if try_call('SET', prefix .. 'server', server).err then
     shed_down_to((tonumber(call('GET', TOTAL)) or 0) / 2)
     call('SET', prefix .. 'server', server)

@@ -1,4 +1,4 @@
--- The throttles. Times are the calling node's, in milliseconds. A wait of 0 means yes.
+-- The rate limits. Times are the calling node's, in milliseconds. A wait of 0 means that the call is allowed.
 
 local SPARE_MS = 60000
 
@@ -23,7 +23,7 @@ function operations.count_request(id, now, limit, account)
   return {0, revision}
 end
 
--- Each budget is a name, an interval and a burst, and holds the time when its uses are forgotten.
+-- Each rate is a name, an interval and a burst, and holds the time when its uses are forgotten.
 function operations.charge(id, now, is_spent, ...)
   now = tonumber(now)
   local key, budgets, debts, wait = prefix .. 'debts:' .. id, {...}, {}, 0

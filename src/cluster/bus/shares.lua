@@ -1,5 +1,6 @@
 -- Charges each public channel to the account and IP address that opened it, and its history to its latest
--- publisher, by the rules in hub/shares.rs and hub/channel_limits.rs. A party is `account:ID`, `network:IP` or `app`.
+-- publisher, by the rules in hub/limits/shares.rs and hub/channels/eviction.rs. A party is `account:ID`,
+-- `network:IP` or `app`.
 --
 --   openers          public channel -> its parties
 --   opened:PARTY     that party's channels

@@ -135,7 +135,8 @@ impl AccountState {
             .ok_or_else(|| ErrorKind::TOKEN_INVALID.into())
     }
 
-    /// Like [`find`](Self::find), but it also checks the socket limits, unless the socket is bound to that session already.
+    /// Like [`find`](Self::find), but it also checks the socket limits, unless the socket is bound to that
+    /// session already.
     pub fn find_with_room(
         &mut self,
         token_hash: Digest,

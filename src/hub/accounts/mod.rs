@@ -199,7 +199,8 @@ impl Accounts {
         Ok(())
     }
 
-    /// Makes memory agree with the store, and tells the sockets what that means for them. The caller holds the write lock.
+    /// Makes memory agree with the store, and tells the sockets what that means for them. The caller holds the
+    /// write lock.
     async fn reload(&self, account: &CachedAccount) -> Result<()> {
         let (record, sessions) = match self.env.store.load(account.id).await {
             Err(damage @ StoreError::Damaged(_)) => {

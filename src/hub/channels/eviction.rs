@@ -1,7 +1,8 @@
 //! What gives way when there are too many channels, or too much history. `history.lua` follows the same rules.
 //!
 //! Anyone can open a public channel, so those are charged to their opener, and their history to its latest
-//! publisher. The heaviest pays first. A private or user channel pays only while public ones hold less than a quarter, and is never dropped for one.
+//! publisher. The heaviest pays first. A private or user channel pays only while public ones hold less than a
+//! quarter, and is never dropped for one.
 
 use std::{collections::HashSet, sync::Arc, time::Duration};
 

@@ -41,7 +41,7 @@ pub(crate) trait Broker: Send + Sync {
     async fn members(&self, channels: &Channels, name: &ChannelName) -> Result<(Vec<Member>, usize)>;
 
     /// Notes that an account has joined, left or been renamed here. Returns true if the broker will announce that
-    /// to the subscribers, and false if the channel must. It is called under the channel's lock.
+    /// to the subscribers, and false if the channel must. This is called under the channel's lock.
     fn member_changed(&self, name: &ChannelName, account: AccountId) -> bool;
 
     /// Waits until the changes noted so far have been announced.

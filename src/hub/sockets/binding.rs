@@ -50,7 +50,8 @@ impl Socket {
         }
     }
 
-    /// Also closes the socket if its IP address has too many with no session, since a client can fail a login at will.
+    /// Also closes the socket if its IP address has too many with no session, since a client can fail a login
+    /// at will.
     pub fn unbind_after_failed_login(&self) {
         if self.binding().is_some() {
             self.unbind();

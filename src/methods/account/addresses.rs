@@ -24,7 +24,7 @@ pub(super) fn register(registry: &mut Registry) {
     );
 }
 
-/// Goes only to the new address, so holding it proves what the code would.
+/// The token in a confirmation link. It goes only to the new address, so holding it proves what the code would.
 #[derive(Serialize, Deserialize)]
 struct ConfirmToken(Ticket);
 

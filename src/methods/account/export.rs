@@ -49,7 +49,7 @@ async fn export(call: Call, _: Export) -> Result<AccountExport> {
     let (hub, caller) = (&call.hub, call.caller()?);
     let (account, now) = (&caller.account, hub.clock.now());
     let sessions = caller.credential.account.sessions(hub.settings.lifetimes(), now);
-    // With no `..`, so that a new field does not compile until it is exported, or ruled out here.
+    // This pattern has no `..`, so that a new field does not compile until it is exported, or ruled out here.
     let Account {
         // In the profile.
         id: _,

@@ -10,7 +10,7 @@ use crate::{
     wire::Method,
 };
 
-/// These come in bulk, so they have a cap of their own, and cannot push the rest out of the log.
+/// These methods come in bulk, so their entries have a cap of their own, and cannot push the rest out of the log.
 const ROUTINE: [&str; 4] = ["admin.get", "admin.publish", "admin.grantChannel", "admin.revokeChannel"];
 
 pub(super) fn audit_name(account: &Account) -> String {
@@ -34,7 +34,8 @@ pub(super) fn audit_entry<M: Method>(call: &Call, target: String) -> AuditRecord
     }
 }
 
-/// [`edit`], of an account's credentials, sessions or standing. It may have become an admin since the call began.
+/// [`audited_edit`] for a change to an account's credentials, sessions or standing. The account may have become
+/// an admin since the call began.
 pub(super) async fn audited_change<M: Method, T>(
     call: &Call,
     id: AccountId,
@@ -64,7 +65,7 @@ pub(super) async fn audited_edit<M: Method, T>(
     editing.await
 }
 
-/// For an action that changes no account. It is recorded first, so none goes unrecorded.
+/// Records an action that targets no account. Call it before the action, so that the log also shows those that fail.
 pub(super) async fn audit_action<M: Method>(call: &Call, target: impl Into<String>) -> Result<()> {
     call.hub
         .effects

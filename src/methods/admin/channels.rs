@@ -25,7 +25,7 @@ pub(super) fn register(registry: &mut Registry) {
 
 async fn publish(call: Call, params: PublishAsApp) -> Result<Published> {
     let name = ChannelName::parse(&params.channel)?;
-    // For the app this is ordinary traffic. For a person it is speaking in the app's name.
+    // Only a person's publish is audited, since for the app itself this is ordinary traffic.
     if call.caller.is_some() {
         audit_action::<PublishAsApp>(&call, name.as_str()).await?;
         check_still_admin(&call)?;

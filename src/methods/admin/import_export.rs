@@ -62,7 +62,7 @@ fn prepare(call: &Call, user: PortableUser) -> Result<Candidate> {
     Ok(Candidate { account, given, fault_if_new })
 }
 
-/// Returns whether it existed.
+/// Imports one account, and returns whether it existed already.
 async fn import(
     call: &Call,
     Candidate { account, given, fault_if_new }: Candidate,

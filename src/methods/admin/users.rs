@@ -39,7 +39,7 @@ async fn given_or_generated(
     Ok((if call.is_by_operator() { record } else { passwords::as_provisional(&call.hub, record.hash) }, None))
 }
 
-/// With no session there is nothing to confirm, so `password` can only be a slip.
+/// A caller with no session has no password of its own, so `password` can only be a mistake for `newPassword`.
 fn refuse_stray_password(call: &Call, own_password: Option<&Secret>) -> Result<()> {
     match (&call.caller, own_password) {
         (None, Some(_)) => {

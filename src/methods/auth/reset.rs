@@ -21,7 +21,8 @@ pub(super) fn register(registry: &mut Registry) {
     });
 }
 
-/// Nothing is stored: a change of password or address raises the version, which voids every link.
+/// The token in a reset link. Nothing is stored: a change of password or address raises the version, which
+/// voids every link.
 #[derive(Serialize, Deserialize)]
 struct ResetToken {
     #[serde(rename = "a")]
@@ -55,14 +56,14 @@ async fn request_password_reset(call: Call, params: RequestPasswordReset) -> Res
             .clone(),
         (None, None) => return Err(Error::missing_of(&[("email", false)])),
     };
-    // An unknown or suspended address takes the same steps, with a letter that has expired before it is queued.
+    // An unknown or suspended address takes the same steps, with a message that has expired before it is queued.
     let now = hub.clock.now();
     let id = hub.store.handle_owner(typed.handle()).await?.unwrap_or(AccountId::generate(now));
     let account = match hub.store.account(id).await {
         Err(StoreError::Damaged(_)) => None,
         found => found?.filter(|account| !account.is_suspended),
     };
-    // To the address on file: another that merely compares equal may be someone else's mailbox.
+    // The mail goes to the address on file, since another that merely compares equal may be someone else's mailbox.
     let known =
         account.as_ref().and_then(|account| Some((account, account.factors.address(DeliveryMethod::Email)?)));
     let (to, username, reset_version, expiry_time) =

@@ -24,7 +24,7 @@ pub(super) fn register(registry: &mut Registry) {
         .add_continuation(verify_sign_up, |keys, params| ticket_continuation(keys, &params.ticket));
 }
 
-/// By the address, since a new sign-up is there for the asking.
+/// A sign-up's ticket is rate limited by its address, since anyone can get a new ticket.
 pub(super) fn ticket_continuation(keys: &Keys, ticket: &Secret) -> Option<Continuation> {
     let address = keys.open::<PendingSignUp>(ticket)?.address;
     Digest::of(address.mailbox().to_string()).0.first_chunk().copied().map(Continuation)
@@ -35,7 +35,7 @@ struct PendingSignUp {
     id: FlowId,
     expiry_time: Timestamp,
     address: Address,
-    /// A digit, because `true` is shorter than `false` and a ticket's length can be seen.
+    /// This is a digit, because `true` is shorter than `false` and a ticket's length can be seen.
     is_taken: u8,
     username: String,
     password: PasswordRecord,

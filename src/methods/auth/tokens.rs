@@ -26,7 +26,8 @@ pub(super) fn register(registry: &mut Registry) {
 }
 
 impl Tokens {
-    /// The same while the grant, the account and the signing key are, so a retry gets the answer that was lost.
+    /// The tokens stay the same while the family, the account and the signing key do, so a retry gets the
+    /// answer that was lost.
     fn of(hub: &Hub, account: &Account, session: SessionId, family: &TokenFamily) -> Result<Self> {
         let keys = hub.keys()?;
         let refresh_token =
@@ -102,7 +103,7 @@ async fn refresh_tokens(call: Call, params: RefreshTokens) -> Result<Tokens> {
         .map_err(|error| if error.is(ErrorKind::NOT_FOUND) { ErrorKind::TOKEN_INVALID.into() } else { error })
 }
 
-/// The grant whose access token signed the request, if one did.
+/// The token family whose access token signed the request, if one did.
 async fn signer(call: &Call) -> Result<Option<TokenFamilyId>> {
     let Some((token, possession)) =
         call.peer.header_credentials().filter(|(_, possession)| possession.signature.is_some())
@@ -136,7 +137,7 @@ fn advance(hub: &Hub, edit: &mut Edit, token: RefreshToken) -> Result<Tokens> {
             (family.generation, family.refreshed_time) = (family.generation + u64::from(family.rotates), now)
         }
         Some(1) => {}
-        // Two parties hold this line of tokens, and the hub cannot tell which is the thief.
+        // Two parties hold tokens of this family, and the hub cannot tell which is the thief.
         _ => {
             edit.end_sessions(EndReason::TokenReused, |session| session.id == id);
             edit.record(ActivityKind::RefreshTokenReused, &device);

@@ -42,7 +42,7 @@ pub async fn commit(transaction: &mut Transaction, commit: Commit) -> StoreResul
     Ok(())
 }
 
-/// Locks the tallies that the effects count against, and returns what to write.
+/// Locks the usage counters that the effects count against, and returns what to write.
 pub async fn effects(
     transaction: &mut Transaction,
     effects: &Effects,
@@ -51,7 +51,7 @@ pub async fn effects(
     let keys: BTreeSet<&[u8]> = effects.all_increments().map(|increment| &increment.key.0[..]).collect();
     let mut counters = HashMap::<Digest, StoreResult<UsageCounter>>::new();
     if !keys.is_empty() {
-        // A tally that is not there yet is made, since only a row can be locked.
+        // A counter that does not exist yet is inserted, since only a row can be locked.
         let sql = "INSERT INTO tallies SELECT unnest($1::bytea[]), 0, '[]'
                    ON CONFLICT (key) DO UPDATE SET expiry_time = tallies.expiry_time RETURNING record, key";
         for row in transaction.query(sql, &[&Vec::from_iter(keys)]).await? {
@@ -62,7 +62,7 @@ pub async fn effects(
 }
 
 async fn require_another_admin(transaction: &mut Transaction, id: &[u8]) -> StoreResult<()> {
-    // Or two admins could each be removed while the other still seemed to be there.
+    // Without this lock, two admins could each be removed while the other still seemed to be there.
     transaction
         .query("SELECT pg_advisory_xact_lock(hashtext('postern admins'), hashtext(current_schema()))", &[])
         .await?;

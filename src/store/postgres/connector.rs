@@ -16,7 +16,7 @@ use crate::{
 
 /// How much of a head start each host has over the next, so that a silent one holds up nothing.
 const HOST_DELAY: Duration = Duration::from_millis(250);
-/// For all the hosts together.
+/// The limit on connecting, for all the hosts together.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const START_RETRY: Duration = Duration::from_millis(250);
 pub const ON_STANDBY: &str = "the server is a standby, and only the primary is trusted";
@@ -72,7 +72,7 @@ impl Connector {
         Ok(Self { hosts: url.hosts.clone(), tls: super::tls::connector(url, settings.ca_file.as_deref())? })
     }
 
-    /// Tries until the primary answers, `patience` has passed, or it is clear that a setting is wrong.
+    /// Tries until the primary answers, `timeout` has passed, or it is clear that a setting is wrong.
     pub async fn wait_for_primary(&self, timeout: Duration) -> Result<(), SetupError> {
         let (deadline, mut has_logged) = (tokio::time::Instant::now() + timeout, false);
         loop {
@@ -135,7 +135,7 @@ pub fn is_on_standby(answer: &[SimpleQueryMessage]) -> bool {
     !answer.iter().any(|message| matches!(message, SimpleQueryMessage::Row(row) if row.get(0) == Some("f")))
 }
 
-/// Without the server's `DETAIL`, which may quote a row.
+/// Describes an error without the server's `DETAIL`, which may quote a row.
 pub fn describe(error: &tokio_postgres::Error) -> String {
     match (error.as_db_error(), error.source()) {
         (Some(refusal), _) => refusal.message().into(),

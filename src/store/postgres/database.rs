@@ -29,9 +29,9 @@ use crate::{
     store::{StoreError, StoreResult},
 };
 
-/// For a place in the pool, and again for each statement.
+/// The limit on waiting for a pooled connection, and again on each statement.
 const TIMEOUT: Duration = Duration::from_secs(3);
-/// For migrations, sweeps and restores.
+/// The limit on a statement of a migration, a sweep or a restore.
 pub const LONG_TIMEOUT: Duration = Duration::from_secs(600);
 /// How often a connection that was given up on is looked at again.
 const RETIRE_CHECK: Duration = Duration::from_secs(1);
@@ -56,7 +56,7 @@ pub type Params<'a> = &'a [&'a dyn Param];
 pub struct Database(Arc<Shared>);
 
 struct Shared {
-    /// Apart, so that writes waiting on locks or the disk hold up no read.
+    /// Writes have a pool of their own, so that those waiting on locks or the disk hold up no read.
     reads: Pool<Connector>,
     writes: Pool<Connector>,
     /// The statement that follows each `BEGIN`.
@@ -84,12 +84,12 @@ impl Database {
         self.reader().await?.transact(sql, params).await
     }
 
-    /// One statement, as a transaction of its own.
+    /// Runs one statement as a transaction of its own.
     pub async fn write(&self, sql: &str, params: Params<'_>) -> StoreResult<Vec<Row>> {
         self.writer().await?.transact(sql, params).await.map_err(uncertain)
     }
 
-    /// For a statement that may go through a whole table.
+    /// Runs a statement that may go through a whole table.
     pub async fn sweep(&self, sql: &str, params: Params<'_>) -> StoreResult<Vec<Row>> {
         self.writer().await?.with_timeout(LONG_TIMEOUT).transact(sql, params).await
     }
@@ -186,7 +186,7 @@ impl Connection {
     async fn transact(mut self, sql: &str, params: Params<'_>) -> StoreResult<Vec<Row>> {
         self.is_idle = false;
         let (client, opening) = (self.client()?, self.opening(READ_COMMITTED));
-        // The three are sent in the order that they are first polled.
+        // The three statements are sent in the order that they are first polled.
         let pipeline = try_join3(
             client.simple_query(&opening),
             query(client, sql, params),
@@ -248,7 +248,7 @@ async fn query(client: &Client, sql: &str, params: Params<'_>) -> Result<Vec<Row
     client.query_typed(sql, &typed).await
 }
 
-/// Dropping it unfinished rolls it back.
+/// An open transaction. Dropping it unfinished rolls it back.
 pub struct Transaction(Connection);
 
 impl Transaction {
@@ -256,7 +256,7 @@ impl Transaction {
         self.0.wait(query(self.0.client()?, sql, params)).await
     }
 
-    /// Statements with no parameters and no result.
+    /// Runs statements that have no parameters and no result.
     pub async fn run(&mut self, sql: &str) -> StoreResult<()> {
         self.0.wait(self.0.client()?.batch_execute(sql)).await
     }
@@ -265,7 +265,7 @@ impl Transaction {
     pub async fn finish<T>(mut self, work: StoreResult<T>) -> StoreResult<T> {
         match &work {
             Ok(_) => self.run("COMMIT").await.map_err(uncertain)?,
-            // It may be hung, and closing it rolls back too.
+            // The connection may be hung, and closing it rolls back too.
             Err(StoreError::Unavailable(_)) => return work,
             Err(_) => self.run("ROLLBACK").await?,
         }

@@ -14,7 +14,7 @@ const KEPT_SECONDS: f64 = 600.0;
 
 pub(crate) struct Journal(pub(super) Database);
 
-/// A reader's place. Transactions commit out of order, so it is a snapshot and not a number.
+/// A reader's position in the journal. Transactions commit out of order, so it is a snapshot and not a number.
 pub(crate) struct Cursor {
     snapshot: String,
     next_xid: i64,
@@ -23,7 +23,7 @@ pub(crate) struct Cursor {
 
 pub(crate) struct Changes {
     pub cursor: Cursor,
-    /// Each with its latest revision.
+    /// The changed accounts, each with its latest revision.
     pub accounts: Vec<(AccountId, u64)>,
     pub has_metadata: bool,
     /// False if some may have been trimmed, or the database has gone back in time.

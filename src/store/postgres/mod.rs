@@ -42,7 +42,7 @@ pub(crate) struct PostgresStore {
 }
 
 impl PostgresStore {
-    /// Waits up to `patience` for the primary to answer.
+    /// Waits up to `timeout` for the primary to answer.
     pub async fn open(
         url: &PostgresUrl,
         settings: &ClusterSettings,
@@ -118,7 +118,7 @@ impl Store for PostgresStore {
         let id = &queued.id[..];
         match retry_time {
             None => self.database.write("DELETE FROM parcels WHERE id = $1", &[&id]).await,
-            // Unless the lease ran out and another node has taken it.
+            // The condition skips a message whose lease ran out, and that another node has claimed.
             Some(time) => {
                 let sql = "UPDATE parcels SET due_time = $2 WHERE id = $1 AND attempts = $3";
                 self.database.write(sql, &[&id, &millis(time), &i64::from(queued.attempts)]).await
@@ -175,7 +175,7 @@ impl Store for PostgresStore {
             .transpose()
     }
 
-    /// One statement, so that the account and its sessions are of one moment.
+    /// This is one statement, so that the account and its sessions are of one moment.
     async fn load(&self, id: AccountId) -> StoreResult<Option<(Account, Vec<Session>)>> {
         let sql = "SELECT record, id, NULL::bigint AS last_used_time FROM accounts WHERE id = $1
                    UNION ALL SELECT record, id, last_used_time FROM sessions WHERE account = $1
@@ -321,7 +321,7 @@ impl Store for PostgresStore {
         Ok(counted.first().map_or(Ok(0), |row| column::<i64>(row, 0))? as usize)
     }
 
-    /// Logins need the same few connections.
+    /// An import gets no more than the pool's size, since logins need the same connections.
     fn bulk_write_concurrency(&self) -> usize {
         self.connections
     }

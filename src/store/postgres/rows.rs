@@ -1,4 +1,4 @@
-//! Between records and rows.
+//! Converts between records and PostgreSQL's rows.
 
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
@@ -112,7 +112,7 @@ pub fn account_id(row: &Row, index: usize) -> StoreResult<AccountId> {
     bytes(row, index).map(AccountId)
 }
 
-/// From the record's text and its key, in the first two columns.
+/// Decodes a record from its text and its key, in the first two columns.
 pub fn record<T: DeserializeOwned>(kind: Kind, row: &Row) -> StoreResult<T> {
     decode(kind, column(row, 1)?, column::<&str>(row, 0)?.as_bytes())
 }
@@ -176,7 +176,7 @@ async fn insert(
     if rows.is_empty() {
         return Ok(());
     }
-    // Ordered, so that two writers take their locks in the same order.
+    // The rows are ordered, so that two writers take their locks in the same order.
     let sql = format!(
         "INSERT INTO {table} SELECT DISTINCT * FROM json_populate_recordset(NULL::{table}, $1::json)
          ORDER BY 1 ON CONFLICT {on_conflict}"

@@ -1,4 +1,4 @@
-//! Tallies and the delivery queues.
+//! Writes usage counters and queued messages.
 
 use super::{
     keys,
@@ -24,7 +24,7 @@ pub fn due(tree: &Tree, queue: Queue, now: Timestamp, limit: usize) -> StoreResu
     skip_damaged(messages).take(limit).collect()
 }
 
-/// Moves a parcel to a new time, or with none removes it.
+/// Moves a queued message to a new due time, or removes it if there is none.
 pub fn reschedule(
     queued: &mut QueuedMessage,
     due_time: Option<Timestamp>,

@@ -2,12 +2,12 @@
 //!
 //! | Key | Value |
 //! |---|---|
-//! | `f` name | a hub-wide fact, as text; `format` is the format version |
+//! | `f` name | hub-wide metadata, as text; `format` is the format version |
 //! | `a` account | the account, as JSON |
 //! | `s` account session | a session, as JSON |
 //! | `e` account slot | an activity entry, as JSON |
-//! | `u` digest | a tally of uses, as JSON |
-//! | `q` queue, due time, id | a parcel, as JSON |
+//! | `u` digest | a usage counter, as JSON |
+//! | `q` queue, due time, id | a queued message, as JSON |
 //! | `l` id | an audit entry, as JSON |
 //! | `h` handle | the account that holds it |
 //! | `t` token hash | the account whose token it is |
@@ -84,7 +84,7 @@ pub fn messages_due(queue: Queue, now: Timestamp) -> RangeInclusive<Vec<u8>> {
     queued(queue, Timestamp::default(), [0; 16])..=queued(queue, now, [u8::MAX; 16])
 }
 
-/// Takes a [`AccountHandle`](crate::model::Handle) or its stored text.
+/// Takes an [`AccountHandle`](crate::model::AccountHandle) or its stored text.
 pub fn handle(handle: impl ToString) -> Vec<u8> {
     let text = handle.to_string().into_bytes();
     if text.len() <= MAX_PLAIN_HANDLE_BYTES {

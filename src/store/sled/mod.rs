@@ -43,7 +43,7 @@ pub(crate) struct SledStore {
     jobs: mpsc::Sender<Job>,
     path: PathBuf,
     originals: Originals,
-    /// One snapshot at a time.
+    /// Held during a snapshot, since only one can be taken at a time.
     dumping: tokio::sync::Mutex<()>,
 }
 
@@ -298,7 +298,7 @@ impl Store for SledStore {
     async fn dump(&self, records: mpsc::Sender<Dumped>) -> StoreResult<()> {
         let _turn = self.dumping.lock().await;
         let (beginning, copying) = (self.originals.clone(), self.originals.clone());
-        // Begun by the writer, and so between two writes.
+        // The writer thread begins the snapshot, so that it falls between two writes.
         let begun = self.write(move |_| {
             beginning.begin();
             Ok(Batch::default())
@@ -324,7 +324,8 @@ impl Store for SledStore {
     }
 
     async fn remove(&self, id: RecordId) -> StoreResult<()> {
-        // Prepared by a reader, since it may search a whole index. Nothing else changes a damaged record.
+        // The batch is prepared by a reader, since that may search a whole index. Nothing else changes a
+        // damaged record.
         let batch = self.read(move |tree| commit::remove(tree, &id)).await?;
         self.write(|_| Ok(batch)).await
     }

@@ -1,4 +1,4 @@
-//! Between records and the tree's keys and values.
+//! Converts between records and the tree's keys and values.
 
 use serde::de::DeserializeOwned;
 use sled::IVec;

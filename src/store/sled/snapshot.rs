@@ -14,7 +14,7 @@ use super::{
 };
 use crate::store::{Damaged, Dumped, Kind, StoreError, StoreResult};
 
-/// Absent for a key that did not exist.
+/// Each changed key's value when the snapshot began; `None` for a key that did not exist.
 type ByKey = BTreeMap<IVec, Option<IVec>>;
 
 /// Present while a snapshot is being taken.
@@ -64,7 +64,8 @@ impl Originals {
         Ok(())
     }
 
-    /// Visits the keys with a prefix as they stood when the snapshot began. One may come twice, the same.
+    /// Visits the keys with a prefix as they stood when the snapshot began. A key may be visited twice, with
+    /// the same value.
     fn for_each(
         &self,
         tree: &Tree,
@@ -73,13 +74,13 @@ impl Originals {
     ) -> StoreResult<()> {
         for entry in tree.scan(prefix) {
             let (key, value) = entry?;
-            // Looked up after the read, so that a change in between is caught.
+            // The saved value is looked up after the read, so that a change in between is caught.
             let original = self.0.lock().as_ref().and_then(|originals| originals.get(&key).cloned());
             if let Some(value) = original.unwrap_or(Some(value)) {
                 visit(key, value)?;
             }
         }
-        // These include the keys that were removed before the scan reached them.
+        // The saved values include the keys that were removed before the scan reached them.
         let changed: Vec<_> = (self.0.lock().iter().flatten())
             .filter(|(key, _)| key.starts_with(prefix))
             .filter_map(|(key, value)| Some((key.clone(), value.clone()?)))

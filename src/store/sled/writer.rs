@@ -91,7 +91,7 @@ impl Writer {
         }
     }
 
-    /// Each write's own outcome, or the failure of them all.
+    /// Returns each write's own outcome, or one failure for them all.
     fn write(&self, writes: Vec<Prepare>) -> StoreResult<Vec<StoreResult<()>>> {
         let written = self.database.read().as_ref().ok_or_else(closed).and_then(|database| {
             let mut outcomes = Vec::with_capacity(writes.len());
@@ -107,7 +107,7 @@ impl Writer {
             database.sync().map(|()| outcomes)
         });
         written.map_err(|error| {
-            // At once, because sled's memory now holds writes that its file may not.
+            // The store is reopened at once, because sled's memory now holds writes that its file may not.
             let _ = self.reopen();
             StoreError::Uncertain(error.to_string())
         })

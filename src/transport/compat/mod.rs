@@ -1,5 +1,5 @@
-//! The HTTP routes of four published APIs, a file for each. A route translates a request into
-//! method calls and their result into its document's shape. It decides nothing.
+//! Compatibility routes, for clients that were written against one of four other HTTP APIs; a file for each. A
+//! route translates a request into method calls and their result into its API's shape. It decides nothing.
 
 mod authenticator;
 mod challenge_response;
@@ -21,7 +21,7 @@ type Handler = Box<dyn Fn(Exchange) -> BoxFuture<'static, Result<RouteResponse>>
 pub(crate) struct CompatApi {
     pub name: &'static str,
     pub routes: Vec<Route>,
-    /// Puts an error in the document's own shape.
+    /// Puts an error in the API's own shape.
     pub refuse: fn(&Error) -> RouteResponse,
     pub error_shape: Value,
 }
@@ -93,7 +93,7 @@ impl Route {
     }
 }
 
-/// For the documents that give errors no shape of their own.
+/// Refuses as the hub does, for the APIs that give errors no shape of their own.
 fn refuse_as_frame(error: &Error) -> RouteResponse {
     RouteResponse::refusal(error.code(), json!({ "type": "error", "error": error }))
 }

@@ -1,4 +1,4 @@
-//! Puts the published APIs' routes on the router.
+//! Puts the compatibility routes on the router.
 
 use std::sync::{Arc, LazyLock};
 
@@ -43,7 +43,7 @@ pub(crate) fn mount_compat_apis(mut router: Router<App>) -> Router<App> {
     router
 }
 
-/// For a request that is turned away before any route sees it: in the shape of the document that has the path.
+/// Refuses a request before any route has seen it, in the error shape of the API that has the path.
 pub(crate) fn refuse_at(settings: &Settings, path: &str, error: Error) -> Response {
     type Refuse = fn(&Error) -> RouteResponse;
     static SHAPES: LazyLock<Vec<(&str, Refuse)>> = LazyLock::new(|| {

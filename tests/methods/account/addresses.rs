@@ -1,6 +1,5 @@
 use serde_json::json;
 
-use super::{EMAIL, PHONE};
 use crate::support::*;
 
 const NEW_EMAIL: &str = "lovelace@example.com";

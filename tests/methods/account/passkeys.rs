@@ -9,7 +9,6 @@ use ring::{
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-use super::EMAIL;
 use crate::support::*;
 
 #[tokio::test]
@@ -58,7 +57,7 @@ async fn after_a_reset_a_passkey_must_be_used_once_with_the_new_password() {
 }
 
 #[tokio::test]
-async fn field_case_21_a_counter_that_goes_back_is_refused() {
+async fn a_counter_that_goes_back_is_refused() {
     let hub = TestHub::start().await;
     let mut passkey = hub.add_passkey(&mut hub.user("ada").await).await;
     let mut answers = Vec::new();
@@ -117,7 +116,7 @@ impl SyncedPasskey {
 }
 
 #[tokio::test]
-async fn field_cases_21_and_22_a_synced_passkey_in_an_android_app_works() {
+async fn a_synced_passkey_in_an_android_app_works() {
     let app = "android:apk-key-hash:Zm9yIHRoZSB0ZXN0cyBvbmx5LCBub3QgYSBoYXNoIQ";
     let hub = TestHub::with(&[("passkeys.origins", app)]).await;
     let (mut socket, passkey) = (hub.user("ada").await, SyncedPasskey::new());

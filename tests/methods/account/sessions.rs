@@ -33,7 +33,7 @@ async fn sessions_are_listed_with_the_current_one_first() {
 }
 
 #[tokio::test]
-async fn field_case_1_an_ended_session_is_told_at_once_and_hears_nothing_more() {
+async fn an_ended_session_is_told_at_once_and_hears_nothing_more() {
     let hub = TestHub::start().await;
     let mut a = hub.user("ada").await;
     let mut b = hub.login("ada").await;

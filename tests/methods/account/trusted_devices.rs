@@ -1,6 +1,5 @@
 use serde_json::json;
 
-use super::{EMAIL, PHONE};
 use crate::support::*;
 
 #[tokio::test]
@@ -42,7 +41,7 @@ async fn a_session_that_passed_no_factor_cannot_trust_a_device() {
 }
 
 #[tokio::test]
-async fn field_case_20_trust_ends_with_time_the_password_or_any_factor() {
+async fn trust_ends_with_time_the_password_or_any_factor() {
     let hub = TestHub::with(&[("sessions.min_age", "0s")]).await;
     let mut socket = hub.sign_up("ada", EMAIL).await;
     for change in ["time", "password", "totp", "passkey", "address", "recovery"] {

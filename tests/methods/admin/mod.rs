@@ -1,13 +1,8 @@
-//! What an operator does: administration, moving in, backups, TLS and watching.
+//! What admins, API keys and operators do.
 
-mod admin;
-mod admin_rights;
-mod backup;
 mod import;
-mod released;
-mod tls;
-mod upgrade;
-mod watching;
+mod rights;
+mod users;
 
 use serde_json::Value;
 

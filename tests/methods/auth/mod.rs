@@ -1,8 +1,11 @@
-//! Access tokens, signed requests and key login.
+//! Signing up, logging in, resetting a password and renewing tokens.
 
-mod access;
+mod access_tokens;
 mod key_login;
-mod refresh;
+mod password_login;
+mod refresh_tokens;
+mod reset;
+mod sign_up;
 
 use serde_json::{Value, json};
 

@@ -67,7 +67,7 @@ async fn a_valid_token_rebinds_and_an_invalid_one_is_not_replaced_by_the_binding
 }
 
 #[tokio::test]
-async fn field_case_3_a_dead_token_never_locks_its_address_out() {
+async fn a_dead_token_never_locks_its_address_out() {
     let hub = TestHub::with(&[("limits.open_requests_per_minute", "5")]).await;
     let token = hub.user("ada").await.token;
     eventually(async || hub.stats().sockets == 0).await;
@@ -79,7 +79,7 @@ async fn field_case_3_a_dead_token_never_locks_its_address_out() {
 }
 
 #[tokio::test]
-async fn field_case_4_names_match_in_any_case_and_composition() {
+async fn names_match_in_any_case_and_composition() {
     let hub = TestHub::start().await;
     hub.add_user("Alice").await;
     hub.add_user("j\u{fc}rgen").await;
@@ -94,7 +94,7 @@ async fn field_case_4_names_match_in_any_case_and_composition() {
 }
 
 #[tokio::test]
-async fn field_case_5_passwords_are_normalised_and_never_trimmed() {
+async fn passwords_are_normalised_and_never_trimmed() {
     let hub = TestHub::start().await;
     let mut user = CreateUser::new("ada");
     user.new_password = Some(" caf\u{e9} au lait ".into());
@@ -133,7 +133,7 @@ async fn an_email_address_logs_in_and_has_one_holder() {
 }
 
 #[tokio::test]
-async fn field_case_6_a_guesser_waits_and_the_owner_does_not() {
+async fn a_guesser_waits_and_the_owner_does_not() {
     let hub = TestHub::start().await;
     hub.add_user("ada").await;
     let mut owner = hub.connect_from("192.0.2.1").await;

@@ -4,7 +4,7 @@ use super::holding;
 use crate::support::*;
 
 #[tokio::test(flavor = "multi_thread")]
-async fn field_case_23_racing_or_late_retries_get_the_same_answer() {
+async fn racing_or_late_retries_get_the_same_answer() {
     let mut hub = TestHub::start().await;
     let first = hub.user("ada").await.ask("account.issueTokens").await.data();
     let refresh = || hub.call("account.refreshTokens", first.clone());

@@ -1,7 +1,6 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use super::EMAIL;
 use crate::support::*;
 
 fn reset(token: &str) -> Value {
@@ -9,7 +8,7 @@ fn reset(token: &str) -> Value {
 }
 
 #[tokio::test]
-async fn field_cases_18_and_19_a_link_survives_a_scanner_and_then_ends_everything() {
+async fn a_link_survives_a_scanner_and_then_ends_everything() {
     let hub = TestHub::start().await;
     let mut socket = hub.sign_up("ada", EMAIL).await;
     let trust = socket.trust_device().await;

@@ -1,10 +1,9 @@
 use serde_json::json;
 
-use super::{EMAIL, PHONE};
 use crate::support::*;
 
 #[tokio::test]
-async fn field_case_17_an_account_exists_only_once_its_code_is_given() {
+async fn an_account_exists_only_once_its_code_is_given() {
     let mut hub = TestHub::start().await;
     let finish = hub.begin_sign_up("bob", "Bob@example.com").await;
     hub.connect().await.login("bob", PASSWORD).await.refused("LOGIN_PASSWORD_INCORRECT");

@@ -38,7 +38,7 @@ async fn access_is_checked_on_every_path() {
 }
 
 #[tokio::test]
-async fn field_case_1_delivery_stops_with_the_session_the_binding_or_the_grant() {
+async fn delivery_stops_with_the_session_the_binding_or_the_grant() {
     let hub = TestHub::start().await;
     let (mut admin, eve) = (hub.connect().await, hub.user("eve").await);
     admin.login("admin", ADMIN_PASSWORD).await.data();

@@ -4,7 +4,7 @@ use super::{ROOM, offsets};
 use crate::support::*;
 
 #[tokio::test]
-async fn field_case_24_a_resume_gets_what_it_missed_or_an_explicit_gap() {
+async fn a_resume_gets_what_it_missed_or_an_explicit_gap() {
     let mut hub = TestHub::with(&[("channels.history_messages", "3")]).await;
     let (mut ada, mut bob) = (hub.user("ada").await, hub.user("bob").await);
     let since = ada.subscribe(ROOM, Value::Null).await.data();

@@ -58,7 +58,7 @@ async fn presence_counts_an_account_once() {
 }
 
 #[tokio::test]
-async fn field_case_11_a_subscriber_that_stops_reading_holds_up_nobody() {
+async fn a_subscriber_that_stops_reading_holds_up_nobody() {
     let hub = TestHub::start().await;
     let (mut slow, mut reader) = (hub.user("ada").await, hub.user("bob").await);
     reader.subscribe(ROOM, Value::Null).await.data();

@@ -1,0 +1,8 @@
+//! What a signed-in user does with their own account.
+
+mod addresses;
+mod credentials;
+mod passkeys;
+mod sessions;
+mod trusted_devices;
+mod usernames;

@@ -1,0 +1,7 @@
+//! The built-in methods, and those forwarded to a backend.
+
+mod account;
+mod admin;
+mod auth;
+mod backend;
+mod channel;

@@ -1,0 +1,6 @@
+//! What an operator runs: the program, backups and upgrades.
+
+mod backup;
+mod program;
+mod released;
+mod upgrade;
