@@ -91,10 +91,11 @@ pub(crate) async fn stream_backup(hub: &Hub, lines: mpsc::Sender<String>) -> Res
         checksum.update(format!("{line}\n"));
         lines.send(line).await.map_err(|_| Error::unavailable("The backup was given up."))
     };
-    let secret_key = match read_key_file(&hub.settings.server.data) {
-        _ if hub.settings.is_cluster() => None,
-        Err(error) if error.kind() == std::io::ErrorKind::NotFound => None,
-        key => Some(key.map_err(|_| Error::unavailable("The key file cannot be read."))?),
+    let secret_key = match hub.settings.key_file_directory().map(read_key_file) {
+        None => None,
+        Some(Ok(key)) => Some(key),
+        Some(Err(error)) if error.kind() == std::io::ErrorKind::NotFound => None,
+        Some(Err(_)) => return Err(Error::unavailable("The key file cannot be read.")),
     };
     send(serde_json::to_string(&Header {
         postern_backup: VERSION,

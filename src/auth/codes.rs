@@ -105,7 +105,7 @@ pub(crate) fn spend_authenticator_code(
     let factors = &mut edit.account.factors;
     // Recovery codes cannot be guessed, so they work even while someone else's guesses have used up the limit.
     if factors.spend_recovery_code(code) {
-        edit.record(ActivityKind::RecoveryCodeUsed, device);
+        edit.log_activity(ActivityKind::RecoveryCodeUsed, device);
         return Ok(());
     }
     factors.wrong_codes.check(edit.now)?;
@@ -114,6 +114,6 @@ pub(crate) fn spend_authenticator_code(
         return Ok(());
     }
     factors.wrong_codes.add(edit.now);
-    edit.record(ActivityKind::LoginFailed, device);
+    edit.log_activity(ActivityKind::LoginFailed, device);
     Err(edit.commit_anyway(ErrorKind::CODE_INVALID))
 }

@@ -76,6 +76,7 @@ pub(crate) async fn complete_login(call: &Call, account: AccountId, attempt: Att
         open_session(call, edit, request, auth_level)
     });
     match opening.await {
+        // An account that was deleted meanwhile gets the same error as a wrong credential.
         Err(error) if error.is(ErrorKind::NOT_FOUND) => Err(match attempt {
             Attempt::Password { .. } => ErrorKind::LOGIN_PASSWORD_INCORRECT,
             Attempt::Code { .. } | Attempt::Passkey { .. } => ErrorKind::TICKET_INVALID,
@@ -130,7 +131,9 @@ fn verify_attempt(hub: &Hub, edit: &mut Edit, attempt: &Attempt) -> Result<(Sess
         Attempt::Passkey { flow, assertion, device } => {
             let login = pending_login(edit, *flow)?;
             let ceremony = login.ceremony.ok_or(ErrorKind::TICKET_INVALID)?;
-            webauthn::verify(hub, edit, assertion, &ceremony)?.needs_password = false;
+            let passkey = webauthn::verify(hub, edit, assertion, &ceremony)?;
+            // A password reset suspends passwordless login until the passkey is used as a second factor, as here.
+            passkey.needs_password = false;
             edit.account.pending_flows.finish(*flow);
             Ok((
                 SessionRequest {
@@ -141,7 +144,8 @@ fn verify_attempt(hub: &Hub, edit: &mut Edit, attempt: &Attempt) -> Result<(Sess
             ))
         }
         Attempt::Passwordless { challenge, assertion, device } => {
-            if webauthn::verify(hub, edit, assertion, &challenge.ceremony)?.needs_password {
+            let passkey = webauthn::verify(hub, edit, assertion, &challenge.ceremony)?;
+            if passkey.needs_password {
                 let detail = "Since the password was reset, this passkey must be used once together with it.";
                 return Err(Error::new(ErrorKind::PROOF_INVALID, detail));
             }
@@ -154,7 +158,8 @@ fn verify_attempt(hub: &Hub, edit: &mut Edit, attempt: &Attempt) -> Result<(Sess
 /// A login that began with a provisional password ends when that expires.
 fn pending_login(edit: &mut Edit, flow: FlowId) -> Result<PendingLogin> {
     let login = edit.account.pending_flows.login(flow)?.clone();
-    if login.restrictions.is_none() && edit.account.password.has_expired(edit.now) {
+    let is_key_login = login.restrictions.is_some();
+    if !is_key_login && edit.account.password.has_expired(edit.now) {
         return Err(ErrorKind::TICKET_INVALID.into());
     }
     Ok(login)
@@ -175,7 +180,8 @@ fn check_second_factor(
         SecondFactor::Code(code) => codes::spend_login_code(hub, edit, None, code, &request.device)
             .map(|()| AuthLevel::SecondFactor)?,
         SecondFactor::Trust(_) | SecondFactor::Absent => {
-            return Err(require_second_factor(hub, edit, request)?);
+            let second_factor_required = begin_second_factor(hub, edit, request)?;
+            return Err(edit.commit_anyway(second_factor_required));
         }
     };
     Ok((request, auth_level))
@@ -187,7 +193,7 @@ fn spend_trust(hub: &Hub, edit: &mut Edit, device: &Device, proof: &TrustProof) 
         return Ok(false);
     };
     let Some(until) = hub.keys()?.open(&trust.token.0).and_then(|token| proof.check(&token, edit.now)) else {
-        edit.record(ActivityKind::LoginFailed, device);
+        edit.log_activity(ActivityKind::LoginFailed, device);
         return Err(edit.commit_anyway(ErrorKind::PROOF_INVALID));
     };
     let salt = [&edit.account.id.0, proof.salt.as_bytes()].concat();
@@ -201,8 +207,8 @@ fn spend_trust(hub: &Hub, edit: &mut Edit, device: &Device, proof: &TrustProof) 
     Ok(true)
 }
 
-/// Begins the second half of a login, and returns the error that says so.
-fn require_second_factor(
+/// Adds a pending login to the account, and returns the `SECOND_FACTOR_REQUIRED` error that carries its ticket.
+fn begin_second_factor(
     hub: &Hub,
     edit: &mut Edit,
     SessionRequest { device, restrictions }: SessionRequest,
@@ -214,15 +220,16 @@ fn require_second_factor(
     let options = factors.options();
     if !factors.has_authenticator() {
         let sent = codes::send_login_code(hub, edit, flow, None);
+        // If the account has other factors, a code that cannot be sent does not fail the login. The client
+        // learns the cause if it calls `account.resendCode`.
         if options.len() == 1 {
             sent?;
         } else if let Some(message) = edit.effects.outgoing.last_mut() {
-            // One used-up quota must not bar the account's other factors. `resendCode` reports it.
             message.optional_quotas = vec![std::mem::take(&mut message.quotas)];
         }
     }
     let ticket = hub.keys()?.seal(&Ticket(edit.account.id, flow))?.0;
-    Ok(edit.commit_anyway(Error::second_factor_required(ticket, &options)))
+    Ok(Error::second_factor_required(ticket, &options))
 }
 
 fn open_session(
@@ -242,7 +249,7 @@ fn open_session(
         edit.end_sessions(EndReason::Evicted, |session| Some(session.id) == id);
     }
     let ip = call.peer.ip();
-    edit.record(ActivityKind::Login, &device);
+    edit.log_activity(ActivityKind::Login, &device);
     edit.account.remember_network(ip.into());
     let (mut session, token) = Session::open(&edit.account.username, device, ip, auth_level, edit.now);
     let bearer = match &restrictions {

@@ -121,7 +121,7 @@ pub(crate) fn record_failure(call: &Call, account: &Account, device: Device) {
     call.hub.tasks.spawn(async move {
         hub.accounts
             .edit(id, initiator, |edit| {
-                edit.record(ActivityKind::LoginFailed, &device);
+                edit.log_activity(ActivityKind::LoginFailed, &device);
                 Ok(())
             })
             .await

@@ -1,5 +1,4 @@
-//! Protects an account from a stolen session, by the session-age rule and by asking
-//! for the password again.
+//! Protects an account from a stolen session, by checking the session's age and by asking for the password again.
 
 use super::{admin_rights, passwords};
 use crate::{
@@ -15,13 +14,14 @@ fn too_new_until(time: Timestamp, now: Timestamp) -> Result<()> {
     if time <= now { Ok(()) } else { Err(Error::from(ErrorKind::SESSION_TOO_NEW).retry_in(time - now)) }
 }
 
-/// The session-age rule: whoever has just got in cannot yet lock the owner out.
+/// The session-age rule, for changing the password or username and for deleting the account: whoever has just
+/// got in cannot yet lock the owner out.
 pub(crate) fn require_old_session(call: &Call) -> Result<()> {
     too_new_until(call.session()?.login_time + call.hub.settings.sessions.min_age, call.hub.clock.now())
 }
 
-/// The session-age rule for addresses and factors, which applies only while there is, or lately
-/// was, an older session for it to protect.
+/// The guard on changes to addresses and factors. It refuses a new session only while there is, or lately was,
+/// an older session to protect.
 fn check_guard(
     call: &Call,
     sessions: &[Session],
@@ -35,31 +35,32 @@ fn check_guard(
 }
 
 /// The dispatch runs this before a guarded method. It checks whether an admin may change its target, the
-/// session-age rule and, if the method asks for it, the password. An API key or an operator has only the first.
+/// guard and, if the method asks for it, the password. An API key or an operator has only the first.
 pub(crate) async fn enforce(call: &mut Call, spec: Spec, params: GuardParams) -> Result<()> {
     if let Some(target) = &params.account {
         admin_rights::check_may_change(call, target).await?;
     }
     let Some(caller) = &call.caller else { return Ok(()) };
     let (settings, now) = (&call.hub.settings, call.hub.clock.now());
-    // The age rule is checked here as well as in the edit, so that nobody is asked for a password only to be
+    // The guard is checked here as well as in the edit, so that nobody is asked for a password only to be
     // told to wait.
     let sessions = caller.credential.account.sessions(settings.lifetimes(), now);
     check_guard(call, &sessions, caller.account.old_session_end_time, now)?;
     let session = call.session()?;
     // A key login never gave the password, and can be repeated at will.
-    let just_gave_it =
+    let just_gave_password =
         session.restrictions.is_none() && now < session.login_time + settings.sessions.confirm_window;
     let proof = match params.password {
         Some(password) => Some(passwords::prove_own(call, Password::parse("password", &password)?).await?),
-        None if spec.needs_reauth && !just_gave_it => return Err(ErrorKind::PASSWORD_REQUIRED.into()),
+        None if spec.needs_reauth && !just_gave_password => return Err(ErrorKind::PASSWORD_REQUIRED.into()),
         None => None,
     };
     call.precondition = Some(Box::new(move |call, edit| {
         check_guard(call, edit.sessions(), edit.account.old_session_end_time, edit.now)?;
         proof.iter().try_for_each(|proof| proof.check_still_holds(&edit.account))
     }));
-    // An admin method edits some other account, so an edit that changes nothing applies the exact check.
+    // An admin method edits some other account. An empty edit of the admin's own runs the precondition under
+    // its write lock.
     if spec.access == Access::Admin { call.edit(|_| Ok(())).await } else { Ok(()) }
 }
 
@@ -73,7 +74,7 @@ pub(crate) fn factor_changed(
     factor: &str,
 ) -> Result<()> {
     edit.account.factors_changed();
-    edit.record(kind, &call.session()?.device);
+    edit.log_activity(kind, &call.session()?.device);
     Notification::notify_owner(&call.hub, edit, notice, &[("factor", factor)]);
     Ok(())
 }

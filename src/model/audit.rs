@@ -18,7 +18,8 @@ pub(crate) struct AuditRecord {
     pub unknown: UnknownFields,
 }
 
-/// The time and then a count, so that ids sort in order of time. A routine entry's count is odd.
+/// The time and then a count, so that ids sort in order of time. The count is odd for a routine entry: a read,
+/// a grant or a publish.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct AuditId(#[serde(with = "hex")] pub [u8; 16]);
 

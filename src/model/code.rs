@@ -36,14 +36,14 @@ impl Code {
         Ok(Self(kept.flat_map(char::to_lowercase).collect::<String>().into()))
     }
 
-    /// The six digits that go with a pending flow. They follow from the hub's key, so they are
-    /// never stored, and a resend gives the same ones.
-    pub fn sent_for(keys: &Keys, step: FlowId) -> Secret {
-        format!("{:06}", Digest(keys.derive("sent code", &step.0)).short() % 1_000_000).into()
+    /// The six digits that go with a pending flow. They derive from the hub's secret key, so the flow need not
+    /// store them, and a resend gives the same ones.
+    pub fn sent_for(keys: &Keys, flow: FlowId) -> Secret {
+        format!("{:06}", Digest(keys.derive("sent code", &flow.0)).short() % 1_000_000).into()
     }
 
-    pub fn was_sent_for(&self, keys: &Keys, step: FlowId) -> bool {
-        self.0 == Self::sent_for(keys, step)
+    pub fn was_sent_for(&self, keys: &Keys, flow: FlowId) -> bool {
+        self.0 == Self::sent_for(keys, flow)
     }
 
     pub fn digest(&self) -> Digest {

@@ -67,8 +67,8 @@ impl Service {
         Ok(Call { hub: self.hub.clone(), service: self.clone(), peer, caller, api_key, precondition: None })
     }
 
-    /// A request that shows something this hub issued has a few calls reserved for it, so neighbours cannot
-    /// crowd it out.
+    /// Applies the rate limit on methods that need no session. A request that carries a ticket, link or token from
+    /// this hub has a few calls reserved, which others at its IP address cannot use up.
     async fn check_open_rate(&self, entry: &Entry, request: &str, peer: &Peer) -> Result<()> {
         let (hub, limits) = (&self.hub, &self.hub.limits);
         let Some(network) = hub.settings.payer(None, Some(peer.ip())).network else { return Ok(()) };

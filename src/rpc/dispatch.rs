@@ -25,11 +25,11 @@ impl Service {
     pub async fn dispatch(self: &Arc<Self>, request: &str, peer: Peer) -> Reply {
         self.dispatch_frame(request, peer)
             .await
-            .unwrap_or_else(|| Reply::error(None, Error::internal("a reply was put off")))
+            .unwrap_or_else(|| Reply::error(None, Error::internal("only a socket can take a deferred reply")))
     }
 
     /// Finds the method, authenticates, throttles, authorises, decodes, runs and encodes.
-    /// There is no reply yet if an app's method has gone on beside the socket's other requests.
+    /// Returns `None` if an app's method is running concurrently, and will queue its own reply on the socket.
     pub async fn dispatch_frame(self: &Arc<Self>, request: &str, peer: Peer) -> Option<Reply> {
         let started = self.hub.metrics.as_ref().map(|_| self.hub.clock.uptime());
         let mut method = "unknown";
@@ -73,11 +73,13 @@ impl Service {
         peer: Peer,
     ) -> Result<Option<String>> {
         let call = self.begin_call(entry, name, envelope, request, peer).await?;
-        let beside = call.peer.socket().filter(|_| entry.is_app_method).cloned().zip(envelope.request_id());
+        // An app's method may be slow, so it runs concurrently if a `requestId` can identify its late reply.
+        let concurrent =
+            call.peer.socket().filter(|_| entry.is_app_method).cloned().zip(envelope.request_id());
         let credential =
-            call.caller.as_ref().filter(|_| beside.is_some()).map(|caller| caller.credential.clone());
+            call.caller.as_ref().filter(|_| concurrent.is_some()).map(|caller| caller.credential.clone());
         let running = (entry.handler)(call, request, Reply::begin_ok(envelope.request_id()))?;
-        match beside {
+        match concurrent {
             Some((socket, request_id)) => {
                 let running = Box::pin(unless_ended(credential, running));
                 self.run_concurrently(entry.info.spec.name, socket, request_id.into(), running).map(|()| None)

@@ -50,7 +50,7 @@ impl GuardParams {
 pub(super) struct Entry {
     pub info: MethodInfo,
     pub handler: Handler,
-    /// An app's method may run beside the socket's other requests.
+    /// An app's method may run concurrently with the socket's other requests.
     pub is_app_method: bool,
     pub continuation: Option<FindContinuation>,
 }

@@ -91,6 +91,16 @@ impl Settings {
         self.cluster.postgres_url.is_some() || self.cluster.redis_url.is_some()
     }
 
+    /// The directory whose `secret.key` is in use. A node of a cluster has none, and ignores such a file.
+    pub(crate) fn key_file_directory(&self) -> Option<&Path> {
+        (!self.is_cluster()).then_some(&self.server.data)
+    }
+
+    /// How many connections the store keeps open.
+    pub(crate) fn store_connections(&self) -> usize {
+        if self.is_cluster() { self.cluster.postgres_connections } else { 0 }
+    }
+
     pub(crate) fn public_url(&self) -> &Url {
         static BEFORE_LISTENING: LazyLock<Url> =
             LazyLock::new(|| Url::parse("http://localhost").expect("it is a URL"));

@@ -71,7 +71,7 @@ settings! {
     server: ServerSettings {
         /// What people know the app as, in messages, authenticator apps and passkey prompts.
         name: String = "Postern",
-        /// The address and port to listen on. Port 0 picks a free one.
+        /// The IP address and port to listen on. Port 0 picks a free one.
         listen: SocketAddr = "127.0.0.1:7030",
         /// The directory that holds the store and the key file.
         data: PathBuf = "./postern-data",
@@ -83,7 +83,7 @@ settings! {
         public_url: Option<Url> = "",
         /// Origins, beside the hub's own, whose pages may open sockets and make requests.
         allowed_origins: Vec<Origin> = "",
-        /// Addresses and networks of proxies whose X-Forwarded-For is believed.
+        /// IP addresses and networks of proxies whose X-Forwarded-For is believed.
         trusted_proxies: Vec<IpNet> = "",
         /// Whether to serve the account pages and the chat room at /.
         pages: bool = "true",
@@ -233,11 +233,11 @@ settings! {
         requests_per_second: usize = "10" in "1"..="1000000",
         /// Requests accepted per API key in any sliding second.
         api_key_requests_per_second: usize = "1000" in "1"..="1000000",
-        /// Whether to limit by client address at all. Turn it off for load tests only.
+        /// Whether to limit by IP address at all. Turn it off for load tests only.
         per_address: bool = "true",
-        /// Calls to open methods, such as logins, per address and minute; as many again for those that only read.
+        /// Calls to open methods, such as logins, per IP address and minute; as many again for those that only read.
         open_requests_per_minute: usize = "120" in "1"..="10000000",
-        /// Calls to account.verifyToken per address and minute, which backends make for all their users.
+        /// Calls to account.verifyToken per IP address and minute, which backends make for all their users.
         verifications_per_minute: usize = "60000" in "1"..="1000000000",
         /// The largest WebSocket message or HTTP body.
         message_bytes: Bytes = "64KiB" in "1KiB"..="64MiB",
@@ -249,7 +249,7 @@ settings! {
         pong_timeout: Duration = "10s" in "100ms"..="3650d",
         /// How long a socket may stay open with no session before it is closed with 4001.
         anonymous_timeout: Duration = "5m" in "100ms"..="3650d",
-        /// Sockets with no session, per address. Past it, the oldest are closed with 4001.
+        /// Sockets with no session, per IP address. Past it, the oldest are closed with 4001.
         anonymous_sockets_per_address: usize = "128" in "1"..="10000000",
         /// Sockets bound to one session.
         sockets_per_session: usize = "32" in "1"..="10000000",
@@ -289,7 +289,7 @@ settings! {
         max_entries: usize = "1000000" in "1"..="1000000000",
     }
     metrics: MetricsSettings {
-        /// An address of its own on which to serve /metrics, without authentication. Empty means none.
+        /// An IP address and port on which to serve /metrics, without authentication. Empty means none.
         listen: Option<SocketAddr> = "",
     }
     log: LogSettings {

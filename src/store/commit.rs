@@ -74,14 +74,16 @@ impl Effects {
         now: Timestamp,
         stored: impl Fn(Digest) -> StoreResult<Option<UsageCounter>>,
     ) -> StoreResult<Vec<Record>> {
+        // Destructured, so that a new field does not compile until it is written here.
+        let Self { increments, checks, outgoing, audit } = self;
         let mut ledger = Ledger { changed_counters: HashMap::new(), stored, now };
-        ledger.after(&self.checks)?;
-        ledger.increment(&self.increments)?;
-        let mut records: Vec<_> = self.audit.iter().cloned().map(Record::Audit).collect();
-        for outgoing in &self.outgoing {
-            ledger.increment(&outgoing.quotas)?;
-            match ledger.increment_any(&outgoing.optional_quotas) {
-                Ok(()) => records.push(Record::QueuedMessage(outgoing.queued.clone())),
+        ledger.preview(checks)?;
+        ledger.increment(increments)?;
+        let mut records: Vec<_> = audit.iter().cloned().map(Record::Audit).collect();
+        for message in outgoing {
+            ledger.increment(&message.quotas)?;
+            match ledger.increment_any(&message.optional_quotas) {
+                Ok(()) => records.push(Record::QueuedMessage(message.queued.clone())),
                 Err(StoreError::Refused(refusal)) => {
                     tracing::warn!(cause = refusal.detail(), "a message was left out")
                 }
@@ -105,7 +107,7 @@ struct Ledger<F> {
 impl<F: Fn(Digest) -> StoreResult<Option<UsageCounter>>> Ledger<F> {
     /// Applies all of the increments, or none.
     fn increment(&mut self, increments: &[CounterIncrement]) -> StoreResult<()> {
-        self.after(increments).map(|changed| self.changed_counters.extend(changed))
+        self.preview(increments).map(|changed| self.changed_counters.extend(changed))
     }
 
     fn increment_any(&mut self, alternatives: &[Vec<CounterIncrement>]) -> StoreResult<()> {
@@ -119,8 +121,8 @@ impl<F: Fn(Digest) -> StoreResult<Option<UsageCounter>>> Ledger<F> {
         outcome
     }
 
-    /// What the counters would become.
-    fn after(&self, increments: &[CounterIncrement]) -> StoreResult<HashMap<Digest, UsageCounter>> {
+    /// Returns what the counters would become, or fails if one is at its limit. Changes nothing.
+    fn preview(&self, increments: &[CounterIncrement]) -> StoreResult<HashMap<Digest, UsageCounter>> {
         let mut changed = HashMap::new();
         for increment in increments {
             let mut counter = changed.remove(&increment.key).map_or_else(|| self.current(increment), Ok)?;

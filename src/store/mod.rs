@@ -77,7 +77,7 @@ pub(crate) trait Store: Send + Sync {
 
     /// The entries before an id, newest first.
     async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<AuditRecord>>;
-    /// `max_entries` applies to routine entries, and again to the others.
+    /// `max_entries` applies to routine entries (see [`AuditId`]), and again to the others.
     async fn trim_audit_log(&self, oldest: AuditId, max_entries: usize) -> StoreResult<()>;
 
     /// Sends everything as it stood at one moment, while writes go on.

@@ -23,6 +23,7 @@ use crate::model::{Account, AccountId, Activity, AuditRecord, Digest, QueuedMess
     strum(serialize_all = "camelCase")
 )]
 pub(crate) enum Record {
+    // "fact", "tally" and "parcel" are the names that format 1 stored, here and as PostgreSQL's tables.
     #[serde(rename = "fact")]
     #[strum_discriminants(serde(rename = "fact"))]
     #[strum_discriminants(strum(serialize = "fact"))]
@@ -42,7 +43,7 @@ pub(crate) enum Record {
 }
 
 impl Kind {
-    /// The end of a key, for the kinds whose records repeat it as their `id`.
+    /// The part of the key that must also appear in the record's JSON, as its `id`.
     fn id_in(self, key: &[u8]) -> Option<&[u8]> {
         match self {
             Self::Account => Some(key),

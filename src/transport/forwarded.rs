@@ -1,4 +1,4 @@
-//! Works out the client's address behind proxies.
+//! Works out the client's IP address behind proxies.
 
 use std::net::{IpAddr, SocketAddr};
 

@@ -32,7 +32,7 @@ pub(super) struct App {
     pub service: Arc<Service>,
 }
 
-/// The client's address, with trusted proxies seen through.
+/// The client's IP address, as any trusted proxies report it.
 #[derive(Clone, Copy)]
 pub(super) struct ClientIp(pub IpAddr);
 

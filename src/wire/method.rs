@@ -25,7 +25,7 @@ pub struct Nothing {}
 /// Who may call a method. There is no default.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Access {
-    /// Anyone, limited per address.
+    /// Anyone, limited per IP address.
     Open,
     /// As `Open`. Success binds the socket and failure unbinds it.
     Login,
@@ -71,7 +71,7 @@ impl Spec {
         Self::new(name, Access::Session)
     }
 
-    /// For anyone, under the limit per address.
+    /// For anyone, under the limit per IP address.
     pub const fn open(name: &'static str) -> Self {
         Self::new(name, Access::Open)
     }
@@ -87,7 +87,7 @@ impl Spec {
         self
     }
 
-    /// The method changes an address or a factor, so the dispatch applies the session-age rule to it.
+    /// The method changes an address or a factor, so the dispatch may refuse it to a new session.
     pub(crate) const fn guarded(mut self) -> Self {
         self.is_guarded = true;
         self.sensitive()

@@ -236,12 +236,12 @@ export interface Methods {
         kind: string;
         /** When. No two entries of an account have the same time. */
         time: number;
-        /** The client's address; null if an operator acted. */
+        /** The client's IP address; null if an operator acted. */
         ip?: string | null;
         /** How the device described itself. */
         device: string;
       }>;
-      /** The last addresses that it logged in from. */
+      /** The last IP addresses that it logged in from. */
       knownNetworks: Array<string>;
       /** The public half of its login key, in base64. */
       publicKey?: string | null;
@@ -296,7 +296,7 @@ export interface Methods {
         kind: string;
         /** When. No two entries of an account have the same time. */
         time: number;
-        /** The client's address; null if an operator acted. */
+        /** The client's IP address; null if an operator acted. */
         ip?: string | null;
         /** How the device described itself. */
         device: string;
@@ -763,7 +763,7 @@ export interface Methods {
         kind: string;
         /** When. No two entries of an account have the same time. */
         time: number;
-        /** The client's address; null if an operator acted. */
+        /** The client's IP address; null if an operator acted. */
         ip?: string | null;
         /** How the device described itself. */
         device: string;

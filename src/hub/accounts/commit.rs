@@ -73,7 +73,7 @@ impl Accounts {
         let cached = self.slot(account.id);
         let write_lock = cached.write_lock.clone().lock_owned().await;
         let mut edit = Edit::new(&self.env, account, initiator);
-        edit.record(ActivityKind::AccountCreated, &Device::default());
+        edit.log_activity(ActivityKind::AccountCreated, &Device::default());
         let decided = decide(&mut edit)?;
         self.commit(cached, write_lock, edit).await?;
         Ok(decided)

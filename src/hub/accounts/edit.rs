@@ -142,13 +142,14 @@ impl Edit {
         }
     }
 
-    /// Has the change so far committed although the request fails with `error`, so that a wrong try counts.
+    /// Commits the changes so far even though the request fails with `error`, so that a wrong try is counted.
     pub fn commit_anyway(&mut self, error: impl Into<Error>) -> Error {
         self.commits_anyway = true;
         error.into()
     }
 
-    pub fn record(&mut self, kind: ActivityKind, device: &Device) {
+    /// Adds an entry to what `account.getActivity` lists.
+    pub fn log_activity(&mut self, kind: ActivityKind, device: &Device) {
         self.activity.push(self.account.activity.append(kind, self.now, self.initiator.ip, device.clone()));
     }
 

@@ -2,7 +2,7 @@
 //!
 //! A wrong password is charged twice: to its source, which is an IP address or a session, and to the
 //! account's limit for that kind of guesser. Strangers share one limit, so spreading guesses over
-//! many addresses is slow too, and it leaves the owner's limits alone.
+//! many IP addresses is slow too, and it leaves the owner's limits alone.
 
 use std::{
     collections::HashMap,
@@ -54,7 +54,7 @@ pub(crate) enum GuessSource {
 pub(crate) struct Guess {
     pub target: GuessTarget,
     pub guesser: Guesser,
-    /// Absent for a login when per-address limits are off.
+    /// Absent for a login when limits per IP address are off.
     pub source: Option<GuessSource>,
 }
 

@@ -11,7 +11,7 @@ use crate::model::Network;
 
 /// How long a new socket is safe, whatever the limit.
 const GRACE: Duration = Duration::from_secs(5);
-/// Sockets in their grace may take an address to this many times its limit.
+/// Sockets in their grace may take an IP address to this many times its limit.
 const BURST_FACTOR: usize = 8;
 
 pub(super) struct AnonymousSockets {
@@ -40,14 +40,14 @@ impl AnonymousSockets {
         self.by_network.get(&ip.into()).is_some_and(|sockets| sockets.len() > self.limit)
     }
 
-    /// The sockets of one address that are beyond even its burst.
+    /// The sockets of one IP address that are beyond even its burst.
     pub fn beyond_burst(&self, ip: IpAddr) -> Vec<u64> {
         let Some(sockets) = self.by_network.get(&ip.into()) else { return Vec::new() };
         let excess = sockets.len().saturating_sub(self.limit.saturating_mul(BURST_FACTOR));
         sockets.iter().take(excess).map(|(_, id)| *id).collect()
     }
 
-    /// The sockets of every address that are beyond its limit, and past their grace.
+    /// The sockets of every IP address that are beyond its limit, and past their grace.
     pub fn beyond_limit(&self, now: Duration) -> Vec<u64> {
         let mut ids = Vec::new();
         for sockets in &self.by_network {
@@ -56,7 +56,7 @@ impl AnonymousSockets {
         ids
     }
 
-    /// A few of the oldest sockets of one address that are past their grace.
+    /// A few of the oldest sockets of one IP address that are past their grace.
     pub fn replaceable(&self, ip: IpAddr, now: Duration) -> Vec<u64> {
         self.by_network
             .get(&ip.into())

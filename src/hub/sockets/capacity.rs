@@ -19,7 +19,7 @@ pub(crate) struct Capacity {
 impl Capacity {
     pub fn new(settings: &Settings) -> Self {
         let limits = &settings.limits;
-        let pooled = if settings.is_cluster() { settings.cluster.postgres_connections } else { 0 };
+        let pooled = settings.store_connections();
         let files = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
         let files = files.map_or(usize::MAX, |files| files as usize);
         let connections = files.saturating_sub(RESERVED_FILES + pooled.saturating_sub(STORE_FILES)).max(2);

@@ -71,7 +71,7 @@ pub(super) struct State {
     next_ping: Duration,
     /// When an unanswered ping, or an unread close frame, is given up on.
     give_up_at: Option<Duration>,
-    /// App methods that are running beside the socket's other requests.
+    /// App methods that are running concurrently with the socket's other requests.
     concurrent_calls: usize,
 }
 

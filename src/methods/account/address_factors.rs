@@ -40,7 +40,7 @@ async fn remove_address(call: Call, params: RemoveAddress) -> Result<Nothing> {
             factors.address(params.delivery_method).ok_or_else(|| Error::not_found("address"))?.clone();
         factors.set_contact(params.delivery_method, None)?;
         edit.account.addresses_changed();
-        edit.record(ActivityKind::AddressRemoved, &call.session()?.device);
+        edit.log_activity(ActivityKind::AddressRemoved, &call.session()?.device);
         Notification::new(Template::AddressRemoved, &address)
             .with("address", address.as_str())
             .notify(&call.hub, edit);

@@ -78,7 +78,7 @@ fn replace(hub: &Hub, edit: &mut Edit, address: Address, codes: LoginCodes, devi
     edit.account.addresses_changed();
     // An earlier request, perhaps to a mistyped address, must not be able to undo this one.
     edit.account.pending_flows.drop_where(|flow| matches!(&flow.kind, FlowKind::Address { address: other, .. } if other.method() == address.method()));
-    edit.record(ActivityKind::AddressChanged, device);
+    edit.log_activity(ActivityKind::AddressChanged, device);
     for to in old.or(other).filter(|to| *to != address).iter().chain([&address]) {
         Notification::new(Template::AddressChanged, to).with("address", address.as_str()).notify(hub, edit);
     }

@@ -30,12 +30,13 @@ async fn change_password(call: Call, params: ChangePassword) -> Result<NewToken>
     call.edit(|edit| {
         proof.check_still_holds(&edit.account)?;
         edit.account.set_password(record.clone());
-        // Whoever was guessing codes no longer has the password. A reset proves less, and keeps the count.
+        // Whoever was guessing codes no longer has the password. A password reset proves less, and so
+        // does not clear this count.
         edit.account.factors.wrong_codes = Default::default();
         if params.keep_other_sessions != Some(true) {
             edit.end_sessions(EndReason::PasswordChanged, |session| session.id != own.id);
         }
-        edit.record(ActivityKind::PasswordChanged, &own.device);
+        edit.log_activity(ActivityKind::PasswordChanged, &own.device);
         Notification::notify_owner(&call.hub, edit, Template::PasswordChanged, &[]);
         Ok(())
     })
@@ -50,7 +51,7 @@ async fn change_username(call: Call, params: ChangeUsername) -> Result<NewToken>
     call.edit(|edit| {
         edit.account.rename(username.clone());
         edit.end_sessions(EndReason::UsernameChanged, |session| session.id != own.id);
-        edit.record(ActivityKind::UsernameChanged, &own.device);
+        edit.log_activity(ActivityKind::UsernameChanged, &own.device);
         Ok(NewToken { token: edit.replace_token(own.id, &call.caller()?.credential.bearer)? })
     })
     .await

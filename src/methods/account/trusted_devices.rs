@@ -55,7 +55,7 @@ async fn trust_device(call: Call, params: TrustDevice) -> Result<NewTrust> {
                 unknown: Default::default(),
             },
         );
-        edit.record(ActivityKind::DeviceTrusted, &device);
+        edit.log_activity(ActivityKind::DeviceTrusted, &device);
         Ok(())
     })
     .await?;
@@ -90,7 +90,7 @@ async fn untrust_device(call: Call, params: UntrustDevice) -> Result<Nothing> {
         let trusts = &mut edit.account.factors.trusts;
         let index = trusts.iter().position(|trust| trust.device.as_str() == params.device);
         let ended = trusts.remove(index.ok_or_else(|| Error::not_found("device"))?);
-        edit.record(ActivityKind::DeviceUntrusted, &ended.device);
+        edit.log_activity(ActivityKind::DeviceUntrusted, &ended.device);
         Ok(Nothing {})
     })
     .await

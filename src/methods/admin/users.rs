@@ -77,7 +77,7 @@ async fn set_password(call: Call, params: SetPassword) -> Result<ProvisionedUser
         edit.account.reset_password(record.clone());
         edit.account.factors.wrong_codes = Default::default();
         edit.end_sessions(EndReason::PasswordChanged, |_| true);
-        edit.record(ActivityKind::PasswordChanged, &Device::default());
+        edit.log_activity(ActivityKind::PasswordChanged, &Device::default());
         Notification::notify_owner(&call.hub, edit, Template::PasswordChanged, &[]);
         Ok(User::of(&edit.account))
     });
@@ -91,7 +91,7 @@ async fn set_role(call: Call, params: SetRole) -> Result<User> {
     let note = format!("to {}", params.role);
     let setting = audited_change::<SetRole, _>(&call, account.id, &note, |edit| {
         edit.account.role = params.role;
-        edit.record(ActivityKind::RoleChanged, &Device::default());
+        edit.log_activity(ActivityKind::RoleChanged, &Device::default());
         Ok(User::of(&edit.account))
     });
     setting.await
@@ -103,7 +103,7 @@ async fn reset_second_factors(call: Call, params: ResetSecondFactors) -> Result<
         edit.account.factors.clear();
         edit.account.factors_changed();
         edit.end_sessions(EndReason::Terminated, |_| true);
-        edit.record(ActivityKind::SecondFactorsReset, &Device::default());
+        edit.log_activity(ActivityKind::SecondFactorsReset, &Device::default());
         Notification::notify_owner(
             &call.hub,
             edit,
@@ -128,7 +128,7 @@ async fn set_suspended<M: Method>(call: &Call, name: &str, is_suspended: bool) -
     let setting = audited_change::<M, _>(call, account.id, "", |edit| {
         edit.account.is_suspended = is_suspended;
         edit.end_sessions(EndReason::Suspended, |_| is_suspended);
-        edit.record(
+        edit.log_activity(
             if is_suspended { ActivityKind::Suspended } else { ActivityKind::Restored },
             &Device::default(),
         );

@@ -109,7 +109,7 @@ async fn reset_password(call: Call, params: ResetPassword) -> Result<Nothing> {
         edit.account.reset_password(record.clone());
         edit.account.remember_network(call.peer.ip().into());
         edit.end_sessions(EndReason::PasswordChanged, |_| true);
-        edit.record(ActivityKind::PasswordReset, &Device::default());
+        edit.log_activity(ActivityKind::PasswordReset, &Device::default());
         Notification::notify_owner(hub, edit, Template::PasswordChanged, &[]);
         Ok(())
     });

@@ -140,7 +140,7 @@ fn advance(hub: &Hub, edit: &mut Edit, token: RefreshToken) -> Result<Tokens> {
         // Two parties hold tokens of this family, and the hub cannot tell which is the thief.
         _ => {
             edit.end_sessions(EndReason::TokenReused, |session| session.id == id);
-            edit.record(ActivityKind::RefreshTokenReused, &device);
+            edit.log_activity(ActivityKind::RefreshTokenReused, &device);
             return Err(edit.commit_anyway(ErrorKind::TOKEN_INVALID));
         }
     }

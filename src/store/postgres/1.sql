@@ -4,6 +4,7 @@
 -- user's own text may hold. The other columns repeat what is searched or constrained. Times of type
 -- bigint are Unix milliseconds.
 
+-- Record::Metadata.
 CREATE TABLE facts (
     name  text PRIMARY KEY,
     value text NOT NULL
@@ -29,7 +30,7 @@ CREATE TABLE sessions (
     account        bytea NOT NULL REFERENCES accounts ON DELETE CASCADE,
     token_hash     bytea NOT NULL UNIQUE,
     login_time     bigint NOT NULL,
-    -- Written behind, and so ahead of the record's.
+    -- Updated by itself, and so newer than the copy inside `record`.
     last_used_time bigint NOT NULL,
     expiry_time    bigint,
     record         text NOT NULL
@@ -43,17 +44,18 @@ CREATE TABLE activity (
     PRIMARY KEY (account, slot)
 );
 
--- Single-use values and sending budgets.
+-- Record::UsageCounter: single-use values and sending quotas.
 CREATE TABLE tallies (
     key         bytea PRIMARY KEY,
     expiry_time bigint NOT NULL,
     record      text NOT NULL
 );
 
+-- Record::QueuedMessage.
 CREATE TABLE parcels (
     id       bytea PRIMARY KEY,
     queue    text NOT NULL,
-    -- These two are ahead of the record's.
+    -- These two are newer than the copies inside `record`.
     due_time bigint NOT NULL,
     attempts bigint NOT NULL,
     record   text NOT NULL
@@ -68,7 +70,7 @@ CREATE TABLE audit (
 -- The last two tables hold only the last few minutes, for nodes to follow.
 CREATE TABLE changes (
     xid      xid8 NOT NULL DEFAULT pg_current_xact_id(),
-    -- Null when a fact changed.
+    -- Null when metadata changed.
     account  bytea,
     revision bigint NOT NULL,
     time     timestamptz NOT NULL DEFAULT now()

@@ -134,10 +134,8 @@ impl Store for PostgresStore {
 
     async fn save_last_used(&self, updates: Vec<LastUsedUpdate>) -> StoreResult<()> {
         for chunk in updates.chunks(BULK_BATCH) {
-            let (ids, times): (Vec<&[u8]>, Vec<i64>) = chunk
-                .iter()
-                .map(|save_last_used| (&save_last_used.session.0[..], millis(save_last_used.time)))
-                .unzip();
+            let (ids, times): (Vec<&[u8]>, Vec<i64>) =
+                chunk.iter().map(|update| (&update.session.0[..], millis(update.time))).unzip();
             let sql = "UPDATE sessions SET last_used_time = used.time FROM unnest($1::bytea[], $2::bigint[]) AS used (id, time)
                        WHERE sessions.id = used.id AND last_used_time < used.time";
             self.database.write(sql, &[&ids, &times]).await?;

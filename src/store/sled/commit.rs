@@ -74,10 +74,10 @@ pub fn commit(tree: &Tree, commit: &Commit) -> StoreResult<Batch> {
 
 pub fn save_last_used(tree: &Tree, updates: &[LastUsedUpdate]) -> StoreResult<Batch> {
     let mut batch = Batch::default();
-    for save_last_used in updates {
-        let key = keys::session(save_last_used.account, save_last_used.session);
+    for update in updates {
+        let key = keys::session(update.account, update.session);
         if let Ok(Some(mut session)) = or_damaged(get::<Session>(tree, Kind::Session, &key))? {
-            session.last_used_time = session.last_used_time.max(save_last_used.time);
+            session.last_used_time = session.last_used_time.max(update.time);
             batch.insert(key, encode(&session)?);
         }
     }
@@ -89,7 +89,7 @@ pub fn remove(tree: &Tree, id: &RecordId) -> StoreResult<Batch> {
     let mut batch = Batch::default();
     batch.remove(keys::of(id.kind, &id.key));
     if let Some(account) = id.account() {
-        for (key, _) in index_keys_of(tree, keys::HANDLES, |handle_owner| handle_owner == account)? {
+        for (key, _) in index_keys_of(tree, keys::HANDLES, |owner| owner == account)? {
             batch.remove(key);
         }
         batch.remove(keys::admin(account));

@@ -47,8 +47,8 @@ pub fn index_keys_of(
     let mut found = Vec::new();
     for entry in tree.scan(index) {
         let (key, value) = entry?;
-        let handle_owner = value.first_chunk().copied().map(AccountId);
-        found.extend(handle_owner.filter(|id| is_wanted(*id)).map(|id| (key, id)));
+        let owner = value.first_chunk().copied().map(AccountId);
+        found.extend(owner.filter(|id| is_wanted(*id)).map(|id| (key, id)));
     }
     Ok(found)
 }

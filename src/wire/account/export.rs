@@ -25,7 +25,7 @@ pub struct AccountExport {
     pub trusted_devices: Vec<TrustedDevice>,
     /// Every entry that `account.getActivity` has.
     pub activity: Vec<ActivityEntry>,
-    /// The last addresses that it logged in from.
+    /// The last IP addresses that it logged in from.
     pub known_networks: Vec<String>,
     /// The public half of its login key, in base64.
     pub public_key: Option<String>,

@@ -56,7 +56,7 @@ pub struct ActivityEntry {
     pub kind: String,
     /// When. No two entries of an account have the same time.
     pub time: u64,
-    /// The client's address; null if an operator acted.
+    /// The client's IP address; null if an operator acted.
     pub ip: Option<String>,
     /// How the device described itself.
     pub device: String,

@@ -155,7 +155,7 @@ pub struct Stats {
     pub channels: usize,
     /// Bytes of their history.
     pub history_bytes: usize,
-    /// Keys in the per-address and wrong-password limiters.
+    /// Entries in the rate limiters for IP addresses and wrong passwords.
     pub limiter_keys: usize,
     /// The hub's running tasks.
     pub tasks: usize,
