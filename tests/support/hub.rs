@@ -136,8 +136,14 @@ impl TestHub {
             return String::from_utf8_lossy(&std::fs::read(self.data().join("store/db")).unwrap())
                 .into_owned();
         }
-        let tables = ["facts", "accounts", "handles", "sessions", "activity", "tallies", "parcels", "audit"];
-        sql(&tables.map(|table| format!("TABLE {}.{table};", cluster_name(&self.data()))).concat()).await
+        // PostgreSQL lists the tables, so that one added later is searched too.
+        let read_every_table = sql(&format!(
+            "SELECT format('TABLE %I.%I;', schemaname, tablename) FROM pg_tables WHERE schemaname = '{}'",
+            cluster_name(&self.data())
+        ))
+        .await;
+        assert!(read_every_table.contains(".accounts;"), "{read_every_table}");
+        sql(&read_every_table).await
     }
 
     /// Restarts a single hub. A cluster's history outlives that, so its keys in Redis go too.
