@@ -170,7 +170,7 @@ pub async fn measure(options: &Options, population: &Population) -> Outcome {
         options,
         ["Node KiB", "Redis KiB"],
         &[("A socket, its account and one channel in ten", ())],
-        async |()| weigh(&cluster, population).await,
+        async |()| measure_memory(&cluster, population).await,
     )
     .await
 }
@@ -192,7 +192,7 @@ async fn time_endings(cluster: &Cluster) -> Outcome<[f64; 2]> {
     Ok([times[ENDINGS / 2], times[ENDINGS * 99 / 100]])
 }
 
-async fn weigh(cluster: &Cluster, population: &Population) -> Outcome<[f64; 2]> {
+async fn measure_memory(cluster: &Cluster, population: &Population) -> Outcome<[f64; 2]> {
     let mut redis = redis::Client::open(variable("REDIS_URL")?)?.get_connection()?;
     redis::cmd("FLUSHALL").exec(&mut redis)?;
     let mut redis_kib = || -> Outcome<f64> {

@@ -48,7 +48,7 @@ impl Owner {
 }
 
 #[tokio::test]
-async fn only_the_accounts_own_factor_opens_the_door() {
+async fn only_the_accounts_own_factor_completes_a_login() {
     for factor in FACTORS {
         let hub =
             TestHub::with(&[("sms.per_recipient_per_hour", "100"), ("mail.per_recipient_per_hour", "100")])

@@ -23,22 +23,23 @@ function operations.count_request(id, now, limit, account)
   return {0, revision}
 end
 
--- Each rate is a name, an interval and a burst, and holds the time when its uses are forgotten.
+-- The generic cell rate algorithm (GCRA). Each rate is a name, an interval and a burst. The hash holds, by name,
+-- the time when that rate's uses are all forgotten. Its key, `debts:`, is shared with nodes of earlier releases.
 function operations.charge(id, now, is_spent, ...)
   now = tonumber(now)
-  local key, budgets, debts, wait = prefix .. 'debts:' .. id, {...}, {}, 0
-  for i = 1, #budgets, 3 do
-    local name, interval, burst = budgets[i], tonumber(budgets[i + 1]), tonumber(budgets[i + 2])
-    local debt = math.max(tonumber(call('HGET', key, name)) or 0, now)
-    wait = math.max(wait, debt - now - interval * (burst - 1))
-    debts[name] = debt + interval
+  local key, rates, reset_times, wait = prefix .. 'debts:' .. id, {...}, {}, 0
+  for i = 1, #rates, 3 do
+    local name, interval, burst = rates[i], tonumber(rates[i + 1]), tonumber(rates[i + 2])
+    local reset_time = math.max(tonumber(call('HGET', key, name)) or 0, now)
+    wait = math.max(wait, reset_time - now - interval * (burst - 1))
+    reset_times[name] = reset_time + interval
   end
-  -- Less than this is rounding.
+  -- A wait of under 0.1 ms is only rounding error.
   if wait > 0.1 then return math.ceil(wait) end
   if is_spent == '0' then return 0 end
-  for name, debt in pairs(debts) do
-    call('HSET', key, name, debt)
-    call('PEXPIRE', key, math.max(call('PTTL', key), math.ceil(debt - now) + SPARE_MS))
+  for name, reset_time in pairs(reset_times) do
+    call('HSET', key, name, reset_time)
+    call('PEXPIRE', key, math.max(call('PTTL', key), math.ceil(reset_time - now) + SPARE_MS))
   end
   if call('HLEN', key) > 64 then
     local all = call('HGETALL', key)
