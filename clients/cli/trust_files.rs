@@ -97,7 +97,7 @@ fn normalize_login_name(name: &str) -> String {
     let name = name.trim().nfkc().collect::<String>().to_lowercase();
     match name.strip_prefix('+').or(name.strip_prefix("00")) {
         Some(number) if !number.contains(|letter: char| letter.is_alphabetic()) => {
-            "+".chars().chain(number.chars().filter(char::is_ascii_digit)).collect()
+            "+".chars().chain(number.chars().filter(|digit| digit.is_numeric())).collect()
         }
         _ => name,
     }

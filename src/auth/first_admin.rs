@@ -45,7 +45,10 @@ pub(crate) async fn create(hub: &Arc<Hub>, given: Option<&Secret>) -> Result<Opt
         Err(error) if error.is(ErrorKind::USERNAME_ALREADY_TAKEN) => generated = None,
         outcome => outcome?,
     }
-    let holder = hub.accounts.find(username.as_str()).await?;
+    let holder = match hub.store.handle_owner(username.handle()).await? {
+        Some(id) => hub.store.account(id).await?,
+        None => None,
+    };
     let id = holder.filter(|account| account.role == Role::Admin).map(|account| account.id);
     if id.is_none() {
         tracing::warn!(

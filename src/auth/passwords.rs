@@ -5,9 +5,7 @@ use std::sync::Arc;
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::{Guess, GuessSource, GuessTarget, Guesser, HashPermit, Hub, Initiator, PasswordVerdict},
-    model::{
-        Account, AccountHandle, ActivityKind, Device, Digest, Password, PasswordRecord, Payer, Username,
-    },
+    model::{Account, ActivityKind, Address, Device, LoginName, Password, PasswordRecord, Payer, Username},
     rpc::Call,
     secret::Secret,
 };
@@ -37,19 +35,10 @@ pub(crate) async fn prove_login(
     device: &Device,
 ) -> Result<PasswordProof> {
     let permit = call.hub.hasher.reserve(call.payer())?;
-    let account = call.hub.accounts.find(name).await?;
-    let guess = login_guess(call, GuessTarget::Name(name_digest(name)), account.as_deref());
+    let account = call.hub.accounts.find_for_login(name).await?;
+    let guess = login_guess(call, GuessTarget::Name(LoginName::digest(name)), account.as_deref());
     let _turn = call.hub.limits.wrong_passwords.take_turn(guess).await;
     prove(call, permit, account, guess, password, device).await
-}
-
-/// Identifies a login name for the rate limit. It is the same for every spelling of one username or address.
-pub(crate) fn name_digest(typed: &str) -> Digest {
-    Digest::of(
-        AccountHandle::all_for_login_name(typed)
-            .pop()
-            .map_or_else(|| typed.to_owned(), |handle| handle.to_string()),
-    )
 }
 
 pub(crate) fn login_guess(call: &Call, target: GuessTarget, account: Option<&Account>) -> Guess {
@@ -107,8 +96,15 @@ async fn prove(
 
 /// Forgets the wrong guesses at a password that has been replaced.
 pub(crate) async fn reset_login_throttle(hub: &Hub, account: &Account) {
-    let addresses = account.factors.contacts.iter().map(|contact| contact.address.as_str());
-    let names = addresses.chain([account.username.as_str()]).map(|name| GuessTarget::Name(name_digest(name)));
+    let addresses = account
+        .factors
+        .contacts
+        .iter()
+        .map(|contact| &contact.address)
+        .chain(&account.factors.unverified)
+        .map(Address::as_str);
+    let names =
+        addresses.chain([account.username.as_str()]).map(|name| GuessTarget::Name(LoginName::digest(name)));
     let targets: Vec<_> = names.chain([GuessTarget::Account(account.id)]).collect();
     hub.limits.wrong_passwords.reset(&targets).await;
     hub.limits.wrong_keys.reset(&targets).await;

@@ -20,13 +20,19 @@ use percent_encoding::percent_decode_str;
 use super::{Failure, templates::Rendered};
 use crate::{
     error::SetupError,
-    model::{Address, QueuedMessage, Timestamp},
+    model::{Address, QueuedMessage, Timestamp, with_ascii_domain},
     settings::Settings,
     tls,
 };
 
 /// RFC 5322's limit on a line.
 const MAX_LINE_BYTES: usize = 998;
+
+/// A relay that lacks SMTPUTF8 takes an international domain only in its `xn--` form.
+fn for_smtp(address: &str) -> Result<lettre::Address, Failure> {
+    let address = if address.is_ascii() { address.into() } else { with_ascii_domain(address) };
+    address.parse().map_err(|_| Failure::Permanent("the address is not valid for SMTP".into()))
+}
 
 pub(super) fn compose(
     from: &Mailbox,
@@ -35,8 +41,8 @@ pub(super) fn compose(
     queued: &QueuedMessage,
     now: Timestamp,
 ) -> Result<Message, Failure> {
-    let to =
-        to.as_str().parse().map_err(|_| Failure::Permanent("the address is not valid for SMTP".into()))?;
+    let (from, to) =
+        (Mailbox::new(from.name.clone(), for_smtp(from.email.as_ref())?), for_smtp(to.as_str())?);
     let body = format!("{}\n", text.body).replace('\n', "\r\n");
     // Left to itself, lettre wraps a long line, which breaks a link for anyone reading the file.
     let body = if body.is_ascii() && body.lines().all(|line| line.len() <= MAX_LINE_BYTES) {

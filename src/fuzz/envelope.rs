@@ -5,7 +5,7 @@ use serde_json::{Value, json, value::RawValue};
 use super::{Target, account_with, assert_survives, bytes_of, now};
 use crate::{
     error::ErrorKind,
-    model::{AccountHandle, Address, AuthLevel, ChannelName, Contact, Device, LoginCodes, Session, Username},
+    model::{Address, AuthLevel, ChannelName, Contact, Device, LoginCodes, LoginName, Session, Username},
     rpc::{Envelope, Reply, check_shape},
     store::Record,
     wire::DeliveryMethod,
@@ -36,12 +36,12 @@ fn run(input: &[u8]) -> bool {
 
     let (field, mut account) = (|name| request[name].as_str().unwrap_or_default(), account_with("!"));
     if let Ok(username) = Username::parse(field("username")) {
-        assert_eq!(AccountHandle::all_for_login_name(field("username")), [username.handle()]);
+        assert!(LoginName::parse(field("username")).handles().eq([username.handle()]));
         account.username = username;
     }
     for method in DeliveryMethod::ALL {
         if let Ok(address) = Address::parse(method, "address", field("address")) {
-            assert!(AccountHandle::all_for_login_name(field("address")).contains(&address.handle()));
+            assert!(LoginName::parse(field("address")).handles().any(|handle| handle == address.handle()));
             account.factors.contacts.push(Contact::new(address, LoginCodes::On));
         }
     }

@@ -20,7 +20,7 @@ use super::{
 };
 use crate::{
     error::{ErrorKind, Result},
-    wire::{DeliveryMethod, Role},
+    wire::Role,
 };
 
 const KNOWN_NETWORKS: usize = 10;
@@ -31,18 +31,8 @@ pub(crate) enum AccountHandle {
     Username(String),
     LookAlike(String),
     Address(String),
-}
-
-impl AccountHandle {
-    /// What a person may mean by a login name, likeliest first. Only a name such as `0012025550143` has
-    /// two meanings: no new username may read as a phone number, but an old one may.
-    pub fn all_for_login_name(typed: &str) -> Vec<Self> {
-        let typed = typed.trim();
-        let method = if typed.contains('@') { DeliveryMethod::Email } else { DeliveryMethod::Phone };
-        let username = Username::parse_existing(typed).map(|name| name.handle());
-        let address = Address::parse_existing(method, "username", typed).map(|address| address.handle());
-        username.into_iter().chain(address).collect()
-    }
+    /// An imported address that its account has not proved.
+    Unverified(String),
 }
 
 /// The stored form, which must not change.
@@ -52,6 +42,7 @@ impl fmt::Display for AccountHandle {
             Self::Username(text) => write!(f, "name:{text}"),
             Self::LookAlike(text) => write!(f, "like:{text}"),
             Self::Address(text) => write!(f, "addr:{text}"),
+            Self::Unverified(text) => write!(f, "unverified:{text}"),
         }
     }
 }
@@ -122,6 +113,7 @@ impl Account {
         self.username
             .claims()
             .chain(self.factors.contacts.iter().map(|contact| contact.address.handle()))
+            .chain(self.factors.unverified.iter().map(Address::unverified_handle))
             .collect()
     }
 

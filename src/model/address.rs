@@ -4,7 +4,12 @@ use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 use url::Host;
 
-use super::{account::AccountHandle, unknown_fields::UnknownFields};
+use super::{
+    account::AccountHandle,
+    phone,
+    typed_text::{fold_keyboard, is_direction_mark},
+    unknown_fields::UnknownFields,
+};
 use crate::{
     error::{Error, Result},
     wire::DeliveryMethod,
@@ -36,10 +41,14 @@ impl Address {
         if typed.len() > MAX_TYPED_BYTES {
             return Err(Error::out_of_range(param, format!("must be at most {MAX_TYPED_BYTES} bytes")));
         }
+        let full_width = || email(&fold_keyboard(typed)).filter(|_| !typed.contains(is_direction_mark));
         let (parsed, form) = match method {
-            DeliveryMethod::Email => (email(typed), "must be an email address, such as name@example.com"),
+            DeliveryMethod::Email => (
+                email(typed).or_else(|| email(&fold_keyboard(typed))),
+                "must be an email address, such as name@example.com",
+            ),
             DeliveryMethod::Phone => {
-                (phone(typed), "must be a phone number with its country code, such as +1 202 555 0143")
+                (phone::parse(typed), "must be a phone number with its country code, such as +1 202 555 0143")
             }
         };
         parsed.map(Self).ok_or_else(|| Error::invalid(param, form))
@@ -54,10 +63,12 @@ impl Address {
     }
 
     pub fn handle(&self) -> AccountHandle {
-        let ascii = |(local, domain): (&str, &str)| Some(format!("{local}@{}", Host::parse(domain).ok()?));
-        AccountHandle::Address(
-            self.0.rsplit_once('@').and_then(ascii).as_ref().unwrap_or(&self.0).to_lowercase(),
-        )
+        AccountHandle::Address(with_ascii_domain(&self.0).to_lowercase())
+    }
+
+    /// The handle of an account that has not proved the address. It does not keep anyone else from doing so.
+    pub fn unverified_handle(&self) -> AccountHandle {
+        AccountHandle::Unverified(with_ascii_domain(&self.0).to_lowercase())
     }
 
     /// A handle that is the same for addresses that commonly reach one mailbox: it drops a `+tag`, and Gmail's dots.
@@ -73,10 +84,23 @@ impl Address {
         })
     }
 
-    /// A phone number's region, which its calling code alone does not settle.
     pub fn country(&self) -> Option<phonenumber::country::Id> {
-        phonenumber::parse(None, &self.0).ok()?.country().id()
+        phone::region(&self.0)
     }
+
+    /// A second form under which an account may hold the address that was typed.
+    pub fn other_form(method: DeliveryMethod, typed: &str) -> Option<Self> {
+        match method {
+            DeliveryMethod::Email => email(&fold_keyboard(typed)).map(Self),
+            DeliveryMethod::Phone => phone::parse_trimming(typed).map(Self),
+        }
+    }
+}
+
+/// An email address with its domain in the `xn--` form, which every mail server takes.
+pub(crate) fn with_ascii_domain(address: &str) -> String {
+    let convert = |(local, domain): (&str, &str)| Some(format!("{local}@{}", Host::parse(domain).ok()?));
+    address.rsplit_once('@').and_then(convert).unwrap_or_else(|| address.into())
 }
 
 /// Quoted names, display text and IP literals have no honest use here, and can hide a second address.
@@ -89,23 +113,6 @@ fn email(typed: &str) -> Option<String> {
     let has_domain =
         email.rsplit_once('@').is_some_and(|(_, domain)| matches!(Host::parse(domain), Ok(Host::Domain(_))));
     (is_plain && has_domain && email.parse::<lettre::Address>().is_ok()).then_some(email)
-}
-
-fn phone(typed: &str) -> Option<String> {
-    // Contact lists wrap numbers in invisible direction marks, and use many kinds of dash.
-    let is_filler = |c: &char| {
-        c.is_whitespace()
-            || "().-/".contains(*c)
-            || matches!(c, '\u{200e}'..='\u{2015}' | '\u{202a}'..='\u{202e}')
-    };
-    let compact: String = typed.nfkc().filter(|c| !is_filler(c)).collect();
-    let digits = compact.strip_prefix('+').or_else(|| compact.strip_prefix("00"))?;
-    if !(7..=16).contains(&digits.len()) || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
-        return None;
-    }
-    // This drops a trunk prefix, as in +44 (0)20.
-    let number = phonenumber::parse(None, format!("+{digits}")).ok()?;
-    Some(number.format().mode(phonenumber::Mode::E164).to_string()).filter(|number| number.len() <= 16)
 }
 
 /// An account's verified address.

@@ -10,6 +10,7 @@ use super::{
     keys::{Keys, Sealable, Sealed},
     pending_flows::FlowId,
     time::Timestamp,
+    typed_text::fold_keyboard,
     unknown_fields::UnknownFields,
 };
 use crate::{
@@ -23,7 +24,7 @@ const RECOVERY_CODES: usize = 10;
 const WRONG_CODE_BURST: u32 = 10;
 const WRONG_CODE_INTERVAL: Duration = Duration::from_secs(15 * 60);
 
-/// A code without the spaces, dashes and capitals that people and apps add.
+/// A code in ASCII digits, without the spaces, dashes and capitals that people and apps add.
 pub(crate) struct Code(Secret);
 
 impl Code {
@@ -31,8 +32,8 @@ impl Code {
         if typed.expose().chars().count() > MAX_TYPED_CHARS {
             return Err(Error::out_of_range("code", format!("must be at most {MAX_TYPED_CHARS} characters")));
         }
-        let kept =
-            unicode_normalization::UnicodeNormalization::nfkc(typed.expose()).filter(|c| c.is_alphanumeric());
+        let folded = Secret::from(fold_keyboard(typed.expose()));
+        let kept = folded.expose().chars().filter(|c| c.is_alphanumeric());
         Ok(Self(kept.flat_map(char::to_lowercase).collect::<String>().into()))
     }
 

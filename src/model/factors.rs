@@ -33,6 +33,9 @@ pub(crate) struct Passkey {
 pub(crate) struct Factors {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub contacts: Vec<Contact>,
+    /// Imported addresses that nobody has proved. They serve as login names, and for nothing else.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unverified: Vec<Address>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub totp: Option<Totp>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -53,6 +56,10 @@ impl Factors {
 
     pub fn address(&self, method: DeliveryMethod) -> Option<&Address> {
         self.contact(method).map(|contact| &contact.address)
+    }
+
+    pub fn unverified_address(&self, method: DeliveryMethod) -> Option<&Address> {
+        self.unverified.iter().find(|address| address.method() == method)
     }
 
     /// The address of that kind, if login codes may go to it.
@@ -90,6 +97,7 @@ impl Factors {
             return Err(ErrorKind::LAST_SECOND_FACTOR.into());
         }
         self.contacts.retain(|contact| contact.address.method() != method);
+        self.unverified.retain(|address| address.method() != method);
         self.contacts.extend(contact);
         Ok(())
     }
@@ -98,7 +106,11 @@ impl Factors {
     pub fn clear(&mut self) {
         let contacts =
             self.contacts.drain(..).map(|contact| Contact { codes: LoginCodes::NeverOn, ..contact });
-        *self = Self { contacts: contacts.collect(), ..Self::default() };
+        *self = Self {
+            contacts: contacts.collect(),
+            unverified: std::mem::take(&mut self.unverified),
+            ..Self::default()
+        };
     }
 
     /// Turns disabled addresses back on, once the last passkey or TOTP has been removed.

@@ -69,9 +69,14 @@ pub(crate) fn random_hex() -> String {
     hex::encode(rand::random::<[u8; 32]>())
 }
 
+const ALPHABET: &[u8] = b"abcdefghjkmnpqrstuvwxyz23456789";
+
+pub(super) fn is_readable_group(text: &str) -> bool {
+    text.len() == 5 && text.bytes().all(|byte| ALPHABET.contains(&byte))
+}
+
 /// Dash-separated groups of five characters that are hard to misread, each worth 24 bits.
 pub(super) fn readable_groups(count: usize) -> Secret {
-    const ALPHABET: &[u8] = b"abcdefghjkmnpqrstuvwxyz23456789";
     let character = |_| char::from(ALPHABET[rand::random_range(..ALPHABET.len())]);
     (0..count).map(|_| (0..5).map(character).collect()).collect::<Vec<String>>().join("-").into()
 }

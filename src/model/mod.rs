@@ -12,10 +12,13 @@ mod jwt;
 mod jwt_crypto;
 mod key_login;
 mod keys;
+mod login_name;
+mod name_rules;
 mod network;
 mod password;
 mod payer;
 mod pending_flows;
+mod phone;
 mod queued_message;
 mod session;
 mod signature;
@@ -23,6 +26,7 @@ mod stored_hash;
 mod time;
 mod token_family;
 mod trust;
+mod typed_text;
 mod unknown_fields;
 mod usage_counter;
 mod username;
@@ -32,7 +36,7 @@ pub(crate) use self::stored_hash::ForeignHash;
 pub(crate) use self::{
     account::{Account, AccountHandle},
     activity::{Activity, ActivityKind},
-    address::{Address, Contact, LoginCodes},
+    address::{Address, Contact, LoginCodes, with_ascii_domain},
     audit::{AuditId, AuditRecord},
     channel_name::ChannelName,
     code::{Code, Totp, TotpSecret},
@@ -41,6 +45,7 @@ pub(crate) use self::{
     jwt::{Claims, KeyRing, MAX_SIGNING_KEYS, sign_jwt, verify_jwt},
     key_login::{LoginKey, MAX_KEY_LOGIN, Scope, SessionRestrictions},
     keys::{Keys, Sealable},
+    login_name::LoginName,
     network::Network,
     password::{Password, PasswordRecord},
     payer::Payer,

@@ -7,6 +7,8 @@ mod postgres;
 mod record;
 mod sled;
 
+use std::collections::BTreeSet;
+
 use async_trait::async_trait;
 use tokio::sync::mpsc;
 
@@ -60,6 +62,8 @@ pub(crate) trait Store: Send + Sync {
     async fn load(&self, id: AccountId) -> StoreResult<Option<(Account, Vec<Session>)>>;
     async fn account(&self, id: AccountId) -> StoreResult<Option<Account>>;
     async fn handle_owner(&self, handle: AccountHandle) -> StoreResult<Option<AccountId>>;
+    /// The accounts that hold any of the handles, each once.
+    async fn handle_owners(&self, handles: Vec<AccountHandle>) -> StoreResult<BTreeSet<AccountId>>;
     async fn token_owner(&self, token_hash: Digest) -> StoreResult<Option<AccountId>>;
     /// An account's activity, in no particular order.
     async fn activity(&self, id: AccountId) -> StoreResult<Vec<Activity>>;
@@ -133,7 +137,9 @@ pub(crate) enum StoreError {
 impl From<StoreError> for Error {
     fn from(error: StoreError) -> Self {
         match error {
-            StoreError::Taken(AccountHandle::Address(_)) => ErrorKind::ADDRESS_IN_USE.into(),
+            StoreError::Taken(AccountHandle::Address(_) | AccountHandle::Unverified(_)) => {
+                ErrorKind::ADDRESS_IN_USE.into()
+            }
             StoreError::Taken(_) => ErrorKind::USERNAME_ALREADY_TAKEN.into(),
             StoreError::Refused(refusal) => refusal,
             StoreError::Damaged(_) => Self::unavailable(

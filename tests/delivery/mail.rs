@@ -46,6 +46,17 @@ async fn mail_goes_by_starttls_implicit_tls_or_plain_with_a_login() {
 }
 
 #[tokio::test]
+async fn an_international_domain_goes_in_its_ascii_form_through_a_relay_without_smtputf8() {
+    let mut server = SmtpServer::start(Security::Plain).await;
+    let url = format!("smtp://localhost:{}?tls=none", server.port);
+    let hub = TestHub::with(&[("mail.smtp_url", &url), ("mail.from", "chat@münchen.example")]).await;
+    request_sign_up(&hub, "ada@bücher.example").await.data();
+    let mail = patiently(server.mails.recv()).await.unwrap();
+    assert_eq!(mail.recipient, "<ada@xn--bcher-kva.example>");
+    assert!(mail.data.is_ascii() && mail.data.contains("From: chat@xn--mnchen-3ya.example"), "{mail:?}");
+}
+
+#[tokio::test]
 async fn mail_never_falls_back_to_plain_or_to_a_wrong_certificate() {
     for (security, url) in
         [(Security::Plain, "smtp://localhost:PORT"), (Security::Implicit, "smtps://127.0.0.1:PORT")]

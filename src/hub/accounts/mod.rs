@@ -4,6 +4,7 @@ mod cached_account;
 mod commit;
 mod edit;
 mod last_used;
+mod names;
 
 use std::{
     collections::HashMap,
@@ -22,7 +23,7 @@ pub(crate) use self::{
 use super::{Env, effects::EffectWriter, seams::Coherence};
 use crate::{
     error::Result,
-    model::{Account, AccountHandle, AccountId, Digest, EndReason, Session, SessionId},
+    model::{AccountId, Digest, EndReason, Session, SessionId},
     store::{RecordId, StoreError},
     wire::SessionCreated,
 };
@@ -144,37 +145,6 @@ impl Accounts {
         let _write_lock = account.write_lock.lock().await;
         self.env.store.remove(id).await?;
         self.reload(&account).await
-    }
-
-    /// The account that has a typed username or address.
-    pub async fn find_id(&self, typed: &str) -> Result<Option<AccountId>> {
-        for handle in AccountHandle::all_for_login_name(typed) {
-            if let Some(id) = self.env.store.handle_owner(handle).await? {
-                return Ok(Some(id));
-            }
-        }
-        Ok(None)
-    }
-
-    pub async fn find(&self, typed: &str) -> Result<Option<Arc<Account>>> {
-        match self.find_id(typed).await? {
-            Some(id) => Ok(self.get(id).await?.record()),
-            None => Ok(None),
-        }
-    }
-
-    /// Whether no account, or none but `own`, holds any of the handles.
-    pub async fn are_free(
-        &self,
-        handles: impl IntoIterator<Item = AccountHandle>,
-        own: Option<AccountId>,
-    ) -> Result<bool> {
-        for handle in handles {
-            if self.env.store.handle_owner(handle).await?.is_some_and(|holder| Some(holder) != own) {
-                return Ok(false);
-            }
-        }
-        Ok(true)
     }
 
     pub async fn refresh(&self, account: &CachedAccount) -> Result<()> {

@@ -48,6 +48,7 @@ async fn change_username(call: Call, params: ChangeUsername) -> Result<NewToken>
     require_old_session(&call)?;
     let own = call.session()?;
     let username = Username::parse(&params.username)?;
+    call.hub.accounts.check_name_is_free(&username, Some(&call.caller()?.account)).await?;
     call.edit(|edit| {
         edit.account.rename(username.clone());
         edit.end_sessions(EndReason::UsernameChanged, |session| session.id != own.id);
@@ -58,7 +59,9 @@ async fn change_username(call: Call, params: ChangeUsername) -> Result<NewToken>
 }
 
 async fn check_username_available(call: Call, params: CheckUsernameAvailable) -> Result<Availability> {
-    let own = &call.caller()?.account;
-    let claims = own.username.changed_to(Username::parse(&params.username)?).claims().collect::<Vec<_>>();
-    Ok(Availability { available: call.hub.accounts.are_free(claims, Some(own.id)).await? })
+    let username = Username::parse(&params.username)?;
+    match call.hub.accounts.check_name_is_free(&username, Some(&call.caller()?.account)).await {
+        Err(error) if error.is(ErrorKind::USERNAME_ALREADY_TAKEN) => Ok(Availability { available: false }),
+        outcome => outcome.map(|()| Availability { available: true }),
+    }
 }

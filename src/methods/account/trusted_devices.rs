@@ -4,7 +4,7 @@ use crate::{
     auth::passwords,
     error::{Error, ErrorKind, Result},
     model::{
-        Account, AccountHandle, ActivityKind, AuthLevel, Device, Password, Timestamp, Trust, TrustToken,
+        Account, ActivityKind, AuthLevel, Device, LoginName, Password, Timestamp, Trust, TrustToken,
         random_hex,
     },
     rpc::{Call, Registry},
@@ -25,9 +25,13 @@ async fn trust_device(call: Call, params: TrustDevice) -> Result<NewTrust> {
         return Err(Error::out_of_range("device", "must not be empty"));
     }
     let own = call.caller()?.account.handles();
-    if params.username.is_some_and(|name| {
-        !AccountHandle::all_for_login_name(&name).iter().any(|handle| own.contains(handle))
-    }) {
+    let is_own = |name: LoginName| {
+        name.handles()
+            .chain(name.near_spellings())
+            .chain(name.unverified_handles())
+            .any(|handle| own.contains(&handle))
+    };
+    if params.username.is_some_and(|name| !is_own(LoginName::parse(&name))) {
         return Err(Error::invalid("username", "must name the account that is logged in"));
     }
     let proof = passwords::prove_own(&call, Password::parse("password", &params.password)?).await?;

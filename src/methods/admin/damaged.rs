@@ -31,8 +31,12 @@ async fn find_all(hub: &Hub) -> Result<Vec<Damaged>> {
 }
 
 async fn list(call: Call, _: GetDamagedRecords) -> Result<DamagedRecordList> {
-    let login_name =
-        |handle: &String| handle.strip_prefix("name:").or(handle.strip_prefix("addr:")).map(String::from);
+    let login_name = |handle: &String| {
+        ["name:", "addr:", "unverified:"]
+            .into_iter()
+            .find_map(|kind| handle.strip_prefix(kind))
+            .map(String::from)
+    };
     let describe = |record: &Damaged| DamagedRecord {
         name: record.id.to_string(),
         login_names: record.handles.iter().filter_map(login_name).collect(),

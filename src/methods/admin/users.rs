@@ -56,6 +56,7 @@ async fn create_user(call: Call, params: CreateUser) -> Result<ProvisionedUser> 
         params.email.map(|email| Address::parse(DeliveryMethod::Email, "email", &email)).transpose()?;
     check_key_may_give(&call, params.role.unwrap_or_default())?;
     let (record, password) = given_or_generated(&call, params.new_password.as_ref(), &username).await?;
+    call.hub.accounts.check_name_is_free(&username, None).await?;
     let mut account = Account::new(username, record, call.hub.clock.now());
     account.role = params.role.unwrap_or_default();
     account.factors.contacts.extend(email.map(|address| Contact::new(address, LoginCodes::NeverOn)));

@@ -12,7 +12,9 @@ use crate::{
     delivery::Template,
     error::{Error, ErrorKind, Result},
     hub::{GuessTarget, Hub},
-    model::{AccountId, ActivityKind, Code, Device, EndReason, FlowId, LoginKey, Scope, Timestamp},
+    model::{
+        AccountId, ActivityKind, Code, Device, EndReason, FlowId, LoginKey, LoginName, Scope, Timestamp,
+    },
     rpc::{Call, Registry},
     wire::{Challenge, GetChallenge, LoginWithKey, NewToken, Nothing, RemoveKey, SetKey},
 };
@@ -79,11 +81,11 @@ async fn get_challenge(call: Call, params: GetChallenge) -> Result<Challenge> {
             .as_str()
             .into(),
     };
-    let holder = hub.accounts.find_id(&lbl).await?;
+    let holder = hub.accounts.find_id_for_login(&lbl).await?;
     let challenge = KeyChallenge {
         id: FlowId::generate(),
         account: holder.unwrap_or(AccountId::generate(now)),
-        name: passwords::name_digest(&lbl),
+        name: LoginName::digest(&lbl),
         expiry_time: now + CHALLENGE_LIFETIME,
     };
     Ok(Challenge {

@@ -7,8 +7,8 @@ use crate::{
     delivery::{MessageClass, Notification, Template},
     error::{Error, ErrorKind, Result},
     model::{
-        Account, AccountId, ActivityKind, Address, Code, Device, EndReason, Password, Payer, Sealable,
-        Timestamp,
+        Account, AccountId, ActivityKind, Address, Code, Device, EndReason, LoginName, Password, Payer,
+        Sealable, Timestamp,
     },
     rpc::{Call, Continuation, Registry},
     store::{Effects, StoreError},
@@ -58,7 +58,8 @@ async fn request_password_reset(call: Call, params: RequestPasswordReset) -> Res
     };
     // An unknown or suspended address takes the same steps, with a message that has expired before it is queued.
     let now = hub.clock.now();
-    let id = hub.store.handle_owner(typed.handle()).await?.unwrap_or(AccountId::generate(now));
+    let handles: Vec<_> = LoginName::parse(typed.as_str()).handles().collect();
+    let id = hub.accounts.first_owner(handles.iter().cloned()).await?.unwrap_or(AccountId::generate(now));
     let account = match hub.store.account(id).await {
         Err(StoreError::Damaged(_)) => None,
         found => found?.filter(|account| !account.is_suspended),
@@ -67,7 +68,7 @@ async fn request_password_reset(call: Call, params: RequestPasswordReset) -> Res
     let known =
         account.as_ref().and_then(|account| Some((account, account.factors.address(DeliveryMethod::Email)?)));
     let (to, username, reset_version, expiry_time) =
-        match known.filter(|(_, to)| to.handle() == typed.handle()) {
+        match known.filter(|(_, to)| handles.contains(&to.handle())) {
             Some((account, to)) => {
                 (to, account.username.as_str(), account.reset_version, now + hub.settings.reset.expiry)
             }

@@ -109,9 +109,7 @@ async fn sign_up(call: Call, params: SignUp) -> Result<SignUpStarted> {
     let address = address.map(|(method, typed)| Address::parse(method, "address", typed)).transpose()?;
     let device = Device::parse(params.device.as_deref())?;
     let username = params.username.as_deref().map_or_else(Username::generate, Username::parse)?;
-    if !hub.accounts.are_free(username.claims(), None).await? {
-        return Err(ErrorKind::USERNAME_ALREADY_TAKEN.into());
-    }
+    hub.accounts.check_name_is_free(&username, None).await?;
     let password = passwords::chosen(&call, Password::parse("password", password)?, &username).await?;
     let Some(address) = address else {
         let token =
@@ -146,8 +144,12 @@ async fn verify_sign_up(call: Call, params: VerifySignUp) -> Result<NewToken> {
         return Err(ErrorKind::CODE_INVALID.into());
     }
     let ticket = Some(pending.finish());
-    let mut account =
-        Account::new(Username::parse_existing(&pending.username)?, pending.password, hub.clock.now());
+    let username = Username::parse_existing(&pending.username)?;
+    // The commit checks the name itself.
+    if !hub.accounts.are_free(username.near_spellings(), None).await? {
+        return Err(ErrorKind::USERNAME_ALREADY_TAKEN.into());
+    }
+    let mut account = Account::new(username, pending.password, hub.clock.now());
     account.factors.contacts.push(Contact::new(pending.address, hub.settings.new_address_codes()));
     Ok(NewToken { token: login::complete_sign_up(&call, account, pending.device, ticket).await? })
 }

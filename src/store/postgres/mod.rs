@@ -8,7 +8,7 @@ mod rows;
 mod schema;
 mod tls;
 
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
 
 use async_trait::async_trait;
 use strum::VariantArray;
@@ -190,6 +190,13 @@ impl Store for PostgresStore {
 
     async fn handle_owner(&self, handle: AccountHandle) -> StoreResult<Option<AccountId>> {
         self.owner("SELECT account FROM handles WHERE handle = $1", &[&handle.to_string()]).await
+    }
+
+    async fn handle_owners(&self, handles: Vec<AccountHandle>) -> StoreResult<BTreeSet<AccountId>> {
+        let handles: Vec<String> = handles.iter().map(ToString::to_string).collect();
+        let found =
+            self.database.read("SELECT account FROM handles WHERE handle = ANY($1)", &[&handles]).await?;
+        found.iter().map(|row| rows::account_id(row, 0)).collect()
     }
 
     async fn token_owner(&self, token_hash: Digest) -> StoreResult<Option<AccountId>> {

@@ -11,7 +11,7 @@ mod snapshot;
 mod tree;
 mod writer;
 
-use std::{ops::Bound, path::PathBuf, sync::Arc};
+use std::{collections::BTreeSet, ops::Bound, path::PathBuf, sync::Arc};
 
 use async_trait::async_trait;
 use parking_lot::RwLock;
@@ -218,6 +218,16 @@ impl Store for SledStore {
 
     async fn handle_owner(&self, handle: AccountHandle) -> StoreResult<Option<AccountId>> {
         self.read(move |tree| records::get_id(tree, &keys::handle(&handle))).await
+    }
+
+    async fn handle_owners(&self, handles: Vec<AccountHandle>) -> StoreResult<BTreeSet<AccountId>> {
+        self.read(move |tree| {
+            handles
+                .iter()
+                .filter_map(|handle| records::get_id(tree, &keys::handle(handle)).transpose())
+                .collect()
+        })
+        .await
     }
 
     async fn token_owner(&self, token_hash: Digest) -> StoreResult<Option<AccountId>> {

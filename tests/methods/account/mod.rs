@@ -3,6 +3,7 @@
 mod addresses;
 mod credentials;
 mod passkeys;
+mod scripts;
 mod sessions;
 mod trusted_devices;
 mod usernames;
