@@ -4,10 +4,11 @@
 
 use std::{
     fs::File,
-    io::{BufRead, BufReader},
+    io::{self, BufRead, BufReader},
     path::Path,
 };
 
+use flate2::bufread::MultiGzDecoder;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use tokio::sync::mpsc;
@@ -94,7 +95,7 @@ pub(crate) async fn stream_backup(hub: &Hub, lines: mpsc::Sender<String>) -> Res
     let secret_key = match hub.settings.key_file_directory().map(read_key_file) {
         None => None,
         Some(Ok(key)) => Some(key),
-        Some(Err(error)) if error.kind() == std::io::ErrorKind::NotFound => None,
+        Some(Err(error)) if error.kind() == io::ErrorKind::NotFound => None,
         Some(Err(_)) => return Err(Error::unavailable("The key file cannot be read.")),
     };
     send(serde_json::to_string(&Header {
@@ -118,10 +119,29 @@ pub(crate) async fn stream_backup(hub: &Hub, lines: mpsc::Sender<String>) -> Res
     Ok(())
 }
 
-pub(crate) fn lines_of(path: &Path) -> Result<impl Iterator<Item = std::io::Result<String>>, SetupError> {
-    let file = File::open(path)
-        .map_err(|error| SetupError(format!("Cannot read {} ({error}); check its path.", path.display())))?;
-    Ok(BufReader::new(file).lines())
+/// The file's lines, unpacked if it is gzipped.
+pub(crate) fn lines_of(path: &Path) -> Result<impl Iterator<Item = io::Result<String>>, SetupError> {
+    let unreadable = |error| SetupError(format!("Cannot read {} ({error}); check its path.", path.display()));
+    let mut file = BufReader::new(File::open(path).map_err(unreadable)?);
+    let reader: Box<dyn BufRead + Send> = match packing_of(file.fill_buf().map_err(unreadable)?) {
+        None => Box::new(file),
+        Some("gzip") => Box::new(BufReader::new(MultiGzDecoder::new(file))),
+        Some(tool) => {
+            return Err(SetupError(format!("{} was packed with {tool}; unpack it first.", path.display())));
+        }
+    };
+    Ok(reader.lines())
+}
+
+fn packing_of(start: &[u8]) -> Option<&'static str> {
+    match start {
+        [0x1f, 0x8b, ..] => Some("gzip"),
+        [0x28, 0xb5, 0x2f, 0xfd, ..] => Some("zstd"),
+        [0xfd, b'7', b'z', b'X', b'Z', ..] => Some("xz"),
+        [b'B', b'Z', b'h', ..] => Some("bzip2"),
+        [b'P', b'K', 3, 4, ..] => Some("zip"),
+        _ => None,
+    }
 }
 
 /// Checks the checksum, and that every record can be read. A backup is kept, or restored, only after this.
@@ -131,8 +151,12 @@ pub(crate) fn verify_backup(path: &Path) -> Result<(BackupSummary, Option<Secret
         |fault: &str| SetupError(format!("The backup {shown} is damaged ({fault}); use another copy."));
     let mut lines = lines_of(path)?;
     let first = lines.next().and_then(Result::ok).unwrap_or_default();
-    let header: Header = serde_json::from_str(&first)
-        .map_err(|_| SetupError(format!("{shown} is not a Postern backup, or its first line is damaged.")))?;
+    let header: Header = serde_json::from_str(&first).map_err(|_| {
+        SetupError(match first.get(257..262) {
+            Some("ustar") => format!("{shown} is a tar archive; unpack it first."),
+            _ => format!("{shown} is not a Postern backup, or its first line is damaged."),
+        })
+    })?;
     if header.postern_backup > VERSION {
         return Err(SetupError(format!(
             "{shown} has backup version {}; upgrade Postern to read it.",

@@ -76,7 +76,7 @@ fn explain_tls_error(error: io::Error) -> io::Error {
                 .into()
         }
         Some(error) if tls::is_authority_used_as_server(error) => {
-            "the hub's certificate is marked as an authority's; issue it one with CA:FALSE".into()
+            "the hub's certificate is self-signed, or an authority's; give that very certificate as the CA file".into()
         }
         Some(InvalidCertificate(problem)) => format!("the hub's certificate was refused: {problem}"),
         Some(InvalidMessage(_)) => "the answer was not TLS; a hub without it is reached by ws://".into(),

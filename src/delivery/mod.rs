@@ -5,9 +5,12 @@ mod notification;
 mod outbox;
 mod quotas;
 mod sms;
+mod smtp;
 mod templates;
 pub(crate) mod webhook;
 mod worker;
+
+use std::time::Duration;
 
 pub(crate) use self::{
     notification::Notification, quotas::MessageClass, templates::Template, webhook::Webhook,
@@ -17,7 +20,16 @@ pub(crate) use self::{
 /// Why a message was not delivered. The text is logged, so it never quotes the message.
 #[derive(Debug)]
 pub(crate) enum Failure {
-    /// The message is worth another try.
-    Transient(String),
+    /// The message is worth another try, though not before the provider's `Retry-After`.
+    Transient {
+        cause: String,
+        retry_after: Duration,
+    },
     Permanent(String),
+}
+
+impl Failure {
+    fn transient(cause: impl Into<String>) -> Self {
+        Self::Transient { cause: cause.into(), retry_after: Duration::ZERO }
+    }
 }

@@ -26,7 +26,7 @@ impl Outbox {
             .await
             .map_err(io::Error::other)
             .flatten()
-            .map_err(|error| Failure::Transient(format!("cannot write to the outbox: {error}")))
+            .map_err(|error| Failure::transient(format!("cannot write to the outbox: {error}")))
     }
 }
 

@@ -1,8 +1,10 @@
 //! HTTP requests signed as Standard Webhooks specifies.
 
+use std::time::{Duration, UNIX_EPOCH};
+
 use base64::{Engine, prelude::BASE64_STANDARD};
 use hmac::{Hmac, KeyInit, Mac};
-use reqwest::{Client, RequestBuilder, Response, StatusCode};
+use reqwest::{Client, RequestBuilder, Response, header::RETRY_AFTER};
 use sha2::Sha256;
 use url::Url;
 
@@ -58,16 +60,27 @@ pub(crate) fn describe(error: reqwest::Error) -> String {
 }
 
 pub(super) async fn send(request: RequestBuilder) -> Result<Response, Failure> {
-    request.send().await.map_err(|error| Failure::Transient(describe(error)))
+    request.send().await.map_err(|error| Failure::transient(describe(error)))
+}
+
+/// How long the receiver asks to be left alone, in seconds or until a date.
+pub(super) fn retry_after(response: &Response, now: Timestamp) -> Duration {
+    let text =
+        response.headers().get(RETRY_AFTER).and_then(|value| value.to_str().ok()).unwrap_or_default().trim();
+    let until_date = || {
+        let date = httpdate::parse_http_date(text).ok()?.duration_since(UNIX_EPOCH).ok()?;
+        Some(Timestamp::default() + date - now)
+    };
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    seconds.or_else(until_date).unwrap_or_default()
 }
 
 /// A refusal of the message is final. A refusal of the hub's credentials or pace is not.
-pub(super) fn classify_status(status: StatusCode, detail: &str) -> Result<(), Failure> {
-    let cause = format!("the provider answered {status}{detail}");
-    match status.as_u16() {
+pub(super) fn classify(response: &Response, detail: &str, now: Timestamp) -> Result<(), Failure> {
+    let cause = format!("the provider answered {}{detail}", response.status());
+    match response.status().as_u16() {
         200..300 => Ok(()),
-        401 | 403 | 408 | 429 => Err(Failure::Transient(cause)),
-        300..500 => Err(Failure::Permanent(cause)),
-        _ => Err(Failure::Transient(cause)),
+        status @ 300..500 if ![401, 403, 408, 429].contains(&status) => Err(Failure::Permanent(cause)),
+        _ => Err(Failure::Transient { cause, retry_after: retry_after(response, now) }),
     }
 }

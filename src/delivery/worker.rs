@@ -6,11 +6,11 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    Failure,
-    mail::{self, Smtp},
+    Failure, mail,
     notification::Notification,
     outbox::Outbox,
     sms::SmsProvider,
+    smtp::Smtp,
     templates::Templates,
     webhook::{self, Webhook},
 };
@@ -106,7 +106,7 @@ impl DeliveryWorker {
         let (hub, queue, id) = (&self.hub, queued.queue, hex::encode(queued.id));
         let outcome = if hub.clock.now() < queued.expiry_time {
             let sending = tokio::time::timeout(hub.settings.delivery.timeout, self.send(&queued));
-            sending.await.unwrap_or_else(|_| Err(Failure::Transient("timed out".into())))
+            sending.await.unwrap_or_else(|_| Err(Failure::transient("timed out")))
         } else if queued.attempts > 1 || queue.is_for_backend() {
             Err(Failure::Permanent("it expired".into()))
         } else {
@@ -118,10 +118,11 @@ impl DeliveryWorker {
                 tracing::error!(?queue, id, ?cause, "a message was dropped");
                 None
             }
-            Err(Failure::Transient(cause)) => {
+            Err(Failure::Transient { cause, retry_after }) => {
                 tracing::warn!(?queue, id, ?cause, attempts = queued.attempts, "a message will be retried");
                 let wait = (FIRST_RETRY * 2_u32.pow(queued.attempts.clamp(1, 16) - 1)).min(LONGEST_RETRY);
-                Some(hub.clock.now() + wait.mul_f64(rand::random_range(0.75..=1.0)))
+                let (now, backoff) = (hub.clock.now(), wait.mul_f64(rand::random_range(0.75..=1.0)));
+                Some((now + backoff).max(queued.expiry_time.min(now + retry_after)))
             }
         };
         let _ = hub.store.finish_message(queued, retry_time).await;
@@ -136,12 +137,13 @@ impl DeliveryWorker {
     async fn send_webhook(&self, queued: &QueuedMessage) -> Result<(), Failure> {
         let backend = self.backend.as_ref().ok_or_else(|| Failure::Permanent("no backend is set".into()))?;
         let WebhookPayload(body) = self.open(queued)?;
-        let status = webhook::send(backend.request(&queued.id, body, self.hub.clock.now())).await?.status();
-        if status.is_success() {
-            Ok(())
-        } else {
-            Err(Failure::Transient(format!("the backend answered {status}")))
+        let now = self.hub.clock.now();
+        let response = webhook::send(backend.request(&queued.id, body, now)).await?;
+        if response.status().is_success() {
+            return Ok(());
         }
+        let cause = format!("the backend answered {}", response.status());
+        Err(Failure::Transient { cause, retry_after: webhook::retry_after(&response, now) })
     }
 
     async fn send(&self, queued: &QueuedMessage) -> Result<(), Failure> {

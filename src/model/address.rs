@@ -43,10 +43,9 @@ impl Address {
         }
         let full_width = || email(&fold_keyboard(typed)).filter(|_| !typed.contains(is_direction_mark));
         let (parsed, form) = match method {
-            DeliveryMethod::Email => (
-                email(typed).or_else(|| email(&fold_keyboard(typed))),
-                "must be an email address, such as name@example.com",
-            ),
+            DeliveryMethod::Email => {
+                (email(typed).or_else(full_width), "must be an email address, such as name@example.com")
+            }
             DeliveryMethod::Phone => {
                 (phone::parse(typed), "must be a phone number with its country code, such as +1 202 555 0143")
             }

@@ -9,7 +9,7 @@ use super::{
     ids::{Digest, readable_groups},
     keys::{Keys, Sealable, Sealed},
     pending_flows::FlowId,
-    time::Timestamp,
+    time::{MAX_CLOCK_SKEW, Timestamp},
     typed_text::fold_keyboard,
     unknown_fields::UnknownFields,
 };
@@ -103,20 +103,38 @@ impl Totp {
     }
 }
 
-/// An account's wrong codes across all its tickets, as the time when they will be forgotten.
+/// An account's wrong codes across all its tickets.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct WrongCodes(Timestamp);
+#[serde(default)]
+pub(crate) struct WrongCodes {
+    /// When they will be forgotten.
+    #[serde(rename = "wrong_codes")]
+    until: Timestamp,
+    #[serde(rename = "wrong_code_time", skip_serializing_if = "Option::is_none")]
+    latest: Option<Timestamp>,
+}
 
 impl WrongCodes {
+    /// If the clock has been set back since the latest, this moves back with it.
+    fn until(self, now: Timestamp) -> Timestamp {
+        match self.latest {
+            // One wait is let off too, or a full count would stand still until the clock had caught up.
+            Some(latest) if latest > now + MAX_CLOCK_SKEW => {
+                now + (self.until - latest).min(WRONG_CODE_INTERVAL * (WRONG_CODE_BURST - 1))
+            }
+            _ => self.until,
+        }
+    }
+
     pub fn check(self, now: Timestamp) -> Result<()> {
-        match self.0 - (now + WRONG_CODE_INTERVAL * (WRONG_CODE_BURST - 1)) {
+        match self.until(now) - (now + WRONG_CODE_INTERVAL * (WRONG_CODE_BURST - 1)) {
             Duration::ZERO => Ok(()),
             wait => Err(Error::too_many(wait, "Too many wrong codes. Wait before trying again.")),
         }
     }
 
     pub fn add(&mut self, now: Timestamp) {
-        self.0 = self.0.max(now) + WRONG_CODE_INTERVAL;
+        *self = Self { until: self.until(now).max(now) + WRONG_CODE_INTERVAL, latest: Some(now) };
     }
 }
 

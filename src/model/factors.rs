@@ -44,6 +44,7 @@ pub(crate) struct Factors {
     pub passkeys: Vec<Passkey>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub trusts: Vec<Trust>,
+    #[serde(flatten)]
     pub wrong_codes: WrongCodes,
     #[serde(flatten)]
     pub unknown: UnknownFields,

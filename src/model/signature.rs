@@ -19,12 +19,21 @@ pub(crate) struct Signature {
     pub mac: String,
     pub salt: String,
     pub date: String,
-    /// As `METHOD+/path?query`.
-    pub target: String,
+    /// As `METHOD+/path?query`. Behind a proxy, a request has more than one.
+    pub targets: Vec<String>,
     pub body: Digest,
 }
 
 impl Signature {
+    /// A header of version 2 is one block of base64, which would otherwise pass for an unknown token.
+    pub fn check_version(&self) -> Result<()> {
+        if self.mac.is_empty() && self.salt.is_empty() {
+            let detail = "The hub takes only version 1 of the HMAC header, `HMAC <access token>,<mac>,<salt>` with `X-Date`, and not version 2.";
+            return Err(Error::new(ErrorKind::PROOF_INVALID, detail));
+        }
+        Ok(())
+    }
+
     /// Checks that the signature is right and fresh. Returns the increment that makes its salt single-use.
     pub fn check(&self, ikm: &[u8], now: Timestamp) -> Result<CounterIncrement> {
         let refuse = |detail| Error::new(ErrorKind::PROOF_INVALID, detail);
@@ -43,14 +52,16 @@ impl Signature {
         Hkdf::<Sha256>::new(Some(&salt), ikm)
             .expand(b"HMAC|AuthenticationKey", &mut key)
             .map_err(Error::internal)?;
-        let message =
-            [&hex::encode(self.body.0), &self.target, &self.date, &self.salt].map(String::as_str).join("\n");
-        let expected = Hmac::<Sha256>::new_from_slice(hex::encode(key).as_bytes())
-            .map_err(Error::internal)?
-            .chain_update(message);
-        expected
-            .verify_slice(&BASE64_STANDARD.decode(&self.mac).unwrap_or_default())
-            .map_err(|_| refuse("The signature is wrong."))?;
+        let keyed = Hmac::<Sha256>::new_from_slice(hex::encode(key).as_bytes()).map_err(Error::internal)?;
+        let mac = BASE64_STANDARD.decode(&self.mac).unwrap_or_default();
+        let is_signed = |target: &String| {
+            let message =
+                [&hex::encode(self.body.0), target, &self.date, &self.salt].map(String::as_str).join("\n");
+            keyed.clone().chain_update(message).verify_slice(&mac).is_ok()
+        };
+        if !self.targets.iter().any(is_signed) {
+            return Err(refuse("The signature is wrong."));
+        }
         Ok(CounterIncrement::new(
             "signature salt",
             [ikm, &salt].concat(),
@@ -77,7 +88,7 @@ mod tests {
                 mac: mac.into(),
                 salt: "efEY/IJdAbi474TtQCCjj2y1FGB4BFFPpbHm/1QtpyI=".into(),
                 date: "Fri, 03 Aug 2018 15:27:48 +0000".into(),
-                target: format!("{method}+/api/v1/test"),
+                targets: vec![format!("{method}+/api/v1/test")],
                 body: Digest::of(body),
             };
             let at = |drift| {

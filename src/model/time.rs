@@ -7,6 +7,10 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
+/// A stored time that is further ahead than this was not written by another node's clock, but before this one was
+/// set back.
+pub(super) const MAX_CLOCK_SKEW: Duration = Duration::from_secs(300);
+
 /// Unix milliseconds. Arithmetic saturates.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Timestamp(u64);

@@ -4,7 +4,10 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{ids::Digest, time::Timestamp};
+use super::{
+    ids::Digest,
+    time::{MAX_CLOCK_SKEW, Timestamp},
+};
 use crate::error::{Error, ErrorKind};
 
 /// Keeps the record of a large quota small.
@@ -44,7 +47,10 @@ pub(crate) struct UsageCounter(Vec<(Timestamp, u32)>);
 
 impl UsageCounter {
     pub fn increment(&mut self, increment: &CounterIncrement, now: Timestamp) -> Result<(), Error> {
-        self.0.retain(|(until, _)| *until > now);
+        // A quota's uses from before the clock was set back would otherwise count until it had caught up.
+        let is_quota = increment.refusal.is(ErrorKind::TOO_MANY_REQUESTS);
+        let horizon = if is_quota { increment.until + MAX_CLOCK_SKEW } else { Timestamp::NEVER };
+        self.0.retain(|(until, _)| *until > now && *until <= horizon);
         if self.0.iter().map(|(_, count)| count).sum::<u32>() >= increment.limit {
             let soonest = self.0.iter().map(|(until, _)| *until).min();
             return Err(increment.refuse(soonest.unwrap_or(increment.until) - now));

@@ -27,7 +27,7 @@ use crate::{
     reference::asyncapi_of,
     rpc::{Registry, Service},
     secret::Secret,
-    settings::Settings,
+    settings::{Settings, environment},
     transport::{Certificate, Listener, control},
     wire::{Method, Stats},
 };
@@ -75,6 +75,14 @@ impl ServerBuilder {
     pub fn secret_key(mut self, key: impl Into<Secret>) -> Self {
         self.secret_key = Some(key.into());
         self
+    }
+
+    /// Takes the admin's password and the secret key from `POSTERN_ADMIN_PASSWORD` and `POSTERN_SECRET_KEY`, or from
+    /// the files that those names with `_FILE` give, where they are set.
+    pub fn secrets_from_environment(mut self) -> Result<Self, SetupError> {
+        self.admin_password = environment::admin_password()?.or(self.admin_password);
+        self.secret_key = environment::secret_key()?.or(self.secret_key);
+        Ok(self)
     }
 
     /// Adds a method of the app's own, under the same authentication, throttle and errors as the
@@ -198,6 +206,12 @@ impl Server {
     pub fn url(&self) -> String {
         let scheme = if self.service.hub.settings.tls.certificate.is_some() { "wss" } else { "ws" };
         format!("{scheme}://{}", self.address)
+    }
+
+    /// Where people open the account pages, unless `http.pages` is off.
+    pub fn pages_url(&self) -> Option<String> {
+        let settings = &self.service.hub.settings;
+        settings.http.pages.then(|| settings.public_link("/"))
     }
 
     /// Where `/metrics` is served, if `metrics.listen` is set.

@@ -2,7 +2,7 @@
 
 use std::{
     fs::File,
-    io::{self, Write},
+    io::{self, Read, Write},
     path::Path,
     time::Duration,
 };
@@ -76,6 +76,13 @@ impl Operator {
         Ok(Self(opened))
     }
 
+    /// Whether [`open_or_create`](Self::open_or_create) would have to make a new store.
+    pub async fn would_create(settings: &Settings) -> bool {
+        !settings.is_cluster()
+            && !data_directory::exists(settings)
+            && control::connect(&settings.server.data).await.is_err()
+    }
+
     /// Whether a hub is running on the directory.
     pub fn is_hub_running(&self) -> bool {
         matches!(self.0, Opened::Elsewhere(_))
@@ -111,11 +118,11 @@ impl Operator {
         let failed = |cause: &dyn std::fmt::Display| {
             SetupError(format!("Cannot back up to {} ({cause}).", path.display()))
         };
-        let first_line = backup::lines_of(path).ok().and_then(|mut lines| lines.next());
-        let is_unreadable = File::open(path).is_err_and(|error| error.kind() != io::ErrorKind::NotFound);
-        if is_unreadable
-            || first_line.is_some_and(|line| !line.is_ok_and(|line| line.starts_with(backup::HEADER_START)))
-        {
+        let mut start = Vec::new();
+        let read = File::open(path)
+            .and_then(|file| file.take(backup::HEADER_START.len() as u64).read_to_end(&mut start));
+        let is_unreadable = read.is_err_and(|error| error.kind() != io::ErrorKind::NotFound);
+        if is_unreadable || !start.is_empty() && start != backup::HEADER_START.as_bytes() {
             return Err(failed(&"something other than a backup is there; choose another name"));
         }
         let file =

@@ -9,6 +9,7 @@ use crate::{
     key_file::{KEY_FILE_NAME, read_key_file, write_key_file},
     model::{Digest, Keys, random_hex},
     secret::Secret,
+    settings::environment,
 };
 
 const METADATA_NAME: &str = "key-fingerprint";
@@ -55,8 +56,7 @@ pub(super) async fn establish(hub: &Hub, given: Option<&Secret>) -> Result<(), S
 /// Loads the key for an operator command on a stopped hub. Such a command makes no key, and seldom needs one.
 pub(super) async fn load_if_established(hub: &Hub) {
     if is_established(hub).await {
-        let given = std::env::var("POSTERN_SECRET_KEY").ok().map(Secret::from);
-        let _ = establish(hub, given.as_ref()).await;
+        let _ = establish(hub, environment::secret_key().ok().flatten().as_ref()).await;
     }
 }
 

@@ -4,7 +4,7 @@ use toml::Value;
 use url::Url;
 
 use super::{
-    providers::{HIDDEN, Hidden},
+    providers::{HIDDEN, Hidden, PERCENT_ENCODE, has_unencoded_password},
     values::Setting,
 };
 
@@ -12,7 +12,12 @@ use super::{
 pub(crate) struct RedisUrl(pub Url);
 
 impl Setting for Hidden<RedisUrl> {
+    const IS_SECRET: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
+        if has_unencoded_password(text) {
+            return Err(PERCENT_ENCODE.into());
+        }
         let url = Url::parse(text).ok().filter(|url| {
             matches!(url.scheme(), "redis" | "rediss") && url.has_host() && url.fragment().is_none()
         });
@@ -50,6 +55,8 @@ pub(crate) enum Unsupported {}
 
 #[cfg(not(feature = "cluster"))]
 impl Setting for Hidden<Unsupported> {
+    const IS_SECRET: bool = true;
+
     fn parse(_: &str) -> Result<Self, String> {
         Err("empty, since Postern was built without its `cluster` feature".into())
     }

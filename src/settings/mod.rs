@@ -1,6 +1,7 @@
 //! Settings, from a TOML file, the environment and flags.
 
 mod cluster;
+pub(crate) mod environment;
 #[cfg(feature = "cluster")]
 mod postgres_url;
 mod providers;
@@ -8,7 +9,7 @@ mod table;
 mod values;
 mod warnings;
 
-use std::{fmt::Write, fs::File, io::Read, net::IpAddr, path::Path, sync::LazyLock};
+use std::{fmt::Write, net::IpAddr, path::Path, sync::LazyLock};
 
 use toml::Value;
 use url::Url;
@@ -16,26 +17,32 @@ use url::Url;
 #[cfg(not(feature = "cluster"))]
 use self::cluster::Unsupported as PostgresUrl;
 #[cfg(feature = "cluster")]
-pub(crate) use self::postgres_url::{PostgresUrl, Verification};
+pub(crate) use self::postgres_url::PostgresUrl;
 pub use self::table::Settings;
 pub(crate) use self::table::{
     ChannelSettings, ClusterSettings, HttpSettings, LimitSettings, PasswordSettings, StoreSettings,
 };
 use self::table::{ENTRIES, Entry};
-pub(crate) use self::{cluster::RedisUrl, providers::SigningSecret, values::SignUpMode};
+pub(crate) use self::{
+    cluster::RedisUrl,
+    providers::SigningSecret,
+    values::{Origin, Setting, SignUpMode},
+};
 use crate::{
     error::SetupError,
     model::{AccountId, Lifetimes, LoginCodes, Network, Payer},
 };
 
-const MAX_FILE_BYTES: u64 = 1 << 20;
-
 impl Settings {
-    /// The defaults, overridden by `file`, overridden by `POSTERN_<SECTION>__<KEY>` variables.
+    /// The defaults, overridden by `file`, overridden by `POSTERN_<SECTION>__<KEY>` variables. A secret's key may
+    /// end in `_file`, and then names a file that holds it.
     pub fn load(file: Option<&Path>) -> Result<Self, SetupError> {
         let mut settings = Self::default();
         if let Some(path) = file {
-            settings.read_file(path)?;
+            let unquoted = path.to_str().filter(|_| !path.exists()).map(environment::unquote);
+            settings.read_file(
+                &unquoted.and_then(|text| values::expand_home(text).ok()).unwrap_or(path.into()),
+            )?;
         }
         for (variable, value) in std::env::vars_os() {
             settings.read_variable(&variable.to_string_lossy(), &value.to_string_lossy())?;
@@ -111,6 +118,11 @@ impl Settings {
         format!("{}{path}", self.public_url().as_str().trim_end_matches('/'))
     }
 
+    /// The path under which people reach the hub, such as `/chat`, or nothing.
+    pub(crate) fn base_path(&self) -> &str {
+        self.public_url().path().trim_end_matches('/')
+    }
+
     pub(crate) fn issuer_and_audience(&self) -> (String, String) {
         (self.tokens.issuer.clone(), self.tokens.audience.clone())
     }
@@ -129,6 +141,15 @@ impl Settings {
 
     /// The value is left out of errors, since it may be a secret.
     fn set_from(&mut self, name: &str, value: &str, source: &str) -> Result<(), SetupError> {
+        if let Some(secret) = secret_behind(name) {
+            return match value.trim() {
+                "" => Ok(()),
+                path => {
+                    let text = environment::read_secret_file(&format!("`{name}`{source}"), path)?;
+                    self.set_from(secret.name, text.expose(), &format!(" (in the file that `{name}` names)"))
+                }
+            };
+        }
         let Some(entry) = ENTRIES.iter().find(|entry| entry.name == name) else {
             let advice = match nearest(name) {
                 Some(entry) => format!("did you mean `{}`?", entry.name),
@@ -148,15 +169,32 @@ impl Settings {
             return Ok(());
         };
         if name.contains("__") {
-            return self.set_from(&name.replacen("__", ".", 1), value, &format!(" (from {variable})"));
+            let name = name.replacen("__", ".", 1);
+            if secret_behind(&format!("{name}_file")).is_some() {
+                environment::check_given_once(variable)?;
+                if value.is_empty()
+                    && std::env::var_os(format!("{variable}_FILE")).is_some_and(|path| !path.is_empty())
+                {
+                    return Ok(());
+                }
+            }
+            // A directory whose name has the quotes may hold a hub's data already.
+            let is_literal = name == "server.data" && Path::new(value).exists();
+            let value = if is_literal { value } else { environment::unquote(value.trim()) };
+            return self.set_from(&name, value, &format!(" (from {variable})"));
         }
         // Other names belong to the clients or to the platform, unless they are a near miss.
         let is_flag =
             |entry: &Entry| matches!(&*name, "listen" | "data") && entry.name == format!("server.{name}");
-        match ENTRIES.iter().find(|entry| entry.name.replace('.', "_") == name || is_flag(entry)) {
+        let is_meant = |entry: &&Entry| {
+            let flat = entry.name.replace('.', "_");
+            name == flat || is_flag(entry) || entry.is_secret && name == flat + "_file"
+        };
+        match ENTRIES.iter().find(is_meant) {
             Some(entry) => Err(SetupError(format!(
-                "{variable} needs its section and then two underscores; rename it to POSTERN_{}.",
-                entry.name.replace('.', "__").to_uppercase()
+                "{variable} needs its section and then two underscores; rename it to POSTERN_{}{}.",
+                entry.name.replace('.', "__").to_uppercase(),
+                if entry.is_secret && name.ends_with("_file") { "_FILE" } else { "" }
             ))),
             None => Ok(()),
         }
@@ -164,13 +202,7 @@ impl Settings {
 
     fn read_file(&mut self, path: &Path) -> Result<(), SetupError> {
         let shown = path.display();
-        let mut text = String::new();
-        File::open(path)
-            .and_then(|file| {
-                let mut decoder = encoding_rs_io::DecodeReaderBytesBuilder::new();
-                decoder.strip_bom(true).build(file.take(MAX_FILE_BYTES)).read_to_string(&mut text)
-            })
-            .map_err(|error| {
+        let text = environment::read_text(path).map_err(|error| {
                 SetupError(format!("Cannot read the settings file {shown} ({error}); check its path, and that it is saved as UTF-8."))
             })?;
         let sections: toml::Table = text.parse().map_err(|error: toml::de::Error| {
@@ -192,6 +224,12 @@ impl Settings {
         }
         Ok(())
     }
+}
+
+/// The secret setting whose file `name` stands for.
+fn secret_behind(name: &str) -> Option<&'static Entry> {
+    let name = name.strip_suffix("_file")?;
+    ENTRIES.iter().find(|entry| entry.is_secret && entry.name == name)
 }
 
 fn as_text(value: &Value) -> String {

@@ -11,21 +11,12 @@ use tokio_postgres::{Config, config::SslMode};
 use toml::Value;
 
 use super::{
-    providers::{HIDDEN, Hidden},
+    providers::{HIDDEN, Hidden, PERCENT_ENCODE},
     values::Setting,
 };
+use crate::tls::Verification;
 
 const FORM: &str = "postgres://USER:PASSWORD@HOST:PORT/DATABASE";
-
-/// How the server's certificate is checked.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) enum Verification {
-    #[default]
-    Full,
-    /// Any host name will do, if a private authority signed it.
-    Authority,
-    Nothing,
-}
 
 #[derive(Clone, Default)]
 pub(crate) struct PostgresUrl {
@@ -41,8 +32,15 @@ pub(crate) struct PostgresUrl {
 type Parameters = Vec<(String, Vec<u8>)>;
 
 impl Setting for Hidden<PostgresUrl> {
+    const IS_SECRET: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         let url = text.strip_prefix("postgres://").or_else(|| text.strip_prefix("postgresql://"));
+        let location =
+            url.and_then(|url| url.split_once('@')).and_then(|(_, rest)| rest.split(['/', '?']).next());
+        if location.is_some_and(|location| location.contains('@') && !location.starts_with('@')) {
+            return Err(PERCENT_ENCODE.into());
+        }
         let parameters = url.map_or_else(|| split_pairs(text), split_url).ok_or(FORM)?;
         PostgresUrl::from_parameters(parameters).map(Self)
     }

@@ -7,10 +7,19 @@ use lettre::message::Mailbox;
 use toml::Value;
 use url::Url;
 
-use super::values::Setting;
+use super::{environment::unquote, values::Setting};
 
 /// What is printed in a secret's place.
 pub(super) const HIDDEN: &str = "(hidden)";
+
+pub(super) const PERCENT_ENCODE: &str =
+    "a URL whose user and password are percent-encoded, with %2F for /, %3F for ?, %23 for # and %40 for @";
+
+/// Whether a `/`, `?` or `#` in the password would end the host early, so that the user would be read as the host.
+pub(super) fn has_unencoded_password(url: &str) -> bool {
+    let credentials = url.split_once("://").and_then(|(_, rest)| rest.rsplit_once('@'));
+    credentials.is_some_and(|(credentials, _)| credentials.contains(['/', '?', '#']))
+}
 
 /// A setting that is never printed.
 #[derive(Clone)]
@@ -23,6 +32,8 @@ impl<T> fmt::Debug for Hidden<T> {
 }
 
 impl<T: Setting> Setting for Hidden<T> {
+    const IS_SECRET: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         T::parse(text).map(Self)
     }
@@ -39,8 +50,13 @@ pub(crate) struct SmtpUrl {
 }
 
 impl Setting for Hidden<SmtpUrl> {
+    const IS_SECRET: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         let form = "smtp://USER:PASSWORD@HOST:PORT for STARTTLS, smtps://… for TLS, or smtp://…?tls=none for neither";
+        if has_unencoded_password(text) {
+            return Err(PERCENT_ENCODE.into());
+        }
         let url =
             Url::parse(text).ok().filter(|url| url.has_host() && url.fragment().is_none()).ok_or(form)?;
         let is_plain = match (url.scheme(), url.query()) {
@@ -61,6 +77,8 @@ impl Setting for Hidden<SmtpUrl> {
 pub(crate) struct SigningSecret(pub Vec<u8>);
 
 impl Setting for Hidden<SigningSecret> {
+    const IS_SECRET: bool = true;
+
     fn parse(text: &str) -> Result<Self, String> {
         let key =
             BASE64_STANDARD.decode(text.trim_start_matches("whsec_")).ok().filter(|key| key.len() >= 16);
@@ -75,7 +93,16 @@ impl Setting for Hidden<SigningSecret> {
 
 impl Setting for Mailbox {
     fn parse(text: &str) -> Result<Self, String> {
-        text.parse().map_err(|_| "an address such as Chat <no-reply@example.com>".into())
+        // RFC 5322 wants quotes round a name that holds a comma or the like, and few people write them.
+        let with_plain_name = || {
+            let (name, address) = text.strip_suffix('>')?.rsplit_once('<')?;
+            let name =
+                Some(unquote(name.trim()).to_owned()).filter(|name| !name.contains(char::is_control))?;
+            Some(Self::new(Some(name), address.trim().parse().ok()?))
+        };
+        text.parse().ok().or_else(with_plain_name).ok_or_else(|| {
+            "one email address, alone or in angle brackets after a name, as in Chat <no-reply@example.com>".into()
+        })
     }
 
     fn to_toml(&self) -> Value {

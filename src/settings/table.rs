@@ -17,6 +17,7 @@ use super::{
 pub(super) struct Entry {
     pub name: &'static str,
     pub help: &'static str,
+    pub is_secret: bool,
     pub set: fn(&mut Settings, &str) -> Result<(), String>,
     pub get: fn(&Settings) -> toml::Value,
 }
@@ -47,6 +48,7 @@ macro_rules! settings {
         pub(super) const ENTRIES: &[Entry] = &[$($(Entry {
             name: concat!(stringify!($section), ".", stringify!($key)),
             help: $help.trim_ascii(),
+            is_secret: <$type as Setting>::IS_SECRET,
             set: |settings, text| {
                 let value = <$type as Setting>::parse(text)?;
                 $(check_range(&value, $min, $max)?;)?
@@ -79,7 +81,7 @@ settings! {
         drain_timeout: Duration = "10s",
     }
     http: HttpSettings {
-        /// The URL at which people reach the hub. Empty means http://localhost:PORT.
+        /// The URL at which people reach the hub, which may have a path. Empty means http://localhost:PORT.
         public_url: Option<Url> = "",
         /// Origins, beside the hub's own, whose pages may open sockets and make requests.
         allowed_origins: Vec<Origin> = "",
@@ -167,7 +169,9 @@ settings! {
     sms: SmsSettings {
         /// Twilio's account SID. With neither Twilio nor a webhook, SMS goes to the outbox directory.
         twilio_account_sid: Option<String> = "",
-        /// Twilio's auth token.
+        /// The SID of a Twilio API key, which begins with SK. Empty means that the account's own token is used.
+        twilio_api_key: Option<String> = "",
+        /// Twilio's auth token, or the API key's secret.
         twilio_auth_token: Option<Hidden<String>> = "",
         /// The sending number, or a messaging service's SID.
         twilio_from: Option<String> = "",
@@ -223,7 +227,7 @@ settings! {
     delivery: DeliverySettings {
         /// A directory of files that replace the built-in wording of mail and SMS.
         templates: Option<PathBuf> = "",
-        /// A PEM file of further certificate authorities to trust when the hub connects out.
+        /// A PEM file of further authorities, or self-signed certificates, to trust when the hub connects out.
         ca_file: Option<PathBuf> = "",
         /// How long one attempt to send a message may take.
         timeout: Duration = "20s" in "100ms"..="10m",
@@ -277,7 +281,7 @@ settings! {
         name: ClusterName = "postern",
         /// Connections from this node to PostgreSQL, half for reads and half for writes.
         postgres_connections: usize = "16" in "4"..="1000",
-        /// A PEM file of further certificate authorities to trust for both.
+        /// A PEM file of further authorities, or self-signed certificates, to trust for both.
         ca_file: Option<PathBuf> = "",
         /// How long a starting node waits for PostgreSQL to answer.
         start_timeout: Duration = "30s",

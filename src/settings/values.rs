@@ -2,7 +2,7 @@
 
 use std::{
     net::{IpAddr, SocketAddr, ToSocketAddrs},
-    path::PathBuf,
+    path::{Path, PathBuf},
     time::Duration,
 };
 
@@ -10,7 +10,12 @@ use ipnet::IpNet;
 use toml::Value;
 use url::Url;
 
+use super::environment::unquote;
+
 pub(crate) trait Setting: Sized {
+    /// A secret may also be given in a file.
+    const IS_SECRET: bool = false;
+
     /// The error completes the sentence "It must be …".
     fn parse(text: &str) -> Result<Self, String>;
     fn to_toml(&self) -> Value;
@@ -18,7 +23,11 @@ pub(crate) trait Setting: Sized {
 
 impl Setting for bool {
     fn parse(text: &str) -> Result<Self, String> {
-        text.to_ascii_lowercase().parse().map_err(|_| "true or false".into())
+        match &*text.to_ascii_lowercase() {
+            "true" | "yes" | "on" | "1" => Ok(true),
+            "false" | "no" | "off" | "0" => Ok(false),
+            _ => Err("true or false".into()),
+        }
     }
 
     fn to_toml(&self) -> Value {
@@ -28,7 +37,7 @@ impl Setting for bool {
 
 impl Setting for usize {
     fn parse(text: &str) -> Result<Self, String> {
-        text.parse().map_err(|_| "a whole number".into())
+        text.replace('_', "").parse().map_err(|_| "a whole number".into())
     }
 
     fn to_toml(&self) -> Value {
@@ -56,7 +65,7 @@ impl Setting for Duration {
     }
 }
 
-/// A number of bytes, which may be written with a binary unit.
+/// A number of bytes, which may be written with a unit.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(crate) struct Bytes(pub usize);
 
@@ -64,11 +73,29 @@ const BYTE_UNITS: [(&str, usize); 4] = [("GiB", 1 << 30), ("MiB", 1 << 20), ("Ki
 
 impl Setting for Bytes {
     fn parse(text: &str) -> Result<Self, String> {
-        BYTE_UNITS
-            .into_iter()
-            .find_map(|(unit, size)| text.strip_suffix(unit)?.trim().parse::<usize>().ok()?.checked_mul(size))
-            .map(Self)
-            .ok_or_else(|| "a size such as 4096, 64KiB or 1MiB".into())
+        let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+        // A bare letter is binary, as in nginx and Docker.
+        let size: Option<u32> = match &*unit.to_ascii_lowercase() {
+            "" | "b" => Some(1),
+            "kb" => Some(1000),
+            "mb" => Some(1_000_000),
+            "gb" => Some(1_000_000_000),
+            "kib" | "ki" | "k" => Some(1 << 10),
+            "mib" | "mi" | "m" => Some(1 << 20),
+            "gib" | "gi" | "g" => Some(1 << 30),
+            _ => None,
+        };
+        // `64.000` is sixty-four thousand in much of the world.
+        let is_ambiguous =
+            number.trim().split_once('.').is_some_and(|(_, fraction)| fraction.len() == 3 || size == Some(1));
+        let number = number
+            .trim()
+            .replace('_', "")
+            .parse::<f64>()
+            .ok()
+            .filter(|number| *number >= 0.0 && !is_ambiguous);
+        let bytes = number.zip(size).map(|(number, size)| (number * f64::from(size)) as usize);
+        bytes.map(Self).ok_or_else(|| "a size such as 4096, 64KiB or 1MB".into())
     }
 
     fn to_toml(&self) -> Value {
@@ -93,11 +120,21 @@ impl Setting for SocketAddr {
 
 impl Setting for PathBuf {
     fn parse(text: &str) -> Result<Self, String> {
-        if text.is_empty() { Err("a path".into()) } else { Ok(text.into()) }
+        if text.is_empty() { Err("a path".into()) } else { expand_home(text) }
     }
 
     fn to_toml(&self) -> Value {
         self.display().to_string().into()
+    }
+}
+
+/// Expands a `~` that no shell has. A directory of that very name may hold a hub's data already, and then it wins.
+pub(super) fn expand_home(text: &str) -> Result<PathBuf, String> {
+    match PathBuf::from(text).strip_prefix("~") {
+        Ok(rest) if !Path::new(text).exists() => {
+            Ok(std::env::home_dir().ok_or("a path without `~`, since there is no home directory")?.join(rest))
+        }
+        _ => Ok(text.into()),
     }
 }
 
@@ -227,6 +264,8 @@ impl Setting for LogLevel {
 }
 
 impl<T: Setting> Setting for Option<T> {
+    const IS_SECRET: bool = T::IS_SECRET;
+
     fn parse(text: &str) -> Result<Self, String> {
         if matches!(text, "" | "off" | "auto") {
             return Ok(None);
@@ -241,7 +280,14 @@ impl<T: Setting> Setting for Option<T> {
 
 impl<T: Setting> Setting for Vec<T> {
     fn parse(text: &str) -> Result<Self, String> {
-        text.split(',').map(str::trim).filter(|item| !item.is_empty()).map(T::parse).collect()
+        // A variable may hold a list as the file would write it.
+        let items = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(text);
+        items
+            .split(',')
+            .map(|item| unquote(item.trim()))
+            .filter(|item| !item.is_empty())
+            .map(T::parse)
+            .collect()
     }
 
     fn to_toml(&self) -> Value {

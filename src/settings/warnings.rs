@@ -28,7 +28,7 @@ impl Settings {
                 self.cluster
                     .postgres_url
                     .as_ref()
-                    .is_some_and(|url| url.0.verification == super::Verification::Nothing),
+                    .is_some_and(|url| url.0.verification == crate::tls::Verification::Nothing),
                 "cluster.postgres_url has sslmode=no-verify, so anyone on the network path can pose as PostgreSQL",
             ),
         ]

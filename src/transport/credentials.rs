@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use axum::http::request::Parts;
 use percent_encoding::percent_decode_str;
 
+use super::paths::SentTargets;
 use crate::{
     model::{Digest, Signature},
     rpc::HttpPeer,
@@ -22,13 +23,14 @@ pub(crate) fn read(ip: IpAddr, head: &Parts, body: &[u8]) -> HttpPeer {
         let mut fields = value.split(',').map(|field| field.trim().to_owned());
         let mut field = || fields.next().unwrap_or_default();
         let (token, mac, salt) = (field(), field(), field());
-        let target =
-            format!("{}+{}", head.method, head.uri.path_and_query().map_or("", |target| target.as_str()));
+        let arrived = || vec![head.uri.path_and_query().map_or("", |target| target.as_str()).to_owned()];
+        let sent = head.extensions.get::<SentTargets>().map_or_else(arrived, |sent| sent.0.clone());
+        let targets = sent.iter().map(|target| format!("{}+{target}", head.method)).collect();
         let signature = Signature {
             mac,
             salt,
             date: header("x-date").unwrap_or_default(),
-            target,
+            targets,
             body: Digest::of(body),
         };
         return HttpPeer::new(ip, Some(token.into()), None, Some(signature));

@@ -99,6 +99,7 @@ async fn serve_connection(
 ) {
     let service = service_fn(|request: Request<Incoming>| async {
         let (mut head, body) = request.into_parts();
+        super::paths::normalize(&mut head, &hub.settings);
         let body = match read_body(&hub, body).await {
             Ok(body) => body,
             Err(error) => return Ok(refuse_at(&hub.settings, head.uri.path(), error)),

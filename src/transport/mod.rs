@@ -13,6 +13,7 @@ mod idle_connections;
 mod listener;
 mod origins;
 mod pages;
+mod paths;
 mod stream;
 mod upgrade;
 mod websocket;

@@ -10,7 +10,7 @@ use axum::{
 use super::{compat::refuse_at, http::App};
 use crate::{
     error::{Error, ErrorKind},
-    settings::HttpSettings,
+    settings::{HttpSettings, Origin, Setting},
 };
 
 /// Refuses other sites outright. Leaving out the CORS headers would only hide the reply,
@@ -49,17 +49,19 @@ fn preflight() -> Response {
 }
 
 fn is_allowed(origin: &HeaderValue, headers: &HeaderMap, settings: &HttpSettings) -> bool {
-    let Ok(origin) = origin.to_str() else { return false };
-    let authority = origin.strip_prefix("https://").or_else(|| origin.strip_prefix("http://"));
-    let host = headers.get(header::HOST).and_then(|host| host.to_str().ok());
-    authority
-        .zip(host)
-        .is_some_and(|(authority, host)| authority.eq_ignore_ascii_case(host) && !can_be_rebound(origin))
-        || settings.public_url.as_ref().is_some_and(|url| url.origin().ascii_serialization() == origin)
-        || settings.allowed_origins.iter().any(|allowed| allowed.0.eq_ignore_ascii_case(origin))
+    // Native clients write out a default port, or end with a slash, where a browser would not.
+    let Some(origin) = origin.to_str().ok().and_then(|text| Origin::parse(text).ok()) else { return false };
+    is_own_host(&origin, headers)
+        || settings.public_url.as_ref().is_some_and(|url| url.origin().ascii_serialization() == origin.0)
+        || settings.allowed_origins.iter().any(|allowed| allowed.0.eq_ignore_ascii_case(&origin.0))
 }
 
-/// Anyone can point a domain of their own at the hub, and their page then matches its `Host`.
-fn can_be_rebound(origin: &str) -> bool {
-    url::Url::parse(origin).map_or(true, |url| url.domain().is_some_and(|domain| domain != "localhost"))
+/// Only an IP address or `localhost` counts: anyone can point a domain of their own at the hub, and their page
+/// then matches its `Host`.
+fn is_own_host(origin: &Origin, headers: &HeaderMap) -> bool {
+    let Ok(url) = url::Url::parse(&origin.0) else { return false };
+    let host = headers.get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or_default();
+    matches!(url.scheme(), "http" | "https")
+        && url.domain().is_none_or(|domain| domain == "localhost")
+        && Origin::parse(&format!("{}://{host}", url.scheme())).is_ok_and(|own| own.0 == origin.0)
 }

@@ -28,8 +28,12 @@ pub(super) fn mount(router: Router<App>) -> Router<App> {
 }
 
 pub(super) async fn index(State(app): State<App>) -> Response {
-    let name = maud::html! { (app.service.hub.settings.server.name) }.into_string();
-    respond("text/html; charset=utf-8", INDEX.replace("{{app}}", &name))
+    let settings = &app.service.hub.settings;
+    let escape = |text: &str| maud::html! { (text) }.into_string();
+    let page = INDEX
+        .replace("{{base}}", &escape(settings.base_path()))
+        .replace("{{app}}", &escape(&settings.server.name));
+    respond("text/html; charset=utf-8", page.replace("{{url}}", &escape(&settings.public_link("/"))))
 }
 
 fn respond(kind: &'static str, body: impl IntoResponse) -> Response {

@@ -4,6 +4,7 @@ use axum::{
     Extension,
     body::Body,
     extract::{Request, State},
+    http::{HeaderMap, HeaderValue, header},
     response::Response,
 };
 use hyper_util::rt::TokioIo;
@@ -21,12 +22,15 @@ pub(super) async fn upgrade(
     Extension(ClientIp(ip)): Extension<ClientIp>,
     mut request: Request,
 ) -> Response {
-    let Ok(response) = create_response_with_body(&request, Body::empty) else {
+    let Ok(mut response) = create_response_with_body(&request, Body::empty) else {
         return refuse(Error::new(
             ErrorKind::INVALID_REQUEST,
             "This is a Postern hub. Open a WebSocket here, or POST to /request.",
         ));
     };
+    if let Some(protocol) = choose_subprotocol(request.headers()) {
+        response.headers_mut().insert(header::SEC_WEBSOCKET_PROTOCOL, protocol);
+    }
     let hub = app.service.hub.clone();
     let socket = match hub.sockets.accept(ip) {
         Ok(socket) => socket,
@@ -43,4 +47,12 @@ pub(super) async fn upgrade(
         hub.tasks.spawn(connection);
     });
     response
+}
+
+/// A browser that offers subprotocols drops the socket unless one is chosen. The hub speaks the same under any name.
+fn choose_subprotocol(headers: &HeaderMap) -> Option<HeaderValue> {
+    let lines =
+        headers.get_all(header::SEC_WEBSOCKET_PROTOCOL).into_iter().filter_map(|line| line.to_str().ok());
+    let offered = lines.flat_map(|line| line.split(',')).map(str::trim).filter(|name| !name.is_empty());
+    offered.min_by_key(|name| !name.eq_ignore_ascii_case("json"))?.parse().ok()
 }

@@ -24,6 +24,16 @@ async fn a_private_authority_is_trusted_on_every_link() {
 }
 
 #[tokio::test]
+async fn a_self_signed_certificate_that_is_marked_as_an_authority_is_trusted_when_named() {
+    let hub = hub_with_ada().await;
+    let proxy = TlsProxy::with(Certificate::marked_as_authority(&[]), hub.address()).await;
+    let (client, _) = logged_in(eager(&proxy.url).ca_file(proxy.certificate.path())).await;
+    assert_eq!(username(&client).await, "ada");
+    let error = eager(&proxy.url).connect().await.unwrap_err().to_string();
+    assert!(error.contains("give that very certificate"), "{error}");
+}
+
+#[tokio::test]
 async fn a_certificate_that_cannot_be_trusted_is_refused_with_the_cause() {
     let hub = hub_with_ada().await;
     let (proxy, stranger) = (TlsProxy::to(hub.address()).await, Certificate::generate());

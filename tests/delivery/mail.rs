@@ -70,6 +70,31 @@ async fn mail_never_falls_back_to_plain_or_to_a_wrong_certificate() {
 }
 
 #[tokio::test]
+async fn a_self_signed_relay_gets_the_password_only_if_its_own_certificate_is_named() {
+    for (security, scheme) in [(Security::StartTls, "smtp"), (Security::Implicit, "smtps")] {
+        for (names, is_named, is_trusted) in [
+            (&[][..], true, true),
+            (&["localhost"], true, true),
+            (&["other.example"], true, false),
+            (&["localhost"], false, false),
+        ] {
+            let mut server = SmtpServer::with(Certificate::marked_as_authority(names), security).await;
+            if !is_named {
+                server.certificate = Certificate::marked_as_authority(names);
+            }
+            let hub = hub_for(&server, &format!("{scheme}://hub:secret@localhost:PORT")).await;
+            request_sign_up(&hub, "ada@example.com").await.data();
+            eventually(async || server.state.connections.load(SeqCst) == 1).await;
+            assert_eq!(
+                [server.mails.len(), server.state.logins.load(SeqCst)],
+                [usize::from(is_trusted); 2],
+                "{names:?}"
+            );
+        }
+    }
+}
+
+#[tokio::test]
 async fn the_queue_outlasts_an_outage_and_a_restart_and_drops_what_expires_or_is_refused() {
     let mut server = SmtpServer::start(Security::Plain).await;
     let mut hub = hub_for(&server, "smtp://localhost:PORT?tls=none").await;

@@ -50,6 +50,56 @@ async fn twilio_gets_its_documented_request_and_only_passing_failures_are_retrie
 }
 
 #[tokio::test]
+async fn a_twilio_api_key_signs_in_for_the_account_over_a_self_signed_link() {
+    let (mut twilio, key) = (HttpStandIn::start().await, SID.replace("AC", "SK"));
+    let proxy = TlsProxy::with(Certificate::marked_as_authority(&[]), twilio.url[7..].parse().unwrap()).await;
+    let mut hub = TestHub::with(&[
+        ("sms.twilio_url", &proxy.url.replace("wss", "https")),
+        ("delivery.ca_file", proxy.certificate.path().to_str().unwrap()),
+        ("sms.twilio_account_sid", SID),
+        ("sms.twilio_api_key", &key),
+        ("sms.twilio_auth_token", "key-secret"),
+        ("sms.twilio_from", "+12025550100"),
+    ])
+    .await;
+    request_sign_up(&hub, NUMBER).await.data();
+    let posted = twilio.next().await;
+    assert_eq!(posted.path, format!("/2010-04-01/Accounts/{SID}/Messages.json"));
+    assert_eq!(
+        posted.header("authorization"),
+        format!("Basic {}", BASE64_STANDARD.encode(format!("{key}:key-secret")))
+    );
+
+    hub.stop().await;
+    hub.settings.set("sms.twilio_account_sid", &key).unwrap();
+    let error = postern::Server::builder(hub.settings.clone()).start().await.err().unwrap().to_string();
+    assert!(error.contains("move it to `sms.twilio_api_key`"), "{error}");
+}
+
+#[tokio::test]
+async fn retry_after_is_honoured_in_seconds_or_as_a_date() {
+    for (section, is_date) in [("sms.webhook_", false), ("sms.webhook_", true), ("backend.", false)] {
+        let mut receiver = HttpStandIn::start().await;
+        let (url, secret) = (format!("{section}url"), format!("{section}secret"));
+        let mut hub = TestHub::start().await;
+        for (name, value) in
+            [(&*url, &*receiver.url), (&secret, WEBHOOK_SECRET), ("backend.events", "account.created")]
+        {
+            hub.settings.set(name, value).unwrap();
+        }
+        hub.restart().await;
+        let due = hub.clock.unix_millis() / 1000 + 120;
+        let date = httpdate::fmt_http_date(std::time::UNIX_EPOCH + std::time::Duration::from_secs(due));
+        receiver.ask_to_wait(if is_date { &date } else { "120" });
+        request_sign_up(&hub, NUMBER).await.data();
+        hub.add_user("ada").await;
+        receiver.next().await;
+        let retried = after_retries(&hub, || receiver.posted.try_recv().ok()).await;
+        assert!(retried.header("webhook-timestamp").parse::<u64>().unwrap() >= due);
+    }
+}
+
+#[tokio::test]
 async fn the_webhook_is_signed_and_keeps_its_id_on_a_retry() {
     let mut provider = HttpStandIn::start().await;
     let hub =

@@ -38,6 +38,7 @@ pub struct Mail {
 pub struct State {
     pub is_down: AtomicBool,
     pub connections: AtomicUsize,
+    pub logins: AtomicUsize,
     /// Recipients at `refused.example` get 550.
     pub refusals: AtomicUsize,
 }
@@ -53,9 +54,12 @@ trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
 impl<T: AsyncRead + AsyncWrite + Unpin + Send> Stream for T {}
 
 impl SmtpServer {
-    #[allow(deprecated, reason = "the default provider is the one that the hub uses")]
     pub async fn start(security: Security) -> Self {
-        let certificate = Certificate::generate();
+        Self::with(Certificate::generate(), security).await
+    }
+
+    #[allow(deprecated, reason = "the default provider is the one that the hub uses")]
+    pub async fn with(certificate: Certificate, security: Security) -> Self {
         let chain = vec![CertificateDer::from_pem_file(certificate.path()).unwrap()];
         let key = PrivateKeyDer::from_pem_file(certificate.key_path()).unwrap();
         let tls = TlsAcceptor::from(Arc::new(
@@ -106,6 +110,7 @@ async fn converse(
                 continue;
             }
             Some("AUTH") => {
+                state.logins.fetch_add(1, SeqCst);
                 mail.login = String::from_utf8(BASE64_STANDARD.decode(line[11..].trim()).unwrap()).unwrap();
                 "235 welcome"
             }

@@ -15,6 +15,9 @@ use super::patiently;
 
 pub const WEBHOOK_SECRET: &str = "whsec_dGhlIHRlc3RzJyBzaWduaW5nIGtleSBvZiAzMiBCLg==";
 
+/// A status, its headers and its body.
+type Answer = (StatusCode, HeaderMap, String);
+
 pub struct Posted {
     pub path: String,
     pub headers: HeaderMap,
@@ -46,7 +49,7 @@ impl Posted {
 pub struct HttpStandIn {
     pub url: String,
     pub posted: mpsc::UnboundedReceiver<Posted>,
-    script: Arc<Mutex<VecDeque<(u16, String)>>>,
+    script: Arc<Mutex<VecDeque<Answer>>>,
     task: AbortHandle,
 }
 
@@ -55,19 +58,29 @@ impl HttpStandIn {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = format!("http://{}", listener.local_addr().unwrap());
         let (record, posted) = mpsc::unbounded_channel();
-        let script = Arc::<Mutex<VecDeque<(u16, String)>>>::default();
+        let script = Arc::<Mutex<VecDeque<Answer>>>::default();
         let answers = script.clone();
         let router = Router::new().fallback(async move |uri: Uri, headers: HeaderMap, body: String| {
-            let (status, answer) = answers.lock().pop_front().unwrap_or((201, "{}".into()));
+            let answer =
+                answers.lock().pop_front().unwrap_or((StatusCode::CREATED, HeaderMap::new(), "{}".into()));
             let _ = record.send(Posted { path: uri.path().into(), headers, body });
-            (StatusCode::from_u16(status).unwrap(), answer)
+            answer
         });
         let task = tokio::spawn(axum::serve(listener, router).into_future()).abort_handle();
         Self { url, posted, script, task }
     }
 
     pub fn answer_next(&self, status: u16, body: impl ToString) {
-        self.script.lock().push_back((status, body.to_string()));
+        self.script.lock().push_back((
+            StatusCode::from_u16(status).unwrap(),
+            HeaderMap::new(),
+            body.to_string(),
+        ));
+    }
+
+    pub fn ask_to_wait(&self, retry_after: &str) {
+        let headers = HeaderMap::from_iter([(axum::http::header::RETRY_AFTER, retry_after.parse().unwrap())]);
+        self.script.lock().push_back((StatusCode::TOO_MANY_REQUESTS, headers, String::new()));
     }
 
     pub async fn next(&mut self) -> Posted {
@@ -89,9 +102,23 @@ pub struct Certificate {
 impl Certificate {
     pub fn generate() -> Self {
         let made = rcgen::generate_simple_self_signed(["localhost".into()]).unwrap();
+        Self::save(&made.cert, &made.signing_key)
+    }
+
+    /// As `openssl req -x509` makes one: marked as an authority, and with no name unless one is asked for.
+    pub fn marked_as_authority(names: &[&str]) -> Self {
+        let mut params =
+            rcgen::CertificateParams::new(names.iter().copied().map(String::from).collect::<Vec<_>>())
+                .unwrap();
+        params.is_ca = rcgen::IsCa::Ca(rcgen::BasicConstraints::Unconstrained);
+        let key = rcgen::KeyPair::generate().unwrap();
+        Self::save(&params.self_signed(&key).unwrap(), &key)
+    }
+
+    fn save(made: &rcgen::Certificate, key: &rcgen::KeyPair) -> Self {
         let certificate = Self { directory: tempfile::TempDir::new().unwrap() };
-        std::fs::write(certificate.path(), made.cert.pem()).unwrap();
-        std::fs::write(certificate.key_path(), made.signing_key.serialize_pem()).unwrap();
+        std::fs::write(certificate.path(), made.pem()).unwrap();
+        std::fs::write(certificate.key_path(), key.serialize_pem()).unwrap();
         certificate
     }
 

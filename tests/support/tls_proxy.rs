@@ -20,7 +20,10 @@ pub struct TlsProxy {
 
 impl TlsProxy {
     pub async fn to(hub: SocketAddr) -> Self {
-        let certificate = Certificate::generate();
+        Self::with(Certificate::generate(), hub).await
+    }
+
+    pub async fn with(certificate: Certificate, hub: SocketAddr) -> Self {
         let chain = vec![CertificateDer::from_pem_file(certificate.path()).unwrap()];
         let key = PrivateKeyDer::from_pem_file(certificate.key_path()).unwrap();
         #[allow(deprecated)]

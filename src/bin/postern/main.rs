@@ -154,6 +154,11 @@ fn run(cli: Cli) -> Outcome {
     }
 }
 
+/// Prints a note on stderr. A failure to print is ignored, so that it cannot stop a command halfway.
+fn note(text: &str) {
+    let _ = writeln!(io::stderr(), "note: {text}");
+}
+
 fn block_on(work: impl Future<Output = Outcome>) -> Outcome {
     tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(4).build()?.block_on(work)
 }
@@ -181,11 +186,22 @@ fn with_operator(
     command: impl AsyncFnOnce(&mut Operator) -> Outcome,
 ) -> Outcome {
     block_on(async {
+        let new_store = if may_create && Operator::would_create(&settings).await {
+            Some(std::path::absolute(settings.data_directory())?)
+        } else {
+            None
+        };
         let mut operator = if may_create {
             Operator::open_or_create(settings).await?
         } else {
             Operator::open(settings).await?
         };
+        if let Some(path) = new_store {
+            note(&format!(
+                "there was no hub's data in {}, so a new store was made there; --data names another directory",
+                path.display()
+            ));
+        }
         let outcome = command(&mut operator).await;
         operator.close().await;
         outcome

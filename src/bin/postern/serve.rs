@@ -51,15 +51,7 @@ async fn serve(settings: Settings) -> Outcome {
             _ = interrupt.recv() => {}
         }
     };
-    let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
-    let mut builder = Server::builder(settings);
-    if let Some(password) = variable("POSTERN_ADMIN_PASSWORD") {
-        builder = builder.admin_password(password);
-    }
-    if let Some(key) = variable("POSTERN_SECRET_KEY") {
-        builder = builder.secret_key(key);
-    }
-    let mut starting = pin!(builder.start());
+    let mut starting = pin!(Server::builder(settings).secrets_from_environment()?.start());
     let mut is_stopping = false;
     let server = tokio::select! {
         server = &mut starting => server?,
@@ -78,6 +70,9 @@ async fn serve(settings: Settings) -> Outcome {
         );
     }
     let _ = writeln!(io::stdout(), "listening on {}", server.url());
+    if let Some(url) = server.pages_url() {
+        let _ = writeln!(io::stdout(), "the pages are at {url}");
+    }
 
     while !is_stopping {
         tokio::select! {

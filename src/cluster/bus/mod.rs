@@ -2,11 +2,11 @@
 //! channels and presence. Redis is the source of truth for no account data, and all that it holds may be lost.
 
 mod channels;
+mod connector;
 mod event;
 mod rate_limits;
 
 use std::{
-    path::Path,
     sync::{
         Arc, LazyLock,
         atomic::{AtomicBool, Ordering::Relaxed},
@@ -14,23 +14,18 @@ use std::{
     time::Duration,
 };
 
-use base64::{Engine, prelude::BASE64_STANDARD};
 use futures_util::{Stream, StreamExt};
 use parking_lot::RwLock;
-use redis::{
-    AsyncConnectionConfig, Client, FromRedisValue, IntoConnectionInfo, RedisError, Script, TlsCertificates,
-    ToRedisArgs, aio::MultiplexedConnection, io::tcp::TcpSettings,
-};
-use rustls::{RootCertStore, pki_types::CertificateDer};
+use redis::{FromRedisValue, RedisError, Script, ToRedisArgs, aio::MultiplexedConnection};
 use tokio::sync::watch;
-use tokio_util::sync::CancellationToken;
+use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
+use self::connector::Connector;
 pub(crate) use self::{channels::MemberChange, event::ClusterEvent};
 use crate::{
     clock::Clock,
     error::{Error, SetupError},
     settings::{ChannelSettings, RedisUrl, Settings},
-    tls,
 };
 
 /// The limit on connecting, and on each call.
@@ -71,13 +66,14 @@ impl From<BusError> for Error {
 
 struct Connection {
     commands: MultiplexedConnection,
+    _driver: AbortOnDropHandle<()>,
     /// A node registers under a new id each time it connects. Its old id is cleaned up like a dead node's.
     node: String,
     broken: CancellationToken,
 }
 
 pub(crate) struct Bus {
-    client: Client,
+    connector: Connector,
     prefix: String,
     limits: ChannelSettings,
     clock: Clock,
@@ -89,25 +85,11 @@ pub(crate) struct Bus {
 
 impl Bus {
     pub fn new(url: &RedisUrl, settings: &Settings, clock: Clock) -> Result<Self, SetupError> {
-        let unusable = |error: RedisError| SetupError(format!("Cannot use `cluster.redis_url` ({error})."));
-        let info = url
-            .0
-            .as_str()
-            .into_connection_info()
-            .map_err(unusable)?
-            .set_tcp_settings(TcpSettings::default().set_nodelay(true));
-        let database = info.redis_settings().db();
-        let client = match settings.cluster.ca_file.as_deref().filter(|_| url.0.scheme() == "rediss") {
-            Some(path) => Client::build_with_tls(
-                info,
-                TlsCertificates { client_tls: None, root_cert: Some(system_roots_and(path)?) },
-            ),
-            None => Client::open(info),
-        };
+        let connector = Connector::new(url, settings.cluster.ca_file.as_deref())?;
         // Topics are shared by all of a server's numbered databases.
-        let prefix = format!("{}:{database}:", settings.cluster.name.0);
+        let prefix = format!("{}:{}:", settings.cluster.name.0, connector.database());
         Ok(Self {
-            client: client.map_err(unusable)?,
+            connector,
             prefix,
             limits: settings.channels.clone(),
             clock,
@@ -124,11 +106,9 @@ impl Bus {
         last_processed: u64,
     ) -> Result<impl Stream<Item = Option<(u64, ClusterEvent)>> + use<>, BusError> {
         let connecting = async {
-            let mut listener = self.client.get_async_pubsub().await?;
+            let mut listener = self.connector.listener().await?;
             listener.subscribe(format!("{}notices", self.prefix)).await?;
-            let config =
-                AsyncConnectionConfig::new().set_connection_timeout(None).set_response_timeout(Some(TIMEOUT));
-            let mut commands = self.client.get_multiplexed_async_connection_with_config(&config).await?;
+            let (mut commands, driver) = self.connector.commands().await?;
             // A hosted Redis may refuse to say.
             let about: String = redis::cmd("INFO").query_async(&mut commands).await.unwrap_or_default();
             let field = |name| about.lines().find_map(|line| line.strip_prefix(name));
@@ -143,6 +123,7 @@ impl Bus {
             }
             let connection = Connection {
                 commands,
+                _driver: driver,
                 node: hex::encode(rand::random::<[u8; 8]>()),
                 broken: CancellationToken::new(),
             };
@@ -220,18 +201,6 @@ impl Bus {
             error.into()
         })
     }
-}
-
-/// The system's roots and those in `ca_file`, as PEM. The Redis client trusts only the roots that it is given,
-/// if it is given any.
-fn system_roots_and(ca_file: &Path) -> Result<Vec<u8>, SetupError> {
-    // The client refuses the whole list for one certificate that is unfit to be a root.
-    let is_usable = |root: &CertificateDer<'_>| RootCertStore::empty().add(root.clone()).is_ok();
-    let roots = tls::system_roots().into_iter().filter(is_usable).chain(tls::read_certificates(ca_file)?);
-    let encode = |root| {
-        format!("-----BEGIN CERTIFICATE-----\n{}\n-----END CERTIFICATE-----\n", BASE64_STANDARD.encode(root))
-    };
-    Ok(roots.map(encode).collect::<String>().into())
 }
 
 #[cfg(test)]

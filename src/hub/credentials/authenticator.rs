@@ -55,6 +55,7 @@ impl Credentials {
             let owner = self.accounts.token_owner(token_hash).await?.ok_or(ErrorKind::TOKEN_INVALID)?;
             self.session_in(owner, |session| session.token_hash == token_hash).await?
         } else {
+            possession.signature.cloned().transpose()?;
             let jwt = self.signing_keys.verify(token).await?;
             possession.check(&jwt.claims)?;
             let found = self.session_of(&jwt).await?;

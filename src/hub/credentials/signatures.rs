@@ -5,7 +5,7 @@ use dashmap::DashMap;
 use super::Credentials;
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{CounterIncrement, SessionId, Signature, Timestamp},
+    model::{CounterIncrement, Session, SessionId, Signature, Timestamp},
     store::Effects,
 };
 
@@ -33,7 +33,15 @@ impl Credentials {
     ///
     /// The inner error is a signature that proves nothing, which matters only to a method that needs a caller.
     pub async fn spend_signature(&self, token: &str, signature: &Signature) -> Result<Result<()>> {
+        if let Err(error) = signature.check_version() {
+            return Ok(Err(error));
+        }
         let jwt = match self.signing_keys.verify(token).await {
+            Err(_) if Session::could_be_token(token) => {
+                let detail =
+                    "A session's own token cannot sign a request. Use an access token and its `ikm`.";
+                return Ok(Err(Error::new(ErrorKind::TOKEN_INVALID, detail)));
+            }
             Err(error) if error.is(ErrorKind::TOKEN_INVALID) => return Ok(Err(error)),
             outcome => outcome?,
         };

@@ -31,7 +31,9 @@ async fn create_totp(call: Call, _: CreateTotp) -> Result<TotpEnrolment> {
     });
     creating.await?;
     let secret = secret.to_base32();
-    let issuer = utf8_percent_encode(&call.hub.settings.server.name, NON_ALPHANUMERIC).to_string();
+    // Apps split the label at its first colon, even an encoded one.
+    let issuer = call.hub.settings.server.name.replace(": ", " ").replace(':', " ");
+    let issuer = utf8_percent_encode(issuer.trim(), NON_ALPHANUMERIC).to_string();
     let name = utf8_percent_encode(call.caller()?.account.username.as_str(), NON_ALPHANUMERIC);
     let uri = format!(
         "otpauth://totp/{issuer}:{name}?secret={}&issuer={issuer}&algorithm=SHA1&digits=6&period=30",

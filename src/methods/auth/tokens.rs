@@ -117,6 +117,7 @@ async fn signer(call: &Call) -> Result<Option<TokenFamilyId>> {
         ),
         false => error,
     };
+    possession.signature.cloned().transpose().map_err(unsigned)?;
     let claims = call.hub.credentials.signing_keys.verify(token).await.map_err(unsigned)?.claims;
     possession.check(&claims).map(|()| claims.gid)
 }

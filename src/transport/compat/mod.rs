@@ -13,7 +13,7 @@ use futures_util::future::BoxFuture;
 use serde_json::{Value, json};
 
 use self::exchange::{Exchange, RouteResponse};
-pub(crate) use self::mount::{mount_compat_apis, refuse_at};
+pub(crate) use self::mount::{is_compat_route, mount_compat_apis, refuse_at};
 use crate::error::{Error, Result};
 
 type Handler = Box<dyn Fn(Exchange) -> BoxFuture<'static, Result<RouteResponse>> + Send + Sync>;

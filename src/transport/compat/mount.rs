@@ -43,9 +43,10 @@ pub(crate) fn mount_compat_apis(mut router: Router<App>) -> Router<App> {
     router
 }
 
-/// Refuses a request before any route has seen it, in the error shape of the API that has the path.
-pub(crate) fn refuse_at(settings: &Settings, path: &str, error: Error) -> Response {
-    type Refuse = fn(&Error) -> RouteResponse;
+type Refuse = fn(&Error) -> RouteResponse;
+
+/// How the API that has this path words a refusal.
+fn refusal_shape(path: &str) -> Option<Refuse> {
     static SHAPES: LazyLock<Vec<(&str, Refuse)>> = LazyLock::new(|| {
         compat_apis()
             .into_iter()
@@ -55,8 +56,17 @@ pub(crate) fn refuse_at(settings: &Settings, path: &str, error: Error) -> Respon
     let fits = |template: &str| {
         template.split_once('{').map_or(template == path, |(parent, _)| path.starts_with(parent))
     };
-    match SHAPES.iter().find(|(template, _)| settings.http.routes && fits(template)) {
-        Some((_, refuse)) => {
+    SHAPES.iter().find(|(template, _)| fits(template)).map(|(_, refuse)| *refuse)
+}
+
+pub(crate) fn is_compat_route(path: &str) -> bool {
+    refusal_shape(path).is_some()
+}
+
+/// Refuses a request before any route has seen it, in the error shape of the API that has the path.
+pub(crate) fn refuse_at(settings: &Settings, path: &str, error: Error) -> Response {
+    match refusal_shape(path).filter(|_| settings.http.routes) {
+        Some(refuse) => {
             let answer = refuse(&error);
             json_response(answer.status.unwrap_or(error.code()), answer.body.to_string(), None)
         }

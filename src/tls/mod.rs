@@ -1,5 +1,7 @@
 //! TLS for the connections that the hub and its clients make.
 
+mod verifier;
+
 use std::{
     fs::File,
     io::{self, Read},
@@ -9,11 +11,12 @@ use std::{
 };
 
 use rustls::{
-    CertificateError, ClientConfig, ConfigBuilder, RootCertStore, WantsVerifier,
+    CertificateError, ClientConfig, RootCertStore,
     crypto::CryptoProvider,
     pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
 };
 
+pub(crate) use self::verifier::{Verification, Verifier};
 use crate::error::{Result, SetupError};
 
 #[allow(
@@ -49,22 +52,30 @@ pub(crate) fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'stati
     }
 }
 
-/// Trusts Mozilla's roots, which are built in, and those in `ca_file`.
-pub(crate) fn client_config(ca_file: Option<&Path>) -> Result<ClientConfig, SetupError> {
-    let mut roots = RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.into() };
-    roots.add_parsable_certificates(ca_file.map(read_certificates).transpose()?.unwrap_or_default());
-    Ok(client_builder()?.with_root_certificates(roots).with_no_client_auth())
+pub(crate) fn read_ca_file(path: Option<&Path>) -> Result<Vec<CertificateDer<'static>>, SetupError> {
+    path.map_or(Ok(Vec::new()), read_certificates)
 }
 
-pub(crate) fn client_builder() -> Result<ConfigBuilder<ClientConfig, WantsVerifier>, SetupError> {
-    let builder = ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions();
-    builder.map_err(|error| SetupError(error.to_string()))
+/// Mozilla's roots, which are built in.
+pub(crate) fn public_roots() -> RootCertStore {
+    RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.into() }
+}
+
+/// Trusts the public roots, and the authorities and self-signed certificates in `ca_file`.
+pub(crate) fn verifier(ca_file: Option<&Path>) -> Result<Verifier, SetupError> {
+    Ok(Verifier::new(public_roots(), read_ca_file(ca_file)?, Verification::Full))
+}
+
+pub(crate) fn client_config(ca_file: Option<&Path>) -> Result<ClientConfig, SetupError> {
+    Ok(verifier(ca_file)?.into_builder()?.with_no_client_auth())
 }
 
 /// The operating system's certificate authorities, or those in `SSL_CERT_FILE`.
 #[cfg(feature = "cluster")]
-pub(crate) fn system_roots() -> Vec<CertificateDer<'static>> {
-    rustls_native_certs::load_native_certs().certs
+pub(crate) fn system_roots() -> RootCertStore {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    roots
 }
 
 /// rustls keeps this cause in a type that it does not export.
