@@ -22,7 +22,8 @@ pub use crate::wire::{
     PublishAsApp, Published, RecoveryCodes, RefreshTokens, RemoveAddress, RemoveDamagedRecords, RemoveKey,
     RemovePasskey, RequestPasswordReset, ResendCode, ResetPassword, ResetSecondFactors, RestoreUser,
     RevokeChannel, Role, RotateKeys, SessionCount, SessionCreated, SessionEnded, SessionInfo, SessionList,
-    SetKey, SetPassword, SetRole, SignUp, SignUpStarted, Spec, Stats, Subscribe, Subscribed, SuspendUser,
-    Time, Tokens, TotpEnrolment, TrustDevice, TrustedDevice, TrustedDeviceList, Unsubscribe, UntrustDevice,
-    User, UserList, Verified, VerifyAddress, VerifySignUp, VerifyToken, Version, catalog,
+    SetKey, SetPassword, SetRole, SignUp, SignUpStarted, SigningAlgorithm, Spec, Stats, Subscribe,
+    Subscribed, SuspendUser, Time, Tokens, TotpEnrolment, TrustDevice, TrustedDevice, TrustedDeviceList,
+    Unsubscribe, UntrustDevice, User, UserList, Verified, VerifyAddress, VerifySignUp, VerifyToken, Version,
+    catalog,
 };

@@ -94,7 +94,7 @@ pub(crate) async fn complete_sign_up(
     device: Device,
     ticket: Option<CounterIncrement>,
 ) -> Result<Secret> {
-    let id = account.id;
+    let (id, account) = (account.id, Account { is_from_sign_up: true, ..account });
     let creating = call.hub.accounts.create(account, call.initiator(), |edit| {
         let auth_level = if ticket.is_some() { AuthLevel::SecondFactor } else { AuthLevel::FirstFactor };
         edit.effects.increments.extend(ticket);

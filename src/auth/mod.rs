@@ -15,6 +15,6 @@ pub(crate) use self::{
     key_proof::{KeyChallenge, KeyProof, parse_public_key, public_base64},
     login::{Attempt, SecondFactor},
     pre_authorized::PreAuthorized,
-    reauth::{factor_changed, require_old_session},
+    reauth::{check_may_delete, check_may_rename, factor_changed, require_old_session},
     webauthn::{Assertion, PasskeyChallenge},
 };

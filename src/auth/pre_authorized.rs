@@ -7,11 +7,12 @@ use crate::{
     error::{Error, ErrorKind, Result},
     hub::Hub,
     model::{
-        Claims, FlowKind, RefreshToken, Sealable, TICKET_LIFETIME, Ticket, TokenFamilyId, sign_jwt,
-        verify_jwt,
+        AccountId, Address, Claims, FlowKind, RefreshToken, Sealable, TICKET_LIFETIME, Ticket, TokenFamilyId,
+        sign_jwt, verify_jwt,
     },
     rpc::Call,
     secret::Secret,
+    wire::DeliveryMethod,
 };
 
 /// The ticket of the caller's newest pending flow of a kind.
@@ -38,6 +39,10 @@ pub(crate) struct PreAuthorized {
     client_id: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     user_id: Option<String>,
+    #[serde(default)]
+    email: String,
+    #[serde(default)]
+    phone: String,
     tfa_options: Vec<String>,
     /// The token family to issue at the end, so that the client ID stays the same.
     pub gid: TokenFamilyId,
@@ -57,8 +62,17 @@ impl PreAuthorized {
         Ok(hub.keys()?.derive("pre-authorized token", &[]))
     }
 
-    /// Returns the token and its client ID.
-    pub fn wrap(hub: &Hub, ticket: Secret, options: &[String]) -> Result<(Secret, Secret)> {
+    /// Returns the token and its client ID. `account` and `addresses` are those of the login or sign-up.
+    pub fn wrap(
+        hub: &Hub,
+        ticket: Secret,
+        options: &[String],
+        account: Option<AccountId>,
+        addresses: &[Address],
+    ) -> Result<(Secret, Secret)> {
+        let [email, phone] = DeliveryMethod::ALL.map(|method| {
+            addresses.iter().find(|address| address.method() == method).map_or("", Address::as_str).into()
+        });
         let (gid, now) = (TokenFamilyId::generate(), hub.clock.now());
         let (client_id, exp) = (gid.client_id(hub.keys()?), (now + TICKET_LIFETIME).seconds());
         let claims = Self {
@@ -67,7 +81,9 @@ impl PreAuthorized {
             exp,
             expires_at: exp,
             client_id: Claims::fingerprint(client_id.expose()),
-            user_id: hub.keys()?.open(&ticket).map(|Ticket(account, _)| account.to_string()),
+            user_id: account.map(|id| id.to_string()),
+            email,
+            phone,
             tfa_options: options.into(),
             gid,
             ticket: hub.keys()?.seal(&CarriedTicket(ticket))?.0,
@@ -79,10 +95,16 @@ impl PreAuthorized {
     pub fn open(hub: &Hub, token: &str, client_id: Option<&str>) -> Result<Self> {
         let keys = hub.keys()?;
         let key = DecodingKey::from_secret(&Self::key(hub)?).map_err(Error::internal)?;
-        verify_jwt(token, &key, Algorithm::HS256)
-            .filter(|claims: &Self| hub.clock.now().seconds() < claims.exp)
-            .filter(|claims| client_id.is_some_and(|id| Claims::fingerprint(id) == claims.client_id))
-            .and_then(|claims| Some(Self { ticket: keys.open::<CarriedTicket>(&claims.ticket)?.0, ..claims }))
-            .ok_or_else(|| ErrorKind::TOKEN_INVALID.into())
+        let refuse = |detail| Error::new(ErrorKind::TOKEN_INVALID, detail);
+        let claims: Self = verify_jwt(token, &key, Algorithm::HS256)
+            .ok_or_else(|| refuse("This route takes the `pre_authorized` token of a sign-up or login."))?;
+        if hub.clock.now().seconds() >= claims.exp {
+            return Err(refuse("The `pre_authorized` token has expired. Start again."));
+        }
+        if client_id.is_none_or(|id| Claims::fingerprint(id) != claims.client_id) {
+            return Err(refuse("This token works only with its `CLIENTID` cookie."));
+        }
+        let CarriedTicket(ticket) = keys.open(&claims.ticket).ok_or(ErrorKind::TOKEN_INVALID)?;
+        Ok(Self { ticket, ..claims })
     }
 }

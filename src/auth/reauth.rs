@@ -4,20 +4,51 @@ use super::{admin_rights, passwords};
 use crate::{
     delivery::{Notification, Template},
     error::{Error, ErrorKind, Result},
-    hub::Edit,
+    hub::{Caller, Edit},
     model::{ActivityKind, Password, Session, Timestamp},
     rpc::{Call, GuardParams},
     wire::{Access, Spec},
 };
 
 fn too_new_until(time: Timestamp, now: Timestamp) -> Result<()> {
-    if time <= now { Ok(()) } else { Err(Error::from(ErrorKind::SESSION_TOO_NEW).retry_in(time - now)) }
+    if time <= now {
+        return Ok(());
+    }
+    let detail = format!(
+        "This session is too new to make that change. So that someone who has just got in cannot lock the owner out, it must wait until {}.",
+        time.to_rfc3339()
+    );
+    Err(Error::new(ErrorKind::SESSION_TOO_NEW, detail).retry_in(time - now))
 }
 
 /// The session-age rule, for changing the password or username and for deleting the account: whoever has just
 /// got in cannot yet lock the owner out.
 pub(crate) fn require_old_session(call: &Call) -> Result<()> {
     too_new_until(call.session()?.login_time + call.hub.settings.sessions.min_age, call.hub.clock.now())
+}
+
+/// Whether the caller's account began with its owner's sign-up, so lately that none of its sessions can be old.
+fn is_newly_signed_up(call: &Call) -> Result<bool> {
+    let account = &call.caller()?.account;
+    Ok(account.is_from_sign_up
+        && call.hub.clock.now() < account.created_time + call.hub.settings.sessions.min_age)
+}
+
+pub(crate) fn check_may_delete(call: &Call) -> Result<()> {
+    if is_newly_signed_up(call)? { Ok(()) } else { require_old_session(call) }
+}
+
+/// A generated name may go at once, unless that would end an older session, or take away an established account's
+/// only login name.
+pub(crate) fn check_may_rename(call: &Call) -> Result<()> {
+    let Caller { account, credential } = call.caller()?;
+    let has_address = !account.factors.contacts.is_empty() || !account.factors.unverified.is_empty();
+    if account.username.is_generated() && (has_address || is_newly_signed_up(call)?) {
+        let now = call.hub.clock.now();
+        let sessions = credential.account.sessions(call.hub.settings.lifetimes(), now);
+        return check_guard(call, &sessions, account.old_session_end_time, now);
+    }
+    require_old_session(call)
 }
 
 /// The guard on changes to addresses and factors. It refuses a new session only while there is, or lately was,

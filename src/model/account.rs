@@ -57,6 +57,9 @@ pub(crate) struct Account {
     pub role: Role,
     pub is_suspended: bool,
     pub created_time: Timestamp,
+    /// False if an admin or an import made it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_from_sign_up: bool,
     pub password: PasswordRecord,
     /// Rises when the password or username changes, which voids any proof checked before.
     pub credentials_version: u64,
@@ -87,6 +90,7 @@ impl Account {
             role: Role::User,
             is_suspended: false,
             created_time: now,
+            is_from_sign_up: false,
             password,
             credentials_version: 0,
             reset_version: 0,

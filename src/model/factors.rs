@@ -1,13 +1,12 @@
 //! An account's second factors, and the rules that hold between them.
 
 use serde::{Deserialize, Serialize};
-use webauthn_rs_core::proto::Credential;
 
 use super::{
     address::{Address, Contact, LoginCodes},
     code::{Code, Totp, WrongCodes},
     ids::Digest,
-    time::Timestamp,
+    passkey::Passkey,
     trust::Trust,
     unknown_fields::UnknownFields,
 };
@@ -15,18 +14,6 @@ use crate::{
     error::{ErrorKind, Result},
     wire::DeliveryMethod,
 };
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Passkey {
-    pub name: String,
-    pub credential: Credential,
-    pub created_time: Timestamp,
-    pub last_used_time: Option<Timestamp>,
-    /// Set by a password reset, since whoever had the old password may have added this key.
-    pub needs_password: bool,
-    #[serde(flatten)]
-    pub unknown: UnknownFields,
-}
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]

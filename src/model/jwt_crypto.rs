@@ -1,4 +1,4 @@
-//! Gives `jsonwebtoken` its cryptography, from ring.
+//! Gives `jsonwebtoken` its cryptography.
 //!
 //! The crate's own providers would add a second copy of most of RustCrypto, or a long C build.
 
@@ -8,9 +8,10 @@ use jsonwebtoken::{
     errors::{self, ErrorKind},
     signature::{self, Signer, Verifier},
 };
+use p256::pkcs8::DecodePrivateKey;
 use ring::{
     hmac,
-    signature::{ED25519, Ed25519KeyPair, UnparsedPublicKey},
+    signature::{ECDSA_P256_SHA256_FIXED, ED25519, Ed25519KeyPair, UnparsedPublicKey},
 };
 
 use crate::error::Result;
@@ -31,11 +32,13 @@ pub(super) fn install_provider() {
 enum SigningKey {
     Hs256(hmac::Key),
     EdDsa(Ed25519KeyPair),
+    /// Unlike ring, this signs the same text the same way each time, so that a repeated refresh gets the same token.
+    Es256(p256::ecdsa::SigningKey),
 }
 
 enum VerifyingKey {
     Hs256(hmac::Key),
-    EdDsa(UnparsedPublicKey<Vec<u8>>),
+    Public(Algorithm, UnparsedPublicKey<Vec<u8>>),
 }
 
 fn signer(algorithm: &Algorithm, key: &EncodingKey) -> errors::Result<Box<dyn JwtSigner>> {
@@ -44,6 +47,9 @@ fn signer(algorithm: &Algorithm, key: &EncodingKey) -> errors::Result<Box<dyn Jw
         Algorithm::EdDSA => SigningKey::EdDsa(
             Ed25519KeyPair::from_pkcs8_maybe_unchecked(key.as_bytes())
                 .map_err(|_| ErrorKind::InvalidEddsaKey)?,
+        ),
+        Algorithm::ES256 => SigningKey::Es256(
+            DecodePrivateKey::from_pkcs8_der(key.as_bytes()).map_err(|_| ErrorKind::InvalidEcdsaKey)?,
         ),
         _ => return Err(ErrorKind::InvalidAlgorithm.into()),
     }))
@@ -56,7 +62,10 @@ fn verifier(algorithm: &Algorithm, key: &DecodingKey) -> errors::Result<Box<dyn 
     let bytes = key.try_get_as_bytes()?;
     Ok(Box::new(match algorithm {
         Algorithm::HS256 => VerifyingKey::Hs256(hmac::Key::new(hmac::HMAC_SHA256, bytes)),
-        Algorithm::EdDSA => VerifyingKey::EdDsa(UnparsedPublicKey::new(&ED25519, bytes.into())),
+        Algorithm::EdDSA => VerifyingKey::Public(*algorithm, UnparsedPublicKey::new(&ED25519, bytes.into())),
+        Algorithm::ES256 => {
+            VerifyingKey::Public(*algorithm, UnparsedPublicKey::new(&ECDSA_P256_SHA256_FIXED, bytes.into()))
+        }
         _ => return Err(ErrorKind::InvalidAlgorithm.into()),
     }))
 }
@@ -66,6 +75,9 @@ impl Signer<Vec<u8>> for SigningKey {
         Ok(match self {
             Self::Hs256(key) => hmac::sign(key, message).as_ref().into(),
             Self::EdDsa(key) => key.sign(message).as_ref().into(),
+            Self::Es256(key) => {
+                p256::ecdsa::signature::Signer::<p256::ecdsa::Signature>::sign(key, message).to_vec()
+            }
         })
     }
 }
@@ -75,6 +87,7 @@ impl JwtSigner for SigningKey {
         match self {
             Self::Hs256(_) => Algorithm::HS256,
             Self::EdDsa(_) => Algorithm::EdDSA,
+            Self::Es256(_) => Algorithm::ES256,
         }
     }
 }
@@ -83,7 +96,7 @@ impl Verifier<Vec<u8>> for VerifyingKey {
     fn verify(&self, message: &[u8], signature: &Vec<u8>) -> Result<(), signature::Error> {
         let verified = match self {
             Self::Hs256(key) => hmac::verify(key, message, signature),
-            Self::EdDsa(key) => key.verify(message, signature),
+            Self::Public(_, key) => key.verify(message, signature),
         };
         verified.map_err(|_| signature::Error::new())
     }
@@ -93,7 +106,7 @@ impl JwtVerifier for VerifyingKey {
     fn algorithm(&self) -> Algorithm {
         match self {
             Self::Hs256(_) => Algorithm::HS256,
-            Self::EdDsa(_) => Algorithm::EdDSA,
+            Self::Public(algorithm, _) => *algorithm,
         }
     }
 }

@@ -6,15 +6,18 @@ mod address;
 mod audit;
 mod channel_name;
 mod code;
+mod cose_key;
 mod factors;
 mod ids;
 mod jwt;
 mod jwt_crypto;
 mod key_login;
+mod key_ring;
 mod keys;
 mod login_name;
 mod name_rules;
 mod network;
+mod passkey;
 mod password;
 mod payer;
 mod pending_flows;
@@ -40,13 +43,15 @@ pub(crate) use self::{
     audit::{AuditId, AuditRecord},
     channel_name::ChannelName,
     code::{Code, Totp, TotpSecret},
-    factors::Passkey,
+    cose_key::{CoseAlgorithm, CoseKey},
     ids::{AccountId, Digest, SessionId, random_hex},
-    jwt::{Claims, KeyRing, MAX_SIGNING_KEYS, sign_jwt, verify_jwt},
+    jwt::{Claims, sign_jwt, verify_jwt},
     key_login::{LoginKey, MAX_KEY_LOGIN, Scope, SessionRestrictions},
+    key_ring::{KeyRing, MAX_SIGNING_KEYS},
     keys::{Keys, Sealable},
     login_name::LoginName,
     network::Network,
+    passkey::{Ceremony, Passkey, PasskeyCredential, UserVerification},
     password::{Password, PasswordRecord},
     payer::Payer,
     pending_flows::{FlowId, FlowKind, MAX_TRIES, PendingFlow, PendingLogin, TICKET_LIFETIME, Ticket},

@@ -5,7 +5,6 @@
 use std::{mem::discriminant, time::Duration};
 
 use serde::{Deserialize, Serialize};
-use webauthn_rs_core::proto::{AuthenticationState, RegistrationState};
 
 use super::{
     address::Address,
@@ -13,6 +12,7 @@ use super::{
     key_login::SessionRestrictions,
     keys::{Sealable, Sealed},
     network::Network,
+    passkey::Ceremony,
     session::Device,
     time::Timestamp,
     unknown_fields::UnknownFields,
@@ -70,7 +70,7 @@ pub(crate) enum FlowKind {
         secret: Sealed,
     },
     Passkey {
-        ceremony: Box<RegistrationState>,
+        ceremony: Ceremony,
     },
 }
 
@@ -82,7 +82,7 @@ pub(crate) struct PendingLogin {
     pub restrictions: Option<SessionRestrictions>,
     /// Where its code last went. Until one has gone, no sent code is right.
     pub sent_to: Option<Address>,
-    pub ceremony: Option<Box<AuthenticationState>>,
+    pub ceremony: Option<Ceremony>,
     #[serde(flatten)]
     pub unknown: UnknownFields,
 }

@@ -11,6 +11,13 @@ use serde_json::{Map, Value};
 #[serde(transparent)]
 pub(crate) struct UnknownFields(Option<Box<Map<String, Value>>>);
 
+impl UnknownFields {
+    /// Fields that this release has no use for, but without which an older one could not read the record.
+    pub(super) fn for_older_releases(fields: Value) -> Self {
+        serde_json::from_value(fields).unwrap_or_default()
+    }
+}
+
 impl<'de> Deserialize<'de> for UnknownFields {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let fields = Map::deserialize(deserializer)?;

@@ -2,7 +2,10 @@
 
 use serde_json::{Map, Value, json};
 
-use super::{COMMON_ERRORS, description, events};
+use super::{
+    COMMON_ERRORS, description, events,
+    naming::{name_models, pascal_case},
+};
 use crate::{
     error::{ErrorBody, ErrorKind},
     wire::{MethodInfo, catalog, schema_of},
@@ -57,6 +60,22 @@ pub(crate) fn asyncapi_of(methods: Vec<MethodInfo>) -> Value {
         messages.insert(name.into(), json!({ "payload": payload }));
     }
 
+    // Payloads hold their schemas in place, so that each can be used alone. `components` has the shared ones again.
+    let mut schemas = Map::new();
+    for (name, message) in &mut messages {
+        let kind = match message["payload"]["properties"]["type"]["const"].as_str() {
+            Some("ok" | "error") => "Reply",
+            Some("event") => "Event",
+            _ => "Request",
+        };
+        name_models(
+            &mut message["payload"],
+            &(pascal_case(name.trim_end_matches(".ok")) + kind),
+            &mut schemas,
+        );
+    }
+    schemas.sort_keys();
+
     json!({
         "asyncapi": "3.0.0",
         "info": {
@@ -68,6 +87,7 @@ pub(crate) fn asyncapi_of(methods: Vec<MethodInfo>) -> Value {
         "servers": { "local": { "host": "127.0.0.1:7030", "protocol": "ws" } },
         "channels": { "hub": { "address": "/ws", "messages": messages } },
         "operations": operations,
+        "components": { "schemas": schemas },
         "x-common-errors": names(COMMON_ERRORS),
         "x-error-codes": codes,
     })
@@ -78,11 +98,12 @@ fn correlated(payload: Value) -> Value {
 }
 
 fn request_id() -> Value {
-    json!({ "type": ["string", "integer"], "description": "Echoed in the reply." })
+    json!({ "title": "RequestId", "type": ["string", "integer"], "description": "Echoed in the reply." })
 }
 
 fn request_schema(method: &MethodInfo) -> Value {
     let mut schema = method.params.clone();
+    schema.as_object_mut().map(|fields| fields.shift_remove("title"));
     schema["properties"]["type"] = json!({ "const": method.spec.name });
     schema["properties"]["requestId"] = request_id();
     schema["properties"]["token"] = json!({ "type": "string", "description": "Needed unless the socket is bound or the method is open." });

@@ -1,6 +1,7 @@
 //! Generates the documents in `protocol/` from the method declarations.
 
 mod asyncapi;
+mod naming;
 mod openapi;
 mod page;
 

@@ -13,6 +13,7 @@ pub fn openapi() -> Value {
         }
     }
     paths["/.well-known/jwks.json"]["get"] = json!({
+        "operationId": "getSigningKeys",
         "summary": "The keys that verify access tokens.",
         "security": [],
         "responses": { "200": { "description": "A JSON Web Key Set.", "content": content(&json!({ "keys": [{}] })) } },
@@ -33,6 +34,7 @@ pub fn openapi() -> Value {
             "jwt": bearer("An access token."),
             "preAuthorized": bearer("The JWT of a sign-up or login that is not finished."),
             "clientId": cookie("CLIENTID"),
+            "refreshToken": cookie("REFRESHTOKEN"),
             "signature": { "type": "apiKey", "in": "header", "name": "Authorization", "description": "`HMAC <access token>,<mac>,<salt>`, with `X-Date`." },
         } },
     })
@@ -50,6 +52,7 @@ pub fn routes_page() -> String {
                 Auth::None => "",
                 Auth::Token => "session token",
                 Auth::Jwt => "JWT and `CLIENTID`",
+                Auth::Refresh => "JWT, `CLIENTID` and `REFRESHTOKEN`",
                 Auth::PreAuthorized => "`pre_authorized` JWT and `CLIENTID`",
                 Auth::Signed => "signature",
             };
@@ -70,19 +73,19 @@ fn calls(route: &Route) -> String {
 }
 
 fn operation(api: &CompatApi, route: &Route) -> Value {
-    let parameter = |name, place| json!({ "name": name, "in": place, "required": place == "path", "schema": { "type": "string" } });
-    let in_path = route.path.split_once('{').map(|(_, name)| parameter(name.trim_end_matches('}'), "path"));
     let mut operation = json!({
+        "operationId": route.operation_id,
         "tags": [api.name],
         "summary": format!("Calls {}.", calls(route)),
         "security": match route.auth {
             Auth::None => json!([]),
             Auth::Token => json!([{ "token": [] }]),
             Auth::Jwt => json!([{ "jwt": [], "clientId": [] }]),
+            Auth::Refresh => json!([{ "jwt": [], "clientId": [], "refreshToken": [] }]),
             Auth::PreAuthorized => json!([{ "preAuthorized": [], "clientId": [] }]),
             Auth::Signed => json!([{ "signature": [] }]),
         },
-        "parameters": in_path.into_iter().chain(route.query.map(|name| parameter(name, "query"))).collect::<Vec<_>>(),
+        "parameters": parameters(route),
         "responses": {
             route.status.to_string(): { "description": "Done.", "content": content(&route.response) },
             "default": { "description": "Refused, or the hub is unavailable.", "content": content(&api.error_shape) },
@@ -95,6 +98,25 @@ fn operation(api: &CompatApi, route: &Route) -> Value {
     operation
 }
 
+/// Cookies are here as well as under `security`, since many generators send only one of an operation's schemes.
+fn parameters(route: &Route) -> Vec<Value> {
+    let parameter = |name: &str, place: &str, is_required: bool| json!({ "name": name, "in": place, "required": is_required, "schema": { "type": "string" } });
+    let mut parameters = match route.auth {
+        Auth::None | Auth::Token => Vec::new(),
+        // A browser adds them by itself.
+        Auth::Jwt | Auth::PreAuthorized => vec![parameter("CLIENTID", "cookie", false)],
+        Auth::Refresh => {
+            vec![parameter("CLIENTID", "cookie", false), parameter("REFRESHTOKEN", "cookie", false)]
+        }
+        Auth::Signed => vec![parameter("X-Date", "header", true)],
+    };
+    parameters.extend(
+        route.path.split_once('{').map(|(_, name)| parameter(name.trim_end_matches('}'), "path", true)),
+    );
+    parameters.extend(route.query.map(|name| parameter(name, "query", false)));
+    parameters
+}
+
 fn content(shape: &Value) -> Value {
     json!({ "application/json": { "schema": schema(shape) } })
 }
@@ -103,7 +125,7 @@ fn schema(shape: &Value) -> Value {
     match shape {
         Value::Null => json!({ "type": ["string", "null"] }),
         Value::Bool(_) => json!({ "type": "boolean" }),
-        Value::Number(_) => json!({ "type": "integer" }),
+        Value::Number(_) => json!({ "type": "integer", "format": "int64" }),
         Value::String(text) if text.is_empty() => json!({ "type": "string" }),
         Value::String(text) => json!({ "const": text }),
         Value::Array(shapes) if shapes.len() == 1 => json!({ "type": "array", "items": schema(&shapes[0]) }),

@@ -155,6 +155,12 @@ settings! {
     passkeys: PasskeySettings {
         /// Origins, beside http.public_url, that may use passkeys, such as android:apk-key-hash:….
         origins: Vec<PasskeyOrigin> = "",
+        /// The package names of the Android apps among them, such as com.example.chat.
+        android_apps: Vec<String> = "",
+        /// Apple apps that may use passkeys, each as its team ID, a dot and its bundle ID.
+        apple_apps: Vec<String> = "",
+        /// Whether the routes under /api/v1/ give passkey options in standard base64, for clients that call atob.
+        standard_base64: bool = "false",
     }
     mail: MailSettings {
         /// smtp:// for STARTTLS, smtps:// for TLS, with ?tls=none for neither. Empty means the outbox directory.

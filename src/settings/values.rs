@@ -6,6 +6,7 @@ use std::{
     time::Duration,
 };
 
+use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use ipnet::IpNet;
 use toml::Value;
 use url::Url;
@@ -186,9 +187,21 @@ impl Setting for Origin {
 #[derive(Clone, Debug)]
 pub(crate) struct PasskeyOrigin(pub Url);
 
+const ANDROID_ORIGIN: &str = "android:apk-key-hash:";
+
+impl PasskeyOrigin {
+    /// An Android app's origin is the SHA-256 of its signing certificate.
+    pub fn android_fingerprint(&self) -> Option<Vec<u8>> {
+        BASE64_URL_SAFE_NO_PAD.decode(self.0.as_str().strip_prefix(ANDROID_ORIGIN)?).ok()
+    }
+}
+
 impl Setting for PasskeyOrigin {
     fn parse(text: &str) -> Result<Self, String> {
-        Url::parse(text)
+        // keytool and the Play Console show the hash as hex, and an app sends it as base64url.
+        let hash = text.strip_prefix(ANDROID_ORIGIN).and_then(|hash| hex::decode(hash.replace(':', "")).ok());
+        let hash = hash.filter(|hash| hash.len() == 32).map(|hash| BASE64_URL_SAFE_NO_PAD.encode(hash));
+        Url::parse(&hash.map_or_else(|| text.into(), |hash| format!("{ANDROID_ORIGIN}{hash}")))
             .map(Self)
             .map_err(|_| "origins such as https://app.example.com or android:apk-key-hash:…".into())
     }

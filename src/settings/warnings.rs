@@ -57,6 +57,11 @@ impl Settings {
                 "tls.certificate is set but http.public_url is http://, so links in mail and passkeys will not work",
             ),
             (
+                self.passkeys.android_apps.is_empty()
+                    == self.passkeys.origins.iter().any(|origin| origin.android_fingerprint().is_some()),
+                "an Android app needs both its hash in passkeys.origins and its package in passkeys.android_apps, so /.well-known/assetlinks.json is not served",
+            ),
+            (
                 self.backend.url.is_some() && self.server.drain_timeout < self.backend.timeout,
                 "server.drain_timeout is shorter than backend.timeout, so a shutdown can cut off calls to the backend",
             ),

@@ -16,10 +16,7 @@ use hyper::body::Incoming;
 
 use super::{
     compat::{mount_compat_apis, refuse_at},
-    credentials,
-    health::{self},
-    origins, pages,
-    upgrade::{self},
+    credentials, health, origins, pages, upgrade, well_known,
 };
 use crate::{
     error::{Error, ErrorKind, Result},
@@ -40,11 +37,10 @@ pub(super) fn router(app: App) -> Router {
     let settings = &app.service.hub.settings.http;
     let router = if settings.routes { mount_compat_apis(Router::new()) } else { Router::new() };
     let router = if settings.pages { pages::mount(router) } else { router };
-    health::health(router)
+    health::health(well_known::mount(router))
         .route("/", get(root))
         .route("/ws", get(upgrade::upgrade))
         .route("/request", post(request))
-        .route("/.well-known/jwks.json", get(jwks))
         .fallback(async || refuse(Error::not_found("route")))
         .method_not_allowed_fallback(wrong_method)
         .layer(middleware::from_fn_with_state(app.clone(), origins::guard))
@@ -63,15 +59,6 @@ async fn root(app: State<App>, ip: Extension<ClientIp>, request: Request) -> Res
 async fn wrong_method(State(app): State<App>, head: Parts) -> Response {
     let kind = ErrorKind::new(405, "METHOD_NOT_ALLOWED", "This route does not take that HTTP method.");
     refuse_at(&app.service.hub.settings, head.uri.path(), kind.into())
-}
-
-async fn jwks(State(app): State<App>) -> Response {
-    app.service
-        .hub
-        .credentials
-        .signing_keys
-        .jwks()
-        .map_or_else(refuse, |keys| json_response(200, keys.to_string(), None))
 }
 
 async fn request(

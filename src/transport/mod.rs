@@ -17,6 +17,7 @@ mod paths;
 mod stream;
 mod upgrade;
 mod websocket;
+mod well_known;
 
 pub(crate) use self::{
     certificate::Certificate,

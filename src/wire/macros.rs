@@ -2,11 +2,13 @@
 
 /// Declares a reply or an event, as `#[apply(wire)]`. Types are `non_exhaustive` so that they can gain fields.
 macro_rules! wire {
-    ($($item:tt)*) => {
+    ($(#[$($attribute:tt)*])* $visibility:vis $kind:ident $name:ident { $($body:tt)* }) => {
         #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
         #[serde(rename_all = "camelCase")]
+        #[schemars(title = stringify!($name))]
         #[non_exhaustive]
-        $($item)*
+        $(#[$($attribute)*])*
+        $visibility $kind $name { $($body)* }
     };
 }
 

@@ -6,6 +6,7 @@ mod import_export;
 mod logging;
 mod reports;
 mod serve;
+mod signing_keys;
 mod user;
 mod user_file;
 
@@ -17,10 +18,7 @@ use std::{
 };
 
 use clap::{Args, Parser, Subcommand};
-use postern::{
-    BackupSummary, Operator, Settings,
-    api::{GetStats, RotateKeys},
-};
+use postern::{BackupSummary, Operator, Settings, api::GetStats};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -52,7 +50,7 @@ enum Command {
     Apikey(api_key::Command),
     /// Manage the keys that sign access tokens
     #[command(subcommand)]
-    Keys(KeysCommand),
+    Keys(signing_keys::Command),
     /// Write a consistent copy of everything, any key file included, to a private file
     Backup { file: PathBuf },
     /// Fill an empty data directory, or an empty cluster, from a backup
@@ -70,12 +68,6 @@ enum Command {
     },
     /// Print what a running hub holds, as JSON
     Status,
-}
-
-#[derive(Subcommand)]
-enum KeysCommand {
-    /// Sign with a new key; the old one stays published until its tokens expire
-    Rotate,
 }
 
 #[derive(Args)]
@@ -137,7 +129,9 @@ fn run(cli: Cli) -> Outcome {
             let may_create = matches!(command, api_key::Command::Add { .. });
             with_operator(settings, may_create, async |operator| api_key::run(operator, command).await)
         }
-        Command::Keys(KeysCommand::Rotate) => with_operator(settings, false, rotate_keys),
+        Command::Keys(command) => {
+            with_operator(settings, false, async |operator| signing_keys::run(operator, command).await)
+        }
         Command::Backup { file } => {
             block_on(async { report_backup("wrote", Operator::open(settings).await?.back_up(&file).await?) })
         }
@@ -206,11 +200,6 @@ fn with_operator(
         operator.close().await;
         outcome
     })
-}
-
-async fn rotate_keys(operator: &mut Operator) -> Outcome {
-    let key_id = operator.call(&RotateKeys::new()).await?.key_id;
-    Ok(writeln!(io::stdout(), "new tokens are signed with the key {key_id}")?)
 }
 
 async fn status(operator: &mut Operator) -> Outcome {

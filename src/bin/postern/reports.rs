@@ -53,7 +53,13 @@ pub async fn users(operator: &mut Operator, search: Option<String>, is_json: boo
         crate::damaged::warn_of_accounts(&page.damaged);
         for user in &page.users {
             let role = format!("{}{}", user.role, if user.is_suspended { " suspended" } else { "" });
-            let addresses = user.email.iter().chain(&user.phone).cloned().collect::<Vec<_>>().join(" ");
+            let unverified = user
+                .unverified_email
+                .iter()
+                .chain(&user.unverified_phone)
+                .map(|address| format!("{address} (unverified)"));
+            let addresses =
+                user.email.iter().chain(&user.phone).cloned().chain(unverified).collect::<Vec<_>>().join(" ");
             table.row(
                 user,
                 format!(

@@ -1,6 +1,6 @@
 //! The keys that sign and verify the hub's JWTs.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use parking_lot::RwLock;
 
@@ -10,6 +10,7 @@ use crate::{
     hub::{Env, seams::Coherence},
     model::{Claims, KeyRing, MAX_KEY_LOGIN, MAX_SIGNING_KEYS},
     secret::Secret,
+    wire::SigningAlgorithm,
 };
 
 const METADATA_NAME: &str = "signing-keys";
@@ -38,7 +39,7 @@ impl SigningKeys {
             Some(stored) => stored,
             None => {
                 let mut first = KeyRing::default();
-                first.rotate(self.env.clock.now(), MAX_KEY_LOGIN);
+                first.rotate(self.env.clock.now(), MAX_KEY_LOGIN, Duration::ZERO, None);
                 self.env
                     .store
                     .init_metadata(METADATA_NAME, serde_json::to_string(&first).map_err(Error::internal)?)
@@ -50,12 +51,17 @@ impl SigningKeys {
     }
 
     /// Returns the new key's id.
-    pub async fn rotate(&self) -> Result<String> {
+    pub async fn rotate(&self, delay: Duration, algorithm: Option<SigningAlgorithm>) -> Result<String> {
         let _write_lock = self.write_lock.lock().await;
         let stored = self.read_ring().await?;
         let mut ring: KeyRing = decode_key_list(METADATA_NAME, &stored);
         let id = ring
-            .rotate(self.env.clock.now(), self.env.settings.tokens.expiry.max(MAX_KEY_LOGIN))
+            .rotate(
+                self.env.clock.now(),
+                self.env.settings.tokens.expiry.max(MAX_KEY_LOGIN),
+                delay,
+                algorithm,
+            )
             .ok_or_else(|| {
                 Error::new(
                     ErrorKind::FORBIDDEN,
@@ -73,7 +79,7 @@ impl SigningKeys {
     }
 
     pub fn jwks(&self) -> Result<serde_json::Value> {
-        Ok(self.key_ring().jwks(self.env.keys()?, self.env.clock.now()))
+        self.key_ring().jwks(self.env.keys()?, self.env.clock.now())
     }
 
     fn key_ring(&self) -> Arc<KeyRing> {
@@ -81,7 +87,7 @@ impl SigningKeys {
     }
 
     pub fn sign(&self, claims: &Claims) -> Result<Secret> {
-        self.key_ring().sign(self.env.keys()?, claims)
+        self.key_ring().sign(self.env.keys()?, claims, self.env.clock.now())
     }
 
     pub async fn verify(&self, token: &str) -> Result<Jwt> {
@@ -94,7 +100,14 @@ impl SigningKeys {
         {
             verified = decode_key_list::<KeyRing>(METADATA_NAME, &stored).verify(self.env.keys()?, token);
         }
-        let (claims, expiry_time) = verified.ok_or(ErrorKind::TOKEN_INVALID)?;
+        let unknown = || match jsonwebtoken::decode_header(token) {
+            Ok(header) if header.alg == jsonwebtoken::Algorithm::HS256 => Error::new(
+                ErrorKind::TOKEN_INVALID,
+                "This is no access token. A `pre_authorized` token only finishes its sign-up or login.",
+            ),
+            _ => ErrorKind::TOKEN_INVALID.into(),
+        };
+        let (claims, expiry_time) = verified.ok_or_else(unknown)?;
         let (issuer, audience) = self.env.settings.issuer_and_audience();
         if claims.iss != issuer || claims.aud != audience {
             return Err(ErrorKind::TOKEN_INVALID.into());

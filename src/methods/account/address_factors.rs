@@ -36,6 +36,12 @@ async fn switch(call: Call, method: DeliveryMethod, codes: LoginCodes) -> Result
 async fn remove_address(call: Call, params: RemoveAddress) -> Result<Nothing> {
     let removing = call.edit(|edit| {
         let factors = &mut edit.account.factors;
+        // Nothing is sent about an address that was never proved.
+        if factors.unverified_address(params.delivery_method).is_some() {
+            factors.set_contact(params.delivery_method, None)?;
+            edit.log_activity(ActivityKind::AddressRemoved, &call.session()?.device);
+            return Ok(Nothing {});
+        }
         let address =
             factors.address(params.delivery_method).ok_or_else(|| Error::not_found("address"))?.clone();
         factors.set_contact(params.delivery_method, None)?;

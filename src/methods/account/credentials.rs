@@ -1,7 +1,7 @@
 //! Changing the password and the username.
 
 use crate::{
-    auth::{passwords, require_old_session},
+    auth::{check_may_rename, passwords, require_old_session},
     delivery::{Notification, Template},
     error::{Error, ErrorKind, Result},
     model::{ActivityKind, EndReason, Password, Username},
@@ -45,7 +45,7 @@ async fn change_password(call: Call, params: ChangePassword) -> Result<NewToken>
 }
 
 async fn change_username(call: Call, params: ChangeUsername) -> Result<NewToken> {
-    require_old_session(&call)?;
+    check_may_rename(&call)?;
     let own = call.session()?;
     let username = Username::parse(&params.username)?;
     call.hub.accounts.check_name_is_free(&username, Some(&call.caller()?.account)).await?;

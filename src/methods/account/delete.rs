@@ -1,7 +1,7 @@
 //! Deleting one's own account.
 
 use crate::{
-    auth::{passwords, require_old_session},
+    auth::{check_may_delete, passwords},
     error::Result,
     model::Password,
     rpc::{Call, Registry},
@@ -13,7 +13,7 @@ pub(super) fn register(registry: &mut Registry) {
 }
 
 async fn delete(call: Call, params: DeleteAccount) -> Result<Nothing> {
-    require_old_session(&call)?;
+    check_may_delete(&call)?;
     let proof = passwords::prove_own(&call, Password::parse("password", &params.password)?).await?;
     call.edit(|edit| {
         proof.check_still_holds(&edit.account)?;

@@ -1,7 +1,5 @@
 //! Adding, listing and removing passkeys and security keys.
 
-use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
-
 use crate::{
     auth::{codes, factor_changed, webauthn},
     delivery::Template,
@@ -21,10 +19,6 @@ pub(super) fn register(registry: &mut Registry) {
     registry.add(create_passkey).add(add_passkey).add(get_passkeys).add(remove_passkey);
 }
 
-fn id_of(passkey: &Passkey) -> String {
-    BASE64_URL_SAFE_NO_PAD.encode(&passkey.credential.cred_id)
-}
-
 fn require_room(account: &Account) -> Result<()> {
     match account.factors.passkeys.len() {
         MAX_PASSKEYS.. => Err(Error::out_of_range(
@@ -39,7 +33,7 @@ async fn create_passkey(call: Call, _: CreatePasskey) -> Result<PasskeyOptions> 
     let creating = call.edit(|edit| {
         require_room(&edit.account)?;
         let (public_key, ceremony) = webauthn::begin_registration(&call.hub, &edit.account)?;
-        let flow = edit.begin_flow(FlowKind::Passkey { ceremony: ceremony.into() }, Some(call.session()?.id));
+        let flow = edit.begin_flow(FlowKind::Passkey { ceremony }, Some(call.session()?.id));
         Ok(PasskeyOptions { ticket: call.hub.keys()?.seal(&Ticket(edit.account.id, flow))?.0, public_key })
     });
     creating.await
@@ -68,8 +62,8 @@ async fn add_passkey(call: Call, params: AddPasskey) -> Result<NewPasskey> {
             needs_password: false,
             unknown: Default::default(),
         };
-        let id = id_of(&passkey);
-        if edit.account.factors.passkeys.iter().any(|known| id_of(known) == id) {
+        let id = passkey.credential.id.clone();
+        if edit.account.factors.passkeys.iter().any(|known| known.credential.id == id) {
             return Err(Error::new(ErrorKind::PROOF_INVALID, "The account has that passkey already."));
         }
         edit.account.factors.passkeys.push(passkey);
@@ -83,7 +77,7 @@ async fn add_passkey(call: Call, params: AddPasskey) -> Result<NewPasskey> {
 impl PasskeyList {
     pub(crate) fn of(account: &Account) -> Self {
         let describe = |passkey: &Passkey| PasskeyInfo {
-            id: id_of(passkey),
+            id: passkey.credential.id.clone(),
             name: passkey.name.clone(),
             created_time: passkey.created_time.millis(),
             last_used_time: passkey.last_used_time.map(Timestamp::millis),
@@ -100,7 +94,7 @@ async fn remove_passkey(call: Call, params: RemovePasskey) -> Result<Nothing> {
     let id = webauthn::to_url_safe(&params.id);
     let removing = call.edit(|edit| {
         let factors = &mut edit.account.factors;
-        let index = factors.passkeys.iter().position(|passkey| id_of(passkey) == id);
+        let index = factors.passkeys.iter().position(|passkey| passkey.credential.id == id);
         factors.passkeys.remove(index.ok_or_else(|| Error::not_found("passkey"))?);
         factors.fall_back_on_addresses();
         factor_changed(&call, edit, ActivityKind::PasskeyRemoved, Template::FactorRemoved, IN_NOTICES)

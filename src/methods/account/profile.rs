@@ -22,12 +22,16 @@ pub(super) fn register(registry: &mut Registry) {
 impl Profile {
     pub(crate) fn of(account: &Account) -> Self {
         let address = |method| account.factors.address(method).map(|address| address.as_str().into());
+        let unverified =
+            |method| account.factors.unverified_address(method).map(|address| address.as_str().into());
         Self {
             id: account.id.to_string(),
             username: account.username.as_str().into(),
             role: account.role,
             email: address(DeliveryMethod::Email),
             phone: address(DeliveryMethod::Phone),
+            unverified_email: unverified(DeliveryMethod::Email),
+            unverified_phone: unverified(DeliveryMethod::Phone),
             second_factors: account.factors.names().into_iter().map(String::from).collect(),
             created_time: account.created_time.millis(),
         }

@@ -23,13 +23,25 @@ pub(super) fn register(registry: &mut Registry) {
 
 impl User {
     pub(crate) fn of(account: &Account) -> Self {
-        let Profile { id, username, role, email, phone, second_factors, created_time } = Profile::of(account);
+        let Profile {
+            id,
+            username,
+            role,
+            email,
+            phone,
+            unverified_email,
+            unverified_phone,
+            second_factors,
+            created_time,
+        } = Profile::of(account);
         Self {
             id,
             username,
             role,
             email,
             phone,
+            unverified_email,
+            unverified_phone,
             second_factors,
             created_time,
             is_suspended: account.is_suspended,
@@ -37,7 +49,13 @@ impl User {
     }
 
     fn matches(&self, lower: &str) -> bool {
-        let texts = [Some(&self.username), self.email.as_ref(), self.phone.as_ref()];
+        let texts = [
+            Some(&self.username),
+            self.email.as_ref(),
+            self.phone.as_ref(),
+            self.unverified_email.as_ref(),
+            self.unverified_phone.as_ref(),
+        ];
         self.id.eq_ignore_ascii_case(lower)
             || texts.into_iter().flatten().any(|text| text.to_lowercase().contains(lower))
     }

@@ -4,7 +4,7 @@ mod key_login;
 mod passkey_login;
 mod password_login;
 mod reset;
-mod sign_up;
+pub(crate) mod sign_up;
 pub(crate) mod tokens;
 
 use crate::rpc::Registry;

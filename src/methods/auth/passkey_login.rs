@@ -35,7 +35,7 @@ async fn get_passkey_challenge(call: Call, params: GetPasskeyChallenge) -> Resul
             return Err(Error::invalid("ticket", "is for an account that has no passkey"));
         }
         let (public_key, ceremony) = webauthn::begin_authentication(hub, passkeys)?;
-        login.ceremony = Some(Box::new(ceremony));
+        login.ceremony = Some(ceremony);
         Ok(public_key)
     });
     Ok(PasskeyOptions { public_key: beginning.await?, ticket })

@@ -8,8 +8,8 @@ use crate::{
     error::{Error, ErrorKind, Result},
     hub::Hub,
     model::{
-        Account, Address, Code, Contact, CounterIncrement, Device, Digest, FlowId, Keys, MAX_TRIES, Password,
-        PasswordRecord, Sealable, TICKET_LIFETIME, Timestamp, Username,
+        Account, AccountId, Address, Code, Contact, CounterIncrement, Device, Digest, FlowId, Keys,
+        MAX_TRIES, Password, PasswordRecord, Sealable, TICKET_LIFETIME, Timestamp, Username,
     },
     rpc::{Call, Continuation, Registry},
     secret::Secret,
@@ -33,6 +33,8 @@ pub(super) fn ticket_continuation(keys: &Keys, ticket: &Secret) -> Option<Contin
 #[derive(Serialize, Deserialize)]
 struct PendingSignUp {
     id: FlowId,
+    /// The id that the account will have.
+    account: Option<AccountId>,
     expiry_time: Timestamp,
     address: Address,
     /// This is a digit, because `true` is shorter than `false` and a ticket's length can be seen.
@@ -88,6 +90,10 @@ fn check_mode(hub: &Hub) -> Result<()> {
     }
 }
 
+pub(crate) fn future_account(hub: &Hub, ticket: &Secret) -> Option<AccountId> {
+    PendingSignUp::open(hub, ticket).ok()?.account
+}
+
 pub(super) async fn resend(call: &Call, ticket: &Secret) -> Result<()> {
     let pending = PendingSignUp::open(&call.hub, ticket)?;
     pending.send(call, vec![pending.try_once(), pending.finish()]).await
@@ -119,6 +125,7 @@ async fn sign_up(call: Call, params: SignUp) -> Result<SignUpStarted> {
     };
     let pending = PendingSignUp {
         id: FlowId::generate(),
+        account: Some(AccountId::generate(hub.clock.now())),
         expiry_time: hub.clock.now() + TICKET_LIFETIME,
         is_taken: (!hub.accounts.are_free([address.handle()], None).await?).into(),
         username: username.as_str().into(),
@@ -150,6 +157,7 @@ async fn verify_sign_up(call: Call, params: VerifySignUp) -> Result<NewToken> {
         return Err(ErrorKind::USERNAME_ALREADY_TAKEN.into());
     }
     let mut account = Account::new(username, pending.password, hub.clock.now());
+    account.id = pending.account.unwrap_or(account.id);
     account.factors.contacts.push(Contact::new(pending.address, hub.settings.new_address_codes()));
     Ok(NewToken { token: login::complete_sign_up(&call, account, pending.device, ticket).await? })
 }

@@ -89,7 +89,8 @@ pub(crate) fn reissue(call: &Call) -> Result<Secret> {
 async fn refresh_tokens(call: Call, params: RefreshTokens) -> Result<Tokens> {
     let hub = &call.hub;
     let holder = signer(&call).await?;
-    let token = RefreshToken::decode(hub.keys()?, &params.refresh_token).ok_or(ErrorKind::TOKEN_INVALID)?;
+    let token = RefreshToken::decode(hub.keys()?, &params.refresh_token)
+        .ok_or_else(|| Error::new(ErrorKind::TOKEN_INVALID, "That is not a refresh token of this hub."))?;
     if holder != Some(token.family) && params.client_id != Some(token.family.client_id(hub.keys()?)) {
         return Err(Error::new(
             ErrorKind::TOKEN_INVALID,

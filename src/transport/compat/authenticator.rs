@@ -1,5 +1,9 @@
 //! The authenticator API, under `/api/v1/`.
 
+use base64::{
+    Engine,
+    prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD},
+};
 use serde_json::{Value, json};
 
 use super::{
@@ -7,10 +11,11 @@ use super::{
     exchange::{Exchange, RouteResponse},
 };
 use crate::{
-    auth::{PreAuthorized, pre_authorized},
+    auth::{PreAuthorized, codes, pre_authorized},
     error::{Error, ErrorKind, Result},
-    methods::auth::tokens,
-    model::{Address, FlowKind, TokenFamilyId},
+    hub::Hub,
+    methods::auth::{sign_up, tokens},
+    model::{Address, FlowKind, Ticket, TokenFamilyId},
     secret::Secret,
     wire::DeliveryMethod,
 };
@@ -25,74 +30,98 @@ pub(super) fn api() -> CompatApi {
     let session = json!({ "token": "", "clientID": "", "refreshToken": "" });
     let (jwt, pre) = (Auth::Jwt, Auth::PreAuthorized);
     let routes = vec![
-        Route::new("POST /api/v1/signup", Auth::None, "account.signUp", sign_up)
+        Route::new("signUp: POST /api/v1/signup", Auth::None, "account.signUp", sign_up)
             .takes(identity.clone())
             .gives(201, json!({ "token": "", "clientID": "" })),
-        Route::new("POST /api/v1/signup/verify", pre, "account.verifySignUp", |http| {
+        Route::new("verifySignUp: POST /api/v1/signup/verify", pre, "account.verifySignUp", |http| {
             finish(http, "account.verifySignUp")
         })
         .takes(code.clone())
         .gives(201, session.clone()),
-        Route::new("POST /api/v1/login", Auth::None, "account.login", login)
+        Route::new("logIn: POST /api/v1/login", Auth::None, "account.login", login)
             .takes(identity)
             .gives(201, json!({ "token": "", "clientID": "", "refreshToken?": "" })),
-        Route::new("POST /api/v1/login/verify-code", pre, "account.loginWithCode", |http| {
+        Route::new("logInWithCode: POST /api/v1/login/verify-code", pre, "account.loginWithCode", |http| {
             finish(http, "account.loginWithCode")
         })
         .takes(code.clone())
         .gives(201, session.clone()),
-        Route::new("GET /api/v1/login/verify-device", pre, "account.getPasskeyChallenge", device_challenge)
-            .gives(200, options.clone()),
-        Route::new("POST /api/v1/login/verify-device", pre, "account.loginWithPasskey", |http| {
-            finish(http, "account.loginWithPasskey")
-        })
+        Route::new(
+            "getDeviceChallenge: GET /api/v1/login/verify-device",
+            pre,
+            "account.getPasskeyChallenge",
+            device_challenge,
+        )
+        .gives(200, options.clone()),
+        Route::new(
+            "logInWithDevice: POST /api/v1/login/verify-device",
+            pre,
+            "account.loginWithPasskey",
+            |http| finish(http, "account.loginWithPasskey"),
+        )
         .takes(credential.clone())
         .gives(201, session),
-        Route::new("POST /api/v1/device", jwt, "account.createPasskey", create_device)
+        Route::new("createDevice: POST /api/v1/device", jwt, "account.createPasskey", create_device)
             .takes(confirm.clone())
             .gives(200, options),
-        Route::new("POST /api/v1/device/verify", jwt, "account.addPasskey", add_device)
+        Route::new("verifyDevice: POST /api/v1/device/verify", jwt, "account.addPasskey", add_device)
             .takes(credential)
             .gives(201, token.clone()),
-        Route::new("DELETE /api/v1/device/{device_id}", jwt, "account.removePasskey", remove_device)
-            .takes(confirm.clone())
-            .gives(200, token.clone()),
-        Route::new("POST /api/v1/token/{token_id}", jwt, "account.logoutSession", revoke)
+        Route::new(
+            "removeDevice: DELETE /api/v1/device/{device_id}",
+            jwt,
+            "account.removePasskey",
+            remove_device,
+        )
+        .takes(confirm.clone())
+        .gives(200, token.clone()),
+        Route::new("revokeToken: POST /api/v1/token/{token_id}", jwt, "account.logoutSession", revoke)
             .gives(200, ok.clone()),
-        Route::new("GET /api/v1/token/verify", jwt, "account.verifyToken", verify).gives(200, ok),
-        Route::new("GET /api/v1/token/refresh", jwt, "account.refreshTokens", refresh)
-            .gives(200, token.clone()),
-        Route::new("POST /api/v1/totp", jwt, "account.createTotp", create_totp)
+        Route::new("verifyToken: GET /api/v1/token/verify", jwt, "account.verifyToken", verify)
+            .gives(200, ok),
+        Route::new(
+            "refreshToken: GET /api/v1/token/refresh",
+            Auth::Refresh,
+            "account.refreshTokens",
+            refresh,
+        )
+        .gives(200, token.clone()),
+        Route::new("createTotp: POST /api/v1/totp", jwt, "account.createTotp", create_totp)
             .takes(confirm)
             .gives(200, json!({ "totp": "" })),
-        Route::new("POST /api/v1/totp/configure", jwt, "account.enableTotp", |http| {
+        Route::new("enableTotp: POST /api/v1/totp/configure", jwt, "account.enableTotp", |http| {
             switch_totp(http, "account.enableTotp")
         })
         .takes(code.clone())
         .gives(201, json!({})),
-        Route::new("DELETE /api/v1/totp/configure", jwt, "account.disableTotp", |http| {
+        Route::new("disableTotp: DELETE /api/v1/totp/configure", jwt, "account.disableTotp", |http| {
             switch_totp(http, "account.disableTotp")
         })
         .takes(code),
-        Route::new("POST /api/v1/contact/check-address", jwt, "account.addAddress", |http| {
+        Route::new("checkAddress: POST /api/v1/contact/check-address", jwt, "account.addAddress", |http| {
             change_contact(http, "account.addAddress")
         })
         .takes(json!({ "deliveryMethod": "", "address": "", "password?": "" }))
         .gives(202, token.clone()),
-        Route::new("POST /api/v1/contact/verify", jwt, "account.verifyAddress", verify_contact)
-            .takes(json!({ "code": "", "isDisabled?": true }))
-            .gives(200, token.clone()),
-        Route::new("POST /api/v1/contact/disable", jwt, "account.disableAddress", |http| {
+        Route::new(
+            "verifyAddress: POST /api/v1/contact/verify",
+            jwt,
+            "account.verifyAddress",
+            verify_contact,
+        )
+        .takes(json!({ "code": "", "isDisabled?": true }))
+        .gives(200, token.clone()),
+        Route::new("disableAddress: POST /api/v1/contact/disable", jwt, "account.disableAddress", |http| {
             change_contact(http, "account.disableAddress")
         })
         .takes(contact.clone())
         .gives(202, token.clone()),
-        Route::new("POST /api/v1/contact/remove", jwt, "account.removeAddress", |http| {
+        Route::new("removeAddress: POST /api/v1/contact/remove", jwt, "account.removeAddress", |http| {
             change_contact(http, "account.removeAddress")
         })
         .takes(contact)
         .gives(200, token.clone()),
-        Route::new("POST /api/v1/contact/send", pre, "account.resendCode", resend)
+        Route::new("resendCode: POST /api/v1/contact/send", pre, "account.resendCode", resend)
             .takes(json!({ "deliveryMethod": "" }))
             .gives(202, token),
     ];
@@ -126,13 +155,43 @@ fn or_400(code: &str, outcome: Result<RouteResponse>) -> Result<RouteResponse> {
     })
 }
 
-fn pre_authorized(http: &Exchange, ticket: Secret, options: &[String]) -> Result<RouteResponse> {
-    let (token, client_id) = PreAuthorized::wrap(http.hub(), ticket, options)?;
-    Ok(RouteResponse {
+fn pre_authorized((token, client_id): (Secret, Secret)) -> RouteResponse {
+    RouteResponse {
         status: None,
         body: json!({ "token": token, "clientID": client_id }),
         cookies: vec![("CLIENTID", client_id)],
-    })
+    }
+}
+
+/// The answer to a login that needs a second factor.
+async fn half_logged_in(hub: &Hub, ticket: &Secret, options: &[String]) -> Result<RouteResponse> {
+    let Ticket(id, _) = codes::open_ticket(hub, ticket)?;
+    let account = hub.accounts.get(id).await?.record().ok_or(ErrorKind::LOGIN_PASSWORD_INCORRECT)?;
+    let addresses: Vec<_> = account.factors.contacts.iter().map(|contact| contact.address.clone()).collect();
+    PreAuthorized::wrap(hub, ticket.clone(), options, Some(id), &addresses).map(pre_authorized)
+}
+
+/// A ceremony's options, with their binary values in the alphabet that the settings ask for.
+fn passkey_options(hub: &Hub, mut begun: Value) -> RouteResponse {
+    fn to_standard(value: &mut Value) {
+        if let Some(bytes) = value.as_str().and_then(|text| BASE64_URL_SAFE_NO_PAD.decode(text).ok()) {
+            *value = BASE64_STANDARD.encode(bytes).into();
+        }
+    }
+    let mut options = begun["publicKey"].take();
+    if hub.settings.passkeys.standard_base64 {
+        for (name, value) in options.as_object_mut().into_iter().flatten() {
+            match (name.as_str(), value) {
+                ("challenge", challenge) => to_standard(challenge),
+                ("user", user) => to_standard(&mut user["id"]),
+                ("allowCredentials" | "excludeCredentials", Value::Array(keys)) => {
+                    keys.iter_mut().for_each(|key| to_standard(&mut key["id"]))
+                }
+                _ => {}
+            }
+        }
+    }
+    json!({ "publicKey": options }).into()
 }
 
 fn pending(http: &Exchange) -> Result<PreAuthorized> {
@@ -165,11 +224,10 @@ async fn sign_up(http: Exchange) -> Result<RouteResponse> {
         let (method, address) = identity(&http)?;
         let extra = json!({ "deliveryMethod": method, "address": address, "device": http.user_agent() });
         let started = http.call("account.signUp", &["password", "device"], extra).await?;
-        pre_authorized(
-            &http,
-            started["ticket"].as_str().unwrap_or_default().into(),
-            &[method.as_str().into()],
-        )
+        let ticket = Secret::from(started["ticket"].as_str().unwrap_or_default());
+        let account = sign_up::future_account(http.hub(), &ticket);
+        PreAuthorized::wrap(http.hub(), ticket, &[method.as_str().into()], account, &[address])
+            .map(pre_authorized)
     };
     or_400("invalid_field", signing_up.await)
 }
@@ -179,9 +237,10 @@ async fn login(http: Exchange) -> Result<RouteResponse> {
         let extra = json!({ "username": identity(&http)?.1, "device": http.user_agent() });
         match http.call("account.login", &["password", "device"], extra).await {
             Ok(login) => authorized(http, &login, TokenFamilyId::generate()).await,
-            Err(error) => error
-                .ticket()
-                .map_or(Err(error.clone()), |ticket| pre_authorized(&http, ticket.clone(), error.options())),
+            Err(error) => match error.ticket() {
+                Some(ticket) => half_logged_in(http.hub(), ticket, error.options()).await,
+                None => Err(error),
+            },
         }
     };
     or_400("invalid_field", logging_in.await)
@@ -215,12 +274,12 @@ async fn finish(http: Exchange, method: &str) -> Result<RouteResponse> {
 async fn device_challenge(http: Exchange) -> Result<RouteResponse> {
     let outcome =
         http.call("account.getPasskeyChallenge", &[], json!({ "ticket": pending(&http)?.ticket })).await;
-    or_400("webauthn", outcome.map(|begun| json!({ "publicKey": begun["publicKey"] }).into()))
+    or_400("webauthn", outcome.map(|begun| passkey_options(http.hub(), begun)))
 }
 
 async fn create_device(http: Exchange) -> Result<RouteResponse> {
     let outcome = http.call("account.createPasskey", &["password"], json!({})).await;
-    or_400("webauthn", outcome.map(|begun| json!({ "publicKey": begun["publicKey"] }).into()))
+    or_400("webauthn", outcome.map(|begun| passkey_options(http.hub(), begun)))
 }
 
 async fn add_device(http: Exchange) -> Result<RouteResponse> {
@@ -285,7 +344,14 @@ async fn refresh(http: Exchange) -> Result<RouteResponse> {
             )
             .await
         }
-        Ok(false) => Err(ErrorKind::TOKEN_INVALID.into()),
+        Ok(false) if refresh_token.expose().is_empty() => Err(Error::new(
+            ErrorKind::TOKEN_INVALID,
+            "The request has no `REFRESHTOKEN` cookie. A page sends it only with `credentials: \"include\"`, and from the hub's own site.",
+        )),
+        Ok(false) => Err(Error::new(
+            ErrorKind::TOKEN_INVALID,
+            "The `REFRESHTOKEN` cookie is not the one that came with this token.",
+        )),
         Err(error) => Err(error),
     };
     match outcome {

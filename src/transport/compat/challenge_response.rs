@@ -11,9 +11,14 @@ use crate::error::Result;
 
 pub(super) fn api() -> CompatApi {
     let routes = vec![
-        Route::new("GET /api/auth/token?username", Auth::None, "account.getChallenge", challenge)
-            .gives(200, json!({ "exp": 0, "spk": "", "jti": "", "lbl": "", "eid": "" })),
-        Route::new("POST /api/auth/token", Auth::None, "account.loginWithKey", respond)
+        Route::new(
+            "getKeyChallenge: GET /api/auth/token?username",
+            Auth::None,
+            "account.getChallenge",
+            challenge,
+        )
+        .gives(200, json!({ "exp": 0, "spk": "", "jti": "", "lbl": "", "eid": "" })),
+        Route::new("logInWithKey: POST /api/auth/token", Auth::None, "account.loginWithKey", respond)
             .takes(json!({ "auth": "", "code?": "", "device?": "" }))
             .gives(200, json!({ "token": "" })),
     ];

@@ -14,7 +14,7 @@ pub(super) fn api() -> CompatApi {
     let routes = vec![
         route(
             Route::new(
-                "POST /api/v1/user/authenticate",
+                "authenticate: POST /api/v1/user/authenticate",
                 Auth::None,
                 "account.login account.issueTokens",
                 login,
@@ -23,17 +23,27 @@ pub(super) fn api() -> CompatApi {
         )
         .takes(json!({ "email": "", "password": "", "otp?": "", "device?": "" })),
         route(
-            Route::new("DELETE /api/v1/user/authenticate", Auth::Signed, "account.logout", logout),
+            Route::new(
+                "deauthenticate: DELETE /api/v1/user/authenticate",
+                Auth::Signed,
+                "account.logout",
+                logout,
+            ),
             json!(true),
         ),
         route(
-            Route::new("POST /api/v1/user/refresh", Auth::Signed, "account.refreshTokens", refresh),
+            Route::new(
+                "refreshSigned: POST /api/v1/user/refresh",
+                Auth::Signed,
+                "account.refreshTokens",
+                refresh,
+            ),
             json!([tokens, false]),
         )
         .takes(json!({ "refresh_token": "" })),
         route(
             Route::new(
-                "POST /api/v1/user/otp",
+                "addOtp: POST /api/v1/user/otp",
                 Auth::Signed,
                 "account.createTotp account.enableTotp",
                 add_otp,
@@ -42,13 +52,13 @@ pub(super) fn api() -> CompatApi {
         )
         .takes(json!({ "code?": "", "password?": "" })),
         route(
-            Route::new("DELETE /api/v1/user/otp", Auth::Signed, "account.disableTotp", remove_otp),
+            Route::new("removeOtp: DELETE /api/v1/user/otp", Auth::Signed, "account.disableTotp", remove_otp),
             json!(true),
         )
         .takes(json!({ "code": "" })),
         route(
             Route::new(
-                "POST /api/v1/user/reset_password?reset_token",
+                "resetPassword: POST /api/v1/user/reset_password?reset_token",
                 Auth::None,
                 "account.requestPasswordReset account.resetPassword",
                 reset,
@@ -57,7 +67,12 @@ pub(super) fn api() -> CompatApi {
         )
         .takes(json!({ "email?": "", "password?": "", "password_verify?": "", "otp?": "" })),
         route(
-            Route::new("POST /api/v1/user/change_email", Auth::Signed, "account.changeEmail", change_email),
+            Route::new(
+                "changeEmail: POST /api/v1/user/change_email",
+                Auth::Signed,
+                "account.changeEmail",
+                change_email,
+            ),
             json!(true),
         )
         .takes(json!({ "email": "", "password": "" })),

@@ -36,6 +36,8 @@ pub(crate) enum Auth {
     None,
     Token,
     Jwt,
+    /// A JWT, and the cookie that refreshes it.
+    Refresh,
     PreAuthorized,
     Signed,
 }
@@ -45,6 +47,8 @@ pub(crate) enum Auth {
 /// A *shape* is an example of a body. A key that ends in `?` is optional, `{}` is any object,
 /// and a list of several shapes is a choice between them.
 pub(crate) struct Route {
+    /// What a generated client calls it.
+    pub operation_id: &'static str,
     pub method: Method,
     pub path: &'static str,
     pub auth: Auth,
@@ -58,7 +62,7 @@ pub(crate) struct Route {
 }
 
 impl Route {
-    /// `line` is the method and path, as in `POST /api/v1/login`.
+    /// `line` is the operation's id, the method and the path, as in `logIn: POST /api/v1/login`.
     fn new<F>(
         line: &'static str,
         auth: Auth,
@@ -68,10 +72,12 @@ impl Route {
     where
         F: Future<Output = Result<RouteResponse>> + Send + 'static,
     {
+        let (operation_id, line) = line.split_once(": ").expect("a route has an id");
         let (method, target) = line.split_once(' ').expect("a route has a method and a path");
         let (path, query) =
             target.split_once('?').map_or((target, None), |(path, query)| (path, Some(query)));
         Self {
+            operation_id,
             method: method.parse().expect("a route's method is well formed"),
             path,
             auth,

@@ -11,14 +11,14 @@ use crate::error::Result;
 
 pub(super) fn api() -> CompatApi {
     let routes = vec![
-        Route::new("GET /auth/time", Auth::None, "getTime", time).gives(200, json!(0)),
-        Route::new("PUT /auth/trust", Auth::Token, "account.trustDevice", trust)
+        Route::new("getTime: GET /auth/time", Auth::None, "getTime", time).gives(200, json!(0)),
+        Route::new("trustDevice: PUT /auth/trust", Auth::Token, "account.trustDevice", trust)
             .takes(json!({ "name?": "", "password": "", "device": "" }))
             .gives(200, json!({ "id": "" })),
-        Route::new("POST /auth/trust", Auth::None, "account.login account.getProfile", login)
+        Route::new("logInWithTrust: POST /auth/trust", Auth::None, "account.login account.getProfile", login)
             .takes(json!({ "name": "", "password": "", "device": "", "trustSalt": "", "trustHash": "" }))
-            .gives(200, json!({ "token": "", "id": "", "username": "", "role": "", "email": null, "phone": null, "secondFactors": [""], "createdTime": 0 })),
-        Route::new("DELETE /auth/trust/{device}", Auth::Token, "account.untrustDevice", untrust),
+            .gives(200, json!({ "token": "", "id": "", "username": "", "role": "", "email": null, "phone": null, "unverifiedEmail?": "", "unverifiedPhone?": "", "secondFactors": [""], "createdTime": 0 })),
+        Route::new("untrustDevice: DELETE /auth/trust/{device}", Auth::Token, "account.untrustDevice", untrust),
     ];
     CompatApi { name: "Trusted devices", routes, refuse: refuse_as_frame, error_shape: frame_error_shape() }
 }

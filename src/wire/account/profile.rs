@@ -19,6 +19,12 @@ pub struct Profile {
     pub email: Option<String>,
     /// Its verified phone number, in E.164 form.
     pub phone: Option<String>,
+    /// An imported email address that has not been proved. It is a login name, and counts for nothing else.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unverified_email: Option<String>,
+    /// The same, for a phone number.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unverified_phone: Option<String>,
     /// The second factors that a login must pass one of: `device` (a passkey), `totp`, `email`, `phone`.
     pub second_factors: Vec<String>,
     /// When it was created.

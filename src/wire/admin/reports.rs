@@ -18,6 +18,12 @@ pub struct User {
     pub email: Option<String>,
     /// Its phone number.
     pub phone: Option<String>,
+    /// An imported email address that has not been proved.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unverified_email: Option<String>,
+    /// An imported phone number that has not been proved.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unverified_phone: Option<String>,
     /// Its second factors.
     pub second_factors: Vec<String>,
     /// When it was created.

@@ -1,0 +1,160 @@
+//! The WebAuthn ceremonies. One credential is a second factor with a touch, and a whole login when it verifies
+//! its user.
+//!
+//! `webauthn-rs` is not used, since it verifies only three of the algorithms that authenticators offer, and holds
+//! a passkey for good to the flags that it was made with. The tests run against its authenticator, and Chromium's.
+
+mod response;
+
+use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use self::response::{Answer, AssertionResponse, AttestationResponse, AuthenticatorData, check_client_data};
+use crate::{
+    error::{Error, ErrorKind, Result},
+    hub::{Edit, Hub},
+    model::{
+        Account, AccountId, Ceremony, CoseAlgorithm, CounterIncrement, Digest, FlowId, Passkey,
+        PasskeyCredential, Sealable, TICKET_LIFETIME, Timestamp, UserVerification,
+    },
+    settings::Settings,
+};
+
+/// One of WebAuthn's JSON forms.
+pub(super) type Object = Map<String, Value>;
+
+/// The WebAuthn specification's limit.
+const MAX_CREDENTIAL_ID_BYTES: usize = 1023;
+const TRANSPORTS: [&str; 5] = ["usb", "nfc", "ble", "internal", "hybrid"];
+const TIMEOUT_MILLIS: u128 = TICKET_LIFETIME.as_millis() / 2;
+
+fn relying_party_id(settings: &Settings) -> &str {
+    settings.public_url().host_str().unwrap_or_default()
+}
+
+fn refused(cause: &str) -> Error {
+    Error::new(ErrorKind::PROOF_INVALID, format!("The passkey's answer was refused: {cause}."))
+}
+
+/// Hand-written clients use both base64 alphabets.
+pub(crate) fn to_url_safe(base64: &str) -> String {
+    base64.trim_end_matches('=').replace('+', "-").replace('/', "_")
+}
+
+fn descriptors(passkeys: &[Passkey]) -> Vec<Value> {
+    let describe = |Passkey { credential, .. }: &Passkey| match &credential.transports {
+        Some(transports) => json!({ "type": "public-key", "id": credential.id, "transports": transports }),
+        None => json!({ "type": "public-key", "id": credential.id }),
+    };
+    passkeys.iter().map(describe).collect()
+}
+
+pub(crate) fn begin_registration(hub: &Hub, account: &Account) -> Result<(Object, Ceremony)> {
+    let (ceremony, name) = (Ceremony::registration(), account.username.as_str());
+    let options = json!({
+        "rp": { "name": hub.settings.server.name, "id": relying_party_id(&hub.settings) },
+        "user": { "id": BASE64_URL_SAFE_NO_PAD.encode(account.id.0), "name": name, "displayName": name },
+        "challenge": ceremony.challenge,
+        "pubKeyCredParams": CoseAlgorithm::ALL.map(|algorithm| json!({ "type": "public-key", "alg": algorithm as i32 })),
+        "timeout": TIMEOUT_MILLIS,
+        "excludeCredentials": descriptors(&account.factors.passkeys),
+        // A key that can hold the credential becomes a passkey; any other is still a second factor.
+        "authenticatorSelection": { "residentKey": "preferred", "requireResidentKey": false, "userVerification": ceremony.user_verification },
+        "attestation": "none",
+    });
+    Ok((serde_json::from_value(options).map_err(Error::internal)?, ceremony))
+}
+
+pub(crate) fn finish_registration(
+    hub: &Hub,
+    credential: &Object,
+    ceremony: &Ceremony,
+) -> Result<PasskeyCredential> {
+    let response = Answer::<AttestationResponse>::parse(credential)?.response;
+    check_client_data(&hub.settings, &response.client_data.0, response::CREATE, ceremony)?;
+    let bytes = response.authenticator_data()?;
+    let data = AuthenticatorData::check(&hub.settings, &bytes, ceremony)?;
+    let (id, key) =
+        data.new_credential().ok_or_else(|| refused("it holds no key of an algorithm that was offered"))?;
+    if id.len() > MAX_CREDENTIAL_ID_BYTES {
+        return Err(Error::out_of_range("credential", "has too long an id"));
+    }
+    let known = |named: Vec<String>| {
+        TRANSPORTS.map(String::from).into_iter().filter(|name| named.contains(name)).collect()
+    };
+    let mut credential =
+        PasskeyCredential::new(BASE64_URL_SAFE_NO_PAD.encode(id), key, response.transports.map(known));
+    data.update(&mut credential);
+    Ok(credential)
+}
+
+/// With no passkeys named, the authenticator offers its own and must verify the user.
+pub(crate) fn begin_authentication(hub: &Hub, passkeys: &[Passkey]) -> Result<(Object, Ceremony)> {
+    let policy = if passkeys.is_empty() { UserVerification::Required } else { UserVerification::Preferred };
+    let ceremony = Ceremony::authentication(policy);
+    let options = json!({
+        "challenge": ceremony.challenge,
+        "timeout": TIMEOUT_MILLIS,
+        "rpId": relying_party_id(&hub.settings),
+        "allowCredentials": descriptors(passkeys),
+        "userVerification": policy,
+    });
+    Ok((serde_json::from_value(options).map_err(Error::internal)?, ceremony))
+}
+
+/// A passwordless login's ticket. It costs the hub nothing until it is answered.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct PasskeyChallenge {
+    pub id: FlowId,
+    pub expiry_time: Timestamp,
+    pub ceremony: Ceremony,
+}
+
+impl Sealable for PasskeyChallenge {
+    const PURPOSE: &'static str = "passkey challenge";
+}
+
+impl PasskeyChallenge {
+    pub fn increment(&self) -> CounterIncrement {
+        CounterIncrement::new("passkey challenge", self.id.0, 1, self.expiry_time, ErrorKind::TICKET_INVALID)
+    }
+}
+
+pub(crate) struct Assertion(Answer<AssertionResponse>);
+
+impl Assertion {
+    pub fn parse(credential: &Object) -> Result<Self> {
+        Answer::parse(credential).map(Self)
+    }
+
+    /// The account that it claims to be for.
+    pub fn account(&self) -> Option<AccountId> {
+        self.0.response.user_handle.as_ref()?.0[..].try_into().ok().map(AccountId)
+    }
+}
+
+/// Checks the assertion, and returns the passkey that made it, brought up to date.
+pub(super) fn verify<'a>(
+    hub: &Hub,
+    edit: &'a mut Edit,
+    Assertion(answer): &Assertion,
+    ceremony: &Ceremony,
+) -> Result<&'a mut Passkey> {
+    let (id, response) = (BASE64_URL_SAFE_NO_PAD.encode(&answer.raw_id.0), &answer.response);
+    let passkeys = &mut edit.account.factors.passkeys;
+    let passkey =
+        passkeys.iter_mut().find(|passkey| passkey.credential.id == id).ok_or(ErrorKind::PROOF_INVALID)?;
+    check_client_data(&hub.settings, &response.client_data.0, response::GET, ceremony)?;
+    let data = AuthenticatorData::check(&hub.settings, &response.authenticator_data.0, ceremony)?;
+    let signed = [&response.authenticator_data.0[..], &Digest::of(&response.client_data.0).0].concat();
+    if !passkey.credential.key.verifies(&signed, &response.signature.0) {
+        return Err(refused("its signature is wrong"));
+    }
+    if passkey.credential.counter > 0 && data.counter <= passkey.credential.counter {
+        return Err(refused("its counter has not risen, so the key may have been copied"));
+    }
+    data.update(&mut passkey.credential);
+    passkey.last_used_time = Some(edit.now);
+    Ok(passkey)
+}
