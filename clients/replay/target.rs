@@ -30,6 +30,11 @@ impl Target {
         Ok(Self(Connector::new(url, ca_file)?))
     }
 
+    /// The hub's origin for plain HTTP, such as `https://hub.example`.
+    pub fn http_origin(&self) -> String {
+        self.to_string().replacen("ws", "http", 1)
+    }
+
     pub async fn connect(&self, headers: HeaderMap) -> Result<Stream, Error> {
         self.0.open(headers, WebSocketConfig::default().read_buffer_size(READ_BUFFER_BYTES)).await
     }

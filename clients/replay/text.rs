@@ -23,6 +23,9 @@ pub fn read(path: &Path) -> Outcome<String> {
     if bytes.len() as u64 > MAX_FILE_MIB << 20 {
         return Err(format!("{shown} is larger than {MAX_FILE_MIB} MiB").into());
     }
+    if bytes.starts_with(b"PK\x03\x04") {
+        return Err(format!("{shown} is a zip archive; unpack it, and name the file in it").into());
+    }
     if bytes.contains(&0) {
         return Err(
             format!("{shown} is not text, or is UTF-16 with no byte-order mark; save it as UTF-8").into()

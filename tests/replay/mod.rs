@@ -1,8 +1,10 @@
 //! `postern-replay`, as a program.
 
 mod fan_out;
+mod har;
 mod inputs;
 mod load;
+mod pages;
 mod record;
 
 use std::{path::PathBuf, process::Stdio};

@@ -5,14 +5,24 @@ use tokio::io::{AsyncBufReadExt, BufReader};
 
 use super::*;
 
-async fn proxy(desk: &Desk, hub: &TestHub) -> (Child, String) {
-    let mut child = desk.start(&format!("record t.jsonl --url {} --listen 127.0.0.1:0", hub.url()));
+/// Starts a recording into `t.jsonl`, and returns the proxy's URL.
+pub async fn proxy(desk: &Desk, hub: &TestHub) -> (Child, String) {
+    proxy_with(desk, &format!("--url {}", hub.url())).await
+}
+
+pub async fn proxy_with(desk: &Desk, flags: &str) -> (Child, String) {
+    let mut child = desk.start(&format!("record t.jsonl {flags} --listen 127.0.0.1:0"));
     let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
     let line = patiently(lines.next_line()).await.unwrap().unwrap();
     (child, line.strip_prefix("listening on ").unwrap().to_owned())
 }
 
-fn requests(trace: &str) -> Vec<Value> {
+pub async fn end_recording(recorder: Child) -> Finished {
+    signal(&recorder, Signal::INT);
+    finish(recorder).await
+}
+
+pub fn requests(trace: &str) -> Vec<Value> {
     let steps = trace.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
     steps.filter(|step| step["send"].is_object()).collect()
 }

@@ -1,6 +1,7 @@
 //! `record`: traffic is captured in memory, and only its redacted form is ever written.
 
 mod har;
+mod passthrough;
 mod proxy;
 mod secrets;
 mod transcribe;
@@ -36,6 +37,13 @@ struct Capture {
     entries: Vec<CaptureEntry>,
     /// URLs, headers and HTTP bodies, by name. They are searched for secrets, and never written.
     http_metadata: Vec<(String, String)>,
+    /// How many calls reached the hub by plain HTTP. A trace has no step for them.
+    http_calls: usize,
+}
+
+/// Whether the path belongs to one of the hub's HTTP APIs, and not to its pages.
+fn is_http_call(path: &str) -> bool {
+    path == "/request" || path.starts_with("/api/") || path.starts_with("/auth/")
 }
 
 pub async fn execute(args: Record, stop: CancellationToken) -> Outcome {
@@ -55,6 +63,9 @@ pub async fn execute(args: Record, stop: CancellationToken) -> Outcome {
     let transcript = save(&capture, &rules, output)?;
     if transcript.skipped > 0 {
         text::note(&format!("frames left out because they are not JSON requests: {}", transcript.skipped));
+    }
+    if capture.http_calls > 0 {
+        text::note(&format!("calls left out because they were plain HTTP: {}", capture.http_calls));
     }
     if transcript.requests == 0 {
         return Err("no requests were seen, so no trace was written".into());

@@ -1,11 +1,22 @@
 //! Passes WebSocket traffic between clients and the hub, and captures it.
 
 use std::{
+    convert::Infallible,
     sync::Arc,
     time::{Duration, Instant},
 };
 
 use futures_util::{SinkExt, Stream, StreamExt};
+use http_body_util::Full;
+use hyper::{
+    HeaderMap, Request, Response, StatusCode,
+    body::{Bytes, Incoming},
+    header,
+    server::conn::http1,
+    service::service_fn,
+    upgrade::OnUpgrade,
+};
+use hyper_util::rt::{TokioIo, TokioTimer};
 use parking_lot::Mutex;
 use tokio::{
     net::{TcpListener, TcpStream},
@@ -13,28 +24,32 @@ use tokio::{
     time::timeout,
 };
 use tokio_tungstenite::{
-    accept_hdr_async,
+    WebSocketStream,
     tungstenite::{
         Error, Message,
-        handshake::server::{Callback, ErrorResponse, Request, Response},
-        http::HeaderMap,
-        protocol::{CloseFrame, frame::coding::CloseCode},
+        handshake::server::create_response_with_body,
+        protocol::{CloseFrame, Role, frame::coding::CloseCode},
     },
 };
 use tokio_util::sync::CancellationToken;
 
-use super::{Capture, CaptureEntry, SecretRules, Traffic, save};
+use super::{
+    Capture, CaptureEntry, SecretRules, Traffic, is_http_call,
+    passthrough::{Passthrough, headers_for_hub, refusal},
+    save,
+};
 use crate::{Outcome, args::Record, target::Target, text};
 
 const MAX_CAPTURE_MIB: usize = 64;
 const TIMEOUT: Duration = Duration::from_secs(10);
 const SAVE_EVERY: Duration = Duration::from_secs(2);
-/// The request headers that go on to the hub. `Origin` is one, so that the proxy is no way round the hub's check
-/// of it.
+/// The headers of a handshake that go on to the hub. `Origin` is one, so that the proxy is no way round the hub's
+/// check of it.
 const FORWARDED_HEADERS: [&str; 5] = ["origin", "authorization", "cookie", "token", "user-agent"];
 
 struct Recorder {
     target: Target,
+    passthrough: Passthrough,
     start: Instant,
     capture: Mutex<SizedCapture>,
     stop: CancellationToken,
@@ -50,12 +65,17 @@ struct SizedCapture {
 pub async fn run(args: &Record, rules: &SecretRules, stop: &CancellationToken) -> Outcome<Capture> {
     let target = Target::parse(&args.url, args.ca_file.as_deref())?;
     target.check(TIMEOUT).await?;
+    let passthrough = Passthrough::new(&target, args.ca_file.as_deref())?;
     let listener = TcpListener::bind(args.listen).await;
     let listener = listener.map_err(|error| format!("cannot listen on {}: {error}", args.listen))?;
-    text::print(&format!("listening on ws://{}", listener.local_addr()?))?;
-    text::note(&format!("point your client there to reach {target}; Ctrl-C ends the recording"));
+    let address = listener.local_addr()?;
+    text::print(&format!("listening on ws://{address}"))?;
+    text::note(&format!(
+        "point your client there, or a browser at http://{address}, to reach {target}; Ctrl-C ends the recording"
+    ));
     let stop = stop.child_token();
-    let recorder = Arc::new(Recorder { target, start: Instant::now(), capture: Mutex::default(), stop });
+    let recorder =
+        Arc::new(Recorder { target, passthrough, start: Instant::now(), capture: Mutex::default(), stop });
     let accepting = tokio::spawn(accept(listener, recorder.clone()));
     let mut saved_bytes = 0;
     while timeout(SAVE_EVERY, recorder.stop.cancelled()).await.is_err() {
@@ -76,7 +96,7 @@ async fn accept(listener: TcpListener, recorder: Arc<Recorder>) {
     let mut connections = JoinSet::new();
     for connection in 0.. {
         match recorder.stop.run_until_cancelled(listener.accept()).await {
-            Some(Ok((stream, _))) => drop(connections.spawn(recorder.clone().relay(stream, connection))),
+            Some(Ok((stream, _))) => drop(connections.spawn(recorder.clone().serve(stream, connection))),
             // The process is probably out of file descriptors, and a closing connection will free one.
             Some(Err(_)) => tokio::time::sleep(Duration::from_millis(100)).await,
             None => break,
@@ -86,25 +106,10 @@ async fn accept(listener: TcpListener, recorder: Arc<Recorder>) {
     connections.shutdown().await;
 }
 
-/// Captures a client's URL and headers, and picks out the headers to forward to the hub.
-struct Handshake<'a> {
-    recorder: &'a Recorder,
-    forwarded: &'a mut HeaderMap,
-}
-
-impl Callback for Handshake<'_> {
-    fn on_request(self, request: &Request, response: Response) -> Result<Response, ErrorResponse> {
-        let url = request.uri().to_string();
-        self.recorder.grow(url.len(), |capture| capture.http_metadata.push(("url".into(), url)));
-        for (name, value) in request.headers() {
-            let pair = (name.to_string(), String::from_utf8_lossy(value.as_bytes()).into_owned());
-            self.recorder.grow(value.len(), |capture| capture.http_metadata.push(pair));
-            if FORWARDED_HEADERS.contains(&name.as_str()) {
-                self.forwarded.append(name, value.clone());
-            }
-        }
-        Ok(response)
-    }
+/// A WebSocket that the proxy has agreed to, and the headers that open its other half.
+struct Upgrade {
+    client: OnUpgrade,
+    headers: HeaderMap,
 }
 
 impl Recorder {
@@ -130,14 +135,60 @@ impl Recorder {
         });
     }
 
-    async fn relay(self: Arc<Self>, stream: TcpStream, connection: usize) {
+    fn add_metadata(&self, name: &str, value: &[u8]) {
+        let pair = (name.to_owned(), String::from_utf8_lossy(value).into_owned());
+        self.grow(value.len(), |capture| capture.http_metadata.push(pair));
+    }
+
+    /// Answers a connection's HTTP requests, until it closes or becomes a WebSocket.
+    async fn serve(self: Arc<Self>, stream: TcpStream, connection: usize) {
         let _ = stream.set_nodelay(true);
-        let mut headers = HeaderMap::new();
-        let handshake = Handshake { recorder: &self, forwarded: &mut headers };
-        let accepted = timeout(TIMEOUT, accept_hdr_async(stream, handshake)).await;
-        let Ok(Ok(mut client)) = accepted else {
-            return text::note("dropped a connection that was not a WebSocket");
+        let upgrade = Mutex::new(None);
+        let service = service_fn(|request| self.respond(request, &upgrade));
+        let serving =
+            http1::Builder::new().timer(TokioTimer::new()).serve_connection(TokioIo::new(stream), service);
+        if serving.with_upgrades().await.is_err_and(|error| error.is_parse()) {
+            text::note(
+                "dropped a connection that was not HTTP; the proxy takes http:// and ws://, without TLS",
+            );
+        }
+        if let Some(upgrade) = upgrade.into_inner() {
+            self.relay(upgrade, connection).await;
+        }
+    }
+
+    async fn respond(
+        &self,
+        mut request: Request<Incoming>,
+        upgrade: &Mutex<Option<Upgrade>>,
+    ) -> Result<Response<Full<Bytes>>, Infallible> {
+        self.add_metadata("url", request.uri().to_string().as_bytes());
+        for (name, value) in request.headers() {
+            self.add_metadata(name.as_str(), value.as_bytes());
+        }
+        let protocol = request.headers().get(header::UPGRADE);
+        if !protocol.is_some_and(|protocol| protocol.as_bytes().eq_ignore_ascii_case(b"websocket")) {
+            if is_http_call(request.uri().path()) {
+                self.grow(0, |capture| capture.http_calls += 1);
+            }
+            return Ok(self.passthrough.forward(request, |body| self.add_metadata("body", body)).await);
+        }
+        let Ok(response) = create_response_with_body(&request, Full::default) else {
+            return Ok(refusal(StatusCode::BAD_REQUEST, "This is not a valid WebSocket handshake."));
         };
+        let mut headers = HeaderMap::new();
+        for (name, value) in &headers_for_hub(request.headers()) {
+            if FORWARDED_HEADERS.contains(&name.as_str()) {
+                headers.append(name, value.clone());
+            }
+        }
+        *upgrade.lock() = Some(Upgrade { client: hyper::upgrade::on(&mut request), headers });
+        Ok(response)
+    }
+
+    async fn relay(&self, Upgrade { client, headers }: Upgrade, connection: usize) {
+        let Ok(client) = client.await else { return };
+        let mut client = WebSocketStream::from_raw_socket(TokioIo::new(client), Role::Server, None).await;
         let hub = timeout(TIMEOUT, self.target.connect(headers)).await;
         let hub = match hub.unwrap_or_else(|late| Err(Error::Io(late.into()))) {
             Ok(hub) => hub,
