@@ -10,7 +10,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::{Outcome, template, text};
+use crate::{Outcome, run::keys, template, text};
 
 pub const SHIPPED: [(&str, &str); 4] = [
     ("steady-chat", include_str!("traces/steady-chat.jsonl")),
@@ -28,6 +28,9 @@ const BUILT_IN: [&str; 3] = [USER, ITERATION, GROUP];
 
 pub const EXPECT_OK: &str = "ok";
 pub const EXPECT_ANY: &str = "any";
+
+/// Errors with which the hub turns work away because of its own state, whatever the request.
+pub const OVERLOAD_ERRORS: [&str; 3] = ["TOO_MANY_REQUESTS", "UNAVAILABLE", "INTERNAL_SERVER_ERROR"];
 
 const PAUSE_BETWEEN_ITERATIONS: Duration = Duration::from_secs(1);
 const MAX_MILLISECONDS: f64 = 30.0 * 86_400_000.0;
@@ -70,6 +73,8 @@ pub struct Request {
     /// Variables, and the JSON Pointers that they are read from.
     pub save: BTreeMap<String, String>,
     pub needs: BTreeSet<String>,
+    /// Whether the frame has an idempotency key.
+    pub has_key: bool,
 }
 
 pub enum Action {
@@ -224,6 +229,7 @@ pub fn is_error_name(name: &str) -> bool {
 fn request(frame: Map<String, Value>, line: Line) -> Result<Request, String> {
     let method =
         frame.get("type").and_then(Value::as_str).ok_or("`send` needs a `type` that names the method")?;
+    let has_key = frame.contains_key("key") && keys::takes_key(method);
     let method = text::escape_controls(method).into();
     let expect = line.expect.unwrap_or_else(|| EXPECT_OK.into());
     if !(expect == EXPECT_OK || expect == EXPECT_ANY || is_error_name(&expect)) {
@@ -241,5 +247,5 @@ fn request(frame: Map<String, Value>, line: Line) -> Result<Request, String> {
     }
     let (frame, matches) = (Value::Object(frame), Value::Object(line.matches));
     let needs = &template::variables(&frame)? | &template::variables(&matches)?;
-    Ok(Request { method, frame, expect, matches, save: line.save, needs })
+    Ok(Request { method, frame, expect, matches, save: line.save, needs, has_key })
 }

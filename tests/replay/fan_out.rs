@@ -12,7 +12,7 @@ fn step(at: u64, method: &str) -> Value {
     json!({ "at": at, "send": { "type": method, "channel": ROOM, "data": 1 } })
 }
 
-fn counts(report: &Value) -> [u64; 5] {
+pub fn counts(report: &Value) -> [u64; 5] {
     ["expected", "received", "lost", "duplicates", "reordered"]
         .map(|name| report["delivery"][name].as_u64().unwrap())
 }
@@ -66,7 +66,9 @@ async fn latency_counts_from_the_scheduled_publish_and_a_closing_socket_waits_fo
 async fn loss_duplicates_and_reordering_are_counted_and_fail_the_run() {
     let desk = Desk::new();
     let run = async |rules: &str, code| {
-        let mut puppet = delivering(&desk, &[12, 11, 12, 14], &format!("--timeout 50s{rules}")).await;
+        let mut puppet =
+            delivering(&desk, &[12, 11, 12, 14], &format!("--timeout 50s --threshold errors<=1{rules}"))
+                .await;
         puppet.socket.close(None).await.unwrap();
         puppet.report(code).await
     };

@@ -10,7 +10,7 @@ use super::*;
 
 /// A server that the test answers for, with one virtual user connected to it.
 pub struct Puppet {
-    harness: Child,
+    pub harness: Child,
     listener: TcpListener,
     pub socket: WebSocketStream<TcpStream>,
 }

@@ -11,12 +11,10 @@ use super::{
 };
 use crate::{
     Outcome, template,
-    trace::{self, EXPECT_ANY, EXPECT_OK, Line, Verb},
+    trace::{self, EXPECT_ANY, EXPECT_OK, Line, OVERLOAD_ERRORS, Verb},
 };
 
 const LOGIN: &str = "account.login";
-/// Errors that come from the hub's state while recording, and so are not expected on replay.
-const TRANSIENT_ERRORS: [&str; 3] = ["TOO_MANY_REQUESTS", "UNAVAILABLE", "INTERNAL_SERVER_ERROR"];
 
 pub struct Transcript {
     pub text: String,
@@ -137,7 +135,7 @@ fn is_method_name(name: &str) -> bool {
 fn expectation(reply: &Value) -> &str {
     match reply["error"]["message"].as_str() {
         _ if reply["type"] == "ok" => EXPECT_OK,
-        Some(name) if trace::is_error_name(name) && !TRANSIENT_ERRORS.contains(&name) => name,
+        Some(name) if trace::is_error_name(name) && !OVERLOAD_ERRORS.contains(&name) => name,
         _ => EXPECT_ANY,
     }
 }

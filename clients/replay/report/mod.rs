@@ -31,6 +31,8 @@ pub struct Report {
     total: MethodSummary,
     methods: BTreeMap<String, MethodSummary>,
     delivery: Option<Delivery>,
+    /// How many publishes repeated a key of their own pass.
+    retries: u64,
     errors_by_line: BTreeMap<usize, u64>,
     events: CountsByName,
     disconnects: CountsByName,
@@ -104,6 +106,7 @@ impl Report {
             counts.methods.iter().map(|(name, row)| (name.to_string(), MethodSummary::of(row, seconds)));
         // One request in a hundred is enough to move the p99.
         let is_slow = counts.held_up * 100 > counts.delay.count();
+        let retries = stats.deliveries().delivered.retries;
         let mut report = Self {
             trace: text::escape_controls(trace),
             url,
@@ -115,6 +118,7 @@ impl Report {
             total: MethodSummary::of(&counts.total, seconds),
             methods: methods.collect(),
             delivery: Delivery::of(&stats.deliveries().delivered, seconds),
+            retries,
             errors_by_line: counts.errors_by_line.clone(),
             events: counts.events.clone(),
             disconnects: counts.disconnects.clone(),
@@ -168,6 +172,9 @@ impl Report {
         ];
         let lists = lists.into_iter().filter(|(_, list)| !list.is_empty());
         let mut remarks: Vec<_> = self.delivery.iter().map(Delivery::sentence).collect();
+        if self.retries > 0 {
+            remarks.push(format!("Publishes that repeated a key, and so sent nothing: {}", self.retries));
+        }
         remarks.extend(lists.map(|(title, list)| format!("{title}: {list}")));
         if ["TOO_MANY_REQUESTS", "HTTP_429"].iter().any(|name| self.total.errors.contains_key(*name)) {
             let advice =

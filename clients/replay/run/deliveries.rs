@@ -22,6 +22,8 @@ pub struct Delivered {
     pub received: u64,
     pub duplicates: u64,
     pub reordered: u64,
+    /// How many publishes repeated a key, and so sent nothing.
+    pub retries: u64,
 }
 
 struct Subscription {
@@ -43,6 +45,7 @@ struct Message {
     first_seen: Instant,
     /// When its publish was scheduled. `None` until the reply, and for messages from outside the run.
     due: Option<Instant>,
+    key: Option<u128>,
     arrivals: HashMap<SubscriberId, Instant>,
     awaited: HashSet<SubscriberId>,
 }
@@ -129,24 +132,40 @@ impl Deliveries {
         self.leave(subscriber, name);
     }
 
-    pub fn published(&mut self, name: &str, offset: u64, has_key: bool, due: Instant, now: Instant) {
+    /// Records a publish's reply. Returns false if the hub gave it the offset of a message that it is no retry of.
+    pub fn published(
+        &mut self,
+        name: &str,
+        offset: u64,
+        key: Option<u128>,
+        due: Instant,
+        now: Instant,
+    ) -> bool {
         self.track(name, offset, now);
-        let Some(Channel { subscriptions, messages, .. }) = self.channels.get_mut(name) else { return };
-        // A publish that repeats a key is answered with the first one's offset.
-        let Some(message) = messages.get_mut(&offset).filter(|message| message.due.is_none()) else { return };
+        let Some(Channel { subscriptions, messages, .. }) = self.channels.get_mut(name) else { return true };
+        let Some(message) = messages.get_mut(&offset) else { return true };
+        if message.due.is_some() {
+            let is_retry = key.is_some() && key == message.key;
+            self.delivered.retries += u64::from(is_retry);
+            // The hub may drop a channel that has no subscriber, and its offsets then start again.
+            return is_retry || subscriptions.is_empty();
+        }
         message.due = Some(due);
+        message.key = key;
         for arrival in message.arrivals.values() {
             self.delivered.receive(due, *arrival);
         }
         for (subscriber, subscription) in subscriptions {
             // The first publish may have been delivered so long ago that it is forgotten.
-            let is_repeat = has_key && subscription.highest_offset >= offset && message.arrivals.is_empty();
+            let is_repeat =
+                key.is_some() && subscription.highest_offset >= offset && message.arrivals.is_empty();
             let is_recipient = subscription.start < offset && !subscription.is_closing;
             if is_recipient && !is_repeat && !message.arrivals.contains_key(subscriber) {
                 message.awaited.insert(*subscriber);
                 *self.pending.entry(*subscriber).or_default() += 1;
             }
         }
+        true
     }
 
     /// Records a message's arrival. `is_live` is false for catch-up, where an old or repeated message is no
@@ -199,7 +218,13 @@ impl Deliveries {
         self.expire(now);
         self.channels.entry(name.into()).or_default().messages.entry(offset).or_insert_with(|| {
             self.expiry_queue.push_back((now, name.into(), offset));
-            Message { first_seen: now, due: None, arrivals: HashMap::new(), awaited: HashSet::new() }
+            Message {
+                first_seen: now,
+                due: None,
+                key: None,
+                arrivals: HashMap::new(),
+                awaited: HashSet::new(),
+            }
         });
     }
 

@@ -5,10 +5,13 @@ use std::{collections::HashMap, sync::Arc};
 use serde_json::Value;
 use tokio::sync::watch;
 
-use super::stats::{HarnessError, Measurement};
+use super::{
+    keys::KeySalt,
+    stats::{HarnessError, Measurement},
+};
 use crate::{
     template,
-    trace::{EXPECT_ANY, EXPECT_OK, Request},
+    trace::{EXPECT_ANY, EXPECT_OK, OVERLOAD_ERRORS, Request},
 };
 
 /// A variable's value, which may be waiting for a reply. If its sender is dropped first, it never comes.
@@ -34,7 +37,9 @@ pub struct Exchange {
     pub measurement: Measurement,
     /// The channel that the frame named.
     pub channel: Option<String>,
-    pub has_key: bool,
+    /// A digest of the idempotency key that the frame had.
+    pub key: Option<u128>,
+    salt: KeySalt,
     request: Arc<Request>,
     /// The variables that the request uses, in the order of `request.needs`, as they stood at the scheduled
     /// time.
@@ -45,10 +50,10 @@ pub struct Exchange {
 }
 
 impl Exchange {
-    pub fn new(request: Arc<Request>, measurement: Measurement, values: &mut Values) -> Self {
+    pub fn new(request: Arc<Request>, measurement: Measurement, values: &mut Values, salt: KeySalt) -> Self {
         let needs = request.needs.iter().map(|name| values.0.get(name).cloned()).collect();
         let saves = request.save.keys().map(|name| values.promise(name)).collect();
-        Self { measurement, channel: None, has_key: false, request, needs, saves, matches: Value::Null }
+        Self { measurement, channel: None, key: None, salt, request, needs, saves, matches: Value::Null }
     }
 
     pub fn method(&self) -> &str {
@@ -67,13 +72,16 @@ impl Exchange {
         self.matches = template::fill(&self.request.matches, &mut value_of).ok()?;
         let mut frame = template::fill(&self.request.frame, &mut value_of).ok()?;
         self.channel = frame["channel"].as_str().map(String::from);
-        self.has_key = frame["key"].is_string();
+        if self.request.has_key {
+            self.key = self.salt.refresh(&mut frame);
+        }
         frame["requestId"] = id.into();
         Some(frame.to_string())
     }
 
-    /// Checks the reply against the trace, saves its values, and records the outcome.
-    pub fn finish(self, reply: &Value) {
+    /// Checks the reply against the trace, saves its values, and records the outcome. `fault` is an error that
+    /// was found by other means, and counts whatever the trace expects.
+    pub fn finish(self, reply: &Value, fault: Option<&str>) {
         let mut wanted = self.matches.as_object().into_iter().flatten();
         let mut fits = wanted.all(|(pointer, value)| reply.pointer(pointer) == Some(value));
         for (pointer, sender) in self.request.save.values().zip(&self.saves) {
@@ -88,13 +96,15 @@ impl Exchange {
                 .filter(|name| *name != EXPECT_OK)
                 .unwrap_or(HarnessError::MISMATCH),
         };
-        let is_expected = self.request.expect == outcome || self.request.expect == EXPECT_ANY;
+        // A request that the hub turned away was no load on it, so `any` does not excuse that.
+        let is_expected = self.request.expect == outcome
+            || (self.request.expect == EXPECT_ANY && !OVERLOAD_ERRORS.contains(&outcome));
         let error = match (is_expected, outcome) {
             (true, _) if fits => None,
             (true, _) => Some(HarnessError::MISMATCH),
             (false, EXPECT_OK) => Some(HarnessError::UNEXPECTED_OK),
             (false, error) => Some(error),
         };
-        self.measurement.answered(error);
+        self.measurement.answered(error.or(fault));
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod deliveries;
 mod exchange;
+pub mod keys;
 mod progress;
 mod scheduler;
 mod socket;
@@ -77,7 +78,11 @@ impl Plan {
         text::refuse_overwriting(Path::new(name), load.html.as_deref(), "trace")?;
         let trace = Trace::parse(name, &trace::source(name)?)?;
         Threshold::prepare(&mut load.threshold, &trace)?;
-        Ok(Self { schedule: Schedule::new(trace, &load)?, load })
+        let schedule = Schedule::new(trace, &load)?;
+        if let Some(line) = schedule.first_unplayed_line() {
+            text::note(&format!("warning: --duration ends before any user reaches line {line} of the trace"));
+        }
+        Ok(Self { schedule, load })
     }
 
     async fn execute(self, target: Target, source: Source, stop: CancellationToken) -> Outcome<u8> {

@@ -15,6 +15,7 @@ use tokio_util::sync::CancellationToken;
 use super::{
     Context,
     exchange::{Exchange, Values},
+    keys::KeySalt,
     socket::{Drained, Socket},
     stats::HarnessError,
 };
@@ -72,6 +73,12 @@ impl Schedule {
         Ok(schedule)
     }
 
+    /// The first line of the trace that the run ends too soon for.
+    pub fn first_unplayed_line(&self) -> Option<usize> {
+        let unplayed = (0..self.trace.steps.len()).find(|&step| self.scheduled(0, 0, step).is_none())?;
+        Some(self.trace.steps[unplayed].line)
+    }
+
     fn seconds(&self, user: u32, iteration: u32, step: usize) -> f64 {
         let start = self.ramp_up.as_secs_f64() * f64::from(user) / f64::from(self.users);
         let in_trace =
@@ -99,6 +106,7 @@ impl Schedule {
 
 pub struct User {
     values: Values,
+    salt: KeySalt,
     sockets: HashMap<u32, Socket>,
     drained: HashMap<u32, Option<Drained>>,
 }
@@ -109,7 +117,7 @@ impl User {
         for (name, value) in variables {
             values.set(&name, value.into());
         }
-        Self { values, sockets: HashMap::new(), drained: HashMap::new() }
+        Self { values, salt: KeySalt::default(), sockets: HashMap::new(), drained: HashMap::new() }
     }
 
     fn run_step(&mut self, step: &Step, due: Instant, context: &Arc<Context>) {
@@ -121,7 +129,7 @@ impl User {
             Action::Send(request) => {
                 let socket = self.sockets.entry(step.socket).or_insert_with(open);
                 let measurement = context.stats.begin(request.method.clone(), step.line, due);
-                let exchange = Exchange::new(request.clone(), measurement, &mut self.values);
+                let exchange = Exchange::new(request.clone(), measurement, &mut self.values, self.salt);
                 if context.stats.has_too_many_waiting() {
                     exchange.measurement.unanswered(HarnessError::HARNESS_LIMIT);
                 } else {
@@ -161,7 +169,8 @@ fn play(schedule: &Schedule, mut users: Vec<User>, context: &Arc<Context>, stopp
             return;
         }
         let user = &mut users[scheduled.user as usize];
-        if scheduled.step == 0 || scheduled.step == schedule.trace.repeat_from {
+        if scheduled.step == if scheduled.iteration == 0 { 0 } else { schedule.trace.repeat_from } {
+            user.salt = KeySalt::random();
             user.values.set(USER, (scheduled.user + 1).into());
             user.values.set(GROUP, (scheduled.user / GROUP_SIZE + 1).into());
             user.values.set(ITERATION, (u64::from(scheduled.iteration) + 1).into());

@@ -99,8 +99,11 @@ async fn serve(context: Arc<Context>, mut measurement: Measurement, mut queue: Q
     let subscriber = Subscriber::new(context.stats.clone());
     let mut first = None;
     loop {
+        let line = measurement.line();
         match (connect(&context, measurement).await, first) {
-            (Some(stream), first) => run_connection(&context, &subscriber, stream, first, &mut queue).await,
+            (Some(stream), first) => {
+                run_connection(&context, &subscriber, stream, line, first, &mut queue).await
+            }
             (None, Some(exchange)) => exchange.measurement.unanswered(HarnessError::NOT_CONNECTED),
             (None, None) => {}
         }
@@ -147,6 +150,7 @@ async fn run_connection(
     context: &Context,
     subscriber: &Subscriber,
     stream: Stream,
+    line: usize,
     first: Option<Exchange>,
     queue: &mut Queue,
 ) {
@@ -157,8 +161,11 @@ async fn run_connection(
         code = in_flight.write(&mut sink, first, queue) => Some(code),
         lost = in_flight.read(&mut source, subscriber) => lost,
     };
-    drop(in_flight);
+    let was_idle = in_flight.unanswered.into_inner().is_empty();
     if let Some(code) = lost {
+        if was_idle {
+            context.stats.lost_while_idle(line);
+        }
         return context.stats.disconnect(code);
     }
     queue.own.cancel();
@@ -272,8 +279,8 @@ impl InFlight {
             _ => None,
         };
         if let Some(exchange) = exchange {
-            subscriber.reply(&exchange, frame);
-            exchange.finish(frame);
+            let fault = subscriber.reply(&exchange, frame);
+            exchange.finish(frame, fault);
         }
     }
 }

@@ -33,6 +33,8 @@ impl HarnessError {
     pub const NO_REPLY: &str = "NO_REPLY";
     pub const NOT_CONNECTED: &str = "NOT_CONNECTED";
     pub const CONNECTION_LOST: &str = "CONNECTION_LOST";
+    pub const DISCONNECTED: &str = "DISCONNECTED";
+    pub const DEDUPLICATED: &str = "DEDUPLICATED";
     pub const MISSING_VALUE: &str = "MISSING_VALUE";
     pub const HARNESS_LIMIT: &str = "HARNESS_LIMIT";
     pub const INTERRUPTED: &str = "INTERRUPTED";
@@ -153,6 +155,16 @@ impl Stats {
         count_name(&mut self.counts().disconnects, &code.to_string());
     }
 
+    /// Counts an error for a socket that was lost with no request under way, which would otherwise show in none.
+    pub fn lost_while_idle(&self, line: usize) {
+        let counts = &mut *self.counts();
+        for row in [&mut counts.total, counts.methods.entry(CONNECT.into()).or_default()] {
+            count_name(&mut row.errors, HarnessError::DISCONNECTED);
+        }
+        *counts.errors_by_line.entry(line).or_default() += 1;
+        counts.buckets.entry(self.bucket_at(Instant::now())).or_default().errors += 1;
+    }
+
     pub fn end_schedule(&self) {
         self.counts().elapsed = self.start.elapsed();
     }
@@ -180,6 +192,10 @@ pub struct Measurement {
 }
 
 impl Measurement {
+    pub fn line(&self) -> usize {
+        self.line
+    }
+
     pub fn due(&self) -> Instant {
         self.due
     }

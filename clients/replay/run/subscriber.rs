@@ -5,9 +5,15 @@ use std::{collections::BTreeSet, sync::Arc, time::Instant};
 use parking_lot::Mutex;
 use serde_json::Value;
 
-use super::{deliveries::SubscriberId, exchange::Exchange, stats::Stats};
+use super::{
+    deliveries::SubscriberId,
+    exchange::Exchange,
+    stats::{HarnessError, Stats},
+};
 
 pub const SUBSCRIBE: &str = "channel.subscribe";
+/// Reasons for ending a subscription that no step of a trace asks for. The messages that follow count as lost.
+const UNASKED_ENDINGS: [&str; 4] = ["evicted", "expired", "interrupted", "tokenExpired"];
 
 /// One socket's subscriptions. They outlast a lost connection, so that the messages it misses count as lost.
 pub struct Subscriber {
@@ -22,22 +28,23 @@ impl Subscriber {
         Self { id, stats, channels: Mutex::default() }
     }
 
-    pub fn reply(&self, exchange: &Exchange, reply: &Value) {
+    /// Returns an error if the reply shows that the hub dropped a message.
+    pub fn reply(&self, exchange: &Exchange, reply: &Value) -> Option<&'static str> {
         let (data, due) = (&reply["data"], exchange.measurement.due());
         let (is_ok, channel) = (reply["type"] == "ok", exchange.channel.as_deref());
         match (exchange.method(), channel, data["offset"].as_u64()) {
             ("channel.publish" | "admin.publish", Some(channel), Some(offset)) => {
-                self.stats.deliveries().published(channel, offset, exchange.has_key, due, Instant::now());
+                let is_kept =
+                    self.stats.deliveries().published(channel, offset, exchange.key, due, Instant::now());
+                return (!is_kept).then_some(HarnessError::DEDUPLICATED);
             }
+            // With `hasMore` the socket is not subscribed yet. The trace meant it to be, so messages are expected.
             (SUBSCRIBE, Some(channel), Some(offset)) => {
                 let epoch = data["epoch"].as_str().unwrap_or_default();
                 self.channels.lock().insert(channel.into());
                 self.stats.deliveries().subscribed(self.id, channel, epoch, offset);
                 for message in data["messages"].as_array().into_iter().flatten() {
                     self.message(message, false);
-                }
-                if data["hasMore"] == true {
-                    self.end(channel, Some(due));
                 }
             }
             ("channel.unsubscribe", Some(channel), _) if is_ok => self.end(channel, Some(due)),
@@ -46,12 +53,14 @@ impl Subscriber {
             (method, ..) if method.starts_with("account.login") => self.end_all(Some(due)),
             _ => {}
         }
+        None
     }
 
     pub fn event(&self, frame: &Value) {
         let (name, data) = (frame["event"].as_str().unwrap_or_default(), &frame["data"]);
         match name {
             "channel.message" => self.message(data, true),
+            _ if UNASKED_ENDINGS.iter().any(|reason| data["reason"] == *reason) => {}
             "channel.unsubscribed" => self.end(data["channel"].as_str().unwrap_or_default(), None),
             "session.ended" => self.end_all(None),
             _ => {}
