@@ -69,6 +69,10 @@ async fn start(pairs: &[String], data: &str) -> Outcome<Server> {
     let mut settings = Settings::default();
     // All the users come from one address.
     settings.set("limits.per_address", "false")?;
+    // Its messages only go to the outbox, so the limits that bound a provider's bill would just cut the load.
+    for limit in ["mail.max_per_hour", "sms.max_per_hour"] {
+        settings.set(limit, "100000000")?;
+    }
     for pair in pairs {
         let (name, value) = pair.split_once('=').ok_or("--set takes KEY=VALUE")?;
         settings.set(name.trim(), value)?;

@@ -10,7 +10,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::{Outcome, run::keys, template, text};
+use crate::{Outcome, run::keys, template, text, users::supplied::LAST_SEEN};
 
 pub const SHIPPED: [(&str, &str); 4] = [
     ("steady-chat", include_str!("traces/steady-chat.jsonl")),
@@ -56,6 +56,17 @@ pub struct Line {
     pub save: BTreeMap<String, String>,
 }
 
+impl Line {
+    /// A field of the request.
+    pub fn field(&self, name: &str) -> Option<&Value> {
+        self.send.as_ref()?.get(name)
+    }
+
+    pub fn text(&self, name: &str) -> Option<&str> {
+        self.field(name)?.as_str()
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, Deserialize, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub enum Verb {
@@ -75,6 +86,13 @@ pub struct Request {
     pub needs: BTreeSet<String>,
     /// Whether the frame has an idempotency key.
     pub has_key: bool,
+}
+
+impl Request {
+    /// Whether it subscribes from where the user left off.
+    pub fn resumes(&self) -> bool {
+        self.frame["since"] == template::placeholder(LAST_SEEN)
+    }
 }
 
 pub enum Action {
@@ -145,10 +163,16 @@ impl Trace {
     }
 
     pub fn requests(&self) -> impl Iterator<Item = &Request> {
-        self.steps.iter().filter_map(|step| match &step.action {
-            Action::Send(request) => Some(&**request),
-            _ => None,
-        })
+        requests_in(&self.steps)
+    }
+
+    pub fn repeated_requests(&self) -> impl Iterator<Item = &Request> {
+        requests_in(&self.steps[self.repeat_from..])
+    }
+
+    /// Whether no step needs this input before the part that repeats, so that it may change between passes.
+    pub fn is_first_used_in_loop(&self, input: &str) -> bool {
+        self.inputs.get(input).is_some_and(|line| *line >= self.steps[self.repeat_from].line)
     }
 
     fn add(&mut self, number: usize, mut line: Line, known: &mut BTreeSet<String>) -> Result<(), String> {
@@ -196,6 +220,13 @@ impl Trace {
         self.period = at - from;
         Ok(())
     }
+}
+
+fn requests_in(steps: &[Step]) -> impl Iterator<Item = &Request> {
+    steps.iter().filter_map(|step| match &step.action {
+        Action::Send(request) => Some(&**request),
+        _ => None,
+    })
 }
 
 fn read_line(line: &str) -> Result<Line, String> {

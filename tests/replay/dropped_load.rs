@@ -142,3 +142,27 @@ async fn messages_are_lost_to_a_socket_that_never_finished_catching_up() {
     let report = report(desk.run(&format!("run t.jsonl --users 1 --timeout 3s {}", on(&hub))).await, 1);
     assert_eq!(counts(&report), [1, 0, 1, 0, 0]);
 }
+
+#[tokio::test]
+async fn a_recorded_reconnect_catches_up_from_each_users_own_position() {
+    let (hub, desk) = (TestHub::start().await, Desk::new());
+    let mut ada = hub.user("ada").await;
+    let (recorder, url) = proxy(&desk, &hub).await;
+    let mut client = Socket::open(&url, &[]).await.unwrap();
+    client.login("ada", PASSWORD).await.data();
+    let joined = client.call("channel.subscribe", json!({ "channel": "public:a" })).await.data();
+    client.call("channel.unsubscribe", json!({ "channel": "public:a" })).await.data();
+    client.call("channel.publish", json!({ "channel": "public:a", "data": "missed" })).await.data();
+    let since = json!({ "epoch": joined["epoch"], "offset": joined["offset"] });
+    client.call("channel.subscribe", json!({ "channel": "public:a", "since": since })).await.data();
+    client.call("channel.publish", json!({ "channel": "public:a", "data": "live" })).await.data();
+    end_recording(recorder).await.success();
+    // The recorded position is now more than a page behind.
+    for _ in 0..6 {
+        ada.call("channel.publish", json!({ "channel": "public:a", "data": "x".repeat(60_000) }))
+            .await
+            .data();
+    }
+    let report = report(desk.run(&format!("run t.jsonl --users 1 --speed 10 {}", on(&hub))).await, 0);
+    assert_eq!(counts(&report), [2, 2, 0, 0, 0]);
+}

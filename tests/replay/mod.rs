@@ -1,5 +1,6 @@
 //! `postern-replay`, as a program.
 
+mod codes;
 mod dropped_load;
 mod fan_out;
 mod har;

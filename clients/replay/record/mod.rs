@@ -2,6 +2,7 @@
 
 mod har;
 mod passthrough;
+mod personal;
 mod proxy;
 mod secrets;
 mod transcribe;
@@ -12,7 +13,13 @@ use std::{io::Write, path::Path, time::Duration};
 use tokio_util::sync::CancellationToken;
 
 use self::{secrets::SecretRules, transcribe::Transcript};
-use crate::{Outcome, args::Record, text, trace::Trace};
+use crate::{
+    Outcome,
+    args::Record,
+    text,
+    trace::Trace,
+    users::{supplied::LAST_SEEN, why_unreplayable},
+};
 
 #[derive(Clone)]
 enum Traffic {
@@ -71,7 +78,11 @@ pub async fn execute(args: Record, stop: CancellationToken) -> Outcome {
         return Err("no requests were seen, so no trace was written".into());
     }
     text::note(&format!("wrote {} requests to {shown}", transcript.requests));
-    let inputs: Vec<_> = Trace::parse(&shown.to_string(), &transcript.text)?.inputs.into_keys().collect();
+    let trace = Trace::parse(&shown.to_string(), &transcript.text)?;
+    if let Some(reason) = trace.requests().find_map(why_unreplayable) {
+        text::note(&format!("warning: {reason}"));
+    }
+    let inputs: Vec<_> = trace.inputs.into_keys().filter(|name| name != LAST_SEEN).collect();
     if !inputs.is_empty() {
         text::note(&format!("each user will need: {}", inputs.join(", ")));
     }

@@ -7,6 +7,7 @@ use serde_json::{Map, Value};
 
 use super::{
     Capture, SecretRules, Traffic,
+    personal::{Person, Replacements},
     values::{Origin, Replacer, Scanner},
 };
 use crate::{
@@ -31,22 +32,20 @@ struct Connection {
 
 pub fn transcribe(capture: &Capture, rules: &SecretRules) -> Outcome<Transcript> {
     let mut scanner = Scanner::new(rules);
-    let (mut lines, skipped) = steps(capture, &mut scanner);
+    let Steps { mut lines, options, skipped } = steps(capture, &mut scanner);
     // The HTTP metadata is scanned last, so that a token in a URL is still traced to the reply that gave it.
     for (name, text) in &capture.http_metadata {
         scanner.scan_text(name, text);
     }
     let mut replacer = scanner.finish()?;
-    for line in lines.iter().filter(|line| !was_wrong_password(line)) {
-        let field = |name| line.send.as_ref()?.get(name)?.as_str();
-        if let (Some(LOGIN), Some(username), Some(password)) =
-            (field("type"), field("username"), field("password"))
-        {
-            replacer.add_login(username, password);
-        }
+    let mut person = Person::default();
+    let mut replacements = Vec::new();
+    for (step, line) in lines.iter().enumerate() {
+        replacements.push(person.replacements(line, options.get(&step).map_or(&[], Vec::as_slice)));
+        name_passwords(line, &person, &mut replacer);
     }
-    for line in &mut lines {
-        line.send = line.send.as_ref().map(|frame| redact(frame, line, &mut replacer));
+    for (line, replacements) in lines.iter_mut().zip(&replacements) {
+        line.send = line.send.as_ref().map(|frame| redact(frame, line, replacements, &mut replacer));
     }
     for (step, name, pointer) in replacer.saves {
         lines[step].save.insert(name, pointer);
@@ -58,9 +57,39 @@ pub fn transcribe(capture: &Capture, rules: &SecretRules) -> Outcome<Transcript>
     Ok(Transcript { text, requests: lines.iter().filter(|line| line.send.is_some()).count(), skipped })
 }
 
-/// The steps, with their secrets still in them, and the number of frames left out.
-fn steps(capture: &Capture, scanner: &mut Scanner) -> (Vec<Line>, usize) {
-    let (mut lines, mut skipped) = (Vec::<Line>::new(), 0);
+/// Names the variables for a request's passwords by their part: an account's own, or one that is being chosen.
+fn name_passwords(line: &Line, person: &Person, replacer: &mut Replacer) {
+    let method = line.text("type").unwrap_or_default();
+    if !method.starts_with("account.")
+        || was_wrong_password(line)
+        || line.expect.as_deref() == Some("PASSWORD_TOO_WEAK")
+    {
+        return;
+    }
+    match (method, line.text("username"), line.text("password").or(line.text("oldPassword"))) {
+        (LOGIN, Some(username), Some(password)) if !person.is_new(username) => {
+            replacer.add_login(username, password)
+        }
+        ("account.signUp", _, Some(password)) => replacer.add_new_password(password),
+        (.., Some(password)) => replacer.add_own_password(password),
+        _ => {}
+    }
+    if let Some(password) = line.text("newPassword") {
+        replacer.add_new_password(password);
+    }
+}
+
+struct Steps {
+    /// The steps, with their secrets still in them.
+    lines: Vec<Line>,
+    /// The second factors that a step's reply offered.
+    options: HashMap<usize, Vec<Value>>,
+    /// How many frames were left out.
+    skipped: usize,
+}
+
+fn steps(capture: &Capture, scanner: &mut Scanner) -> Steps {
+    let (mut lines, mut options, mut skipped) = (Vec::<Line>::new(), HashMap::new(), 0);
     let mut connections = HashMap::<usize, Connection>::new();
     for entry in &capture.entries {
         if let Traffic::Opened = entry.traffic {
@@ -106,11 +135,13 @@ fn steps(capture: &Capture, scanner: &mut Scanner) -> (Vec<Line>, usize) {
                 scanner.frame(&frame, step.map_or(Origin::Elsewhere, Origin::Reply));
                 if let Some(step) = step {
                     lines[step].expect = Some(expectation(&frame).into());
+                    options
+                        .extend(frame["error"]["options"].as_array().map(|offered| (step, offered.clone())));
                 }
             }
         }
     }
-    (lines, skipped)
+    Steps { lines, options, skipped }
 }
 
 impl Connection {
@@ -146,12 +177,19 @@ fn was_wrong_password(line: &Line) -> bool {
 
 /// Replaces a request's secrets with variables. A secret that the hub refused becomes a fixed wrong one, which
 /// nobody has to supply.
-fn redact(frame: &Map<String, Value>, line: &Line, replacer: &mut Replacer) -> Map<String, Value> {
+fn redact(
+    frame: &Map<String, Value>,
+    line: &Line,
+    replacements: &Replacements,
+    replacer: &mut Replacer,
+) -> Map<String, Value> {
     let was_bad_token = line.expect.as_deref() == Some("TOKEN_INVALID");
     let is_login = frame.get("type").is_some_and(|method| method == LOGIN);
-    let fields = frame.iter().filter(|(key, _)| *key != "requestId").map(|(key, value)| {
+    let is_kept = |key: &str| key != "requestId" && replacements.get(key) != Some(&Value::Null);
+    let fields = frame.iter().filter(|(key, _)| is_kept(key)).map(|(key, value)| {
         let fixed = match key.as_str() {
             "type" => Some(value.clone()),
+            key if replacements.contains_key(key) && !value.is_null() => replacements.get(key).cloned(),
             "password" | "oldPassword" if was_wrong_password(line) => Some("not-the-password".into()),
             "token" if was_bad_token && !replacer.is_from_reply(value) => Some("not-a-token".into()),
             // A name that failed may be a password typed in the wrong box.

@@ -152,13 +152,20 @@ impl<'a> Scanner<'a> {
             finder: AhoCorasick::builder().match_kind(MatchKind::LeftmostLongest).build(forms)?,
             originals,
             names: HashMap::new(),
-            taken: ["username", "password", trace::USER, trace::ITERATION, trace::GROUP]
+            taken: ["username", "password", "email", trace::USER, trace::ITERATION, trace::GROUP]
                 .map(String::from)
                 .into(),
-            usernames: Vec::new(),
+            logins: Vec::new(),
             saves: Vec::new(),
         })
     }
+}
+
+/// A login that worked, and its account's number, from 1.
+struct Login {
+    name: String,
+    password: String,
+    account: usize,
 }
 
 /// The second pass, which puts a variable in place of each value that the first found.
@@ -170,7 +177,7 @@ pub struct Replacer<'a> {
     originals: Vec<String>,
     names: HashMap<String, String>,
     taken: HashSet<String>,
-    usernames: Vec<String>,
+    logins: Vec<Login>,
     /// What earlier steps must save: the step, the variable and the JSON Pointer.
     pub saves: Vec<(usize, String, String)>,
 }
@@ -181,22 +188,49 @@ impl Replacer<'_> {
         scalar(value).and_then(|text| self.known.get(&text)).is_some_and(|known| known.source.is_some())
     }
 
-    /// Names a login that worked. The first is `${username}` and `${password}`, and the next ends in 2.
-    pub fn add_login(&mut self, username: &str, password: &str) {
-        let username = username.to_lowercase();
-        if !self.usernames.contains(&username) {
-            self.usernames.push(username);
-            let name = numbered("password", self.usernames.len());
-            self.taken.extend([name.clone(), numbered("username", self.usernames.len())]);
-            self.names.entry(password.to_owned()).or_insert(name);
+    /// Names a login that worked. The first account's is `${username}` and `${password}`, and the next ends in 2.
+    pub fn add_login(&mut self, name: &str, password: &str) {
+        let name = name.to_lowercase();
+        if self.logins.iter().any(|login| login.name == name) {
+            return;
+        }
+        // One person may log in by username and by address.
+        let is_address = |name: &str| name.contains('@') || name.starts_with('+');
+        let is_alias =
+            |login: &&Login| login.password == password && (is_address(&name) || is_address(&login.name));
+        let accounts = self.logins.iter().map(|login| login.account).max().unwrap_or(0);
+        let account = self.logins.iter().find(is_alias).map_or(accounts + 1, |login| login.account);
+        self.taken.extend([numbered("username", account), numbered("password", account)]);
+        self.names.entry(password.to_owned()).or_insert(numbered("password", account));
+        self.logins.push(Login { name, password: password.to_owned(), account });
+    }
+
+    /// Names a password that was given again, in a recording that may have begun after its login.
+    pub fn add_own_password(&mut self, password: &str) {
+        if !self.names.values().any(|name| name == "password") {
+            self.names.entry(password.to_owned()).or_insert("password".into());
+        }
+    }
+
+    pub fn add_new_password(&mut self, password: &str) {
+        if !self.names.contains_key(password) {
+            let name = self.take_name("newPassword");
+            self.names.insert(password.to_owned(), name);
         }
     }
 
     /// The variable for a name that logged in.
     pub fn username(&self, value: &Value) -> Option<Value> {
-        let username = value.as_str()?.to_lowercase();
-        let index = self.usernames.iter().position(|known| *known == username)?;
-        Some(template::placeholder(&numbered("username", index + 1)).into())
+        let name = value.as_str()?.to_lowercase();
+        let login = self.logins.iter().find(|login| login.name == name)?;
+        Some(template::placeholder(&numbered("username", login.account)).into())
+    }
+
+    fn take_name(&mut self, base: &str) -> String {
+        let mut candidates = (1..).map(|number| numbered(base, number));
+        let name = candidates.find(|name| !self.taken.contains(name)).unwrap_or_default();
+        self.taken.insert(name.clone());
+        name
     }
 
     pub fn field(&mut self, key: &str, value: &Value, is_secret: bool) -> (String, Value) {
@@ -247,20 +281,16 @@ impl Replacer<'_> {
         let known = self.known.get(text);
         let field = known.map(|known| known.field.as_str()).filter(|field| is_clean(field));
         let field = field.map(|field| field.replace('-', "_")).filter(|field| template::is_name(field));
-        let base = field.as_deref().unwrap_or("secret");
-        let mut candidates = (1..).map(|number| numbered(base, number));
-        let name = candidates.find(|name| !self.taken.contains(name)).unwrap_or_default();
-        if let Some((step, pointer)) =
-            known.and_then(|known| known.source.clone()).filter(|(_, to)| is_clean(to))
-        {
+        let source = known.and_then(|known| known.source.clone()).filter(|(_, to)| is_clean(to));
+        let name = self.take_name(field.as_deref().unwrap_or("secret"));
+        if let Some((step, pointer)) = source {
             self.saves.push((step, name.clone(), pointer));
         }
-        self.taken.insert(name.clone());
         self.names.insert(text.to_owned(), name.clone());
         template::placeholder(&name)
     }
 }
 
-fn numbered(base: &str, number: usize) -> String {
+pub fn numbered(base: &str, number: usize) -> String {
     if number == 1 { base.to_owned() } else { format!("{base}{number}") }
 }

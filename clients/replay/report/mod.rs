@@ -177,8 +177,14 @@ impl Report {
         }
         remarks.extend(lists.map(|(title, list)| format!("{title}: {list}")));
         if ["TOO_MANY_REQUESTS", "HTTP_429"].iter().any(|name| self.total.errors.contains_key(*name)) {
-            let advice =
-                "The hub throttled the run. See its limits.per_address and limits.requests_per_second.";
+            let advice = "The hub throttled the run. See its limits.per_address and limits.requests_per_second, \
+                          and for codes its mail.max_per_hour and sms.max_per_hour.";
+            remarks.push(advice.into());
+        }
+        if self.total.errors.contains_key(HarnessError::NO_CODE) {
+            let advice = "Some users had no code to send. Sent codes are read from the hub's outbox, so it must \
+                          have no mail or SMS provider. An account has one TOTP code every 30 seconds, and ten \
+                          recovery codes.";
             remarks.push(advice.into());
         }
         remarks

@@ -8,10 +8,15 @@ use tokio::sync::watch;
 use super::{
     keys::KeySalt,
     stats::{HarnessError, Measurement},
+    subscriber::Positions,
 };
 use crate::{
     template,
     trace::{EXPECT_ANY, EXPECT_OK, OVERLOAD_ERRORS, Request},
+    users::{
+        Factors,
+        supplied::{LAST_SEEN, Proof, Supplied},
+    },
 };
 
 /// A variable's value, which may be waiting for a reply. If its sender is dropped first, it never comes.
@@ -19,16 +24,29 @@ type Promise = watch::Receiver<Option<Value>>;
 
 /// One user's variables.
 #[derive(Default)]
-pub struct Values(HashMap<String, Promise>);
+pub struct Values {
+    by_name: HashMap<String, Promise>,
+    /// Closes when the user's latest request has ended. It is kept only if the harness works values out from
+    /// replies.
+    latest_request: Option<watch::Receiver<()>>,
+}
+
+/// What the requests of one user's pass share.
+#[derive(Clone, Default)]
+pub struct Pass {
+    pub salt: KeySalt,
+    pub factors: Option<Arc<Factors>>,
+    pub positions: Option<Arc<Positions>>,
+}
 
 impl Values {
     pub fn set(&mut self, name: &str, value: Value) {
-        self.0.insert(name.to_owned(), watch::channel(Some(value)).1);
+        self.by_name.insert(name.to_owned(), watch::channel(Some(value)).1);
     }
 
     fn promise(&mut self, name: &str) -> watch::Sender<Option<Value>> {
         let (sender, promise) = watch::channel(None);
-        self.0.insert(name.to_owned(), promise);
+        self.by_name.insert(name.to_owned(), promise);
         sender
     }
 }
@@ -39,21 +57,42 @@ pub struct Exchange {
     pub channel: Option<String>,
     /// A digest of the idempotency key that the frame had.
     pub key: Option<u128>,
-    salt: KeySalt,
+    pass: Pass,
     request: Arc<Request>,
     /// The variables that the request uses, in the order of `request.needs`, as they stood at the scheduled
-    /// time.
+    /// time. `None` is one that the harness works out when the request is sent.
     needs: Vec<Option<Promise>>,
     /// The variables that the reply will set, in the order of `request.save`.
     saves: Vec<watch::Sender<Option<Value>>>,
     matches: Value,
+    previous_request: Option<watch::Receiver<()>>,
+    /// Dropping this tells the next request that this one has ended.
+    _ended: Option<watch::Sender<()>>,
+    ticket: Option<String>,
+    /// The last code or other proof that the request asked for.
+    proof: Option<Proof>,
 }
 
 impl Exchange {
-    pub fn new(request: Arc<Request>, measurement: Measurement, values: &mut Values, salt: KeySalt) -> Self {
-        let needs = request.needs.iter().map(|name| values.0.get(name).cloned()).collect();
+    pub fn new(request: Arc<Request>, measurement: Measurement, values: &mut Values, pass: Pass) -> Self {
+        let needs = request.needs.iter().map(|name| values.by_name.get(name).cloned()).collect();
         let saves = request.save.keys().map(|name| values.promise(name)).collect();
-        Self { measurement, channel: None, key: None, salt, request, needs, saves, matches: Value::Null }
+        let (ended, latest) =
+            (pass.factors.is_some() || pass.positions.is_some()).then(|| watch::channel(())).unzip();
+        Self {
+            measurement,
+            channel: None,
+            key: None,
+            pass,
+            request,
+            needs,
+            saves,
+            matches: Value::Null,
+            previous_request: std::mem::replace(&mut values.latest_request, latest),
+            _ended: ended,
+            ticket: None,
+            proof: None,
+        }
     }
 
     pub fn method(&self) -> &str {
@@ -62,26 +101,75 @@ impl Exchange {
 
     /// Builds the frame, once the values that it needs have come. Returns `None` if one of them never will.
     pub async fn frame(&mut self, id: u64) -> Option<String> {
-        let mut values = HashMap::new();
-        for (name, promise) in self.request.needs.iter().zip(&mut self.needs) {
-            let promise = promise.as_mut()?;
-            let value = promise.wait_for(Option::is_some).await.ok()?.clone()?;
-            values.insert(name.as_str(), value);
+        let (request, mut values) = (self.request.clone(), HashMap::new());
+        for (name, promise) in request.needs.iter().zip(&mut self.needs) {
+            if let Some(promise) = promise {
+                values.insert(name.as_str(), promise.wait_for(Option::is_some).await.ok()?.clone()?);
+            }
         }
-        let mut value_of = |name: &str| values.get(name).cloned().unwrap_or_default();
-        self.matches = template::fill(&self.request.matches, &mut value_of).ok()?;
-        let mut frame = template::fill(&self.request.frame, &mut value_of).ok()?;
+        if values.len() < request.needs.len() {
+            self.work_out(&request, &mut values).await?;
+        }
+        self.matches = fill(&request.matches, &values)?;
+        let mut frame = fill(&request.frame, &values)?;
         self.channel = frame["channel"].as_str().map(String::from);
-        if self.request.has_key {
-            self.key = self.salt.refresh(&mut frame);
+        if request.has_key {
+            self.key = self.pass.salt.refresh(&mut frame);
+        }
+        if let Some(factors) = &self.pass.factors {
+            self.ticket = frame["ticket"].as_str().map(String::from);
+            factors.observe_request(&request.method, &frame);
         }
         frame["requestId"] = id.into();
         Some(frame.to_string())
     }
 
+    /// Adds the values that a real client has only after its previous request, such as a code from a mail.
+    async fn work_out<'a>(
+        &mut self,
+        request: &'a Request,
+        values: &mut HashMap<&'a str, Value>,
+    ) -> Option<()> {
+        if let Some(previous) = &mut self.previous_request {
+            let _ = previous.changed().await;
+        }
+        let frame = fill(&request.frame, values)?;
+        let nonce = self.pass.factors.as_ref().map(|factors| factors.nonce()).unwrap_or_default();
+        for (name, _) in request.needs.iter().zip(&self.needs).filter(|(_, promise)| promise.is_none()) {
+            let value = if let Some(Supplied::Proof(proof)) = Supplied::of(name, request) {
+                self.proof = Some(proof);
+                self.pass.factors.as_ref()?.prove(proof, frame["ticket"].as_str(), &nonce).await?.into()
+            } else {
+                let positions = self.pass.positions.as_ref().filter(|_| name == LAST_SEEN)?;
+                positions.last_seen(frame["channel"].as_str()?)
+            };
+            values.insert(name, value);
+        }
+        Some(())
+    }
+
+    /// Records that a value for the frame did not come.
+    pub fn not_sent(self) {
+        self.forget_sent_codes();
+        let error = if self.proof.is_some() { HarnessError::NO_CODE } else { HarnessError::MISSING_VALUE };
+        self.measurement.unanswered(error);
+    }
+
+    fn forget_sent_codes(&self) {
+        if let Some(factors) = self.pass.factors.as_ref().filter(|_| self.proof.is_some_and(Proof::is_sent)) {
+            factors.forget_codes();
+        }
+    }
+
     /// Checks the reply against the trace, saves its values, and records the outcome. `fault` is an error that
     /// was found by other means, and counts whatever the trace expects.
     pub fn finish(self, reply: &Value, fault: Option<&str>) {
+        if let Some(factors) = &self.pass.factors {
+            factors.observe_reply(self.method(), self.ticket.as_deref(), reply);
+        }
+        if reply["error"]["message"] == "CODE_INVALID" {
+            self.forget_sent_codes();
+        }
         let mut wanted = self.matches.as_object().into_iter().flatten();
         let mut fits = wanted.all(|(pointer, value)| reply.pointer(pointer) == Some(value));
         for (pointer, sender) in self.request.save.values().zip(&self.saves) {
@@ -107,4 +195,8 @@ impl Exchange {
         };
         self.measurement.answered(error.or(fault));
     }
+}
+
+fn fill(template: &Value, values: &HashMap<&str, Value>) -> Option<Value> {
+    template::fill(template, &mut |name| values.get(name).cloned().unwrap_or_default()).ok()
 }

@@ -32,7 +32,7 @@ use crate::{
     temporary_hub::TemporaryHub,
     text,
     trace::{self, Trace},
-    users::{Source, Users, Variables},
+    users::{Roster, Source, Users},
 };
 
 /// How long requests under way have to finish after Ctrl-C.
@@ -90,10 +90,12 @@ impl Plan {
         // The HTML file is opened now, so that a long run is not lost to a wrong path.
         self.open_html(false)?;
         stop.run_until_cancelled(target.check(self.load.timeout)).await.transpose()?;
-        let outcome = match users.provide(self.load.users as usize, self.load.quiet, &stop).await {
+        let providing =
+            users.provide(&self.schedule.trace, &self.load, self.schedule.passes(), &target, &stop);
+        let outcome = match providing.await {
             Ok(_) if stop.is_cancelled() => Ok(INTERRUPTED),
-            Ok(variables) => {
-                self.replay(target, variables, &stop).await.and_then(|report| self.write_report(&report))
+            Ok(roster) => {
+                self.replay(target, roster, &stop).await.and_then(|report| self.write_report(&report))
             }
             Err(error) => Err(error),
         };
@@ -101,20 +103,14 @@ impl Plan {
         outcome
     }
 
-    async fn replay(
-        &self,
-        target: Target,
-        users: Vec<Variables>,
-        stop: &CancellationToken,
-    ) -> Outcome<Report> {
-        let users = users.into_iter().map(scheduler::User::new).collect();
+    async fn replay(&self, target: Target, roster: Roster, stop: &CancellationToken) -> Outcome<Report> {
         let stats = Arc::new(Stats::new(self.schedule.length, self.load.timeout));
         let (sockets, abandon) = (TaskTracker::new(), CancellationToken::new());
         let context = Arc::new(Context { target, stats: stats.clone(), sockets, abandon });
         let watched = stats.clone();
         let _stalls = AbortOnDropHandle::new(tokio::spawn(async move { watched.stalls.watch().await }));
         let playing = async {
-            let scheduled = scheduler::run(self.schedule.clone(), users, context.clone(), stop).await;
+            let scheduled = scheduler::run(self.schedule.clone(), roster, context.clone(), stop).await;
             stats.end_schedule();
             context.sockets.close();
             if stop.run_until_cancelled(context.sockets.wait()).await.is_none() {

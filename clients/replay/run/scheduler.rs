@@ -14,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::{
     Context,
-    exchange::{Exchange, Values},
+    exchange::{Exchange, Pass, Values},
     keys::KeySalt,
     socket::{Drained, Socket},
     stats::HarnessError,
@@ -22,8 +22,8 @@ use super::{
 use crate::{
     Outcome,
     args::Load,
-    trace::{Action, GROUP, GROUP_SIZE, ITERATION, Step, Trace, USER},
-    users::Variables,
+    trace::{Action, GROUP, GROUP_SIZE, ITERATION, Request, Step, Trace, USER},
+    users::Roster,
 };
 
 const MAX_STEPS_PER_SECOND: f64 = 1e6;
@@ -73,6 +73,15 @@ impl Schedule {
         Ok(schedule)
     }
 
+    /// The most passes that any user begins.
+    pub fn passes(&self) -> u32 {
+        self.iterations.unwrap_or_else(|| {
+            let in_trace = self.length.as_secs_f64() * self.speed;
+            let looping = in_trace - self.trace.steps[self.trace.repeat_from].at.as_secs_f64();
+            ((looping / self.trace.period.as_secs_f64()) as u32).saturating_add(1)
+        })
+    }
+
     /// The first line of the trace that the run ends too soon for.
     pub fn first_unplayed_line(&self) -> Option<usize> {
         let unplayed = (0..self.trace.steps.len()).find(|&step| self.scheduled(0, 0, step).is_none())?;
@@ -104,32 +113,48 @@ impl Schedule {
     }
 }
 
-pub struct User {
+#[derive(Default)]
+struct User {
     values: Values,
-    salt: KeySalt,
+    pass: Pass,
     sockets: HashMap<u32, Socket>,
     drained: HashMap<u32, Option<Drained>>,
 }
 
 impl User {
-    pub fn new(variables: Variables) -> Self {
-        let mut values = Values::default();
-        for (name, value) in variables {
-            values.set(&name, value.into());
+    fn begin_pass(&mut self, scheduled: ScheduledStep, roster: &Roster, resumes: bool) {
+        let ScheduledStep { user, iteration, .. } = scheduled;
+        if let Some(account) = roster.next_account(user, iteration) {
+            for (name, value) in &account.variables {
+                self.values.set(name, value.as_str().into());
+            }
+            self.pass.factors = account.factors.clone();
         }
-        Self { values, salt: KeySalt::default(), sockets: HashMap::new(), drained: HashMap::new() }
+        for (name, value) in roster.new_values(iteration) {
+            self.values.set(name, value.into());
+        }
+        self.values.set(USER, (user + 1).into());
+        self.values.set(GROUP, (user / GROUP_SIZE + 1).into());
+        self.values.set(ITERATION, (u64::from(iteration) + 1).into());
+        self.pass.salt = KeySalt::random();
+        if resumes {
+            self.pass.positions.get_or_insert_default();
+        }
     }
 
     fn run_step(&mut self, step: &Step, due: Instant, context: &Arc<Context>) {
-        let mut open =
-            || Socket::open(context.clone(), step.line, due, self.drained.entry(step.socket).or_default());
+        let mut open = || {
+            let latest = self.drained.entry(step.socket).or_default();
+            Socket::open(context.clone(), self.pass.positions.clone(), step.line, due, latest)
+        };
         match &step.action {
             Action::Connect => drop(self.sockets.insert(step.socket, open())),
             Action::Close => drop(self.sockets.remove(&step.socket)),
             Action::Send(request) => {
                 let socket = self.sockets.entry(step.socket).or_insert_with(open);
                 let measurement = context.stats.begin(request.method.clone(), step.line, due);
-                let exchange = Exchange::new(request.clone(), measurement, &mut self.values, self.salt);
+                let exchange =
+                    Exchange::new(request.clone(), measurement, &mut self.values, self.pass.clone());
                 if context.stats.has_too_many_waiting() {
                     exchange.measurement.unanswered(HarnessError::HARNESS_LIMIT);
                 } else {
@@ -143,12 +168,12 @@ impl User {
 /// Plays the schedule until it is over or stopped. The sockets may then still be waiting for replies.
 pub async fn run(
     schedule: Schedule,
-    users: Vec<User>,
+    roster: Roster,
     context: Arc<Context>,
     stop: &CancellationToken,
 ) -> Outcome {
     let (keep_going, stopped) = mpsc::channel::<()>();
-    let mut playing = tokio::task::spawn_blocking(move || play(&schedule, users, &context, &stopped));
+    let mut playing = tokio::task::spawn_blocking(move || play(&schedule, &roster, &context, &stopped));
     if let Some(outcome) = stop.run_until_cancelled(&mut playing).await {
         return Ok(outcome?);
     }
@@ -156,24 +181,27 @@ pub async fn run(
     Ok(playing.await?)
 }
 
-fn play(schedule: &Schedule, mut users: Vec<User>, context: &Arc<Context>, stopped: &mpsc::Receiver<()>) {
+fn play(schedule: &Schedule, roster: &Roster, context: &Arc<Context>, stopped: &mpsc::Receiver<()>) {
     let start = context.stats.start;
+    let resumes = schedule.trace.requests().any(Request::resumes);
     let wait_until = |time: Instant| {
         stopped.recv_timeout(time.saturating_duration_since(Instant::now()))
             == Err(mpsc::RecvTimeoutError::Timeout)
     };
+    let mut users = Vec::with_capacity(schedule.users as usize);
     let mut queue: BinaryHeap<_> =
         (0..schedule.users).filter_map(|user| schedule.scheduled(user, 0, 0)).map(Reverse).collect();
     while let Some(Reverse(scheduled)) = queue.pop() {
         if !wait_until(start + scheduled.due) {
             return;
         }
+        // Users start in order, so each is made when its first step is due.
+        if users.len() <= scheduled.user as usize {
+            users.resize_with(scheduled.user as usize + 1, User::default);
+        }
         let user = &mut users[scheduled.user as usize];
         if scheduled.step == if scheduled.iteration == 0 { 0 } else { schedule.trace.repeat_from } {
-            user.salt = KeySalt::random();
-            user.values.set(USER, (scheduled.user + 1).into());
-            user.values.set(GROUP, (scheduled.user / GROUP_SIZE + 1).into());
-            user.values.set(ITERATION, (u64::from(scheduled.iteration) + 1).into());
+            user.begin_pass(scheduled, roster, resumes);
         }
         user.run_step(&schedule.trace.steps[scheduled.step], start + scheduled.due, context);
         queue.extend(schedule.after(scheduled).map(Reverse));

@@ -27,7 +27,7 @@ use super::{
     Context,
     exchange::Exchange,
     stats::{CONNECT, HarnessError, Measurement},
-    subscriber::Subscriber,
+    subscriber::{Positions, Subscriber},
 };
 use crate::target::Stream;
 
@@ -69,7 +69,13 @@ pub struct Socket(mpsc::UnboundedSender<Exchange>);
 impl Socket {
     /// Starts the socket's task. `latest` holds the signal of this socket number's last connection, and gets the
     /// new one's.
-    pub fn open(context: Arc<Context>, line: usize, due: Instant, latest: &mut Option<Drained>) -> Self {
+    pub fn open(
+        context: Arc<Context>,
+        positions: Option<Arc<Positions>>,
+        line: usize,
+        due: Instant,
+        latest: &mut Option<Drained>,
+    ) -> Self {
         let (sender, requests) = mpsc::unbounded_channel();
         let own = Drained::new();
         let queue = Queue { requests, previous: latest.replace(own.clone()), own };
@@ -80,6 +86,7 @@ impl Socket {
             let abandon = context.abandon.clone();
             context.sockets.spawn(abandon.run_until_cancelled_owned(serve(
                 context.clone(),
+                positions,
                 measurement,
                 queue,
             )));
@@ -95,8 +102,13 @@ impl Socket {
 }
 
 /// A socket's task. After a failed or lost connection, the next request connects again.
-async fn serve(context: Arc<Context>, mut measurement: Measurement, mut queue: Queue) {
-    let subscriber = Subscriber::new(context.stats.clone());
+async fn serve(
+    context: Arc<Context>,
+    positions: Option<Arc<Positions>>,
+    mut measurement: Measurement,
+    mut queue: Queue,
+) {
+    let subscriber = Subscriber::new(context.stats.clone(), positions);
     let mut first = None;
     loop {
         let line = measurement.line();
@@ -216,7 +228,7 @@ impl InFlight {
             let Some(mut exchange) = next else { break };
             let deadline = exchange.measurement.deadline();
             let Ok(Some(frame)) = timeout_at(deadline, exchange.frame(id)).await else {
-                exchange.measurement.unanswered(HarnessError::MISSING_VALUE);
+                exchange.not_sent();
                 continue;
             };
             self.unanswered.lock().insert(id, exchange);

@@ -36,6 +36,7 @@ impl HarnessError {
     pub const DISCONNECTED: &str = "DISCONNECTED";
     pub const DEDUPLICATED: &str = "DEDUPLICATED";
     pub const MISSING_VALUE: &str = "MISSING_VALUE";
+    pub const NO_CODE: &str = "NO_CODE";
     pub const HARNESS_LIMIT: &str = "HARNESS_LIMIT";
     pub const INTERRUPTED: &str = "INTERRUPTED";
 }

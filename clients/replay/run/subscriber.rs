@@ -1,9 +1,13 @@
 //! Turns one socket's replies and events into updates of the delivery counts.
 
-use std::{collections::BTreeSet, sync::Arc, time::Instant};
+use std::{
+    collections::{BTreeSet, HashMap},
+    sync::Arc,
+    time::Instant,
+};
 
 use parking_lot::Mutex;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::{
     deliveries::SubscriberId,
@@ -15,17 +19,29 @@ pub const SUBSCRIBE: &str = "channel.subscribe";
 /// Reasons for ending a subscription that no step of a trace asks for. The messages that follow count as lost.
 const UNASKED_ENDINGS: [&str; 4] = ["evicted", "expired", "interrupted", "tokenExpired"];
 
+/// How far one user has read each channel, over all its sockets.
+#[derive(Default)]
+pub struct Positions(Mutex<HashMap<String, Value>>);
+
+impl Positions {
+    /// The value for `since`, which is null if the user has not been in the channel.
+    pub fn last_seen(&self, channel: &str) -> Value {
+        self.0.lock().get(channel).cloned().unwrap_or_default()
+    }
+}
+
 /// One socket's subscriptions. They outlast a lost connection, so that the messages it misses count as lost.
 pub struct Subscriber {
     id: SubscriberId,
     stats: Arc<Stats>,
     channels: Mutex<BTreeSet<String>>,
+    positions: Option<Arc<Positions>>,
 }
 
 impl Subscriber {
-    pub fn new(stats: Arc<Stats>) -> Self {
+    pub fn new(stats: Arc<Stats>, positions: Option<Arc<Positions>>) -> Self {
         let id = stats.deliveries().new_subscriber();
-        Self { id, stats, channels: Mutex::default() }
+        Self { id, stats, channels: Mutex::default(), positions }
     }
 
     /// Returns an error if the reply shows that the hub dropped a message.
@@ -46,6 +62,7 @@ impl Subscriber {
                 for message in data["messages"].as_array().into_iter().flatten() {
                     self.message(message, false);
                 }
+                self.advance(channel, data);
             }
             ("channel.unsubscribe", Some(channel), _) if is_ok => self.end(channel, Some(due)),
             ("account.logout", ..) if is_ok => self.end_all(Some(due)),
@@ -83,6 +100,16 @@ impl Subscriber {
         if let (Some(channel), Some(offset)) = (message["channel"].as_str(), message["offset"].as_u64()) {
             let now = Instant::now();
             self.stats.deliveries().arrived(self.id, channel, offset, is_live, now);
+            self.advance(channel, message);
+        }
+    }
+
+    fn advance(&self, channel: &str, to: &Value) {
+        if let Some(positions) = &self.positions {
+            positions
+                .0
+                .lock()
+                .insert(channel.into(), json!({ "epoch": to["epoch"], "offset": to["offset"] }));
         }
     }
 
