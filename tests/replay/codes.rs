@@ -101,7 +101,8 @@ async fn a_sign_up_replays_under_new_names_and_its_accounts_are_deleted() {
     for address in [EMAIL, PHONE] {
         let hub = TestHub::start().await;
         let mut person = Recording::start(&hub).await;
-        let mut params = json!({ "deliveryMethod": method_of(address), "address": address, "username": "lovelace", "password": "password" });
+        let mut params = json!({ "address": address, "username": "lovelace", "password": "password" });
+        params["deliveryMethod"] = method_of(address).into();
         person.client.call("account.signUp", params.clone()).await.refused("PASSWORD_TOO_WEAK");
         params["password"] = PASSWORD.into();
         let ticket = person.ok("signUp", params).await["ticket"].take();

@@ -115,7 +115,8 @@ async fn messages_are_lost_to_a_subscriber_whose_session_the_hub_evicted() {
     let (hub, desk) = (TestHub::with(&[("sessions.max_per_account", "1")]).await, Desk::new());
     let mut joining = subscribe("public:a");
     joining["save"] = json!({ "epoch": "/data/epoch" });
-    let login = json!({ "type": "account.login", "username": "${username}", "password": "${password}", "device": "${epoch}" });
+    let login = json!({ "type": "account.login", "username": "${username}", "password": "${password}" });
+    let login = merged(login, json!({ "device": "${epoch}" }));
     let mut sending = publish("public:a", "k");
     sending["socket"] = 2.into();
     sending["save"] = json!({ "sent": "/data/offset" });

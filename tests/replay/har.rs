@@ -6,13 +6,16 @@ use super::{record::requests, *};
 
 /// Two requests 3.7 s apart, with times in `1 / per_second` of a second.
 fn messages(per_second: f64) -> Vec<Value> {
-    let message = |way, seconds: f64, opcode, data| json!({ "type": way, "time": (1_790_000_000.0 + seconds) * per_second, "opcode": opcode, "data": data });
+    let message = |way, seconds: f64, opcode: Value, data| {
+        let time = (1_790_000_000.0 + seconds) * per_second;
+        json!({ "type": way, "time": time, "opcode": opcode, "data": data })
+    };
     vec![
-        message("send", 0.0, 9, "a ping"),
-        message("send", 0.0, 1, r#"{"type":"getTime"}"#),
-        message("receive", 0.1, 1, r#"{"type":"ok","data":{}}"#),
-        message("send", 3.7, 1, r#"{"type":"empty"}"#),
-        message("receive", 3.8, 1, r#"{"type":"error","error":{"message":"TOKEN_INVALID"}}"#),
+        message("send", 0.0, json!(9), "a ping"),
+        message("send", 0.0, json!(1), r#"{"type":"getTime"}"#),
+        message("receive", 0.1, json!(1), r#"{"type":"ok","data":{}}"#),
+        message("send", 3.7, json!(1.0), r#"{"type":"empty"}"#),
+        message("receive", 3.8, json!("1"), r#"{"type":"error","error":{"message":"TOKEN_INVALID"}}"#),
     ]
 }
 
@@ -62,7 +65,7 @@ async fn an_export_that_cannot_be_read_rightly_is_refused_with_the_cause() {
         ("Playwright", attached("../frames.jsonl"), "outside the export's directory"),
         ("Firefox", json!({ "response": { "status": 101 } }), "Firefox exports no WebSocket messages"),
         ("another", with("time", json!(3.7)), "over 30 days apart"),
-        ("another", with("opcode", json!("2")), "message 4 has no valid `opcode`"),
+        ("another", with("opcode", json!("binary")), "message 4 has no valid `opcode`"),
     ] {
         refused(convert(&desk, creator, entry).await, words);
     }

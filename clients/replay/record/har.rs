@@ -102,13 +102,21 @@ fn items(list: &Value) -> &[Value] {
     list.as_array().map_or(&[], Vec::as_slice)
 }
 
+/// A message's opcode, which a script that rewrote the export may have turned into `1.0` or `"1"`.
+fn opcode(message: &Value) -> Option<u64> {
+    match &message["opcode"] {
+        Value::Null => Some(TEXT_OPCODE),
+        Value::String(text) => text.parse().ok(),
+        number => number.as_f64().filter(|number| number.fract() == 0.0).map(|number| number as u64),
+    }
+}
+
 fn frames(messages: &[Value], connection: usize) -> Result<Vec<CaptureEntry>, String> {
     let mut frames = Vec::new();
     for (number, message) in (1..).zip(messages) {
         let problem = |field| format!("WebSocket message {number} has no valid `{field}`");
         let data = || message["data"].as_str().map(str::to_owned).ok_or_else(|| problem("data"));
-        let opcode = message.get("opcode").map_or(Some(TEXT_OPCODE), Value::as_u64);
-        let traffic = match (message["type"].as_str(), opcode) {
+        let traffic = match (message["type"].as_str(), opcode(message)) {
             (Some("send"), Some(TEXT_OPCODE)) => Traffic::Sent(data()?),
             (Some("send"), Some(BINARY_OPCODE)) => Traffic::SentBinary,
             (Some("receive"), Some(TEXT_OPCODE)) => Traffic::Received(data()?),
