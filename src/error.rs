@@ -80,6 +80,7 @@ pub struct Error(Box<ErrorBody>);
 /// Why a request failed.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
+#[schemars(title = "ErrorBody")]
 pub(crate) struct ErrorBody {
     /// The HTTP status that goes with the error.
     code: u16,

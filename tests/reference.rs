@@ -36,3 +36,40 @@ async fn every_method_is_described_and_only_open_ones_answer_without_a_token() {
         assert_eq!(reply.outcome() == "TOKEN_INVALID", !method.spec.is_open(), "{name}");
     }
 }
+
+#[test]
+fn the_documents_give_generators_names_sizes_and_every_credential() {
+    fn check(schema: &serde_json::Value) {
+        assert!(schema.get("properties").is_none() || schema["title"].is_string(), "{schema}");
+        assert!(schema["type"] != "integer" || schema["format"] == "int64", "{schema}");
+        schema["properties"]
+            .as_object()
+            .into_iter()
+            .flat_map(|fields| fields.values())
+            .chain(schema.get("items"))
+            .for_each(check);
+    }
+    let events = postern::api::asyncapi();
+    events["channels"]["hub"]["messages"]
+        .as_object()
+        .unwrap()
+        .values()
+        .for_each(|message| check(&message["payload"]));
+    assert_eq!(events["components"]["schemas"]["Profile"]["properties"]["role"]["title"], "Role");
+
+    let operations: Vec<_> = OPENAPI["paths"]
+        .as_object()
+        .unwrap()
+        .values()
+        .flat_map(|item| item.as_object().unwrap().values())
+        .collect();
+    let ids: std::collections::BTreeSet<_> =
+        operations.iter().map(|operation| text(&operation["operationId"])).collect();
+    assert_eq!(ids.len(), operations.len());
+    let declared = |id: &str| {
+        operations.iter().find(|operation| operation["operationId"] == id).unwrap()["parameters"].to_string()
+    };
+    assert!(
+        declared("refreshToken").contains("REFRESHTOKEN") && declared("refreshSigned").contains("X-Date")
+    );
+}

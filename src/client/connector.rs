@@ -37,10 +37,15 @@ impl Connector {
         if url.scheme() == "wss" {
             let name = ServerName::try_from(host.clone())
                 .map_err(|_| Error::InvalidUrl("its host is not a name that TLS can verify".into()))?;
-            let config = tls::client_config(ca_file).map_err(|error| Error::InvalidCaFile(error.0))?;
-            tls = Some((Arc::new(config).into(), name));
+            tls = Some((Arc::new(Self::tls_config(ca_file)?).into(), name));
         }
         Ok(Self { url, host, tls })
+    }
+
+    /// For the harness, whose HTTP requests must trust what its sockets do.
+    #[doc(hidden)]
+    pub fn tls_config(ca_file: Option<&Path>) -> Result<rustls::ClientConfig, Error> {
+        tls::client_config(ca_file).map_err(|error| Error::InvalidCaFile(error.0))
     }
 
     /// The hub's URL.

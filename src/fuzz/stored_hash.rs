@@ -24,6 +24,7 @@ fn seeds() -> Vec<Vec<u8>> {
         &format!("{{bcrypt}}$2a$05${}", ".".repeat(53)),
         &format!("bcrypt_sha256$$2b$05${}", ".".repeat(53)),
         &format!("$scrypt$ln=2,r=1,p=1$c2FsdA${base64}"),
+        &format!("$fbscrypt$v=1,n=2,r=1,p=1,ss=Bw==,sk={base64}$c2FsdA${base64}"),
         &format!("scrypt$4$salt$1$1${base64}="),
         &format!("scrypt:4:1:1$salt${hex}"),
         &format!("pbkdf2_sha256$2$salt${base64}="),
@@ -39,7 +40,9 @@ fn is_cheap(hash: &StoredHash) -> bool {
             argon2::Params::try_from(&**hash).is_ok_and(|cost| cost.m_cost() * cost.t_cost() <= 256)
         }
         StoredHash::Foreign(ForeignHash::Bcrypt { cost, .. }) => *cost == 4,
-        StoredHash::Foreign(ForeignHash::Scrypt { log_n, r, p, .. }) => u64::from(r * p) << log_n <= 64,
+        StoredHash::Foreign(
+            ForeignHash::Scrypt { log_n, r, p, .. } | ForeignHash::Firebase { log_n, r, p, .. },
+        ) => u64::from(r * p) << log_n <= 64,
         StoredHash::Foreign(ForeignHash::Pbkdf2 { rounds, .. }) => rounds.get() <= 100,
     }
 }

@@ -9,6 +9,7 @@ mod code;
 mod cose_key;
 mod factors;
 mod ids;
+mod imported_user;
 mod jwt;
 mod jwt_crypto;
 mod key_login;
@@ -45,6 +46,7 @@ pub(crate) use self::{
     code::{Code, Totp, TotpSecret},
     cose_key::{CoseAlgorithm, CoseKey},
     ids::{AccountId, Digest, SessionId, random_hex},
+    imported_user::ImportedUser,
     jwt::{Claims, sign_jwt, verify_jwt},
     key_login::{LoginKey, MAX_KEY_LOGIN, Scope, SessionRestrictions},
     key_ring::{KeyRing, MAX_SIGNING_KEYS},
@@ -58,7 +60,7 @@ pub(crate) use self::{
     queued_message::{Queue, QueuedMessage},
     session::{AuthLevel, Device, EndReason, Lifetimes, Session},
     signature::Signature,
-    stored_hash::{NO_PASSWORD, StoredHash},
+    stored_hash::StoredHash,
     time::Timestamp,
     token_family::{RefreshToken, TokenFamily, TokenFamilyId},
     trust::{Trust, TrustProof, TrustToken},

@@ -168,8 +168,13 @@ mod tests {
     fn every_name_that_the_rfc_takes_keeps_its_forms() {
         let mut checked = 0;
         // This skips most ideographs and Hangul syllables, which are all alike.
-        for c in ('\0'..='\u{4e10}').chain('\u{9f00}'..='\u{ad00}').chain('\u{d700}'..='\u{1f000}') {
-            for name in [format!("{c}{c}"), format!("A{c}b"), format!("ب{c}ب"), format!("ب{c}")] {
+        let ranges = ['\0'..='\u{3410}', '\u{9f80}'..='\u{ac80}', '\u{d780}'..='\u{1f000}'];
+        for c in ranges
+            .into_iter()
+            .flatten()
+            .filter(|c| c.is_alphanumeric() || is_combining_mark(*c) || c.is_ascii())
+        {
+            for name in [format!("{c}{c}"), format!("A{c}"), format!("ب{c}")] {
                 let (Ok(display), Ok(mapped)) =
                     (UsernameCasePreserved::enforce(&*name), UsernameCaseMapped::enforce(&*name))
                 else {

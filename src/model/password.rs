@@ -3,7 +3,10 @@
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
-use super::{ids::readable_groups, time::Timestamp, unknown_fields::UnknownFields, username::Username};
+use super::{
+    ids::readable_groups, stored_hash::NO_PASSWORD, time::Timestamp, unknown_fields::UnknownFields,
+    username::Username,
+};
 use crate::{
     error::{Error, ErrorKind, Result},
     secret::Secret,
@@ -79,6 +82,10 @@ pub(crate) struct PasswordRecord {
 }
 
 impl PasswordRecord {
+    pub fn is_set(&self) -> bool {
+        !self.hash.matches(NO_PASSWORD)
+    }
+
     pub fn has_expired(&self, now: Timestamp) -> bool {
         self.expiry_time.is_some_and(|time| now >= time)
     }

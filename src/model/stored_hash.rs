@@ -2,8 +2,13 @@
 
 use std::num::NonZeroU32;
 
+use aes::{
+    Aes256,
+    cipher::{KeyIvInit, StreamCipher},
+};
 use argon2::PasswordHash;
 use base64::{Engine, prelude::BASE64_STANDARD_NO_PAD};
+use constant_time_eq::constant_time_eq;
 use ring::pbkdf2;
 
 use super::ids::Digest;
@@ -12,6 +17,8 @@ use crate::error::{Error, Result};
 /// Stands for no password. Such an account gets one by a reset.
 pub(crate) const NO_PASSWORD: &str = "!";
 const MAX_TEXT_BYTES: usize = 512;
+/// The shortest hash that a PHC string may hold.
+const MIN_PHC_BYTES: usize = 10;
 const MAX_BCRYPT_COST: u32 = 14;
 const MAX_PBKDF2_ROUNDS: u32 = 2_000_000;
 const MAX_MEMORY_KIB: u64 = 256 * 1024;
@@ -24,9 +31,33 @@ pub(crate) enum StoredHash {
 }
 
 pub(crate) enum ForeignHash {
-    Bcrypt { hash: String, cost: u32, is_of_sha256: bool },
-    Scrypt { log_n: u8, r: u32, p: u32, salt: Vec<u8>, hash: Vec<u8> },
-    Pbkdf2 { algorithm: pbkdf2::Algorithm, rounds: NonZeroU32, salt: Vec<u8>, hash: Vec<u8> },
+    Bcrypt {
+        hash: String,
+        cost: u32,
+        is_of_sha256: bool,
+    },
+    Scrypt {
+        log_n: u8,
+        r: u32,
+        p: u32,
+        salt: Vec<u8>,
+        hash: Vec<u8>,
+    },
+    /// The scrypt of the password is the key that encrypts the project's signer key to `hash`.
+    Firebase {
+        log_n: u8,
+        r: u32,
+        p: u32,
+        salt: Vec<u8>,
+        signer_key: Vec<u8>,
+        hash: Vec<u8>,
+    },
+    Pbkdf2 {
+        algorithm: pbkdf2::Algorithm,
+        rounds: NonZeroU32,
+        salt: Vec<u8>,
+        hash: Vec<u8>,
+    },
 }
 
 impl StoredHash {
@@ -57,9 +88,9 @@ impl StoredHash {
                 argon2::Params::try_from(&*hash).is_ok_and(|cost| fits(cost.m_cost().into(), cost.t_cost()))
             }
             Self::Foreign(ForeignHash::Bcrypt { cost, .. }) => cost <= MAX_BCRYPT_COST,
-            Self::Foreign(ForeignHash::Scrypt { log_n, r, p, .. }) => {
-                log_n < 32 && p <= 64 && r <= 64 && fits((u64::from(r) << log_n) / 8, p)
-            }
+            Self::Foreign(
+                ForeignHash::Scrypt { log_n, r, p, .. } | ForeignHash::Firebase { log_n, r, p, .. },
+            ) => log_n < 32 && p <= 64 && r <= 64 && fits((u64::from(r) << log_n) / 8, p),
             Self::Foreign(ForeignHash::Pbkdf2 { rounds, .. }) => rounds.get() <= MAX_PBKDF2_ROUNDS,
         };
         if is_affordable {
@@ -93,9 +124,13 @@ impl ForeignHash {
             ["scrypt", n, salt, r, p, hash] => {
                 Self::scrypt(n.parse().ok()?, r.parse().ok()?, p.parse().ok()?, salt.into(), base64(hash)?)
             }
-            [kind, rounds, salt, hash] => {
-                Self::pbkdf2(kind.strip_prefix("pbkdf2_")?, rounds.parse().ok()?, salt.into(), base64(hash)?)
-            }
+            [kind, rounds, salt, hash] => Self::pbkdf2(
+                kind.strip_prefix("pbkdf2_")?,
+                rounds.parse().ok()?,
+                salt.into(),
+                base64(hash)?,
+                None,
+            ),
             // PHC and Passlib.
             ["", "scrypt", cost, salt, hash] => Self::scrypt(
                 1_u64.checked_shl(parameter(cost, "ln")?)?,
@@ -104,14 +139,20 @@ impl ForeignHash {
                 base64(salt)?,
                 base64(hash)?,
             ),
+            // Firebase, in the form that Supabase gave it.
+            ["", "fbscrypt", cost, salt, hash] => {
+                let bytes = |name| base64(&parameter::<String>(cost, name)?);
+                let (signer_key, hash) = (bytes("sk")?, base64(hash)?);
+                let (log_n, r, p) = (parameter(cost, "n")?, parameter(cost, "r")?, parameter(cost, "p")?);
+                let is_sound =
+                    log_n > 0 && r > 0 && p > 0 && hash.len() >= 16 && hash.len() == signer_key.len();
+                let salt = [base64(salt)?, bytes("ss").unwrap_or_default()].concat();
+                is_sound.then_some(Self::Firebase { log_n, r, p, salt, signer_key, hash })
+            }
             ["", kind, cost, salt, hash] => {
                 let digest = if kind == "pbkdf2" { "sha1" } else { kind.strip_prefix("pbkdf2-")? };
-                Self::pbkdf2(
-                    digest,
-                    cost.parse().ok().or_else(|| parameter(cost, "i"))?,
-                    base64(salt)?,
-                    base64(hash)?,
-                )
+                let rounds = cost.parse().ok().or_else(|| parameter(cost, "i"))?;
+                Self::pbkdf2(digest, rounds, base64(salt)?, base64(hash)?, parameter(cost, "l"))
             }
             // Werkzeug.
             [method, salt, hash] => {
@@ -120,7 +161,7 @@ impl ForeignHash {
                         Self::scrypt(n.parse().ok()?, r.parse().ok()?, p.parse().ok()?, salt.into(), hash)
                     }
                     (["pbkdf2", digest, rounds], hash) => {
-                        Self::pbkdf2(digest, rounds.parse().ok()?, salt.into(), hash)
+                        Self::pbkdf2(digest, rounds.parse().ok()?, salt.into(), hash, None)
                     }
                     _ => None,
                 }
@@ -135,19 +176,32 @@ impl ForeignHash {
     }
 
     fn scrypt(n: u64, r: u32, p: u32, salt: Vec<u8>, hash: Vec<u8>) -> Option<Self> {
-        let is_sound = n > 1 && n.is_power_of_two() && r > 0 && p > 0 && matches!(hash.len(), 32 | 64);
+        let is_sound = n > 1 && n.is_power_of_two() && r > 0 && p > 0 && matches!(hash.len(), 16 | 32 | 64);
         is_sound.then(|| Self::Scrypt { log_n: n.ilog2() as u8, r, p, salt, hash })
     }
 
-    /// The hash must be whole: a column that was too narrow would otherwise pass as a weaker one.
-    fn pbkdf2(digest: &str, rounds: NonZeroU32, salt: Vec<u8>, hash: Vec<u8>) -> Option<Self> {
-        let algorithm = match (digest, hash.len()) {
-            ("sha1", 20) => pbkdf2::PBKDF2_HMAC_SHA1,
-            ("sha256", 32) => pbkdf2::PBKDF2_HMAC_SHA256,
-            ("sha512", 32 | 64) => pbkdf2::PBKDF2_HMAC_SHA512,
+    /// The hash must be whole, or a column that was too narrow would pass as a weaker one. So it has the length that
+    /// it states, in bytes or bits, or else one that is usual.
+    fn pbkdf2(
+        digest: &str,
+        rounds: NonZeroU32,
+        salt: Vec<u8>,
+        mut hash: Vec<u8>,
+        stated_length: Option<usize>,
+    ) -> Option<Self> {
+        let (algorithm, block_bytes) = match digest {
+            "sha1" => (pbkdf2::PBKDF2_HMAC_SHA1, 20),
+            "sha256" => (pbkdf2::PBKDF2_HMAC_SHA256, 32),
+            "sha384" => (pbkdf2::PBKDF2_HMAC_SHA384, 48),
+            "sha512" => (pbkdf2::PBKDF2_HMAC_SHA512, 64),
             _ => return None,
         };
-        Some(Self::Pbkdf2 { algorithm, rounds, salt, hash })
+        let is_stated = stated_length.is_some_and(|length| [hash.len(), 8 * hash.len()].contains(&length));
+        let is_usual = [block_bytes, 32, 64].contains(&hash.len());
+        let is_whole = is_stated && hash.len() >= MIN_PHC_BYTES || is_usual;
+        // Each further block costs all the rounds again, and a guesser would not compute it.
+        hash.truncate(block_bytes);
+        is_whole.then_some(Self::Pbkdf2 { algorithm, rounds, salt, hash })
     }
 
     /// Slow: call it on the hashing pool.
@@ -159,13 +213,22 @@ impl ForeignHash {
             Self::Bcrypt { hash, .. } => bcrypt::verify(password, hash).unwrap_or(false),
             Self::Scrypt { log_n, r, p, salt, hash } => {
                 let mut derived = vec![0; hash.len()];
-                let is_derived = scrypt::Params::new(*log_n, *r, *p)
-                    .is_ok_and(|cost| scrypt::scrypt(password, salt, &cost, &mut derived).is_ok());
-                is_derived && constant_time_eq::constant_time_eq(&derived, hash)
+                derive_scrypt((*log_n, *r, *p), password, salt, &mut derived)
+                    && constant_time_eq(&derived, hash)
+            }
+            Self::Firebase { log_n, r, p, salt, signer_key, hash } => {
+                let (mut key, mut encrypted) = ([0; 32], signer_key.clone());
+                let is_derived = derive_scrypt((*log_n, *r, *p), password, salt, &mut key);
+                ctr::Ctr128BE::<Aes256>::new(&key.into(), &[0; 16].into()).apply_keystream(&mut encrypted);
+                is_derived && constant_time_eq(&encrypted, hash)
             }
             Self::Pbkdf2 { algorithm, rounds, salt, hash } => {
                 pbkdf2::verify(*algorithm, *rounds, salt, password, hash).is_ok()
             }
         }
     }
+}
+
+fn derive_scrypt((log_n, r, p): (u8, u32, u32), password: &[u8], salt: &[u8], output: &mut [u8]) -> bool {
+    scrypt::Params::new(log_n, r, p).is_ok_and(|cost| scrypt::scrypt(password, salt, &cost, output).is_ok())
 }

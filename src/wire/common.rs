@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
+#[schemars(title = "Role")]
 pub enum Role {
     #[default]
     #[allow(missing_docs)]
@@ -31,6 +32,7 @@ impl fmt::Display for Role {
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
 #[allow(missing_docs)]
+#[schemars(title = "DeliveryMethod")]
 pub enum DeliveryMethod {
     Email,
     Phone,

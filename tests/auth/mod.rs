@@ -3,6 +3,7 @@
 mod codes;
 mod declared_rules;
 mod login;
+mod new_accounts;
 mod reauth;
 mod single_use;
 mod standing;

@@ -59,6 +59,22 @@ async fn both_services_are_reached_over_tls() {
     hub.user("ada").await.publish(ROOM, 1).await.data();
 }
 
+#[tokio::test]
+#[ignore = "needs .ci/cluster"]
+async fn redis_may_have_a_self_signed_certificate_that_is_marked_as_an_authority() {
+    let mut url = url::Url::parse(&test_variable("REDIS_URL").unwrap()).unwrap();
+    let proxy =
+        TlsProxy::with(Certificate::marked_as_authority(&[]), ([127, 0, 0, 1], url.port().unwrap()).into())
+            .await;
+    url.set_scheme("rediss").unwrap();
+    url.set_port(proxy.url.rsplit(':').next().unwrap().parse().ok()).unwrap();
+    let settings = [
+        ("cluster.redis_url", url.as_str()),
+        ("cluster.ca_file", &proxy.certificate.path().display().to_string()),
+    ];
+    TestHub::with(&settings).await.user("ada").await.publish(ROOM, 1).await.data();
+}
+
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs .ci/cluster"]
 async fn a_hub_on_sled_moves_into_a_cluster_with_everyone_logged_in() {

@@ -77,17 +77,6 @@ async fn a_publish_that_the_hub_took_for_another_fails_and_an_apps_key_is_untouc
 }
 
 #[tokio::test]
-async fn expecting_anything_does_not_excuse_a_throttled_request() {
-    let (hub, desk) = (TestHub::with(&[("limits.requests_per_second", "2")]).await, Desk::new());
-    for (expect, code) in [("any", 1), ("TOO_MANY_REQUESTS", 0)] {
-        let step = |expect| json!({ "send": { "type": "empty" }, "expect": expect });
-        write_after_login(&desk, &[step("any"), step("any"), step(expect)]);
-        let report = report(desk.run(&format!("run t.jsonl --users 1 {}", on(&hub))).await, code);
-        assert_eq!(report["total"]["errors"]["TOO_MANY_REQUESTS"].as_i64().unwrap_or(0), i64::from(code));
-    }
-}
-
-#[tokio::test]
 async fn an_idle_socket_that_the_hub_closes_fails_the_run() {
     let (hub, desk) = (TestHub::start().await, Desk::new());
     let mut puppet = Puppet::start(

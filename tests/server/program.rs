@@ -174,6 +174,19 @@ fn a_bad_setting_is_named() {
     }
 }
 
+#[test]
+fn serve_says_where_the_pages_are() {
+    use std::io::BufRead;
+    let data = TempDir::new().unwrap();
+    let mut serve = postern(data.path(), &["serve", "--set", "http.public_url=https://example.com/chat"]);
+    let mut child =
+        serve.stdout(std::process::Stdio::piped()).stderr(std::process::Stdio::null()).spawn().unwrap();
+    let mut lines = std::io::BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
+    let line = lines.by_ref().skip_while(|line| !line.starts_with("listening")).nth(1);
+    child.kill().and_then(|()| child.wait()).unwrap();
+    assert_eq!(line.unwrap(), "the pages are at https://example.com/chat/");
+}
+
 #[tokio::test]
 async fn sighup_leaves_the_hub_and_its_sockets_running() {
     let data = tempfile::TempDir::new().unwrap();

@@ -131,3 +131,52 @@ async fn the_pages_come_under_a_strict_policy_and_can_be_turned_off() {
     }
     off.connect().await;
 }
+
+#[tokio::test]
+async fn a_path_or_origin_may_be_written_as_other_clients_write_it() {
+    let hub = TestHub::with(&[("http.public_url", "https://chat.example.com")]).await;
+    for path in ["/request/", "//request"] {
+        let response = hub.http(Method::POST, path).json(&json!({ "type": "getTime" })).send().await.unwrap();
+        assert_eq!(response.status(), 200, "{path}");
+    }
+    for origin in ["https://chat.example.com:443", "https://CHAT.example.com/"] {
+        assert!(Socket::open(&format!("{}/ws/", hub.url()), &[("Origin", origin)]).await.is_ok(), "{origin}");
+    }
+    assert_eq!(
+        Socket::open(&hub.url(), &[("Origin", "https://chat.example.com:444")]).await.err(),
+        Some(403)
+    );
+    // This client drops the socket unless one of its subprotocols is chosen.
+    Socket::open(&hub.url(), &[("Sec-WebSocket-Protocol", "chat, json")])
+        .await
+        .unwrap()
+        .ask("getTime")
+        .await
+        .data();
+}
+
+#[tokio::test]
+async fn the_hub_answers_under_its_base_path_whether_or_not_a_proxy_takes_it_off() {
+    for base in ["/chat", "/api", "/auth"] {
+        let hub = TestHub::with(&[("http.public_url", &format!("https://example.com{base}/"))]).await;
+        let issued = hub.user("ada").await.ask("account.issueTokens").await.data();
+        for prefix in [base, ""] {
+            let get = |path: &str| hub.http(Method::GET, &format!("{prefix}{path}"));
+            let page = get("/reset?reset_token=x").send().await.unwrap().text().await.unwrap();
+            assert!(page.contains(&format!("src=\"{base}/assets/app.js\"")), "{page}");
+            for path in ["", "/assets/app.js", "/auth/time", "/api/auth/token?username=ada"] {
+                assert_eq!(get(path).send().await.unwrap().status(), 200, "{prefix}{path}");
+            }
+            Socket::open(&format!("{}{prefix}/ws", hub.url()), &[]).await.unwrap();
+
+            let signed = hub
+                .route(&format!("GET {base}/api/v1/token/verify"))
+                .signed(&issued["accessToken"], &issued["ikm"]);
+            let request = signed
+                .headers
+                .iter()
+                .fold(get("/api/v1/token/verify"), |request, (name, value)| request.header(*name, value));
+            assert_eq!(request.send().await.unwrap().status(), 200, "{prefix}");
+        }
+    }
+}

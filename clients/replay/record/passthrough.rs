@@ -1,6 +1,6 @@
 //! Passes plain HTTP on to the hub, so that a browser pointed at the proxy gets the hub's pages.
 
-use std::{path::Path, sync::Arc, time::Duration};
+use std::{path::Path, time::Duration};
 
 use http_body_util::{BodyExt, Full, Limited};
 use hyper::{
@@ -8,10 +8,7 @@ use hyper::{
     body::{Bytes, Incoming},
     header::{self, HeaderValue},
 };
-use rustls::{
-    ClientConfig, RootCertStore,
-    pki_types::{CertificateDer, pem::PemObject},
-};
+use postern::client::Connector;
 
 use crate::{Outcome, target::Target, text};
 
@@ -42,7 +39,7 @@ pub struct Passthrough {
 impl Passthrough {
     pub fn new(target: &Target, ca_file: Option<&Path>) -> Outcome<Self> {
         let origin = target.http_origin();
-        let tls = tls_config(ca_file.filter(|_| origin.starts_with("https")))?;
+        let tls = Connector::tls_config(ca_file.filter(|_| origin.starts_with("https")))?;
         let builder = reqwest::Client::builder().tls_backend_preconfigured(tls).no_proxy().timeout(TIMEOUT);
         Ok(Self { client: builder.redirect(reqwest::redirect::Policy::none()).build()?, origin })
     }
@@ -123,18 +120,4 @@ pub fn refusal(status: StatusCode, reason: &str) -> Response<Full<Bytes>> {
     *response.status_mut() = status;
     response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static("text/plain"));
     response
-}
-
-/// Trusts what the proxy's WebSockets trust: Mozilla's roots, and those in `ca_file`.
-fn tls_config(ca_file: Option<&Path>) -> Outcome<ClientConfig> {
-    let mut roots = RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.into() };
-    if let Some(path) = ca_file {
-        roots.add_parsable_certificates(
-            CertificateDer::pem_slice_iter(text::read(path)?.as_bytes()).flatten(),
-        );
-    }
-    #[allow(deprecated, reason = "ring is the provider that the rest of the crate uses")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let builder = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions()?;
-    Ok(builder.with_root_certificates(roots).with_no_client_auth())
 }

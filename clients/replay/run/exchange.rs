@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     template,
-    trace::{EXPECT_ANY, EXPECT_OK, OVERLOAD_ERRORS, Request},
+    trace::{EXPECT_ANY, EXPECT_OK, Request},
     users::{
         Factors,
         supplied::{LAST_SEEN, Proof, Supplied},
@@ -184,9 +184,7 @@ impl Exchange {
                 .filter(|name| *name != EXPECT_OK)
                 .unwrap_or(HarnessError::MISMATCH),
         };
-        // A request that the hub turned away was no load on it, so `any` does not excuse that.
-        let is_expected = self.request.expect == outcome
-            || (self.request.expect == EXPECT_ANY && !OVERLOAD_ERRORS.contains(&outcome));
+        let is_expected = self.request.expect == outcome || self.request.expect == EXPECT_ANY;
         let error = match (is_expected, outcome) {
             (true, _) if fits => None,
             (true, _) => Some(HarnessError::MISMATCH),

@@ -190,6 +190,10 @@ export interface Methods {
         email?: string | null;
         /** Its verified phone number, in E.164 form. */
         phone?: string | null;
+        /** An imported email address that has not been proved. It is a login name, and counts for nothing else. */
+        unverifiedEmail?: string | null;
+        /** The same, for a phone number. */
+        unverifiedPhone?: string | null;
         /** The second factors that a login must pass one of: `device` (a passkey), `totp`, `email`, `phone`. */
         secondFactors: Array<string>;
         /** When it was created. */
@@ -366,6 +370,10 @@ export interface Methods {
       email?: string | null;
       /** Its verified phone number, in E.164 form. */
       phone?: string | null;
+      /** An imported email address that has not been proved. It is a login name, and counts for nothing else. */
+      unverifiedEmail?: string | null;
+      /** The same, for a phone number. */
+      unverifiedPhone?: string | null;
       /** The second factors that a login must pass one of: `device` (a passkey), `totp`, `email`, `phone`. */
       secondFactors: Array<string>;
       /** When it was created. */
@@ -710,6 +718,10 @@ export interface Methods {
         email?: string | null;
         /** Its phone number. */
         phone?: string | null;
+        /** An imported email address that has not been proved. */
+        unverifiedEmail?: string | null;
+        /** An imported phone number that has not been proved. */
+        unverifiedPhone?: string | null;
         /** Its second factors. */
         secondFactors: Array<string>;
         /** When it was created. */
@@ -843,6 +855,10 @@ export interface Methods {
         email?: string | null;
         /** Its phone number. */
         phone?: string | null;
+        /** An imported email address that has not been proved. */
+        unverifiedEmail?: string | null;
+        /** An imported phone number that has not been proved. */
+        unverifiedPhone?: string | null;
         /** Its second factors. */
         secondFactors: Array<string>;
         /** When it was created. */
@@ -900,6 +916,10 @@ export interface Methods {
       email?: string | null;
       /** Its phone number. */
       phone?: string | null;
+      /** An imported email address that has not been proved. */
+      unverifiedEmail?: string | null;
+      /** An imported phone number that has not been proved. */
+      unverifiedPhone?: string | null;
       /** Its second factors. */
       secondFactors: Array<string>;
       /** When it was created. */
@@ -927,6 +947,10 @@ export interface Methods {
       email?: string | null;
       /** Its phone number. */
       phone?: string | null;
+      /** An imported email address that has not been proved. */
+      unverifiedEmail?: string | null;
+      /** An imported phone number that has not been proved. */
+      unverifiedPhone?: string | null;
       /** Its second factors. */
       secondFactors: Array<string>;
       /** When it was created. */
@@ -968,6 +992,10 @@ export interface Methods {
         email?: string | null;
         /** Its phone number. */
         phone?: string | null;
+        /** An imported email address that has not been proved. */
+        unverifiedEmail?: string | null;
+        /** An imported phone number that has not been proved. */
+        unverifiedPhone?: string | null;
         /** Its second factors. */
         secondFactors: Array<string>;
         /** When it was created. */
@@ -1000,6 +1028,10 @@ export interface Methods {
       email?: string | null;
       /** Its phone number. */
       phone?: string | null;
+      /** An imported email address that has not been proved. */
+      unverifiedEmail?: string | null;
+      /** An imported phone number that has not been proved. */
+      unverifiedPhone?: string | null;
       /** Its second factors. */
       secondFactors: Array<string>;
       /** When it was created. */
@@ -1027,6 +1059,10 @@ export interface Methods {
       email?: string | null;
       /** Its phone number. */
       phone?: string | null;
+      /** An imported email address that has not been proved. */
+      unverifiedEmail?: string | null;
+      /** An imported phone number that has not been proved. */
+      unverifiedPhone?: string | null;
       /** Its second factors. */
       secondFactors: Array<string>;
       /** When it was created. */

@@ -3,7 +3,7 @@ import { showAccount } from "./account/page.js";
 import { showChat } from "./chat.js";
 import { h, requireElement } from "./dom.js";
 import { button } from "./forms.js";
-import { client, TOKEN_KEY } from "./hub.js";
+import { BASE, client, TOKEN_KEY } from "./hub.js";
 import { showConfirm, showForgot, showReset } from "./email-links.js";
 import { showLogin } from "./login.js";
 import { showSignUp } from "./sign-up.js";
@@ -53,6 +53,7 @@ async function start(): Promise<void> {
   route();
 }
 
-if (location.pathname === "/reset") showReset();
-else if (location.pathname === "/confirm") showConfirm();
+const page = location.pathname.replace(/\/$/, "");
+if ([`${BASE}/reset`, "/reset"].includes(page)) showReset();
+else if ([`${BASE}/confirm`, "/confirm"].includes(page)) showConfirm();
 else void start();

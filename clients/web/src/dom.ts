@@ -28,7 +28,7 @@ export function time(millis: number, format: Intl.DateTimeFormatOptions = { date
   return h("time", { datetime: date.toISOString() }, date.toLocaleString(undefined, format));
 }
 
-const appName = document.title;
+export const appName = document.title;
 let screen = new AbortController();
 
 /** Replaces the screen. The signal fires when the next one replaces it. */
@@ -47,11 +47,17 @@ export function showCard(title: string, ...children: Child[]): void {
   show(title, h("div", { class: "card narrow stack" }, h("h1", { tabindex: "-1" }, title), ...children));
 }
 
+export function saveFile(name: string, text: string, type: string): void {
+  const href = URL.createObjectURL(new Blob([text], { type }));
+  h("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
 let toastTimer: number | undefined;
 
 export function toast(text: string): void {
   const element = requireElement("#toast");
   element.textContent = text;
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => element.replaceChildren(), 6000);
+  toastTimer = setTimeout(() => element.replaceChildren(), Math.max(6000, 70 * text.length));
 }

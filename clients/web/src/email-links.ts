@@ -2,9 +2,9 @@
 // Mail scanners open links too, so these pages act only when a button is pressed.
 import { h, showCard } from "./dom.js";
 import { fields, form } from "./forms.js";
-import { client, failedWith } from "./hub.js";
+import { BASE, client, failedWith } from "./hub.js";
 
-function showOutcome(title: string, text: string, label: string, href = "/"): void {
+function showOutcome(title: string, text: string, label: string, href = `${BASE}/`): void {
   showCard(title, h("p", { class: "muted" }, text), h("p", { class: "links" }, h("a", { href }, label)));
 }
 
@@ -28,7 +28,7 @@ export function showForgot(): void {
 
 export function showReset(): void {
   const resetToken = takeToken("reset_token");
-  const expired = () => showOutcome("This link does not work", "It has been used, has expired or was cut short.", "Get a new link", "/#forgot");
+  const expired = () => showOutcome("This link does not work", "It has been used, has expired or was cut short.", "Get a new link", `${BASE}/#forgot`);
   if (!resetToken) return expired();
 
   const reset = async (newPassword: string, code?: string) => {
@@ -50,7 +50,7 @@ export function showReset(): void {
 
 export function showConfirm(): void {
   const confirmToken = takeToken("confirm_token");
-  const expired = () => showOutcome("This link does not work", "It has been used, has expired or was cut short.", "Go to your account", "/#account");
+  const expired = () => showOutcome("This link does not work", "It has been used, has expired or was cut short.", "Go to your account", `${BASE}/#account`);
   if (!confirmToken) return expired();
   showCard(
     "Confirm your email address",
@@ -58,7 +58,7 @@ export function showConfirm(): void {
     form({}, "Confirm address", async () => {
       try {
         await client.call("account.confirmEmail", { confirmToken });
-        showOutcome("Address confirmed", "Your account uses it from now on.", "Go to your account", "/#account");
+        showOutcome("Address confirmed", "Your account uses it from now on.", "Go to your account", `${BASE}/#account`);
       } catch (error) {
         if (!failedWith(error, "TICKET_INVALID")) throw error;
         expired();

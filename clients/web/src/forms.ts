@@ -63,8 +63,9 @@ function whileBusy(element: HTMLElement, action: () => unknown, failed: (error: 
   new Promise((resolve) => resolve(action())).catch(failed).finally(() => element.removeAttribute("aria-busy"));
 }
 
-export function form<Name extends string>(inputs: Record<Name, Field>, submitLabel: string, submit: (values: Values<Name>) => Promise<unknown>) {
-  const element = h("form", {}, ...Object.entries<Field>(inputs).map(([name, field]) => labelled(name, field)), h("button", { type: "submit" }, submitLabel));
+export function form<Name extends string>(inputs: Record<Name, Field>, submitLabel: string, submit: (values: Values<Name>) => Promise<unknown>, danger = false) {
+  const submitButton = h("button", { type: "submit", class: danger && "danger" }, submitLabel);
+  const element = h("form", {}, ...Object.entries<Field>(inputs).map(([name, field]) => labelled(name, field)), submitButton);
   return onSubmit(element, () => submit(Object.fromEntries(new FormData(element)) as Values<Name>));
 }
 
@@ -98,17 +99,20 @@ interface Question<Name extends string, Answer> {
   submitLabel: string;
   submit(values: Values<Name>): Promise<Answer>;
   extra?: Child;
+  /** Whether submitting destroys something. */
+  danger?: boolean;
 }
 
 /** Shows a form in a dialog. Resolves to what `submit` gave, or `undefined` if the dialog was dismissed. */
-export function ask<Name extends string, Answer>({ title, intro = [], inputs, submitLabel, submit, extra }: Question<Name, Answer>) {
+export function ask<Name extends string, Answer>({ title, intro = [], inputs, submitLabel, submit, extra, danger }: Question<Name, Answer>) {
   return new Promise<Answer | undefined>((resolve) => {
-    const body = form(inputs, submitLabel, async (values) => {
+    const submitAndClose = async (values: Values<Name>) => {
       const answer = await submit(values);
       if (answer === undefined) return;
       resolve(answer);
       dialog.close();
-    });
+    };
+    const body = form(inputs, submitLabel, submitAndClose, danger);
     const dialog = openDialog(title, "Cancel", ...intro, body, extra);
     dialog.addEventListener("close", () => resolve(undefined));
   });

@@ -5,7 +5,21 @@ import { h, showCard, toast } from "./dom.js";
 import { button, fields, form } from "./forms.js";
 import { client, failedWith } from "./hub.js";
 
+/** A login that waits for its second factor. It is kept in the tab's history entry, so that it outlasts a reload. */
+interface PendingLogin {
+  ticket: string;
+  options: string[];
+  device: string;
+}
+
 export function showLogin(note?: string): void {
+  const pending = (history.state as { login?: PendingLogin } | null)?.login;
+  if (pending) showSecondFactor(pending);
+  else showForm(note);
+}
+
+function showForm(note?: string): void {
+  history.replaceState(null, "");
   const inputs = {
     username: fields.username("Username, email or phone"),
     password: fields.password(),
@@ -16,7 +30,7 @@ export function showLogin(note?: string): void {
       await logIn(username.trim(), password, device);
     } catch (error) {
       if (!failedWith(error, "SECOND_FACTOR_REQUIRED") || !error.body?.ticket) throw error;
-      showSecondFactor(error.body.ticket, error.body.options ?? [], device);
+      showSecondFactor({ ticket: error.body.ticket, options: error.body.options ?? [], device });
     }
   });
   showCard(
@@ -47,7 +61,9 @@ const CODE_SOURCES: Record<string, string> = {
   recovery: "your recovery codes",
 };
 
-function showSecondFactor(ticket: string, options: string[], device: string): void {
+function showSecondFactor(login: PendingLogin): void {
+  history.replaceState({ login }, "");
+  const { ticket, options, device } = login;
   const sources = options.flatMap((option) => CODE_SOURCES[option] ?? []);
   const sender = (deliveryMethod: "email" | "phone", label: string) =>
     options.includes(deliveryMethod) &&
@@ -64,6 +80,6 @@ function showSecondFactor(ticket: string, options: string[], device: string): vo
     sources.length > 0 && form({ code: fields.code() }, "Continue", ({ code }) => client.call("account.loginWithCode", { ticket, code })),
     sender("email", "Email me a code"),
     sender("phone", "Text me a code"),
-    button("Start again", () => showLogin()),
+    button("Start again", () => showForm()),
   );
 }

@@ -7,10 +7,27 @@ import { client, failedWith } from "./hub.js";
 const toLogin = () => h("p", { class: "links" }, h("a", { href: "#login" }, "Log in instead"));
 
 function deliveryMethodOf(address: string): "email" | "phone" {
-  return /^[+(\d][^@]*$/.test(address) ? "phone" : "email";
+  return /^\p{Cf}*[+(\p{Nd}][^@]*$/u.test(address.normalize("NFKC")) ? "phone" : "email";
+}
+
+/** A sign-up that waits for its code. It is kept in the tab's history entry, since a phone may reload the page while its owner reads their mail. */
+interface PendingSignUp {
+  ticket: string;
+  address: string;
+}
+
+function keep(signUp?: PendingSignUp): void {
+  history.replaceState(signUp ? { signUp } : null, "");
 }
 
 export function showSignUp(): void {
+  const pending = (history.state as { signUp?: PendingSignUp } | null)?.signUp;
+  if (pending) showVerification(pending);
+  else showForm();
+}
+
+function showForm(note?: string): void {
+  keep();
   const inputs = {
     username: fields.username(),
     // The address is optional here, since only the hub knows whether it needs one.
@@ -23,7 +40,7 @@ export function showSignUp(): void {
     try {
       const params = { username: values.username.trim(), password: values.password, address, deliveryMethod, device: deviceName() } as const;
       const { ticket } = await client.call("account.signUp", params);
-      if (ticket && address) showVerification(ticket, address);
+      if (ticket && address) showVerification({ ticket, address });
     } catch (error) {
       if (failedWith(error, "MISSING_PARAMETER")) throw new Error("Enter an email address or a phone number.", { cause: error });
       // For a phone number, the refusal may be of its country alone.
@@ -31,7 +48,7 @@ export function showSignUp(): void {
       showCard("Sign-up is closed", h("p", { class: "muted" }, "Ask whoever runs this service for an account."), toLogin());
     }
   });
-  showCard("Create an account", element, toLogin());
+  showCard("Create an account", note && h("p", { class: "note", role: "status" }, note), element, toLogin());
 }
 
 export function resendButton(ticket: string): HTMLElement {
@@ -41,12 +58,21 @@ export function resendButton(ticket: string): HTMLElement {
   });
 }
 
-function showVerification(ticket: string, address: string): void {
+function showVerification({ ticket, address }: PendingSignUp): void {
+  keep({ ticket, address });
+  const verify = async ({ code }: { code: string }) => {
+    try {
+      await client.call("account.verifySignUp", { ticket, code });
+    } catch (error) {
+      if (!failedWith(error, "TICKET_INVALID")) throw error;
+      showForm("That sign-up has expired, or has had too many wrong codes. Please start again.");
+    }
+  };
   showCard(
     "Enter your code",
     h("p", { class: "muted" }, "We sent a message to ", userText(address), ". Its code lasts 10 minutes."),
-    form({ code: fields.digits() }, "Continue", ({ code }) => client.call("account.verifySignUp", { ticket, code })),
+    form({ code: fields.digits() }, "Continue", verify),
     resendButton(ticket),
-    button("Start again", showSignUp),
+    button("Start again", () => showForm()),
   );
 }

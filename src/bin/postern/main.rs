@@ -2,13 +2,14 @@
 
 mod api_key;
 mod damaged;
-mod import_export;
+mod export;
+mod import;
 mod logging;
 mod reports;
 mod serve;
 mod signing_keys;
+mod spreadsheet;
 mod user;
-mod user_file;
 
 use std::{
     error::Error,
@@ -190,7 +191,7 @@ fn with_operator(
         } else {
             Operator::open(settings).await?
         };
-        if let Some(path) = new_store {
+        if let Some(path) = new_store.filter(|path| !path.ends_with(import::SCRATCH_NAME)) {
             note(&format!(
                 "there was no hub's data in {}, so a new store was made there; --data names another directory",
                 path.display()

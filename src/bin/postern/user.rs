@@ -11,11 +11,7 @@ use postern::{
     },
 };
 
-use crate::{
-    Outcome,
-    import_export::{Export, Import},
-    reports, with_operator,
-};
+use crate::{Outcome, export::Export, import::Import, reports, with_operator};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -77,7 +73,7 @@ pub enum Command {
         force: bool,
     },
     /// Create accounts from a file
-    Import(Import),
+    Import(Box<Import>),
     /// Write the accounts in the form that import reads
     Export(Export),
 }
@@ -109,24 +105,17 @@ impl PasswordSource {
     }
 }
 
-pub fn run(command: Command, mut settings: Settings) -> Outcome {
+pub fn run(command: Command, settings: Settings) -> Outcome {
     // Input is read before the store is opened, so that a slow typist does not hold its lock.
-    let input = match &command {
+    let password = match &command {
         Command::Add { password, .. } | Command::Passwd { password, .. } => password.read()?,
-        Command::Import(import) => Some(import.read()?.into()),
+        Command::Import(import) => return import.run(settings),
         _ => None,
     };
-    // A dry run must not leave a data directory where there was none.
-    let is_dry_run = matches!(&command, Command::Import(import) if import.dry_run);
-    let scratch = (is_dry_run && !settings.data_directory().exists()).then(tempfile::tempdir).transpose()?;
-    if let Some(scratch) = &scratch {
-        settings.set("server.data", &scratch.path().to_string_lossy())?;
-    }
-    let may_create = matches!(command, Command::Add { .. } | Command::Import(_));
-    with_operator(settings, may_create, async |operator| execute(operator, command, input).await)
+    let may_create = matches!(command, Command::Add { .. });
+    with_operator(settings, may_create, async |operator| execute(operator, command, password).await)
 }
 
-/// Runs one command. `input` is the password, or the text of the file to import.
 async fn execute(operator: &mut Operator, command: Command, input: Option<Secret>) -> Outcome {
     let done = match command {
         Command::Add { name, email, admin, .. } => {
@@ -169,7 +158,7 @@ async fn execute(operator: &mut Operator, command: Command, input: Option<Secret
         Command::List { search, format } => return reports::users(operator, search, format.json).await,
         Command::Sessions { name, format } => return reports::sessions(operator, name, format.json).await,
         Command::Activity { name, format } => return reports::activity(operator, name, format.json).await,
-        Command::Import(import) => return import.run(operator, input.unwrap_or_default().expose()).await,
+        Command::Import(_) => unreachable!("an import opens the store itself"),
         Command::Export(export) => return export.run(operator).await,
     };
     Ok(writeln!(io::stdout(), "{done}")?)

@@ -159,5 +159,14 @@ async fn verify_sign_up(call: Call, params: VerifySignUp) -> Result<NewToken> {
     let mut account = Account::new(username, pending.password, hub.clock.now());
     account.id = pending.account.unwrap_or(account.id);
     account.factors.contacts.push(Contact::new(pending.address, hub.settings.new_address_codes()));
-    Ok(NewToken { token: login::complete_sign_up(&call, account, pending.device, ticket).await? })
+    let id = account.id;
+    match login::complete_sign_up(&call, account, pending.device, ticket).await {
+        // Another use of the same ticket got in first, with the same id.
+        Err(error)
+            if error.is(ErrorKind::UNAVAILABLE) && matches!(hub.store.account(id).await, Ok(Some(_))) =>
+        {
+            Err(ErrorKind::TICKET_INVALID.into())
+        }
+        outcome => outcome.map(|token| NewToken { token }),
+    }
 }

@@ -9,17 +9,28 @@ use crate::{
 #[apply(wire)]
 #[derive(Default)]
 pub struct PortableUser {
-    /// Generated if absent, in which case there must be an address.
+    /// Generated if it is absent, or is no valid username, in which case there must be an address.
     pub username: Option<String>,
-    /// Counted as verified, and no second factor until its owner enables it.
+    /// It is no second factor until its owner enables it.
     pub email: Option<String>,
     /// The same.
     pub phone: Option<String>,
     /// Without one, the owner sets a password by a reset.
     pub password_hash: Option<Secret>,
+    /// The account's id, which is kept if it is a ULID.
+    pub id: Option<String>,
+    /// Whether its logins are refused.
+    #[serde(default)]
+    pub is_suspended: bool,
+    /// If false, the email address serves only as a login name until its owner proves it. True by default.
+    pub email_verified: Option<bool>,
+    /// The same, for the phone number.
+    pub phone_verified: Option<bool>,
+    /// When it was created.
+    pub created_time: Option<u64>,
 }
 
-/// Creates up to 1,000 accounts. Each succeeds or fails by itself, and none that exists is changed.
+/// Creates up to 1,000 accounts. Each succeeds or fails by itself, and none that exists is changed without `fill`.
 #[apply(params)]
 pub struct ImportUsers {
     /// The accounts.
@@ -27,6 +38,10 @@ pub struct ImportUsers {
     /// Checks them, and creates nothing.
     #[new(default)]
     pub dry_run: bool,
+    /// Gives an account that exists the suspension that it lacks and, if nobody has used it, the password and addresses.
+    #[new(default)]
+    #[serde(default)]
+    pub fill: bool,
 }
 
 /// What became of a batch.
@@ -38,6 +53,8 @@ pub struct ImportResults {
 
 /// What became of one account.
 #[apply(wire)]
+#[derive(Default)]
+#[serde(default)]
 pub struct ImportResult {
     /// Whether it was there already, with the same name and addresses.
     pub existed: bool,
@@ -45,6 +62,16 @@ pub struct ImportResult {
     pub error: Option<String>,
     /// Opaque values that no two accounts share, by which to spot duplicates across batches.
     pub claims: Vec<u64>,
+    /// The account's id, unless it was refused or is yet to be created.
+    pub id: Option<String>,
+    /// Its username, likewise.
+    pub username: Option<String>,
+    /// Whether it has a password, or would have.
+    pub has_password: bool,
+    /// Why the given username was replaced by a generated one.
+    pub username_fault: Option<String>,
+    /// What `fill` added to an account that existed or, without `fill`, what it would add.
+    pub missing: Vec<String>,
 }
 
 impl Method for ImportUsers {

@@ -73,6 +73,7 @@ async fn a_counter_that_goes_back_is_refused() {
 struct SyncedPasskey(EcdsaKeyPair);
 
 const PRESENT_AND_SYNCED: u8 = 0x19;
+const PRESENT: u8 = 0x01;
 const VERIFIED: u8 = 0x04;
 const HAS_CREDENTIAL: u8 = 0x40;
 const ID: [u8; 16] = [0xfb; 16];
@@ -95,9 +96,8 @@ impl SyncedPasskey {
         json!({ "id": BASE64_URL_SAFE_NO_PAD.encode(ID), "rawId": BASE64_STANDARD.encode(ID), "type": "public-key", "response": response })
     }
 
-    fn create(&self, options: &Value, origin: &str) -> Value {
-        let (client_data, head) =
-            Self::parts("webauthn.create", options, origin, PRESENT_AND_SYNCED | HAS_CREDENTIAL);
+    fn create(&self, options: &Value, origin: &str, flags: u8) -> Value {
+        let (client_data, head) = Self::parts("webauthn.create", options, origin, flags | HAS_CREDENTIAL);
         let (x, y) = self.0.public_key().as_ref()[1..].split_at(32);
         let cose_key = [b"\xa5\x01\x02\x03\x26\x20\x01\x21\x58\x20", x, b"\x22\x58\x20", y].concat();
         let data = [&head[..], &[0; 16], &[0, 16], &ID, &cose_key].concat();
@@ -107,7 +107,11 @@ impl SyncedPasskey {
     }
 
     fn get(&self, options: &Value, origin: &str, flags: u8, user: &Value) -> Value {
-        let (client_data, data) = Self::parts("webauthn.get", options, origin, PRESENT_AND_SYNCED | flags);
+        let (client_data, data) = Self::parts("webauthn.get", options, origin, flags);
+        self.sign(client_data, data, user)
+    }
+
+    fn sign(&self, client_data: String, data: Vec<u8>, user: &Value) -> Value {
         let signature =
             self.0.sign(&SystemRandom::new(), &[&data[..], &Sha256::digest(&client_data)].concat()).unwrap();
         let response = json!({ "authenticatorData": BASE64_STANDARD.encode(data), "signature": BASE64_STANDARD.encode(signature), "userHandle": user });
@@ -121,7 +125,7 @@ async fn a_synced_passkey_in_an_android_app_works() {
     let hub = TestHub::with(&[("passkeys.origins", app)]).await;
     let (mut socket, passkey) = (hub.user("ada").await, SyncedPasskey::new());
     let begun = socket.ask("account.createPasskey").await.data();
-    let add = |origin| json!({ "ticket": begun["ticket"], "credential": passkey.create(&begun["publicKey"], origin) });
+    let add = |origin| json!({ "ticket": begun["ticket"], "credential": passkey.create(&begun["publicKey"], origin, PRESENT_AND_SYNCED) });
     socket.call("account.addPasskey", add("android:apk-key-hash:other")).await.refused("PROOF_INVALID");
     socket
         .call("account.addPasskey", json!({ "ticket": begun["ticket"], "credential": { "id": 7 } }))
@@ -131,8 +135,12 @@ async fn a_synced_passkey_in_an_android_app_works() {
 
     let answer = async |ticket: Value, origin, flags| {
         let challenge = hub.call("account.getPasskeyChallenge", json!({ "ticket": ticket })).await.data();
-        let credential =
-            passkey.get(&challenge["publicKey"], origin, flags, &begun["publicKey"]["user"]["id"]);
+        let credential = passkey.get(
+            &challenge["publicKey"],
+            origin,
+            PRESENT_AND_SYNCED | flags,
+            &begun["publicKey"]["user"]["id"],
+        );
         json!({ "ticket": challenge["ticket"], "credential": credential })
     };
     for (ticket, origin, flags, expected) in [
@@ -147,4 +155,102 @@ async fn a_synced_passkey_in_an_android_app_works() {
         // With no counter to give it away, only the spent challenge stops a replay.
         assert_ne!(hub.call("account.loginWithPasskey", params).await.outcome(), "ok");
     }
+}
+
+/// A hub whose account `ada` has the passkey, made with these flags, and the hub's origin.
+async fn hub_with(passkey: &SyncedPasskey, flags: u8) -> (TestHub, String) {
+    let hub = TestHub::start().await;
+    let (mut socket, origin) = (hub.user("ada").await, format!("http://localhost:{}", hub.address().port()));
+    let begun = socket.ask("account.createPasskey").await.data();
+    let credential = passkey.create(&begun["publicKey"], &origin, flags);
+    socket
+        .call("account.addPasskey", json!({ "ticket": begun["ticket"], "credential": credential }))
+        .await
+        .data();
+    (hub, origin)
+}
+
+async fn as_second_factor(hub: &TestHub, answer: impl FnOnce(&Value) -> Value) -> Value {
+    let challenge = hub
+        .call("account.getPasskeyChallenge", json!({ "ticket": hub.login_ticket("ada").await }))
+        .await
+        .data();
+    hub.call(
+        "account.loginWithPasskey",
+        json!({ "ticket": challenge["ticket"], "credential": answer(&challenge["publicKey"]) }),
+    )
+    .await
+}
+
+#[tokio::test]
+async fn a_passkey_may_skip_verification_as_a_second_factor_and_become_synced_or_cease_to_be() {
+    let passkey = SyncedPasskey::new();
+    let (hub, origin) = hub_with(&passkey, PRESENT | VERIFIED).await;
+    for flags in [PRESENT, PRESENT_AND_SYNCED | VERIFIED, PRESENT_AND_SYNCED, PRESENT] {
+        as_second_factor(&hub, |options| passkey.get(options, &origin, flags, &Value::Null)).await.data();
+    }
+}
+
+#[tokio::test]
+async fn each_check_of_an_answer_refuses_by_itself_and_says_why() {
+    let passkey = SyncedPasskey::new();
+    let (hub, origin) = hub_with(&passkey, PRESENT).await;
+    type Spoil = fn(&mut String, &mut Vec<u8>);
+    let faults: [(&str, Spoil); 8] = [
+        ("other kind of ceremony", |client, _| *client = client.replace(".get", ".create")),
+        ("another challenge", |client, _| *client = client.replace("\"challenge\":\"", "\"challenge\":\"A")),
+        ("its origin", |client, _| *client = client.replace("localhost", "a.localhost")),
+        ("is malformed", |client, _| client.truncate(9)),
+        ("another host", |_, data| data[0] ^= 1),
+        ("nobody touched", |_, data| data[32] = VERIFIED),
+        ("backed up", |_, data| data[32] = PRESENT | 0x10),
+        ("cut short", |_, data| data.truncate(36)),
+    ];
+    for (cause, spoil) in faults {
+        let reply = as_second_factor(&hub, |options| {
+            let (mut client_data, mut data) = SyncedPasskey::parts("webauthn.get", options, &origin, PRESENT);
+            spoil(&mut client_data, &mut data);
+            passkey.sign(client_data, data, &Value::Null)
+        });
+        let detail = text(&reply.await.refused("PROOF_INVALID")["detail"]);
+        assert!(detail.contains(cause), "{detail}");
+    }
+    let forged =
+        as_second_factor(&hub, |options| SyncedPasskey::new().get(options, &origin, PRESENT, &Value::Null));
+    assert!(text(&forged.await.refused("PROOF_INVALID")["detail"]).contains("signature is wrong"));
+}
+
+#[tokio::test]
+async fn other_origins_and_apps_are_published_where_their_platforms_look() {
+    let fingerprint = ["FB"; 32].join(":");
+    let origins = format!("https://App.example.com/, android:apk-key-hash:{fingerprint}");
+    let hub = TestHub::with(&[
+        ("passkeys.origins", &origins),
+        ("passkeys.android_apps", "com.example.chat"),
+        ("passkeys.apple_apps", "ABCDE12345.com.example.chat"),
+    ])
+    .await;
+    let (unset, target) = (
+        TestHub::start().await,
+        json!({ "namespace": "android_app", "package_name": "com.example.chat", "sha256_cert_fingerprints": [fingerprint] }),
+    );
+    let relation =
+        ["delegate_permission/common.handle_all_urls", "delegate_permission/common.get_login_creds"];
+    for (name, expected) in [
+        ("webauthn", json!({ "origins": ["https://app.example.com"] })),
+        ("assetlinks.json", json!([{ "relation": relation, "target": target }])),
+        (
+            "apple-app-site-association",
+            json!({ "webcredentials": { "apps": ["ABCDE12345.com.example.chat"] } }),
+        ),
+    ] {
+        let get = async |hub: &TestHub| {
+            hub.http(reqwest::Method::GET, &format!("/.well-known/{name}")).send().await.unwrap()
+        };
+        let response = get(&hub).await;
+        assert_eq!(response.headers()["content-type"], "application/json");
+        assert_eq!(response.json::<Value>().await.unwrap(), expected);
+        assert_eq!(get(&unset).await.status(), 404);
+    }
+    assert!(hub.settings.to_toml().contains(&BASE64_URL_SAFE_NO_PAD.encode([0xfb; 32])));
 }

@@ -47,17 +47,17 @@ const HASHES: &[(&str, &str)] = &[
     ),
 ];
 
-async fn import(hub: &TestHub, contents: impl AsRef<[u8]>, flags: &[&str]) -> Finished {
+pub async fn import(hub: &TestHub, contents: impl AsRef<[u8]>, flags: &[&str]) -> Finished {
     let file = hub.directory.path().join("users");
     fs::write(&file, contents).unwrap();
     command(hub, &[&["user", "import", file.to_str().unwrap()], flags].concat()).await
 }
 
-/// The exported rows but the admin's, sorted.
+/// The exported rows but the admin's, sorted, as far as their ids.
 async fn exported(hub: &TestHub) -> Vec<String> {
-    let mut rows: Vec<_> =
-        command(hub, &["user", "export"]).await.success().lines().skip(1).map(String::from).collect();
-    rows.retain(|row| !row.starts_with("admin,"));
+    let file = command(hub, &["user", "export"]).await.success();
+    let rows = file.lines().skip(1).filter(|row| !row.starts_with("admin,"));
+    let mut rows: Vec<_> = rows.map(|row| row.rsplitn(6, ',').last().unwrap().to_owned()).collect();
     rows.sort();
     rows
 }
@@ -165,7 +165,8 @@ async fn a_bad_row_is_named_by_its_line_and_a_bad_file_by_its_cause() {
         (b"username,password\nada,x", "no `password_hash`"),
         (b"username\nj\xc3\xbcrgen\nb\xffb", "Line 3 is not valid UTF-8"),
         (b"Username,Email Address\nada,a@example.com", "no `email`"),
-        (b"[{\"username\":\"ada\"}]", "JSON array"),
+        (b"[{\"username\":\"ada\"},\n{\"userna", "Line 2, column 8: it is cut short"),
+        (b"[{\"username\":\"ada\"}, \"secret\"]", "a user should be an object"),
     ] {
         import(&hub, file, &[]).await.fails_with(&[cause]);
     }

@@ -1,6 +1,8 @@
 //! What admins, API keys and operators do.
 
 mod import;
+mod import_products;
+mod import_standing;
 mod rights;
 mod users;
 

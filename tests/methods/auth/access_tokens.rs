@@ -1,5 +1,5 @@
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
-use postern::api::RotateKeys;
+use postern::api::{RotateKeys, SigningAlgorithm};
 use ring::signature::Ed25519KeyPair;
 use serde_json::{Value, json};
 use sha2::{Digest, Sha512};
@@ -223,6 +223,45 @@ async fn a_rotated_key_stays_published_until_its_tokens_have_expired() {
 }
 
 #[tokio::test]
+async fn a_key_can_be_published_before_it_signs() {
+    let hub = TestHub::start().await;
+    let mut socket = hub.user("ada").await;
+    let mut signer =
+        async || jwt_part(&socket.ask("account.issueTokens").await.data()["accessToken"], 0)["kid"].take();
+    let old = signer().await;
+    let printed = command(&hub, &["keys", "rotate", "--after", "10m"]).await.success();
+    let new = published_keys(&hub).await[0]["kid"].take();
+    assert!(new != old && printed.contains(&text(&new)), "{printed}");
+    hub.clock.advance(10 * MINUTE - MILLISECOND);
+    assert_eq!(signer().await, old);
+    hub.clock.advance(MILLISECOND);
+    assert_eq!(signer().await, new);
+    hub.clock.advance(8 * HOUR - MILLISECOND);
+    assert_eq!(published_keys(&hub).await.len(), 2);
+}
+
+async fn switch_to_es256(hub: &TestHub) {
+    let mut params = RotateKeys::new();
+    params.algorithm = Some(SigningAlgorithm::Es256);
+    hub.operate(&params).await.unwrap();
+}
+
+#[tokio::test]
+async fn es256_lasts_across_rotations_and_a_repeated_refresh_gets_the_same_token() {
+    let hub = TestHub::start().await;
+    let old = hub.user("ada").await.ask("account.issueTokens").await.data();
+    switch_to_es256(&hub).await;
+    hub.operate(&RotateKeys::new()).await.unwrap();
+    let params = json!({ "refreshToken": old["refreshToken"], "clientId": old["clientId"] });
+    let new = hub.call("account.refreshTokens", params.clone()).await.data();
+    assert_eq!(jwt_part(&new["accessToken"], 0)["alg"], "ES256");
+    assert_eq!(hub.call("account.refreshTokens", params).await.data(), new);
+    for issued in [&old, &new] {
+        hub.call("empty", holding(issued)).await.data();
+    }
+}
+
+#[tokio::test]
 #[ignore = "needs Node, and `npm ci`"]
 async fn interop_jose_verifies_a_token_by_jwks() {
     let hub = TestHub::start().await;
@@ -242,4 +281,8 @@ async fn interop_jose_verifies_a_token_by_jwks() {
     let claims: Value = serde_json::from_slice(&verify(&issued["accessToken"]).await.stdout).unwrap();
     assert_eq!(claims, jwt_part(&issued["accessToken"], 1));
     assert!(!verify(&pre_authorized).await.status.success());
+
+    switch_to_es256(&hub).await;
+    let token = hub.login("ada").await.ask("account.issueTokens").await.data()["accessToken"].take();
+    assert_eq!(serde_json::from_slice::<Value>(&verify(&token).await.stdout).unwrap(), jwt_part(&token, 1));
 }

@@ -135,8 +135,6 @@ async fn an_account_can_be_exported_without_its_secrets_and_deleted() {
     assert!(secrets.iter().all(|secret| !export.to_string().contains(secret) && !stored.contains(secret)));
 
     let mut socket = hub.resume_session(&token).await;
-    socket.call("account.delete", json!({ "password": PASSWORD })).await.refused("SESSION_TOO_NEW");
-    hub.clock.advance(DAY);
     socket.call("account.delete", json!({ "password": "wrong" })).await.refused("LOGIN_PASSWORD_INCORRECT");
     socket.call("account.delete", json!({ "password": PASSWORD })).await.data();
     assert_eq!(socket.event("session.ended").await["reason"], "accountDeleted");

@@ -227,3 +227,73 @@ async fn a_contact_is_checked_verified_disabled_and_removed() {
     );
     assert_eq!(jwt_part(&contact("remove", email).await.expect(200)["token"], 1)["email"], "");
 }
+
+#[tokio::test]
+async fn a_pre_authorized_token_has_the_documents_claims() {
+    let hub = TestHub::start().await;
+    let half = hub.route("POST /api/v1/signup").json(identity(EMAIL, PASSWORD)).send().await.expect(201);
+    let code = json!({ "code": code_in(&hub.message(EMAIL, "sign-up").await) });
+    let whole = send(&hub, "POST /api/v1/signup/verify", &half, code).await.expect(201);
+    let owner =
+        |login: &Value| ["user_id", "email", "phone"].map(|claim| text(&jwt_part(&login["token"], 1)[claim]));
+    assert_eq!(owner(&half), owner(&whole));
+    assert_eq!(owner(&begin_login(&hub).await), owner(&whole));
+    assert_eq!(owner(&whole)[1..], [EMAIL, ""]);
+}
+
+#[tokio::test]
+async fn a_setting_gives_passkey_options_in_standard_base64() {
+    use base64::{Engine, prelude::BASE64_STANDARD};
+    let hub = TestHub::with(&[("passkeys.standard_base64", "true")]).await;
+    let login = sign_up(&hub).await;
+    let mut socket = hub.connect().await;
+    socket.call("empty", json!({ "token": login["token"], "clientId": login["clientID"] })).await.data();
+    // The hub's own methods keep WebAuthn's JSON form, which this authenticator needs.
+    hub.add_passkey(&mut socket).await;
+    let created = send(&hub, "POST /api/v1/device", &login, json!({})).await.expect(200)["publicKey"].take();
+    let asked = send(&hub, "GET /api/v1/login/verify-device", &begin_login(&hub).await, json!({}))
+        .await
+        .expect(200)["publicKey"]
+        .take();
+    for value in [
+        &created["challenge"],
+        &created["user"]["id"],
+        &created["excludeCredentials"][0]["id"],
+        &asked["challenge"],
+        &asked["allowCredentials"][0]["id"],
+    ] {
+        assert!(text(value).ends_with('=') && BASE64_STANDARD.decode(text(value)).is_ok(), "{value}");
+    }
+}
+
+#[tokio::test]
+async fn a_refusal_names_the_credential_that_is_missing() {
+    let hub = TestHub::start().await;
+    let (login, half) = (sign_up(&hub).await, begin_login(&hub).await);
+    let only_client_id = format!("CLIENTID={}", text(&login["clientID"]));
+    for (request, cause) in [
+        (
+            hub.route("GET /api/v1/token/refresh").holding(&login).header("cookie", only_client_id),
+            "no `REFRESHTOKEN` cookie",
+        ),
+        (
+            hub.route("POST /api/v1/login/verify-code").holding(&half).header("cookie", ""),
+            "its `CLIENTID` cookie",
+        ),
+        (hub.route("POST /api/v1/login/verify-code").holding(&login), "takes the `pre_authorized` token"),
+        (hub.route("POST /api/v1/totp").holding(&half), "only finishes its sign-up or login"),
+        (
+            hub.route("DELETE /api/v1/user/authenticate").header("authorization", "HMAC eyJ2IjoyfQ=="),
+            "not version 2",
+        ),
+        (
+            hub.route("POST /api/v1/user/refresh")
+                .header("authorization", "HMAC eyJ2IjoyfQ==")
+                .json(json!({ "refresh_token": "x" })),
+            "not version 2",
+        ),
+    ] {
+        let answer = request.send().await;
+        assert!(text(&answer.body["error"]["message"]).contains(cause), "{answer:?}");
+    }
+}

@@ -2,8 +2,8 @@
 import { addPasskey, trustDevice } from "postern-client";
 import { encode } from "uqr";
 import { deviceName, saveTrust, trustOf } from "../device.js";
-import { h, time, userText } from "../dom.js";
-import { ask, fields, withReauth, openDialog } from "../forms.js";
+import { appName, h, saveFile, time, userText, type Child } from "../dom.js";
+import { ask, button, fields, withReauth, openDialog } from "../forms.js";
 import { client } from "../hub.js";
 import { badge, row, section, type View } from "./layout.js";
 
@@ -46,7 +46,11 @@ async function enableTotp() {
   if (!totp) return;
   const enabled = await ask({
     title: "Set up an authenticator app",
-    intro: [qrCode(totp.uri), h("p", { class: "muted" }, "Scan this with the app, or type in the key. Then enter the app's code."), h("code", {}, totp.secret)],
+    intro: [
+      qrCode(totp.uri),
+      h("p", { class: "muted" }, "Scan this with the app, or ", h("a", { href: totp.uri }, "open it in an app on this device"), ", or type in the key. Then enter the app's code."),
+      h("div", { class: "key" }, h("code", {}, totp.secret), copyButton("Copy key", totp.secret)),
+    ],
     inputs: { code: fields.digits() },
     submitLabel: "Turn on",
     submit: (values) => client.call("account.enableTotp", values),
@@ -59,6 +63,7 @@ function disableTotp() {
     title: "Turn off the authenticator app",
     inputs: { code: { ...fields.code(), hint: "From the app, or a recovery code." } },
     submitLabel: "Turn off",
+    danger: true,
     submit: (values) => client.call("account.disableTotp", values),
   });
 }
@@ -76,12 +81,25 @@ async function renewRecoveryCodes() {
 
 function showRecoveryCodes(result: { recoveryCodes: string[] } | undefined): void {
   if (!result) return;
+  const text = `${result.recoveryCodes.join("\n")}\n`;
+  const download = () => saveFile("recovery-codes.txt", `Recovery codes for ${appName}. Each works once.\n\n${text}`, "text/plain");
   openDialog(
     "Your recovery codes",
     "I have saved them",
     h("p", { class: "muted" }, "Each works once. Keep them somewhere safe: they are not shown again."),
     h("ul", { class: "codes" }, ...result.recoveryCodes.map((code) => h("li", {}, h("code", {}, code)))),
+    h("div", { class: "pair" }, copyButton("Copy", text), button("Download", download)),
   );
+}
+
+/** Only a secure page has a clipboard. */
+function copyButton(label: string, text: string): Child {
+  const element: HTMLElement = button(label, async () => {
+    await navigator.clipboard.writeText(text);
+    element.textContent = "Copied";
+    setTimeout(() => (element.textContent = label), 2000);
+  }, { "aria-live": "polite" });
+  return isSecureContext && element;
 }
 
 function qrCode(text: string): Element {

@@ -1,5 +1,5 @@
 // The account page's sections on the profile, addresses, export and deletion.
-import { h, time, toast, userText } from "../dom.js";
+import { h, saveFile, time, toast, userText } from "../dom.js";
 import { ask, fields, withReauth } from "../forms.js";
 import { client } from "../hub.js";
 import { resendButton } from "../sign-up.js";
@@ -45,30 +45,39 @@ export function addresses(view: View): HTMLElement {
 
 function address({ account: { profile }, action }: View, kind: Kind): HTMLElement {
   const [value, subject, label] = [profile[kind], KINDS[kind], kind === "email" ? "Email" : "Phone"];
-  if (!value) return row([label], ["None"], action("Add", () => setAddress(kind), { subject }));
-  const getsCodes = profile.secondFactors.includes(kind);
   const change = (method: "account.enableAddress" | "account.disableAddress" | "account.removeAddress") => () =>
     withReauth((password) => client.call(method, { deliveryMethod: kind, password }));
+  const remove = action("Remove", change("account.removeAddress"), { subject, danger: true });
+  const unverified = kind === "email" ? profile.unverifiedEmail : profile.unverifiedPhone;
+  if (unverified) {
+    const detail = [userText(unverified), ". Nothing is sent here until you confirm it."];
+    return row([label, badge("Not confirmed")], detail, action("Confirm", () => setAddress(kind, unverified), { subject }), remove);
+  }
+  if (!value) return row([label], ["None"], action("Add", () => setAddress(kind), { subject }));
+  const getsCodes = profile.secondFactors.includes(kind);
+  // The hub refuses to take away an account's only second factor.
+  const isOnlyFactor = getsCodes && profile.secondFactors.length === 1;
   return row(
     [label, getsCodes && badge("Login codes")],
-    [userText(value)],
-    action(getsCodes ? "Stop codes" : "Send codes", change(getsCodes ? "account.disableAddress" : "account.enableAddress"), { subject: `to ${subject}` }),
+    [userText(value), isOnlyFactor && ". To stop its codes, first add a passkey or an authenticator app."],
+    !isOnlyFactor && action(getsCodes ? "Stop codes" : "Send codes", change(getsCodes ? "account.disableAddress" : "account.enableAddress"), { subject: `to ${subject}` }),
     action("Change", () => setAddress(kind), { subject }),
-    action("Remove", change("account.removeAddress"), { subject, danger: true }),
+    !isOnlyFactor && remove,
   );
 }
 
-async function setAddress(kind: Kind) {
+async function setAddress(kind: Kind, value?: string) {
+  const field = fields[kind]();
   const sent = await ask({
-    title: `New ${KINDS[kind]}`,
-    inputs: { address: fields[kind]() },
+    title: value ? `Confirm your ${KINDS[kind]}` : `New ${KINDS[kind]}`,
+    inputs: { address: { ...field, attributes: { ...field.attributes, value: value ?? "" } } },
     submitLabel: "Send a code",
     submit: ({ address }) => withReauth((password) => client.call("account.addAddress", { deliveryMethod: kind, address: address.trim(), password })),
   });
   if (!sent) return;
   await ask({
     title: "Enter your code",
-    intro: note(`We sent a message to the new ${KINDS[kind]}. Its code lasts 10 minutes.`),
+    intro: note(`We sent a message to that ${KINDS[kind]}. Its code lasts 10 minutes.`),
     inputs: { code: fields.digits() },
     submitLabel: "Continue",
     submit: ({ code }) => client.call("account.verifyAddress", { ticket: sent.ticket, code }),
@@ -87,9 +96,7 @@ export function exportAndDelete({ action }: View): HTMLElement {
 }
 
 async function download() {
-  const href = URL.createObjectURL(new Blob([JSON.stringify(await client.call("account.export"), null, 2)], { type: "application/json" }));
-  h("a", { href, download: "account.json" }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  saveFile("account.json", JSON.stringify(await client.call("account.export"), null, 2), "application/json");
 }
 
 function deleteAccount() {
@@ -98,6 +105,7 @@ function deleteAccount() {
     intro: note("This cannot be undone, and anyone may then take your username."),
     inputs: { password: fields.password() },
     submitLabel: "Delete for good",
+    danger: true,
     submit: (values) => client.call("account.delete", values),
   });
 }

@@ -1,0 +1,50 @@
+//! Auth0's bulk user export, as JSON Lines or CSV, and the file of password hashes that its support supplies.
+
+use serde_json::Value;
+
+use super::{Entry, SECOND_FACTOR_LOST, User};
+use crate::import::record::{Layout, Record};
+
+pub fn recognizes(record: &Record) -> bool {
+    let has_own_id = record.get("userid").and_then(Value::as_str).is_some_and(|id| id.contains('|'));
+    has_own_id || record.has("tenant") && record.has("connection")
+}
+
+pub fn read(record: &mut Record, layout: Layout) -> Result<Entry, String> {
+    if layout == Layout::Csv {
+        // Auth0 puts a quote before every string in a CSV file.
+        for field in &mut record.0 {
+            if let Some(text) = field.value.as_str().and_then(|text| text.strip_prefix('\'')) {
+                field.value = text.into();
+            }
+        }
+    }
+    if record.take("custompasswordhash").is_some() {
+        return Err(
+            "`custom_password_hash` is not read; give the hash as one string, in `password_hash`.".into()
+        );
+    }
+    // The file of hashes leaves off the prefix that the id has everywhere else.
+    let (alternative, own) = (record.scalar("altid"), record.scalar("id"));
+    let with_prefix = |id: String| if id.contains('|') { id } else { format!("auth0|{id}") };
+    let mut user =
+        User { old_id: record.scalar("userid").or(alternative).or(own).map(with_prefix), ..User::default() };
+    let portable = &mut user.portable;
+    portable.username = record.name("username")?;
+    portable.email = record.text("email")?;
+    portable.email_verified = Some(record.flag("emailverified")? == Some(true));
+    portable.phone = record.text("phonenumber")?.or(record.text("phone")?);
+    portable.phone_verified = Some(record.flag("phoneverified")? == Some(true));
+    portable.password_hash = record.text("passwordhash")?.map(Into::into);
+    portable.is_suspended = record.flag("blocked")? == Some(true);
+    portable.created_time = record.time("createdat");
+    if record.take("tenant").is_some() {
+        user.remarks.push(
+            "from Auth0's file of hashes, which does not say who is blocked; import its user export too",
+        );
+    }
+    if record.take("multifactor").or(record.take("mfafactors")).is_some() {
+        user.remarks.push(SECOND_FACTOR_LOST);
+    }
+    Ok(user.into())
+}

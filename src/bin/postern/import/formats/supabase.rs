@@ -1,0 +1,34 @@
+//! Supabase's table `auth.users`, as CSV or JSON.
+
+use super::{Entry, SECOND_FACTOR_LOST, User, read_ban};
+use crate::import::record::Record;
+
+pub fn recognizes(record: &Record) -> bool {
+    // Rails applications have `encrypted_password` too.
+    record.has("encryptedpassword")
+        && (record.has("emailconfirmedat") || record.has("aud"))
+        && !record.has("passwordhash")
+}
+
+pub fn read(record: &mut Record, now: u64) -> Result<Entry, String> {
+    if record.has_happened("deletedat") == Some(true) {
+        return Ok(Entry::Skipped("deleted".into()));
+    }
+    if record.flag("isanonymous")? == Some(true) {
+        return Ok(Entry::Skipped("anonymous".into()));
+    }
+    let mut user = User { old_id: record.scalar("id"), ..User::default() };
+    let portable = &mut user.portable;
+    portable.email = record.text("email")?;
+    portable.email_verified = Some(record.has_happened("emailconfirmedat") == Some(true));
+    // Supabase stores a number without its plus.
+    portable.phone = record.scalar("phone").map(|number| format!("+{}", number.trim_start_matches('+')));
+    portable.phone_verified = Some(record.has_happened("phoneconfirmedat") == Some(true));
+    portable.password_hash = record.text("encryptedpassword")?.map(Into::into);
+    portable.created_time = record.time("createdat");
+    read_ban(record, &mut user, now);
+    if record.take("factors").is_some() {
+        user.remarks.push(SECOND_FACTOR_LOST);
+    }
+    Ok(user.into())
+}
