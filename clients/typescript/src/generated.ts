@@ -60,7 +60,7 @@ export interface Methods {
       token: string;
     };
   };
-  /** Changes the username, and returns a new token for this session. The old token and all other sessions end. A JWT's holder gets that JWT back. The session must be `sessions.min_age` old. */
+  /** Changes the username, and returns a new token for this session. The old token and all other sessions end. A JWT's holder gets that JWT back. The session must be `sessions.min_age` old, unless the hub generated the present name, which makes this a guarded change. */
   "account.changeUsername": {
     params: {
       /** 3 to 64 letters or digits of any script, `.`, `_` or `-`. */
@@ -127,7 +127,7 @@ export interface Methods {
       secret: string;
     };
   };
-  /** Deletes the account for good, and frees its username and addresses. The session must be `sessions.min_age` old. */
+  /** Deletes the account for good, and frees its username and addresses. The session must be `sessions.min_age` old, unless the owner signed up more lately than that. */
   "account.delete": {
     params: {
       /** The account's password. */

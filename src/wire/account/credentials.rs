@@ -32,7 +32,8 @@ impl Method for ChangePassword {
 }
 
 /// Changes the username, and returns a new token for this session. The old token and all
-/// other sessions end. A JWT's holder gets that JWT back. The session must be `sessions.min_age` old.
+/// other sessions end. A JWT's holder gets that JWT back. The session must be `sessions.min_age` old,
+/// unless the hub generated the present name, which makes this a guarded change.
 #[apply(params)]
 pub struct ChangeUsername {
     /// 3 to 64 letters or digits of any script, `.`, `_` or `-`.

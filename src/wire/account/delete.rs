@@ -7,7 +7,7 @@ use crate::{
 };
 
 /// Deletes the account for good, and frees its username and addresses. The session must be
-/// `sessions.min_age` old.
+/// `sessions.min_age` old, unless the owner signed up more lately than that.
 #[apply(params)]
 pub struct DeleteAccount {
     /// The account's password.
