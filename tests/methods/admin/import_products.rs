@@ -139,11 +139,15 @@ async fn supabase() {
 async fn django() {
     let hash = "pbkdf2_sha256$100$seasalt$NppnGZC4fXSTPcsRBRjhI6jyf+GdANL+t6fg9laMT2E=";
     let user = |pk: u8, email, is_active: bool| json!({ "model": "accounts.member", "pk": pk, "fields": { "password": hash, "last_login": null, "username": email, "email": email, "is_active": is_active, "is_staff": is_active } });
-    let dump = json!([{ "model": "sessions.session", "pk": "x", "fields": {} }, user(1, EMAIL, true), user(2, "off@example.com", false)]);
+    let dump = json!([{ "model": "sessions.session", "pk": "x", "fields": {} }, user(1, EMAIL, true), user(2, "off@example.com", false), user(3, "jo", false)]);
     moved_in(
         dump.to_string().as_bytes(),
         "django",
-        &[r#"1 row: skipped, as a record of "sessions.session""#, "1 row: staff or a superuser"],
+        &[
+            r#"1 row: skipped, as a record of "sessions.session""#,
+            "1 row: staff or a superuser",
+            "line 1, record 4: `email`",
+        ],
     )
     .await;
     let table = format!(

@@ -97,7 +97,7 @@ impl Import {
             }
             let users = || {
                 batch.iter().filter_map(|row| match &row.entry {
-                    Entry::User(user) => Some((row.line, &user.portable)),
+                    Entry::User(user) => Some((row.place, &user.portable)),
                     Entry::Skipped(_) | Entry::Refused(_) => None,
                 })
             };
@@ -106,7 +106,7 @@ impl Import {
             let mut results = operator.call(&params).await?.results;
             users()
                 .zip(&mut results)
-                .for_each(|((line, _), result)| report.refuse_if_duplicate(line, result));
+                .for_each(|((place, _), result)| report.refuse_if_duplicate(place, result));
 
             // Filling in comes second, so that no row adds to the account that an earlier one has made.
             let is_incomplete =

@@ -9,7 +9,7 @@ use indicatif::ProgressBar;
 use postern::api::ImportResult;
 
 use super::{
-    formats::{Entry, Row, User},
+    formats::{Entry, Place, Row, User},
     id_map::IdMap,
 };
 use crate::{Outcome, note};
@@ -26,8 +26,8 @@ pub struct Report {
     existed: u64,
     filled: u64,
     refused: u64,
-    /// The line that first made each claim. A claim is an opaque value that no two accounts may share.
-    claimed: HashMap<u64, u64>,
+    /// The row that first made each claim. A claim is an opaque value that no two accounts may share.
+    claimed: HashMap<u64, Place>,
     /// How many rows each remark is true of.
     remarks: BTreeMap<String, u64>,
     ignored: BTreeSet<String>,
@@ -55,13 +55,13 @@ impl Report {
     pub fn add(&mut self, rows: Vec<Row>, results: Vec<ImportResult>) -> Outcome {
         self.progress.inc(rows.len() as u64);
         let mut results = results.into_iter();
-        for Row { line, entry, ignored } in rows {
+        for Row { place, entry, ignored } in rows {
             match entry {
                 Entry::User(user) => {
-                    self.add_user(line, *user, results.next().ok_or("The hub left out a row's answer.")?)?
+                    self.add_user(place, *user, results.next().ok_or("The hub left out a row's answer.")?)?
                 }
                 Entry::Skipped(reason) => self.remark(&format!("skipped, as {reason}")),
-                Entry::Refused(problem) => self.refuse(line, &problem),
+                Entry::Refused(problem) => self.refuse(place, &problem),
             }
             for name in ignored {
                 self.ignored.insert(if self.ignored.len() < MAX_NAMED { name } else { "…".into() });
@@ -71,35 +71,35 @@ impl Report {
     }
 
     /// The hub compares rows only within a batch, and takes an earlier batch's account for one that was there before.
-    pub fn refuse_if_duplicate(&mut self, line: u64, result: &mut ImportResult) {
+    pub fn refuse_if_duplicate(&mut self, place: Place, result: &mut ImportResult) {
         let was_created = result.id.is_some() && !result.existed;
         match result.claims.iter().find_map(|claim| self.claimed.get(claim)) {
             Some(first) if !was_created => {
                 result.error =
-                    Some(format!("Its username or an address is the same as on line {first}, or looks it."));
+                    Some(format!("Its username or an address is the same as on {first}, or looks it."));
             }
             _ if result.error.is_none() => {
-                self.claimed.extend(result.claims.iter().map(|claim| (*claim, line)))
+                self.claimed.extend(result.claims.iter().map(|claim| (*claim, place)))
             }
             _ => {}
         }
     }
 
-    fn add_user(&mut self, line: u64, user: User, result: ImportResult) -> Outcome {
+    fn add_user(&mut self, place: Place, user: User, result: ImportResult) -> Outcome {
         if let Some(problem) = &result.error {
-            self.refuse(line, problem);
+            self.refuse(place, problem);
             return Ok(());
         }
         if !result.existed {
             self.created += 1;
-            self.remark_on_new(line, &user, &result);
+            self.remark_on_new(place, &user, &result);
         } else if self.fills && !result.missing.is_empty() {
             self.filled += 1;
         } else {
             self.existed += 1;
             if !result.missing.is_empty() {
                 self.say(
-                    line,
+                    place,
                     &format!(
                         "The account is there already, without this row's {}; --fill adds that.",
                         result.missing.join(" and ")
@@ -127,12 +127,12 @@ impl Report {
         Ok(())
     }
 
-    fn remark_on_new(&mut self, line: u64, User { portable: user, .. }: &User, result: &ImportResult) {
+    fn remark_on_new(&mut self, place: Place, User { portable: user, .. }: &User, result: &ImportResult) {
         let is_named_by_email = user.username.as_ref().is_some_and(|name| {
             user.email.as_ref().is_none_or(|email| email.eq_ignore_ascii_case(name)) && name.contains('@')
         });
         if let Some(fault) = result.username_fault.as_ref().filter(|_| !is_named_by_email) {
-            self.say(line, &format!("{fault} It gets a generated one."));
+            self.say(place, &format!("{fault} It gets a generated one."));
         }
         if user.username.is_none() || result.username_fault.is_some() {
             self.remark("a generated username; their owners log in by address");
@@ -156,13 +156,13 @@ impl Report {
         *self.remarks.entry(remark.into()).or_default() += 1;
     }
 
-    fn refuse(&mut self, line: u64, problem: &str) {
+    fn refuse(&mut self, place: Place, problem: &str) {
         self.refused += 1;
-        self.say(line, problem);
+        self.say(place, problem);
     }
 
-    fn say(&self, line: u64, text: &str) {
-        self.progress.suspend(|| drop(writeln!(io::stderr(), "line {line}: {text}")));
+    fn say(&self, place: Place, text: &str) {
+        self.progress.suspend(|| drop(writeln!(io::stderr(), "{place}: {text}")));
     }
 
     pub fn finish(self, about_file: Option<&str>) -> Outcome {

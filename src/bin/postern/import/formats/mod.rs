@@ -7,7 +7,7 @@ mod keycloak;
 mod native;
 mod supabase;
 
-use std::{io::Read, path::Path};
+use std::{fmt, io::Read, num::NonZeroU32, path::Path};
 
 use clap::ValueEnum;
 use postern::{Clock, api::PortableUser};
@@ -81,8 +81,23 @@ impl From<User> for Entry {
     }
 }
 
+/// Where a row is in its file.
+#[derive(Clone, Copy)]
+pub struct Place {
+    line: u32,
+    /// Its number in a JSON document, all of which may be on one line.
+    record: Option<NonZeroU32>,
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "line {}", self.line)?;
+        self.record.map_or(Ok(()), |number| write!(f, ", record {number}"))
+    }
+}
+
 pub struct Row {
-    pub line: u64,
+    pub place: Place,
     pub entry: Entry,
     /// The names of its fields that hold something and are not imported.
     pub ignored: Vec<String>,
@@ -114,12 +129,18 @@ impl Reader {
             return Err("The file is empty.".into());
         }
         let layout = json_file::layout_of(&start).unwrap_or(Layout::Csv);
-        let mut sink = |line, record: Result<Record, String>| {
+        let mut count = 0;
+        let mut sink = |line: u64, record: Result<Record, String>| {
+            count += 1;
+            let place = Place {
+                line: line as u32,
+                record: NonZeroU32::new(count).filter(|_| layout == Layout::JsonDocument),
+            };
             let (entry, ignored) = match record {
                 Ok(record) => self.convert(record, layout)?,
                 Err(problem) => (Entry::Refused(problem), Vec::new()),
             };
-            if take(Row { line, entry, ignored }) { Ok(()) } else { Err("The import was stopped.".into()) }
+            if take(Row { place, entry, ignored }) { Ok(()) } else { Err("The import was stopped.".into()) }
         };
         match layout {
             Layout::JsonLines => json_file::read_lines(text()?, &mut sink),
