@@ -97,8 +97,13 @@ impl Smtp {
         }
         if self.security != Security::None {
             self.verify(connection.certificate_chain()?).map_err(|error| {
+                let cause = if tls::is_authority_used_as_server(&error) {
+                    "it is self-signed".into()
+                } else {
+                    error.to_string()
+                };
                 Failure::transient(format!(
-                    "the SMTP server's certificate was refused ({error}); see `delivery.ca_file`"
+                    "the SMTP server's certificate was refused ({cause}); see `delivery.ca_file`"
                 ))
             })?;
         }

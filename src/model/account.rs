@@ -9,7 +9,7 @@ use super::{
     address::Address,
     channel_name::ChannelName,
     factors::Factors,
-    ids::AccountId,
+    ids::{AccountId, Digest},
     key_login::LoginKey,
     network::Network,
     password::PasswordRecord,
@@ -60,6 +60,9 @@ pub(crate) struct Account {
     /// False if an admin or an import made it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_from_sign_up: bool,
+    /// A digest of its id in the product that it was imported from, by which that product's other files find it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub source: Option<Digest>,
     pub password: PasswordRecord,
     /// Rises when the password or username changes, which voids any proof checked before.
     pub credentials_version: u64,
@@ -91,6 +94,7 @@ impl Account {
             is_suspended: false,
             created_time: now,
             is_from_sign_up: false,
+            source: None,
             password,
             credentials_version: 0,
             reset_version: 0,

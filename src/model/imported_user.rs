@@ -3,7 +3,7 @@
 use super::{
     account::{Account, AccountHandle},
     address::{Address, Contact, LoginCodes},
-    ids::AccountId,
+    ids::{AccountId, Digest},
     password::PasswordRecord,
     stored_hash::{NO_PASSWORD, StoredHash},
     time::Timestamp,
@@ -40,13 +40,25 @@ impl GivenAddress {
         Ok(Self { address, is_verified, other_form })
     }
 
-    fn is(&self, held: Option<&Address>) -> bool {
-        held.is_some_and(|held| {
-            held.handle() == self.address.handle() || Some(held) == self.other_form.as_ref()
+    /// The account's address of this kind, and whether it is verified.
+    fn held_by<'a>(&self, account: &'a Account) -> Option<(&'a Address, bool)> {
+        let method = self.address.method();
+        let verified = account.factors.address(method).map(|address| (address, true));
+        verified.or(account.factors.unverified_address(method).map(|address| (address, false)))
+    }
+
+    fn is(&self, held: &Address) -> bool {
+        held.handle() == self.address.handle() || Some(held) == self.other_form.as_ref()
+    }
+
+    fn is_exactly_in(&self, account: &Account) -> bool {
+        self.held_by(account).is_some_and(|(held, is_verified)| {
+            held.handle() == self.address.handle() && is_verified == self.is_verified
         })
     }
 
-    fn add_to(&self, account: &mut Account) {
+    fn put_in(&self, account: &mut Account) {
+        account.factors.contacts.retain(|held| held.address.method() != self.address.method());
         account.factors.unverified.retain(|held| held.method() != self.address.method());
         if self.is_verified {
             account.factors.contacts.push(Contact::new(self.address.clone(), LoginCodes::NeverOn));
@@ -102,8 +114,9 @@ impl ImportedUser {
 
         let mut account =
             Account::new(username, PasswordRecord::chosen(hash.unwrap_or_else(|| NO_PASSWORD.into())), now);
-        addresses.iter().for_each(|given| given.add_to(&mut account));
+        addresses.iter().for_each(|given| given.put_in(&mut account));
         account.is_suspended = user.is_suspended;
+        account.source = user.source_id.map(Digest::of);
         account.created_time = user.created_time.map_or(now, Timestamp::from_millis).min(now);
         let own_id = user.id.as_deref().and_then(AccountId::parse);
         if let Some(id) = own_id {
@@ -113,23 +126,27 @@ impl ImportedUser {
         Ok(Self { account, has_own_id: own_id.is_some(), name, username_fault, fault_if_new, addresses })
     }
 
-    /// What the account that it is already would hold, likeliest first.
-    pub fn identifying_handles(&self) -> Vec<AccountHandle> {
-        let by_name = self.name.clone().into_iter();
-        match self.addresses.first().filter(|_| self.name.is_none() || self.username_fault.is_some()) {
-            Some(given) => {
-                let other_form = given.other_form.as_ref().map(Address::handle);
-                by_name
-                    .chain([given.address.handle(), given.address.unverified_handle()])
-                    .chain(other_form)
-                    .collect()
-            }
-            None => by_name.collect(),
-        }
+    /// Whether the account gets the username that was given.
+    pub fn has_own_name(&self) -> bool {
+        self.name.is_some() && self.username_fault.is_none()
     }
 
-    fn is_named_as(&self, held: &Account) -> bool {
-        self.has_own_id && self.account.id == held.id || self.name == Some(held.username.handle())
+    /// What the account that it is already would hold, likeliest first.
+    pub fn identifying_handles(&self) -> Vec<AccountHandle> {
+        let mut handles = Vec::from_iter(self.name.clone());
+        // Another of the product's files may have left the name out.
+        if let Some(given) =
+            self.addresses.first().filter(|_| !self.has_own_name() || self.account.source.is_some())
+        {
+            handles.extend([given.address.handle(), given.address.unverified_handle()]);
+            handles.extend(given.other_form.as_ref().map(Address::handle));
+        }
+        handles
+    }
+
+    fn has_id_of(&self, held: &Account) -> bool {
+        self.has_own_id && self.account.id == held.id
+            || self.account.source.is_some() && self.account.source == held.source
     }
 
     fn has_password_of(&self, held: &Account) -> bool {
@@ -138,43 +155,59 @@ impl ImportedUser {
 
     /// Whether a held account is this user, and not another who has the same name or address.
     pub fn is(&self, held: &Account) -> bool {
-        let agrees = |given: &GivenAddress| {
-            let method = given.address.method();
-            match (held.factors.address(method), held.factors.unverified_address(method)) {
-                (None, None) => self.may_complete(held),
-                // Anyone can sign up with another's address, so one that only one side has proved is not enough.
-                (None, unverified) => {
-                    given.is(unverified)
-                        && (!given.is_verified || self.is_named_as(held) || self.has_password_of(held))
-                }
-                (verified, _) => {
-                    given.is(verified)
-                        && (given.is_verified || self.is_named_as(held) || held.password.is_set())
-                }
+        let is_named = self.name == Some(held.username.handle());
+        let agrees = |given: &GivenAddress| match given.held_by(held) {
+            None => self.may_complete(held),
+            // Anyone can sign up with another's address, so one that only one side has proved is not enough.
+            Some((address, is_verified)) => {
+                given.is(address)
+                    && (is_verified == given.is_verified || is_named || self.has_password_of(held))
             }
         };
-        self.has_own_id && self.account.id == held.id || self.addresses.iter().all(agrees)
+        let is_another =
+            self.account.source.is_some() && held.source.is_some() || self.has_own_name() && !is_named;
+        self.has_id_of(held) || !is_another && self.addresses.iter().all(agrees)
     }
 
-    /// Only an account that nobody has used, and that has no other password, may be given ways in.
+    /// Whether the account may be given ways in. It must be unused and have no other password, and a name alone does
+    /// not show that it is this user's if it has an address.
     fn may_complete(&self, held: &Account) -> bool {
-        held.known_networks.is_empty() && (!held.password.is_set() || self.has_password_of(held))
+        let factors = &held.factors;
+        let shares_address = self
+            .addresses
+            .iter()
+            .any(|given| given.is_exactly_in(held) && (given.is_verified || factors.contacts.is_empty()));
+        let is_theirs = self.has_id_of(held)
+            || shares_address
+            || factors.contacts.is_empty() && factors.unverified.is_empty();
+        let is_unused = held.known_networks.is_empty() && held.role != Role::Admin;
+        let has_no_other_password =
+            !held.password.is_set() || self.has_id_of(held) && !self.account.password.is_set();
+        is_unused && (self.has_password_of(held) || is_theirs && has_no_other_password)
     }
 
     /// Gives the account that [`is`](Self::is) this user what it lacks, and says what that was.
     pub fn fill(&self, held: &mut Account) -> Vec<&'static str> {
         let mut added = Vec::new();
         if self.may_complete(held) {
+            // Two files of one product may be of different days, and either may be the older.
+            let is_other_file = self.account.source.is_some() && held.source.is_some();
             for given in &self.addresses {
-                let method = given.address.method();
-                let is_better = match held.factors.unverified_address(method) {
-                    None => true,
-                    unverified => given.is_verified && given.is(unverified),
+                let is_mended = |(address, is_verified): (&Address, bool)| {
+                    given.is(address) && (!is_other_file || !is_verified)
                 };
-                if held.factors.address(method).is_none() && is_better {
-                    given.add_to(held);
-                    added.push(method.as_str());
+                if !given.is_exactly_in(held) && given.held_by(held).is_none_or(is_mended) {
+                    given.put_in(held);
+                    held.addresses_changed();
+                    added.push(given.address.method().as_str());
                 }
+            }
+            if self.has_own_name()
+                && held.username.is_generated()
+                && self.name != Some(held.username.handle())
+            {
+                held.rename(self.account.username.clone());
+                added.push("username");
             }
             if self.account.password.is_set() && !held.password.is_set() {
                 held.set_password(self.account.password.clone());
@@ -186,5 +219,20 @@ impl ImportedUser {
             added.push("suspension");
         }
         added
+    }
+
+    /// What this user has that the account still lacks once it is filled in.
+    pub fn differences(&self, filled: &Account) -> Vec<&'static str> {
+        let unlike = self.addresses.iter().filter(|given| !given.is_exactly_in(filled));
+        let mut differences: Vec<_> = unlike.map(|given| given.address.method().as_str()).collect();
+        // A login replaces the hash, so a used account's says nothing.
+        if self.account.password.is_set() && !self.has_password_of(filled) && filled.known_networks.is_empty()
+        {
+            differences.push("password");
+        }
+        if self.account.is_suspended && !filled.is_suspended {
+            differences.push("suspension");
+        }
+        differences
     }
 }

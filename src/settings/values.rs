@@ -135,6 +135,10 @@ pub(super) fn expand_home(text: &str) -> Result<PathBuf, String> {
         Ok(rest) if !Path::new(text).exists() => {
             Ok(std::env::home_dir().ok_or("a path without `~`, since there is no home directory")?.join(rest))
         }
+        Err(_) if text.starts_with(['~', '$']) && !Path::new(text).exists() => Err(
+            "a path with no variable or `~user` in it, since no shell has expanded that; `~/` is understood"
+                .into(),
+        ),
         _ => Ok(text.into()),
     }
 }

@@ -39,6 +39,7 @@ fn a_value_that_would_be_misread_is_refused_with_the_cause() {
         ("mail.smtp_url", "smtp://mailer:2024?cd@host", "percent-encoded"),
         ("cluster.redis_url", "redis://user:2024/cd@host", "percent-encoded"),
         ("cluster.postgres_url", "postgres://user:2024@cd@host/chat", "percent-encoded"),
+        ("server.data", "$HOME/pd", "no shell has expanded"),
         ("limits.message_bytes", "64.000", "a size"),
         ("mail.from", "Orbit\r\nBcc: x@example.com <a@example.com>", "one email address"),
     ] {

@@ -142,6 +142,13 @@ pub(super) fn verify<'a>(
     ceremony: &Ceremony,
 ) -> Result<&'a mut Passkey> {
     let (id, response) = (BASE64_URL_SAFE_NO_PAD.encode(&answer.raw_id.0), &answer.response);
+    if response
+        .user_handle
+        .as_ref()
+        .is_some_and(|handle| !handle.0.is_empty() && handle.0 != edit.account.id.0)
+    {
+        return Err(refused("it is for another account"));
+    }
     let passkeys = &mut edit.account.factors.passkeys;
     let passkey =
         passkeys.iter_mut().find(|passkey| passkey.credential.id == id).ok_or(ErrorKind::PROOF_INVALID)?;

@@ -63,6 +63,7 @@ async fn export(call: Call, _: Export) -> Result<AccountExport> {
         old_session_end_time: _,
         activity: _,
         is_from_sign_up: _,
+        source: _,
         is_suspended: _,
         // A newer release's, and perhaps secret.
         unknown: _,

@@ -29,6 +29,7 @@ fn describe(account: &Account, now: Timestamp) -> PortableUser {
         phone,
         password_hash: has_password.then(|| account.password.hash.clone()),
         id: Some(account.id.to_string()),
+        source_id: None,
         is_suspended: account.is_suspended,
         email_verified,
         phone_verified,

@@ -44,11 +44,13 @@ async fn find_existing(call: &Call, user: &ImportedUser) -> Result<Option<Accoun
     }
     for handle in user.identifying_handles() {
         let Some(holder) = store.handle_owner(handle.clone()).await? else { continue };
-        return match store.account(holder).await {
-            Ok(Some(held)) if user.is(&held) => Ok(Some(held)),
-            Ok(_) | Err(StoreError::Damaged(_)) => Err(StoreError::Taken(handle).into()),
-            Err(error) => Err(error.into()),
-        };
+        match store.account(holder).await {
+            Ok(Some(held)) if user.is(&held) => return Ok(Some(held)),
+            // A user who has a name can have an account beside one that shares only an unverified address.
+            Ok(_) if user.has_own_name() && !matches!(handle, AccountHandle::Username(_)) => {}
+            Ok(_) | Err(StoreError::Damaged(_)) => return Err(StoreError::Taken(handle).into()),
+            Err(error) => return Err(error.into()),
+        }
     }
     Ok(None)
 }
@@ -82,6 +84,7 @@ async fn create(call: &Call, user: ImportedUser, mode: Mode) -> Result<ImportRes
 async fn compare(call: &Call, user: ImportedUser, held: Account, mode: Mode) -> Result<ImportResult> {
     let mut filled = held.clone();
     let mut missing = user.fill(&mut filled);
+    let differences = user.differences(&filled).into_iter().map(String::from).collect();
     if !missing.is_empty() && mode.fills && mode.is_dry_run {
         check_free(call, &filled, Some(&held)).await?;
     } else if !missing.is_empty() && mode.fills {
@@ -97,7 +100,12 @@ async fn compare(call: &Call, user: ImportedUser, held: Account, mode: Mode) -> 
         call.hub.accounts.evict(held.id);
     }
     let missing = missing.into_iter().map(String::from).collect();
-    Ok(ImportResult { existed: true, missing, ..result_for(if mode.fills { &filled } else { &held }) })
+    Ok(ImportResult {
+        existed: true,
+        missing,
+        differences,
+        ..result_for(if mode.fills { &filled } else { &held })
+    })
 }
 
 async fn import(call: &Call, user: ImportedUser, mode: Mode) -> Result<ImportResult> {
@@ -110,9 +118,7 @@ async fn import(call: &Call, user: ImportedUser, mode: Mode) -> Result<ImportRes
 /// What no two rows of one file may share. A row that is known only by its address needs it alone, proved or not.
 fn claims_of(user: &ImportedUser) -> Vec<AccountHandle> {
     let as_proved = |handle| match handle {
-        AccountHandle::Unverified(address) if user.account.username.is_generated() => {
-            AccountHandle::Address(address)
-        }
+        AccountHandle::Unverified(address) if !user.has_own_name() => AccountHandle::Address(address),
         handle => handle,
     };
     // No username has the form of an id.

@@ -19,6 +19,8 @@ pub struct PortableUser {
     pub password_hash: Option<Secret>,
     /// The account's id, which is kept if it is a ULID.
     pub id: Option<String>,
+    /// Its id in the product that it comes from, with the product's name. Two rows with different ones are never one user.
+    pub source_id: Option<String>,
     /// Whether its logins are refused.
     #[serde(default)]
     pub is_suspended: bool,
@@ -72,6 +74,8 @@ pub struct ImportResult {
     pub username_fault: Option<String>,
     /// What `fill` added to an account that existed or, without `fill`, what it would add.
     pub missing: Vec<String>,
+    /// Where an account that existed differs from the user, and `fill` would not change it.
+    pub differences: Vec<String>,
 }
 
 impl Method for ImportUsers {

@@ -183,3 +183,53 @@ async fn auth0s_two_files_may_come_in_either_order() {
         );
     }
 }
+
+#[tokio::test]
+async fn auth0s_files_are_joined_by_id() {
+    let hash = |id, email| json!({ "_id": { "$oid": id }, "email": email, "email_verified": false, "passwordHash": BCRYPT, "tenant": "t", "connection": "c" });
+    let user = |id, email, is_blocked| json!({ "user_id": id, "email": email, "email_verified": true, "blocked": is_blocked });
+    let hub = TestHub::start().await;
+    let from_auth0 = async |rows: &[Value]| import(&hub, json!(rows).to_string(), &["--from", "auth0"]).await;
+
+    // The blocked user shares an address with a Google account, which must not get their password.
+    assert_says(
+        &from_auth0(&[user("google-oauth2|1", EMAIL, false), user("auth0|2", EMAIL, true)]).await,
+        &["This user is suspended"],
+    );
+    assert_says(
+        &from_auth0(&[merged(hash("2", EMAIL), json!({ "email_verified": true }))]).await,
+        &["1 refused"],
+    );
+    assert_eq!(login(&hub, EMAIL).await, "LOGIN_PASSWORD_INCORRECT");
+
+    from_auth0(&[hash("3", "off@example.com")]).await.success();
+    from_auth0(&[merged(user("auth0|3", "off@example.com", true), json!({ "username": "off" }))])
+        .await
+        .success();
+    assert_eq!(login(&hub, "off").await, "ACCOUNT_SUSPENDED");
+}
+
+#[tokio::test]
+async fn a_whole_django_projects_other_models_count_but_are_no_users() {
+    let fields = json!({ "password": BCRYPT, "last_login": null, "username": "ada", "email": EMAIL, "is_active": true });
+    let record = |model, fields| json!({ "model": model, "pk": 1, "fields": fields });
+    let mut dump = vec![
+        record(
+            "app.historicaluser",
+            merged(fields.clone(), json!({ "username": "gone", "history_type": "+" })),
+        ),
+        record("app.user", fields.clone()),
+        record("account.emailaddress", json!({ "user": 1, "email": "ADA@example.com", "verified": false })),
+        record("otp_totp.totpdevice", json!({ "user": 1, "confirmed": true })),
+    ];
+    let hub = TestHub::start().await;
+    assert_says(
+        &import(&hub, json!(dump).to_string(), &["--from", "django"]).await,
+        &["1 row: a second factor", "1 created, 0 already there, 0 refused"],
+    );
+    assert_eq!(profile(&hub, "ada").await["unverifiedEmail"], EMAIL);
+    dump.push(record("shop.customer", fields));
+    import(&hub, json!(dump).to_string(), &["--from", "django"])
+        .await
+        .fails_with(&["Both \"app.user\" and \"shop.customer\""]);
+}

@@ -40,7 +40,18 @@ async fn a_ban_is_kept_under_any_usual_name() {
         ("suspended_at", "2020-01-01", "ACCOUNT_SUSPENDED"),
         ("status", "Banned", "ACCOUNT_SUSPENDED"),
         ("deleted_at", "2020-01-01", "LOGIN_PASSWORD_INCORRECT"),
-        ("blocked", "perhaps", "LOGIN_PASSWORD_INCORRECT"),
+        ("deleted", "gone", "LOGIN_PASSWORD_INCORRECT"),
+        ("deleted_at", "0001-01-01 00:00:00", "ok"),
+        ("deleted_at", "9999-12-31", "ok"),
+        ("blocked", "perhaps", "ACCOUNT_SUSPENDED"),
+        ("banned", "2024-03-01", "ACCOUNT_SUSPENDED"),
+        ("banned", "-", "ok"),
+        ("banned_at", "permanent", "ACCOUNT_SUSPENDED"),
+        ("suspended_until", "9999-12-31", "ACCOUNT_SUSPENDED"),
+        ("active", "active", "ok"),
+        ("active", "Ja", "ok"),
+        ("account_status", "locked", "ACCOUNT_SUSPENDED"),
+        ("state", "Ohio", "ok"),
     ]
     .into_iter()
     .enumerate()
@@ -198,4 +209,49 @@ async fn a_pbkdf2_hash_may_have_any_length_that_it_states() {
         import(&hub, json!({ "username": format!("user{n}"), "password_hash": hash }).to_string(), &[]).await;
         assert_eq!(login(&hub, &format!("user{n}")).await, expected, "{hash}");
     }
+}
+
+#[tokio::test]
+async fn a_name_alone_gives_no_password_and_what_is_not_applied_is_said() {
+    let hub = TestHub::start().await;
+    let file = format!(
+        "username,email,phone,password_hash\nada,ada@example.com,,\nbob,,,\ncyd,cyd@example.com,+7125550123,{BCRYPT}\nvic,vic@example.com,,{BCRYPT}"
+    );
+    import(&hub, file, &[]).await.success();
+    command(&hub, &["user", "role", "bob", "admin"]).await.success();
+    let file = format!(
+        "username,email,email_verified,phone,password_hash,blocked\nada,,,,{BCRYPT},\nbob,,,,{BCRYPT},1\n\
+         cyd,cyd@example.com,0,+7 812 555-01-23,{BCRYPT},\n,vic@example.com,0,,,1"
+    );
+    let said = [
+        "line 2: The account ada is there already, and this row's password is not applied",
+        "line 3: The account bob is there already, and this row's password and suspension is not",
+        "1 row: an account that was there gets its email and phone",
+        "line 5: That address belongs to another account. This user is suspended",
+    ];
+    assert_says(&import(&hub, file, &["--fill"]).await, &said);
+    assert_eq!([login(&hub, "ada").await, login(&hub, "vic").await], ["LOGIN_PASSWORD_INCORRECT", "ok"]);
+    let cyd = profile(&hub, "cyd").await;
+    assert_eq!([&cyd["unverifiedEmail"], &cyd["phone"]], ["cyd@example.com", "+78125550123"]);
+}
+
+#[tokio::test]
+async fn a_plain_file_is_not_taken_for_a_products_and_names_what_stands_beside_its_users() {
+    let hub = TestHub::start().await;
+    for (file, said) in [
+        ("username,local_id,realm\nada,1,eu".to_owned(), r#"ignored: ["local_id", "realm"]"#),
+        (json!({ "username": "ada", "users": ["bob"], "model": "x", "fields": {}, "user_id": "eu|7", "is_active": false }).to_string(), "1 row: suspended"),
+        (json!({ "users": [{ "username": "ada" }], "banned": ["ada"] }).to_string(), r#"ignored: ["banned"]"#),
+    ] {
+        assert_says(&import(&hub, file, &["--dry-run"]).await, &[said, "1 would be created, 0 already there, 0 refused"]);
+    }
+}
+
+#[tokio::test]
+async fn an_address_that_one_account_has_proved_and_another_has_not_survives_an_export() {
+    let (old, new) = (TestHub::with(&[("signup.login_codes", "false")]).await, TestHub::start().await);
+    import(&old, format!("email,email_verified\n{EMAIL},false"), &[]).await.success();
+    old.sign_up("ada", EMAIL).await;
+    import(&new, command(&old, &["user", "export"]).await.success(), &[]).await.success();
+    assert_eq!(profile(&new, EMAIL).await["username"], "ada");
 }

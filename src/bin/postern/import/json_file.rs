@@ -22,7 +22,8 @@ pub fn layout_of(start: &str) -> Option<Layout> {
     let first_line = start.lines().next().unwrap_or_default().trim_end();
     let object = |line| serde_json::from_str::<Map<String, Value>>(line).ok();
     if let Some(first) = object(first_line) {
-        let holds_list = LIST_KEYS.iter().any(|key| first.get(*key).is_some_and(Value::is_array));
+        let is_user = ["username", "email", "phone"].iter().any(|key| first.contains_key(*key));
+        let holds_list = !is_user && LIST_KEYS.iter().any(|key| first.get(*key).is_some_and(Value::is_array));
         return Some(if holds_list { Layout::JsonDocument } else { Layout::JsonLines });
     }
     let first_value = serde_json::Deserializer::from_str(start).into_iter::<IgnoredAny>().next();
@@ -56,9 +57,10 @@ pub fn read_lines(text: impl BufRead, sink: Sink<'_>) -> Result<(), String> {
     Ok(())
 }
 
-pub fn read_document(text: impl BufRead, sink: Sink<'_>) -> Result<(), String> {
+/// Returns the keys that stand beside the list of users.
+pub fn read_document(text: impl BufRead, sink: Sink<'_>) -> Result<Vec<String>, String> {
     let line = Cell::new(1);
-    let mut walk = Walk { line: &line, sink, realm: None, fault: None };
+    let mut walk = Walk { line: &line, sink, realm: None, beside_users: Vec::new(), fault: None };
     let mut parser = serde_json::Deserializer::from_reader(CountingLines { text, line: &line });
     // jq writes one value after another.
     while parser.end().is_err() {
@@ -74,7 +76,7 @@ pub fn read_document(text: impl BufRead, sink: Sink<'_>) -> Result<(), String> {
                 .unwrap_or_else(|| format!("Line {}, column {}: {cause}.", error.line(), error.column())));
         }
     }
-    Ok(())
+    Ok(walk.beside_users)
 }
 
 struct CountingLines<'a, R> {
@@ -95,6 +97,7 @@ struct Walk<'a, 'sink> {
     sink: Sink<'sink>,
     /// The Keycloak realm whose users have been read.
     realm: Option<Value>,
+    beside_users: Vec<String>,
     /// Why the walk was stopped.
     fault: Option<String>,
 }
@@ -146,11 +149,16 @@ impl<'de> Visitor<'de> for Node<'_, '_, '_> {
                 entries.next_value_seed(Node { walk: self.walk, depth: self.depth + 1 })?;
             } else if holds_users {
                 entries.next_value::<IgnoredAny>()?;
+                fields.insert(key, Value::Null);
             } else {
                 fields.insert(key, entries.next_value()?);
             }
         }
         if holds_users {
+            // A realm's hundred settings are not about its users.
+            if self.walk.realm.is_none() {
+                self.walk.beside_users.extend(fields.into_iter().map(|(key, _)| key));
+            }
             return Ok(());
         }
         (self.walk.sink)(line, Ok(fields.into())).map_err(|fault| self.walk.stop(fault))

@@ -34,7 +34,7 @@ pub const SCRATCH_NAME: &str = "postern-dry-run";
 pub struct Import {
     /// CSV or JSON with username, email, phone and password_hash, or another product's export; - for stdin
     file: PathBuf,
-    /// The product that exported the file
+    /// The product that exported the file; `postern` for the hub's own columns, whatever the file looks like
     #[arg(long, value_name = "PRODUCT", ignore_case = true)]
     from: Option<Product>,
     /// A file with Firebase's password hash parameters, as its console shows them
@@ -57,9 +57,9 @@ pub struct Import {
 impl Import {
     pub fn run(&self, mut settings: Settings) -> Outcome {
         let file = TextFile::open(&self.file, self.encoding.as_deref())?;
-        let reader = Reader::new(self.from, self.hash_config.as_deref())?;
+        let mut reader = Reader::new(self.from, self.hash_config.as_deref())?;
         let mut row_count = 0;
-        reader.read(&file, &mut |_| {
+        let beside_users = reader.read(&file, &mut |_| {
             row_count += 1;
             true
         })?;
@@ -67,6 +67,7 @@ impl Import {
         let progress = ProgressBar::new(row_count)
             .with_style(ProgressStyle::with_template("{bar:40} {pos}/{len} rows, {eta} left")?);
         let mut report = Report::new(progress, self.dry_run, self.fills(), map);
+        report.ignore(beside_users);
 
         // A dry run must not leave a data directory where there was none.
         let scratch =
@@ -76,7 +77,7 @@ impl Import {
         }
         thread::scope(|scope| {
             let (sender, rows) = mpsc::sync_channel(BATCH_ROWS);
-            let (reader, file) = (&reader, &file);
+            let (reader, file) = (&mut reader, &file);
             let reading = scope.spawn(move || reader.read(file, &mut |row| sender.send(row).is_ok()));
             with_operator(settings, true, async |operator| self.send(operator, rows, &mut report).await)?;
             Ok::<_, Box<dyn std::error::Error>>(reading.join().map_err(|_| "Reading the file failed.")??)

@@ -1,13 +1,28 @@
 //! One row of a file, as named values. A format takes the fields that it knows, and the rest are reported.
 
+use std::ops::Range;
+
 use serde_json::{Map, Value};
 use time::{OffsetDateTime, format_description::well_known::Rfc3339};
 
 use crate::spreadsheet;
 
 /// Also as spreadsheets write them in German, French and Spanish.
-const TRUE_WORDS: [&str; 8] = ["true", "t", "1", "yes", "y", "wahr", "vrai", "verdadero"];
-const FALSE_WORDS: [&str; 8] = ["false", "f", "0", "no", "n", "falsch", "faux", "falso"];
+const YES_WORDS: [&str; 13] =
+    ["true", "t", "yes", "y", "on", "x", "wahr", "ja", "vrai", "oui", "verdadero", "sí", "si"];
+const NO_WORDS: [&str; 13] =
+    ["false", "f", "no", "n", "off", "-", "none", "never", "falsch", "nein", "faux", "non", "falso"];
+/// Databases stand for "never" with the first day of 1970 or anything before it, or with the year 9999.
+const REAL_TIMES: Range<u64> = 2 * 86_400_000..253_370_764_800_000;
+
+/// What a field says that is true, or holds a time, once something has happened.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Answer {
+    Yes,
+    No,
+    Blank,
+    Unclear,
+}
 
 /// How the rows of a file are laid out.
 #[derive(Clone, Copy, PartialEq)]
@@ -85,20 +100,30 @@ impl Record {
         self.take(key).as_ref().and_then(scalar)
     }
 
-    pub fn flag(&mut self, key: &str) -> Result<Option<bool>, String> {
-        let Some(Field { name, value, .. }) = self.remove(key).filter(|field| !is_blank(&field.value)) else {
-            return Ok(None);
-        };
-        parse_flag(&value)
-            .map(Some)
-            .ok_or_else(|| format!("`{}` must be true or false.", name.escape_debug()))
+    /// Nothing if there is no such field.
+    pub fn answer(&mut self, key: &str) -> Option<Answer> {
+        let value = self.remove(key)?.value;
+        let word = scalar(&value).unwrap_or_default().to_lowercase();
+        let yes_if = |is_yes| if is_yes { Answer::Yes } else { Answer::No };
+        Some(if is_blank(&value) {
+            Answer::Blank
+        } else if YES_WORDS.contains(&&*word) || NO_WORDS.contains(&&*word) {
+            yes_if(YES_WORDS.contains(&&*word))
+        } else if let Some(number) = word.parse::<f64>().ok().filter(|number| number.is_finite()) {
+            yes_if(number != 0.0)
+        } else if let Some(time) = parse_time(&word.to_uppercase()).or(word.starts_with("0000-").then_some(0))
+        {
+            yes_if(REAL_TIMES.contains(&time))
+        } else if word.starts_with(|c: char| c.is_ascii_digit()) && word.contains(['/', '.', '-']) {
+            // A date as a spreadsheet writes it.
+            Answer::Yes
+        } else {
+            Answer::Unclear
+        })
     }
 
-    /// For a field that is true, or holds a time, once something has happened. It is nothing if there is no such field.
-    pub fn has_happened(&mut self, key: &str) -> Option<bool> {
-        let value = self.remove(key)?.value;
-        let is_time = || scalar(&value).is_some_and(|text| text.contains(|c: char| matches!(c, '1'..='9')));
-        Some(parse_flag(&value).unwrap_or_else(is_time))
+    pub fn is_yes(&mut self, key: &str) -> bool {
+        self.answer(key) == Some(Answer::Yes)
     }
 
     /// Unix milliseconds. A value that is no time stays, to be reported.
@@ -136,13 +161,6 @@ fn scalar(value: &Value) -> Option<String> {
         }
         Value::Null | Value::Array(_) => None,
     }
-}
-
-fn parse_flag(value: &Value) -> Option<bool> {
-    let word = scalar(value)?.to_lowercase();
-    // A column with gaps comes out of pandas as floats.
-    let word = word.trim_end_matches(".0");
-    (TRUE_WORDS.contains(&word) || FALSE_WORDS.contains(&word)).then(|| TRUE_WORDS.contains(&word))
 }
 
 /// Unix seconds or milliseconds, or ISO 8601 as JSON and PostgreSQL write it. With no zone it is UTC.

@@ -63,9 +63,7 @@ impl Report {
                 Entry::Skipped(reason) => self.remark(&format!("skipped, as {reason}")),
                 Entry::Refused(problem) => self.refuse(place, &problem),
             }
-            for name in ignored {
-                self.ignored.insert(if self.ignored.len() < MAX_NAMED { name } else { "…".into() });
-            }
+            self.ignore(ignored);
         }
         self.map.as_mut().map_or(Ok(()), IdMap::save)
     }
@@ -87,7 +85,11 @@ impl Report {
 
     fn add_user(&mut self, place: Place, user: User, result: ImportResult) -> Outcome {
         if let Some(problem) = &result.error {
-            self.refuse(place, problem);
+            let warning = " This user is suspended: check that no other account of theirs is active.";
+            self.refuse(
+                place,
+                &format!("{problem}{}", if user.portable.is_suspended { warning } else { "" }),
+            );
             return Ok(());
         }
         if !result.existed {
@@ -95,6 +97,7 @@ impl Report {
             self.remark_on_new(place, &user, &result);
         } else if self.fills && !result.missing.is_empty() {
             self.filled += 1;
+            self.remark(&format!("an account that was there gets its {}", result.missing.join(" and ")));
         } else {
             self.existed += 1;
             if !result.missing.is_empty() {
@@ -106,6 +109,16 @@ impl Report {
                     ),
                 );
             }
+        }
+        if !result.differences.is_empty() {
+            let (name, differences) =
+                (result.username.as_deref().unwrap_or_default(), result.differences.join(" and "));
+            self.say(
+                place,
+                &format!(
+                    "The account {name} is there already, and this row's {differences} is not applied to it."
+                ),
+            );
         }
         let can_reset = user.portable.email.is_some() && user.portable.email_verified != Some(false);
         match (result.has_password, can_reset) {
@@ -163,6 +176,12 @@ impl Report {
 
     fn say(&self, place: Place, text: &str) {
         self.progress.suspend(|| drop(writeln!(io::stderr(), "{place}: {text}")));
+    }
+
+    pub fn ignore(&mut self, names: Vec<String>) {
+        for name in names {
+            self.ignored.insert(if self.ignored.len() < MAX_NAMED { name } else { "…".into() });
+        }
     }
 
     pub fn finish(self, about_file: Option<&str>) -> Outcome {

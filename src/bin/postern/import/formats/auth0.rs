@@ -5,9 +5,15 @@ use serde_json::Value;
 use super::{Entry, SECOND_FACTOR_LOST, User};
 use crate::import::record::{Layout, Record};
 
+/// How its commonest user ids begin. In CSV, a quote comes first.
+const PROVIDERS: [&str; 4] = ["auth0", "'auth0", "google-oauth2", "'google-oauth2"];
+
 pub fn recognizes(record: &Record) -> bool {
-    let has_own_id = record.get("userid").and_then(Value::as_str).is_some_and(|id| id.contains('|'));
-    has_own_id || record.has("tenant") && record.has("connection")
+    let has_own_id = record
+        .get("userid")
+        .and_then(Value::as_str)
+        .is_some_and(|id| id.split_once('|').is_some_and(|(provider, _)| PROVIDERS.contains(&provider)));
+    has_own_id || ["id", "tenant", "connection"].iter().all(|key| record.has(key))
 }
 
 pub fn read(record: &mut Record, layout: Layout) -> Result<Entry, String> {
@@ -32,16 +38,18 @@ pub fn read(record: &mut Record, layout: Layout) -> Result<Entry, String> {
     let portable = &mut user.portable;
     portable.username = record.name("username")?;
     portable.email = record.text("email")?;
-    portable.email_verified = Some(record.flag("emailverified")? == Some(true));
+    portable.email_verified = Some(record.is_yes("emailverified"));
     portable.phone = record.text("phonenumber")?.or(record.text("phone")?);
-    portable.phone_verified = Some(record.flag("phoneverified")? == Some(true));
+    portable.phone_verified = Some(record.is_yes("phoneverified"));
     portable.password_hash = record.text("passwordhash")?.map(Into::into);
-    portable.is_suspended = record.flag("blocked")? == Some(true);
     portable.created_time = record.time("createdat");
     if record.take("tenant").is_some() {
         user.remarks.push(
             "from Auth0's file of hashes, which does not say who is blocked; import its user export too",
         );
+    }
+    if layout == Layout::Csv && !record.has("blocked") {
+        user.remarks.push("no `blocked` column, so any block is lost; add it to the export");
     }
     if record.take("multifactor").or(record.take("mfafactors")).is_some() {
         user.remarks.push(SECOND_FACTOR_LOST);

@@ -24,6 +24,7 @@ const MAX_CONFIG_BYTES: u64 = 64 << 10;
 
 pub fn recognizes(record: &Record) -> bool {
     record.has("localid")
+        && (record.has("provideruserinfo") || record.has("salt") && record.has("emailverified"))
 }
 
 pub fn has_hash(record: &Record) -> bool {
@@ -84,7 +85,7 @@ pub fn read(record: &mut Record, config: Option<&HashConfig>) -> Result<Entry, S
     let salt = record.text("salt")?.or(record.text("passwordsalt")?);
     let portable = &mut user.portable;
     portable.email = record.text("email")?;
-    portable.email_verified = Some(record.flag("emailverified")? == Some(true));
+    portable.email_verified = Some(record.is_yes("emailverified"));
     // A spreadsheet drops the plus.
     portable.phone =
         record.scalar("phonenumber").map(|number| format!("+{}", number.trim_start_matches('+')));
@@ -104,7 +105,6 @@ pub fn read(record: &mut Record, config: Option<&HashConfig>) -> Result<Entry, S
         ),
         (Some(_), ..) => return Err("It has `passwordHash` but no `salt`.".into()),
     };
-    portable.is_suspended = record.flag("disabled")? == Some(true);
     portable.created_time = record.time("createdat");
     if record.take("mfainfo").or(record.take("multifactor")).is_some() {
         user.remarks.push(SECOND_FACTOR_LOST);

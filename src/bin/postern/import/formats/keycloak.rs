@@ -7,10 +7,12 @@ use super::{Entry, SECOND_FACTOR_LOST, User};
 use crate::import::record::Record;
 
 pub fn recognizes(record: &Record) -> bool {
-    let has_own_fields = record.get("credentials").is_some_and(Value::is_array)
-        || record.has("realm")
-        || record.has("createdtimestamp") && record.has("enabled");
-    has_own_fields && !record.has("passwordhash")
+    let is_typed =
+        |credential: &Value| credential.get("secretData").or(credential.get("hashedSaltedValue")).is_some();
+    let has_credentials =
+        record.get("credentials").and_then(Value::as_array).is_some_and(|all| all.iter().any(is_typed));
+    let is_realm = record.has("realm") && record.get("clients").is_some_and(Value::is_array);
+    has_credentials || is_realm || record.has("createdtimestamp") && record.has("realmroles")
 }
 
 pub fn read(record: &mut Record) -> Result<Entry, String> {
@@ -26,10 +28,9 @@ pub fn read(record: &mut Record) -> Result<Entry, String> {
     let portable = &mut user.portable;
     portable.username = record.name("username")?;
     portable.email = record.text("email")?;
-    portable.email_verified = Some(record.flag("emailverified")? == Some(true));
-    portable.is_suspended = record.flag("enabled")? == Some(false);
+    portable.email_verified = Some(record.is_yes("emailverified"));
     portable.created_time = record.time("createdtimestamp");
-    let mut has_second_factor = record.flag("totp")? == Some(true);
+    let mut has_second_factor = record.is_yes("totp");
     for credential in record.take("credentials").as_ref().and_then(Value::as_array).into_iter().flatten() {
         match credential["type"].as_str() {
             Some("password") => portable.password_hash = Some(password_hash(credential)?.into()),

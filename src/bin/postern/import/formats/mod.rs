@@ -5,6 +5,7 @@ mod django;
 mod firebase;
 mod keycloak;
 mod native;
+mod standing;
 mod supabase;
 
 use std::{fmt, io::Read, num::NonZeroU32, path::Path};
@@ -31,11 +32,12 @@ pub enum Product {
     Supabase,
     Keycloak,
     Django,
+    Postern,
 }
 
 impl Product {
     fn name(self) -> &'static str {
-        ["Auth0", "Firebase", "Supabase", "Keycloak", "Django"][self as usize]
+        ["Auth0", "Firebase", "Supabase", "Keycloak", "Django", "Postern"][self as usize]
     }
 
     /// The product whose export has such records.
@@ -106,6 +108,7 @@ pub struct Row {
 pub struct Reader {
     from: Option<Product>,
     hash_config: Option<HashConfig>,
+    django: django::Dump,
     /// Unix milliseconds, for telling which bans have ended.
     now: u64,
 }
@@ -115,12 +118,18 @@ impl Reader {
         Ok(Self {
             from,
             hash_config: hash_config.map(HashConfig::read).transpose()?,
+            django: django::Dump::default(),
             now: Clock::system().unix_millis(),
         })
     }
 
-    /// Hands over each row until `take` returns false. An error is a fault of the whole file.
-    pub fn read(&self, file: &TextFile, take: &mut dyn FnMut(Row) -> bool) -> Result<(), String> {
+    /// Hands over each row until `take` returns false. An error is a fault of the whole file. Returns the names of
+    /// what a document holds beside its users.
+    pub fn read(
+        &mut self,
+        file: &TextFile,
+        take: &mut dyn FnMut(Row) -> bool,
+    ) -> Result<Vec<String>, String> {
         let text = || file.reader().map_err(|error| error.to_string());
         let mut start = Vec::new();
         text()?.take(START_BYTES).read_to_end(&mut start).map_err(|error| error.to_string())?;
@@ -129,6 +138,7 @@ impl Reader {
             return Err("The file is empty.".into());
         }
         let layout = json_file::layout_of(&start).unwrap_or(Layout::Csv);
+        let header = (layout == Layout::Csv).then(|| self.header(&start)).transpose()?;
         let mut count = 0;
         let mut sink = |line: u64, record: Result<Record, String>| {
             count += 1;
@@ -142,11 +152,12 @@ impl Reader {
             };
             if take(Row { place, entry, ignored }) { Ok(()) } else { Err("The import was stopped.".into()) }
         };
-        match layout {
-            Layout::JsonLines => json_file::read_lines(text()?, &mut sink),
-            Layout::JsonDocument => json_file::read_document(text()?, &mut sink),
-            Layout::Csv => csv_file::read(text()?, &self.header(&start)?, &mut sink),
+        match header {
+            Some(header) => csv_file::read(text()?, &header, &mut sink)?,
+            None if layout == Layout::JsonLines => json_file::read_lines(text()?, &mut sink)?,
+            None => return json_file::read_document(text()?, &mut sink),
         }
+        Ok(Vec::new())
     }
 
     fn header(&self, start: &str) -> Result<Header, String> {
@@ -155,6 +166,12 @@ impl Reader {
             (_, Some(header)) | (Some(header), None) => header,
             (None, None) if start.contains("INSERT INTO") || start.contains("FROM stdin;") => {
                 return Err("This is an SQL dump; export the table as CSV, with its header.".into());
+            }
+            (None, None) if start.trim_start().starts_with('<') => {
+                return Err("This is XML or HTML; export JSON or CSV.".into());
+            }
+            (None, None) if start.contains("\": ") => {
+                return Err("This looks like JSON with other text before it; remove that.".into());
             }
             (None, None) => {
                 return Err(format!(
@@ -165,7 +182,7 @@ impl Reader {
         };
         let columns = header.to_record();
         // Auth0's columns are like the hub's own, and only their values give them away.
-        if self.product_for(&columns, Layout::Csv)?.is_none() {
+        if self.product_for(&columns, Layout::Csv)? == Product::Postern {
             native::check_names(&columns)
                 .map_err(|problem| format!("Line {}, the header: {problem}", header.line()))?;
         }
@@ -173,44 +190,48 @@ impl Reader {
     }
 
     /// A file whose columns could pass for the hub's own is read rightly without `--from`. Any other needs it.
-    fn product_for(&self, record: &Record, layout: Layout) -> Result<Option<Product>, String> {
+    fn product_for(&self, record: &Record, layout: Layout) -> Result<Product, String> {
         match (self.from, Product::of(record)) {
-            (None, Some(seen)) if layout == Layout::JsonLines || seen == Product::Auth0 => Ok(Some(seen)),
-            (from, Some(seen)) if from != Some(seen) && seen != Product::Auth0 => Err(seen.is_needed()),
-            (from, _) => Ok(from),
+            (Some(Product::Postern), _) | (None, None) => Ok(Product::Postern),
+            (None, Some(seen)) if layout == Layout::JsonLines || seen == Product::Auth0 => Ok(seen),
+            (Some(from), seen) if seen.is_none_or(|seen| seen == from || seen == Product::Auth0) => Ok(from),
+            (_, seen) => Err(seen.unwrap_or(Product::Postern).is_needed()),
         }
     }
 
-    fn convert(&self, mut record: Record, layout: Layout) -> Result<(Entry, Vec<String>), String> {
+    fn convert(&mut self, mut record: Record, layout: Layout) -> Result<(Entry, Vec<String>), String> {
         let product = self.product_for(&record, layout)?;
-        if product == Some(Product::Firebase) && self.hash_config.is_none() && firebase::has_hash(&record) {
+        if product == Product::Firebase && self.hash_config.is_none() && firebase::has_hash(&record) {
             return Err("Firebase's password hashes need `--from firebase --hash-config FILE`, with the parameters that its console shows under Authentication, Users.".into());
         }
         let entry = match product {
-            None => native::read(&mut record, self.now),
-            Some(Product::Auth0) => auth0::read(&mut record, layout),
-            Some(Product::Firebase) => firebase::read(&mut record, self.hash_config.as_ref()),
-            Some(Product::Supabase) => supabase::read(&mut record, self.now),
-            Some(Product::Keycloak) => keycloak::read(&mut record),
-            Some(Product::Django) => django::read(&mut record),
+            Product::Auth0 => auth0::read(&mut record, layout),
+            Product::Firebase => firebase::read(&mut record, self.hash_config.as_ref()),
+            Product::Supabase => supabase::read(&mut record),
+            Product::Keycloak => keycloak::read(&mut record),
+            Product::Django => {
+                self.django.survey(&record)?;
+                self.django.read(&mut record)
+            }
+            Product::Postern => native::read(&mut record),
         };
-        Ok(match entry {
-            Ok(entry @ Entry::User(_)) => (entry, record.into_ignored()),
-            other => (other.unwrap_or_else(Entry::Refused), Vec::new()),
-        })
-    }
-}
-
-/// A ban that has ended is dropped. One whose end cannot be read counts.
-fn read_ban(record: &mut Record, user: &mut User, now: u64) {
-    let is_banned = match record.time("banneduntil") {
-        Some(end) => end > now,
-        None => record
-            .scalar("banneduntil")
-            .is_some_and(|end| !["none", "0", "false", "-infinity"].contains(&&*end.to_lowercase())),
-    };
-    if is_banned {
-        user.portable.is_suspended = true;
-        user.remarks.push("a ban whose end is not imported; `postern user restore` lifts it");
+        let mut user = match entry {
+            Ok(Entry::User(_)) if standing::is_deleted(&mut record) => {
+                return Ok((
+                    Entry::Skipped("deleted; an account that an earlier import made of one stays".into()),
+                    Vec::new(),
+                ));
+            }
+            Ok(Entry::User(user)) => user,
+            other => return Ok((other.unwrap_or_else(Entry::Refused), Vec::new())),
+        };
+        standing::read_suspension(&mut record, &mut user, self.now);
+        if product != Product::Postern {
+            user.portable.source_id = user.old_id.as_ref().map(|id| format!("{}:{id}", product.name()));
+            if self.from.is_none() {
+                user.remarks.push("recognised as another product's export, and read as such; `--from postern` prevents that");
+            }
+        }
+        Ok((Entry::User(user), record.into_ignored()))
     }
 }

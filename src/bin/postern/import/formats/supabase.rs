@@ -1,6 +1,6 @@
 //! Supabase's table `auth.users`, as CSV or JSON.
 
-use super::{Entry, SECOND_FACTOR_LOST, User, read_ban};
+use super::{Entry, SECOND_FACTOR_LOST, User};
 use crate::import::record::Record;
 
 pub fn recognizes(record: &Record) -> bool {
@@ -10,23 +10,22 @@ pub fn recognizes(record: &Record) -> bool {
         && !record.has("passwordhash")
 }
 
-pub fn read(record: &mut Record, now: u64) -> Result<Entry, String> {
-    if record.has_happened("deletedat") == Some(true) {
-        return Ok(Entry::Skipped("deleted".into()));
-    }
-    if record.flag("isanonymous")? == Some(true) {
+pub fn read(record: &mut Record) -> Result<Entry, String> {
+    if record.is_yes("isanonymous") {
         return Ok(Entry::Skipped("anonymous".into()));
     }
     let mut user = User { old_id: record.scalar("id"), ..User::default() };
     let portable = &mut user.portable;
     portable.email = record.text("email")?;
-    portable.email_verified = Some(record.has_happened("emailconfirmedat") == Some(true));
+    portable.email_verified = Some(record.is_yes("emailconfirmedat"));
     // Supabase stores a number without its plus.
     portable.phone = record.scalar("phone").map(|number| format!("+{}", number.trim_start_matches('+')));
-    portable.phone_verified = Some(record.has_happened("phoneconfirmedat") == Some(true));
+    portable.phone_verified = Some(record.is_yes("phoneconfirmedat"));
     portable.password_hash = record.text("encryptedpassword")?.map(Into::into);
     portable.created_time = record.time("createdat");
-    read_ban(record, &mut user, now);
+    if !record.has("banneduntil") {
+        user.remarks.push("no `banned_until` field, so any ban is lost; export the whole table");
+    }
     if record.take("factors").is_some() {
         user.remarks.push(SECOND_FACTOR_LOST);
     }
