@@ -1,6 +1,7 @@
 -- The rate limits. Times are the calling node's, in milliseconds. A wait of 0 means that the call is allowed.
 
 local SPARE_MS = 60000
+local MAX_CLOCK_SKEW_MS = 300000
 
 -- At most `limit` in any sliding second; a limit of 0 counts nothing. The account's latest
 -- revision comes back on the same trip.
@@ -31,6 +32,8 @@ function operations.charge(id, now, is_spent, ...)
   for i = 1, #rates, 3 do
     local name, interval, burst = rates[i], tonumber(rates[i + 1]), tonumber(rates[i + 2])
     local reset_time = math.max(tonumber(call('HGET', key, name)) or 0, now)
+    -- No run of uses gets this far ahead, so they were counted before the clock was set back.
+    if reset_time - now > interval * burst + MAX_CLOCK_SKEW_MS then reset_time = now end
     wait = math.max(wait, reset_time - now - interval * (burst - 1))
     reset_times[name] = reset_time + interval
   end
