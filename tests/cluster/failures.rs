@@ -257,6 +257,7 @@ async fn three_nodes_ride_out_every_failure() {
         "UNAVAILABLE",
         "TOO_MANY_REQUESTS",
         "CONNECTION_LOST",
+        "DISCONNECTED",
         "NOT_CONNECTED",
         "HTTP_503",
         "NO_REPLY",
