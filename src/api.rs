@@ -16,14 +16,35 @@ pub use crate::wire::{
     GetPasskeys, GetPresence, GetProfile, GetSessions, GetSessionsCount, GetStats, GetTime,
     GetTrustedDevices, GetUserActivity, GetUserSessions, GetUsers, GetVersion, GrantChannel, Identity,
     ImportResult, ImportResults, ImportUsers, IssueTokens, KeyLoginTerms, Login, LoginWithCode, LoginWithKey,
-    LoginWithPasskey, Logout, LogoutOtherSessions, LogoutSession, Member, MessageList, Method, MethodInfo,
-    NewApiKey, NewPasskey, NewSigningKey, NewTicket, NewToken, NewTrust, Nothing, PasskeyInfo, PasskeyList,
-    PasskeyOptions, PendingFlowInfo, PortableUser, Position, Presence, Profile, ProvisionedUser, Publish,
-    PublishAsApp, Published, RecoveryCodes, RefreshTokens, RemoveAddress, RemoveDamagedRecords, RemoveKey,
-    RemovePasskey, RequestPasswordReset, ResendCode, ResetPassword, ResetSecondFactors, RestoreUser,
-    RevokeChannel, Role, RotateKeys, SessionCount, SessionCreated, SessionEnded, SessionInfo, SessionList,
-    SetKey, SetPassword, SetRole, SignUp, SignUpStarted, SigningAlgorithm, Spec, Stats, Subscribe,
-    Subscribed, SuspendUser, Time, Tokens, TotpEnrolment, TrustDevice, TrustedDevice, TrustedDeviceList,
-    Unsubscribe, UntrustDevice, User, UserList, Verified, VerifyAddress, VerifySignUp, VerifyToken, Version,
-    catalog,
+    LoginWithPasskey, Logout, LogoutOtherSessions, LogoutSession, Member, MembershipInfo, MessageList,
+    Method, MethodInfo, NewApiKey, NewPasskey, NewSigningKey, NewTicket, NewToken, NewTrust, Nothing,
+    OwnReport, PasskeyInfo, PasskeyList, PasskeyOptions, PendingFlowInfo, PortableUser, Position, Presence,
+    Profile, ProvisionedUser, Publish, PublishAsApp, Published, RecoveryCodes, RefreshTokens, RemoveAddress,
+    RemoveDamagedRecords, RemoveKey, RemovePasskey, RequestPasswordReset, ResendCode, ResetPassword,
+    ResetSecondFactors, RestoreUser, RevokeChannel, Role, RotateKeys, SessionCount, SessionCreated,
+    SessionEnded, SessionInfo, SessionList, SetKey, SetPassword, SetRole, SignUp, SignUpStarted,
+    SigningAlgorithm, Spec, Stats, Subscribe, Subscribed, SuspendUser, Time, Tokens, TotpEnrolment,
+    TrustDevice, TrustedDevice, TrustedDeviceList, Unsubscribe, UntrustDevice, User, UserList, Verified,
+    VerifyAddress, VerifySignUp, VerifyToken, Version, catalog,
 };
+
+/// Stored conversations: the `conversation.*` methods and events, and the `admin.*` methods that manage them.
+pub mod conversation {
+    pub use crate::wire::conversation::{
+        AddMembers, Change, Conversation, ConversationChanged, ConversationGone, ConversationKind,
+        ConversationMember, ConversationState, CreateConversation, CreateGroup, DeleteAnyMessage,
+        DeleteConversation, DeleteMessage, EditMessage, ExportMessages, ExportedMessage, ExportedMessages,
+        GetHistory, GetMembers, GetReports, HistoryPage, Leave, MarkRead, MemberPage, MemberRole, Message,
+        Mute, OpenDirect, Opened, React, RemoveMember, Report, ReportMessage, ReportPage, ResolveReport,
+        SendAsApp, SendMessage, SendSignal, Sent, SetMember, SetMemberRole, Signal, SyncConversations,
+        SyncNeeded, SyncPage, Update,
+    };
+}
+
+/// Users as other users see them: profiles, finding people, and blocks.
+pub mod people {
+    pub use crate::wire::people::{
+        BlockUser, BlockedUsers, FindUsers, GetBlockedUsers, GetPublicUsers, PublicUser, PublicUserList,
+        SetProfile, UnblockUser,
+    };
+}

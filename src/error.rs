@@ -66,6 +66,7 @@ error_kinds! {
     404 NOT_FOUND "There is no such object.";
     409 KEY_NOT_SET "No username was given, and the first admin has no login key.";
     409 LAST_ADMIN "That is the last admin. Make another first.";
+    409 LIMIT_REACHED "A limit on what may be stored has been reached. Waiting does not help.";
     413 REQUEST_TOO_LARGE "The HTTP body is larger than `limits.message_bytes`.";
     429 TOO_MANY_REQUESTS "Too many requests. This one had no effect.";
     500 INTERNAL_SERVER_ERROR "The hub failed. Its log has the cause.";

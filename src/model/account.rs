@@ -14,6 +14,7 @@ use super::{
     network::Network,
     password::PasswordRecord,
     pending_flows::{FlowKind, PendingFlows},
+    public_profile::PublicProfile,
     time::Timestamp,
     unknown_fields::UnknownFields,
     username::Username,
@@ -54,6 +55,8 @@ pub(crate) struct Account {
     /// that does not follow the revision it holds.
     pub revision: u64,
     pub username: Username,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub profile: Option<Box<PublicProfile>>,
     pub role: Role,
     pub is_suspended: bool,
     pub created_time: Timestamp,
@@ -90,6 +93,7 @@ impl Account {
             id: AccountId::generate(now),
             revision: 0,
             username,
+            profile: None,
             role: Role::User,
             is_suspended: false,
             created_time: now,

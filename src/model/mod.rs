@@ -23,6 +23,7 @@ mod password;
 mod payer;
 mod pending_flows;
 mod phone;
+mod public_profile;
 mod queued_message;
 mod session;
 mod signature;

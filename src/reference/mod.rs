@@ -17,7 +17,9 @@ use crate::{
     error::ErrorKind,
     wire::{
         ChannelJoined, ChannelLeft, ChannelMessage, ChannelUnsubscribed, EventData, SessionCreated,
-        SessionEnded, schema_of,
+        SessionEnded,
+        conversation::{ConversationChanged, ConversationGone, ConversationState, Signal, SyncNeeded},
+        schema_of,
     },
 };
 
@@ -51,6 +53,11 @@ fn events() -> Vec<(&'static str, Value)> {
         describe::<ChannelJoined>(),
         describe::<ChannelLeft>(),
         describe::<ChannelUnsubscribed>(),
+        describe::<ConversationChanged>(),
+        describe::<ConversationGone>(),
+        describe::<ConversationState>(),
+        describe::<Signal>(),
+        describe::<SyncNeeded>(),
     ]
 }
 

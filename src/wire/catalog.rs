@@ -3,7 +3,12 @@
 use schemars::{JsonSchema, generate::SchemaSettings};
 use serde_json::Value;
 
-use super::method::{Method, Spec};
+use super::{
+    conversation,
+    method::{Method, Spec},
+    people,
+};
+use crate::wire;
 
 /// A method's declaration, for help texts and generators.
 #[derive(Clone, Debug)]
@@ -37,12 +42,13 @@ pub(crate) fn schema_of<T: JsonSchema>() -> Value {
 }
 
 macro_rules! describe {
-    ($($method:ident),* $(,)?) => { vec![$(MethodInfo::of::<super::$method>()),*] };
+    ($family:ident: $($method:ident),* $(,)?) => { vec![$(MethodInfo::of::<$family::$method>()),*] };
 }
 
 /// Every method that a client can call, in order of name.
 pub fn catalog() -> Vec<MethodInfo> {
     let mut methods = describe![
+        wire:
         AddAddress,
         AddPasskey,
         ChangeEmail,
@@ -113,6 +119,44 @@ pub fn catalog() -> Vec<MethodInfo> {
         VerifySignUp,
         VerifyToken
     ];
+    methods.extend(describe![
+        people:
+        BlockUser,
+        FindUsers,
+        GetBlockedUsers,
+        GetPublicUsers,
+        SetProfile,
+        UnblockUser,
+    ]);
+    methods.extend(describe![
+        conversation:
+        AddMembers,
+        CreateConversation,
+        CreateGroup,
+        DeleteAnyMessage,
+        DeleteConversation,
+        DeleteMessage,
+        EditMessage,
+        ExportMessages,
+        GetHistory,
+        GetMembers,
+        GetReports,
+        Leave,
+        MarkRead,
+        Mute,
+        OpenDirect,
+        React,
+        RemoveMember,
+        ReportMessage,
+        ResolveReport,
+        SendAsApp,
+        SendMessage,
+        SendSignal,
+        SetMember,
+        SetMemberRole,
+        SyncConversations,
+        Update,
+    ]);
     methods.sort_by_key(|method| method.spec.name);
     methods
 }

@@ -7,3 +7,10 @@ pub(crate) const MAX_ACTIVITY_ENTRIES: usize = 300;
 pub(crate) const MAX_HISTORY_MESSAGES: usize = 1000;
 /// The most accounts or audit entries in one reply.
 pub(crate) const MAX_PAGE: usize = 1000;
+pub(crate) const MAX_DISPLAY_NAME_CHARS: usize = 64;
+pub(crate) const MAX_USER_IDS: usize = 100;
+pub(crate) const MAX_TITLE_CHARS: usize = 128;
+pub(crate) const MAX_REACTION_CHARS: usize = 32;
+pub(crate) const MAX_REASON_CHARS: usize = 1000;
+pub(crate) const MAX_CONVERSATION_HISTORY: usize = 200;
+pub(crate) const MAX_RECENT_MESSAGES: usize = 100;

@@ -6,14 +6,16 @@ mod auth;
 mod catalog;
 mod channel;
 mod common;
+pub(crate) mod conversation;
 mod events;
 mod limits;
 mod macros;
 mod meta;
 mod method;
+pub(crate) mod people;
 
 pub(crate) use self::limits::*;
-pub(crate) use self::macros::{apply, params, wire};
+pub(crate) use self::macros::{apply, nullable, params, wire};
 pub use self::{
     account::*, admin::*, auth::*, catalog::*, channel::*, common::*, events::*, meta::*, method::*,
 };

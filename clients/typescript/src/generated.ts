@@ -32,6 +32,14 @@ export interface Methods {
       id: string;
     };
   };
+  /** Stops direct messages, edits, reactions and signals between the caller and a user, in both directions. That user can no longer add the caller to a group. */
+  "account.blockUser": {
+    params: {
+      /** The user's id or username. */
+      account: string;
+    };
+    result: Record<string, never>;
+  };
   /** As `account.addAddress`, but the mail also holds a link that confirms. If `addresses.confirm_change` is off, the address changes at once. */
   "account.changeEmail": {
     params: {
@@ -184,6 +192,10 @@ export interface Methods {
         id: string;
         /** In the letter case that its owner chose. */
         username: string;
+        /** The name that other users are shown. */
+        displayName?: string | null;
+        /** The app's own JSON, which other users see too. */
+        data?: unknown;
         /** What the account may do. */
         role: "user" | "admin";
         /** Its verified email address. */
@@ -283,6 +295,78 @@ export interface Methods {
         /** Its `ctx`, as JSON text. */
         context?: string | null;
       }>;
+      /** The ids of the accounts that it has blocked. */
+      blockedUsers?: Array<string>;
+      /** The conversations that it is in. */
+      conversations?: Array<{
+        /** The conversation's id. */
+        id: string;
+        /** Its role there. */
+        role: "admin" | "member" | "reader";
+        /** The `seq` that it has read up to. */
+        read: number;
+        /** Whether it has muted the conversation. */
+        isMuted: boolean;
+      }>;
+      /** Its reports that have not been resolved. */
+      reports?: Array<{
+        /** The conversation's id. */
+        conversation: string;
+        /** The message's `seq`. */
+        seq: number;
+        /** What the reporter wrote. */
+        reason: string;
+        /** When. */
+        time: number;
+      }>;
+      /** The first page of the messages that it has sent. */
+      messages?: Array<{
+        /** The conversation's id. */
+        id: string;
+        /** The message, without other people's reactions. */
+        message: {
+          /** Its place in the conversation. Seqs rise, with gaps. */
+          seq: number;
+          /** Of two copies of a row, the higher version wins. */
+          version: number;
+          /** The sender's account id; null for the app, and all zeros once that account has been deleted. */
+          from?: string | null;
+          /** When it was sent. */
+          time: number;
+          /** The `key` that it was sent with. */
+          key?: string | null;
+          /** What was sent. A deleted message has none. */
+          data?: unknown;
+          /** When it was last edited. */
+          editedTime?: number | null;
+          /** Each reaction, with the ids of the accounts that gave it. */
+          reactions?: Record<string, Array<string>>;
+          /** Whether it has been deleted. */
+          isDeleted?: boolean;
+        };
+      }>;
+      /** If there are more, what to pass to `conversation.exportMessages` as `after`. */
+      nextMessages?: string | null;
+    };
+  };
+  /** Finds the user with a username. With `people.prefix_search`, it finds up to 20 whose usernames begin with it. */
+  "account.findUsers": {
+    params: {
+      /** A username. An email address or a phone number finds nobody. */
+      query: string;
+    };
+    result: {
+      /** Those that exist. */
+      users: Array<{
+        /** The account's id. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** The name that its owner wants shown. It need not be unique. */
+        displayName?: string | null;
+        /** The app's own JSON, such as an avatar's URL. */
+        data?: unknown;
+      }>;
     };
   };
   /** Lists logins, failed logins and credential changes. The hub keeps the last 100 of each. */
@@ -305,6 +389,28 @@ export interface Methods {
         /** How the device described itself. */
         device: string;
       }>;
+    };
+  };
+  /** Lists the users whom the caller has blocked. */
+  "account.getBlockedUsers": {
+    params: {
+      /** For the next page, the id of the last user so far. */
+      after?: string | null;
+    };
+    result: {
+      /** In order of id. */
+      users: Array<{
+        /** The account's id. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** The name that its owner wants shown. It need not be unique. */
+        displayName?: string | null;
+        /** The app's own JSON, such as an avatar's URL. */
+        data?: unknown;
+      }>;
+      /** Whether there is another page. */
+      hasMore: boolean;
     };
   };
   /** Gives a challenge for a key login. It lasts 60 seconds, and looks the same for unknown names. */
@@ -364,6 +470,10 @@ export interface Methods {
       id: string;
       /** In the letter case that its owner chose. */
       username: string;
+      /** The name that other users are shown. */
+      displayName?: string | null;
+      /** The app's own JSON, which other users see too. */
+      data?: unknown;
       /** What the account may do. */
       role: "user" | "admin";
       /** Its verified email address. */
@@ -421,6 +531,26 @@ export interface Methods {
         createdTime: number;
         /** When that ends. */
         expiryTime: number;
+      }>;
+    };
+  };
+  /** Looks users up by id. */
+  "account.getUsers": {
+    params: {
+      /** Account ids. */
+      ids: Array<string>;
+    };
+    result: {
+      /** Those that exist. */
+      users: Array<{
+        /** The account's id. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** The name that its owner wants shown. It need not be unique. */
+        displayName?: string | null;
+        /** The app's own JSON, such as an avatar's URL. */
+        data?: unknown;
       }>;
     };
   };
@@ -611,6 +741,16 @@ export interface Methods {
     };
     result: Record<string, never>;
   };
+  /** Sets what other users see of the caller. A parameter that is left out keeps its value. */
+  "account.setProfile": {
+    params: {
+      /** The name to show. An empty string or null removes it. */
+      displayName?: string | null;
+      /** The app's own JSON, up to 2 KiB. Null removes it. */
+      data?: unknown;
+    };
+    result: Record<string, never>;
+  };
   /** Begins a sign-up, and sends a code to the address. A taken address gets the same reply, and a notice in place of the code. If `signup.mode` is `open`, leave the address out to get a token at once. */
   "account.signUp": {
     params: {
@@ -646,6 +786,14 @@ export interface Methods {
       /** The trust token. Keep it on the device, and never send it. */
       id: string;
     };
+  };
+  /** Lifts the caller's block on a user, if there is one. */
+  "account.unblockUser": {
+    params: {
+      /** The user's id or username. */
+      account: string;
+    };
+    result: Record<string, never>;
   };
   /** Stops trusting a device. Its sessions stay. */
   "account.untrustDevice": {
@@ -691,6 +839,27 @@ export interface Methods {
       claims: Record<string, unknown>;
     };
   };
+  /** Creates a conversation as the app. For two people who have a direct one already, it gives that one. */
+  "admin.createConversation": {
+    params: {
+      /** Ids, usernames or addresses. A direct conversation takes two. */
+      members: Array<string>;
+      /** `group` by default. */
+      kind?: "direct" | "group" | null;
+      /** A group's title. */
+      title?: string | null;
+      /** Further members, who are the group's admins. It needs none. */
+      admins?: Array<string> | null;
+      /** The app's own JSON. */
+      data?: unknown;
+      /** A retry with the same key gives the same group, for as long as that exists. */
+      key?: string | null;
+    };
+    result: {
+      /** The conversation's id. */
+      id: string;
+    };
+  };
   /** Creates an account. */
   "admin.createUser": {
     params: {
@@ -732,6 +901,24 @@ export interface Methods {
       /** The provisional password, if the hub generated one. It is not shown again. */
       password?: string | null;
     };
+  };
+  /** Deletes a conversation with all of its messages. */
+  "admin.deleteConversation": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+    };
+    result: Record<string, never>;
+  };
+  /** Deletes any message for everyone. */
+  "admin.deleteMessage": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The message's `seq`. */
+      seq: number;
+    };
+    result: Record<string, never>;
   };
   /** Deletes an account, with its sessions and activity. */
   "admin.deleteUser": {
@@ -806,6 +993,64 @@ export interface Methods {
         /** What it was done to. */
         target: string;
       }>;
+    };
+  };
+  /** Lists the reports that have not been resolved, oldest first. */
+  "admin.getReports": {
+    params: {
+      /** For the next page, the `id` of the last report so far. */
+      after?: string | null;
+      /** How many; 50 by default. */
+      limit?: number | null;
+    };
+    result: {
+      /** Oldest first. */
+      reports: Array<{
+        /** The report's id. */
+        id: string;
+        /** The conversation's id. */
+        conversation: string;
+        /** The reporter's account id; all zeros once that account has been deleted. */
+        reporter: string;
+        /** What they wrote. */
+        reason: string;
+        /** When they reported it. */
+        time: number;
+        /** The message as it was then, without its reactions. */
+        message: {
+          /** Its place in the conversation. Seqs rise, with gaps. */
+          seq: number;
+          /** Of two copies of a row, the higher version wins. */
+          version: number;
+          /** The sender's account id; null for the app, and all zeros once that account has been deleted. */
+          from?: string | null;
+          /** When it was sent. */
+          time: number;
+          /** The `key` that it was sent with. */
+          key?: string | null;
+          /** What was sent. A deleted message has none. */
+          data?: unknown;
+          /** When it was last edited. */
+          editedTime?: number | null;
+          /** Each reaction, with the ids of the accounts that gave it. */
+          reactions?: Record<string, Array<string>>;
+          /** Whether it has been deleted. */
+          isDeleted?: boolean;
+        };
+      }>;
+      /** The reporters and the senders. */
+      users: Array<{
+        /** The account's id. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** The name that its owner wants shown. It need not be unique. */
+        displayName?: string | null;
+        /** The app's own JSON, such as an avatar's URL. */
+        data?: unknown;
+      }>;
+      /** Whether there is another page. */
+      hasMore: boolean;
     };
   };
   /** Lists an account's sessions. */
@@ -928,6 +1173,14 @@ export interface Methods {
       isSuspended: boolean;
     };
   };
+  /** Removes a report, with its copy of the message. */
+  "admin.resolveReport": {
+    params: {
+      /** The report's id. */
+      id: string;
+    };
+    result: Record<string, never>;
+  };
   /** Lets a suspended account log in again. */
   "admin.restoreUser": {
     params: {
@@ -966,6 +1219,35 @@ export interface Methods {
       channel: string;
       /** The account's id, username or address. */
       account: string;
+    };
+    result: Record<string, never>;
+  };
+  /** Sends a message as the app, or as one of the conversation's members. */
+  "admin.sendMessage": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** Any JSON but null. By convention, `text` holds what a person wrote. */
+      data: unknown;
+      /** A retry with the same key gives the same `seq` and sends nothing, for as long as the message is kept. */
+      key?: string | null;
+      /** A member's id, username or address. Without it, the message's `from` is null. */
+      from?: string | null;
+    };
+    result: {
+      /** Its place in the conversation. */
+      seq: number;
+    };
+  };
+  /** Adds an account to a group, changes its role there, or removes it. */
+  "admin.setMember": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The account's id, username or address. */
+      account: string;
+      /** Its role. Null, or none, removes it. */
+      role?: "admin" | "member" | "reader" | null;
     };
     result: Record<string, never>;
   };
@@ -1189,6 +1471,391 @@ export interface Methods {
     };
     result: Record<string, never>;
   };
+  /** Adds users to a group: all of them, or none. Only its admins may. They see all of its history. */
+  "conversation.addMembers": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** Their ids or usernames. Those who are members already are left as they are. */
+      accounts: Array<string>;
+    };
+    result: Record<string, never>;
+  };
+  /** Creates a group, with the caller as its admin. */
+  "conversation.createGroup": {
+    params: {
+      /** Its title. */
+      title: string;
+      /** The other members' ids or usernames. */
+      members?: Array<string> | null;
+      /** The app's own JSON. */
+      data?: unknown;
+      /** A retry with the same key gives the same group, for as long as that exists. */
+      key?: string | null;
+    };
+    result: {
+      /** The conversation's id. */
+      id: string;
+    };
+  };
+  /** Deletes a message for everyone. Its sender may, and so may a group's admins. */
+  "conversation.deleteMessage": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The message's `seq`. */
+      seq: number;
+    };
+    result: Record<string, never>;
+  };
+  /** Replaces the data of one of the caller's messages, unless it has been deleted. */
+  "conversation.edit": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The message's `seq`. */
+      seq: number;
+      /** The new data. */
+      data: unknown;
+    };
+    result: Record<string, never>;
+  };
+  /** Gives the messages that the caller has sent and not deleted, also in conversations that they have left. */
+  "conversation.exportMessages": {
+    params: {
+      /** The `next` of the page before, or the `nextMessages` of `account.export`. */
+      after?: string | null;
+    };
+    result: {
+      /** By conversation, and then in order of `seq`. */
+      messages: Array<{
+        /** The conversation's id. */
+        id: string;
+        /** The message, without other people's reactions. */
+        message: {
+          /** Its place in the conversation. Seqs rise, with gaps. */
+          seq: number;
+          /** Of two copies of a row, the higher version wins. */
+          version: number;
+          /** The sender's account id; null for the app, and all zeros once that account has been deleted. */
+          from?: string | null;
+          /** When it was sent. */
+          time: number;
+          /** The `key` that it was sent with. */
+          key?: string | null;
+          /** What was sent. A deleted message has none. */
+          data?: unknown;
+          /** When it was last edited. */
+          editedTime?: number | null;
+          /** Each reaction, with the ids of the accounts that gave it. */
+          reactions?: Record<string, Array<string>>;
+          /** Whether it has been deleted. */
+          isDeleted?: boolean;
+        };
+      }>;
+      /** What to pass as `after`; null on the last page. */
+      next?: string | null;
+    };
+  };
+  /** Gives the newest messages below a `seq`, up to about 256 KiB of them. */
+  "conversation.getHistory": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** Only messages below this `seq`. */
+      before?: number | null;
+      /** How many; 50 by default. */
+      limit?: number | null;
+    };
+    result: {
+      /** In order of `seq`. */
+      messages: Array<{
+        /** Its place in the conversation. Seqs rise, with gaps. */
+        seq: number;
+        /** Of two copies of a row, the higher version wins. */
+        version: number;
+        /** The sender's account id; null for the app, and all zeros once that account has been deleted. */
+        from?: string | null;
+        /** When it was sent. */
+        time: number;
+        /** The `key` that it was sent with. */
+        key?: string | null;
+        /** What was sent. A deleted message has none. */
+        data?: unknown;
+        /** When it was last edited. */
+        editedTime?: number | null;
+        /** Each reaction, with the ids of the accounts that gave it. */
+        reactions?: Record<string, Array<string>>;
+        /** Whether it has been deleted. */
+        isDeleted?: boolean;
+      }>;
+      /** Their senders. */
+      users: Array<{
+        /** The account's id. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** The name that its owner wants shown. It need not be unique. */
+        displayName?: string | null;
+        /** The app's own JSON, such as an avatar's URL. */
+        data?: unknown;
+      }>;
+      /** Whether there are older messages. */
+      hasMore: boolean;
+    };
+  };
+  /** Lists a conversation's members. */
+  "conversation.getMembers": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** For the next page, the `account` of the last member so far. */
+      after?: string | null;
+    };
+    result: {
+      /** In order of account id. */
+      members: Array<{
+        /** The account's id. */
+        account: string;
+        /** What it may do. */
+        role: "admin" | "member" | "reader";
+        /** The `seq` that it has read up to. In a group of more than 32, others' rows leave it out. */
+        read?: number | null;
+        /** Of two copies of a row, the higher version wins. */
+        version: number;
+        /** Whether it has left or been removed. */
+        hasLeft?: boolean;
+      }>;
+      /** Their users. */
+      users: Array<{
+        /** The account's id. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** The name that its owner wants shown. It need not be unique. */
+        displayName?: string | null;
+        /** The app's own JSON, such as an avatar's URL. */
+        data?: unknown;
+      }>;
+      /** Whether there is another page. */
+      hasMore: boolean;
+    };
+  };
+  /** Leaves a conversation. When a group's last admin leaves, its longest-standing member becomes one, and an empty group is deleted. A direct conversation comes back with its next message. */
+  "conversation.leave": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+    };
+    result: Record<string, never>;
+  };
+  /** Raises the caller's read mark. It never falls, and never passes the newest message. */
+  "conversation.markRead": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The newest message that has been read. */
+      seq: number;
+    };
+    result: Record<string, never>;
+  };
+  /** Mutes a conversation for the caller, on every device. Its messages still arrive. */
+  "conversation.mute": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** False unmutes it. */
+      isMuted: boolean;
+    };
+    result: Record<string, never>;
+  };
+  /** Gives the direct conversation with a user, and creates it if there is none. A caller who had left is back in. */
+  "conversation.openDirect": {
+    params: {
+      /** The user's id or username. */
+      account: string;
+    };
+    result: {
+      /** The conversation's id. */
+      id: string;
+    };
+  };
+  /** Adds the caller's reaction to a message, or takes it back. */
+  "conversation.react": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The message's `seq`. */
+      seq: number;
+      /** Such as an emoji. */
+      reaction: string;
+      /** False takes it back. */
+      isOn: boolean;
+    };
+    result: Record<string, never>;
+  };
+  /** Removes a user from a group. Only its admins may. */
+  "conversation.removeMember": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The user's id or username. */
+      account: string;
+    };
+    result: Record<string, never>;
+  };
+  /** Reports a message to the hub's admins, who get a copy of it. */
+  "conversation.report": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The message's `seq`. */
+      seq: number;
+      /** What is wrong with it. */
+      reason: string;
+    };
+    result: Record<string, never>;
+  };
+  /** Stores a message, and replies once it is on disk. */
+  "conversation.send": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** Any JSON but null. By convention, `text` holds what a person wrote. */
+      data: unknown;
+      /** A retry with the same key gives the same `seq` and sends nothing, for as long as the message is kept. */
+      key?: string | null;
+    };
+    result: {
+      /** Its place in the conversation. */
+      seq: number;
+    };
+  };
+  /** Changes a member's role in a group. Only its admins may. */
+  "conversation.setRole": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The user's id or username. */
+      account: string;
+      /** The new role. */
+      role: "admin" | "member" | "reader";
+    };
+    result: Record<string, never>;
+  };
+  /** Gives what has changed in all of the caller's conversations. From its first sync, a socket gets the `conversation.` events. */
+  "conversation.sync": {
+    params: {
+      /** The `epoch` of the last sync. Under any other, `known` is ignored. */
+      epoch?: string | null;
+      /** The version of each conversation that the client has a copy of, by id. */
+      known?: Record<string, number> | null;
+      /** How many messages a reset comes with; 20 by default. */
+      recent?: number | null;
+    };
+    result: {
+      /** It changes when the hub is restored from a backup. The client then drops every copy before it applies this page. */
+      epoch: string;
+      /** At most one for each conversation. */
+      changes: Array<{
+        /** The conversation's id. */
+        id: string;
+        /** The version that the copy has afterwards. */
+        version: number;
+        /** Present if it has changed. */
+        conversation?: {
+          /** `direct` or `group`. */
+          kind: "direct" | "group";
+          /** A group's title. */
+          title?: string | null;
+          /** The app's own JSON. */
+          data?: unknown;
+          /** How many members have not left. */
+          memberCount: number;
+          /** When it was created. */
+          createdTime: number;
+          /** Retention has removed the messages below this `seq`, and a client drops them too. */
+          firstSeq?: number | null;
+        } | null;
+        /** The members whose rows have changed. A reset has them all, or only the caller in a group of more than 32. */
+        members: Array<{
+          /** The account's id. */
+          account: string;
+          /** What it may do. */
+          role: "admin" | "member" | "reader";
+          /** The `seq` that it has read up to. In a group of more than 32, others' rows leave it out. */
+          read?: number | null;
+          /** Of two copies of a row, the higher version wins. */
+          version: number;
+          /** Whether it has left or been removed. */
+          hasLeft?: boolean;
+        }>;
+        /** The messages that are new or have changed, in order of `seq`. A reset has the newest. */
+        messages: Array<{
+          /** Its place in the conversation. Seqs rise, with gaps. */
+          seq: number;
+          /** Of two copies of a row, the higher version wins. */
+          version: number;
+          /** The sender's account id; null for the app, and all zeros once that account has been deleted. */
+          from?: string | null;
+          /** When it was sent. */
+          time: number;
+          /** The `key` that it was sent with. */
+          key?: string | null;
+          /** What was sent. A deleted message has none. */
+          data?: unknown;
+          /** When it was last edited. */
+          editedTime?: number | null;
+          /** Each reaction, with the ids of the accounts that gave it. */
+          reactions?: Record<string, Array<string>>;
+          /** Whether it has been deleted. */
+          isDeleted?: boolean;
+        }>;
+        /** The client drops its copy before it applies this. */
+        isReset?: boolean;
+      }>;
+      /** The known ids that the caller is not in. */
+      gone: Array<string>;
+      /** The members and senders in `changes`, as far as they fit. `account.getUsers` gives any other. */
+      users: Array<{
+        /** The account's id. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** The name that its owner wants shown. It need not be unique. */
+        displayName?: string | null;
+        /** The app's own JSON, such as an avatar's URL. */
+        data?: unknown;
+      }>;
+      /** Call again, with what is now known. */
+      hasMore: boolean;
+      /** On the last page: each conversation that is unread or muted. */
+      states?: Array<{
+        /** The conversation's id. */
+        id: string;
+        /** The `seq` that the caller has read up to. */
+        read: number;
+        /** Other people's undeleted messages past `read`, counted up to 100. */
+        unread: number;
+        /** Whether the caller has muted it. */
+        isMuted: boolean;
+        /** The conversation's version when this was counted. A client that has a later version ignores the state. */
+        version: number;
+      }> | null;
+    };
+  };
+  /** Changes a group's title or data. Only its admins may. */
+  "conversation.update": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The new title. */
+      title?: string | null;
+      /** The app's own JSON. Null removes it. */
+      data?: unknown;
+    };
+    result: Record<string, never>;
+  };
   /** Does nothing but check the token, which binds the socket. */
   "empty": {
     params: Record<string, never>;
@@ -1214,6 +1881,15 @@ export interface Methods {
 
 /** Each event's data. */
 export interface HubEvents {
+  /** Another member has sent a signal. */
+  "conversation.signal": {
+    /** The conversation's id. */
+    id: string;
+    /** That member's account id. */
+    from: string;
+    /** What they sent. */
+    data: unknown;
+  };
   /** Someone has logged in to this account. */
   "session.created": {
     /** The new session's id, as `account.logoutSession` takes it. */
@@ -1281,6 +1957,97 @@ export interface HubEvents {
     /** `revoked`; `tokenExpired`, after which a fresh token may subscribe again; or `interrupted`, when a cluster has lost events, and the socket should subscribe again at once. */
     reason: string;
   };
+  /** A change of one version, or a reset for an account that has been added. A client ignores a version that it has, and syncs if it has missed one. */
+  "conversation.changed": {
+    /** The conversation's id. */
+    id: string;
+    /** The version that the copy has afterwards. */
+    version: number;
+    /** Present if it has changed. */
+    conversation?: {
+      /** `direct` or `group`. */
+      kind: "direct" | "group";
+      /** A group's title. */
+      title?: string | null;
+      /** The app's own JSON. */
+      data?: unknown;
+      /** How many members have not left. */
+      memberCount: number;
+      /** When it was created. */
+      createdTime: number;
+      /** Retention has removed the messages below this `seq`, and a client drops them too. */
+      firstSeq?: number | null;
+    } | null;
+    /** The members whose rows have changed. A reset has them all, or only the caller in a group of more than 32. */
+    members: Array<{
+      /** The account's id. */
+      account: string;
+      /** What it may do. */
+      role: "admin" | "member" | "reader";
+      /** The `seq` that it has read up to. In a group of more than 32, others' rows leave it out. */
+      read?: number | null;
+      /** Of two copies of a row, the higher version wins. */
+      version: number;
+      /** Whether it has left or been removed. */
+      hasLeft?: boolean;
+    }>;
+    /** The messages that are new or have changed, in order of `seq`. A reset has the newest. */
+    messages: Array<{
+      /** Its place in the conversation. Seqs rise, with gaps. */
+      seq: number;
+      /** Of two copies of a row, the higher version wins. */
+      version: number;
+      /** The sender's account id; null for the app, and all zeros once that account has been deleted. */
+      from?: string | null;
+      /** When it was sent. */
+      time: number;
+      /** The `key` that it was sent with. */
+      key?: string | null;
+      /** What was sent. A deleted message has none. */
+      data?: unknown;
+      /** When it was last edited. */
+      editedTime?: number | null;
+      /** Each reaction, with the ids of the accounts that gave it. */
+      reactions?: Record<string, Array<string>>;
+      /** Whether it has been deleted. */
+      isDeleted?: boolean;
+    }>;
+    /** The client drops its copy before it applies this. */
+    isReset?: boolean;
+    /** Its members and senders. */
+    users: Array<{
+      /** The account's id. */
+      id: string;
+      /** Its username. */
+      username: string;
+      /** The name that its owner wants shown. It need not be unique. */
+      displayName?: string | null;
+      /** The app's own JSON, such as an avatar's URL. */
+      data?: unknown;
+    }>;
+  };
+  /** The account is no longer in a conversation, and nothing later from it arrives. */
+  "conversation.gone": {
+    /** The conversation's id. */
+    id: string;
+    /** The version that removed the account. A client that has a later one ignores this. */
+    version: number;
+  };
+  /** The account's own standing in a conversation. As an event, it follows a read mark or a mute on any device. */
+  "conversation.stateChanged": {
+    /** The conversation's id. */
+    id: string;
+    /** The `seq` that the caller has read up to. */
+    read: number;
+    /** Other people's undeleted messages past `read`, counted up to 100. */
+    unread: number;
+    /** Whether the caller has muted it. */
+    isMuted: boolean;
+    /** The conversation's version when this was counted. A client that has a later version ignores the state. */
+    version: number;
+  };
+  /** This socket may have missed something. Call `conversation.sync`. */
+  "conversation.syncNeeded": Record<string, never>;
 }
 
 /** Why a request failed. */
@@ -1335,6 +2102,7 @@ export type HubErrorName =
   | "NOT_FOUND"
   | "KEY_NOT_SET"
   | "LAST_ADMIN"
+  | "LIMIT_REACHED"
   | "REQUEST_TOO_LARGE"
   | "TOO_MANY_REQUESTS"
   | "INTERNAL_SERVER_ERROR"
@@ -1343,6 +2111,7 @@ export type HubErrorName =
 export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly: boolean }>([
   ["account.addAddress", { open: false, login: false, readOnly: false }],
   ["account.addPasskey", { open: false, login: false, readOnly: false }],
+  ["account.blockUser", { open: false, login: false, readOnly: false }],
   ["account.changeEmail", { open: false, login: false, readOnly: false }],
   ["account.changePassword", { open: false, login: false, readOnly: false }],
   ["account.changeUsername", { open: false, login: false, readOnly: false }],
@@ -1357,7 +2126,9 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["account.enableAddress", { open: false, login: false, readOnly: false }],
   ["account.enableTotp", { open: false, login: false, readOnly: false }],
   ["account.export", { open: false, login: false, readOnly: true }],
+  ["account.findUsers", { open: false, login: false, readOnly: true }],
   ["account.getActivity", { open: false, login: false, readOnly: true }],
+  ["account.getBlockedUsers", { open: false, login: false, readOnly: true }],
   ["account.getChallenge", { open: true, login: false, readOnly: true }],
   ["account.getPasskeyChallenge", { open: true, login: false, readOnly: false }],
   ["account.getPasskeys", { open: false, login: false, readOnly: true }],
@@ -1365,6 +2136,7 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["account.getSessions", { open: false, login: false, readOnly: true }],
   ["account.getSessionsCount", { open: false, login: false, readOnly: true }],
   ["account.getTrustedDevices", { open: false, login: false, readOnly: true }],
+  ["account.getUsers", { open: false, login: false, readOnly: true }],
   ["account.issueTokens", { open: false, login: false, readOnly: false }],
   ["account.login", { open: true, login: true, readOnly: false }],
   ["account.loginWithCode", { open: true, login: true, readOnly: false }],
@@ -1381,24 +2153,33 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["account.resendCode", { open: true, login: false, readOnly: false }],
   ["account.resetPassword", { open: true, login: false, readOnly: false }],
   ["account.setKey", { open: false, login: false, readOnly: false }],
+  ["account.setProfile", { open: false, login: false, readOnly: false }],
   ["account.signUp", { open: true, login: false, readOnly: false }],
   ["account.trustDevice", { open: false, login: false, readOnly: false }],
+  ["account.unblockUser", { open: false, login: false, readOnly: false }],
   ["account.untrustDevice", { open: false, login: false, readOnly: false }],
   ["account.verifyAddress", { open: false, login: false, readOnly: false }],
   ["account.verifySignUp", { open: true, login: true, readOnly: false }],
   ["account.verifyToken", { open: true, login: false, readOnly: true }],
+  ["admin.createConversation", { open: false, login: false, readOnly: false }],
   ["admin.createUser", { open: false, login: false, readOnly: false }],
+  ["admin.deleteConversation", { open: false, login: false, readOnly: false }],
+  ["admin.deleteMessage", { open: false, login: false, readOnly: false }],
   ["admin.deleteUser", { open: false, login: false, readOnly: false }],
   ["admin.endSessions", { open: false, login: false, readOnly: false }],
   ["admin.getActivity", { open: false, login: false, readOnly: true }],
   ["admin.getAuditLog", { open: false, login: false, readOnly: true }],
+  ["admin.getReports", { open: false, login: false, readOnly: true }],
   ["admin.getSessions", { open: false, login: false, readOnly: true }],
   ["admin.getUsers", { open: false, login: false, readOnly: true }],
   ["admin.grantChannel", { open: false, login: false, readOnly: false }],
   ["admin.publish", { open: false, login: false, readOnly: false }],
   ["admin.resetSecondFactors", { open: false, login: false, readOnly: false }],
+  ["admin.resolveReport", { open: false, login: false, readOnly: false }],
   ["admin.restoreUser", { open: false, login: false, readOnly: false }],
   ["admin.revokeChannel", { open: false, login: false, readOnly: false }],
+  ["admin.sendMessage", { open: false, login: false, readOnly: false }],
+  ["admin.setMember", { open: false, login: false, readOnly: false }],
   ["admin.setPassword", { open: false, login: false, readOnly: false }],
   ["admin.setRole", { open: false, login: false, readOnly: false }],
   ["admin.suspendUser", { open: false, login: false, readOnly: false }],
@@ -1407,6 +2188,24 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["channel.publish", { open: false, login: false, readOnly: false }],
   ["channel.subscribe", { open: false, login: false, readOnly: true }],
   ["channel.unsubscribe", { open: false, login: false, readOnly: true }],
+  ["conversation.addMembers", { open: false, login: false, readOnly: false }],
+  ["conversation.createGroup", { open: false, login: false, readOnly: false }],
+  ["conversation.deleteMessage", { open: false, login: false, readOnly: false }],
+  ["conversation.edit", { open: false, login: false, readOnly: false }],
+  ["conversation.exportMessages", { open: false, login: false, readOnly: true }],
+  ["conversation.getHistory", { open: false, login: false, readOnly: true }],
+  ["conversation.getMembers", { open: false, login: false, readOnly: true }],
+  ["conversation.leave", { open: false, login: false, readOnly: false }],
+  ["conversation.markRead", { open: false, login: false, readOnly: false }],
+  ["conversation.mute", { open: false, login: false, readOnly: false }],
+  ["conversation.openDirect", { open: false, login: false, readOnly: false }],
+  ["conversation.react", { open: false, login: false, readOnly: false }],
+  ["conversation.removeMember", { open: false, login: false, readOnly: false }],
+  ["conversation.report", { open: false, login: false, readOnly: false }],
+  ["conversation.send", { open: false, login: false, readOnly: false }],
+  ["conversation.setRole", { open: false, login: false, readOnly: false }],
+  ["conversation.sync", { open: false, login: false, readOnly: true }],
+  ["conversation.update", { open: false, login: false, readOnly: false }],
   ["empty", { open: false, login: false, readOnly: true }],
   ["getTime", { open: true, login: false, readOnly: true }],
   ["getVersion", { open: false, login: false, readOnly: true }],

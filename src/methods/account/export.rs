@@ -55,6 +55,7 @@ async fn export(call: Call, _: Export) -> Result<AccountExport> {
         id: _,
         username: _,
         role: _,
+        profile: _,
         created_time: _,
         // Counters that say nothing about the owner; and a suspended account has no session to ask with.
         revision: _,
@@ -97,6 +98,11 @@ async fn export(call: Call, _: Export) -> Result<AccountExport> {
         password_expiry_time: password.expiry_time.map(Timestamp::millis),
         recovery_codes_left: factors.recovery_codes.len(),
         pending_flows: pending().map(PendingFlowInfo::of).collect(),
+        blocked_users: Vec::new(),
+        conversations: Vec::new(),
+        reports: Vec::new(),
+        messages: Vec::new(),
+        next_messages: None,
         key_logins: session_terms.chain(pending_terms).collect(),
     })
 }

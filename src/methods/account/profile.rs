@@ -27,6 +27,8 @@ impl Profile {
         Self {
             id: account.id.to_string(),
             username: account.username.as_str().into(),
+            display_name: account.profile.as_ref().and_then(|profile| profile.display_name.clone()),
+            data: account.profile.as_ref().and_then(|profile| profile.parsed_data()),
             role: account.role,
             email: address(DeliveryMethod::Email),
             phone: address(DeliveryMethod::Phone),

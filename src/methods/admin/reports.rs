@@ -33,6 +33,7 @@ impl User {
             unverified_phone,
             second_factors,
             created_time,
+            ..
         } = Profile::of(account);
         Self {
             id,

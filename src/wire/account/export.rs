@@ -6,7 +6,11 @@ use super::{
     sessions::SessionInfo,
     trusted_devices::TrustedDevice,
 };
-use crate::wire::{Access, Method, Spec, apply, params, wire};
+use crate::wire::{
+    Access, Method, Spec, apply,
+    conversation::{ExportedMessage, MemberRole},
+    params, wire,
+};
 
 /// Gives all that the hub holds on the account, less its secrets.
 #[apply(params)]
@@ -50,6 +54,47 @@ pub struct AccountExport {
     /// What each of its key logins asked for, whether it has a session or is still pending.
     #[serde(default)]
     pub key_logins: Vec<KeyLoginTerms>,
+    /// The ids of the accounts that it has blocked.
+    #[serde(default)]
+    pub blocked_users: Vec<String>,
+    /// The conversations that it is in.
+    #[serde(default)]
+    pub conversations: Vec<MembershipInfo>,
+    /// Its reports that have not been resolved.
+    #[serde(default)]
+    pub reports: Vec<OwnReport>,
+    /// The first page of the messages that it has sent.
+    #[serde(default)]
+    pub messages: Vec<ExportedMessage>,
+    /// If there are more, what to pass to `conversation.exportMessages` as `after`.
+    #[serde(default)]
+    pub next_messages: Option<String>,
+}
+
+/// An account's place in a conversation.
+#[apply(wire)]
+pub struct MembershipInfo {
+    /// The conversation's id.
+    pub id: String,
+    /// Its role there.
+    pub role: MemberRole,
+    /// The `seq` that it has read up to.
+    pub read: u64,
+    /// Whether it has muted the conversation.
+    pub is_muted: bool,
+}
+
+/// A report, as its reporter sees it.
+#[apply(wire)]
+pub struct OwnReport {
+    /// The conversation's id.
+    pub conversation: String,
+    /// The message's `seq`.
+    pub seq: u64,
+    /// What the reporter wrote.
+    pub reason: String,
+    /// When.
+    pub time: u64,
 }
 
 /// Something that has been begun and not finished.

@@ -13,6 +13,12 @@ pub struct Profile {
     pub id: String,
     /// In the letter case that its owner chose.
     pub username: String,
+    /// The name that other users are shown.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub display_name: Option<String>,
+    /// The app's own JSON, which other users see too.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub data: Option<serde_json::Value>,
     /// What the account may do.
     pub role: Role,
     /// Its verified email address.

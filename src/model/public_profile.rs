@@ -1,0 +1,34 @@
+//! What other users see of an account, beside its username.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{account::Account, unknown_fields::UnknownFields};
+use crate::wire::people::PublicUser;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct PublicProfile {
+    pub display_name: Option<String>,
+    /// JSON text, which takes less memory than a tree, and adds no depth to the stored record.
+    pub data: Option<String>,
+    #[serde(flatten)]
+    pub unknown: UnknownFields,
+}
+
+impl PublicProfile {
+    pub fn parsed_data(&self) -> Option<Value> {
+        serde_json::from_str(self.data.as_ref()?).ok()
+    }
+}
+
+impl PublicUser {
+    pub(crate) fn of(account: &Account) -> Self {
+        let profile = account.profile.as_deref();
+        Self {
+            id: account.id.to_string(),
+            username: account.username.as_str().into(),
+            display_name: profile.and_then(|profile| profile.display_name.clone()),
+            data: profile.and_then(PublicProfile::parsed_data),
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! Conversations, as the app and its moderators manage them.
+
+use serde_json::Value;
+
+use super::{ConversationKind, MemberRole, Message, Opened, Sent};
+use crate::{
+    error::ErrorKind,
+    wire::{
+        Access, MAX_PAGE, MAX_TITLE_CHARS, Method, Nothing, Spec, apply, params, people::PublicUser, wire,
+    },
+};
+
+/// Creates a conversation as the app. For two people who have a direct one already, it gives that one.
+#[apply(params)]
+pub struct CreateConversation {
+    /// Ids, usernames or addresses. A direct conversation takes two.
+    pub members: Vec<String>,
+    /// `group` by default.
+    #[new(default)]
+    pub kind: Option<ConversationKind>,
+    /// A group's title.
+    #[new(default)]
+    #[schemars(length(min = 1, max = MAX_TITLE_CHARS))]
+    pub title: Option<String>,
+    /// Further members, who are the group's admins. It needs none.
+    #[new(default)]
+    pub admins: Option<Vec<String>>,
+    /// The app's own JSON.
+    #[new(default)]
+    pub data: Option<Value>,
+    /// A retry with the same key gives the same group, for as long as that exists.
+    #[new(default)]
+    pub key: Option<String>,
+}
+
+impl Method for CreateConversation {
+    const SPEC: Spec = Spec::new("admin.createConversation", Access::Admin)
+        .errors(&[ErrorKind::NOT_FOUND, ErrorKind::LIMIT_REACHED]);
+    type Output = Opened;
+}
+
+/// Adds an account to a group, changes its role there, or removes it.
+#[apply(params)]
+pub struct SetMember {
+    /// The conversation's id.
+    #[new(into)]
+    pub id: String,
+    /// The account's id, username or address.
+    #[new(into)]
+    pub account: String,
+    /// Its role. Null, or none, removes it.
+    #[new(default)]
+    pub role: Option<MemberRole>,
+}
+
+impl Method for SetMember {
+    const SPEC: Spec =
+        Spec::new("admin.setMember", Access::Admin).errors(&[ErrorKind::NOT_FOUND, ErrorKind::LIMIT_REACHED]);
+    type Output = Nothing;
+}
+
+/// Sends a message as the app, or as one of the conversation's members.
+#[apply(params)]
+pub struct SendAsApp {
+    /// The conversation's id.
+    #[new(into)]
+    pub id: String,
+    /// Any JSON but null. By convention, `text` holds what a person wrote.
+    pub data: Value,
+    /// A retry with the same key gives the same `seq` and sends nothing, for as long as the message is kept.
+    #[new(default)]
+    pub key: Option<String>,
+    /// A member's id, username or address. Without it, the message's `from` is null.
+    #[new(default)]
+    pub from: Option<String>,
+}
+
+impl Method for SendAsApp {
+    const SPEC: Spec = Spec::new("admin.sendMessage", Access::Admin)
+        .errors(&[ErrorKind::NOT_FOUND, ErrorKind::LIMIT_REACHED]);
+    type Output = Sent;
+}
+
+/// Deletes any message for everyone.
+#[apply(params)]
+pub struct DeleteAnyMessage {
+    /// The conversation's id.
+    #[new(into)]
+    pub id: String,
+    /// The message's `seq`.
+    pub seq: u64,
+}
+
+impl Method for DeleteAnyMessage {
+    const SPEC: Spec = Spec::new("admin.deleteMessage", Access::Admin).errors(&[ErrorKind::NOT_FOUND]);
+    type Output = Nothing;
+}
+
+/// Deletes a conversation with all of its messages.
+#[apply(params)]
+pub struct DeleteConversation {
+    /// The conversation's id.
+    #[new(into)]
+    pub id: String,
+}
+
+impl Method for DeleteConversation {
+    const SPEC: Spec = Spec::new("admin.deleteConversation", Access::Admin).errors(&[ErrorKind::NOT_FOUND]);
+    type Output = Nothing;
+}
+
+/// Lists the reports that have not been resolved, oldest first.
+#[apply(params)]
+pub struct GetReports {
+    /// For the next page, the `id` of the last report so far.
+    #[new(default)]
+    pub after: Option<String>,
+    /// How many; 50 by default.
+    #[new(default)]
+    #[schemars(range(min = 1, max = MAX_PAGE))]
+    pub limit: Option<usize>,
+}
+
+impl Method for GetReports {
+    const SPEC: Spec = Spec::new("admin.getReports", Access::Admin).read_only();
+    type Output = ReportPage;
+}
+
+/// A page of reports.
+#[apply(wire)]
+pub struct ReportPage {
+    /// Oldest first.
+    pub reports: Vec<Report>,
+    /// The reporters and the senders.
+    pub users: Vec<PublicUser>,
+    /// Whether there is another page.
+    pub has_more: bool,
+}
+
+/// A message that a member has reported.
+#[apply(wire)]
+pub struct Report {
+    /// The report's id.
+    pub id: String,
+    /// The conversation's id.
+    pub conversation: String,
+    /// The reporter's account id; all zeros once that account has been deleted.
+    pub reporter: String,
+    /// What they wrote.
+    pub reason: String,
+    /// When they reported it.
+    pub time: u64,
+    /// The message as it was then, without its reactions.
+    pub message: Message,
+}
+
+/// Removes a report, with its copy of the message.
+#[apply(params)]
+pub struct ResolveReport {
+    /// The report's id.
+    #[new(into)]
+    pub id: String,
+}
+
+impl Method for ResolveReport {
+    const SPEC: Spec = Spec::new("admin.resolveReport", Access::Admin).errors(&[ErrorKind::NOT_FOUND]);
+    type Output = Nothing;
+}

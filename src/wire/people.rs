@@ -1,0 +1,126 @@
+//! Users as other users see them: profiles, finding people, and blocks.
+
+use serde_json::Value;
+
+use super::nullable;
+use crate::{
+    error::ErrorKind,
+    wire::{Access, MAX_DISPLAY_NAME_CHARS, MAX_USER_IDS, Method, Nothing, Spec, apply, params, wire},
+};
+
+/// An account, as other users see it. It never holds an address.
+#[apply(wire)]
+pub struct PublicUser {
+    /// The account's id.
+    pub id: String,
+    /// Its username.
+    pub username: String,
+    /// The name that its owner wants shown. It need not be unique.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub display_name: Option<String>,
+    /// The app's own JSON, such as an avatar's URL.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub data: Option<Value>,
+}
+
+/// Some users.
+#[apply(wire)]
+pub struct PublicUserList {
+    /// Those that exist.
+    pub users: Vec<PublicUser>,
+}
+
+/// Sets what other users see of the caller. A parameter that is left out keeps its value.
+#[apply(params)]
+pub struct SetProfile {
+    /// The name to show. An empty string or null removes it.
+    #[new(default)]
+    #[serde(default, deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = MAX_DISPLAY_NAME_CHARS))]
+    pub display_name: Option<String>,
+    /// The app's own JSON, up to 2 KiB. Null removes it.
+    #[new(default)]
+    #[serde(default, deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub data: Option<Value>,
+}
+
+impl Method for SetProfile {
+    const SPEC: Spec = Spec::new("account.setProfile", Access::Session);
+    type Output = Nothing;
+}
+
+/// Finds the user with a username. With `people.prefix_search`, it finds up to 20 whose usernames begin with it.
+#[apply(params)]
+pub struct FindUsers {
+    /// A username. An email address or a phone number finds nobody.
+    #[new(into)]
+    pub query: String,
+}
+
+impl Method for FindUsers {
+    const SPEC: Spec = Spec::new("account.findUsers", Access::Session).read_only();
+    type Output = PublicUserList;
+}
+
+/// Looks users up by id.
+#[apply(params)]
+pub struct GetPublicUsers {
+    /// Account ids.
+    #[schemars(length(max = MAX_USER_IDS))]
+    pub ids: Vec<String>,
+}
+
+impl Method for GetPublicUsers {
+    const SPEC: Spec = Spec::new("account.getUsers", Access::Session).read_only();
+    type Output = PublicUserList;
+}
+
+/// Stops direct messages, edits, reactions and signals between the caller and a user, in both directions.
+/// That user can no longer add the caller to a group.
+#[apply(params)]
+pub struct BlockUser {
+    /// The user's id or username.
+    #[new(into)]
+    pub account: String,
+}
+
+impl Method for BlockUser {
+    const SPEC: Spec = Spec::new("account.blockUser", Access::Session)
+        .errors(&[ErrorKind::NOT_FOUND, ErrorKind::LIMIT_REACHED]);
+    type Output = Nothing;
+}
+
+/// Lifts the caller's block on a user, if there is one.
+#[apply(params)]
+pub struct UnblockUser {
+    /// The user's id or username.
+    #[new(into)]
+    pub account: String,
+}
+
+impl Method for UnblockUser {
+    const SPEC: Spec = Spec::new("account.unblockUser", Access::Session).errors(&[ErrorKind::NOT_FOUND]);
+    type Output = Nothing;
+}
+
+/// Lists the users whom the caller has blocked.
+#[apply(params)]
+pub struct GetBlockedUsers {
+    /// For the next page, the id of the last user so far.
+    #[new(default)]
+    pub after: Option<String>,
+}
+
+/// A page of blocked users.
+#[apply(wire)]
+pub struct BlockedUsers {
+    /// In order of id.
+    pub users: Vec<PublicUser>,
+    /// Whether there is another page.
+    pub has_more: bool,
+}
+
+impl Method for GetBlockedUsers {
+    const SPEC: Spec = Spec::new("account.getBlockedUsers", Access::Session).read_only();
+    type Output = BlockedUsers;
+}
