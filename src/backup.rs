@@ -1,5 +1,5 @@
 //! The backup format: JSON Lines. A header, then records, then a trailer with the SHA-256 of all before it.
-//! An account comes before what belongs to it, and a record may come twice. A record that could not be
+//! The rows of the conversation tables come first, each once. An account comes before what belongs to it, and a record may come twice. A record that could not be
 //! decoded is there byte for byte, under `damaged`.
 
 use std::{
@@ -19,16 +19,18 @@ use crate::{
     key_file::read_key_file,
     model::AuditRecord,
     secret::Secret,
-    store::{Damaged, Dumped, Effects, Record},
+    store::{Damaged, Dumped, Effects, Record, TableRow},
 };
 
-const VERSION: u32 = 1;
+/// Version 2 added the conversation tables.
+const VERSION: u32 = 2;
 /// How the first and last lines begin. Every other line is a record.
 pub(crate) const HEADER_START: &str = r#"{"posternBackup":"#;
 pub(crate) const TRAILER_START: &str = r#"{"sha256":"#;
 const DAMAGED_START: &str = r#"{"damaged":"#;
 pub(crate) const RESTORE_STATE: &str = "restore";
 pub(crate) const CHUNK: usize = 1000;
+const ROWS_IN_FLIGHT: usize = 256;
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -58,6 +60,10 @@ pub(crate) fn decode_line(line: &str) -> Option<Dumped> {
     } else {
         serde_json::from_str(line).ok().map(Dumped::Whole)
     }
+}
+
+pub(crate) fn decode_row(line: &str) -> Option<TableRow> {
+    line.starts_with(TableRow::START).then(|| serde_json::from_str(line).ok().filter(TableRow::is_known))?
 }
 
 /// What a backup holds.
@@ -104,6 +110,17 @@ pub(crate) async fn stream_backup(hub: &Hub, lines: mpsc::Sender<String>) -> Res
         secret_key,
     }))
     .await?;
+    // Conversations come first, so that every account that they name is in the backup, or has been deleted.
+    let (rows, taken) = mpsc::channel(ROWS_IN_FLIGHT);
+    let encoding = async {
+        let mut taken = taken;
+        while let Some(row) = taken.recv().await {
+            send(serde_json::to_string(&row)).await?;
+        }
+        Ok::<_, Error>(())
+    };
+    let (dumped, encoded) = tokio::join!(hub.conversations.store.dump(rows), encoding);
+    encoded.and(dumped.map_err(Error::from))?;
     let (records, mut taken) = mpsc::channel(CHUNK);
     let encoding = async move {
         while let Some(item) = taken.recv().await {
@@ -179,6 +196,9 @@ pub(crate) fn verify_backup(path: &Path) -> Result<(BackupSummary, Option<Secret
         }
         checksum.update(format!("{line}\n"));
         summary.records += 1;
+        if decode_row(&line).is_some() {
+            continue;
+        }
         match decode_line(&line) {
             Some(Dumped::Whole(_)) => {}
             Some(Dumped::Damaged(record)) => summary.damaged.push(record.id.to_string()),

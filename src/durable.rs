@@ -33,3 +33,9 @@ pub(crate) fn persist(file: NamedTempFile, path: &Path) -> io::Result<()> {
     file.persist(path)?;
     sync(parent_of(path))
 }
+
+/// The space that is free on a path's file system. One that cannot say, or that reports no size, counts as empty.
+pub(crate) fn free_bytes(path: &Path) -> u64 {
+    let disk = rustix::fs::statvfs(path).ok().filter(|disk| disk.f_blocks > 0);
+    disk.map_or(u64::MAX, |disk| disk.f_bavail.saturating_mul(disk.f_frsize))
+}

@@ -42,6 +42,9 @@ mod methods;
 mod auth;
 
 #[cfg(feature = "server")]
+mod conversations;
+
+#[cfg(feature = "server")]
 mod delivery;
 
 #[cfg(feature = "server")]

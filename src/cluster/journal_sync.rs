@@ -63,6 +63,13 @@ impl JournalSync {
         self.read_journal(caches, &mut *self.cursor.lock().await).await;
     }
 
+    /// Takes in every change that was committed before this call.
+    pub async fn catch_up(&self, caches: &Credentials) -> Result<()> {
+        let mut cursor = self.cursor.lock().await;
+        *cursor = Some(self.apply_changes(caches, cursor.as_ref()).await?);
+        Ok(())
+    }
+
     pub async fn trim_journal(&self) {
         let _ = self.journal.trim().await;
     }

@@ -1,22 +1,25 @@
 //! Makes several hubs act as one, by implementing the hub's seams on PostgreSQL and Redis.
 //!
 //! PostgreSQL is the source of truth, and `journal_sync` keeps this node's caches within a bounded time of it.
-//! Redis only makes that faster, and carries what may be lost: rate limits, channels and presence.
+//! Redis only makes that faster, and carries what may be lost: rate limits, channels, presence and signals.
 
 mod broker;
 mod bus;
 mod journal_sync;
+mod relay;
 mod subscriber;
 
 use std::{sync::Arc, time::Duration};
 
-use self::{broker::RedisBroker, bus::Bus, journal_sync::JournalSync, subscriber::Subscriber};
+use self::{
+    broker::RedisBroker, bus::Bus, journal_sync::JournalSync, relay::JournalRelay, subscriber::Subscriber,
+};
 use crate::{
     clock::Clock,
     error::SetupError,
     hub::{Coherence, Hub, Seams},
     settings::Settings,
-    store::PostgresStore,
+    store::{ConversationStore, PostgresStore},
 };
 
 /// Connects to the cluster's store, waiting up to `timeout` for PostgreSQL. Redis is connected to on joining.
@@ -37,11 +40,14 @@ pub(crate) async fn open_node(
     let store = PostgresStore::open(&postgres.0, &settings.cluster, timeout).await?;
     let sync = Arc::new(JournalSync::new(bus.clone(), store.journal(), &settings.cluster, clock.clone()));
     let broker = Arc::new(RedisBroker::new(bus.clone(), clock.clone()));
+    let conversations = store.conversations().await?;
+    let relay = Arc::new(JournalRelay::new(bus.clone(), sync.clone(), conversations.journal()));
     let seams = Seams {
-        membership: Arc::new(Subscriber::new(bus.clone(), sync.clone(), broker.clone())),
+        membership: Arc::new(Subscriber::new(bus.clone(), sync.clone(), broker.clone(), relay.clone())),
+        relay,
         coherence: Coherence::Shared(sync),
         shared_rates: bus,
         broker,
     };
-    Hub::new(settings, clock, Arc::new(store), seams)
+    Hub::new(settings, clock, Arc::new(store), ConversationStore::Postgres(conversations), seams)
 }

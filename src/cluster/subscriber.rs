@@ -12,6 +12,7 @@ use super::{
     broker::RedisBroker,
     bus::{Bus, BusError, ClusterEvent},
     journal_sync::JournalSync,
+    relay::JournalRelay,
 };
 use crate::{
     error::Error,
@@ -35,6 +36,7 @@ pub(super) struct Subscriber {
     bus: Arc<Bus>,
     sync: Arc<JournalSync>,
     broker: Arc<RedisBroker>,
+    relay: Arc<JournalRelay>,
     /// Cancelled on leaving the cluster. That is after the drain, which still has departures to announce.
     left: CancellationToken,
 }
@@ -51,6 +53,7 @@ impl Membership for Subscriber {
                 .run_until_cancelled_owned(async move { subscriber.stay_connected(&hub, attempted).await }),
         );
         let _ = first_attempt.await;
+        self.relay.clone().start(scheduler).await;
 
         let sync = self.sync.clone();
         scheduler.every(READ_JOURNAL_EVERY, move |hub| {
@@ -75,8 +78,13 @@ impl Membership for Subscriber {
 }
 
 impl Subscriber {
-    pub fn new(bus: Arc<Bus>, sync: Arc<JournalSync>, broker: Arc<RedisBroker>) -> Self {
-        Self { bus, sync, broker, left: CancellationToken::new() }
+    pub fn new(
+        bus: Arc<Bus>,
+        sync: Arc<JournalSync>,
+        broker: Arc<RedisBroker>,
+        relay: Arc<JournalRelay>,
+    ) -> Self {
+        Self { bus, sync, broker, relay, left: CancellationToken::new() }
     }
 
     /// `attempted` is dropped once the first attempt has connected or failed.
@@ -143,6 +151,8 @@ impl Subscriber {
                         channel.announce(account, member, has_joined, hub.clock.now());
                     }
                 }
+                ClusterEvent::ConversationsChanged => self.relay.read_soon(),
+                ClusterEvent::Signal(signal) => hub.conversations.feed.send_signal(signal),
                 ClusterEvent::Other => {}
             }
             self.bus.set_processed(position);

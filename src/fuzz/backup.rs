@@ -4,7 +4,7 @@ use std::io::Write;
 
 use super::{Target, assert_survives};
 use crate::{
-    backup::{decode_line, encode_line, verify_backup},
+    backup::{decode_line, decode_row, encode_line, verify_backup},
     model::Digest,
     store::{Dumped, Record},
 };
@@ -25,7 +25,7 @@ fn run(input: &[u8]) -> bool {
     if verify_backup(file.path()).is_err() {
         return false;
     }
-    for line in str::from_utf8(input).unwrap().lines() {
+    for line in str::from_utf8(input).unwrap().lines().filter(|line| decode_row(line).is_none()) {
         match decode_line(line).unwrap() {
             // A store keeps its own.
             Dumped::Whole(Record::Metadata(name, _)) if name == "format" => {}

@@ -15,6 +15,8 @@ pub(crate) struct EffectWriter {
     env: Env,
     /// Wakes each queue's delivery worker.
     message_queued: [Notify; Queue::ALL.len()],
+    /// Wakes the job that erases deleted accounts from conversations.
+    pub account_deleted: Notify,
     /// It starts at random, so that two nodes do not make the same audit id.
     audit_count: AtomicU64,
 }
@@ -22,7 +24,7 @@ pub(crate) struct EffectWriter {
 impl EffectWriter {
     pub fn new(env: Env) -> Self {
         let audit_count = AtomicU64::new(u64::from(rand::random::<u32>()) << 32);
-        Self { env, message_queued: Default::default(), audit_count }
+        Self { env, message_queued: Default::default(), account_deleted: Notify::new(), audit_count }
     }
 
     /// Returns once the effects are on disk.

@@ -79,10 +79,30 @@ pub(crate) async fn render_metrics(hub: &Hub) -> String {
         ("tasks", "Running tasks", stats.tasks),
         ("hashing_queue", "Passwords being hashed, or waiting", hub.hasher.queued()),
         ("store_queue", "Writes waiting for the store", hub.store.queued_writes()),
+        (
+            "conversation_queue",
+            "Writes waiting for the conversation store",
+            hub.conversations.store.queued_writes(),
+        ),
     ] {
         registry.register(name, help, ConstGauge::new(value as i64));
     }
     registry.register("password_hashes", "Argon2 hashes computed", ConstCounter::new(stats.password_hashes));
+    let conversations = &hub.conversations.store;
+    if let Some(bytes) = conversations.size_in_bytes().await {
+        registry.register(
+            "conversation_bytes",
+            "The space that conversations take",
+            ConstGauge::new(bytes as i64),
+        );
+    }
+    if let Ok(count) = conversations.read(async |transaction| Ok(transaction.count_reports().await?)).await {
+        registry.register(
+            "open_reports",
+            "Reported messages that no admin has resolved",
+            ConstGauge::new(count as i64),
+        );
+    }
     let waiting = Family::<Labels<1>, Gauge>::default();
     for queue in Queue::ALL {
         if let Ok(count) = hub.store.count_messages(queue).await {

@@ -3,9 +3,11 @@
 
 mod accounts;
 mod channels;
+mod conversations;
 mod credentials;
 mod effects;
 pub(crate) mod events;
+mod feed;
 mod hasher;
 mod limits;
 mod metrics;
@@ -21,19 +23,21 @@ use std::sync::{Arc, OnceLock};
 use tokio_util::task::TaskTracker;
 
 use self::{
-    accounts::Accounts, effects::EffectWriter, limits::Limits, metrics::Metrics, presence::PresenceWebhooks,
-    readiness::Readiness, sockets::Sockets,
+    accounts::Accounts, conversations::Conversations, effects::EffectWriter, limits::Limits,
+    metrics::Metrics, presence::PresenceWebhooks, readiness::Readiness, sockets::Sockets,
 };
 pub(crate) use self::{
     accounts::{CachedAccount, Edit, Initiator},
     channels::{Channel, Channels, MAX_ANNOUNCED_MEMBERS, MessageBatch, Publication, too_many_channels},
     credentials::{API_KEY_PREFIX, ApiKey, Bearer, Caller, Credential, Credentials, Jwt, ProofOfPossession},
+    feed::{Feed, OutgoingSignal},
     hasher::{HashPermit, Hasher, PasswordVerdict},
     limits::{Guess, GuessSource, GuessTarget, Guesser, Shares},
     metrics::render_metrics,
     scheduler::Scheduler,
     seams::{
-        Broker, Coherence, Membership, OnlineChange, OtherWriters, Rate, RateVerdict, Seams, SharedRates,
+        Broker, Coherence, Membership, OnlineChange, OtherWriters, Rate, RateVerdict, Relay, Seams,
+        SharedRates,
     },
     sockets::{Capacity, Close, OpenSocket, Output, Socket, TICK},
     webhooks::WebhookPayload,
@@ -43,7 +47,7 @@ use crate::{
     error::{Error, Result, SetupError},
     model::Keys,
     settings::Settings,
-    store::Store,
+    store::{ConversationStore, Store},
     wire::Stats,
 };
 
@@ -76,6 +80,7 @@ pub(crate) struct Hub {
     pub credentials: Arc<Credentials>,
     pub sockets: Arc<Sockets>,
     pub channels: Channels,
+    pub conversations: Conversations,
     pub limits: Limits,
     pub hasher: Hasher,
     pub effects: Arc<EffectWriter>,
@@ -91,11 +96,12 @@ impl Hub {
         settings: Settings,
         clock: Clock,
         store: Arc<dyn Store>,
+        conversations: ConversationStore,
         seams: Seams,
     ) -> Result<Self, SetupError> {
         let env =
             Env { settings: settings.into(), clock, store, tasks: TaskTracker::new(), keys: Arc::default() };
-        let Seams { broker, coherence, shared_rates, membership } = seams;
+        let Seams { broker, coherence, shared_rates, membership, relay } = seams;
         let effects = Arc::new(EffectWriter::new(env.clone()));
         let sockets = Arc::new(Sockets::new(&env));
         let accounts = Arc::new(Accounts::new(env.clone(), effects.clone(), coherence.clone()));
@@ -107,7 +113,9 @@ impl Hub {
             coherence,
             shared_rates.clone(),
         ));
+        let feed = Feed::new(accounts.clone(), sockets.clone(), env.clock.clone());
         Ok(Self {
+            conversations: Conversations::new(conversations, feed, relay),
             channels: Channels::new(env.clone(), broker.clone()),
             limits: Limits::new(&env, &shared_rates),
             hasher: Hasher::start(&env.settings.passwords)?,
@@ -134,6 +142,12 @@ impl Hub {
 
     pub fn set_keys(&self, keys: Keys) {
         let _ = self.env.keys.set(keys);
+    }
+
+    /// Finishes the writes that were accepted. The account store is last, since its lock guards both.
+    pub async fn close_stores(&self) {
+        self.conversations.store.close().await;
+        self.store.close().await;
     }
 
     pub fn stats(&self) -> Stats {

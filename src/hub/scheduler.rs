@@ -2,6 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
+use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
 use super::Hub;
@@ -38,7 +39,29 @@ impl Scheduler {
         self.every(period, job);
     }
 
-    fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+    /// Runs the job at once, again whenever `wake` is notified, and at least once a period.
+    pub fn on_demand<F>(
+        &self,
+        period: Duration,
+        wake: fn(&Hub) -> &Notify,
+        job: impl Fn(Arc<Hub>) -> F + Send + 'static,
+    ) where
+        F: Future<Output = ()> + Send + 'static,
+    {
+        let hub = self.hub.clone();
+        self.spawn(async move {
+            loop {
+                let due = hub.clock.uptime() + period;
+                job(hub.clone()).await;
+                tokio::select! {
+                    () = wake(&hub).notified() => {}
+                    () = hub.clock.sleep_until(due) => {}
+                }
+            }
+        });
+    }
+
+    pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
         self.hub.tasks.spawn(self.stop.clone().run_until_cancelled_owned(task));
     }
 }

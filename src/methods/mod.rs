@@ -5,8 +5,10 @@ mod admin;
 pub(crate) mod auth;
 mod backend;
 mod channel;
+mod conversation;
 mod meta;
 mod paging;
+mod people;
 
 pub(crate) use self::backend::register_backend;
 use crate::{auth::reauth, rpc::Registry};
@@ -17,7 +19,9 @@ pub(crate) fn built_in_methods() -> Registry {
     admin::register(&mut registry);
     auth::register(&mut registry);
     channel::register(&mut registry);
+    conversation::register(&mut registry);
     meta::register(&mut registry);
+    people::register(&mut registry);
     registry
 }
 

@@ -40,6 +40,11 @@ impl LoginName {
         self.username.iter().map(Username::handle).chain(self.addresses.iter().map(Address::handle))
     }
 
+    /// The same name, read only as a username.
+    pub fn without_addresses(self) -> Self {
+        Self { addresses: Vec::new(), ..self }
+    }
+
     pub fn near_spellings(&self) -> Vec<AccountHandle> {
         self.username.iter().flat_map(Username::near_spellings).collect()
     }

@@ -3,9 +3,12 @@
 mod account;
 mod activity;
 mod address;
+mod allowance;
 mod audit;
 mod channel_name;
 mod code;
+mod conversation;
+mod conversation_event;
 mod cose_key;
 mod factors;
 mod ids;
@@ -42,9 +45,15 @@ pub(crate) use self::{
     account::{Account, AccountHandle},
     activity::{Activity, ActivityKind},
     address::{Address, Contact, LoginCodes, with_ascii_domain},
+    allowance::{Allowance, HourlyRate},
     audit::{AuditId, AuditRecord},
     channel_name::ChannelName,
     code::{Code, Totp, TotpSecret},
+    conversation::{
+        ConversationId, ConversationRecord, ERASED_ACCOUNT, MAX_SMALL_GROUP, MemberRecord, MessageRecord,
+        ROW_BYTES,
+    },
+    conversation_event::{ConversationEvent, EventBody, MAX_EVENT_BYTES},
     cose_key::{CoseAlgorithm, CoseKey},
     ids::{AccountId, Digest, SessionId, random_hex},
     imported_user::ImportedUser,

@@ -73,6 +73,13 @@ impl Username {
         Ok(Self { display, canonical, look_alikes, unknown: Default::default() })
     }
 
+    /// The start of the handle of every name that begins with `typed`. There is none if no name can.
+    pub fn handle_prefix(typed: &str) -> Option<AccountHandle> {
+        let is_possible = typed.len() <= MAX_TYPED_BYTES && !typed.contains(char::is_control);
+        let canonical = is_possible.then(|| name_rules::canonical_form(&name_rules::display_form(typed)))?;
+        (!canonical.is_empty()).then_some(AccountHandle::Username(canonical))
+    }
+
     pub fn generate() -> Result<Self> {
         Self::parse(&format!("user-{}", readable_groups(2).expose()))
     }

@@ -52,12 +52,14 @@ pub(crate) fn asyncapi_of(methods: Vec<MethodInfo>) -> Value {
     }
     messages.insert("error".into(), correlated(reply_schema("error", "error", schema_of::<ErrorBody>())));
     for (name, data) in events() {
-        let operation = json!({ "action": "send", "channel": channel, "description": description(&data), "messages": [message(name)] });
-        operations.insert(name.into(), operation);
+        // `conversation.signal` is the name of a method too.
+        let key = if operations.contains_key(name) { format!("{name}.event") } else { name.into() };
+        let operation = json!({ "action": "send", "channel": channel, "description": description(&data), "messages": [message(&key)] });
+        operations.insert(key.clone(), operation);
         let properties = json!({ "type": { "const": "event" }, "event": { "const": name }, "data": data });
         let payload =
             json!({ "type": "object", "properties": properties, "required": ["type", "event", "data"] });
-        messages.insert(name.into(), json!({ "payload": payload }));
+        messages.insert(key, json!({ "payload": payload }));
     }
 
     // Payloads hold their schemas in place, so that each can be used alone. `components` has the shared ones again.
@@ -70,7 +72,7 @@ pub(crate) fn asyncapi_of(methods: Vec<MethodInfo>) -> Value {
         };
         name_models(
             &mut message["payload"],
-            &(pascal_case(name.trim_end_matches(".ok")) + kind),
+            &(pascal_case(name.trim_end_matches(".ok").trim_end_matches(".event")) + kind),
             &mut schemas,
         );
     }

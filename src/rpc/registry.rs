@@ -20,6 +20,8 @@ use crate::{
 
 /// An app's methods stay out of these prefixes, so that a later release cannot clash with them.
 const RESERVED_PREFIXES: [&str; 4] = ["account.", "admin.", "channel.", "session."];
+/// This family came after apps could use its prefix, so it gives way to an app that does.
+const CONVERSATION_PREFIX: &str = "conversation.";
 const MAX_NAME_BYTES: usize = 128;
 
 /// Takes the request's text and the start of its reply.
@@ -122,6 +124,7 @@ impl Registry {
         F: Future<Output = Result<M::Output>> + Send + 'static,
     {
         let name = M::SPEC.name;
+        self.make_way_for(name);
         if !is_for_apps(name) || !name.contains('.') || self.by_name.contains_key(name) {
             return Err(SetupError(format!(
                 "The method name `{name}` is taken or reserved; give it a prefix of the app's own, as in `chat.send`."
@@ -145,6 +148,7 @@ impl Registry {
                 "`backend.prefixes` cannot hold `{prefix}`; use a plain prefix of the app's own, such as `chat.`."
             )));
         }
+        prefixes.iter().for_each(|prefix| self.make_way_for(prefix));
         let handler: Handler = Box::new(move |call, request, reply| {
             let request =
                 serde_json::from_str(request).map_err(|_| Error::from(ErrorKind::INVALID_REQUEST_JSON))?;
@@ -160,6 +164,17 @@ impl Registry {
         self.forwarded =
             Some((prefixes.into(), Entry { info, handler, is_app_method: true, continuation: None }));
         Ok(())
+    }
+
+    /// Drops the built-in conversation methods if an app's name or prefix overlaps theirs.
+    fn make_way_for(&mut self, name: &str) {
+        if name.starts_with(CONVERSATION_PREFIX) || CONVERSATION_PREFIX.starts_with(name) {
+            self.by_name.retain(|name, entry| entry.is_app_method || !name.starts_with(CONVERSATION_PREFIX));
+        }
+    }
+
+    pub fn has_built_in_conversations(&self) -> bool {
+        self.by_name.iter().any(|(name, entry)| name.starts_with(CONVERSATION_PREFIX) && !entry.is_app_method)
     }
 
     pub(super) fn get(&self, name: &str) -> Option<&Entry> {

@@ -17,7 +17,7 @@ use crate::{
     hub::{Hub, Seams},
     rpc::{Registry, Service},
     settings::Settings,
-    store::{OpenError, SledStore},
+    store::{ConversationStore, OpenError, SledStore, SqliteStore, Store},
     transport::control,
 };
 
@@ -50,7 +50,18 @@ pub(super) async fn open(settings: Settings, clock: Clock, registry: Registry) -
         }
         match SledStore::open(path.join(STORE), &settings.store).await {
             Ok(store) => {
-                let hub = Arc::new(Hub::new(settings, clock, Arc::new(store), Seams::single_hub())?);
+                let conversations = match SqliteStore::open(&settings).await {
+                    Ok(conversations) => ConversationStore::Sqlite(conversations),
+                    Err(cause) => {
+                        store.close().await;
+                        return Err(SetupError(format!(
+                            "Cannot open {} ({cause}); check its owner and the free space, upgrade Postern if it is newer, or restore a backup.",
+                            path.join(SqliteStore::FILE_NAME).display()
+                        )));
+                    }
+                };
+                let hub =
+                    Arc::new(Hub::new(settings, clock, Arc::new(store), conversations, Seams::single_hub())?);
                 return Ok(Opened::Here(Arc::new(Service { hub, registry })));
             }
             Err(OpenError::Locked) => tokio::time::sleep(LOCK_RETRY).await,

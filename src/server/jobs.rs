@@ -5,6 +5,7 @@ use std::{sync::Arc, time::Duration};
 use futures_util::FutureExt;
 
 use crate::{
+    conversations::{erase_deleted_accounts, queue_webhooks, remove_old_messages},
     hub::{Hub, Scheduler, TICK},
     model::{AuditId, Timestamp},
     store::StoreResult,
@@ -15,6 +16,10 @@ const SWEEP_LIMITERS_EVERY: Duration = Duration::from_secs(5);
 const SWEEP_CHANNELS_EVERY: Duration = Duration::from_secs(30);
 const SWEEP_STORE_EVERY: Duration = Duration::from_secs(3600);
 const CHECK_SWEEP_EVERY: Duration = Duration::from_secs(60);
+/// How soon work that a commit has recorded begins, if the process that recorded it has died.
+const FOLLOW_UP_EVERY: Duration = Duration::from_secs(1);
+const APPLY_RETENTION_EVERY: Duration = Duration::from_secs(20);
+const TRIM_LOG_EVERY: Duration = Duration::from_secs(20);
 /// Names the time at which the last finished sweep began. It is stored, so that restarts do not put the next one off.
 const LAST_SWEEP: &str = "last-sweep";
 
@@ -35,6 +40,28 @@ pub(super) fn schedule_jobs(scheduler: &Scheduler) {
         hub.credentials.sweep();
     });
     scheduler.now_and_every(CHECK_SWEEP_EVERY, |hub| sweep_store_if_due(hub).map(drop));
+    schedule_conversation_jobs(scheduler);
+}
+
+/// These run while conversations are off too, since they finish what was promised when those were on. The stores log
+/// their own failures, and the next run tries again.
+fn schedule_conversation_jobs(scheduler: &Scheduler) {
+    scheduler.on_demand(
+        FOLLOW_UP_EVERY,
+        |hub| &hub.conversations.webhook_recorded,
+        |hub| queue_webhooks(hub).map(drop),
+    );
+    scheduler.on_demand(
+        FOLLOW_UP_EVERY,
+        |hub| &hub.effects.account_deleted,
+        |hub| erase_deleted_accounts(hub).map(drop),
+    );
+    scheduler.on_demand(
+        APPLY_RETENTION_EVERY,
+        |hub| &hub.conversations.conversation_deleted,
+        |hub| remove_old_messages(hub).map(drop),
+    );
+    scheduler.now_and_every(TRIM_LOG_EVERY, async |hub| hub.conversations.store.trim_log().await);
 }
 
 fn check_sockets(hub: &Hub) {

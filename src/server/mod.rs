@@ -1,5 +1,6 @@
 //! Puts the parts together: starts a hub, and drains it.
 
+mod conversations;
 mod data_directory;
 mod jobs;
 mod operator;
@@ -122,7 +123,7 @@ impl ServerBuilder {
         let secrets = (self.secret_key, self.admin_password);
         let started = Self::serve(secrets, service, listener, address).await;
         if started.is_err() {
-            hub.store.close().await;
+            hub.close_stores().await;
         }
         started
     }
@@ -142,6 +143,7 @@ impl ServerBuilder {
             hub.settings.metrics.listen.map(|address| listen(address, "`metrics.listen`")).transpose()?;
         let metrics_address = metrics.as_ref().and_then(|listener| listener.local_addr().ok());
         restore::check_no_restore_is_unfinished(&hub).await?;
+        let about_conversations = conversations::decide(&service).await?;
         secret_key::establish(&hub, given_key.as_ref()).await?;
         hub.credentials.load_keys().await.map_err(|error| store_failed(&hub, error))?;
         if !hub.settings.sessions.survive_restart {
@@ -155,6 +157,7 @@ impl ServerBuilder {
 
         let capacity = hub.sockets.capacity;
         warn_of_settings(&hub.settings, capacity);
+        tracing::info!("{about_conversations}");
         let stop = CancellationToken::new();
         let scheduler = Scheduler { hub: hub.clone(), stop: stop.clone() };
         hub.membership.clone().join(&scheduler).await;
@@ -260,7 +263,7 @@ async fn drain(hub: Arc<Hub>, stop: CancellationToken) {
     hub.presence.flush().await;
     hub.membership.leave(&hub).await;
     hub.accounts.save_last_used().await;
-    hub.store.close().await;
+    hub.close_stores().await;
     tracing::info!("stopped");
 }
 

@@ -42,7 +42,7 @@ impl Operator {
         let operator = Self::open_or_create(settings).await?;
         if let Opened::Here(service) = &operator.0
             && service.hub.settings.is_cluster()
-            && super::restore::is_empty(&service.hub).await?
+            && super::restore::has_no_accounts(&service.hub).await?
         {
             return Err(SetupError(format!(
                 "{} holds no hub's data; check the `cluster` settings.",
@@ -66,9 +66,13 @@ impl Operator {
             data_directory::open_cluster(settings, clock, registry, Duration::ZERO).await?
         };
         if let Opened::Here(service) = &opened {
-            if let Err(unfinished) = super::restore::check_no_restore_is_unfinished(&service.hub).await {
-                service.hub.store.close().await;
-                return Err(unfinished);
+            let checking = async {
+                super::restore::check_no_restore_is_unfinished(&service.hub).await?;
+                super::conversations::decide(service).await
+            };
+            if let Err(fault) = checking.await {
+                service.hub.close_stores().await;
+                return Err(fault);
             }
             super::secret_key::load_if_established(&service.hub).await;
             service.hub.membership.connect_to_notify().await;
@@ -165,7 +169,7 @@ impl Operator {
     /// Lets go of the store, so that a hub can start on it at once.
     pub async fn close(self) {
         if let Opened::Here(service) = self.0 {
-            service.hub.store.close().await;
+            service.hub.close_stores().await;
         }
     }
 }

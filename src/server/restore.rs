@@ -1,21 +1,24 @@
 //! Fills an empty store from a backup.
 
-use std::{path::Path, time::Duration};
+use std::{path::Path, sync::Arc, time::Duration};
 
 use super::{
     data_directory::{self, Opened},
     secret_key,
 };
 use crate::{
-    backup::{BackupSummary, CHUNK, RESTORE_STATE, TRAILER_START, decode_line, lines_of, verify_backup},
+    backup::{
+        BackupSummary, CHUNK, RESTORE_STATE, TRAILER_START, decode_line, decode_row, lines_of, verify_backup,
+    },
     clock::Clock,
-    error::SetupError,
+    conversations::erase_missing_accounts,
+    error::{Error, SetupError},
     hub::Hub,
     key_file::{read_key_file, write_key_file},
     methods::built_in_methods,
     secret::Secret,
     settings::Settings,
-    store::{Dumped, Record},
+    store::{Dumped, Record, TableRow},
 };
 
 pub(super) async fn restore(settings: Settings, path: &Path) -> Result<BackupSummary, SetupError> {
@@ -31,33 +34,44 @@ pub(super) async fn restore(settings: Settings, path: &Path) -> Result<BackupSum
         return Err(data_directory::locked(&directory));
     };
     let filled = fill(&service.hub, path, key).await;
-    service.hub.store.close().await;
+    service.hub.close_stores().await;
     filled.map(|()| summary)
 }
 
-pub(super) async fn is_empty(hub: &Hub) -> Result<bool, SetupError> {
+pub(super) async fn has_no_accounts(hub: &Hub) -> Result<bool, SetupError> {
     let first =
         hub.store.accounts(None, 1).await.map_err(|error| data_directory::store_failed(hub, error))?;
     Ok(first.is_empty() && !secret_key::is_established(hub).await)
 }
 
-async fn fill(hub: &Hub, path: &Path, key: Option<Secret>) -> Result<(), SetupError> {
+async fn fill(hub: &Arc<Hub>, path: &Path, key: Option<Secret>) -> Result<(), SetupError> {
     let (store, directory) = (&hub.store, &hub.settings.server.data);
     let failed = |cause: &dyn std::fmt::Display| {
         SetupError(format!("The restore failed ({cause}); empty the store and try again."))
     };
     let has_other_key = key.is_some() && read_key_file(directory).is_ok_and(|own| Some(own) != key);
-    if !is_empty(hub).await? || has_other_key {
+    let has_no_conversations = hub.conversations.store.read(async |store| Ok(store.is_empty().await?));
+    if !has_no_accounts(hub).await?
+        || !has_no_conversations.await.map_err(|error| failed(&error))?
+        || has_other_key
+    {
         return Err(SetupError(format!("{} is not empty; restore into a new one.", store.describe())));
     }
     // Until the end, this keeps a hub from starting on half the data.
     let mark = |state: &str| Record::Metadata(RESTORE_STATE.into(), state.into());
     store.restore(vec![mark("unfinished")]).await.map_err(|error| failed(&error))?;
-    let mut chunk = Vec::new();
+    let (mut chunk, mut rows) = (Vec::new(), Vec::new());
     for line in lines_of(path)?.skip(1) {
         let line = line.map_err(|error| failed(&error))?;
         if line.starts_with(TRAILER_START) {
             break;
+        }
+        if let Some(row) = decode_row(&line) {
+            rows.push(row);
+            if rows.len() >= CHUNK {
+                restore_rows(hub, std::mem::take(&mut rows)).await.map_err(|error| failed(&error))?;
+            }
+            continue;
         }
         match decode_line(&line).ok_or_else(|| failed(&"the file has changed"))? {
             Dumped::Whole(record) => chunk.push(record),
@@ -73,8 +87,23 @@ async fn fill(hub: &Hub, path: &Path, key: Option<Secret>) -> Result<(), SetupEr
         }
     }
     store.restore(chunk).await.map_err(|error| failed(&error))?;
+    restore_rows(hub, rows).await.map_err(|error| failed(&error))?;
+    erase_missing_accounts(hub.clone()).await.map_err(|error| failed(&error))?;
     key.iter().try_for_each(|key| write_key_file(directory, key)).map_err(|error| failed(&error))?;
     store.restore(vec![mark("finished")]).await.map_err(|error| failed(&error))
+}
+
+async fn restore_rows(hub: &Hub, rows: Vec<TableRow>) -> Result<(), Error> {
+    if rows.is_empty() {
+        return Ok(());
+    }
+    let restoring = hub.conversations.store.write(async |store| {
+        for row in rows {
+            store.restore_row(&row).await?;
+        }
+        Ok(())
+    });
+    restoring.await
 }
 
 pub(super) async fn check_no_restore_is_unfinished(hub: &Hub) -> Result<(), SetupError> {

@@ -20,13 +20,14 @@ use self::cluster::Unsupported as PostgresUrl;
 pub(crate) use self::postgres_url::PostgresUrl;
 pub use self::table::Settings;
 pub(crate) use self::table::{
-    ChannelSettings, ClusterSettings, HttpSettings, LimitSettings, PasswordSettings, StoreSettings,
+    ChannelSettings, ClusterSettings, ConversationSettings, HttpSettings, LimitSettings, PasswordSettings,
+    StoreSettings,
 };
 use self::table::{ENTRIES, Entry};
 pub(crate) use self::{
     cluster::RedisUrl,
     providers::SigningSecret,
-    values::{Origin, Setting, SignUpMode},
+    values::{Creators, Origin, Setting, SignUpMode},
 };
 use crate::{
     error::SetupError,

@@ -125,7 +125,14 @@ pub(crate) struct WebhookEvent(pub &'static str);
 
 impl Setting for WebhookEvent {
     fn parse(text: &str) -> Result<Self, String> {
-        let names = ["account.created", "account.deleted", "account.online", "account.offline"];
+        let names = [
+            "account.created",
+            "account.deleted",
+            "account.online",
+            "account.offline",
+            "conversation.message",
+            "conversation.reported",
+        ];
         names
             .into_iter()
             .find(|name| *name == text)

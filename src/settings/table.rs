@@ -11,7 +11,7 @@ use super::{
     PostgresUrl,
     cluster::{ClusterName, RedisUrl},
     providers::{Hidden, SigningSecret, SmtpUrl, WebhookEvent},
-    values::{Bytes, LogFormat, LogLevel, Origin, PasskeyOrigin, Setting, SignUpMode},
+    values::{Bytes, Creators, LogFormat, LogLevel, Origin, PasskeyOrigin, Setting, SignUpMode, Switch},
 };
 
 pub(super) struct Entry {
@@ -210,6 +210,46 @@ settings! {
         /// How long a message is kept, and a channel that has no subscriber.
         history_expiry: Duration = "1h",
     }
+    people: PeopleSettings {
+        /// Whether account.findUsers also finds usernames by their start, which lets any user list them all.
+        prefix_search: bool = "false",
+    }
+    conversations: ConversationSettings {
+        /// Whether users can find and message each other. auto means on, unless the store is older than conversations.
+        enabled: Switch = "auto",
+        /// Who may start a conversation: users, or only the app.
+        create: Creators = "users",
+        /// How long a message is kept. Empty or "off" means for ever.
+        retention: Option<Duration> = "" in "1s"..="36500d",
+        /// The largest data of a message, as JSON.
+        message_bytes: Bytes = "16KiB" in "64"..="64KiB",
+        /// The largest data of a conversation.
+        data_bytes: Bytes = "4KiB" in "64"..="16KiB",
+        /// The largest data of a signal.
+        signal_bytes: Bytes = "1KiB" in "64"..="16KiB",
+        /// Members of one group.
+        group_members: usize = "1000" in "2"..="10000",
+        /// Conversations that one account is in. Another user can fill a tenth of them at most.
+        per_account: usize = "1000" in "1"..="2000",
+        /// Users that one account may block.
+        blocks_per_account: usize = "1000" in "1"..="10000",
+        /// Reactions on one message. One account may give a tenth of them.
+        reactions_per_message: usize = "200" in "1"..="200",
+        /// Bytes of one account's messages that are kept.
+        stored_bytes_per_account: Bytes = "512MiB" in "1KiB"..="1024GiB",
+        /// Bytes that one account may write in an hour, or in one burst.
+        bytes_per_hour: Bytes = "64MiB" in "1KiB"..="1024GiB",
+        /// Messages, edits, reactions and changes to groups by one account in an hour, or in one burst.
+        changes_per_hour: usize = "10000" in "1"..="1000000000",
+        /// Conversations that one account may start in an hour, or in one burst.
+        new_per_hour: usize = "100" in "1"..="1000000000",
+        /// Reports by one account in an hour. It may have five times as many unresolved.
+        reports_per_hour: usize = "20" in "1"..="100",
+        /// Signals by one account in a minute.
+        signals_per_minute: usize = "300" in "1"..="10000000",
+        /// With less than this free on the disk, new messages get UNAVAILABLE, while logins go on.
+        min_free_bytes: Bytes = "128MiB",
+    }
     backend: BackendSettings {
         /// Where to post the app's own methods, and webhooks.
         url: Option<Hidden<Url>> = "",
@@ -223,7 +263,7 @@ settings! {
         max_in_flight: usize = "256" in "1"..="100000",
         /// The largest answer that the backend may give.
         reply_bytes: Bytes = "256KiB" in "1KiB"..="64MiB",
-        /// The webhooks to send.
+        /// The webhooks to send. There are also conversation.message and conversation.reported.
         events: Vec<WebhookEvent> = "account.created, account.deleted, account.online, account.offline",
         /// Online and offline webhooks in an hour, which is also how long one is retried. Further ones are dropped.
         presence_per_hour: usize = "1000000" in "1"..="1000000000",

@@ -232,6 +232,40 @@ impl Setting for SignUpMode {
     }
 }
 
+/// Who may start a conversation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Creators {
+    Users,
+    App,
+}
+
+impl Setting for Creators {
+    fn parse(text: &str) -> Result<Self, String> {
+        choose([Self::Users, Self::App], text).ok_or_else(|| "users or app".into())
+    }
+
+    fn to_toml(&self) -> Value {
+        format!("{self:?}").to_lowercase().into()
+    }
+}
+
+/// On, off, or left to the hub. An `Option<bool>` would read `off` as unset.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Switch(pub Option<bool>);
+
+impl Setting for Switch {
+    fn parse(text: &str) -> Result<Self, String> {
+        if text.is_empty() || text.eq_ignore_ascii_case("auto") {
+            return Ok(Self(None));
+        }
+        bool::parse(text).map(|is_on| Self(Some(is_on))).map_err(|_| "true, false or auto".into())
+    }
+
+    fn to_toml(&self) -> Value {
+        self.0.map_or_else(|| "auto".into(), Value::from)
+    }
+}
+
 impl Setting for String {
     fn parse(text: &str) -> Result<Self, String> {
         if text.is_empty() || text.contains(char::is_control) {

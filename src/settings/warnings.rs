@@ -86,6 +86,10 @@ impl Settings {
                 "channels.history_bytes is less than limits.message_bytes, so one large message empties its channel's history",
             ),
             (
+                self.conversations.min_free_bytes <= self.store.min_free_bytes,
+                "conversations.min_free_bytes is no more than store.min_free_bytes, so messages stop only just before logins do",
+            ),
+            (
                 mail.max_per_hour < 8 * mail.per_recipient_per_hour,
                 "mail.max_per_hour is less than 8 times mail.per_recipient_per_hour, so one IP address can use up the mail that others need",
             ),

@@ -1,11 +1,14 @@
-//! Durable state, behind a trait of whole operations.
+//! Durable state. Accounts are behind a trait of whole operations, and conversations in SQL tables.
 
 mod commit;
+mod conversations;
 mod damage;
+mod erasure;
 #[cfg(feature = "cluster")]
 mod postgres;
 mod record;
 mod sled;
+mod sqlite;
 
 use std::collections::BTreeSet;
 
@@ -13,14 +16,17 @@ use async_trait::async_trait;
 use tokio::sync::mpsc;
 
 #[cfg(feature = "cluster")]
-pub(crate) use self::postgres::{Cursor, Journal, PostgresStore};
+pub(crate) use self::postgres::{Cursor, EventJournal, Journal, PostgresStore};
 #[cfg(any(test, feature = "fuzz"))]
 pub(crate) use self::sled::store_and_read_back;
 pub(crate) use self::{
     commit::{Commit, Effects, OutgoingMessage},
+    conversations::{ConversationStore, EventSink, Membership, PendingWebhook, TableRow, Transaction},
     damage::{Damaged, Dumped, RecordId},
+    erasure::PendingErasure,
     record::{Kind, Record},
     sled::{OpenError, SledStore},
+    sqlite::SqliteStore,
 };
 use crate::{
     error::{Error, ErrorKind},
@@ -64,6 +70,15 @@ pub(crate) trait Store: Send + Sync {
     async fn handle_owner(&self, handle: AccountHandle) -> StoreResult<Option<AccountId>>;
     /// The accounts that hold any of the handles, each once.
     async fn handle_owners(&self, handles: Vec<AccountHandle>) -> StoreResult<BTreeSet<AccountId>>;
+    /// In order of handle. A very long start may be matched only in part.
+    async fn owners_of_handles_starting(
+        &self,
+        start: AccountHandle,
+        limit: usize,
+    ) -> StoreResult<Vec<AccountId>>;
+    /// Those of the accounts that exist, in no particular order.
+    async fn accounts_among(&self, ids: Vec<AccountId>) -> StoreResult<Vec<Account>>;
+    async fn pending_erasures(&self, limit: usize) -> StoreResult<Vec<PendingErasure>>;
     async fn token_owner(&self, token_hash: Digest) -> StoreResult<Option<AccountId>>;
     /// An account's activity, in no particular order.
     async fn activity(&self, id: AccountId) -> StoreResult<Vec<Activity>>;
@@ -106,6 +121,11 @@ pub(crate) trait Store: Send + Sync {
 
     /// Finishes the writes that were accepted, and lets another process open the store.
     async fn close(&self);
+}
+
+/// Names one history of the conversations. Each new database has its own, so a restore changes it.
+fn new_epoch() -> String {
+    hex::encode(rand::random::<[u8; 8]>())
 }
 
 #[derive(Clone, Copy, Debug)]

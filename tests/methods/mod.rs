@@ -5,3 +5,5 @@ mod admin;
 mod auth;
 mod backend;
 mod channel;
+mod conversation;
+mod people;

@@ -32,7 +32,11 @@ fn validate(message: &str, frame: &Value) {
 }
 
 pub fn check_event(frame: &Value) {
-    validate(frame["event"].as_str().unwrap(), frame);
+    let name = frame["event"].as_str().unwrap();
+    validate(
+        &Some(format!("{name}.event")).filter(|key| VALIDATORS.contains_key(key)).unwrap_or(name.into()),
+        frame,
+    );
 }
 
 pub fn check_reply(request: &Value, reply: &Value) {

@@ -2,6 +2,7 @@
 
 mod cluster;
 mod contract;
+mod conversations;
 mod hub;
 mod passkey;
 mod people;
@@ -20,8 +21,8 @@ use std::time::Duration;
 use serde_json::Value;
 
 pub use self::{
-    cluster::*, contract::check_reply, hub::*, passkey::*, people::*, process::*, proofs::*, relay::*,
-    route::*, socket::*, stand_in::*, stored::*, tls_proxy::*, wire::*,
+    cluster::*, contract::check_reply, conversations::*, hub::*, passkey::*, people::*, process::*,
+    proofs::*, relay::*, route::*, socket::*, stand_in::*, stored::*, tls_proxy::*, wire::*,
 };
 
 pub const EMAIL: &str = "ada@example.com";

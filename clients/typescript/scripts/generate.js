@@ -38,7 +38,8 @@ function method([name, { description }]) {
   return `${comment(description, "  ")}  "${name}": {\n    params: ${params};\n    result: ${result};\n  };\n`;
 }
 
-const event = ([name, { description }]) => `${comment(description, "  ")}  "${name}": ${typeOf(payload(name).properties.data, "  ")};\n`;
+const event = ([name, { description }]) =>
+  `${comment(description, "  ")}  "${payload(name).properties.event.const}": ${typeOf(payload(name).properties.data, "  ")};\n`;
 const traits = ([name, { "x-open": open, "x-login": login, "x-read-only": readOnly }]) =>
   `  ["${name}", { open: ${open}, login: ${login}, readOnly: ${readOnly} }],\n`;
 

@@ -1743,6 +1743,16 @@ export interface Methods {
     };
     result: Record<string, never>;
   };
+  /** Passes something brief, such as typing, to the other members who are online. It is never stored. */
+  "conversation.signal": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** Any JSON but null. */
+      data: unknown;
+    };
+    result: Record<string, never>;
+  };
   /** Gives what has changed in all of the caller's conversations. From its first sync, a socket gets the `conversation.` events. */
   "conversation.sync": {
     params: {
@@ -1881,15 +1891,6 @@ export interface Methods {
 
 /** Each event's data. */
 export interface HubEvents {
-  /** Another member has sent a signal. */
-  "conversation.signal": {
-    /** The conversation's id. */
-    id: string;
-    /** That member's account id. */
-    from: string;
-    /** What they sent. */
-    data: unknown;
-  };
   /** Someone has logged in to this account. */
   "session.created": {
     /** The new session's id, as `account.logoutSession` takes it. */
@@ -2045,6 +2046,15 @@ export interface HubEvents {
     isMuted: boolean;
     /** The conversation's version when this was counted. A client that has a later version ignores the state. */
     version: number;
+  };
+  /** Another member has sent a signal. */
+  "conversation.signal": {
+    /** The conversation's id. */
+    id: string;
+    /** That member's account id. */
+    from: string;
+    /** What they sent. */
+    data: unknown;
   };
   /** This socket may have missed something. Call `conversation.sync`. */
   "conversation.syncNeeded": Record<string, never>;
@@ -2204,6 +2214,7 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["conversation.report", { open: false, login: false, readOnly: false }],
   ["conversation.send", { open: false, login: false, readOnly: false }],
   ["conversation.setRole", { open: false, login: false, readOnly: false }],
+  ["conversation.signal", { open: false, login: false, readOnly: false }],
   ["conversation.sync", { open: false, login: false, readOnly: true }],
   ["conversation.update", { open: false, login: false, readOnly: false }],
   ["empty", { open: false, login: false, readOnly: true }],

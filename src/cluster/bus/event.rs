@@ -1,8 +1,8 @@
 //! What one node tells all the others, through one Redis topic: a position, a kind and its fields, a line each.
 
 use crate::{
-    hub::MessageBatch,
-    model::{AccountId, ChannelName, Timestamp},
+    hub::{MessageBatch, OutgoingSignal},
+    model::{AccountId, ChannelName, ConversationId, Timestamp},
 };
 
 pub(crate) enum ClusterEvent {
@@ -18,6 +18,9 @@ pub(crate) enum ClusterEvent {
         member: String,
         has_joined: bool,
     },
+    /// The journal of conversation events has something new.
+    ConversationsChanged,
+    Signal(OutgoingSignal),
     /// A heartbeat, or a kind that only a newer node knows.
     Other,
 }
@@ -45,6 +48,13 @@ impl ClusterEvent {
                 member: member.into(),
                 has_joined: kind == "joined",
             },
+            ["conversations"] => Self::ConversationsChanged,
+            ["signal", id, version, recipients, frame] => Self::Signal(OutgoingSignal {
+                id: ConversationId::parse(id).ok()?,
+                version: version.parse().ok()?,
+                recipients: recipients.split(',').filter_map(AccountId::parse).collect(),
+                frame: frame.into(),
+            }),
             _ => Self::Other,
         };
         Some((position, event))

@@ -3,6 +3,7 @@
 
 mod channels;
 mod connector;
+mod conversations;
 mod event;
 mod rate_limits;
 
@@ -37,6 +38,7 @@ const OPERATIONS_LUA: &str = concat!(
     include_str!("shares.lua"),
     include_str!("history.lua"),
     include_str!("presence.lua"),
+    include_str!("conversations.lua"),
     "return operations[operation](unpack(args))"
 );
 

@@ -27,6 +27,8 @@ pub(crate) struct CachedAccount {
     pub write_lock: Arc<tokio::sync::Mutex<()>>,
     /// Held while a signed request's salt is stored, so that one account has one such write queued at most.
     pub salt_lock: tokio::sync::Mutex<()>,
+    /// Held for each use of the conversation store, so that one account has one place in its queues at most.
+    pub conversation_turn: tokio::sync::Mutex<()>,
     /// Its calls in flight to the app's backend.
     pub backend_calls: AtomicUsize,
     state: Mutex<AccountState>,
@@ -161,7 +163,7 @@ impl AccountState {
             .for_each(|socket| socket.send_event(frame, now));
     }
 
-    fn sockets(&self) -> impl Iterator<Item = &Arc<Socket>> {
+    pub fn sockets(&self) -> impl Iterator<Item = &Arc<Socket>> {
         self.sessions.iter().flat_map(|session| &session.sockets)
     }
 
@@ -183,6 +185,7 @@ impl CachedAccount {
             id,
             write_lock: Arc::default(),
             salt_lock: Default::default(),
+            conversation_turn: Default::default(),
             backend_calls: AtomicUsize::new(0),
             state: Mutex::default(),
         }
@@ -228,6 +231,14 @@ impl CachedAccount {
 
     pub fn is_online(&self) -> bool {
         self.lock().sockets().next().is_some()
+    }
+
+    /// Starts a socket's conversation events, unless it has been bound to another session meanwhile.
+    pub fn follow_conversations(&self, socket: &Socket, session: SessionId) {
+        let _state = self.lock();
+        if socket.binding().is_some_and(|bound| bound.session.id == session) {
+            socket.follow_conversations();
+        }
     }
 
     pub fn interrupt(&self, socket: &Socket, channel: &ChannelName) {

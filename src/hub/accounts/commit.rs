@@ -113,6 +113,9 @@ impl Accounts {
 
     fn apply(&self, cached: &Arc<CachedAccount>, edit: Edit) {
         self.effects.wake_workers(&edit.effects);
+        if edit.deletes_account {
+            self.effects.account_deleted.notify_one();
+        }
         let socket = edit.initiator.socket.as_ref();
         if let (Some(socket), Some(_)) = (socket, edit.opened) {
             socket.unbind();

@@ -5,6 +5,7 @@ mod commit;
 mod edit;
 mod last_used;
 mod names;
+mod public_users;
 
 use std::{
     collections::HashMap,
@@ -24,7 +25,7 @@ use super::{Env, effects::EffectWriter, seams::Coherence};
 use crate::{
     error::Result,
     model::{AccountId, Digest, EndReason, Session, SessionId},
-    store::{RecordId, StoreError},
+    store::{PendingErasure, RecordId, StoreError},
     wire::SessionCreated,
 };
 
@@ -62,6 +63,11 @@ impl Accounts {
 
     pub fn cached_ids(&self) -> Vec<AccountId> {
         self.by_id.iter().map(|account| account.id).collect()
+    }
+
+    /// Runs `visit` under an account's lock, if the account is in memory.
+    pub(super) fn with_cached<T>(&self, id: AccountId, visit: impl FnOnce(&AccountState) -> T) -> Option<T> {
+        self.by_id.get(&id).map(|account| visit(&account.lock()))
     }
 
     /// The one object that stands for this account, loaded or not.
@@ -143,6 +149,8 @@ impl Accounts {
             return Ok(self.env.store.remove(id).await?);
         };
         let _write_lock = account.write_lock.lock().await;
+        // The erasure waits for the account to be gone, so its mark can come first.
+        self.env.store.restore(vec![PendingErasure(account.id).to_record()]).await?;
         self.env.store.remove(id).await?;
         self.reload(&account).await
     }

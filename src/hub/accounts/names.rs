@@ -11,7 +11,15 @@ use crate::{
 impl Accounts {
     /// The account that has a typed username or verified address.
     pub async fn find_id(&self, typed: &str) -> Result<Option<AccountId>> {
-        let name = LoginName::parse(typed);
+        self.owner_of(LoginName::parse(typed)).await
+    }
+
+    /// For ordinary users, to whom an address must not show who is registered.
+    pub async fn find_id_by_username(&self, typed: &str) -> Result<Option<AccountId>> {
+        self.owner_of(LoginName::parse(typed).without_addresses()).await
+    }
+
+    async fn owner_of(&self, name: LoginName) -> Result<Option<AccountId>> {
         match self.first_owner(name.handles()).await? {
             Some(id) => Ok(Some(id)),
             None => self.only_owner(name.near_spellings()).await,

@@ -32,6 +32,8 @@ pub(crate) struct Limits {
     pub verifications: RateLimiter,
     /// By session, so that an intruder's session cannot use up the owner's.
     pub own_password_checks: RateLimiter,
+    /// Conversation signals, by account.
+    pub signals: RateLimiter,
     pub wrong_passwords: LoginThrottle,
     /// Apart from passwords, since a wrong proof costs no hash, and a flood of them could fill the table.
     pub wrong_keys: LoginThrottle,
@@ -65,12 +67,17 @@ impl Limits {
                 OWN_PASSWORD_CHECKS_PER_MINUTE,
                 "This session has given its password too often.",
             ),
+            signals: per_minute(
+                "signal",
+                env.settings.conversations.signals_per_minute,
+                "This account has sent too many signals.",
+            ),
             wrong_passwords: LoginThrottle::new("password", &env.clock, shared.clone()),
             wrong_keys: LoginThrottle::new("key", &env.clock, shared.clone()),
         }
     }
 
-    fn rate_limiters(&self) -> [&RateLimiter; 6] {
+    fn rate_limiters(&self) -> [&RateLimiter; 7] {
         [
             &self.open_requests,
             &self.open_reads,
@@ -78,6 +85,7 @@ impl Limits {
             &self.reserved_continuations,
             &self.verifications,
             &self.own_password_checks,
+            &self.signals,
         ]
     }
 

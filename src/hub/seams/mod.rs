@@ -4,6 +4,7 @@
 mod broker;
 mod coherence;
 mod membership;
+mod relay;
 mod shared_rates;
 
 use std::sync::Arc;
@@ -12,6 +13,7 @@ pub(crate) use self::{
     broker::{Broker, OnlineChange},
     coherence::{Coherence, OtherWriters},
     membership::Membership,
+    relay::Relay,
     shared_rates::{Rate, RateVerdict, SharedRates},
 };
 
@@ -20,6 +22,7 @@ pub(crate) struct Seams {
     pub coherence: Coherence,
     pub shared_rates: Arc<dyn SharedRates>,
     pub membership: Arc<dyn Membership>,
+    pub relay: Arc<dyn Relay>,
 }
 
 impl Seams {
@@ -29,6 +32,7 @@ impl Seams {
             coherence: Coherence::SoleWriter,
             shared_rates: Arc::new(SingleHub),
             membership: Arc::new(SingleHub),
+            relay: Arc::new(SingleHub),
         }
     }
 }

@@ -17,7 +17,7 @@ impl Socket {
         self.state.lock().binding.clone()
     }
 
-    /// Subscriptions carry over only to another credential of the same session.
+    /// Subscriptions, and following conversations, carry over only to another credential of the same session.
     pub fn set_binding(&self, new: Option<Arc<Credential>>) {
         let old = self.binding();
         if let Some(old) = &old {
@@ -29,6 +29,13 @@ impl Socket {
             }
         }
         let mut state = self.state.lock();
+        if old.as_ref().zip(new.as_ref()).is_none_or(|(old, new)| old.session.id != new.session.id) {
+            state.following = None;
+        } else if self.context.clock.now() >= state.receives_events_until {
+            // Events have been withheld since the old token expired.
+            self.ask_to_sync(&mut state);
+            state.following = None;
+        }
         match (&old, &new) {
             (None, Some(_)) => self.context.anonymous.remove(self.ip, state.anonymous_since, self.id),
             (Some(_), None) => {

@@ -3,6 +3,7 @@
 mod anonymous;
 mod binding;
 mod capacity;
+mod following;
 mod socket;
 
 use std::{
@@ -20,6 +21,7 @@ use dashmap::DashMap;
 use self::anonymous::AnonymousSockets;
 pub(crate) use self::{
     capacity::Capacity,
+    following::Update,
     socket::{Close, Frame, Output, Socket, TICK},
 };
 use super::{
@@ -215,6 +217,12 @@ impl Sockets {
             });
         }
         taken
+    }
+
+    /// Has every socket that follows conversations sync.
+    pub(super) fn ask_all_to_sync(&self) {
+        let now = self.context.clock.now();
+        self.open.iter().for_each(|socket| socket.send_update(&Update::SyncNeeded, now));
     }
 
     pub fn len(&self) -> usize {

@@ -11,7 +11,7 @@ use std::{
 
 use parking_lot::Mutex;
 
-use super::SocketContext;
+use super::{SocketContext, following::Following};
 use crate::{
     error::{Error, Result},
     hub::{channels::Channel, credentials::Credential},
@@ -57,6 +57,7 @@ pub(crate) struct Socket {
 #[derive(Default)]
 pub(super) struct State {
     pub subscriptions: Vec<Arc<Channel>>,
+    pub following: Option<Box<Following>>,
     /// When the binding's token or session expires, and events stop.
     pub receives_events_until: Timestamp,
     pub anonymous_since: Duration,
@@ -65,6 +66,7 @@ pub(super) struct State {
     queued_bytes: usize,
     /// `Some` while events are held for a pending reply; `None` when they go straight out.
     after_reply: Option<Vec<Frame>>,
+    held_bytes: usize,
     waker: Option<Waker>,
     close: Option<Close>,
     is_ping_due: bool,
@@ -76,6 +78,10 @@ pub(super) struct State {
 }
 
 impl State {
+    pub fn unsent_bytes(&self) -> usize {
+        self.queued_bytes + self.held_bytes
+    }
+
     fn wake(&mut self) {
         if let Some(waker) = self.waker.take() {
             waker.wake();
@@ -104,9 +110,12 @@ impl Socket {
         }
     }
 
-    fn push(&self, state: &mut State, frame: Frame) {
+    pub(super) fn push(&self, state: &mut State, frame: Frame) {
         match &mut state.after_reply {
-            Some(held) => held.push(frame),
+            Some(held) => {
+                state.held_bytes += frame.len();
+                held.push(frame);
+            }
             None => {
                 self.enqueue(state, frame);
                 state.wake();
@@ -149,6 +158,7 @@ impl Socket {
             return Some(frame);
         }
         self.enqueue(&mut state, frame);
+        state.held_bytes = 0;
         for event in state.after_reply.take().into_iter().flatten() {
             self.enqueue(&mut state, event);
         }

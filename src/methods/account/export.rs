@@ -3,12 +3,13 @@
 use base64::{Engine, prelude::BASE64_STANDARD};
 
 use crate::{
+    conversations::Actor,
     error::Result,
     model::{Account, FlowKind, PendingFlow, SessionId, SessionRestrictions, Timestamp},
     rpc::{Call, Registry},
     wire::{
-        AccountExport, ActivityList, Export, GetActivity, KeyLoginTerms, MAX_ACTIVITY_ENTRIES, PasskeyList,
-        PendingFlowInfo, Profile, SessionList, TrustedDeviceList,
+        AccountExport, ActivityList, Export, GetActivity, KeyLoginTerms, MAX_ACTIVITY_ENTRIES, Method,
+        PasskeyList, PendingFlowInfo, Profile, SessionList, TrustedDeviceList, conversation::ExportMessages,
     },
 };
 
@@ -84,7 +85,7 @@ async fn export(call: Call, _: Export) -> Result<AccountExport> {
         .iter()
         .filter_map(|session| Some(KeyLoginTerms::of(session.restrictions.as_ref()?, Some(session.id))));
     let everything = GetActivity { limit: Some(MAX_ACTIVITY_ENTRIES), before: None };
-    Ok(AccountExport {
+    let export = AccountExport {
         profile: Profile::of(account),
         sessions: SessionList::new(&sessions, Some(call.session()?.id)).sessions,
         passkeys: PasskeyList::of(account).passkeys,
@@ -104,5 +105,10 @@ async fn export(call: Call, _: Export) -> Result<AccountExport> {
         messages: Vec::new(),
         next_messages: None,
         key_logins: session_terms.chain(pending_terms).collect(),
-    })
+    };
+    // A scope that keeps a session from messages must not be got round by an export.
+    if !caller.credential.covers(ExportMessages::SPEC.name) {
+        return Ok(export);
+    }
+    Actor::user(hub.clone(), caller.credential.clone()).read(|operation| operation.export(export)).await
 }

@@ -11,7 +11,14 @@ use crate::{
 };
 
 /// These methods come in bulk, so their entries have a cap of their own, and cannot push the rest out of the log.
-const ROUTINE: [&str; 4] = ["admin.get", "admin.publish", "admin.grantChannel", "admin.revokeChannel"];
+const ROUTINE: [&str; 6] = [
+    "admin.get",
+    "admin.publish",
+    "admin.grantChannel",
+    "admin.revokeChannel",
+    "admin.createConversation",
+    "admin.setMember",
+];
 
 pub(super) fn audit_name(account: &Account) -> String {
     format!("{} ({})", account.username.as_str(), account.id)

@@ -3,6 +3,7 @@
 mod api_keys;
 mod audit;
 mod channels;
+mod conversations;
 mod damaged;
 mod export;
 mod import;
@@ -15,6 +16,7 @@ use crate::rpc::Registry;
 pub(super) fn register(registry: &mut Registry) {
     api_keys::register(registry);
     channels::register(registry);
+    conversations::register(registry);
     damaged::register(registry);
     import::register(registry);
     export::register(registry);

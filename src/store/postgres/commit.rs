@@ -6,7 +6,7 @@ use super::{database::Transaction, journal, rows};
 use crate::{
     error::ErrorKind,
     model::{Account, Digest, Timestamp, UsageCounter},
-    store::{Commit, Effects, Kind, Record, StoreError, StoreResult},
+    store::{Commit, Effects, Kind, PendingErasure, Record, StoreError, StoreResult},
 };
 
 pub async fn commit(transaction: &mut Transaction, commit: Commit) -> StoreResult<()> {
@@ -25,6 +25,7 @@ pub async fn commit(transaction: &mut Transaction, commit: Commit) -> StoreResul
     }
     if commit.deletes_account {
         transaction.query("DELETE FROM accounts WHERE id = $1", &[&id]).await?;
+        records.push(PendingErasure(account.id).to_record());
         return rows::put(transaction, &records).await;
     }
 

@@ -30,7 +30,7 @@ use crate::{
 };
 
 /// The limit on waiting for a pooled connection, and again on each statement.
-const TIMEOUT: Duration = Duration::from_secs(3);
+pub const TIMEOUT: Duration = Duration::from_secs(3);
 /// The limit on a statement of a migration, a sweep or a restore.
 pub const LONG_TIMEOUT: Duration = Duration::from_secs(600);
 /// How often a connection that was given up on is looked at again.
@@ -92,6 +92,14 @@ impl Database {
     /// Runs a statement that may go through a whole table.
     pub async fn sweep(&self, sql: &str, params: Params<'_>) -> StoreResult<Vec<Row>> {
         self.writer().await?.with_timeout(LONG_TIMEOUT).transact(sql, params).await
+    }
+
+    /// Begins a reading of everything as it stands now, which may take long.
+    pub async fn snapshot(&self) -> StoreResult<Transaction> {
+        let reader = self.reader().await?.with_timeout(LONG_TIMEOUT);
+        let mut transaction = reader.begin_at("REPEATABLE READ, READ ONLY").await?;
+        transaction.run("SET LOCAL idle_in_transaction_session_timeout = '10min'").await?;
+        Ok(transaction)
     }
 
     pub async fn reader(&self) -> StoreResult<Connection> {

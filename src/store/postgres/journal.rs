@@ -21,6 +21,23 @@ pub(crate) struct Cursor {
     seconds: f64,
 }
 
+impl Cursor {
+    /// Reads the first three columns of a reading.
+    pub(super) fn of(found: &[tokio_postgres::Row]) -> StoreResult<Self> {
+        let first = found.first().ok_or_else(|| StoreError::Unavailable("there is no snapshot".into()))?;
+        Ok(Self { snapshot: column(first, 0)?, next_xid: column(first, 1)?, seconds: column(first, 2)? })
+    }
+
+    pub(super) fn snapshot(&self) -> &str {
+        &self.snapshot
+    }
+
+    /// False if rows since `before` may have been trimmed, or the database has gone back in time.
+    pub(super) fn follows(&self, before: &Self, kept_seconds: f64) -> bool {
+        before.next_xid <= self.next_xid && self.seconds < before.seconds + kept_seconds / 2.0
+    }
+}
+
 pub(crate) struct Changes {
     pub cursor: Cursor,
     /// The changed accounts, each with its latest revision.
@@ -39,13 +56,9 @@ impl Journal {
                           OR xid = ANY(ARRAY(SELECT pg_snapshot_xip($1::text::pg_snapshot)))
                        GROUP BY account
                    ) AS unseen ON true";
-        let found = self.0.read(sql, &[&before.map(|cursor| &cursor.snapshot)]).await?;
-        let first = found.first().ok_or_else(|| StoreError::Unavailable("there is no snapshot".into()))?;
-        let cursor =
-            Cursor { snapshot: column(first, 0)?, next_xid: column(first, 1)?, seconds: column(first, 2)? };
-        let is_complete = before.is_some_and(|before| {
-            before.next_xid <= cursor.next_xid && cursor.seconds < before.seconds + KEPT_SECONDS / 2.0
-        });
+        let found = self.0.read(sql, &[&before.map(Cursor::snapshot)]).await?;
+        let cursor = Cursor::of(&found)?;
+        let is_complete = before.is_some_and(|before| cursor.follows(before, KEPT_SECONDS));
         let mut changes = Changes { cursor, accounts: Vec::new(), has_metadata: false, is_complete };
         for row in &found {
             match (column::<Option<i64>>(row, 3)?, column::<Option<&[u8]>>(row, 4)?) {

@@ -2,7 +2,9 @@
 
 mod commit;
 mod connector;
+mod conversations;
 mod database;
+mod event_journal;
 mod journal;
 mod rows;
 mod schema;
@@ -14,14 +16,20 @@ use async_trait::async_trait;
 use strum::VariantArray;
 use tokio::sync::mpsc;
 
-pub(crate) use self::journal::{Cursor, Journal};
+pub(super) use self::conversations::PostgresLink;
 use self::{
     connector::Connector,
     database::{Database, LONG_TIMEOUT, Params},
     rows::{Table, column, millis},
 };
+pub(crate) use self::{
+    conversations::PostgresConversations,
+    event_journal::EventJournal,
+    journal::{Cursor, Journal},
+};
 use super::{
-    Commit, Damaged, Dumped, Effects, Kind, LastUsedUpdate, Record, RecordId, Store, StoreError, StoreResult,
+    Commit, Damaged, Dumped, Effects, Kind, LastUsedUpdate, PendingErasure, Record, RecordId, Store,
+    StoreError, StoreResult,
     damage::{or_damaged, skip_damaged},
 };
 use crate::{
@@ -51,10 +59,13 @@ impl PostgresStore {
         let connector = Connector::new(url, settings)?;
         connector.wait_for_primary(timeout).await?;
         let (database, schema) = (Database::new(&connector, settings)?, settings.name.0.clone());
-        schema::migrate(&database, &schema).await.map_err(|error| {
-            SetupError(format!("Cannot use PostgreSQL ({error}); check `cluster.postgres_url`."))
-        })?;
+        schema::migrate(&database, &schema).await.map_err(unusable)?;
         Ok(Self { database, schema, connections: settings.postgres_connections })
+    }
+
+    /// The conversations, on the same connections.
+    pub async fn conversations(&self) -> Result<PostgresConversations, SetupError> {
+        PostgresConversations::open(self.database.clone(), self.connections).await.map_err(unusable)
     }
 
     pub fn journal(&self) -> Journal {
@@ -75,6 +86,10 @@ impl PostgresStore {
     async fn owner(&self, sql: &str, params: Params<'_>) -> StoreResult<Option<AccountId>> {
         self.database.read(sql, params).await?.first().map(|row| rows::account_id(row, 0)).transpose()
     }
+}
+
+fn unusable(error: StoreError) -> SetupError {
+    SetupError(format!("Cannot use PostgreSQL ({error}); check `cluster.postgres_url`."))
 }
 
 #[async_trait]
@@ -199,6 +214,30 @@ impl Store for PostgresStore {
         found.iter().map(|row| rows::account_id(row, 0)).collect()
     }
 
+    async fn owners_of_handles_starting(
+        &self,
+        start: AccountHandle,
+        limit: usize,
+    ) -> StoreResult<Vec<AccountId>> {
+        let sql = "SELECT account FROM handles WHERE handle >= $1 AND handle < $2 ORDER BY handle LIMIT $3";
+        let found = self
+            .database
+            .read(sql, &[&start.to_string(), &format!("{start}{}", char::MAX), &(limit as i64)])
+            .await?;
+        found.iter().map(|row| rows::account_id(row, 0)).collect()
+    }
+
+    async fn accounts_among(&self, ids: Vec<AccountId>) -> StoreResult<Vec<Account>> {
+        let ids: Vec<&[u8]> = ids.iter().map(|id| &id.0[..]).collect();
+        skip_damaged(self.records(Kind::Account, "WHERE id = ANY($1)", &[&ids]).await?).collect()
+    }
+
+    async fn pending_erasures(&self, limit: usize) -> StoreResult<Vec<PendingErasure>> {
+        let sql = "SELECT name FROM facts WHERE starts_with(name, $1) LIMIT $2";
+        let found = self.database.read(sql, &[&PendingErasure::PREFIX, &(limit as i64)]).await?;
+        Ok(found.iter().filter_map(|row| PendingErasure::parse(column(row, 0).ok()?)).collect())
+    }
+
     async fn token_owner(&self, token_hash: Digest) -> StoreResult<Option<AccountId>> {
         self.owner("SELECT account FROM sessions WHERE token_hash = $1", &[&&token_hash.0[..]]).await
     }
@@ -259,9 +298,7 @@ impl Store for PostgresStore {
     }
 
     async fn dump(&self, records: mpsc::Sender<Dumped>) -> StoreResult<()> {
-        let reader = self.database.reader().await?.with_timeout(LONG_TIMEOUT);
-        let mut transaction = reader.begin_at("REPEATABLE READ, READ ONLY").await?;
-        transaction.run("SET LOCAL idle_in_transaction_session_timeout = '10min'").await?;
+        let mut transaction = self.database.snapshot().await?;
         for kind in Kind::VARIANTS {
             transaction.run(&format!("DECLARE records CURSOR FOR {}", Table::select(*kind))).await?;
             while let page @ [_, ..] =

@@ -11,7 +11,8 @@ use crate::{
     error::ErrorKind,
     model::{Account, AccountId, Session},
     store::{
-        Commit, Kind, LastUsedUpdate, RecordId, StoreError, StoreResult, damage::or_damaged, record::encode,
+        Commit, Kind, LastUsedUpdate, PendingErasure, RecordId, StoreError, StoreResult, damage::or_damaged,
+        record::encode,
     },
 };
 
@@ -45,6 +46,7 @@ pub fn commit(tree: &Tree, commit: &Commit) -> StoreResult<Batch> {
     if commit.deletes_account {
         held.iter().for_each(|handle| batch.remove(keys::handle(handle)));
         remove_account(tree, id, &mut batch)?;
+        batch.insert(keys::metadata(&PendingErasure(id).name()), &[]);
         return Ok(batch);
     }
 

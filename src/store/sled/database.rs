@@ -29,7 +29,7 @@ pub(crate) enum OpenError {
 }
 
 impl OpenError {
-    pub(super) fn other(cause: impl ToString) -> Self {
+    pub(in crate::store) fn other(cause: impl ToString) -> Self {
         Self::Other(cause.to_string())
     }
 }
@@ -53,10 +53,7 @@ impl Location {
     }
 
     pub fn has_room(&self) -> bool {
-        // A file system that cannot say, or that reports no size, gets the benefit of the doubt.
-        rustix::fs::statvfs(&self.path).map_or(true, |disk| {
-            disk.f_blocks == 0 || disk.f_bavail.saturating_mul(disk.f_frsize) >= self.min_free_bytes
-        })
+        durable::free_bytes(&self.path) >= self.min_free_bytes
     }
 }
 

@@ -93,6 +93,13 @@ pub fn handle(handle: impl ToString) -> Vec<u8> {
     [HANDLES, &text[..MAX_PLAIN_HANDLE_BYTES], &Digest::of(&text).0].concat()
 }
 
+/// What the keys of all handles that begin with `start` have in common.
+pub fn handle_prefix(start: impl ToString) -> Vec<u8> {
+    let mut key = handle(start);
+    key.truncate(HANDLES.len() + MAX_PLAIN_HANDLE_BYTES);
+    key
+}
+
 /// The handle in an index key, unless the key holds only its start.
 pub fn handle_in(key: &[u8]) -> Option<&str> {
     str::from_utf8(key.strip_prefix(HANDLES)?).ok().filter(|text| text.len() <= MAX_PLAIN_HANDLE_BYTES)

@@ -26,7 +26,8 @@ use self::{
     writer::{Job, SharedDatabase, Writer, closed},
 };
 use super::{
-    Commit, Damaged, Dumped, Effects, Kind, LastUsedUpdate, Record, RecordId, Store, StoreError, StoreResult,
+    Commit, Damaged, Dumped, Effects, Kind, LastUsedUpdate, PendingErasure, Record, RecordId, Store,
+    StoreError, StoreResult,
     damage::{or_damaged, skip_damaged},
 };
 use crate::model::{
@@ -226,6 +227,37 @@ impl Store for SledStore {
                 .iter()
                 .filter_map(|handle| records::get_id(tree, &keys::handle(handle)).transpose())
                 .collect()
+        })
+        .await
+    }
+
+    async fn owners_of_handles_starting(
+        &self,
+        start: AccountHandle,
+        limit: usize,
+    ) -> StoreResult<Vec<AccountId>> {
+        self.read(move |tree| {
+            let found = tree.scan_keys(&keys::handle_prefix(&start)).take(limit);
+            found.filter_map(|key| key.and_then(|key| records::get_id(tree, &key)).transpose()).collect()
+        })
+        .await
+    }
+
+    async fn accounts_among(&self, ids: Vec<AccountId>) -> StoreResult<Vec<Account>> {
+        self.read(move |tree| {
+            let found = ids
+                .iter()
+                .filter_map(|id| records::get(tree, Kind::Account, &keys::account(*id)).transpose());
+            skip_damaged(found).collect()
+        })
+        .await
+    }
+
+    async fn pending_erasures(&self, limit: usize) -> StoreResult<Vec<PendingErasure>> {
+        self.read(move |tree| {
+            let parse = |key: &[u8]| PendingErasure::parse(str::from_utf8(&key[1..]).ok()?);
+            let found = tree.scan_keys(&keys::metadata(PendingErasure::PREFIX)).take(limit);
+            found.filter_map(|key| key.map(|key| parse(&key)).transpose()).collect()
         })
         .await
     }

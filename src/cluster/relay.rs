@@ -1,0 +1,124 @@
+//! Carries conversation events between nodes. PostgreSQL's journal holds them, and Redis only says when to read it,
+//! so an outage of Redis makes them late and loses none. Signals are not stored, and go through Redis alone.
+
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::SeqCst},
+    },
+    time::Duration,
+};
+
+use async_trait::async_trait;
+use tokio::{
+    sync::{Notify, watch},
+    time::timeout,
+};
+
+use super::{bus::Bus, journal_sync::JournalSync};
+use crate::{
+    error::{Error, Result},
+    hub::{Feed, Hub, OutgoingSignal, Relay, Scheduler},
+    store::{Cursor, EventJournal, EventSink},
+};
+
+/// Both are about the network, so they run on real time. Together they stay under the 5 s in which a socket is
+/// promised either a change or `syncNeeded`.
+const READ_EVERY: Duration = Duration::from_secs(1);
+const READ_TIMEOUT: Duration = Duration::from_secs(3);
+
+pub(super) struct JournalRelay {
+    bus: Arc<Bus>,
+    sync: Arc<JournalSync>,
+    journal: EventJournal,
+    wake: Notify,
+    /// How many readings have begun, and how many have ended. It stays 0 in an operator's command, which reads none.
+    begun: AtomicU64,
+    ended: watch::Sender<u64>,
+}
+
+impl JournalRelay {
+    pub fn new(bus: Arc<Bus>, sync: Arc<JournalSync>, journal: EventJournal) -> Self {
+        Self {
+            bus,
+            sync,
+            journal,
+            wake: Notify::new(),
+            begun: AtomicU64::new(0),
+            ended: watch::Sender::new(0),
+        }
+    }
+
+    pub fn read_soon(&self) {
+        self.wake.notify_one();
+    }
+
+    /// Returns once it has its place in the journal, so that no socket can sync before that.
+    pub async fn start(self: Arc<Self>, scheduler: &Scheduler) {
+        let hub = scheduler.hub.clone();
+        let cursor = self.journal.since(None).await.ok().map(|reading| reading.cursor);
+        self.begun.store(1, SeqCst);
+        scheduler.spawn(async move {
+            // Nobody waits for a reading once the node is stopping.
+            let _stopped = Stopped(&self.ended);
+            self.follow(&hub, cursor).await;
+        });
+    }
+
+    async fn follow(&self, hub: &Hub, mut cursor: Option<Cursor>) {
+        let (feed, mut is_failing) = (&hub.conversations.feed, false);
+        loop {
+            let _ = timeout(READ_EVERY, self.wake.notified()).await;
+            let number = self.begun.fetch_add(1, SeqCst) + 1;
+            match timeout(READ_TIMEOUT, self.read(hub, cursor.as_ref())).await {
+                Ok(Ok(next)) => (cursor, is_failing) = (Some(next), false),
+                _ if is_failing => {}
+                _ => {
+                    is_failing = true;
+                    feed.ask_all_to_sync();
+                }
+            }
+            self.ended.send_replace(number);
+        }
+    }
+
+    async fn read(&self, hub: &Hub, cursor: Option<&Cursor>) -> Result<Cursor> {
+        let (feed, reading) = (&hub.conversations.feed, self.journal.since(cursor).await?);
+        match reading.events {
+            Some(events) if events.iter().any(|event| feed.has_recipient_here(event)) => {
+                // A session that ended before one of these commits must end here before it can hear of that.
+                self.sync.catch_up(&hub.credentials).await?;
+                feed.publish(events).await;
+            }
+            Some(_) => {}
+            None => feed.ask_all_to_sync(),
+        }
+        Ok(reading.cursor)
+    }
+}
+
+struct Stopped<'a>(&'a watch::Sender<u64>);
+
+impl Drop for Stopped<'_> {
+    fn drop(&mut self) {
+        self.0.send_replace(u64::MAX);
+    }
+}
+
+#[async_trait]
+impl Relay for JournalRelay {
+    async fn committed(&self) {
+        let (begun, mut ended) = (self.begun.load(SeqCst), self.ended.subscribe());
+        self.read_soon();
+        let own_reading = async {
+            if begun > 0 {
+                let _ = ended.wait_for(|ended| *ended > begun).await;
+            }
+        };
+        tokio::join!(self.bus.conversations_changed(), own_reading);
+    }
+
+    async fn signal(&self, _: &Feed, signal: OutgoingSignal) -> Result<()> {
+        self.bus.signal(&signal).await.map_err(|_| Error::unavailable("Signals cannot be sent just now."))
+    }
+}

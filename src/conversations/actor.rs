@@ -1,0 +1,126 @@
+//! Who is using the conversation store, and one transaction on their behalf.
+
+use std::sync::Arc;
+
+use tokio::sync::MutexGuard;
+
+use crate::{
+    error::{Error, ErrorKind, Result},
+    hub::{Credential, Hub},
+    model::{AccountId, ConversationId, ConversationRecord, MemberRecord, Timestamp},
+    settings::{ConversationSettings, Settings},
+    store::Transaction,
+};
+
+/// A user, or the app. The app is under no user's limits or roles.
+#[derive(Clone)]
+pub(crate) struct Actor {
+    pub hub: Arc<Hub>,
+    credential: Option<Arc<Credential>>,
+}
+
+/// One transaction. Its methods, in this module's other files, are what can be done with conversations.
+pub(crate) struct Operation {
+    pub(super) store: Transaction,
+    pub(super) settings: Arc<Settings>,
+    pub(super) now: Timestamp,
+    /// Absent for the app.
+    pub(super) user: Option<AccountId>,
+}
+
+impl Actor {
+    pub fn user(hub: Arc<Hub>, credential: Arc<Credential>) -> Self {
+        Self { hub, credential: Some(credential) }
+    }
+
+    pub fn app(hub: Arc<Hub>) -> Self {
+        Self { hub, credential: None }
+    }
+
+    /// Reads from one snapshot.
+    pub async fn read<T, F>(&self, read: impl FnOnce(Operation) -> F + Send + 'static) -> Result<T>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<T>> + Send,
+    {
+        let (_turn, actor) = (self.take_turn().await, self.clone());
+        let found =
+            self.hub.conversations.store.read(async move |store| read(actor.begin(store)?).await).await?;
+        self.check_session().map(|()| found)
+    }
+
+    /// Returns once the change is on disk, and this hub's sockets have been sent its events.
+    pub async fn write<T, F>(&self, write: impl FnOnce(Operation) -> F + Send + 'static) -> Result<T>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<T>> + Send,
+    {
+        let (conversations, backend) = (&self.hub.conversations, &self.hub.settings.backend);
+        let (turn, actor) = (self.take_turn().await, self.clone());
+        let written = conversations.store.write(async move |store| write(actor.begin(store)?).await).await?;
+        drop(turn);
+        conversations.relay.committed().await;
+        if super::webhooks::EVENTS.iter().any(|event| backend.wants(event)) {
+            conversations.webhook_recorded.notify_one();
+        }
+        Ok(written)
+    }
+
+    async fn take_turn(&self) -> Option<MutexGuard<'_, ()>> {
+        Some(self.credential.as_ref()?.account.conversation_turn.lock().await)
+    }
+
+    fn begin(self, store: Transaction) -> Result<Operation> {
+        self.check_session()?;
+        let user = self.credential.map(|credential| credential.account.id);
+        Ok(Operation { store, settings: self.hub.settings.clone(), now: self.hub.clock.now(), user })
+    }
+
+    /// A session that ends while its request waits changes nothing, and is told nothing.
+    pub fn check_session(&self) -> Result<()> {
+        self.credential.as_ref().map_or(Ok(()), |credential| credential.current().map(drop))
+    }
+}
+
+impl Operation {
+    pub(super) fn limits(&self) -> &ConversationSettings {
+        &self.settings.conversations
+    }
+
+    pub(super) fn require_user(&self) -> Result<AccountId> {
+        self.user.ok_or_else(|| ErrorKind::TOKEN_INVALID.into())
+    }
+
+    /// Locks a conversation for a change.
+    pub(super) async fn lock(&self, id: ConversationId) -> Result<ConversationRecord> {
+        let found = self.store.lock_conversation(id).await?;
+        found.filter(|conversation| !conversation.is_deleted()).ok_or_else(no_conversation)
+    }
+
+    /// The user's own row. To anyone who is not a member, a conversation does not exist.
+    pub(super) async fn own_member(&self, id: ConversationId) -> Result<MemberRecord> {
+        self.current_member(id, self.require_user()?).await?.ok_or_else(no_conversation)
+    }
+
+    pub(super) async fn current_member(
+        &self,
+        id: ConversationId,
+        account: AccountId,
+    ) -> Result<Option<MemberRecord>> {
+        Ok(self.store.member(id, account).await?.filter(|member| !member.has_left))
+    }
+
+    /// Reads a conversation that the user is in, without locking it.
+    pub(super) async fn view(&self, id: ConversationId) -> Result<ConversationRecord> {
+        self.own_member(id).await?;
+        self.store.conversation(id).await?.ok_or_else(no_conversation)
+    }
+}
+
+fn no_conversation() -> Error {
+    Error::not_found("conversation")
+}
+
+pub(super) fn forbidden(detail: &'static str) -> Error {
+    Error::new(ErrorKind::FORBIDDEN, detail)
+}

@@ -1,0 +1,184 @@
+//! One change to one conversation: it takes the next version, stamps the rows that it touches, and tells the members.
+
+use super::{
+    actor::Operation,
+    pages::{DEFAULT_RECENT, Reset},
+};
+use crate::{
+    error::Result,
+    model::{
+        AccountId, ConversationRecord, EventBody, MAX_EVENT_BYTES, MAX_SMALL_GROUP, MemberRecord,
+        MessageRecord, ROW_BYTES,
+    },
+    wire::conversation::{Change, ConversationGone, MemberRole},
+};
+
+/// In a large group each newcomer's reset is an event of its own. Past this much in all, they are told to sync.
+const MAX_RESET_BYTES: usize = 2 << 20;
+
+#[must_use = "a change is stored by `finish`"]
+pub(super) struct Changeset<'a> {
+    operation: &'a Operation,
+    /// As it will be afterwards.
+    pub conversation: ConversationRecord,
+    was_small: bool,
+    members: Vec<MemberRecord>,
+    messages: Vec<MessageRecord>,
+}
+
+impl<'a> Changeset<'a> {
+    /// The conversation is locked.
+    pub fn begin(operation: &'a Operation, mut conversation: ConversationRecord) -> Self {
+        conversation.version += 1;
+        Self {
+            operation,
+            was_small: conversation.is_small(),
+            conversation,
+            members: Vec::new(),
+            messages: Vec::new(),
+        }
+    }
+
+    pub fn version(&self) -> u64 {
+        self.conversation.version
+    }
+
+    /// For changing what clients see as `conversation`.
+    pub fn describe(&mut self) -> &mut ConversationRecord {
+        self.conversation.description_version = self.version();
+        &mut self.conversation
+    }
+
+    /// A newcomer has read all that came before.
+    pub async fn join(&mut self, account: AccountId, role: MemberRole, is_muted: bool) -> Result<()> {
+        self.describe().member_count += 1;
+        self.put_member(MemberRecord {
+            account,
+            role,
+            read: self.conversation.last_seq,
+            version: 0,
+            joined_version: self.version(),
+            joined_index: self.members.len(),
+            invited_by: self.operation.user.filter(|user| *user != account),
+            is_muted,
+            has_left: false,
+        })
+        .await
+    }
+
+    pub async fn remove(&mut self, member: MemberRecord) -> Result<()> {
+        self.describe().member_count -= 1;
+        self.put_member(MemberRecord { has_left: true, invited_by: None, ..member }).await
+    }
+
+    pub async fn put_member(&mut self, mut member: MemberRecord) -> Result<()> {
+        member.version = self.version();
+        self.operation.store.put_member(self.conversation.id, &member).await?;
+        self.members.retain(|earlier| earlier.account != member.account);
+        self.members.push(member);
+        Ok(())
+    }
+
+    /// In a large group a read mark is private, and its row is not stamped.
+    pub async fn raise_read_mark(&mut self, mut member: MemberRecord, seq: u64) -> Result<()> {
+        member.read = seq;
+        if self.conversation.is_small() {
+            member.version = self.version();
+            self.members.push(member.clone());
+        }
+        Ok(self.operation.store.save_read_mark(self.conversation.id, &member).await?)
+    }
+
+    pub async fn add_message(&mut self, message: MessageRecord) -> Result<()> {
+        let (store, id) = (&self.operation.store, self.conversation.id);
+        store.insert_message(id, &message).await?;
+        if self.conversation.oldest_time.is_none() {
+            store.set_oldest_time(id, Some(message.time)).await?;
+        }
+        self.conversation.last_seq = message.seq;
+        self.messages.push(message);
+        Ok(())
+    }
+
+    pub async fn update_message(&mut self, mut message: MessageRecord) -> Result<()> {
+        message.version = self.version();
+        self.operation.store.update_message(self.conversation.id, &message).await?;
+        self.messages.push(message);
+        Ok(())
+    }
+
+    /// Returns the conversation as it now stands.
+    pub async fn finish(mut self) -> Result<ConversationRecord> {
+        let (store, id) = (&self.operation.store, self.conversation.id);
+        if self.conversation.is_small() && !self.was_small {
+            // The read marks become public, and every copy gets the members that its reset left out.
+            for member in store.members(id, None, MAX_SMALL_GROUP).await? {
+                self.put_member(member).await?;
+            }
+        }
+        store.save_counter(&self.conversation).await?;
+        if self.is_described() {
+            store.save_description(&self.conversation).await?;
+        }
+        self.announce().await?;
+        Ok(self.conversation)
+    }
+
+    fn is_described(&self) -> bool {
+        self.conversation.description_version == self.version()
+    }
+
+    async fn announce(&mut self) -> Result<()> {
+        let (store, version) = (&self.operation.store, self.version());
+        self.messages.sort_by_key(|message| message.seq);
+        let joined: Vec<_> = self.members.iter().filter(|member| member.joined_version == version).collect();
+        let mut staying = store.roster(&self.conversation).await?;
+        staying.retain(|account| joined.iter().all(|member| member.account != *account));
+        if !staying.is_empty() {
+            store.emit(staying, self.to_event());
+        }
+        let left: Vec<_> =
+            self.members.iter().filter(|member| member.has_left).map(|member| member.account).collect();
+        if !left.is_empty() {
+            store.emit(
+                left,
+                EventBody::Gone(ConversationGone { id: self.conversation.id.to_string(), version }),
+            );
+        }
+        if joined.is_empty() { Ok(()) } else { Box::pin(self.welcome(&joined)).await }
+    }
+
+    fn to_event(&self) -> EventBody {
+        let message_bytes: usize = self.messages.iter().map(MessageRecord::size).sum();
+        if message_bytes + self.members.len() * ROW_BYTES > MAX_EVENT_BYTES {
+            return EventBody::SyncNeeded;
+        }
+        EventBody::Changed(Box::new(Change {
+            id: self.conversation.id.to_string(),
+            version: self.version(),
+            conversation: self.is_described().then(|| self.conversation.to_wire()),
+            members: self.members.iter().map(|member| member.to_wire(&self.conversation, None)).collect(),
+            messages: self.messages.iter().map(MessageRecord::to_wire).collect(),
+            is_reset: false,
+        }))
+    }
+
+    /// Being added to a conversation is a reset.
+    async fn welcome(&self, joined: &[&MemberRecord]) -> Result<()> {
+        let store = &self.operation.store;
+        let reset = Reset::read(store, &self.conversation, DEFAULT_RECENT, MAX_EVENT_BYTES / 2).await?;
+        let everyone = || joined.iter().map(|member| member.account).collect();
+        match joined {
+            [first, ..] if self.conversation.is_small() => {
+                store.emit(everyone(), EventBody::Changed(Box::new(reset.for_member(first))));
+            }
+            _ if reset.size * joined.len() > MAX_RESET_BYTES => store.emit(everyone(), EventBody::SyncNeeded),
+            _ => {
+                for member in joined {
+                    store.emit(vec![member.account], EventBody::Changed(Box::new(reset.for_member(member))));
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,153 @@
+//! Erases a deleted account from conversations: its messages, reactions, memberships and blocks.
+//!
+//! Each step is a small commit that can be repeated, so a kill, or a second node at the same work, does no harm.
+
+use std::sync::Arc;
+
+use super::{
+    actor::{Actor, Operation},
+    changeset::Changeset,
+};
+use crate::{
+    error::Result,
+    hub::Hub,
+    model::{AccountId, Allowance, ConversationId, ERASED_ACCOUNT, MessageRecord},
+    store::{PendingErasure, StoreError},
+};
+
+const BATCH: usize = 100;
+/// These rows keep their text, so few fit in one event.
+const REACTIONS_PER_COMMIT: usize = 4;
+
+pub(crate) async fn erase_deleted_accounts(hub: Arc<Hub>) -> Result<()> {
+    loop {
+        let (pending, mut erased) = (hub.store.pending_erasures(BATCH).await?, 0);
+        for mark in pending {
+            if is_missing(&hub, mark.0).await? {
+                erase(&Actor::app(hub.clone()), mark.0).await?;
+                hub.store.remove(mark.record_id()).await?;
+                erased += 1;
+            }
+        }
+        if erased < BATCH {
+            return Ok(());
+        }
+    }
+}
+
+/// A backup's accounts are a moment newer than its conversations, which may name one that was deleted in between.
+pub(crate) async fn erase_missing_accounts(hub: Arc<Hub>) -> Result<()> {
+    let (app, mut after) = (Actor::app(hub.clone()), None);
+    loop {
+        let page = app
+            .read(async move |operation| Ok(operation.store.participants(after, 10 * BATCH).await?))
+            .await?;
+        let Some(last) = page.last() else { return erase_deleted_accounts(hub).await };
+        after = Some(*last);
+        let stored = hub.store.accounts_among(page.clone()).await?;
+        for id in page.into_iter().filter(|id| stored.iter().all(|account| account.id != *id)) {
+            if is_missing(&hub, id).await? {
+                hub.store.restore(vec![PendingErasure(id).to_record()]).await?;
+            }
+        }
+    }
+}
+
+/// An account whose record is damaged is still there.
+async fn is_missing(hub: &Hub, id: AccountId) -> Result<bool> {
+    match hub.store.account(id).await {
+        Err(StoreError::Damaged(_)) => Ok(false),
+        found => Ok(found?.is_none()),
+    }
+}
+
+async fn erase(app: &Actor, account: AccountId) -> Result<()> {
+    app.write(move |operation| operation.close_allowance(account)).await?;
+    let mut from = ConversationId(0);
+    loop {
+        let listing = app.read(async move |operation| {
+            Ok(operation.store.conversations_ever_joined(account, from, BATCH).await?)
+        });
+        let ids = listing.await?;
+        for id in &ids {
+            erase_from(app, *id, account).await?;
+        }
+        match ids.last() {
+            Some(last) if ids.len() == BATCH => from = *last,
+            _ => return Ok(()),
+        }
+    }
+}
+
+async fn erase_from(app: &Actor, id: ConversationId, account: AccountId) -> Result<()> {
+    app.write(move |operation| operation.erase_membership(id, account)).await?;
+    while app.write(move |operation| operation.erase_messages(id, account)).await? {}
+    let reacted = app
+        .read(async move |operation| Ok(operation.store.seqs_with_reactions_by(id, account).await?))
+        .await?;
+    for seqs in reacted.chunks(REACTIONS_PER_COMMIT).map(<[u64]>::to_vec) {
+        app.write(move |operation| operation.erase_reactions(id, account, seqs)).await?;
+    }
+    Ok(())
+}
+
+impl Operation {
+    /// From here on, nothing can be written in the account's name, and it can be added to nothing.
+    async fn close_allowance(self, account: AccountId) -> Result<()> {
+        self.store.lock_allowance(account).await?;
+        self.store.save_allowance(account, &Allowance { is_erased: true, ..Allowance::default() }).await?;
+        self.store.remove_blocks_of(account).await?;
+        Ok(self.store.forget_reporter(account).await?)
+    }
+
+    async fn begin_unless_deleted(&self, id: ConversationId) -> Result<Option<Changeset<'_>>> {
+        let found = self.store.lock_conversation(id).await?;
+        Ok(found
+            .filter(|conversation| !conversation.is_deleted())
+            .map(|conversation| Changeset::begin(self, conversation)))
+    }
+
+    async fn erase_membership(self, id: ConversationId, account: AccountId) -> Result<()> {
+        let Some(conversation) = self.store.lock_conversation(id).await? else { return Ok(()) };
+        if let Some(other) = conversation.other_than(account)
+            && self.store.lock_allowance(other).await?.is_erased
+        {
+            return self.delete(&conversation).await;
+        }
+        match self.current_member(id, account).await? {
+            Some(member) => self.depart(conversation, member).await,
+            None => Ok(()),
+        }
+    }
+
+    /// The rows stay, as deleted messages from nobody, so that every copy drops their text. Returns whether there
+    /// may be more.
+    async fn erase_messages(self, id: ConversationId, account: AccountId) -> Result<bool> {
+        let Some(mut change) = self.begin_unless_deleted(id).await? else { return Ok(false) };
+        let messages = self.store.messages_from(id, account, BATCH).await?;
+        let count = messages.len();
+        for mut message in messages {
+            message.delete();
+            change
+                .update_message(MessageRecord { sender: Some(ERASED_ACCOUNT), key: None, ..message })
+                .await?;
+        }
+        if count > 0 {
+            change.finish().await?;
+        }
+        Ok(count == BATCH)
+    }
+
+    async fn erase_reactions(self, id: ConversationId, account: AccountId, seqs: Vec<u64>) -> Result<()> {
+        let Some(mut change) = self.begin_unless_deleted(id).await? else { return Ok(()) };
+        let account = account.to_string();
+        for seq in seqs {
+            let Some(mut message) = self.store.message(id, seq).await? else { continue };
+            let mut reactions = message.reactions();
+            reactions.values_mut().for_each(|givers| givers.retain(|giver| *giver != account));
+            message.set_reactions(reactions);
+            change.update_message(message).await?;
+        }
+        change.finish().await.map(drop)
+    }
+}

@@ -1,0 +1,147 @@
+//! What one account may store, and how many conversations it may be in.
+
+use std::collections::BTreeSet;
+
+use super::actor::{Operation, forbidden};
+use crate::{
+    error::{Error, ErrorKind, Result},
+    model::{AccountId, Allowance},
+};
+
+/// What a change takes from an account's allowance.
+#[derive(Default)]
+pub(super) struct Cost {
+    pub changes: usize,
+    /// Bytes written, which count against the hourly rate.
+    pub bytes: usize,
+    /// How much more, or less, the account's messages take afterwards.
+    pub stored_bytes: isize,
+    pub new_conversations: usize,
+    pub reports: usize,
+}
+
+impl Cost {
+    pub fn change_of(bytes: usize) -> Self {
+        Self { changes: 1, bytes, ..Self::default() }
+    }
+}
+
+pub(super) fn limit_reached(detail: String) -> Error {
+    Error::new(ErrorKind::LIMIT_REACHED, detail)
+}
+
+/// The part of a shared limit that one account may use, so that it cannot leave others none.
+pub(super) fn share_of(limit: usize) -> usize {
+    limit.div_ceil(10)
+}
+
+impl Operation {
+    /// Locks the allowances of the user and of others, in the one order. It fails if any of them has been deleted.
+    pub(super) async fn lock_accounts(&self, others: impl IntoIterator<Item = AccountId>) -> Result<()> {
+        for account in others.into_iter().chain(self.user).collect::<BTreeSet<_>>() {
+            self.lock_allowance(account).await?;
+        }
+        Ok(())
+    }
+
+    async fn lock_allowance(&self, account: AccountId) -> Result<Allowance> {
+        match self.store.lock_allowance(account).await? {
+            allowance if !allowance.is_erased => Ok(allowance),
+            _ if self.user == Some(account) => Err(ErrorKind::TOKEN_INVALID.into()),
+            _ => Err(Error::not_found("account")),
+        }
+    }
+
+    /// Charges the user, if it is one who acts. Whatever adds data must be paid for, since that checks the disk too.
+    pub(super) async fn pay(&self, cost: Cost) -> Result<()> {
+        self.charge(self.user, cost).await
+    }
+
+    /// When the app acts for an account, its bytes are counted, and no limit applies.
+    pub(super) async fn charge(&self, account: Option<AccountId>, cost: Cost) -> Result<()> {
+        self.store.check_room_to_grow()?;
+        let Some(account) = account else { return Ok(()) };
+        let mut allowance = self.lock_allowance(account).await?;
+        allowance.stored_bytes = allowance.stored_bytes.saturating_add_signed(cost.stored_bytes);
+        if self.user.is_some() {
+            self.spend(&mut allowance, &cost)?;
+        }
+        Ok(self.store.save_allowance(account, &allowance).await?)
+    }
+
+    fn spend(&self, allowance: &mut Allowance, cost: &Cost) -> Result<()> {
+        let limits = self.limits();
+        if cost.stored_bytes > 0 && allowance.stored_bytes > limits.stored_bytes_per_account.0 {
+            return Err(limit_reached(format!(
+                "This account's messages may take {} bytes. Delete some to make room.",
+                limits.stored_bytes_per_account.0
+            )));
+        }
+        let rates = [
+            (
+                &mut allowance.changes,
+                cost.changes,
+                limits.changes_per_hour,
+                "This account has made too many changes to conversations.",
+            ),
+            (
+                &mut allowance.bytes,
+                cost.bytes,
+                limits.bytes_per_hour.0,
+                "This account has written too many bytes to conversations.",
+            ),
+            (
+                &mut allowance.new_conversations,
+                cost.new_conversations,
+                limits.new_per_hour,
+                "This account has started too many conversations.",
+            ),
+            (
+                &mut allowance.reports,
+                cost.reports,
+                limits.reports_per_hour,
+                "This account has made too many reports.",
+            ),
+        ];
+        for (rate, amount, per_hour, refusal) in rates.into_iter().filter(|(_, amount, ..)| *amount > 0) {
+            rate.spend(amount, per_hour, self.now).map_err(|wait| Error::too_many(wait, refusal))?;
+        }
+        Ok(())
+    }
+
+    /// Whether the actor may put an account into one more conversation. Its allowance is locked.
+    pub(super) async fn check_may_join(&self, account: AccountId) -> Result<()> {
+        let inviter = self.user.filter(|user| *user != account);
+        if let Some(inviter) = inviter
+            && self.store.has_blocked(account, inviter).await?
+        {
+            return Err(Error::new(
+                ErrorKind::FORBIDDEN,
+                format!("The account {account} cannot be added by this one."),
+            ));
+        }
+        let (count, unanswered) = self.store.count_memberships(account, inviter).await?;
+        let limit = self.limits().per_account;
+        if count >= limit {
+            return Err(limit_reached(format!(
+                "The account {account} is in {limit} conversations, which is as many as it may be."
+            )));
+        }
+        if unanswered >= share_of(limit) {
+            return Err(limit_reached(format!(
+                "This account has added {account} to {unanswered} conversations that it has not written in, and may add it to no more."
+            )));
+        }
+        Ok(())
+    }
+
+    /// In a direct conversation, a block by either person stops both.
+    pub(super) async fn check_not_blocked(&self, pair: Option<[AccountId; 2]>) -> Result<()> {
+        match pair {
+            Some(pair) if self.store.has_block_between(pair).await? => {
+                Err(forbidden("One of these two users has blocked the other."))
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! Managing a group, and leaving a conversation.
+
+use super::{
+    actor::{Operation, forbidden},
+    changeset::Changeset,
+    limits::{Cost, limit_reached},
+};
+use crate::{
+    error::{Error, ErrorKind, Result},
+    model::{AccountId, ConversationId, ConversationRecord, MemberRecord, ROW_BYTES},
+    wire::conversation::MemberRole,
+};
+
+impl Operation {
+    /// Locks a group that the actor may manage.
+    async fn lock_group(&self, id: ConversationId) -> Result<ConversationRecord> {
+        let conversation = self.lock(id).await?;
+        let may_manage = self.user.is_none() || self.own_member(id).await?.role == MemberRole::Admin;
+        match conversation.pair {
+            Some(_) => Err(forbidden("Only a group can be changed in that way.")),
+            None if may_manage => Ok(conversation),
+            None => Err(forbidden("Only the group's admins may do that.")),
+        }
+    }
+
+    pub(super) fn check_group_size(&self, members: usize) -> Result<()> {
+        let limit = self.limits().group_members;
+        if members <= limit {
+            Ok(())
+        } else {
+            Err(limit_reached(format!("A group may have {limit} members.")))
+        }
+    }
+
+    async fn require_member(&self, id: ConversationId, account: AccountId) -> Result<MemberRecord> {
+        self.current_member(id, account).await?.ok_or_else(|| Error::not_found("member"))
+    }
+
+    /// The title and the data are JSON text. The outer `None` keeps what is there.
+    pub async fn update(
+        self,
+        id: ConversationId,
+        title: Option<String>,
+        data: Option<Option<String>>,
+    ) -> Result<()> {
+        let mut change = Changeset::begin(&self, self.lock_group(id).await?);
+        let group = change.describe();
+        group.title = title.or(group.title.take());
+        group.data = data.unwrap_or(group.data.take());
+        self.pay(Cost::change_of(group.size())).await?;
+        change.finish().await.map(drop)
+    }
+
+    /// `accounts` has each once.
+    pub async fn add_members(self, id: ConversationId, mut accounts: Vec<AccountId>) -> Result<()> {
+        let group = self.lock_group(id).await?;
+        let roster = self.store.roster(&group).await?;
+        accounts.retain(|account| !roster.contains(account));
+        self.add(group, accounts, MemberRole::Member).await
+    }
+
+    async fn add(&self, group: ConversationRecord, accounts: Vec<AccountId>, role: MemberRole) -> Result<()> {
+        if accounts.is_empty() {
+            return Ok(());
+        }
+        self.check_group_size(group.member_count + accounts.len())?;
+        self.lock_accounts(accounts.iter().copied()).await?;
+        self.pay(Cost::change_of(accounts.len() * ROW_BYTES)).await?;
+        let mut change = Changeset::begin(self, group);
+        for account in accounts {
+            self.check_may_join(account).await?;
+            change.join(account, role, false).await?;
+        }
+        change.finish().await.map(drop)
+    }
+
+    /// The app also adds an account that is no member, and may leave a group with no admin.
+    pub async fn set_role(self, id: ConversationId, account: AccountId, role: MemberRole) -> Result<()> {
+        let group = self.lock_group(id).await?;
+        let member = match self.require_member(id, account).await {
+            Err(error) if self.user.is_none() && error.is(ErrorKind::NOT_FOUND) => {
+                return self.add(group, vec![account], role).await;
+            }
+            found => found?,
+        };
+        if member.role == role {
+            return Ok(());
+        }
+        self.pay(Cost::change_of(ROW_BYTES)).await?;
+        let mut change = Changeset::begin(&self, group);
+        change.put_member(MemberRecord { role, ..member }).await?;
+        let has_admin =
+            self.store.senior_member(id).await?.is_some_and(|senior| senior.role == MemberRole::Admin);
+        if self.user.is_some() && !has_admin {
+            return Err(ErrorKind::LAST_ADMIN.into());
+        }
+        change.finish().await.map(drop)
+    }
+
+    /// Removing, like leaving and deleting, is free, so that no limit keeps anyone in a conversation.
+    pub async fn remove_member(self, id: ConversationId, account: AccountId) -> Result<()> {
+        let group = self.lock_group(id).await?;
+        self.depart(group, self.require_member(id, account).await?).await
+    }
+
+    pub async fn leave(self, id: ConversationId) -> Result<()> {
+        let conversation = self.lock(id).await?;
+        self.depart(conversation, self.own_member(id).await?).await
+    }
+
+    pub(super) async fn depart(&self, conversation: ConversationRecord, member: MemberRecord) -> Result<()> {
+        if conversation.pair.is_none() && conversation.member_count == 1 {
+            return self.delete(&conversation).await;
+        }
+        let (id, was_admin) = (conversation.id, member.role == MemberRole::Admin);
+        let mut change = Changeset::begin(self, conversation);
+        change.remove(member).await?;
+        // A group that the app made with no admin does not gain one when someone leaves.
+        if was_admin
+            && let Some(senior) = self.store.senior_member(id).await?
+            && senior.role != MemberRole::Admin
+        {
+            change.put_member(MemberRecord { role: MemberRole::Admin, ..senior }).await?;
+        }
+        change.finish().await.map(drop)
+    }
+}

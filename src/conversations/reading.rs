@@ -1,0 +1,63 @@
+//! Read marks, mutes and unread counts.
+
+use super::{actor::Operation, changeset::Changeset};
+use crate::{
+    error::Result,
+    model::{ConversationId, ConversationRecord, EventBody, MemberRecord},
+    wire::conversation::ConversationState,
+};
+
+const MAX_UNREAD: usize = 100;
+
+impl Operation {
+    pub async fn mark_read(self, id: ConversationId, seq: u64) -> Result<()> {
+        let mut conversation = self.lock(id).await?;
+        let (mut member, seq) = (self.own_member(id).await?, seq.min(conversation.last_seq));
+        if seq <= member.read {
+            return Ok(());
+        }
+        member.read = seq;
+        if conversation.is_small() {
+            let mut change = Changeset::begin(&self, conversation);
+            change.raise_read_mark(member.clone(), seq).await?;
+            conversation = change.finish().await?;
+        } else {
+            self.store.save_read_mark(id, &member).await?;
+        }
+        self.announce_state(&conversation, &member).await
+    }
+
+    pub async fn mute(self, id: ConversationId, is_muted: bool) -> Result<()> {
+        let conversation = self.lock(id).await?;
+        let member = MemberRecord { is_muted, ..self.own_member(id).await? };
+        self.store.put_member(id, &member).await?;
+        self.announce_state(&conversation, &member).await
+    }
+
+    pub(super) async fn announce_state(
+        &self,
+        conversation: &ConversationRecord,
+        member: &MemberRecord,
+    ) -> Result<()> {
+        let state = self.state(conversation.id, conversation.version, member).await?;
+        self.store.emit(vec![member.account], EventBody::State(state));
+        Ok(())
+    }
+
+    /// Unread messages are counted each time and never stored, so a deletion cannot leave the count wrong.
+    pub(super) async fn state(
+        &self,
+        id: ConversationId,
+        version: u64,
+        member: &MemberRecord,
+    ) -> Result<ConversationState> {
+        let unread = self.store.count_unread(id, member.read, MAX_UNREAD).await?;
+        Ok(ConversationState {
+            id: id.to_string(),
+            read: member.read,
+            unread,
+            is_muted: member.is_muted,
+            version,
+        })
+    }
+}

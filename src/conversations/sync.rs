@@ -1,0 +1,168 @@
+//! Brings a client's copies of all its conversations up to date.
+
+use std::collections::BTreeMap;
+
+use super::{
+    actor::{Actor, Operation},
+    pages::{DEFAULT_RECENT, PAGE_ROW_BYTES, Reset, UserBudget},
+};
+use crate::{
+    error::{Error, Result},
+    model::{ConversationRecord, MemberRecord, MessageRecord, ROW_BYTES},
+    store::Membership,
+    wire::conversation::{Change, ConversationState, SyncPage},
+};
+
+/// A copy that is more rows behind than this is replaced.
+const MAX_ROWS_BEHIND: usize = 200;
+const STATE_BYTES: usize = 90;
+
+pub(crate) struct SyncRequest {
+    pub epoch: Option<String>,
+    pub known: BTreeMap<String, u64>,
+    pub recent: Option<usize>,
+}
+
+/// What one snapshot gives, before users are added.
+struct Rows {
+    epoch: String,
+    gone: Vec<String>,
+    /// Each with its size.
+    changes: Vec<(Change, usize)>,
+    /// Absent unless `changes` reach the snapshot.
+    states: Option<Vec<ConversationState>>,
+}
+
+impl Actor {
+    pub async fn sync(&self, request: SyncRequest) -> Result<SyncPage> {
+        let Rows { epoch, gone, changes: found, mut states } =
+            self.read(|operation| operation.sync(request)).await?;
+        let accounts: Vec<_> = found.iter().flat_map(|(change, _)| change.accounts()).collect();
+        let (mut budget, mut changes) = (UserBudget::look_up(&self.hub, accounts).await?, Vec::new());
+        budget.add(states.as_ref().map_or(0, Vec::len) * STATE_BYTES, []);
+        for (change, size) in found {
+            // The first goes with as many of its users as fit, or it could never be sent.
+            if !budget.add(size, change.accounts()) && !changes.is_empty() {
+                states = None;
+                break;
+            }
+            changes.push(change);
+        }
+        self.check_session()?;
+        Ok(SyncPage { epoch, changes, gone, users: budget.users, has_more: states.is_none(), states })
+    }
+}
+
+impl Operation {
+    async fn sync(self, request: SyncRequest) -> Result<Rows> {
+        let epoch = self.store.epoch().await?;
+        let mut known = if request.epoch.as_ref() == Some(&epoch) { request.known } else { BTreeMap::new() };
+        let memberships = self.store.memberships(self.require_user()?).await?;
+        let mut behind: Vec<_> = memberships
+            .iter()
+            .map(|membership| (membership, known.remove(&membership.id.to_string())))
+            .filter(|(membership, version)| *version != Some(membership.version))
+            .collect();
+        // Those that the client lacks come first, so that a busy conversation cannot keep them from it.
+        behind.sort_by_key(|(_, version)| version.is_some());
+
+        let mut rows = Rows { epoch, gone: known.into_keys().collect(), changes: Vec::new(), states: None };
+        let mut size: usize = rows.gone.iter().map(String::len).sum();
+        for (membership, version) in behind {
+            let (change, own_size) =
+                self.change_since(membership, version, request.recent.unwrap_or(DEFAULT_RECENT)).await?;
+            size += own_size;
+            if size > PAGE_ROW_BYTES && !rows.changes.is_empty() {
+                return Ok(rows);
+            }
+            let is_partial = change.version < membership.version;
+            rows.changes.push((change, own_size));
+            if is_partial {
+                return Ok(rows);
+            }
+        }
+        let states = self.states(&memberships).await?;
+        if rows.changes.is_empty() || size + states.len() * STATE_BYTES <= PAGE_ROW_BYTES {
+            rows.states = Some(states);
+        }
+        Ok(rows)
+    }
+
+    async fn states(&self, memberships: &[Membership]) -> Result<Vec<ConversationState>> {
+        let mut states = Vec::new();
+        for Membership { id, version, last_seq, member } in memberships {
+            if member.is_muted || member.read < *last_seq {
+                let state = self.state(*id, *version, member).await?;
+                states.extend((state.is_muted || state.unread > 0).then_some(state));
+            }
+        }
+        Ok(states)
+    }
+
+    async fn change_since(
+        &self,
+        membership: &Membership,
+        known: Option<u64>,
+        recent: usize,
+    ) -> Result<(Change, usize)> {
+        let Membership { id, version, member: own, .. } = membership;
+        let conversation =
+            self.store.conversation(*id).await?.ok_or_else(|| Error::not_found("conversation"))?;
+        // A copy from before the account last joined is replaced, and so is one from a version that never was.
+        if let Some(known) = known.filter(|known| (own.joined_version..*version).contains(known))
+            && let Some(change) = self.rows_since(&conversation, known).await?
+        {
+            return Ok(change);
+        }
+        let reset = Reset::read(&self.store, &conversation, recent, PAGE_ROW_BYTES).await?;
+        Ok((reset.for_member(own), reset.size))
+    }
+
+    /// `None` if a reset would serve better.
+    async fn rows_since(
+        &self,
+        conversation: &ConversationRecord,
+        known: u64,
+    ) -> Result<Option<(Change, usize)>> {
+        let id = conversation.id;
+        let mut members = self.store.members_changed_since(id, known, MAX_ROWS_BEHIND + 1).await?;
+        let mut sizes = self.store.sizes_changed_since(id, known, MAX_ROWS_BEHIND + 1).await?;
+        sizes.extend(members.iter().map(|member| (member.version, MemberRecord::SIZE)));
+        if sizes.len() > MAX_ROWS_BEHIND {
+            return Ok(None);
+        }
+        if conversation.description_version > known {
+            sizes.push((conversation.description_version, conversation.size()));
+        }
+        let Some((version, size)) = last_version_that_fits(sizes, conversation.version) else {
+            return Ok(None);
+        };
+        members.retain(|member| member.version <= version);
+        let messages = self.store.messages_changed_between(id, known, version).await?;
+        let change = Change {
+            id: id.to_string(),
+            version,
+            conversation: (known + 1..=version)
+                .contains(&conversation.description_version)
+                .then(|| conversation.to_wire()),
+            members: members.iter().map(|member| member.to_wire(conversation, self.user)).collect(),
+            messages: messages.iter().map(MessageRecord::to_wire).collect(),
+            is_reset: false,
+        };
+        Ok(Some((change, size)))
+    }
+}
+
+/// Takes each row's version and size. A page never splits a version, so there is none if the first is too large.
+fn last_version_that_fits(mut rows: Vec<(u64, usize)>, latest: u64) -> Option<(u64, usize)> {
+    rows.sort_unstable();
+    let (mut reached, mut size) = (None, ROW_BYTES);
+    for same_version in rows.chunk_by(|one, other| one.0 == other.0) {
+        size += same_version.iter().map(|(_, size)| size).sum::<usize>();
+        if size > PAGE_ROW_BYTES {
+            return reached;
+        }
+        reached = Some((same_version[0].0, size));
+    }
+    Some((latest, size))
+}

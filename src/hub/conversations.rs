@@ -1,0 +1,50 @@
+//! What the hub holds for conversations. The rules are in the top-level `conversations` module.
+
+use std::sync::{Arc, OnceLock};
+
+use tokio::sync::Notify;
+
+use super::{feed::Feed, seams::Relay};
+use crate::{
+    error::{Error, ErrorKind, Result},
+    store::ConversationStore,
+};
+
+pub(crate) struct Conversations {
+    pub store: ConversationStore,
+    pub feed: Arc<Feed>,
+    pub relay: Arc<dyn Relay>,
+    /// These two wake the jobs that follow a commit.
+    pub webhook_recorded: Notify,
+    pub conversation_deleted: Notify,
+    is_enabled: OnceLock<bool>,
+}
+
+impl Conversations {
+    pub(super) fn new(store: ConversationStore, feed: Feed, relay: Arc<dyn Relay>) -> Self {
+        let feed = Arc::new(feed);
+        store.publish_to(feed.clone());
+        Self {
+            store,
+            feed,
+            relay,
+            webhook_recorded: Notify::new(),
+            conversation_deleted: Notify::new(),
+            is_enabled: OnceLock::new(),
+        }
+    }
+
+    /// Start-up calls this once, when it has read the store.
+    pub fn set_enabled(&self, is_enabled: bool) {
+        let _ = self.is_enabled.set(is_enabled);
+    }
+
+    /// The error is the one that a release without conversations gives.
+    pub fn check_enabled(&self) -> Result<()> {
+        if self.is_enabled.get() == Some(&true) {
+            return Ok(());
+        }
+        let detail = "Conversations and finding users are off on this hub. Its operator can set `conversations.enabled`.";
+        Err(Error::new(ErrorKind::INVALID_REQUEST_TYPE, detail))
+    }
+}

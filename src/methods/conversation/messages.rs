@@ -1,0 +1,109 @@
+//! Sending messages, and what can be done with them afterwards.
+
+use super::{
+    actor,
+    params::{check_label, check_length, checked_key, encode_data},
+};
+use crate::{
+    conversations::{Actor, Draft, ExportCursor, UserBudget},
+    error::Result,
+    hub::{OutgoingSignal, events},
+    methods::paging::page_size,
+    model::{AccountId, ConversationId},
+    rpc::{Call, Registry},
+    wire::{
+        MAX_CONVERSATION_HISTORY, MAX_REACTION_CHARS, MAX_REASON_CHARS, Nothing,
+        conversation::{
+            DeleteMessage, EditMessage, ExportMessages, ExportedMessages, GetHistory, HistoryPage, MarkRead,
+            Mute, React, ReportMessage, SendMessage, SendSignal, Sent, Signal,
+        },
+    },
+};
+
+const DEFAULT_MESSAGES: usize = 50;
+
+pub(super) fn register(registry: &mut Registry) {
+    registry.add(send).add(edit).add(delete).add(react).add(mark_read).add(mute);
+    registry.add(signal).add(report).add(get_history).add(export_messages);
+}
+
+async fn send(call: Call, params: SendMessage) -> Result<Sent> {
+    let (actor, id) = (actor(&call)?, ConversationId::parse(&params.id)?);
+    let draft = Draft {
+        sender: Some(call.caller()?.account.id),
+        data: encode_data(&params.data, call.hub.settings.conversations.message_bytes.0)?,
+        key: checked_key(params.key)?,
+    };
+    Ok(Sent { seq: actor.write(move |operation| operation.send(id, draft)).await? })
+}
+
+async fn edit(call: Call, params: EditMessage) -> Result<Nothing> {
+    let (actor, id) = (actor(&call)?, ConversationId::parse(&params.id)?);
+    let data = encode_data(&params.data, call.hub.settings.conversations.message_bytes.0)?;
+    actor.write(move |operation| operation.edit(id, params.seq, data)).await.map(|()| Nothing {})
+}
+
+async fn delete(call: Call, params: DeleteMessage) -> Result<Nothing> {
+    let (actor, id) = (actor(&call)?, ConversationId::parse(&params.id)?);
+    actor.write(move |operation| operation.delete_message(id, params.seq)).await.map(|()| Nothing {})
+}
+
+async fn react(call: Call, params: React) -> Result<Nothing> {
+    let (actor, id) = (actor(&call)?, ConversationId::parse(&params.id)?);
+    let reaction = check_label("reaction", &params.reaction, MAX_REACTION_CHARS)?.to_owned();
+    actor
+        .write(move |operation| operation.react(id, params.seq, reaction, params.is_on))
+        .await
+        .map(|()| Nothing {})
+}
+
+async fn mark_read(call: Call, params: MarkRead) -> Result<Nothing> {
+    let (actor, id) = (actor(&call)?, ConversationId::parse(&params.id)?);
+    actor.write(move |operation| operation.mark_read(id, params.seq)).await.map(|()| Nothing {})
+}
+
+async fn mute(call: Call, params: Mute) -> Result<Nothing> {
+    let (actor, id) = (actor(&call)?, ConversationId::parse(&params.id)?);
+    actor.write(move |operation| operation.mute(id, params.is_muted)).await.map(|()| Nothing {})
+}
+
+async fn signal(call: Call, params: SendSignal) -> Result<Nothing> {
+    let (actor, id) = (actor(&call)?, ConversationId::parse(&params.id)?);
+    let (hub, own) = (&call.hub, call.caller()?.account.id);
+    encode_data(&params.data, hub.settings.conversations.signal_bytes.0)?;
+    hub.limits.signals.check_rate(own).await?;
+    let (recipients, version) = actor.read(move |operation| operation.signal_recipients(id)).await?;
+    let frame =
+        events::frame(&Signal { id: params.id, from: own.to_string(), data: params.data }).to_string();
+    let signal = OutgoingSignal { id, version, recipients, frame };
+    hub.conversations.relay.signal(&hub.conversations.feed, signal).await.map(|()| Nothing {})
+}
+
+async fn report(call: Call, params: ReportMessage) -> Result<Nothing> {
+    let (actor, id) = (actor(&call)?, ConversationId::parse(&params.id)?);
+    check_length("reason", &params.reason, MAX_REASON_CHARS)?;
+    actor.write(move |operation| operation.report(id, params.seq, params.reason)).await.map(|()| Nothing {})
+}
+
+async fn get_history(call: Call, params: GetHistory) -> Result<HistoryPage> {
+    let (actor, id) = (actor(&call)?, ConversationId::parse(&params.id)?);
+    let (before, limit) = (
+        params.before.unwrap_or(u64::MAX),
+        page_size(params.limit, DEFAULT_MESSAGES, MAX_CONVERSATION_HISTORY)?,
+    );
+    // An edit that overtook this reply would be dropped by a client that does not hold its row yet.
+    call.peer.socket().inspect(|socket| socket.hold_events_until_reply());
+    let (page, size) = actor.read(move |operation| operation.history(id, before, limit)).await?;
+    let senders: Vec<_> =
+        page.messages.iter().rev().filter_map(|message| AccountId::parse(message.from.as_ref()?)).collect();
+    let mut budget = UserBudget::look_up(&call.hub, senders.clone()).await?;
+    budget.add(size, senders);
+    actor.check_session().map(|()| HistoryPage { users: budget.users, ..page })
+}
+
+async fn export_messages(call: Call, params: ExportMessages) -> Result<ExportedMessages> {
+    // What an account has stored stays its own to take while conversations are off.
+    let actor = Actor::user(call.hub.clone(), call.caller()?.credential.clone());
+    let cursor = params.after.as_deref().map_or(Ok(ExportCursor::START), ExportCursor::parse)?;
+    actor.read(move |operation| operation.export_messages(cursor)).await
+}

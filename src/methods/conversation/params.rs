@@ -1,0 +1,108 @@
+//! Checks the parameters that the methods on people and conversations share.
+
+use serde_json::Value;
+
+use crate::{
+    error::{Error, ErrorKind, Result},
+    hub::Hub,
+    methods::channel::check_key,
+    model::AccountId,
+    wire::MAX_TITLE_CHARS,
+};
+
+/// Gives `data` as the JSON text that is stored.
+pub fn encode_data(data: &Value, max_bytes: usize) -> Result<String> {
+    encode_optional_data(Some(data), max_bytes)?.ok_or_else(|| Error::invalid("data", "must not be null"))
+}
+
+/// Null is the same as absent.
+pub fn encode_optional_data(data: Option<&Value>, max_bytes: usize) -> Result<Option<String>> {
+    match data
+        .filter(|data| !data.is_null())
+        .map(serde_json::to_string)
+        .transpose()
+        .map_err(Error::internal)?
+    {
+        Some(json) if json.len() > max_bytes => {
+            Err(Error::out_of_range("data", format!("must be at most {max_bytes} bytes as JSON")))
+        }
+        json => Ok(json),
+    }
+}
+
+pub fn encode_title(title: Option<&str>) -> Result<Option<String>> {
+    title.map(|title| Ok(Value::from(check_label("title", title, MAX_TITLE_CHARS)?).to_string())).transpose()
+}
+
+pub fn check_length(name: &str, text: &str, max_chars: usize) -> Result<()> {
+    if text.trim().is_empty() || text.chars().count() > max_chars {
+        return Err(Error::out_of_range(
+            name,
+            format!("must be from 1 to {max_chars} characters, and not blank"),
+        ));
+    }
+    Ok(())
+}
+
+/// A label is shown in one line among other text, so it may not break that line or reorder what follows it.
+/// Returns it trimmed.
+pub fn check_label<'a>(name: &str, text: &'a str, max_chars: usize) -> Result<&'a str> {
+    let text = text.trim();
+    check_length(name, text, max_chars)?;
+    if text
+        .contains(|c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}'))
+    {
+        return Err(Error::invalid(
+            name,
+            "must be one line, with no control characters or direction overrides",
+        ));
+    }
+    Ok(text)
+}
+
+pub fn checked_key(key: Option<String>) -> Result<Option<String>> {
+    check_key(key.as_deref())?;
+    Ok(key)
+}
+
+/// The id that an ordinary user means by an id or a username. An id is returned whether or not it exists.
+pub async fn find_user_id(hub: &Hub, name: &str) -> Result<AccountId> {
+    match AccountId::parse(name.trim()) {
+        Some(id) => Ok(id),
+        None => hub.accounts.find_id_by_username(name).await?.ok_or_else(|| Error::not_found("account")),
+    }
+}
+
+/// Finds accounts that must all exist. Each is returned once, in the order given.
+pub async fn find_users(hub: &Hub, names: &[String]) -> Result<Vec<AccountId>> {
+    check_count(hub, names.len())?;
+    let mut ids = Vec::new();
+    for name in names {
+        ids.push(find_user_id(hub, name).await?);
+    }
+    require_accounts(hub, ids).await
+}
+
+/// Someone other than the caller, who exists.
+pub async fn find_other_user(hub: &Hub, name: String, own: AccountId) -> Result<AccountId> {
+    let found = find_users(hub, &[name]).await?.pop().filter(|id| *id != own);
+    found.ok_or_else(|| Error::invalid("account", "must be someone other than the caller"))
+}
+
+/// Each name costs a lookup, so a list that could never fit a group is refused first.
+pub fn check_count(hub: &Hub, accounts: usize) -> Result<()> {
+    let limit = hub.settings.conversations.group_members;
+    if accounts <= limit {
+        return Ok(());
+    }
+    Err(Error::new(ErrorKind::LIMIT_REACHED, format!("A group may have {limit} members.")))
+}
+
+pub async fn require_accounts(hub: &Hub, mut ids: Vec<AccountId>) -> Result<Vec<AccountId>> {
+    let mut existing = hub.accounts.public_users(ids.clone()).await?;
+    if !ids.iter().all(|id| existing.contains_key(id)) {
+        return Err(Error::not_found("account"));
+    }
+    ids.retain(|id| existing.remove(id).is_some());
+    Ok(ids)
+}

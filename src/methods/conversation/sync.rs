@@ -1,0 +1,35 @@
+//! Bringing a client's copies up to date.
+
+use super::actor;
+use crate::{
+    conversations::SyncRequest,
+    error::{Error, Result},
+    rpc::{Call, Registry},
+    wire::{
+        MAX_RECENT_MESSAGES,
+        conversation::{SyncConversations, SyncPage},
+    },
+};
+
+pub(super) fn register(registry: &mut Registry) {
+    registry.add(sync);
+}
+
+async fn sync(call: Call, params: SyncConversations) -> Result<SyncPage> {
+    let (actor, credential) = (actor(&call)?, &call.caller()?.credential);
+    if params.recent.is_some_and(|recent| recent > MAX_RECENT_MESSAGES) {
+        return Err(Error::out_of_range("recent", format!("must be from 0 to {MAX_RECENT_MESSAGES}")));
+    }
+    // Both come before the snapshot, so every later commit reaches the socket, and does so after the reply.
+    if let Some(socket) = call.peer.socket() {
+        socket.hold_events_until_reply();
+        credential.account.follow_conversations(socket, credential.session.id);
+    }
+    actor
+        .sync(SyncRequest {
+            epoch: params.epoch,
+            known: params.known.unwrap_or_default(),
+            recent: params.recent,
+        })
+        .await
+}

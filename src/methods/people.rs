@@ -1,0 +1,101 @@
+//! Profiles, finding people, and blocks.
+
+use super::{
+    conversation::{
+        actor,
+        params::{check_label, encode_optional_data, find_other_user, find_user_id},
+    },
+    paging::parse_after,
+};
+use crate::{
+    conversations::UserBudget,
+    error::{Error, Result},
+    model::{AccountId, Username},
+    rpc::{Call, Registry},
+    wire::{
+        MAX_DISPLAY_NAME_CHARS, MAX_USER_IDS, Nothing,
+        people::{
+            BlockUser, BlockedUsers, FindUsers, GetBlockedUsers, GetPublicUsers, PublicUser, PublicUserList,
+            SetProfile, UnblockUser,
+        },
+    },
+};
+
+const MAX_PROFILE_DATA_BYTES: usize = 2048;
+const MAX_FOUND: usize = 20;
+
+pub(super) fn register(registry: &mut Registry) {
+    registry.add(set_profile).add(find_users).add(get_users).add(block).add(unblock).add(get_blocked);
+}
+
+async fn set_profile(call: Call, params: SetProfile) -> Result<Nothing> {
+    let check_name = |name: &str| match name.trim() {
+        "" => Ok(None),
+        name => check_label("displayName", name, MAX_DISPLAY_NAME_CHARS).map(|name| Some(name.to_owned())),
+    };
+    let display_name = params.display_name.as_deref().map(check_name).transpose()?;
+    let data =
+        params.data.map(|data| encode_optional_data(Some(&data), MAX_PROFILE_DATA_BYTES)).transpose()?;
+    call.edit(|edit| {
+        let profile = edit.account.profile.get_or_insert_default();
+        profile.display_name = display_name.clone().unwrap_or(profile.display_name.take());
+        profile.data = data.clone().unwrap_or(profile.data.take());
+        Ok(Nothing {})
+    })
+    .await
+}
+
+async fn find_users(call: Call, params: FindUsers) -> Result<PublicUserList> {
+    let (hub, query) = (&call.hub, params.query.trim());
+    hub.conversations.check_enabled()?;
+    let exact = hub.accounts.find_id_by_username(query).await?;
+    let start = Username::handle_prefix(query).filter(|_| hub.settings.people.prefix_search);
+    let mut ids = Vec::from_iter(exact);
+    if let Some(start) = &start {
+        ids.extend(
+            hub.store
+                .owners_of_handles_starting(start.clone(), MAX_FOUND)
+                .await?
+                .into_iter()
+                .filter(|id| Some(*id) != exact),
+        );
+    }
+    let mut accounts = hub.store.accounts_among(ids).await?;
+    let start = start.map(|start| start.to_string()).unwrap_or_default();
+    accounts.retain(|account| {
+        !account.is_suspended
+            && (Some(account.id) == exact || account.username.handle().to_string().starts_with(&start))
+    });
+    accounts.sort_by_cached_key(|account| (Some(account.id) != exact, account.username.handle()));
+    Ok(PublicUserList { users: accounts.iter().take(MAX_FOUND).map(PublicUser::of).collect() })
+}
+
+async fn get_users(call: Call, params: GetPublicUsers) -> Result<PublicUserList> {
+    call.hub.conversations.check_enabled()?;
+    if params.ids.len() > MAX_USER_IDS {
+        return Err(Error::out_of_range("ids", format!("must be at most {MAX_USER_IDS}")));
+    }
+    let ids: Vec<_> = params.ids.iter().filter_map(|id| AccountId::parse(id)).collect();
+    let mut found = call.hub.accounts.public_users(ids.clone()).await?;
+    Ok(PublicUserList { users: ids.iter().filter_map(|id| found.remove(id)).collect() })
+}
+
+async fn block(call: Call, params: BlockUser) -> Result<Nothing> {
+    let actor = actor(&call)?;
+    let other = find_other_user(&call.hub, params.account, call.caller()?.account.id).await?;
+    actor.write(move |operation| operation.block(other)).await.map(|()| Nothing {})
+}
+
+async fn unblock(call: Call, params: UnblockUser) -> Result<Nothing> {
+    let (actor, other) = (actor(&call)?, find_user_id(&call.hub, &params.account).await?);
+    actor.write(move |operation| operation.unblock(other)).await.map(|()| Nothing {})
+}
+
+async fn get_blocked(call: Call, params: GetBlockedUsers) -> Result<BlockedUsers> {
+    let (actor, after) = (actor(&call)?, parse_after(params.after)?);
+    let mut blocked = actor.read(|operation| operation.blocked()).await?;
+    blocked.retain(|id| Some(*id) > after);
+    let mut budget = UserBudget::look_up(&call.hub, blocked.clone()).await?;
+    let has_more = !budget.add(0, blocked);
+    Ok(BlockedUsers { users: budget.users, has_more })
+}

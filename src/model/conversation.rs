@@ -1,0 +1,214 @@
+//! A conversation's stored rows, and how clients see them.
+
+use std::{collections::BTreeMap, fmt};
+
+use serde_json::Value;
+
+use super::{ids::AccountId, time::Timestamp};
+use crate::{
+    error::{Error, Result},
+    wire::conversation::{Conversation, ConversationKind, ConversationMember, MemberRole, Message},
+};
+
+/// Up to this many members, a read mark is a change that everyone sees, and a reset lists them all.
+pub(crate) const MAX_SMALL_GROUP: usize = 32;
+/// Stands in for a deleted account, in the rows that outlast it.
+pub(crate) const ERASED_ACCOUNT: AccountId = AccountId([0; 16]);
+/// About what a row takes beside its text, on disk and in a reply.
+pub(crate) const ROW_BYTES: usize = 160;
+
+/// It is random, so a deleted conversation's id never comes back with a new counter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct ConversationId(pub u64);
+
+impl ConversationId {
+    /// It has 63 bits, to fit a signed column.
+    pub fn generate() -> Self {
+        Self(rand::random_range(1..=i64::MAX as u64))
+    }
+
+    /// An id that is malformed is one that does not exist.
+    pub fn parse(text: &str) -> Result<Self> {
+        let is_canonical =
+            text.len() == 16 && text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f'));
+        let id = u64::from_str_radix(text, 16).ok().filter(|id| is_canonical && *id <= i64::MAX as u64);
+        id.map(Self).ok_or_else(|| Error::not_found("conversation"))
+    }
+}
+
+impl fmt::Display for ConversationId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:016x}", self.0)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct ConversationRecord {
+    pub id: ConversationId,
+    /// A direct conversation's two people, the lower id first.
+    pub pair: Option<[AccountId; 2]>,
+    /// The counter: the number of the latest change.
+    pub version: u64,
+    /// The number of the latest change to what [`to_wire`](Self::to_wire) gives.
+    pub description_version: u64,
+    /// The newest message's, or 0.
+    pub last_seq: u64,
+    pub first_seq: Option<u64>,
+    /// When the oldest message that is kept was sent. Retention searches by it.
+    pub oldest_time: Option<Timestamp>,
+    pub member_count: usize,
+    pub created_time: Timestamp,
+    /// The title and the data are JSON text, since PostgreSQL cannot store a raw NUL.
+    pub title: Option<String>,
+    pub data: Option<String>,
+}
+
+impl ConversationRecord {
+    pub fn new(pair: Option<[AccountId; 2]>, now: Timestamp) -> Self {
+        Self {
+            id: ConversationId::generate(),
+            pair,
+            version: 0,
+            description_version: 0,
+            last_seq: 0,
+            first_seq: None,
+            oldest_time: None,
+            member_count: 0,
+            created_time: now,
+            title: None,
+            data: None,
+        }
+    }
+
+    /// Whether it has been deleted, and waits only for its messages to be removed.
+    pub fn is_deleted(&self) -> bool {
+        self.oldest_time == Some(Timestamp::default())
+    }
+
+    pub fn is_small(&self) -> bool {
+        self.member_count <= MAX_SMALL_GROUP
+    }
+
+    /// In a direct conversation, the person who is not `own`.
+    pub fn other_than(&self, own: AccountId) -> Option<AccountId> {
+        self.pair?.into_iter().find(|account| *account != own)
+    }
+
+    pub fn size(&self) -> usize {
+        ROW_BYTES + text_bytes(&self.title) + text_bytes(&self.data)
+    }
+
+    pub fn to_wire(&self) -> Conversation {
+        Conversation {
+            kind: if self.pair.is_some() { ConversationKind::Direct } else { ConversationKind::Group },
+            title: parse_json(&self.title),
+            data: parse_json(&self.data),
+            member_count: self.member_count,
+            created_time: self.created_time.millis(),
+            first_seq: self.first_seq,
+        }
+    }
+}
+
+/// A member who leaves keeps their row, so that a sync can tell the others.
+#[derive(Clone, Debug)]
+pub(crate) struct MemberRecord {
+    pub account: AccountId,
+    pub role: MemberRole,
+    pub read: u64,
+    pub version: u64,
+    /// The change in which it last joined.
+    pub joined_version: u64,
+    /// Orders those who joined in one change.
+    pub joined_index: usize,
+    /// The user who added it, until it writes something itself.
+    pub invited_by: Option<AccountId>,
+    pub is_muted: bool,
+    pub has_left: bool,
+}
+
+impl MemberRecord {
+    pub const SIZE: usize = 100;
+
+    /// `viewer` is absent for a row that goes to everyone.
+    pub fn to_wire(
+        &self,
+        conversation: &ConversationRecord,
+        viewer: Option<AccountId>,
+    ) -> ConversationMember {
+        // The mark of one who has left a group may be from when that was large.
+        let is_public = conversation.pair.is_some() || (conversation.is_small() && !self.has_left);
+        ConversationMember {
+            account: self.account.to_string(),
+            role: self.role,
+            read: (is_public || viewer == Some(self.account)).then_some(self.read),
+            version: self.version,
+            has_left: self.has_left,
+        }
+    }
+}
+
+pub(crate) type Reactions = BTreeMap<String, Vec<String>>;
+
+/// A deleted message keeps its row, so that a sync can tell those who hold its text, and its key stays used.
+#[derive(Clone, Debug)]
+pub(crate) struct MessageRecord {
+    pub seq: u64,
+    pub version: u64,
+    /// Absent for the app.
+    pub sender: Option<AccountId>,
+    pub time: Timestamp,
+    pub edited_time: Option<Timestamp>,
+    pub key: Option<String>,
+    /// JSON text. It is absent once the message is deleted.
+    pub data: Option<String>,
+    /// [`Reactions`] as JSON text.
+    pub reactions: Option<String>,
+}
+
+impl MessageRecord {
+    pub fn reactions(&self) -> Reactions {
+        parse_json(&self.reactions).unwrap_or_default()
+    }
+
+    pub fn set_reactions(&mut self, mut reactions: Reactions) {
+        reactions.retain(|_, accounts| !accounts.is_empty());
+        self.reactions = serde_json::to_string(&reactions).ok().filter(|_| !reactions.is_empty());
+    }
+
+    pub fn delete(&mut self) {
+        (self.data, self.reactions, self.edited_time) = (None, None, None);
+    }
+
+    /// What counts against its sender's allowance. Reactions are other people's doing, and do not.
+    pub fn stored_bytes(&self) -> usize {
+        ROW_BYTES + text_bytes(&self.key) + text_bytes(&self.data)
+    }
+
+    /// About what it takes in a reply.
+    pub fn size(&self) -> usize {
+        self.stored_bytes() + text_bytes(&self.reactions)
+    }
+
+    pub fn to_wire(&self) -> Message {
+        Message {
+            seq: self.seq,
+            version: self.version,
+            from: self.sender.map(|sender| sender.to_string()),
+            time: self.time.millis(),
+            key: self.key.clone(),
+            data: parse_json::<Value>(&self.data),
+            edited_time: self.edited_time.map(Timestamp::millis),
+            reactions: self.reactions(),
+            is_deleted: self.data.is_none(),
+        }
+    }
+}
+
+fn text_bytes(text: &Option<String>) -> usize {
+    text.as_ref().map_or(0, String::len)
+}
+
+fn parse_json<T: serde::de::DeserializeOwned>(text: &Option<String>) -> Option<T> {
+    serde_json::from_str(text.as_ref()?).ok()
+}

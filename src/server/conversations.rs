@@ -1,0 +1,29 @@
+//! Decides whether conversations are on. An upgrade must not let an app's users find and message each other unasked.
+
+use super::{data_directory::store_failed, restore};
+use crate::{error::SetupError, rpc::Service};
+
+/// Set in a store that was created by a release with conversations. A backup carries it, or its absence.
+const CREATED_WITH: &str = "created-with-conversations";
+
+/// Call it before anything is written to a new store. Returns what the start-up log should say.
+pub(super) async fn decide(service: &Service) -> Result<&'static str, SetupError> {
+    let (hub, failed) = (&service.hub, |error| store_failed(&service.hub, error));
+    if restore::has_no_accounts(hub).await? {
+        hub.store.init_metadata(CREATED_WITH, "true".into()).await.map_err(failed)?;
+    }
+    let is_new = hub.store.metadata(CREATED_WITH).await.map_err(failed)?.is_some();
+    let (is_enabled, reason) = match hub.settings.conversations.enabled.0 {
+        _ if !service.registry.has_built_in_conversations() => {
+            (false, "built-in conversations are off, because the app has `conversation.` methods of its own")
+        }
+        Some(false) => (false, "conversations are off, as conversations.enabled says"),
+        None if !is_new => (
+            false,
+            "conversations are off, because this store is older than they are; set conversations.enabled once every node is upgraded",
+        ),
+        _ => (true, "conversations are on"),
+    };
+    hub.conversations.set_enabled(is_enabled);
+    Ok(reason)
+}

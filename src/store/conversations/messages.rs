@@ -1,0 +1,188 @@
+//! Queries on messages. `seq + 0` keeps the planner from an index on which it would scan a whole conversation.
+
+use super::{
+    Transaction,
+    sql::{Columns, Param, ToParam, malformed, params},
+};
+use crate::{
+    model::{AccountId, ConversationId, MessageRecord, ROW_BYTES},
+    store::StoreResult,
+};
+
+macro_rules! select {
+    ($condition:literal) => {
+        concat!(
+            "SELECT seq, version, sender, time, edited_time, key, reactions, data FROM conversation_messages
+             WHERE conversation = ?1 ",
+            $condition
+        )
+    };
+}
+
+fn read(row: &mut Columns) -> StoreResult<MessageRecord> {
+    Ok(MessageRecord {
+        seq: row.required()?,
+        version: row.required()?,
+        sender: row.optional()?,
+        time: row.required()?,
+        edited_time: row.optional()?,
+        key: row.optional()?.map(String::from_utf8).transpose().map_err(|_| malformed())?,
+        reactions: row.optional()?,
+        data: row.optional()?,
+    })
+}
+
+/// The app is stored as an empty id, since a unique index takes no two nulls for equal.
+fn sender_param(sender: &Option<AccountId>) -> Param<'_> {
+    Param::Blob(Some(sender.as_ref().map_or(&[], |id| &id.0)))
+}
+
+/// A key is stored as bytes, since PostgreSQL's text cannot hold a NUL.
+fn key_param(key: Option<&str>) -> Param<'_> {
+    Param::Blob(key.map(str::as_bytes))
+}
+
+impl Transaction {
+    pub async fn message(&self, id: ConversationId, seq: u64) -> StoreResult<Option<MessageRecord>> {
+        self.one(select!("AND seq = ?2"), params![id, seq], read).await
+    }
+
+    pub async fn find_sent(
+        &self,
+        id: ConversationId,
+        sender: Option<AccountId>,
+        key: &str,
+    ) -> StoreResult<Option<u64>> {
+        let sql =
+            "SELECT seq FROM conversation_messages WHERE conversation = ?1 AND sender = ?2 AND key = ?3";
+        self.value(sql, &[id.to_param(), sender_param(&sender), key_param(Some(key))]).await
+    }
+
+    pub async fn insert_message(&self, id: ConversationId, message: &MessageRecord) -> StoreResult<()> {
+        let sql = "INSERT INTO conversation_messages VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10)";
+        self.write_message(sql, id, message).await
+    }
+
+    pub async fn update_message(&self, id: ConversationId, message: &MessageRecord) -> StoreResult<()> {
+        let sql = "UPDATE conversation_messages
+                   SET version = ?3, sender = ?4, time = ?5, edited_time = ?6, key = ?7, is_deleted = ?8, reactions = ?9, data = ?10
+                   WHERE conversation = ?1 AND seq = ?2";
+        self.write_message(sql, id, message).await
+    }
+
+    async fn write_message(&self, sql: &str, id: ConversationId, message: &MessageRecord) -> StoreResult<()> {
+        let is_deleted = message.data.is_none();
+        let params = [
+            id.to_param(),
+            message.seq.to_param(),
+            message.version.to_param(),
+            sender_param(&message.sender),
+            message.time.to_param(),
+            message.edited_time.to_param(),
+            key_param(message.key.as_deref()),
+            is_deleted.to_param(),
+            message.reactions.to_param(),
+            message.data.to_param(),
+        ];
+        self.execute(sql, &params).await
+    }
+
+    /// Newest first.
+    pub async fn messages_before(
+        &self,
+        id: ConversationId,
+        seq: u64,
+        limit: usize,
+    ) -> StoreResult<Vec<MessageRecord>> {
+        self.all(select!("AND seq < ?2 ORDER BY seq DESC LIMIT ?3"), params![id, seq, limit], read).await
+    }
+
+    pub async fn oldest_messages(&self, id: ConversationId, limit: usize) -> StoreResult<Vec<MessageRecord>> {
+        self.all(select!("ORDER BY seq LIMIT ?2"), params![id, limit], read).await
+    }
+
+    pub async fn remove_messages_up_to(&self, id: ConversationId, seq: u64) -> StoreResult<()> {
+        self.execute(
+            "DELETE FROM conversation_messages WHERE conversation = ?1 AND seq <= ?2",
+            params![id, seq],
+        )
+        .await
+    }
+
+    /// The version and size of messages that were sent or changed after a version, in no order.
+    pub async fn sizes_changed_since(
+        &self,
+        id: ConversationId,
+        version: u64,
+        limit: usize,
+    ) -> StoreResult<Vec<(u64, usize)>> {
+        let sql = "SELECT version, CAST(coalesce(octet_length(key), 0) + coalesce(octet_length(reactions), 0) + coalesce(octet_length(data), 0) AS bigint)
+                   FROM (
+                       SELECT version, key, reactions, data FROM conversation_messages WHERE conversation = ?1 AND seq > ?2
+                       UNION ALL
+                       SELECT version, key, reactions, data FROM conversation_messages
+                       WHERE conversation = ?1 AND version > ?2 AND version > seq AND seq + 0 <= ?2
+                   ) AS changed LIMIT ?3";
+        self.all(sql, params![id, version, limit], |row| {
+            Ok((row.required()?, ROW_BYTES + row.required::<usize>()?))
+        })
+        .await
+    }
+
+    /// The messages whose version is above `after`, and no more than `up_to`, in order of seq.
+    pub async fn messages_changed_between(
+        &self,
+        id: ConversationId,
+        after: u64,
+        up_to: u64,
+    ) -> StoreResult<Vec<MessageRecord>> {
+        let sql = concat!(
+            select!("AND seq > ?2 AND seq <= ?3 AND version = seq UNION ALL "),
+            select!("AND version > ?2 AND version <= ?3 AND version > seq")
+        );
+        let mut messages = self.all(sql, params![id, after, up_to], read).await?;
+        messages.sort_by_key(|message| message.seq);
+        Ok(messages)
+    }
+
+    /// Sending raises the sender's read mark, so every message past a mark is someone else's.
+    pub async fn count_unread(&self, id: ConversationId, read: u64, limit: usize) -> StoreResult<usize> {
+        let sql = "SELECT count(*) FROM (
+                       SELECT 1 FROM conversation_messages WHERE conversation = ?1 AND seq > ?2 AND is_deleted = 0 LIMIT ?3
+                   ) AS unread";
+        self.count(sql, params![id, read, limit]).await
+    }
+
+    /// Any of an account's messages, deleted ones included.
+    pub async fn messages_from(
+        &self,
+        id: ConversationId,
+        sender: AccountId,
+        limit: usize,
+    ) -> StoreResult<Vec<MessageRecord>> {
+        self.all(select!("AND sender = ?2 LIMIT ?3"), params![id, sender, limit], read).await
+    }
+
+    /// An account's undeleted messages after a seq, in order.
+    pub async fn messages_from_after(
+        &self,
+        id: ConversationId,
+        sender: AccountId,
+        seq: u64,
+        limit: usize,
+    ) -> StoreResult<Vec<MessageRecord>> {
+        let sql = select!("AND sender = ?2 AND seq + 0 > ?3 AND is_deleted = 0 ORDER BY seq + 0 LIMIT ?4");
+        self.all(sql, params![id, sender, seq, limit], read).await
+    }
+
+    /// The seqs of messages that have an account's id somewhere in their reactions.
+    pub async fn seqs_with_reactions_by(
+        &self,
+        id: ConversationId,
+        account: AccountId,
+    ) -> StoreResult<Vec<u64>> {
+        let sql = "SELECT seq FROM conversation_messages
+                   WHERE conversation = ?1 AND version > 0 AND version > seq AND reactions LIKE ?2";
+        self.values(sql, params![id, format!("%{account}%")]).await
+    }
+}

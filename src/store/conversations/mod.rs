@@ -1,0 +1,122 @@
+//! Conversations, in SQLite or PostgreSQL. Each query is written once, as a method of [`Transaction`], in SQL that
+//! both accept.
+
+mod allowances;
+mod blocks;
+mod dump;
+mod members;
+mod messages;
+mod records;
+mod reports;
+pub(super) mod sql;
+mod transaction;
+mod webhooks;
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use tokio::sync::mpsc;
+
+pub(super) use self::{dump::TABLES, transaction::Link};
+pub(crate) use self::{
+    dump::TableRow, members::Membership, transaction::Transaction, webhooks::PendingWebhook,
+};
+#[cfg(feature = "cluster")]
+use super::postgres::PostgresConversations;
+use super::{StoreResult, sqlite::SqliteStore};
+use crate::{error::Result, model::ConversationEvent};
+
+/// Takes the events of each commit, in the order of the commits.
+#[async_trait]
+pub(crate) trait EventSink: Send + Sync {
+    async fn publish(&self, events: Vec<ConversationEvent>);
+}
+
+pub(crate) enum ConversationStore {
+    Sqlite(SqliteStore),
+    #[cfg(feature = "cluster")]
+    Postgres(PostgresConversations),
+}
+
+impl ConversationStore {
+    /// SQLite hands each commit's events to the sink before the write returns. PostgreSQL puts them in a journal,
+    /// from which every node does that for itself.
+    pub fn publish_to(&self, sink: Arc<dyn EventSink>) {
+        match self {
+            Self::Sqlite(store) => store.publish_to(sink),
+            #[cfg(feature = "cluster")]
+            Self::Postgres(_) => {}
+        }
+    }
+
+    /// Runs `read` on one snapshot. It may await nothing but the transaction's own methods.
+    pub async fn read<T, F>(&self, read: impl FnOnce(Transaction) -> F + Send + 'static) -> Result<T>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<T>> + Send,
+    {
+        match self {
+            Self::Sqlite(store) => store.read(read).await,
+            #[cfg(feature = "cluster")]
+            Self::Postgres(store) => Box::pin(store.read(read)).await,
+        }
+    }
+
+    /// Runs `write` atomically, and returns once it is on disk. If it fails, nothing has changed. It may await
+    /// nothing but the transaction's own methods.
+    pub async fn write<T, F>(&self, write: impl FnOnce(Transaction) -> F + Send + 'static) -> Result<T>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<T>> + Send,
+    {
+        match self {
+            Self::Sqlite(store) => store.write(write).await,
+            #[cfg(feature = "cluster")]
+            Self::Postgres(store) => Box::pin(store.write(write)).await,
+        }
+    }
+
+    /// Sends every row as it stood at one moment, while writes go on.
+    pub async fn dump(&self, rows: mpsc::Sender<TableRow>) -> StoreResult<()> {
+        match self {
+            Self::Sqlite(store) => store.dump(rows).await,
+            #[cfg(feature = "cluster")]
+            Self::Postgres(store) => store.dump(rows).await,
+        }
+    }
+
+    /// Empties the log of recent writes, where deleted text lingers: SQLite's WAL, or PostgreSQL's event journal.
+    pub async fn trim_log(&self) {
+        match self {
+            Self::Sqlite(store) => store.checkpoint().await,
+            #[cfg(feature = "cluster")]
+            Self::Postgres(store) => store.trim_journal().await,
+        }
+    }
+
+    pub fn queued_writes(&self) -> usize {
+        match self {
+            Self::Sqlite(store) => store.queued_writes(),
+            #[cfg(feature = "cluster")]
+            Self::Postgres(store) => store.queued_writes(),
+        }
+    }
+
+    /// The space that conversations take, if the store can say.
+    pub async fn size_in_bytes(&self) -> Option<u64> {
+        match self {
+            Self::Sqlite(store) => store.size_in_bytes(),
+            #[cfg(feature = "cluster")]
+            Self::Postgres(store) => store.size_in_bytes().await,
+        }
+    }
+
+    /// Finishes the writes that were accepted. PostgreSQL's connections are the account store's to close.
+    pub async fn close(&self) {
+        match self {
+            Self::Sqlite(store) => store.close().await,
+            #[cfg(feature = "cluster")]
+            Self::Postgres(_) => {}
+        }
+    }
+}

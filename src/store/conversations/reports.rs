@@ -1,0 +1,71 @@
+//! Queries on reports.
+
+use super::{
+    Transaction,
+    sql::{Columns, malformed, params},
+};
+use crate::{
+    model::{AccountId, ERASED_ACCOUNT},
+    store::StoreResult,
+    wire::conversation::Report,
+};
+
+/// The reporter is read from its column, which an erasure overwrites.
+fn read(row: &mut Columns) -> StoreResult<Report> {
+    let reporter = row.required::<AccountId>()?.to_string();
+    let report = serde_json::from_str(&row.required::<String>()?).map_err(|_| malformed())?;
+    Ok(Report { reporter, ..report })
+}
+
+fn subject(report: &Report) -> String {
+    format!(
+        "{}/{}/{}",
+        report.conversation,
+        report.message.seq,
+        report.message.edited_time.unwrap_or_default()
+    )
+}
+
+impl Transaction {
+    pub async fn has_reported(&self, reporter: AccountId, report: &Report) -> StoreResult<bool> {
+        let sql = "SELECT count(*) FROM conversation_reports WHERE reporter = ?1 AND subject = ?2";
+        Ok(self.count(sql, params![reporter, subject(report)]).await? > 0)
+    }
+
+    pub async fn insert_report(&self, reporter: AccountId, report: &Report) -> StoreResult<()> {
+        let record = serde_json::to_string(&Report { reporter: String::new(), ..report.clone() })
+            .map_err(|_| malformed())?;
+        let sql = "INSERT INTO conversation_reports VALUES (?1, ?2, ?3, ?4)";
+        self.execute(sql, params![report.id, reporter, subject(report), record]).await
+    }
+
+    /// In order of id.
+    pub async fn reports(&self, after: String, limit: usize) -> StoreResult<Vec<Report>> {
+        let sql = "SELECT reporter, record FROM conversation_reports WHERE id > ?1 ORDER BY id LIMIT ?2";
+        self.all(sql, params![after, limit], read).await
+    }
+
+    pub async fn reports_by(&self, reporter: AccountId) -> StoreResult<Vec<Report>> {
+        let sql = "SELECT reporter, record FROM conversation_reports WHERE reporter = ?1 ORDER BY id";
+        self.all(sql, params![reporter], read).await
+    }
+
+    pub async fn count_reports_by(&self, reporter: AccountId) -> StoreResult<usize> {
+        self.count("SELECT count(*) FROM conversation_reports WHERE reporter = ?1", params![reporter]).await
+    }
+
+    pub async fn count_reports(&self) -> StoreResult<usize> {
+        self.count("SELECT count(*) FROM conversation_reports", &[]).await
+    }
+
+    /// Returns whether there was one.
+    pub async fn remove_report(&self, id: String) -> StoreResult<bool> {
+        let sql = "DELETE FROM conversation_reports WHERE id = ?1 RETURNING id";
+        Ok(self.value::<String>(sql, params![id]).await?.is_some())
+    }
+
+    pub async fn forget_reporter(&self, reporter: AccountId) -> StoreResult<()> {
+        let sql = "UPDATE conversation_reports SET reporter = ?2 WHERE reporter = ?1";
+        self.execute(sql, params![reporter, ERASED_ACCOUNT]).await
+    }
+}

@@ -1,0 +1,115 @@
+//! One transaction on either database.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::sql::{Column, Columns, Param};
+#[cfg(feature = "cluster")]
+use crate::store::postgres::PostgresLink;
+use crate::{
+    error::Result,
+    model::{AccountId, ConversationEvent, EventBody},
+    store::{StoreResult, sqlite::SqliteLink},
+};
+
+pub(in crate::store) enum Link {
+    Sqlite(Arc<SqliteLink>),
+    #[cfg(feature = "cluster")]
+    Postgres(Arc<PostgresLink>),
+}
+
+/// Statements number their parameters as `?1`. On SQLite every future here is ready at once.
+///
+/// SQLite has one writer. On PostgreSQL a write locks at most one conversation, and then the allowances that it
+/// needs in order of id, so two writes cannot deadlock.
+#[derive(Clone)]
+pub(crate) struct Transaction(Arc<Shared>);
+
+struct Shared {
+    link: Link,
+    events: Mutex<Vec<ConversationEvent>>,
+}
+
+pub(super) type ReadRow<T> = fn(&mut Columns) -> StoreResult<T>;
+
+impl Transaction {
+    pub(in crate::store) fn new(link: Link) -> Self {
+        Self(Arc::new(Shared { link, events: Mutex::default() }))
+    }
+
+    /// Has an event sent if, and after, the transaction commits.
+    pub fn emit(&self, recipients: Vec<AccountId>, body: EventBody) {
+        if !recipients.is_empty() {
+            self.0.events.lock().push(ConversationEvent { recipients, body });
+        }
+    }
+
+    pub(in crate::store) fn take_events(&self) -> Vec<ConversationEvent> {
+        std::mem::take(&mut self.0.events.lock())
+    }
+
+    /// Refuses a write that adds data while the disk is nearly full. PostgreSQL's disk cannot be seen from here.
+    pub fn check_room_to_grow(&self) -> Result<()> {
+        match &self.0.link {
+            Link::Sqlite(link) => link.check_room_to_grow(),
+            #[cfg(feature = "cluster")]
+            Link::Postgres(_) => Ok(()),
+        }
+    }
+
+    pub(super) async fn all<T>(
+        &self,
+        sql: &str,
+        params: &[Param<'_>],
+        read: ReadRow<T>,
+    ) -> StoreResult<Vec<T>> {
+        match &self.0.link {
+            Link::Sqlite(link) => link.query(sql, params, read),
+            #[cfg(feature = "cluster")]
+            Link::Postgres(link) => {
+                link.query(sql, params).await?.iter().map(|row| read(&mut Columns::of(row))).collect()
+            }
+        }
+    }
+
+    pub(super) async fn one<T>(
+        &self,
+        sql: &str,
+        params: &[Param<'_>],
+        read: ReadRow<T>,
+    ) -> StoreResult<Option<T>> {
+        Ok(self.all(sql, params, read).await?.pop())
+    }
+
+    /// Reads a row, and keeps other writers from it until the transaction ends.
+    pub(super) async fn one_locked<T>(
+        &self,
+        sql: &str,
+        params: &[Param<'_>],
+        read: ReadRow<T>,
+    ) -> StoreResult<Option<T>> {
+        match &self.0.link {
+            Link::Sqlite(_) => self.one(sql, params, read).await,
+            #[cfg(feature = "cluster")]
+            Link::Postgres(_) => self.one(&format!("{sql} FOR UPDATE"), params, read).await,
+        }
+    }
+
+    /// The first column of each row.
+    pub(super) async fn values<T: Column>(&self, sql: &str, params: &[Param<'_>]) -> StoreResult<Vec<T>> {
+        self.all(sql, params, |row| row.required()).await
+    }
+
+    pub(super) async fn value<T: Column>(&self, sql: &str, params: &[Param<'_>]) -> StoreResult<Option<T>> {
+        Ok(self.values(sql, params).await?.pop())
+    }
+
+    pub(super) async fn count(&self, sql: &str, params: &[Param<'_>]) -> StoreResult<usize> {
+        Ok(self.value(sql, params).await?.unwrap_or_default())
+    }
+
+    pub(super) async fn execute(&self, sql: &str, params: &[Param<'_>]) -> StoreResult<()> {
+        self.all(sql, params, |_| Ok(())).await.map(drop)
+    }
+}

@@ -1,0 +1,71 @@
+//! The events of recent commits to conversations. They are written in each commit's own transaction, so a node that
+//! reads them misses none and has them in order, whatever becomes of Redis or of the node that committed.
+
+use super::{
+    database::{Database, Transaction},
+    journal::Cursor,
+    rows::column,
+};
+use crate::{
+    model::{AccountId, ConversationEvent, EventBody},
+    store::{StoreError, StoreResult},
+};
+
+/// Short, because an event holds a message's text, which may have been deleted since.
+const KEPT_SECONDS: f64 = 20.0;
+/// A node that is further behind than this skips ahead, and has its sockets sync.
+const MAX_EVENTS_PER_READING: i64 = 5000;
+
+pub(crate) struct EventJournal(pub(super) Database);
+
+pub(crate) struct EventReading {
+    pub cursor: Cursor,
+    /// `None` if some may have been missed.
+    pub events: Option<Vec<ConversationEvent>>,
+}
+
+impl EventJournal {
+    pub async fn since(&self, before: Option<&Cursor>) -> StoreResult<EventReading> {
+        let sql = "SELECT now::text, pg_snapshot_xmax(now)::text::bigint, extract(epoch FROM now())::float8, recipients, body
+                   FROM pg_current_snapshot() AS now LEFT JOIN (
+                       SELECT position, recipients, body FROM conversation_events
+                       WHERE xid >= pg_snapshot_xmax($1::text::pg_snapshot)
+                          OR xid = ANY(ARRAY(SELECT pg_snapshot_xip($1::text::pg_snapshot)))
+                       LIMIT $2
+                   ) AS unseen ON true ORDER BY position";
+        let found = self.0.read(sql, &[&before.map(Cursor::snapshot), &MAX_EVENTS_PER_READING]).await?;
+        let cursor = Cursor::of(&found)?;
+        let is_complete = before.is_some_and(|before| cursor.follows(before, KEPT_SECONDS));
+        if !is_complete || found.len() as i64 == MAX_EVENTS_PER_READING {
+            return Ok(EventReading { cursor, events: None });
+        }
+        let mut events = Vec::new();
+        for row in &found {
+            if let Some(recipients) = column::<Option<&[u8]>>(row, 3)? {
+                events.push(ConversationEvent {
+                    recipients: recipients.as_chunks().0.iter().copied().map(AccountId).collect(),
+                    body: serde_json::from_str(column(row, 4)?).unwrap_or(EventBody::SyncNeeded),
+                });
+            }
+        }
+        Ok(EventReading { cursor, events: Some(events) })
+    }
+
+    pub(super) async fn trim(&self) -> StoreResult<()> {
+        let sql = "DELETE FROM conversation_events WHERE time < now() - make_interval(secs => $1)";
+        self.0.sweep(sql, &[&KEPT_SECONDS]).await.map(drop)
+    }
+}
+
+pub(super) async fn append(transaction: &mut Transaction, events: Vec<ConversationEvent>) -> StoreResult<()> {
+    if events.is_empty() {
+        return Ok(());
+    }
+    let recipients: Vec<Vec<u8>> =
+        events.iter().map(|event| event.recipients.iter().flat_map(|id| id.0).collect()).collect();
+    let bodies = events.iter().map(|event| serde_json::to_string(&event.body)).collect::<Result<Vec<_>, _>>();
+    let bodies = bodies.map_err(|error| StoreError::Unavailable(error.to_string()))?;
+    // The time is the statement's, since the transaction may have waited long for its locks.
+    let sql = "INSERT INTO conversation_events (recipients, body, time) SELECT *, clock_timestamp() FROM unnest($1::bytea[], $2::text[])";
+    transaction.query(sql, &[&recipients, &bodies]).await.map(drop)
+}

@@ -1,0 +1,75 @@
+//! The threads that read. There are few, at a low priority, so that heavy syncs leave the cores to other requests.
+
+use std::{io, path::Path, sync::Arc};
+
+use parking_lot::Mutex;
+use tokio::sync::{mpsc, oneshot};
+
+use super::{closed, link::SqliteLink};
+use crate::store::{
+    StoreResult,
+    conversations::{Link, Transaction},
+};
+
+const QUEUE_LENGTH: usize = 16_384;
+const MAX_THREADS: usize = 8;
+
+pub(super) type Read = Box<dyn FnOnce(StoreResult<Transaction>) + Send>;
+
+enum Job {
+    Read(Read),
+    /// Stops one thread, which drops the sender once its connection has closed.
+    Stop(oneshot::Sender<()>),
+}
+
+pub(super) struct Readers {
+    jobs: mpsc::Sender<Job>,
+    threads: usize,
+}
+
+impl Readers {
+    pub fn start(path: &Path) -> io::Result<Self> {
+        let threads =
+            std::thread::available_parallelism().map_or(1, |cores| (cores.get() / 2).clamp(1, MAX_THREADS));
+        let (jobs, queue) = mpsc::channel(QUEUE_LENGTH);
+        let queue = Arc::new(Mutex::new(queue));
+        for _ in 0..threads {
+            let (link, queue) = (SqliteLink::open_reader(path).map_err(io::Error::other)?, queue.clone());
+            std::thread::Builder::new()
+                .name("sqlite-reader".into())
+                .spawn(move || serve(Arc::new(link), &queue))?;
+        }
+        Ok(Self { jobs, threads })
+    }
+
+    pub fn push(&self, read: Read) -> StoreResult<()> {
+        self.jobs.try_send(Job::Read(read)).map_err(|_| closed())
+    }
+
+    pub async fn stop(&self) {
+        for _ in 0..self.threads {
+            let (done, stopped) = oneshot::channel();
+            let _ = self.jobs.send(Job::Stop(done)).await;
+            let _ = stopped.await;
+        }
+    }
+}
+
+/// Returns the sender to drop once the connection has closed.
+fn serve(link: Arc<SqliteLink>, queue: &Mutex<mpsc::Receiver<Job>>) -> Option<oneshot::Sender<()>> {
+    // Only Linux keeps a priority per thread.
+    #[cfg(target_os = "linux")]
+    let _ = rustix::process::nice(10);
+    loop {
+        let job = queue.lock().blocking_recv()?;
+        match job {
+            Job::Read(read) => {
+                read(link.run("BEGIN").map(|()| Transaction::new(Link::Sqlite(link.clone()))));
+                if link.is_in_transaction() {
+                    let _ = link.run("ROLLBACK");
+                }
+            }
+            Job::Stop(done) => return Some(done),
+        }
+    }
+}

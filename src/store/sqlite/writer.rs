@@ -1,0 +1,125 @@
+//! The one thread that writes. It runs whatever has queued in one transaction, so one sync serves them all.
+
+use std::{path::PathBuf, sync::Arc};
+
+use tokio::sync::{mpsc, oneshot};
+
+use super::link::SqliteLink;
+use crate::{
+    durable,
+    model::{ConversationEvent, EventBody},
+    store::{
+        StoreError, StoreResult,
+        conversations::{Link, Transaction},
+    },
+};
+
+const GROUP_LENGTH: usize = 512;
+
+pub(super) enum Job {
+    Write(Write),
+    Checkpoint(oneshot::Sender<()>),
+    Close(oneshot::Sender<()>),
+}
+
+/// Runs a write. Returns whether to keep what it did, and how to answer its caller.
+pub(super) type Write = Box<dyn FnOnce(StoreResult<Transaction>) -> (bool, Answer) + Send>;
+/// Takes the outcome of the commit.
+pub(super) type Answer = Box<dyn FnOnce(StoreResult<()>) + Send>;
+
+/// A group of writes that has been committed, or has failed.
+pub(super) struct Finished {
+    pub outcome: StoreResult<()>,
+    pub events: Vec<ConversationEvent>,
+    pub answers: Vec<Answer>,
+}
+
+pub(super) struct Writer {
+    pub link: Arc<SqliteLink>,
+    pub path: PathBuf,
+    /// With less free space, only writes that add nothing go ahead.
+    pub min_free_to_grow: u64,
+    /// With less, none does.
+    pub min_free_to_write: u64,
+    pub finished: mpsc::Sender<Finished>,
+    pub is_failing: bool,
+}
+
+impl Writer {
+    pub fn run(mut self, mut jobs: mpsc::Receiver<Job>) {
+        let (mut group, mut on_close) = (Vec::new(), None);
+        while on_close.is_none() && jobs.blocking_recv_many(&mut group, GROUP_LENGTH) > 0 {
+            let (mut writes, mut on_checkpoint) = (Vec::new(), None);
+            for job in group.drain(..) {
+                match job {
+                    Job::Write(write) => writes.push(write),
+                    Job::Checkpoint(done) => on_checkpoint = Some(done),
+                    Job::Close(done) => on_close = Some(done),
+                }
+            }
+            if !writes.is_empty() {
+                let finished = self.commit(writes);
+                self.log_change(&finished.outcome);
+                let _ = self.finished.blocking_send(finished);
+            }
+            if on_checkpoint.is_some() || on_close.is_some() {
+                let _ = self.link.run("PRAGMA wal_checkpoint(TRUNCATE)");
+            }
+        }
+        // Whoever waits is told by the drop of their sender, which comes after the connection has closed.
+        drop(self);
+    }
+
+    fn commit(&self, writes: Vec<Write>) -> Finished {
+        let transaction = Transaction::new(Link::Sqlite(self.link.clone()));
+        let mut outcome = self.check_disk().and_then(|()| self.link.run("BEGIN IMMEDIATE"));
+        let (mut events, mut answers) = (Vec::new(), Vec::with_capacity(writes.len()));
+        for write in writes {
+            outcome = outcome.and_then(|()| self.link.run("SAVEPOINT write"));
+            let (is_kept, answer) = write(outcome.clone().map(|()| transaction.clone()));
+            answers.push(answer);
+            let own_events = transaction.take_events();
+            if is_kept {
+                events.extend(own_events);
+            } else {
+                outcome = outcome.and_then(|()| self.link.run("ROLLBACK TO write"));
+            }
+            outcome = outcome.and_then(|()| self.link.run("RELEASE write"));
+        }
+        outcome = outcome
+            .and_then(|()| self.link.run("COMMIT").map_err(|error| StoreError::Uncertain(error.to_string())));
+        if outcome.is_err() {
+            if self.link.is_in_transaction() {
+                let _ = self.link.run("ROLLBACK");
+            }
+            events.retain(|_| matches!(outcome, Err(StoreError::Uncertain(_))));
+            events.iter_mut().for_each(|event| event.body = EventBody::SyncNeeded);
+        }
+        Finished { outcome, events, answers }
+    }
+
+    fn check_disk(&self) -> StoreResult<()> {
+        let free = durable::free_bytes(&self.path);
+        let has_room = free >= self.min_free_to_grow;
+        match (self.link.set_room_to_grow(has_room), has_room) {
+            (true, false) => tracing::error!(
+                "the disk has less than conversations.min_free_bytes free, so messages are refused"
+            ),
+            (false, true) => tracing::info!("the disk has room for messages again"),
+            _ => {}
+        }
+        if free >= self.min_free_to_write {
+            Ok(())
+        } else {
+            Err(StoreError::Unavailable("the disk is nearly full".into()))
+        }
+    }
+
+    fn log_change(&mut self, outcome: &StoreResult<()>) {
+        match (std::mem::replace(&mut self.is_failing, outcome.is_err()), outcome) {
+            (false, Err(error)) => tracing::error!(%error, "conversations cannot be written"),
+            (true, Ok(())) => tracing::info!("conversations can be written again"),
+            _ => {}
+        }
+    }
+}

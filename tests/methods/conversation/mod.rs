@@ -1,0 +1,26 @@
+mod admin;
+mod erasure;
+mod events;
+mod limits;
+mod membership;
+mod messages;
+mod storage;
+mod switch;
+mod sync;
+
+use crate::support::*;
+
+/// Ada and Bob, who both follow their conversations, and their direct one. No event is waiting.
+async fn pair(hub: &TestHub) -> (Socket, Socket, String) {
+    let (mut ada, mut bob) = (hub.chatter("ada").await, hub.chatter("bob").await);
+    let id = ada.open_direct("bob").await;
+    ada.event("conversation.changed").await;
+    bob.event("conversation.changed").await;
+    (ada, bob, id)
+}
+
+async fn admin(hub: &TestHub) -> Socket {
+    let mut admin = hub.connect().await;
+    admin.login("admin", ADMIN_PASSWORD).await.data();
+    admin
+}
