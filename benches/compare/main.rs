@@ -1,6 +1,8 @@
 //! Runs the hub and its peers in turns, and prints the tables of `docs/performance.md` and `docs/cluster.md`.
 
+mod chatters;
 mod cluster;
+mod conversations;
 mod link;
 mod load;
 mod measures;
@@ -24,6 +26,11 @@ enum Measure {
     Memory,
     Storm,
     Scale,
+    Messages,
+    Sync,
+    Group,
+    Isolation,
+    StoredMessages,
     Cluster,
 }
 
@@ -70,6 +77,11 @@ async fn main() -> Outcome {
                     Measure::Storm => measures::storm(&options, &population).await?,
                     Measure::Cluster => cluster::measure(&options, &population).await?,
                     Measure::Scale => measures::scale(&options).await?,
+                    Measure::Messages => conversations::messages(&options, &population).await?,
+                    Measure::Sync => conversations::sync(&options, &population).await?,
+                    Measure::Group => conversations::group(&options, &population).await?,
+                    Measure::Isolation => conversations::isolation(&options, &population).await?,
+                    Measure::StoredMessages => conversations::stored_messages(&options).await?,
                 }
             }
             Ok(())

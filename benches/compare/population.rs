@@ -79,6 +79,22 @@ impl Population {
         self.directory.path().join("data")
     }
 
+    /// The SQLite file in which the hub, or its peer, keeps conversations.
+    pub fn conversation_file(&self, kind: Kind) -> PathBuf {
+        if kind == Kind::Postern {
+            self.data().join("conversations.db")
+        } else {
+            self.token_file().with_extension("db")
+        }
+    }
+
+    /// No server may be running on it.
+    pub fn forget_conversations(&self, kind: Kind) {
+        for extension in ["db", "db-wal", "db-shm"] {
+            let _ = fs::remove_file(self.conversation_file(kind).with_extension(extension));
+        }
+    }
+
     pub fn token_file(&self) -> PathBuf {
         self.directory.path().join("tokens")
     }

@@ -22,6 +22,9 @@ pub enum Kind {
     Postern,
     Echo,
     Bun,
+    /// Only the measure of conversations runs it.
+    #[value(skip)]
+    BunChat,
     Jsonrpsee,
     Ws,
     SocketIo,
@@ -33,6 +36,7 @@ impl Kind {
             Self::Postern => "**Postern**",
             Self::Echo => "Raw TCP echo",
             Self::Bun => "Bun",
+            Self::BunChat => "Bun with `bun:sqlite`",
             Self::Jsonrpsee => "jsonrpsee",
             Self::Ws => "Node `ws`",
             Self::SocketIo => "Socket.IO",
@@ -126,6 +130,7 @@ impl Server {
             Kind::Echo => command.arg(rust_peers).arg("echo"),
             Kind::Jsonrpsee => command.arg(rust_peers).arg("jsonrpsee"),
             Kind::Bun => command.arg(bun()?).arg("bun.js"),
+            Kind::BunChat => command.arg(bun()?).arg("bun-chat.js"),
             Kind::Ws => command.args(["node", "ws.js"]),
             Kind::SocketIo => command.args(["node", "socket-io.js"]),
         };
