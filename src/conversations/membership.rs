@@ -36,17 +36,12 @@ impl Operation {
         self.current_member(id, account).await?.ok_or_else(|| Error::not_found("member"))
     }
 
-    /// The title and the data are JSON text. The outer `None` keeps what is there.
-    pub async fn update(
-        self,
-        id: ConversationId,
-        title: Option<String>,
-        data: Option<Option<String>>,
-    ) -> Result<()> {
+    /// The title and the data are JSON text. `None` keeps what is there.
+    pub async fn update(self, id: ConversationId, title: Option<String>, data: Option<String>) -> Result<()> {
         let mut change = Changeset::begin(&self, self.lock_group(id).await?);
         let group = change.describe();
         group.title = title.or(group.title.take());
-        group.data = data.unwrap_or(group.data.take());
+        group.data = data.or(group.data.take());
         self.pay(Cost::change_of(group.size())).await?;
         change.finish().await.map(drop)
     }

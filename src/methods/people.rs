@@ -34,12 +34,11 @@ async fn set_profile(call: Call, params: SetProfile) -> Result<Nothing> {
         name => check_label("displayName", name, MAX_DISPLAY_NAME_CHARS).map(|name| Some(name.to_owned())),
     };
     let display_name = params.display_name.as_deref().map(check_name).transpose()?;
-    let data =
-        params.data.map(|data| encode_optional_data(Some(&data), MAX_PROFILE_DATA_BYTES)).transpose()?;
+    let data = encode_optional_data(params.data.as_ref(), MAX_PROFILE_DATA_BYTES)?;
     call.edit(|edit| {
         let profile = edit.account.profile.get_or_insert_default();
         profile.display_name = display_name.clone().unwrap_or(profile.display_name.take());
-        profile.data = data.clone().unwrap_or(profile.data.take());
+        profile.data = data.clone().or(profile.data.take());
         Ok(Nothing {})
     })
     .await

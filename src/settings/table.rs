@@ -335,7 +335,7 @@ settings! {
     audit: AuditSettings {
         /// How long the record of an admin action is kept.
         retention: Duration = "365d",
-        /// How many are kept of reads, grants and publishes, and again of the rest. Both limits are applied once an hour.
+        /// How many are kept of routine entries, such as reads and grants, and again of the rest. Both limits are applied once an hour.
         max_entries: usize = "1000000" in "1"..="1000000000",
     }
     metrics: MetricsSettings {

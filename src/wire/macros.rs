@@ -23,15 +23,6 @@ macro_rules! params {
     };
 }
 
-/// Reads a parameter for which null means "remove" and absence means "keep". Null becomes the empty value.
-pub(crate) fn nullable<'de, D, T>(deserializer: D) -> Result<Option<T>, D::Error>
-where
-    D: serde::Deserializer<'de>,
-    T: serde::Deserialize<'de> + Default,
-{
-    serde::Deserialize::deserialize(deserializer).map(|value: Option<T>| Some(value.unwrap_or_default()))
-}
-
 pub(crate) use macro_rules_attribute::apply;
 pub(crate) use params;
 pub(crate) use wire;

@@ -15,7 +15,7 @@ mod method;
 pub(crate) mod people;
 
 pub(crate) use self::limits::*;
-pub(crate) use self::macros::{apply, nullable, params, wire};
+pub(crate) use self::macros::{apply, params, wire};
 pub use self::{
     account::*, admin::*, auth::*, catalog::*, channel::*, common::*, events::*, meta::*, method::*,
 };

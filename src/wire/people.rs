@@ -2,7 +2,6 @@
 
 use serde_json::Value;
 
-use super::nullable;
 use crate::{
     error::ErrorKind,
     wire::{Access, MAX_DISPLAY_NAME_CHARS, MAX_USER_IDS, Method, Nothing, Spec, apply, params, wire},
@@ -33,14 +32,12 @@ pub struct PublicUserList {
 /// Sets what other users see of the caller. A parameter that is left out keeps its value.
 #[apply(params)]
 pub struct SetProfile {
-    /// The name to show. An empty string or null removes it.
+    /// The name to show. An empty string removes it.
     #[new(default)]
-    #[serde(default, deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = MAX_DISPLAY_NAME_CHARS))]
     pub display_name: Option<String>,
-    /// The app's own JSON, up to 2 KiB. Null removes it.
+    /// The app's own JSON, up to 2 KiB. It replaces the old data whole.
     #[new(default)]
-    #[serde(default, deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
     pub data: Option<Value>,
 }
 

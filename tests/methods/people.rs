@@ -22,9 +22,9 @@ async fn a_profile_is_set_in_parts_survives_a_restart_and_shows_no_address() {
     assert_eq!(found["users"], json!([expected]));
     let mut ada = hub.resume_session(&token).await;
     assert_eq!(ada.ask("account.getProfile").await.data()["displayName"], "Ada 👩‍💻");
-    ada.call("account.setProfile", json!({ "displayName": null, "data": null })).await.data();
+    ada.call("account.setProfile", json!({ "displayName": "", "data": null })).await.data();
     let profile = ada.ask("account.getProfile").await.data();
-    assert!(profile.get("displayName").is_none() && profile.get("data").is_none());
+    assert!(profile.get("displayName").is_none() && profile["data"] == expected["data"]);
 
     for (params, error) in [
         (json!({ "displayName": "x".repeat(65) }), "PARAMETER_OUT_OF_RANGE"),

@@ -116,3 +116,62 @@ async fn write_a_fixture() {
     copy_all(&hub.data(), &directory.join("data"));
     fs::write(directory.join("held.json"), format!("{held:#}\n")).unwrap();
 }
+
+/// What the owner of `conversations-1` sees. Its times are the fixture's own, so nothing in it depends on the clock.
+async fn conversations_of(hub: &TestHub) -> Value {
+    let (mut ada, mut admin) = (hub.login("ada").await, hub.connect().await);
+    admin.login("admin", ADMIN_PASSWORD).await.data();
+    let mut sync = ada.sync().await;
+    let blocked = ada.ask("account.getBlockedUsers").await.data();
+    let reports = admin.ask("admin.getReports").await.data();
+    json!({ "changes": sync["changes"].take(), "states": sync["states"].take(), "blocked": blocked, "reports": reports })
+}
+
+fn conversations_fixture() -> std::path::PathBuf {
+    fixture(1).with_file_name("conversations-1")
+}
+
+#[tokio::test]
+async fn conversations_1_opens_whole_as_a_database_and_as_a_backup() {
+    let held: Value =
+        serde_json::from_slice(&fs::read(conversations_fixture().join("held.json")).unwrap()).unwrap();
+    for is_backup in [false, true].into_iter().skip(is_on_cluster().into()) {
+        let mut hub = TestHub::on_clock(Clock::manual_at(FIXTURES_WRITTEN_AT), &[]).await;
+        hub.wipe().await;
+        Operator::restore(hub.settings.clone(), &conversations_fixture().join("backup")).await.unwrap();
+        if !is_backup {
+            fs::copy(conversations_fixture().join("conversations.db"), hub.data().join("conversations.db"))
+                .unwrap();
+        }
+        hub.resume_with(|builder| builder.secret_key(CLUSTER_KEY)).await;
+        assert_eq!(conversations_of(&hub).await, held);
+    }
+}
+
+#[tokio::test]
+#[ignore = "writes the fixture of a new format"]
+async fn write_a_conversations_fixture() {
+    let (mut hub, directory) =
+        (TestHub::on_clock(Clock::manual_at(FIXTURES_WRITTEN_AT), &[]).await, conversations_fixture());
+    fs::create_dir(&directory).expect("a fixture is never written twice");
+    hub.wipe().await;
+    hub.resume_with(|builder| builder.secret_key(CLUSTER_KEY)).await;
+    let (mut ada, mut bob) = (hub.user("ada").await, hub.user("bob").await);
+    bob.call("account.setProfile", json!({ "displayName": "Bob", "data": { "avatar": "b.png" } }))
+        .await
+        .data();
+    let (direct, group) = (ada.open_direct("bob").await, ada.create_group(&["bob", "admin"]).await);
+    let seq = ada.on(&group, "send", json!({ "data": "first", "key": "k" })).await.data()["seq"].take();
+    let params = json!({ "seq": seq, "data": "é", "reaction": "👍", "isOn": true, "reason": "r", "isMuted": true, "account": "admin" });
+    for method in ["edit", "react", "report", "mute", "update", "removeMember"] {
+        ada.on(&group, method, params.clone()).await.data();
+    }
+    let (deleted, _) = (bob.say(&direct, "deleted").await, bob.say(&direct, "unread").await);
+    bob.on(&direct, "deleteMessage", json!({ "seq": deleted })).await.data();
+    ada.call("account.blockUser", json!({ "account": "bob" })).await.data();
+    drop((ada, bob));
+    fs::write(directory.join("held.json"), format!("{:#}\n", conversations_of(&hub).await)).unwrap();
+    Operator::open(hub.settings.clone()).await.unwrap().back_up(&directory.join("backup")).await.unwrap();
+    hub.stop().await;
+    fs::copy(hub.data().join("conversations.db"), directory.join("conversations.db")).unwrap();
+}

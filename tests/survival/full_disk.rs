@@ -15,6 +15,7 @@ fn serve(data: &Path, min_free: &str) -> HubProcess {
         ("POSTERN_SESSIONS__MAX_PER_ACCOUNT", "10000"),
         ("POSTERN_LIMITS__PER_ADDRESS", "false"),
         ("POSTERN_LIMITS__REQUESTS_PER_SECOND", "100000"),
+        ("POSTERN_CONVERSATIONS__MIN_FREE_BYTES", "32MiB"),
         ("POSTERN_STORE__MIN_FREE_BYTES", min_free),
     ]))
 }
@@ -29,7 +30,12 @@ async fn outage(data: &Path, min_free: &str, set_full: impl Fn(&HubProcess, bool
     let (mut owner, mut other) = (open(&hub).await, open(&hub).await);
     owner.login("admin", PASSWORD).await.data();
 
+    let id = owner.create_group(&[""; 0]).await;
+    owner.say(&id, "before").await;
+
     set_full(&hub, true);
+    owner.try_say(&id, "meanwhile").await.refused("UNAVAILABLE");
+    assert_eq!(owner.history(&id).await.len(), 1);
     // A little room may be left in blocks that the file already has.
     let mut tokens = vec![owner.token.clone()];
     let refusal = loop {
@@ -49,6 +55,7 @@ async fn outage(data: &Path, min_free: &str, set_full: impl Fn(&HubProcess, bool
     }
 
     set_full(&hub, false);
+    owner.say(&id, "after").await;
     other.login("admin", PASSWORD).await.data();
     for token in &tokens {
         other.call("empty", json!({ "token": token })).await.data();
@@ -61,6 +68,7 @@ async fn outage(data: &Path, min_free: &str, set_full: impl Fn(&HubProcess, bool
     let mut returning = open(&hub).await;
     returning.login("admin", NEW_PASSWORD).await.data();
     assert_eq!(session_count(&mut returning).await, 2);
+    assert_eq!(texts(&json!(returning.history(&id).await)), ["before", "after"]);
 }
 
 #[tokio::test]
@@ -75,6 +83,18 @@ async fn writes_fail_under_a_file_size_limit_and_recover() {
 
 struct Mounted(TempDir);
 
+impl Mounted {
+    fn tmpfs() -> Self {
+        let disk = Self(TempDir::new().unwrap());
+        let mount = Command::new("mount")
+            .args(["-t", "tmpfs", "-o", "size=48m", "tmpfs"])
+            .arg(disk.0.path())
+            .status();
+        assert!(mount.unwrap().success());
+        disk
+    }
+}
+
 impl Drop for Mounted {
     fn drop(&mut self) {
         let _ = Command::new("umount").arg(self.0.path()).status();
@@ -86,17 +106,27 @@ impl Drop for Mounted {
 async fn a_disk_fills_and_is_cleared() {
     // With no reserve, sled itself meets the full disk.
     for min_free in ["4MiB", "0"] {
-        let disk = Mounted(TempDir::new().unwrap());
-        let mount = Command::new("mount")
-            .args(["-t", "tmpfs", "-o", "size=16m", "tmpfs"])
-            .arg(disk.0.path())
-            .status();
-        assert!(mount.unwrap().success());
+        let disk = Mounted::tmpfs();
         let filler = disk.0.path().join("filler");
         outage(&disk.0.path().join("data"), min_free, |_, is_full| match is_full {
-            true => assert!(fs::write(&filler, vec![1; 17 << 20]).is_err()),
+            true => assert!(fs::write(&filler, vec![1; 49 << 20]).is_err()),
             false => fs::remove_file(&filler).unwrap(),
         })
         .await;
     }
+}
+
+#[tokio::test]
+#[ignore = "mounts a tmpfs, which needs root"]
+async fn on_sled_messages_fill_a_disk_and_logins_go_on() {
+    let disk = Mounted::tmpfs();
+    let hub = serve(&disk.0.path().join("data"), "4MiB");
+    let mut socket = Socket::open(&hub.url, &[]).await.unwrap();
+    socket.login("admin", PASSWORD).await.data();
+    let (id, large) = (socket.create_group(&[""; 0]).await, "x".repeat(16_000));
+    let first = socket.say(&id, &large).await;
+    eventually(async || socket.try_say(&id, &large).await.outcome() == "UNAVAILABLE").await;
+    socket.on(&id, "deleteMessage", json!({ "seq": first })).await.data();
+    socket.ask("account.logout").await.data();
+    socket.login("admin", PASSWORD).await.data();
 }

@@ -163,7 +163,7 @@ async fn accepts(socket: &mut Socket, token: &str) -> bool {
     reply.outcome() == "ok"
 }
 
-async fn reply_unless_killed(socket: &mut Socket, request: Value) -> Option<Value> {
+pub async fn reply_unless_killed(socket: &mut Socket, request: Value) -> Option<Value> {
     socket.stream.send(Message::text(request.to_string())).await.ok()?;
     loop {
         if let Message::Text(text) = patiently(socket.stream.next()).await?.ok()? {

@@ -19,6 +19,7 @@ use tempfile::TempDir;
 use super::{
     disk::Disk,
     owner::{OWNER_SETTINGS, Owner},
+    writer::{WRITER_SETTINGS, Writer},
 };
 use crate::support::*;
 
@@ -44,8 +45,8 @@ async fn try_cuts(under_load: usize, of_each_other_kind: usize) {
         .chain((0..SMALL_OWNERS).map(|n| Owner::new("small", n)));
     let (mut owners, backup): (Vec<_>, _) = (owners.collect(), scratch.path().join("backup"));
     let source = scratch.path().join("data");
-    for owner in &owners {
-        run(&mut program(&source, &["user", "add", &owner.name, "--password-stdin"]), PASSWORD).success();
+    for name in owners.iter().map(|owner| &*owner.name).chain(Writer::NAMES) {
+        run(&mut program(&source, &["user", "add", name, "--password-stdin"]), PASSWORD).success();
     }
     drop(serve(&source));
     run(&mut program(&source, &["backup", backup.to_str().unwrap()]), "").success();
@@ -61,7 +62,7 @@ async fn try_cuts(under_load: usize, of_each_other_kind: usize) {
 fn program(data: &Path, args: &[&str]) -> Command {
     let mut command =
         test_variable("PROGRAM").map_or_else(|| postern(data, args), |path| postern_at(&path, data, args));
-    with_settings(&mut command, &OWNER_SETTINGS);
+    with_settings(with_settings(&mut command, &OWNER_SETTINGS), &WRITER_SETTINGS);
     command
 }
 
@@ -81,18 +82,24 @@ async fn cuts_under_load(backup: &Path, owners: &mut [Owner], cuts: usize, rando
     let disk = Disk::new();
     run(&mut program(&disk.join("data"), &["restore", backup.to_str().unwrap()]), "").success();
     let (mut hub, acknowledged, mut landed_unanswered) = (serve(&disk.join("data")), Cell::new(0), 0);
+    let (mut writers, messages) = (Writer::pair(&hub.url).await, Cell::new(0));
     for cut in 0..cuts {
         let sockets = join_all(owners.iter().map(async |_| Socket::open(&hub.url, &[]).await.unwrap())).await;
         let enough = acknowledged.get() + random.random_range(1..60);
         let working = owners.iter_mut().zip(sockets).map(|(owner, socket)| owner.work(socket, &acknowledged));
+        let sockets =
+            join_all(writers.iter().map(async |_| Socket::open(&hub.url, &[]).await.unwrap())).await;
+        let writing = writers.iter_mut().zip(sockets).map(|(writer, socket)| writer.work(socket, &messages));
+        let messages_before = messages.get();
         let cutting = async {
-            eventually(async || acknowledged.get() >= enough).await;
+            eventually(async || acknowledged.get() >= enough && messages.get() > messages_before).await;
             disk.cut_power(hub.id(), cut % 2 == 0);
         };
-        let (unanswered, ()) = tokio::join!(join_all(working), cutting);
+        let (unanswered, ..) = tokio::join!(join_all(working), join_all(writing), cutting);
         hub = serve(&disk.join("data"));
         let audits = owners.iter_mut().zip(unanswered).map(|(owner, change)| owner.audit(&hub.url, change));
         landed_unanswered += join_all(audits).await.into_iter().filter(|landed| *landed).count();
+        join_all(writers.iter_mut().map(|writer| writer.audit(&hub.url))).await;
     }
     let ended: usize =
         join_all(owners.iter().map(|owner| owner.audit_all_endings(&hub.url))).await.iter().sum();
@@ -100,8 +107,9 @@ async fn cuts_under_load(backup: &Path, owners: &mut [Owner], cuts: usize, rando
     socket.login(&owners[0].name, &owners[0].password).await.data();
     assert_eq!(socket.ask("account.export").await.data()["channelGrants"], json!(many_grants()));
     println!(
-        "under load: {cuts} cuts, {} acknowledged changes, {ended} ended sessions, {landed_unanswered} stored but unanswered",
-        acknowledged.get()
+        "under load: {cuts} cuts, {} acknowledged changes, {ended} ended sessions, {landed_unanswered} stored but unanswered, {} messages",
+        acknowledged.get(),
+        messages.get()
     );
 }
 
@@ -198,7 +206,10 @@ async fn cuts_in_restores(backup: &Path, cuts: usize, random: &mut StdRng) {
                 listed.stderr
             );
         } else {
-            assert_eq!(listed.stdout.lines().count() as u64, LARGE_OWNERS + SMALL_OWNERS + 1);
+            assert_eq!(
+                listed.stdout.lines().count() as u64,
+                LARGE_OWNERS + SMALL_OWNERS + Writer::NAMES.len() as u64 + 1
+            );
             assert_eq!(fs::read_to_string(data.join("secret.key")).unwrap().trim(), key);
             let hub = serve(&data);
             Socket::open(&hub.url, &[]).await.unwrap().login("large-0", PASSWORD).await.data();

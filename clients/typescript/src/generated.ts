@@ -744,9 +744,9 @@ export interface Methods {
   /** Sets what other users see of the caller. A parameter that is left out keeps its value. */
   "account.setProfile": {
     params: {
-      /** The name to show. An empty string or null removes it. */
+      /** The name to show. An empty string removes it. */
       displayName?: string | null;
-      /** The app's own JSON, up to 2 KiB. Null removes it. */
+      /** The app's own JSON, up to 2 KiB. It replaces the old data whole. */
       data?: unknown;
     };
     result: Record<string, never>;
@@ -1861,7 +1861,7 @@ export interface Methods {
       id: string;
       /** The new title. */
       title?: string | null;
-      /** The app's own JSON. Null removes it. */
+      /** The app's own JSON. It replaces the old data whole. */
       data?: unknown;
     };
     result: Record<string, never>;

@@ -48,7 +48,7 @@ async fn update(call: Call, params: Update) -> Result<Nothing> {
     let (actor, id) = (actor(&call)?, ConversationId::parse(&params.id)?);
     let max_bytes = call.hub.settings.conversations.data_bytes.0;
     let title = encode_title(params.title.as_deref())?;
-    let data = params.data.map(|data| encode_optional_data(Some(&data), max_bytes)).transpose()?;
+    let data = encode_optional_data(params.data.as_ref(), max_bytes)?;
     if title.is_none() && data.is_none() {
         return Err(Error::missing(vec!["title".into(), "data".into()]));
     }

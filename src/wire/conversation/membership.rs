@@ -5,9 +5,7 @@ use serde_json::Value;
 use super::{ConversationMember, MemberRole};
 use crate::{
     error::ErrorKind,
-    wire::{
-        Access, MAX_TITLE_CHARS, Method, Nothing, Spec, apply, nullable, params, people::PublicUser, wire,
-    },
+    wire::{Access, MAX_TITLE_CHARS, Method, Nothing, Spec, apply, params, people::PublicUser, wire},
 };
 
 /// A conversation that has been created or found.
@@ -65,9 +63,8 @@ pub struct Update {
     #[new(default)]
     #[schemars(length(min = 1, max = MAX_TITLE_CHARS))]
     pub title: Option<String>,
-    /// The app's own JSON. Null removes it.
+    /// The app's own JSON. It replaces the old data whole.
     #[new(default)]
-    #[serde(default, deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
     pub data: Option<Value>,
 }
 

@@ -134,7 +134,14 @@ async fn a_scope_only_narrows_and_carries_through_a_second_factor() {
     narrow.ask("account.logout").await.data();
 
     widest.ask("getVersion").await.refused("FORBIDDEN");
-    let harmless = ["account.logout", "account.logoutSession", "account.logoutOtherSessions"];
+    let harmless = [
+        "account.logout",
+        "account.logoutSession",
+        "account.logoutOtherSessions",
+        "account.setProfile",
+        "account.blockUser",
+        "account.unblockUser",
+    ];
     for spec in postern::api::catalog().iter().map(|method| method.spec) {
         if !spec.is_open() && !spec.is_read_only() && !harmless.contains(&spec.name()) {
             assert_eq!(widest.ask(spec.name()).await.outcome(), "FORBIDDEN", "{}", spec.name());

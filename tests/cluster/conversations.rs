@@ -1,0 +1,102 @@
+use postern::Operator;
+use serde_json::json;
+
+use super::{two_nodes, wire_to};
+use crate::support::*;
+
+#[tokio::test]
+#[ignore = "needs .ci/cluster"]
+async fn a_change_arrives_with_no_word_from_redis_and_never_at_a_session_that_has_ended() {
+    let (a, redis) = (TestHub::start().await, wire_to("REDIS_URL").await);
+    let b = a.another_node(&[("cluster.redis_url", &redis.url)]).await;
+    let (mut ada, mut bob, mut ending) = (a.user("ada").await, b.chatter("bob").await, b.login("bob").await);
+    let id = ada.open_direct("bob").await;
+    ending.sync().await;
+    bob.sync().await;
+    // To the second node, this is the same as the first dying between its commit and its announcement.
+    redis.carry(Carrying::Nothing);
+
+    a.post(json!({ "type": "account.logout", "token": ending.token }), &[]).await.data();
+    ada.say(&id, "afterwards").await;
+    bob.hear("afterwards").await;
+    let events = json!(ending.events().await).to_string();
+    assert!(events.contains("session.ended") && !events.contains("afterwards"), "{events}");
+    bob.say(&id, "without Redis").await;
+    bob.on(&id, "signal", json!({ "data": 1 })).await.refused("UNAVAILABLE");
+    assert_eq!(ada.history(&id).await.len(), 2);
+}
+
+#[tokio::test]
+#[ignore = "needs .ci/cluster"]
+async fn a_node_that_loses_postgres_tells_its_sockets_to_sync() {
+    for fault in [Carrying::Nothing, Carrying::Silence] {
+        let (a, postgres) = (TestHub::start().await, wire_to("POSTGRES_URL").await);
+        let b = a.another_node(&[("cluster.postgres_url", &postgres.url)]).await;
+        let (mut ada, mut bob) = (a.user("ada").await, b.chatter("bob").await);
+        let id = ada.open_direct("bob").await;
+        postgres.carry(fault);
+        ada.say(&id, "missed").await;
+        bob.event("conversation.syncNeeded").await;
+        postgres.carry(Carrying::Everything);
+        eventually(async || {
+            bob.ask("conversation.sync").await["data"]["changes"][0]["messages"][0]["data"]["text"]
+                == "missed"
+        })
+        .await;
+        ada.say(&id, "live again").await;
+        bob.hear("live again").await;
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs .ci/cluster"]
+async fn crossing_writes_on_two_nodes_never_deadlock() {
+    let (a, b) = two_nodes(&[]).await;
+    let names = ["ada", "bob", "cyd", "dee"];
+    let mut sockets =
+        vec![a.user("ada").await, b.user("bob").await, a.user("cyd").await, b.user("dee").await];
+    let work = sockets.iter_mut().enumerate().map(async |(index, socket)| {
+        let other = names[index ^ 1];
+        for _ in 0..15 {
+            let group = socket.create_group(&[names[3 - index]]).await;
+            socket.on(&group, "addMembers", json!({ "accounts": names })).await.data();
+            let direct = socket.open_direct(other).await;
+            let seq = socket.say(&direct, "hi").await;
+            socket.on(&direct, "deleteMessage", json!({ "seq": seq })).await.data();
+            socket.on(&direct, "leave", json!({})).await.data();
+            socket.call("account.blockUser", json!({ "account": "admin" })).await.data();
+        }
+    });
+    futures_util::future::join_all(work).await;
+    assert!(column(&sockets[0].sync().await["changes"], "id").len() >= 60);
+}
+
+#[tokio::test]
+#[ignore = "needs .ci/cluster"]
+async fn conversations_move_from_one_hub_to_a_cluster_and_back() {
+    let mut single = TestHub::with(&[("cluster.postgres_url", ""), ("cluster.redis_url", "")]).await;
+    single.stop().await;
+    std::fs::remove_dir_all(single.data()).unwrap();
+    single.resume_with(|builder| builder.secret_key(CLUSTER_KEY)).await;
+    let (mut ada, mut bob) = (single.user("ada").await, single.user("bob").await);
+    let id = ada.open_direct("bob").await;
+    let keyed = json!({ "data": { "text": "\0 é" }, "key": "\0" });
+    let sent = bob.on(&id, "send", keyed.clone()).await.data();
+    let before = ada.sync().await;
+    drop((ada, bob));
+
+    let (mut node, file) = (TestHub::start().await, single.directory.path().join("backup"));
+    Box::pin(Operator::open(single.settings.clone()).await.unwrap().back_up(&file)).await.unwrap();
+    node.wipe().await;
+    Box::pin(Operator::restore(node.settings.clone(), &file)).await.unwrap();
+    node.resume().await;
+    Box::pin(Operator::open(node.settings.clone()).await.unwrap().back_up(&file)).await.unwrap();
+    single.wipe().await;
+    Box::pin(Operator::restore(single.settings.clone(), &file)).await.unwrap();
+    single.resume_with(|builder| builder.secret_key(CLUSTER_KEY)).await;
+    for hub in [&node, &single] {
+        let after = hub.login("ada").await.sync_after(&before).await;
+        assert_eq!((&after["changes"], &after["states"]), (&before["changes"], &before["states"]));
+        assert_eq!(hub.login("bob").await.on(&id, "send", keyed.clone()).await.data(), sent);
+    }
+}
