@@ -1,6 +1,8 @@
 //! A run applies the load that its trace describes, or fails.
 
+use futures_util::SinkExt;
 use serde_json::json;
+use tokio_tungstenite::tungstenite::Message;
 
 use super::{fan_out::counts, load::Puppet, record::*, *};
 
@@ -74,6 +76,38 @@ async fn a_publish_that_the_hub_took_for_another_fails_and_an_apps_key_is_untouc
     assert_eq!(request["key"], "colour");
     puppet.socket.close(None).await.unwrap();
     assert_eq!(puppet.report(1).await["methods"]["channel.publish"]["errors"], json!({ "DEDUPLICATED": 1 }));
+}
+
+/// Two publishes get the same offset, and only afterwards does the subscriber learn anything.
+async fn reusing_an_offset(desk: &Desk) -> (Puppet, Value) {
+    let channel = "public:a";
+    let trace = [subscribe(channel), publish(channel, "one"), publish(channel, "two"), subscribe(channel)];
+    let mut puppet = Puppet::start(desk, &trace, "--timeout 50s --threshold loss<=1").await;
+    for offset in [0, 1, 1] {
+        let request = puppet.request().await;
+        puppet.reply(&request, json!({ "type": "ok", "data": { "epoch": "e", "offset": offset } })).await;
+    }
+    let resubscription = puppet.request().await;
+    (puppet, resubscription)
+}
+
+#[tokio::test]
+async fn an_offset_that_a_new_epoch_reuses_is_no_error_even_before_a_subscriber_knows() {
+    let desk = Desk::new();
+    for (is_interrupted, epoch, errors) in
+        [(false, "new", json!({})), (true, "e", json!({})), (false, "e", json!({ "DEDUPLICATED": 1 }))]
+    {
+        let (mut puppet, resubscription) = reusing_an_offset(&desk).await;
+        if is_interrupted {
+            let data = json!({ "channel": "public:a", "reason": "interrupted" });
+            let event = json!({ "type": "event", "event": "channel.unsubscribed", "data": data });
+            puppet.socket.send(Message::text(event.to_string())).await.unwrap();
+        }
+        puppet.reply(&resubscription, json!({ "type": "ok", "data": { "epoch": epoch, "offset": 1 } })).await;
+        puppet.socket.close(None).await.unwrap();
+        let code = i32::from(errors != json!({}));
+        assert_eq!(puppet.report(code).await["total"]["errors"], errors, "{is_interrupted} {epoch}");
+    }
 }
 
 #[tokio::test]

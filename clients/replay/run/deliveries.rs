@@ -8,7 +8,10 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::stats::DurationHistogram;
+use super::{
+    reused_offsets::{Cutoff, Publish, ReusedOffsets},
+    stats::DurationHistogram,
+};
 
 /// The table's row for deliveries.
 pub const DELIVERY: &str = "(delivery)";
@@ -32,11 +35,13 @@ struct Subscription {
     highest_offset: u64,
     /// The socket is closing, and waits only for the messages that it already expects.
     is_closing: bool,
+    /// The hub has stopped sending, unasked. The messages that follow count as lost.
+    is_cut_off: bool,
 }
 
 impl Subscription {
     fn after(offset: u64) -> Self {
-        Self { start: offset, highest_offset: offset, is_closing: false }
+        Self { start: offset, highest_offset: offset, is_closing: false, is_cut_off: false }
     }
 }
 
@@ -53,6 +58,8 @@ struct Message {
 #[derive(Default)]
 struct Channel {
     epoch: Option<String>,
+    /// When the epoch was seen to change. A publish that was due earlier may belong to the one before.
+    epoch_changed: Option<Instant>,
     subscriptions: HashMap<SubscriberId, Subscription>,
     messages: HashMap<u64, Message>,
 }
@@ -67,6 +74,7 @@ pub struct Deliveries {
     pending: HashMap<SubscriberId, u64>,
     last_subscriber: SubscriberId,
     pub delivered: Delivered,
+    pub reused_offsets: ReusedOffsets,
 }
 
 impl Deliveries {
@@ -89,6 +97,8 @@ impl Deliveries {
         if channel.epoch.replace(epoch.into()).is_some_and(|old| old != epoch) {
             // The channel has a new epoch, so its offsets start again.
             stale = std::mem::take(&mut channel.messages);
+            channel.epoch_changed = Some(Instant::now());
+            self.reused_offsets.new_epoch(name);
             for old in channel.subscriptions.values_mut() {
                 old.start = 0;
                 old.highest_offset = 0;
@@ -105,6 +115,14 @@ impl Deliveries {
         if let Some(subscription) = channel.and_then(|channel| channel.subscriptions.get_mut(&subscriber)) {
             subscription.is_closing = true;
         }
+    }
+
+    pub fn cut_off(&mut self, subscriber: SubscriberId, name: &str, cause: Cutoff) {
+        let channel = self.channels.get_mut(name);
+        if let Some(subscription) = channel.and_then(|channel| channel.subscriptions.get_mut(&subscriber)) {
+            subscription.is_cut_off = true;
+        }
+        self.reused_offsets.cut_off(subscriber, name, cause);
     }
 
     /// Removes a subscription. Messages that it already expects still count as lost if they never come.
@@ -132,23 +150,24 @@ impl Deliveries {
         self.leave(subscriber, name);
     }
 
-    /// Records a publish's reply. Returns false if the hub gave it the offset of a message that it is no retry of.
-    pub fn published(
-        &mut self,
-        name: &str,
-        offset: u64,
-        key: Option<u128>,
-        due: Instant,
-        now: Instant,
-    ) -> bool {
+    /// Records a publish's reply.
+    pub fn published(&mut self, name: &str, offset: u64, publish: Publish, now: Instant) {
         self.track(name, offset, now);
-        let Some(Channel { subscriptions, messages, .. }) = self.channels.get_mut(name) else { return true };
-        let Some(message) = messages.get_mut(&offset) else { return true };
+        let Some(Channel { subscriptions, messages, epoch_changed, .. }) = self.channels.get_mut(name) else {
+            return;
+        };
+        let Some(message) = messages.get_mut(&offset) else { return };
+        let Publish { due, key, .. } = publish;
         if message.due.is_some() {
-            let is_retry = key.is_some() && key == message.key;
-            self.delivered.retries += u64::from(is_retry);
-            // The hub may drop a channel that has no subscriber, and its offsets then start again.
-            return is_retry || subscriptions.is_empty();
+            if key.is_some() && key == message.key {
+                self.delivered.retries += 1;
+            } else if message.due.min(Some(due)) > *epoch_changed {
+                // With no subscriber there is no witness: the hub may drop such a channel, and start its offsets again.
+                let live = subscriptions.iter().filter(|(_, subscription)| !subscription.is_cut_off);
+                let witnesses = live.map(|(subscriber, _)| *subscriber).collect();
+                self.reused_offsets.add(name, publish, witnesses, now + self.timeout);
+            }
+            return;
         }
         message.due = Some(due);
         message.key = key;
@@ -165,7 +184,6 @@ impl Deliveries {
                 *self.pending.entry(*subscriber).or_default() += 1;
             }
         }
-        true
     }
 
     /// Records a message's arrival. `is_live` is false for catch-up, where an old or repeated message is no
@@ -201,6 +219,7 @@ impl Deliveries {
 
     /// Counts as lost whatever is still awaited at `time`, a timeout or more after it was published.
     pub fn expire(&mut self, time: Instant) {
+        self.reused_offsets.decide(time);
         while let Some((first_seen, name, offset)) =
             self.expiry_queue.pop_front_if(|(first_seen, ..)| *first_seen + self.timeout <= time)
         {

@@ -6,7 +6,9 @@ use serde_json::Value;
 use tokio::sync::watch;
 
 use super::{
+    deliveries::SubscriberId,
     keys::KeySalt,
+    reused_offsets::Publish,
     stats::{HarnessError, Measurement},
     subscriber::Positions,
 };
@@ -56,7 +58,7 @@ pub struct Exchange {
     /// The channel that the frame named.
     pub channel: Option<String>,
     /// A digest of the idempotency key that the frame had.
-    pub key: Option<u128>,
+    key: Option<u128>,
     pass: Pass,
     request: Arc<Request>,
     /// The variables that the request uses, in the order of `request.needs`, as they stood at the scheduled
@@ -97,6 +99,11 @@ impl Exchange {
 
     pub fn method(&self) -> &str {
         &self.request.method
+    }
+
+    pub fn as_publish(&self, socket: SubscriberId) -> Publish {
+        let (line, due) = (self.measurement.line(), self.measurement.due());
+        Publish { method: self.request.method.clone(), line, due, key: self.key, socket }
     }
 
     /// Builds the frame, once the values that it needs have come. Returns `None` if one of them never will.
@@ -161,9 +168,8 @@ impl Exchange {
         }
     }
 
-    /// Checks the reply against the trace, saves its values, and records the outcome. `fault` is an error that
-    /// was found by other means, and counts whatever the trace expects.
-    pub fn finish(self, reply: &Value, fault: Option<&str>) {
+    /// Checks the reply against the trace, saves its values, and records the outcome.
+    pub fn finish(self, reply: &Value) {
         if let Some(factors) = &self.pass.factors {
             factors.observe_reply(self.method(), self.ticket.as_deref(), reply);
         }
@@ -191,7 +197,7 @@ impl Exchange {
             (false, EXPECT_OK) => Some(HarnessError::UNEXPECTED_OK),
             (false, error) => Some(error),
         };
-        self.measurement.answered(error.or(fault));
+        self.measurement.answered(error);
     }
 }
 

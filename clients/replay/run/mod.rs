@@ -4,6 +4,7 @@ pub mod deliveries;
 mod exchange;
 pub mod keys;
 mod progress;
+mod reused_offsets;
 mod scheduler;
 mod socket;
 mod stalls;
@@ -127,7 +128,7 @@ impl Plan {
         }
         // A run that was cut short cannot know that the newest messages would not have come.
         let lookahead = if stop.is_cancelled() { Duration::ZERO } else { self.load.timeout };
-        stats.deliveries().expire(Instant::now() + lookahead);
+        stats.end_deliveries(Instant::now() + lookahead);
         let (trace, url) = (&self.schedule.trace.name, context.target.to_string());
         Ok(Report::new(trace, url, &self.load, &stats, stop.is_cancelled()))
     }

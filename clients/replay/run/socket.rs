@@ -26,6 +26,7 @@ use tokio_util::sync::CancellationToken;
 use super::{
     Context,
     exchange::Exchange,
+    reused_offsets::Cutoff,
     stats::{CONNECT, HarnessError, Measurement},
     subscriber::{Positions, Subscriber},
 };
@@ -175,6 +176,7 @@ async fn run_connection(
     };
     let was_idle = in_flight.unanswered.into_inner().is_empty();
     if let Some(code) = lost {
+        subscriber.cut_off(None, Cutoff::ConnectionLost);
         if was_idle {
             context.stats.lost_while_idle(line);
         }
@@ -291,8 +293,8 @@ impl InFlight {
             _ => None,
         };
         if let Some(exchange) = exchange {
-            let fault = subscriber.reply(&exchange, frame);
-            exchange.finish(frame, fault);
+            subscriber.reply(&exchange, frame);
+            exchange.finish(frame);
         }
     }
 }

@@ -158,12 +158,25 @@ impl Stats {
 
     /// Counts an error for a socket that was lost with no request under way, which would otherwise show in none.
     pub fn lost_while_idle(&self, line: usize) {
+        self.count_error(CONNECT.into(), HarnessError::DISCONNECTED, line, Instant::now());
+    }
+
+    /// Ends the wait for deliveries as of `time`, and counts the publishes that the hub turned out to have dropped.
+    pub fn end_deliveries(&self, time: Instant) {
+        self.deliveries().expire(time);
+        let dropped = std::mem::take(&mut self.deliveries().reused_offsets.dropped);
+        for publish in dropped {
+            self.count_error(publish.method, HarnessError::DEDUPLICATED, publish.line, publish.due);
+        }
+    }
+
+    fn count_error(&self, method: Arc<str>, error: &str, line: usize, time: Instant) {
         let counts = &mut *self.counts();
-        for row in [&mut counts.total, counts.methods.entry(CONNECT.into()).or_default()] {
-            count_name(&mut row.errors, HarnessError::DISCONNECTED);
+        for row in [&mut counts.total, counts.methods.entry(method).or_default()] {
+            count_name(&mut row.errors, error);
         }
         *counts.errors_by_line.entry(line).or_default() += 1;
-        counts.buckets.entry(self.bucket_at(Instant::now())).or_default().errors += 1;
+        counts.buckets.entry(self.bucket_at(time)).or_default().errors += 1;
     }
 
     pub fn end_schedule(&self) {

@@ -9,11 +9,7 @@ use std::{
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
-use super::{
-    deliveries::SubscriberId,
-    exchange::Exchange,
-    stats::{HarnessError, Stats},
-};
+use super::{deliveries::SubscriberId, exchange::Exchange, reused_offsets::Cutoff, stats::Stats};
 
 pub const SUBSCRIBE: &str = "channel.subscribe";
 /// Reasons for ending a subscription that no step of a trace asks for. The messages that follow count as lost.
@@ -44,15 +40,17 @@ impl Subscriber {
         Self { id, stats, channels: Mutex::default(), positions }
     }
 
-    /// Returns an error if the reply shows that the hub dropped a message.
-    pub fn reply(&self, exchange: &Exchange, reply: &Value) -> Option<&'static str> {
+    pub fn reply(&self, exchange: &Exchange, reply: &Value) {
         let (data, due) = (&reply["data"], exchange.measurement.due());
         let (is_ok, channel) = (reply["type"] == "ok", exchange.channel.as_deref());
         match (exchange.method(), channel, data["offset"].as_u64()) {
             ("channel.publish" | "admin.publish", Some(channel), Some(offset)) => {
-                let is_kept =
-                    self.stats.deliveries().published(channel, offset, exchange.key, due, Instant::now());
-                return (!is_kept).then_some(HarnessError::DEDUPLICATED);
+                self.stats.deliveries().published(
+                    channel,
+                    offset,
+                    exchange.as_publish(self.id),
+                    Instant::now(),
+                );
             }
             // With `hasMore` the socket is not subscribed yet. The trace meant it to be, so messages are expected.
             (SUBSCRIBE, Some(channel), Some(offset)) => {
@@ -70,19 +68,28 @@ impl Subscriber {
             (method, ..) if method.starts_with("account.login") => self.end_all(Some(due)),
             _ => {}
         }
-        None
     }
 
     pub fn event(&self, frame: &Value) {
         let (name, data) = (frame["event"].as_str().unwrap_or_default(), &frame["data"]);
         match name {
             "channel.message" => self.message(data, true),
-            _ if UNASKED_ENDINGS.iter().any(|reason| data["reason"] == *reason) => {}
+            _ if UNASKED_ENDINGS.iter().any(|reason| data["reason"] == *reason) => {
+                self.cut_off(data["channel"].as_str(), Cutoff::EndedByHub);
+            }
             "channel.unsubscribed" => self.end(data["channel"].as_str().unwrap_or_default(), None),
             "session.ended" => self.end_all(None),
             _ => {}
         }
         self.stats.event(name);
+    }
+
+    /// Notes that the hub no longer sends one channel's messages, or with `None` any channel's.
+    pub fn cut_off(&self, only: Option<&str>, cause: Cutoff) {
+        for channel in self.channels.lock().iter().filter(|channel| only.is_none_or(|only| only == *channel))
+        {
+            self.stats.deliveries().cut_off(self.id, channel, cause);
+        }
     }
 
     /// Stops expecting new messages. Those already expected are still waited for.
