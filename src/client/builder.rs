@@ -7,8 +7,9 @@ use tokio::sync::{mpsc, watch};
 use tokio_util::sync::CancellationToken;
 
 use super::calls::Calls;
-use super::connection::ConnectionFactory;
+use super::connection::{Connection, ConnectionFactory};
 use super::driver::Driver;
+use super::feed::{Feeds, Link};
 use super::timing::{Backoff, Pacer};
 use super::{Client, Error, Events};
 use crate::secret::Secret;
@@ -92,16 +93,35 @@ impl Builder {
     /// This first attempt is not retried, so that a wrong address shows at once. A token that is
     /// no longer valid shows later, as [`Notice::SignedOut`](super::Notice::SignedOut).
     pub async fn connect(self) -> Result<(Client, Events), Error> {
-        let factory = ConnectionFactory::new(
+        let factory = self.factory()?;
+        let connection = factory.connect().await.map_err(Error::Unreachable)?;
+        Ok(self.spawn(factory, Some(connection)))
+    }
+
+    /// Starts the client's task without waiting for the hub, so that an app can open offline.
+    ///
+    /// The client connects once it has a token or a call to make, and keeps trying, as after a lost connection.
+    ///
+    /// # Panics
+    /// Outside a Tokio runtime.
+    pub fn start(self) -> Result<(Client, Events), Error> {
+        let factory = self.factory()?;
+        Ok(self.spawn(factory, None))
+    }
+
+    fn factory(&self) -> Result<ConnectionFactory, Error> {
+        ConnectionFactory::new(
             &self.url,
             self.ca_file.as_deref(),
             self.timeout,
             self.ping_after,
             self.pong_within,
-        )?;
-        let connection = factory.connect().await.map_err(Error::Unreachable)?;
+        )
+    }
 
+    fn spawn(self, factory: ConnectionFactory, connection: Option<Connection>) -> (Client, Events) {
         let (calls, inbox) = mpsc::channel(64);
+        let feeds = Feeds::new(Link::of(self.token.as_ref(), false));
         let (token_sender, token) = watch::channel(self.token);
         let (notices, events) = Events::channel();
         let closing = CancellationToken::new();
@@ -109,12 +129,11 @@ impl Builder {
         let driver = Driver {
             factory,
             backoff: Backoff::new(self.first_backoff, self.longest_backoff),
-            calls: Calls::new(token_sender, notices, pacer, self.timeout),
+            calls: Calls::new(token_sender, notices, feeds.clone(), pacer, self.timeout),
             inbox,
             closing: closing.clone(),
         };
         tokio::spawn(driver.run(connection));
-        let client = Client { calls, token, closing, timeout: self.timeout };
-        Ok((client, events))
+        (Client { calls, token, feeds, closing, timeout: self.timeout }, events)
     }
 }

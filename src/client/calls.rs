@@ -6,10 +6,12 @@ use std::mem::take;
 use std::time::Duration;
 
 use serde_json::Value;
-use tokio::sync::{broadcast, oneshot, watch};
+use tokio::sync::{broadcast, watch};
 use tokio::time::Instant;
 
+use super::call::Call;
 use super::connection::Disconnect;
+use super::feed::{Feeds, Link};
 use super::request::Request;
 use super::subscriptions::Subscriptions;
 use super::timing::Pacer;
@@ -27,59 +29,6 @@ const MAX_LOSSES: u8 = 3;
 const MAX_RETRY_WAIT: Duration = Duration::from_secs(1);
 const MIN_RETRY_WAIT: Duration = Duration::from_millis(10);
 
-type Reply = oneshot::Sender<Result<Value, Error>>;
-
-pub(super) struct Call {
-    request: Request,
-    deadline: Instant,
-    /// Where the result goes. `None` for internal requests, which resume the session or renew a subscription.
-    reply: Option<Reply>,
-    losses: u8,
-}
-
-impl Call {
-    pub fn new(request: Request, deadline: Instant, reply: Reply) -> Self {
-        Self { request, deadline, reply: Some(reply), losses: 0 }
-    }
-
-    fn internal(request: Request, deadline: Instant) -> Self {
-        Self { request, deadline, reply: None, losses: 0 }
-    }
-
-    /// The channel, if this call is an internal renewal of a subscription.
-    fn renewed_channel(&self) -> Option<&str> {
-        self.request.channel_of::<Subscribe>().filter(|_| self.reply.is_none())
-    }
-
-    fn is_wanted(&self) -> bool {
-        self.reply.as_ref().is_some_and(|reply| !reply.is_closed())
-    }
-
-    fn finish(self, outcome: Result<Value, Error>) {
-        if let Some(reply) = self.reply {
-            let _ = reply.send(outcome);
-        }
-    }
-
-    /// Fails a call that is still in the queue.
-    fn fail_unsent(self, reason: &str) {
-        if self.losses > 0 {
-            // The call was sent before, and was waiting to be repeated.
-            return self.fail_unanswered(reason);
-        }
-        self.finish(Err(Error::Unreachable(reason.into())));
-    }
-
-    /// Fails a call that was sent and got no reply. Unless it only reads, its outcome is unknown.
-    fn fail_unanswered(self, reason: &str) {
-        if self.request.flags.read_only {
-            self.finish(Err(Error::Unreachable(reason.into())));
-        } else {
-            self.finish(Err(Error::OutcomeUnknown(reason.into())));
-        }
-    }
-}
-
 struct InFlight {
     call: Call,
     bytes: usize,
@@ -95,6 +44,7 @@ pub(super) struct Calls {
     token: watch::Sender<Option<Secret>>,
     notices: broadcast::Sender<Notice>,
     subscriptions: Subscriptions,
+    feeds: Feeds,
     /// The hub has accepted the token on this connection.
     bound: bool,
     /// `Notice::Connected` has gone out for this connection.
@@ -105,6 +55,7 @@ impl Calls {
     pub fn new(
         token: watch::Sender<Option<Secret>>,
         notices: broadcast::Sender<Notice>,
+        feeds: Feeds,
         pacer: Pacer,
         timeout: Duration,
     ) -> Self {
@@ -117,6 +68,7 @@ impl Calls {
             token,
             subscriptions: Subscriptions::new(notices.clone()),
             notices,
+            feeds,
             bound: false,
             announced: false,
         }
@@ -154,6 +106,7 @@ impl Calls {
     pub fn next_frame(&mut self, now: Instant) -> Option<String> {
         self.announce();
         self.waiting.retain(Call::is_wanted);
+        self.fail_calls_of_other_sessions();
         let call = self.next_call(now)?;
         let id = self.last_id + 1;
         let token = if call.request.flags.login { None } else { self.token.borrow().clone() };
@@ -169,6 +122,16 @@ impl Calls {
         self.pacer.record(now);
         self.in_flight.insert(id, InFlight { call, bytes });
         Some(frame)
+    }
+
+    fn fail_calls_of_other_sessions(&mut self) {
+        while let Some(at) =
+            self.waiting.iter().position(|call| !call.may_run_as(self.token.borrow().as_ref()))
+        {
+            if let Some(call) = self.waiting.remove(at) {
+                call.fail_unsent("the session changed");
+            }
+        }
     }
 
     fn next_call(&mut self, now: Instant) -> Option<Call> {
@@ -197,6 +160,11 @@ impl Calls {
 
     /// Handles a frame from the hub. An unknown kind is skipped, since a newer hub may send more kinds.
     pub fn receive(&mut self, text: &str, now: Instant) {
+        self.handle_frame(text, now);
+        self.report_link();
+    }
+
+    fn handle_frame(&mut self, text: &str, now: Instant) {
         let Ok(Value::Object(mut frame)) = serde_json::from_str(text) else {
             return;
         };
@@ -225,6 +193,7 @@ impl Calls {
         if !self.subscriptions.accept_event(&event) {
             return;
         }
+        self.feeds.event(&event);
         let ended = event.decode::<SessionEnded>().is_some();
         // The token is dropped first, so that whoever reads the event finds it gone.
         let signed_out = ended && self.drop_token();
@@ -249,6 +218,8 @@ impl Calls {
                 self.subscriptions.forget_all();
             }
             self.subscriptions.interrupt();
+            // The hub has bound the socket afresh, even if the token is the same.
+            self.feeds.set_link(Link::Offline);
             let old = self.token.send_replace(Some(token.into()));
             if old.is_none_or(|old| old.expose() != token) {
                 self.notify(Notice::TokenChanged);
@@ -330,6 +301,7 @@ impl Calls {
         }
         self.bound = false;
         self.subscriptions.interrupt();
+        self.report_link();
         if take(&mut self.announced) {
             let reason = disconnect.reason.clone();
             self.notify(Notice::Disconnected { reason });
@@ -338,6 +310,7 @@ impl Calls {
 
     /// Fails every call that is left.
     pub fn abandon(self, reason: &str) {
+        self.feeds.set_link(Link::Offline);
         for sent in self.in_flight.into_values() {
             sent.call.fail_unanswered(reason);
         }
@@ -366,6 +339,10 @@ impl Calls {
             self.announced = true;
             self.notify(Notice::Connected);
         }
+    }
+
+    fn report_link(&self) {
+        self.feeds.set_link(Link::of(self.token.borrow().as_ref(), self.bound));
     }
 
     fn sign_out(&mut self) {

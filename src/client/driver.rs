@@ -1,12 +1,14 @@
 //! The client's background task. It keeps a connection open, and moves frames between that and `Calls`.
 
 use std::pin::pin;
+use std::time::Duration;
 
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, sleep_until};
 use tokio_util::sync::CancellationToken;
 
-use super::calls::{Call, Calls};
+use super::call::Call;
+use super::calls::Calls;
 use super::connection::{Connection, ConnectionFactory, Disconnect};
 use super::timing::Backoff;
 
@@ -21,8 +23,13 @@ pub(super) struct Driver {
 }
 
 impl Driver {
-    pub async fn run(mut self, mut connection: Connection) {
-        loop {
+    /// Runs until the client is closed. With no `first` connection, it makes one.
+    pub async fn run(mut self, first: Option<Connection>) {
+        let mut next = match first {
+            Some(connection) => Some(connection),
+            None => self.reconnect("not connected yet".into(), Duration::ZERO).await,
+        };
+        while let Some(mut connection) = next {
             let Err(disconnect) = self.serve(&mut connection).await else {
                 connection.close(|frame| self.calls.receive(frame, Instant::now())).await;
                 break;
@@ -32,10 +39,8 @@ impl Driver {
                 self.backoff.reset();
             }
             self.calls.disconnected(&disconnect);
-            match self.reconnect(disconnect.reason).await {
-                Some(next) => connection = next,
-                None => break,
-            }
+            let wait = self.backoff.next_wait(rand::random());
+            next = self.reconnect(disconnect.reason, wait).await;
         }
         while let Ok(call) = self.inbox.try_recv() {
             self.calls.enqueue(call);
@@ -80,11 +85,11 @@ impl Driver {
 
     /// Reconnects with backoff, or returns `None` once the client is closed. Calls that time out meanwhile fail
     /// with `cause`, which is the latest reason for having no connection.
-    async fn reconnect(&mut self, mut cause: String) -> Option<Connection> {
+    async fn reconnect(&mut self, mut cause: String, mut wait: Duration) -> Option<Connection> {
         let factory = self.factory.clone();
         loop {
-            let wait = self.backoff.next_wait(rand::random());
-            let mut attempt = pin!(async {
+            let factory = &factory;
+            let mut attempt = pin!(async move {
                 sleep(wait).await;
                 factory.connect().await
             });
@@ -101,11 +106,12 @@ impl Driver {
                     },
                 }
             };
+            wait = self.backoff.next_wait(rand::random());
         }
     }
 }
 
-async fn wake_at(time: Option<Instant>) {
+pub(super) async fn wake_at(time: Option<Instant>) {
     match time {
         Some(time) => sleep_until(time).await,
         None => std::future::pending().await,

@@ -3,7 +3,7 @@
 use crate::error::ErrorKind;
 
 /// Why a call, or the first connection, failed.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// The hub answered with an error.
@@ -27,6 +27,9 @@ pub enum Error {
     /// The hub answered, but not in the shape that this client expects.
     #[error("cannot read the hub's reply: {0}")]
     UnexpectedReply(String),
+    /// A conversation store could not read or write its storage.
+    #[error("cannot use the conversation storage: {0}")]
+    Storage(String),
 }
 
 impl Error {

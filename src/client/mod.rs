@@ -21,12 +21,15 @@
 //! ```
 
 mod builder;
+mod call;
 mod calls;
 mod connection;
 mod connector;
+pub mod conversations;
 mod driver;
 mod error;
 mod events;
+mod feed;
 mod login_key;
 mod request;
 mod subscriptions;
@@ -34,6 +37,7 @@ mod timing;
 
 use std::time::Duration;
 
+use serde::de::DeserializeOwned;
 use serde_json::Value;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{Instant, timeout_at};
@@ -49,7 +53,8 @@ pub use login_key::LoginKey;
 
 use crate::secret::Secret;
 use crate::wire::Method;
-use calls::Call;
+use call::{Call, Reply};
+use feed::Feeds;
 use request::{MethodFlags, Request};
 
 /// A handle on one connection to a hub. Clones share the connection, which closes with the last.
@@ -57,6 +62,7 @@ use request::{MethodFlags, Request};
 pub struct Client {
     calls: mpsc::Sender<Call>,
     token: watch::Receiver<Option<Secret>>,
+    feeds: Feeds,
     closing: CancellationToken,
     timeout: Duration,
 }
@@ -71,10 +77,7 @@ impl Client {
     ///
     /// Dropping the future withdraws the call if it has not been sent yet.
     pub async fn call<M: Method>(&self, method: M) -> Result<M::Output, Error> {
-        let params = serde_json::to_value(method).map_err(|error| Error::InvalidCall(error.to_string()))?;
-        let request = Request::new(M::SPEC.name(), params, MethodFlags::of(&M::SPEC))?;
-        serde_json::from_value(self.submit(request).await?)
-            .map_err(|error| Error::UnexpectedReply(error.to_string()))
+        decode(self.submit(Request::of(method)?).await?)
     }
 
     /// Calls any method by name. `params` is an object, or null for none.
@@ -99,14 +102,23 @@ impl Client {
     }
 
     async fn submit(&self, request: Request) -> Result<Value, Error> {
-        let deadline = Instant::now() + self.timeout;
         let (reply, outcome) = oneshot::channel();
+        self.enqueue(request, Reply::Caller(reply)).await?;
+        // The task answers every call that it took, unless the runtime is torn down under it.
+        outcome.await.unwrap_or_else(|_| Err(Error::OutcomeUnknown(driver::CLOSED.into())))
+    }
+
+    async fn enqueue(&self, request: Request, reply: Reply) -> Result<(), Error> {
+        let deadline = Instant::now() + self.timeout;
         let permit = timeout_at(deadline, self.calls.reserve())
             .await
             .map_err(|_| Error::Unreachable("too many calls are waiting".into()))?
             .map_err(|_| Error::Unreachable(driver::CLOSED.into()))?;
         permit.send(Call::new(request, deadline, reply));
-        // The task answers every call that it took, unless the runtime is torn down under it.
-        outcome.await.unwrap_or_else(|_| Err(Error::OutcomeUnknown(driver::CLOSED.into())))
+        Ok(())
     }
+}
+
+fn decode<T: DeserializeOwned>(data: Value) -> Result<T, Error> {
+    serde_json::from_value(data).map_err(|error| Error::UnexpectedReply(error.to_string()))
 }

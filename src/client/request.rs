@@ -8,6 +8,7 @@ use serde_json::{Map, Value, json};
 
 use super::Error;
 use crate::secret::Secret;
+use crate::wire::conversation::{CreateConversation, CreateGroup, SendAsApp, SendMessage};
 use crate::wire::{Empty, Method, Position, Publish, PublishAsApp, Spec, Subscribe, catalog};
 
 /// The deepest nesting of parameters. The hub refuses a deeper frame unread, so its error could not name the
@@ -60,6 +61,11 @@ impl Request {
         Ok(Self { method: method.to_owned(), flags, params })
     }
 
+    pub fn of<M: Method>(method: M) -> Result<Self, Error> {
+        let params = serde_json::to_value(method).map_err(|error| Error::InvalidCall(error.to_string()))?;
+        Self::new(M::SPEC.name(), params, MethodFlags::of(&M::SPEC))
+    }
+
     /// A request whose only effect is to bind the socket to the token that it carries.
     pub fn resume() -> Self {
         Self {
@@ -84,8 +90,16 @@ impl Request {
 
     /// Whether the request is idempotent, and so safe to send again after a lost connection.
     pub fn is_repeatable(&self) -> bool {
-        let publishes = self.method == Publish::SPEC.name() || self.method == PublishAsApp::SPEC.name();
-        self.flags.read_only || (publishes && self.params.get("key").is_some_and(Value::is_string))
+        let keyed = [
+            Publish::SPEC,
+            PublishAsApp::SPEC,
+            SendMessage::SPEC,
+            SendAsApp::SPEC,
+            CreateGroup::SPEC,
+            CreateConversation::SPEC,
+        ];
+        let takes_key = keyed.iter().any(|spec| spec.name() == self.method);
+        self.flags.read_only || (takes_key && self.params.get("key").is_some_and(Value::is_string))
     }
 
     /// Whether the reply may replace or end the token. This goes by the method's name, so that it holds for the

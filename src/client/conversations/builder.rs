@@ -1,0 +1,58 @@
+//! A store's options, and opening it.
+
+use std::sync::Arc;
+
+use super::shared::{Shared, blocking, storage_error};
+use super::state::{Machine, Replica};
+use super::{ConversationStore, Storage, Updates, tasks};
+use crate::client::{Client, Error};
+use crate::wire::MAX_RECENT_MESSAGES;
+
+/// The options of a [`ConversationStore`]. Made by [`ConversationStore::builder`].
+#[must_use]
+pub struct StoreBuilder {
+    client: Client,
+    account: String,
+    storage: Option<Box<dyn Storage>>,
+    recent: Option<usize>,
+}
+
+impl StoreBuilder {
+    pub(super) fn new(client: Client, account: String) -> Self {
+        Self { client, account, storage: None, recent: None }
+    }
+
+    /// Keeps the copy and the outbox between runs. By default they are only in memory.
+    pub fn storage(mut self, storage: impl Storage) -> Self {
+        self.storage = Some(Box::new(storage));
+        self
+    }
+
+    /// How many of its newest messages a conversation first comes with, from 1 to 100. Default: 20.
+    pub fn recent(mut self, count: usize) -> Self {
+        self.recent = Some(count.clamp(1, MAX_RECENT_MESSAGES));
+        self
+    }
+
+    /// Reads the storage, and starts the store's tasks. It does not wait for the hub.
+    pub async fn open(self) -> Result<(ConversationStore, Updates), Error> {
+        let Self { client, account, mut storage, recent } = self;
+        let (replica, storage) = blocking(move || {
+            let loaded = storage.as_mut().map(|storage| storage.load(&account));
+            let records = loaded.transpose().map_err(storage_error)?.unwrap_or_default();
+            Ok((Replica::from_records(account, records), storage))
+        })
+        .await?;
+        let (sender, updates) = Updates::channel();
+        let shared = Arc::new(Shared::new(Machine::new(replica, recent), storage, sender));
+        let store = ConversationStore::new(shared.clone(), client.timeout);
+        tasks::spawn(shared, client);
+        Ok((store, updates))
+    }
+}
+
+impl std::fmt::Debug for StoreBuilder {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("StoreBuilder").field("account", &self.account).finish_non_exhaustive()
+    }
+}

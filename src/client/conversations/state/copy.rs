@@ -1,0 +1,214 @@
+//! The local copy of one conversation: its rows, its lower bound and its unread count.
+
+use std::collections::BTreeMap;
+use std::mem::replace;
+use std::ops::Bound::{Excluded, Unbounded};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::changes::{Changes, Key};
+use crate::client::conversations::Summary;
+use crate::wire::conversation::{
+    Change, Conversation, ConversationKind, ConversationMember, HistoryPage, Message,
+};
+
+const MAX_UNREAD: usize = 100;
+/// Past this many members, the hub sends neither the whole list nor read marks.
+const MAX_LISTED_MEMBERS: usize = 32;
+
+/// All of a copy but its members and messages.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Head {
+    pub version: u64,
+    pub conversation: Conversation,
+    /// The copy holds every message from this seq on, and none below it.
+    pub lower_bound: u64,
+    pub read: u64,
+    pub unread: usize,
+    pub is_muted: bool,
+}
+
+pub struct LocalCopy {
+    id: String,
+    pub head: Head,
+    pub members: BTreeMap<String, ConversationMember>,
+    pub messages: BTreeMap<u64, Arc<Message>>,
+    /// `Some` while a page of history is awaited. It keeps the rows that change below the bound meanwhile, which
+    /// may be newer than the page's.
+    below_bound: Option<BTreeMap<u64, Message>>,
+}
+
+/// Whether a copy can be sure of its unread count.
+#[derive(PartialEq)]
+pub enum Unread {
+    Exact,
+    /// It may have fallen, by messages that the copy does not hold. Only a sync can tell.
+    Unknown,
+}
+
+impl LocalCopy {
+    pub fn new(id: String, head: Head) -> Self {
+        Self { id, head, members: BTreeMap::new(), messages: BTreeMap::new(), below_bound: None }
+    }
+
+    /// The empty copy that a reset is applied to, or `None` if the reset does not describe its conversation.
+    pub fn before_reset(reset: &Change, account: &str) -> Option<Self> {
+        let own = reset.members.iter().find(|member| member.account == account);
+        let newest = reset.messages.last().map_or(reset.version, |message| message.seq);
+        let head = Head {
+            version: 0,
+            conversation: reset.conversation.clone()?,
+            lower_bound: reset.messages.first().map_or(reset.version.saturating_add(1), |first| first.seq),
+            // An event for a large group has no read mark, but joining has just raised it.
+            read: own.and_then(|member| member.read).unwrap_or(newest),
+            unread: 0,
+            is_muted: false,
+        };
+        Some(Self::new(reset.id.clone(), head))
+    }
+
+    pub fn apply(&mut self, change: Change, account: &str, changes: &mut Changes) -> Unread {
+        changes.record(Key::Head(self.id.clone()));
+        let previous = replace(&mut self.head.version, change.version);
+        let (mut added, mut may_have_fallen) = (0, false);
+        if let Some(conversation) = change.conversation {
+            may_have_fallen = conversation.first_seq > self.head.conversation.first_seq;
+            self.head.conversation = conversation;
+            self.drop_expired(changes);
+        }
+        for member in change.members {
+            if member.account == account {
+                self.head.read = self.head.read.max(member.read.unwrap_or(0));
+            }
+            self.put_member(member, changes);
+        }
+        for message in change.messages {
+            let (is_new, is_own) = (message.seq > previous, message.from.as_deref() == Some(account));
+            if is_own && is_new {
+                self.head.read = self.head.read.max(message.seq);
+            } else if !is_own && message.seq > self.head.read {
+                added += usize::from(is_new && !message.is_deleted);
+                may_have_fallen |= !is_new && message.is_deleted;
+            }
+            self.put_message(message, changes);
+        }
+        if let Some(count) = self.count_unread(account) {
+            self.head.unread = count;
+            return Unread::Exact;
+        }
+        self.head.unread = self.head.unread.saturating_add(added).min(MAX_UNREAD);
+        if may_have_fallen { Unread::Unknown } else { Unread::Exact }
+    }
+
+    pub fn set_state(&mut self, read: u64, unread: usize, is_muted: bool, changes: &mut Changes) {
+        let head = &mut self.head;
+        if (head.read, head.unread, head.is_muted) != (read, unread, is_muted) {
+            (head.read, head.unread, head.is_muted) = (read, unread, is_muted);
+            changes.record(Key::Head(self.id.clone()));
+        }
+    }
+
+    /// Sets the state of a conversation that a sync does not list: all read, and not muted.
+    pub fn set_default_state(&mut self, changes: &mut Changes) {
+        let newest = self.messages.keys().next_back().copied().unwrap_or(0);
+        self.set_state(self.head.read.max(newest), 0, false, changes);
+    }
+
+    pub fn has_older(&self) -> bool {
+        self.head.lower_bound > self.first_seq()
+    }
+
+    /// Notes that a page of history is being asked for, and returns its `before`.
+    pub fn begin_paging(&mut self) -> u64 {
+        self.below_bound = Some(BTreeMap::new());
+        self.head.lower_bound
+    }
+
+    pub fn cancel_paging(&mut self) {
+        self.below_bound = None;
+    }
+
+    /// Adds the page. Returns false if it was asked for by a copy that this one has replaced, so that it might
+    /// leave a hole.
+    pub fn finish_paging(&mut self, page: HistoryPage, changes: &mut Changes) -> bool {
+        let Some(changed) = self.below_bound.take() else { return false };
+        let first = page.messages.first().map_or(u64::MAX, |message| message.seq);
+        self.head.lower_bound = if page.has_more { first.min(self.head.lower_bound) } else { 0 };
+        for message in page.messages.into_iter().chain(changed.into_values()) {
+            self.put_message(message, changes);
+        }
+        changes.record(Key::Head(self.id.clone()));
+        true
+    }
+
+    /// Notes the removal of all of the copy's records.
+    pub fn discard(self, changes: &mut Changes) {
+        for account in self.members.into_keys() {
+            changes.record(Key::Member(self.id.clone(), account));
+        }
+        for seq in self.messages.into_keys() {
+            changes.record(Key::Message(self.id.clone(), seq));
+        }
+        changes.record(Key::Head(self.id));
+    }
+
+    pub fn summary(&self, account: &str) -> Summary {
+        let Head { version, read, unread, is_muted, .. } = self.head;
+        let members = if self.head.conversation.member_count > MAX_LISTED_MEMBERS {
+            let own = self.members.get(account).cloned();
+            own.map(|own| ConversationMember { read: None, ..own }).into_iter().collect()
+        } else {
+            self.members.values().cloned().collect()
+        };
+        let last_message = self.messages.values().next_back().cloned();
+        let (id, conversation) = (self.id.clone(), self.head.conversation.clone());
+        Summary { id, version, conversation, members, last_message, read, unread, is_muted }
+    }
+
+    /// Counts from the rows, unless some that the copy lacks could add to the count.
+    fn count_unread(&self, account: &str) -> Option<usize> {
+        let past_read =
+            self.messages.range((Excluded(self.head.read), Unbounded)).map(|(_, message)| message);
+        let unread =
+            past_read.filter(|message| !message.is_deleted && message.from.as_deref() != Some(account));
+        let count = unread.take(MAX_UNREAD).count();
+        let holds_all = !self.has_older() || self.head.lower_bound <= self.head.read.saturating_add(1);
+        (holds_all || count == MAX_UNREAD).then_some(count)
+    }
+
+    fn first_seq(&self) -> u64 {
+        self.head.conversation.first_seq.unwrap_or(0)
+    }
+
+    fn drop_expired(&mut self, changes: &mut Changes) {
+        let kept = self.messages.split_off(&self.first_seq());
+        for seq in replace(&mut self.messages, kept).into_keys() {
+            changes.record(Key::Message(self.id.clone(), seq));
+        }
+    }
+
+    fn put_member(&mut self, member: ConversationMember, changes: &mut Changes) {
+        changes.record(Key::Member(self.id.clone(), member.account.clone()));
+        if member.has_left && self.head.conversation.kind == ConversationKind::Group {
+            self.members.remove(&member.account);
+        } else {
+            self.members.insert(member.account.clone(), member);
+        }
+    }
+
+    fn put_message(&mut self, message: Message, changes: &mut Changes) {
+        let seq = message.seq;
+        if seq < self.head.lower_bound {
+            if let Some(below_bound) = &mut self.below_bound {
+                below_bound.insert(seq, message);
+            }
+        } else if seq >= self.first_seq()
+            && self.messages.get(&seq).is_none_or(|held| held.version < message.version)
+        {
+            self.messages.insert(seq, Arc::new(message));
+            changes.record(Key::Message(self.id.clone(), seq));
+        }
+    }
+}

@@ -1,0 +1,282 @@
+//! Decides what to ask the hub and when, and hands its answers to the replica.
+
+use std::collections::BTreeMap;
+use std::mem::discriminant;
+
+use serde_json::Value;
+use tokio::time::Instant;
+
+use super::replica::{Applied, Replica};
+use super::retry::Retry;
+use super::waiters::{Waiter, Waiters};
+use crate::client::conversations::{Status, Update};
+use crate::client::feed::Link;
+use crate::client::request::Request;
+use crate::client::{Error, decode};
+use crate::error::ErrorKind;
+use crate::secret::Secret;
+use crate::wire::conversation::{GetHistory, HistoryPage, Sent, SyncPage};
+use crate::wire::people::{GetPublicUsers, PublicUserList};
+use crate::wire::{Event, GetProfile, Profile};
+
+/// Why a request was made.
+pub enum Job {
+    /// To learn whose session this is.
+    Identify(Secret),
+    Sync,
+    /// A page of the conversation with this id.
+    History(String),
+    Users(Vec<String>),
+    /// A try of the outbox entry with this key.
+    Send(String),
+}
+
+/// How far the store has come since the socket was bound.
+#[derive(Clone, Copy, PartialEq)]
+enum Progress {
+    /// Events are ignored: the first page covers them, and until then the copies may be of an old epoch.
+    AwaitingFirstPage,
+    Paging,
+    CaughtUp,
+}
+
+#[derive(Default)]
+struct PageRequest {
+    waiters: Waiters,
+    is_in_flight: bool,
+}
+
+pub struct Machine {
+    pub replica: Replica,
+    recent: Option<usize>,
+    link: Link,
+    /// The last session that was identified, and whether it is the account's.
+    identified: Option<(Secret, bool)>,
+    progress: Progress,
+    needs_sync: bool,
+    /// Covers identifying too, which comes before any sync.
+    sync_retry: Retry,
+    sync_failure: Option<Error>,
+    /// Those who wait for a sync that has not been asked for yet, and those whose sync is under way.
+    next_sync: Waiters,
+    this_sync: Waiters,
+    pages: BTreeMap<String, PageRequest>,
+    users_retry: Retry,
+    is_closed: bool,
+}
+
+impl Machine {
+    pub fn new(replica: Replica, recent: Option<usize>) -> Self {
+        Self {
+            replica,
+            recent,
+            link: Link::Offline,
+            identified: None,
+            progress: Progress::AwaitingFirstPage,
+            needs_sync: true,
+            sync_retry: Retry::default(),
+            sync_failure: None,
+            next_sync: Waiters::default(),
+            this_sync: Waiters::default(),
+            pages: BTreeMap::new(),
+            users_retry: Retry::default(),
+            is_closed: false,
+        }
+    }
+
+    pub fn status(&self) -> Status {
+        match (&self.link, &self.sync_failure) {
+            (Link::Offline, _) => Status::Offline,
+            (Link::SignedOut, _) => Status::SignedOut,
+            _ if self.is_own_session() == Some(false) => Status::SignedOut,
+            (_, Some(error)) => Status::Failing(error.clone()),
+            _ if self.progress == Progress::CaughtUp => Status::Live,
+            _ => Status::Syncing,
+        }
+    }
+
+    pub fn set_link(&mut self, link: Link) {
+        self.watching_status(|machine| {
+            machine.link = link;
+            machine.progress = Progress::AwaitingFirstPage;
+            machine.needs_sync = true;
+            machine.sync_failure = None;
+            machine.sync_retry.stop_waiting();
+            machine.users_retry.stop_waiting();
+            machine.replica.outbox.stop_waiting();
+        });
+    }
+
+    /// Makes the machine ignore whatever is still on its way, so that the last write is of its final state.
+    pub fn close(&mut self) {
+        self.set_link(Link::Offline);
+        self.is_closed = true;
+    }
+
+    pub fn event(&mut self, event: &Event) {
+        if self.progress != Progress::AwaitingFirstPage {
+            self.needs_sync |= self.replica.apply_event(event) == Applied::NeedsSync;
+        }
+    }
+
+    pub fn sync(&mut self, waiter: Waiter) {
+        self.needs_sync = true;
+        self.sync_retry.stop_waiting();
+        self.watching_status(|machine| machine.next_sync.add(waiter));
+    }
+
+    pub fn load_older(&mut self, id: &str, waiter: Waiter) {
+        self.watching_status(|machine| machine.pages.entry(id.into()).or_default().waiters.add(waiter));
+    }
+
+    /// The requests to make now, each with the only session that it may go under.
+    pub fn take_requests(&mut self, now: Instant) -> Vec<(Job, Result<Request, Error>, Secret)> {
+        let Link::Bound(token) = self.link.clone() else { return Vec::new() };
+        let mut requests = Vec::new();
+        let mut ask = |job, request| requests.push((job, request, token.clone()));
+        match self.is_own_session() {
+            None if self.sync_retry.begin(now) => {
+                ask(Job::Identify(token.clone()), Request::of(GetProfile::new()))
+            }
+            Some(true) => self.request_as_account(now, &mut ask),
+            _ => {}
+        }
+        requests
+    }
+
+    pub fn next_wake(&self, now: Instant) -> Option<Instant> {
+        let retries = [&self.sync_retry, &self.users_retry].map(|retry| retry.waits_until(now));
+        retries.into_iter().flatten().chain(self.replica.outbox.next_wake(now)).min()
+    }
+
+    pub fn reply(&mut self, job: Job, outcome: Result<Value, Error>, now: Instant) {
+        self.watching_status(|machine| match job {
+            Job::Identify(token) => match outcome.and_then(decode::<Profile>) {
+                Ok(profile) => {
+                    machine.identified = Some((token, profile.id == machine.replica.account));
+                    machine.sync_retry.finish();
+                }
+                Err(error) => machine.sync_failed(error, now),
+            },
+            Job::Sync => match outcome.and_then(decode) {
+                Ok(page) => machine.synced(page),
+                Err(error) => machine.sync_failed(error, now),
+            },
+            Job::History(id) => machine.paged(id, outcome.and_then(decode)),
+            Job::Users(ids) => match outcome.and_then(decode) {
+                Ok(PublicUserList { users }) => {
+                    machine.replica.users.finish_lookup(ids, users, &mut machine.replica.changes);
+                    machine.users_retry.finish();
+                }
+                Err(error) => machine.users_retry.fail(&error, now),
+            },
+            Job::Send(key) => {
+                let seq = outcome.and_then(decode).map(|Sent { seq }| seq);
+                machine.needs_sync |= machine.replica.finish_try(&key, seq, now) == Applied::NeedsSync;
+            }
+        });
+    }
+
+    fn request_as_account(&mut self, now: Instant, ask: &mut impl FnMut(Job, Result<Request, Error>)) {
+        if self.needs_sync && self.sync_retry.begin(now) {
+            self.needs_sync = false;
+            self.this_sync.take_from(&mut self.next_sync);
+            ask(Job::Sync, Request::of(self.replica.sync_request(self.recent)));
+        }
+        // The first page may show that a message was stored already, or that the copies are of an old epoch.
+        if self.progress == Progress::AwaitingFirstPage {
+            return;
+        }
+        for send in self.replica.outbox.take_requests(now) {
+            ask(Job::Send(send.key.clone().unwrap_or_default()), Request::of(send));
+        }
+        self.pages.retain(|id, page| {
+            match self.replica.copies.get_mut(id) {
+                _ if page.is_in_flight => {}
+                Some(copy) if copy.has_older() => {
+                    page.is_in_flight = true;
+                    let request =
+                        GetHistory { id: id.clone(), before: Some(copy.begin_paging()), limit: None };
+                    ask(Job::History(id.clone()), Request::of(request));
+                }
+                // A later page of the sync may still bring the conversation.
+                None if self.progress == Progress::Paging => return true,
+                _ => page.waiters.finish(&Ok(())),
+            }
+            page.is_in_flight
+        });
+        let ids = self.replica.users.next_lookup();
+        if !ids.is_empty() && self.users_retry.begin(now) {
+            ask(Job::Users(ids.clone()), Request::of(GetPublicUsers::new(ids)));
+        }
+    }
+
+    fn synced(&mut self, page: SyncPage) {
+        let has_more = page.has_more;
+        self.needs_sync |= self.replica.apply_page(page) == Applied::NeedsSync;
+        self.sync_retry.finish();
+        self.sync_failure = None;
+        if !has_more {
+            self.this_sync.finish(&Ok(()));
+        }
+        if self.is_own_session() == Some(true) && self.progress != Progress::CaughtUp {
+            self.progress = if has_more { Progress::Paging } else { Progress::CaughtUp };
+        }
+    }
+
+    fn sync_failed(&mut self, error: Error, now: Instant) {
+        self.needs_sync = true;
+        self.sync_retry.fail(&error, now);
+        self.fail_waiters(error.clone());
+        self.sync_failure = Some(error);
+    }
+
+    fn paged(&mut self, id: String, outcome: Result<HistoryPage, Error>) {
+        let outcome = outcome.map(|page| self.replica.apply_history(&id, page));
+        if let Some(copy) = self.replica.copies.get_mut(&id) {
+            copy.cancel_paging();
+        }
+        let Some(mut request) = self.pages.remove(&id) else { return };
+        match outcome {
+            // The page was for a copy that has been replaced, so the new one asks again.
+            Ok(false) => drop(self.pages.insert(id, PageRequest { is_in_flight: false, ..request })),
+            outcome => request.waiters.finish(&outcome.map(drop)),
+        }
+    }
+
+    fn fail_waiters(&mut self, error: Error) {
+        let outcome = Err(error);
+        self.this_sync.finish(&outcome);
+        self.next_sync.finish(&outcome);
+        self.pages.retain(|_, page| {
+            if !page.is_in_flight {
+                page.waiters.finish(&outcome);
+            }
+            page.is_in_flight
+        });
+    }
+
+    /// Whether the socket is bound to a session of the account, or `None` if that is not known.
+    fn is_own_session(&self) -> Option<bool> {
+        match (&self.link, &self.identified) {
+            (Link::Bound(token), Some((identified, is_own))) if token == identified => Some(*is_own),
+            _ => None,
+        }
+    }
+
+    fn watching_status(&mut self, change: impl FnOnce(&mut Self)) {
+        if self.is_closed {
+            return;
+        }
+        let before = discriminant(&self.status());
+        change(self);
+        let status = self.status();
+        if discriminant(&status) != before {
+            self.replica.changes.announce(Update::Status);
+        }
+        if matches!(status, Status::SignedOut) {
+            let detail = "The client is not logged in to this store's account.";
+            self.fail_waiters(Error::Hub(crate::error::Error::new(ErrorKind::TOKEN_INVALID, detail)));
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! The store's state machine. It does no I/O, and takes the time as an argument.
+//!
+//! `Replica` is the data and the rules for changing it. `Machine` decides what to ask the hub, and when.
+
+mod changes;
+mod copy;
+mod machine;
+mod outbox;
+mod records;
+mod replica;
+mod retry;
+mod users;
+mod waiters;
+
+pub(super) use machine::{Job, Machine};
+pub(super) use replica::Replica;
+pub(super) use waiters::Waiter;

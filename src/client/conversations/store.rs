@@ -1,0 +1,165 @@
+//! The handle that an app holds.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde_json::Value;
+use tokio::sync::oneshot;
+use tokio::time::timeout;
+
+use super::shared::{CLOSED, Shared, blocking};
+use super::state::{Machine, Waiter};
+use super::{Outgoing, Status, StoreBuilder, Summary, Timeline};
+use crate::client::request::Request;
+use crate::client::{Client, Error};
+use crate::wire::conversation::SendMessage;
+use crate::wire::people::PublicUser;
+
+/// One account's conversations. Clones share the store, which closes with the last.
+///
+/// Its readers answer from memory, so an app can call them while it draws. Changes other than sending, such as
+/// editing or marking as read, are ordinary [calls](Client::call), and show here when their events arrive.
+#[derive(Clone)]
+pub struct ConversationStore {
+    shared: Arc<Shared>,
+    timeout: Duration,
+    _closer: Arc<Closer>,
+}
+
+/// Closes the store when its last handle is dropped.
+struct Closer(Arc<Shared>, tokio::runtime::Handle);
+
+impl Drop for Closer {
+    fn drop(&mut self) {
+        let shared = self.0.clone();
+        shared.closing.cancel();
+        self.1.spawn_blocking(move || shared.close());
+    }
+}
+
+impl ConversationStore {
+    /// Starts describing a store for the account with this id. The store works only while `client` is logged in to
+    /// that account, and keeps the client open.
+    pub fn builder(client: &Client, account: impl Into<String>) -> StoreBuilder {
+        StoreBuilder::new(client.clone(), account.into())
+    }
+
+    pub(super) fn new(shared: Arc<Shared>, timeout: Duration) -> Self {
+        let closer = Closer(shared.clone(), tokio::runtime::Handle::current());
+        Self { shared, timeout, _closer: Arc::new(closer) }
+    }
+
+    /// How the copy stands to the hub's.
+    pub fn status(&self) -> Status {
+        self.shared.read().status()
+    }
+
+    /// Every conversation, with the most recently active first.
+    pub fn conversations(&self) -> Vec<Summary> {
+        self.shared.read().replica.summaries()
+    }
+
+    /// One conversation, if the account is in it.
+    pub fn conversation(&self, id: &str) -> Option<Summary> {
+        self.shared.read().replica.summary(id)
+    }
+
+    /// The messages that the store holds of one conversation.
+    pub fn timeline(&self, id: &str) -> Timeline {
+        self.shared.read().replica.timeline(id)
+    }
+
+    /// Every pending or failed message, oldest first, also those for conversations that the account has left.
+    pub fn outbox(&self) -> Vec<Outgoing> {
+        self.shared.read().replica.outbox.views().collect()
+    }
+
+    /// The user with this account id. If the store lacks it, or has it from an earlier run, it asks the hub, and
+    /// [`Update::Users`](super::Update::Users) follows any news.
+    pub fn user(&self, id: &str) -> Option<PublicUser> {
+        let mut machine = self.shared.read();
+        if machine.replica.users.want(id) {
+            self.shared.wake.notify_one();
+        }
+        machine.replica.users.get(id).cloned()
+    }
+
+    /// Whether [`user`](Self::user) gives nothing because that account has been deleted.
+    pub fn is_user_deleted(&self, id: &str) -> bool {
+        self.shared.read().replica.users.is_deleted(id)
+    }
+
+    /// Puts a message in the outbox, and returns its key once it is in the storage. It does not wait for the hub.
+    ///
+    /// The message is sent exactly once, after the conversation's earlier pending ones. After an error it is not
+    /// in the outbox, and is never sent.
+    pub async fn send(&self, id: &str, data: Value) -> Result<String, Error> {
+        if data.is_null() {
+            return Err(Error::InvalidCall("a message's data cannot be null".into()));
+        }
+        // Data that is too deep to send might also be too deep to read back from the storage.
+        Request::of(SendMessage::new(id, data.clone()))?;
+        let key = format!("{:032x}", rand::random::<u128>());
+        self.shared.change(|machine| machine.replica.enqueue(id, &key, data));
+        let shared = self.shared.clone();
+        blocking(move || shared.save_outgoing(&key).map(|()| key)).await
+    }
+
+    /// Sends a failed message again, after those that are pending. For a pending one, it ends any wait before the
+    /// next try. Returns false if the outbox has no such key.
+    pub fn retry(&self, key: &str) -> bool {
+        self.shared.change(|machine| machine.replica.retry(key))
+    }
+
+    /// Removes a message from the outbox. Returns false if it is not there, or is being sent at this moment.
+    ///
+    /// A pending message still appears if an earlier try reached the hub and its reply was lost.
+    pub async fn discard(&self, key: &str) -> Result<bool, Error> {
+        if !self.shared.change(|machine| machine.replica.discard(key)) {
+            return Ok(false);
+        }
+        let shared = self.shared.clone();
+        blocking(move || shared.save().map(|()| true)).await
+    }
+
+    /// Adds a page of older messages to a timeline, and returns whether there are more.
+    pub async fn load_older(&self, id: &str) -> Result<bool, Error> {
+        self.wait(|machine, waiter| machine.load_older(id, waiter)).await?;
+        Ok(self.shared.read().replica.has_older(id))
+    }
+
+    /// Waits until the copy has all that the hub had when this was called. The store syncs without it.
+    pub async fn sync(&self) -> Result<(), Error> {
+        self.wait(Machine::sync).await
+    }
+
+    /// Stops the store for every clone, writes what is unsaved, and releases the storage. The copy can still be read.
+    pub async fn close(&self) -> Result<(), Error> {
+        self.shared.closing.cancel();
+        let shared = self.shared.clone();
+        blocking(move || shared.close()).await
+    }
+
+    /// Closes the store, and removes the account's copy and outbox from memory and from the storage.
+    pub async fn erase(&self) -> Result<(), Error> {
+        self.shared.closing.cancel();
+        let shared = self.shared.clone();
+        blocking(move || shared.erase()).await
+    }
+
+    async fn wait(&self, begin: impl FnOnce(&mut Machine, Waiter)) -> Result<(), Error> {
+        let (waiter, outcome) = oneshot::channel();
+        self.shared.change(|machine| begin(machine, waiter));
+        match self.shared.closing.run_until_cancelled(timeout(self.timeout, outcome)).await {
+            Some(Ok(Ok(outcome))) => outcome,
+            Some(Err(_)) => Err(Error::Unreachable("timed out".into())),
+            Some(Ok(Err(_))) | None => Err(Error::Unreachable(CLOSED.into())),
+        }
+    }
+}
+
+impl std::fmt::Debug for ConversationStore {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("ConversationStore").field("status", &self.status()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,80 @@
+//! What a conversation store hears from its client: replies, events and the state of the socket, in one queue.
+//!
+//! The hub orders a conversation's events against sync and history replies. `Events` and a call's future are
+//! separate queues, which would lose that order.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use serde_json::Value;
+use tokio::sync::mpsc;
+
+use super::Error;
+use crate::secret::Secret;
+use crate::wire::Event;
+
+/// Whose events the socket gets.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Link {
+    SignedOut,
+    /// There is a session, and no socket is bound to it.
+    Offline,
+    Bound(Secret),
+}
+
+impl Link {
+    pub fn of(token: Option<&Secret>, is_bound: bool) -> Self {
+        match token {
+            None => Self::SignedOut,
+            Some(token) if is_bound => Self::Bound(token.clone()),
+            Some(_) => Self::Offline,
+        }
+    }
+}
+
+pub(super) enum FeedItem {
+    Link(Link),
+    Event(Event),
+    /// The outcome of the call that was made with this ticket.
+    Reply(u64, Result<Value, Error>),
+}
+
+/// A client's feeds. They need no bound, since their readers only update memory.
+#[derive(Clone, Debug)]
+pub(super) struct Feeds(Arc<Mutex<State>>);
+
+#[derive(Debug)]
+struct State {
+    link: Link,
+    senders: Vec<mpsc::UnboundedSender<FeedItem>>,
+}
+
+impl Feeds {
+    pub fn new(link: Link) -> Self {
+        Self(Arc::new(Mutex::new(State { link, senders: Vec::new() })))
+    }
+
+    /// Adds a feed, and returns the link as it is before the feed's first item.
+    pub fn add(&self, sender: mpsc::UnboundedSender<FeedItem>) -> Link {
+        let mut state = self.state();
+        state.senders.push(sender);
+        state.link.clone()
+    }
+
+    pub fn set_link(&self, link: Link) {
+        let mut state = self.state();
+        if state.link != link {
+            state.senders.retain(|sender| sender.send(FeedItem::Link(link.clone())).is_ok());
+            state.link = link;
+        }
+    }
+
+    pub fn event(&self, event: &Event) {
+        if event.name.starts_with("conversation.") {
+            self.state().senders.retain(|sender| sender.send(FeedItem::Event(event.clone())).is_ok());
+        }
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
