@@ -1,5 +1,6 @@
 //! What the hub holds on the account: `activity`, `export` and `delete`.
 
+use postern::api::conversation::ExportMessages;
 use postern::api::{DeleteAccount, Export, GetActivity, GetProfile};
 
 use crate::args::{self, Options};
@@ -20,7 +21,17 @@ pub async fn activity(options: &Options, args: args::Activity) -> Result<(), Fai
 
 pub async fn export(options: &Options) -> Result<(), Failure> {
     let mut connection = Connection::open(options, SavedToken::Required).await?;
-    output::document(options, &connection.call(Export::new()).await?)
+    let mut export = connection.call(Export::new()).await?;
+    while let Some(after) = export["nextMessages"].as_str() {
+        let mut request = ExportMessages::new();
+        request.after = Some(after.into());
+        let page = connection.call(request).await?;
+        if let (Some(all), Some(more)) = (export["messages"].as_array_mut(), page["messages"].as_array()) {
+            all.extend_from_slice(more);
+        }
+        export["nextMessages"] = page["next"].clone();
+    }
+    output::document(options, &export)
 }
 
 pub async fn delete(options: &Options, args: args::Delete) -> Result<(), Failure> {

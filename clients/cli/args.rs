@@ -6,6 +6,7 @@ use std::time::Duration;
 use clap::builder::NonEmptyStringValueParser;
 use clap::{Parser, Subcommand, ValueEnum, ValueHint};
 
+use crate::conversations::args as conversation;
 use crate::failure::Failure;
 use crate::prompt::SecretReader;
 
@@ -103,6 +104,14 @@ pub enum Command {
     Delete(Delete),
     /// Print events as they happen, until the session ends
     Watch,
+    /// List your conversations, with their unread counts
+    Conversations,
+    /// Print a conversation's newest messages
+    Read(conversation::Read),
+    /// Print conversations' messages as they arrive, until the session ends
+    Follow(conversation::Follow),
+    /// Send a message to a user or a conversation
+    Send(conversation::Send),
     /// Send a message to a channel
     Publish(Publish),
     /// Print channels' messages, one a line, until the session ends

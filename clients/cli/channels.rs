@@ -1,7 +1,6 @@
 //! `publish` and `subscribe`.
 
 use std::collections::BTreeSet;
-use std::io;
 
 use postern::api::{ChannelMessage, ChannelUnsubscribed, EventData, Publish, Subscribe};
 use postern::client::Notice;
@@ -10,7 +9,7 @@ use serde_json::Value;
 use crate::args::{self, Options};
 use crate::connection::{Connection, SavedToken};
 use crate::failure::Failure;
-use crate::input::Lines;
+use crate::input::Messages;
 use crate::{output, watch};
 
 const EXIT_REFUSED: u8 = 1;
@@ -20,27 +19,10 @@ pub async fn publish(options: &Options, args: args::Publish) -> Result<(), Failu
     if given.is_none() && args.key.is_some() {
         return Err(Failure::Input("--key names one message, so give its DATA as an argument".into()));
     }
-    let given = given.map(|text| parse(text, args.text)).transpose().map_err(Failure::Input)?;
+    let mut messages = Messages::new(given, |text| parse(text, args.text))?;
     let mut connection = Connection::open(options, SavedToken::Required).await?;
-    if let Some(data) = given {
+    while let Some(data) = messages.next().await? {
         send(options, &mut connection, &args, data).await?;
-        return connection.close().await;
-    }
-    let mut lines = Lines::new(io::stdin());
-    for number in 1u64.. {
-        let read = lines.read().await;
-        let (rest, line) =
-            read.map_err(|error| Failure::Local(format!("cannot read standard input: {error}")))?;
-        lines = rest;
-        let Some(line) = line else { break };
-        let stopped = |problem: &str| Failure::Input(format!("stopped at line {number}: {problem}"));
-        let line = line.map_err(stopped)?;
-        // Files that were joined end to end have a byte-order mark in the middle.
-        let line = line.trim_start_matches('\u{feff}');
-        if !line.trim().is_empty() {
-            let data = parse(line, args.text).map_err(|problem| stopped(&problem))?;
-            send(options, &mut connection, &args, data).await?;
-        }
     }
     connection.close().await
 }

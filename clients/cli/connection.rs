@@ -67,6 +67,12 @@ impl Connection {
         self.call_json(M::SPEC.name(), to_params(method)?).await
     }
 
+    /// Calls a method whose result this program reads.
+    pub async fn call_typed<M: Method>(&mut self, method: M) -> Result<M::Output, Failure> {
+        let outcome = self.client.call(method).await;
+        self.settle(outcome)
+    }
+
     /// Calls a method that takes `password`, which is asked for only if the hub wants it.
     pub async fn call_with_reauth<M: Method>(
         &mut self,
@@ -87,6 +93,11 @@ impl Connection {
 
     pub async fn call_json(&mut self, method: &str, params: Value) -> Result<Value, Failure> {
         let outcome = self.client.call_json(method, params).await;
+        self.settle(outcome)
+    }
+
+    /// Passes on the outcome of something that used the client, which may have changed the token.
+    pub fn settle<T>(&mut self, outcome: Result<T, client::Error>) -> Result<T, Failure> {
         self.save_token()?;
         Ok(outcome?)
     }

@@ -3,6 +3,9 @@
 use std::io::{self, BufReader, Bytes, Read};
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
+use serde_json::Value;
+
+use crate::failure::Failure;
 
 const MAX_LINE_BYTES: usize = 1 << 20;
 
@@ -43,6 +46,42 @@ impl Lines {
             }
         }
         Ok((!line.is_empty()).then(|| decode(line)))
+    }
+}
+
+/// The messages to send: the one that was given as an argument, or else each non-blank line of standard input.
+pub struct Messages<Parse> {
+    given: Option<Value>,
+    lines: Option<Lines>,
+    line_number: u64,
+    parse: Parse,
+}
+
+impl<Parse: Fn(&str) -> Result<Value, String>> Messages<Parse> {
+    pub fn new(given: Option<&str>, parse: Parse) -> Result<Self, Failure> {
+        let given = given.map(&parse).transpose().map_err(Failure::Input)?;
+        let lines = given.is_none().then(|| Lines::new(io::stdin()));
+        Ok(Self { given, lines, line_number: 0, parse })
+    }
+
+    pub async fn next(&mut self) -> Result<Option<Value>, Failure> {
+        while let Some(lines) = self.lines.take() {
+            let read = lines.read().await;
+            let (rest, line) =
+                read.map_err(|error| Failure::Local(format!("cannot read standard input: {error}")))?;
+            let Some(line) = line else { break };
+            self.lines = Some(rest);
+            self.line_number += 1;
+            let stopped =
+                |problem: &str| Failure::Input(format!("stopped at line {}: {problem}", self.line_number));
+            let line = line.map_err(stopped)?;
+            // Files that were joined end to end have a byte-order mark in the middle.
+            let line = line.trim_start_matches('\u{feff}');
+            if !line.trim().is_empty() {
+                return (self.parse)(line).map(Some).map_err(|problem| stopped(&problem));
+            }
+        }
+        Ok(self.given.take())
     }
 }
 

@@ -8,6 +8,7 @@ mod call;
 mod channels;
 mod codes;
 mod connection;
+mod conversations;
 mod failure;
 mod input;
 mod key_file;
@@ -75,6 +76,10 @@ async fn execute(Args { options, command }: Args) -> Result<(), Failure> {
         Command::Export => account_data::export(&options).await,
         Command::Delete(delete) => account_data::delete(&options, delete).await,
         Command::Watch => watch::execute(&options).await,
+        Command::Conversations => conversations::list(&options).await,
+        Command::Read(read) => conversations::read(&options, read).await,
+        Command::Follow(follow) => conversations::follow(&options, follow).await,
+        Command::Send(send) => conversations::send(&options, send).await,
         Command::Publish(publish) => channels::publish(&options, publish).await,
         Command::Subscribe { channels } => channels::subscribe(&options, channels).await,
         Command::Call(call) => call::execute(&options, call).await,

@@ -1,0 +1,57 @@
+//! Conversations and messages as text. It is users' text, so `output` must escape it.
+
+use postern::api::conversation::Message;
+use postern::client::conversations::Summary;
+
+use super::Users;
+use crate::output;
+
+/// The username comes first, since a display name can be anyone's.
+pub fn user(id: &str, users: &Users) -> String {
+    match users.get(id).map(|user| (&user.username, &user.display_name)) {
+        Some((username, Some(display_name))) => format!("{username} ({display_name})"),
+        Some((username, None)) => username.clone(),
+        None => "(deleted account)".into(),
+    }
+}
+
+/// A group's title, or the other person in a direct conversation.
+pub fn name(summary: &Summary, peer: Option<&String>, users: &Users) -> String {
+    match (peer, &summary.conversation.title) {
+        (Some(peer), _) => format!("@{}", user(peer, users)),
+        (None, Some(title)) => format!("#{title}"),
+        (None, None) => summary.id.clone(),
+    }
+}
+
+pub fn time(message: &Message) -> String {
+    output::time(&message.time.into())
+}
+
+/// The sender and what they wrote.
+pub fn said(message: &Message, users: &Users) -> String {
+    let sender = message.from.as_ref().map_or("(app)".into(), |from| user(from, users));
+    let mut line = match &message.data {
+        Some(data) => match data["text"].as_str().or(data.as_str()) {
+            Some(text) => format!("{sender}: {text}"),
+            None => format!("{sender}: {data}"),
+        },
+        None => return format!("{sender}: (deleted)"),
+    };
+    if message.edited_time.is_some() {
+        line += " (edited)";
+    }
+    for (reaction, accounts) in &message.reactions {
+        line += &format!(" [{reaction} {}]", accounts.len());
+    }
+    line
+}
+
+/// The start of a text, short enough for a table.
+pub fn preview(text: &str) -> String {
+    const MAX_CHARS: usize = 48;
+    match text.char_indices().nth(MAX_CHARS) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.into(),
+    }
+}
