@@ -37,7 +37,7 @@ pub enum Command {
 
 #[derive(clap::Args)]
 pub struct Try {
-    /// A trace file, or steady-chat, fan-out, login-storm or reconnect-storm
+    /// A trace file, or steady-chat, fan-out, login-storm, reconnect-storm or conversations
     #[arg(default_value = "steady-chat")]
     pub trace: String,
     /// A setting of the temporary hub, as in --set passwords.threads=2; may be repeated
@@ -49,7 +49,7 @@ pub struct Try {
 
 #[derive(clap::Args)]
 pub struct Run {
-    /// A trace file, or steady-chat, fan-out, login-storm or reconnect-storm
+    /// A trace file, or steady-chat, fan-out, login-storm, reconnect-storm or conversations
     pub trace: String,
     /// The hub
     #[arg(long, default_value = DEFAULT_HUB)]

@@ -12,11 +12,12 @@ use serde_json::{Map, Value};
 
 use crate::{Outcome, run::keys, template, text, users::supplied::LAST_SEEN};
 
-pub const SHIPPED: [(&str, &str); 4] = [
+pub const SHIPPED: [(&str, &str); 5] = [
     ("steady-chat", include_str!("traces/steady-chat.jsonl")),
     ("fan-out", include_str!("traces/fan-out.jsonl")),
     ("login-storm", include_str!("traces/login-storm.jsonl")),
     ("reconnect-storm", include_str!("traces/reconnect-storm.jsonl")),
+    ("conversations", include_str!("traces/conversations.jsonl")),
 ];
 
 /// Variables that the harness sets, each counted from 1.
@@ -89,9 +90,10 @@ pub struct Request {
 }
 
 impl Request {
-    /// Whether it subscribes from where the user left off.
-    pub fn resumes(&self) -> bool {
-        self.frame["since"] == template::placeholder(LAST_SEEN)
+    /// Whether it names the last message that the user saw, in a channel or a conversation.
+    pub fn uses_last_seen(&self) -> bool {
+        let field = if self.method.starts_with("conversation.") { "seq" } else { "since" };
+        self.frame[field] == template::placeholder(LAST_SEEN)
     }
 }
 

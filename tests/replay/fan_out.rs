@@ -35,7 +35,7 @@ async fn delivering(desk: &Desk, offsets: &[u64], flags: &str) -> Puppet {
     puppet
 }
 
-fn failed_rules(report: &Value) -> Vec<String> {
+pub fn failed_rules(report: &Value) -> Vec<String> {
     let verdicts = report["thresholds"].as_array().unwrap().iter();
     verdicts.filter(|verdict| verdict["passed"] == false).map(|verdict| text(&verdict["rule"])).collect()
 }

@@ -1,6 +1,7 @@
 //! `postern-replay`, as a program.
 
 mod codes;
+mod conversations;
 mod dropped_load;
 mod fan_out;
 mod har;

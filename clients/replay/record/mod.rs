@@ -1,5 +1,6 @@
 //! `record`: traffic is captured in memory, and only its redacted form is ever written.
 
+mod conversations;
 mod har;
 mod passthrough;
 mod personal;
@@ -18,7 +19,10 @@ use crate::{
     args::Record,
     text,
     trace::Trace,
-    users::{supplied::LAST_SEEN, why_unreplayable},
+    users::{
+        supplied::{LAST_SEEN, PARTNER},
+        why_unreplayable,
+    },
 };
 
 #[derive(Clone)]
@@ -82,7 +86,8 @@ pub async fn execute(args: Record, stop: CancellationToken) -> Outcome {
     if let Some(reason) = trace.requests().find_map(why_unreplayable) {
         text::note(&format!("warning: {reason}"));
     }
-    let inputs: Vec<_> = trace.inputs.into_keys().filter(|name| name != LAST_SEEN).collect();
+    let inputs: Vec<_> =
+        trace.inputs.into_keys().filter(|name| name != LAST_SEEN && name != PARTNER).collect();
     if !inputs.is_empty() {
         text::note(&format!("each user will need: {}", inputs.join(", ")));
     }

@@ -6,7 +6,7 @@ use std::collections::{HashMap, VecDeque};
 use serde_json::{Map, Value};
 
 use super::{
-    Capture, SecretRules, Traffic,
+    Capture, SecretRules, Traffic, conversations,
     personal::{Person, Replacements},
     values::{Origin, Replacer, Scanner},
 };
@@ -32,7 +32,7 @@ struct Connection {
 
 pub fn transcribe(capture: &Capture, rules: &SecretRules) -> Outcome<Transcript> {
     let mut scanner = Scanner::new(rules);
-    let Steps { mut lines, options, skipped } = steps(capture, &mut scanner);
+    let Steps { mut lines, options, seqs, skipped } = steps(capture, &mut scanner);
     // The HTTP metadata is scanned last, so that a token in a URL is still traced to the reply that gave it.
     for (name, text) in &capture.http_metadata {
         scanner.scan_text(name, text);
@@ -44,6 +44,7 @@ pub fn transcribe(capture: &Capture, rules: &SecretRules) -> Outcome<Transcript>
         replacements.push(person.replacements(line, options.get(&step).map_or(&[], Vec::as_slice)));
         name_passwords(line, &person, &mut replacer);
     }
+    conversations::replace(&mut lines, &seqs, &mut replacements);
     for (line, replacements) in lines.iter_mut().zip(&replacements) {
         line.send = line.send.as_ref().map(|frame| redact(frame, line, replacements, &mut replacer));
     }
@@ -84,12 +85,15 @@ struct Steps {
     lines: Vec<Line>,
     /// The second factors that a step's reply offered.
     options: HashMap<usize, Vec<Value>>,
+    /// The seq that a step's reply gave to its message.
+    seqs: HashMap<usize, u64>,
     /// How many frames were left out.
     skipped: usize,
 }
 
 fn steps(capture: &Capture, scanner: &mut Scanner) -> Steps {
     let (mut lines, mut options, mut skipped) = (Vec::<Line>::new(), HashMap::new(), 0);
+    let mut seqs = HashMap::new();
     let mut connections = HashMap::<usize, Connection>::new();
     for entry in &capture.entries {
         if let Traffic::Opened = entry.traffic {
@@ -135,13 +139,14 @@ fn steps(capture: &Capture, scanner: &mut Scanner) -> Steps {
                 scanner.frame(&frame, step.map_or(Origin::Elsewhere, Origin::Reply));
                 if let Some(step) = step {
                     lines[step].expect = Some(expectation(&frame).into());
+                    seqs.extend(frame["data"]["seq"].as_u64().map(|seq| (step, seq)));
                     options
                         .extend(frame["error"]["options"].as_array().map(|offered| (step, offered.clone())));
                 }
             }
         }
     }
-    Steps { lines, options, skipped }
+    Steps { lines, options, seqs, skipped }
 }
 
 impl Connection {

@@ -1,4 +1,4 @@
-//! The part of the report on channel messages: how many were delivered, and how fast.
+//! The part of the report on messages: how many were delivered, and how fast.
 
 use serde::Serialize;
 

@@ -11,7 +11,11 @@ use super::{
 };
 use crate::{
     Outcome,
-    run::{deliveries::DELIVERY, stats::CONNECT, subscriber::SUBSCRIBE},
+    run::{
+        deliveries::DELIVERY,
+        stats::CONNECT,
+        subscriber::{SUBSCRIBE, SYNC},
+    },
     text,
     trace::Trace,
 };
@@ -113,8 +117,8 @@ impl Threshold {
     pub fn prepare(thresholds: &mut Vec<Self>, trace: &Trace) -> Outcome {
         for method in thresholds.iter().filter_map(|threshold| threshold.method.as_deref()) {
             let sends = |method: &str| trace.requests().any(|request| &*request.method == method);
-            if method == DELIVERY && !sends(SUBSCRIBE) {
-                return Err("a threshold is on deliveries, but the trace never subscribes".into());
+            if method == DELIVERY && !sends(SUBSCRIBE) && !sends(SYNC) {
+                return Err("a threshold is on deliveries, but the trace never subscribes or syncs".into());
             }
             if method != CONNECT && method != DELIVERY && !sends(method) {
                 return Err(format!("a threshold names {method}, which the trace never sends").into());

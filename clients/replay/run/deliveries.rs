@@ -1,6 +1,7 @@
 //! Tracks which subscribers should get each message that the run publishes, and which did.
 //!
-//! A message is known by its channel and offset, so a trace's payloads are sent as they are.
+//! A message is known by its channel and offset, so a trace's payloads are sent as they are. A conversation's
+//! id and seq serve the same way.
 //! It is remembered for one timeout, which bounds the memory of a long run.
 
 use std::{

@@ -55,7 +55,7 @@ impl Values {
 
 pub struct Exchange {
     pub measurement: Measurement,
-    /// The channel that the frame named.
+    /// The channel or conversation that the frame named.
     pub channel: Option<String>,
     /// A digest of the idempotency key that the frame had.
     key: Option<u128>,
@@ -119,7 +119,7 @@ impl Exchange {
         }
         self.matches = fill(&request.matches, &values)?;
         let mut frame = fill(&request.frame, &values)?;
-        self.channel = frame["channel"].as_str().map(String::from);
+        self.channel = channel_of(&frame).map(String::from);
         if request.has_key {
             self.key = self.pass.salt.refresh(&mut frame);
         }
@@ -148,7 +148,7 @@ impl Exchange {
                 self.pass.factors.as_ref()?.prove(proof, frame["ticket"].as_str(), &nonce).await?.into()
             } else {
                 let positions = self.pass.positions.as_ref().filter(|_| name == LAST_SEEN)?;
-                positions.last_seen(frame["channel"].as_str()?)
+                positions.last_seen(channel_of(&frame)?)
             };
             values.insert(name, value);
         }
@@ -199,6 +199,10 @@ impl Exchange {
         };
         self.measurement.answered(error);
     }
+}
+
+fn channel_of(frame: &Value) -> Option<&str> {
+    frame["channel"].as_str().or(frame["id"].as_str())
 }
 
 fn fill(template: &Value, values: &HashMap<&str, Value>) -> Option<Value> {

@@ -122,7 +122,7 @@ struct User {
 }
 
 impl User {
-    fn begin_pass(&mut self, scheduled: ScheduledStep, roster: &Roster, resumes: bool) {
+    fn begin_pass(&mut self, scheduled: ScheduledStep, roster: &Roster, uses_last_seen: bool) {
         let ScheduledStep { user, iteration, .. } = scheduled;
         if let Some(account) = roster.next_account(user, iteration) {
             for (name, value) in &account.variables {
@@ -137,7 +137,7 @@ impl User {
         self.values.set(GROUP, (user / GROUP_SIZE + 1).into());
         self.values.set(ITERATION, (u64::from(iteration) + 1).into());
         self.pass.salt = KeySalt::random();
-        if resumes {
+        if uses_last_seen {
             self.pass.positions.get_or_insert_default();
         }
     }
@@ -183,7 +183,7 @@ pub async fn run(
 
 fn play(schedule: &Schedule, roster: &Roster, context: &Arc<Context>, stopped: &mpsc::Receiver<()>) {
     let start = context.stats.start;
-    let resumes = schedule.trace.requests().any(Request::resumes);
+    let uses_last_seen = schedule.trace.requests().any(Request::uses_last_seen);
     let wait_until = |time: Instant| {
         stopped.recv_timeout(time.saturating_duration_since(Instant::now()))
             == Err(mpsc::RecvTimeoutError::Timeout)
@@ -201,7 +201,7 @@ fn play(schedule: &Schedule, roster: &Roster, context: &Arc<Context>, stopped: &
         }
         let user = &mut users[scheduled.user as usize];
         if scheduled.step == if scheduled.iteration == 0 { 0 } else { schedule.trace.repeat_from } {
-            user.begin_pass(scheduled, roster, resumes);
+            user.begin_pass(scheduled, roster, uses_last_seen);
         }
         user.run_step(&schedule.trace.steps[scheduled.step], start + scheduled.due, context);
         queue.extend(schedule.after(scheduled).map(Reverse));

@@ -3,6 +3,7 @@
 mod factors;
 mod needs;
 mod outbox;
+mod roster;
 mod setup;
 pub mod supplied;
 
@@ -16,11 +17,12 @@ use futures_util::future::join_all;
 use postern::{ErrorKind, Operator, Settings, api::DeleteUser};
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
-pub use self::factors::Factors;
+pub use self::{factors::Factors, roster::Roster};
 use self::{
     needs::Needs,
     outbox::Outbox,
-    supplied::{LAST_SEEN, Names, NewValue, Supplied},
+    roster::{Account, pair_up},
+    supplied::{LAST_SEEN, Names, PARTNER, Supplied, names_other_users},
 };
 use crate::{
     Outcome,
@@ -50,44 +52,13 @@ pub enum Source {
     },
 }
 
-#[derive(Clone, Default)]
-pub struct Account {
-    pub variables: Variables,
-    /// `None` if the trace has no use for them.
-    pub factors: Option<Arc<Factors>>,
-}
-
-/// What a run's users log in with, pass by pass.
-pub struct Roster {
-    /// Each user's accounts in turn.
-    accounts: Vec<Account>,
-    accounts_per_user: usize,
-    passes_per_account: u32,
-    /// The variables for values that no account has yet, and whether each pass needs another.
-    new_values: Vec<(String, NewValue, bool)>,
-    names: Arc<Names>,
-}
-
-impl Roster {
-    /// The account that a user changes to at the start of a pass, if any. Both numbers count from 0.
-    pub fn next_account(&self, user: u32, pass: u32) -> Option<&Account> {
-        let index = (pass / self.passes_per_account) as usize;
-        let is_due = pass.is_multiple_of(self.passes_per_account) && index < self.accounts_per_user;
-        self.accounts.get(user as usize * self.accounts_per_user + index).filter(|_| is_due)
-    }
-
-    pub fn new_values(&self, pass: u32) -> impl Iterator<Item = (&str, String)> {
-        let due = self.new_values.iter().filter(move |(.., is_per_pass)| pass == 0 || *is_per_pass);
-        due.map(|(name, kind, _)| (name.as_str(), self.names.generate(*kind)))
-    }
-}
-
 /// The users of one run.
 pub struct Users {
     source: Source,
     common: Variables,
     /// What the trace needs from a credentials file.
     columns: Vec<String>,
+    has_partners: bool,
     needs: Needs,
     names: Arc<Names>,
     /// The ids of the accounts made before the run, and the factors of every user, who may sign up for more.
@@ -116,12 +87,19 @@ impl Users {
             common.insert(name.into(), value.into());
         }
         let (mut columns, mut supplied) = (Vec::new(), BTreeMap::new());
+        let mut has_partners = false;
         for (name, line) in trace.inputs.iter().filter(|(name, _)| !common.contains_key(*name)) {
             let Some(request) = trace.requests().find(|request| request.needs.contains(name)) else {
                 continue;
             };
             let advice = match (&source, Supplied::of(name, request)) {
-                _ if name == LAST_SEEN && request.resumes() => continue,
+                _ if name == LAST_SEEN && request.uses_last_seen() => continue,
+                (Source::File(_) | Source::Directory { .. }, _)
+                    if name == PARTNER && names_other_users(&request.method) =>
+                {
+                    has_partners = true;
+                    continue;
+                }
                 (Source::Directory { .. }, Some(kind)) => {
                     supplied.insert(name.clone(), kind);
                     continue;
@@ -146,10 +124,15 @@ impl Users {
             };
             return Err(format!("{}, line {line}: ${{{name}}} has no value; {advice}", trace.name).into());
         }
+        if has_partners && !trace.inputs.contains_key("username") {
+            columns.push("username".into());
+            supplied.insert("username".into(), Supplied::Username);
+        }
         Ok(Self {
             source,
             common,
             columns,
+            has_partners,
             needs: Needs::of(trace, supplied),
             names: Arc::new(Names::random()),
             created: Vec::new(),
@@ -167,6 +150,12 @@ impl Users {
         target: &Target,
         stop: &CancellationToken,
     ) -> Outcome<Roster> {
+        if self.has_partners && load.users < 2 {
+            return Err(format!(
+                "${{{PARTNER}}} needs at least 2 users; raise --users, or give it with --var"
+            )
+            .into());
+        }
         let creates_accounts = self.needs.any(Supplied::is_of_account);
         let passes_per_account =
             self.needs.passes_per_account(trace, load.speed).filter(|_| creates_accounts);
@@ -196,6 +185,9 @@ impl Users {
         };
         for account in &mut accounts {
             account.variables.extend(self.common.clone());
+        }
+        if self.has_partners {
+            pair_up(&mut accounts, accounts_per_user);
         }
         let new_values = self.needs.supplied.iter().filter_map(|(name, kind)| match kind {
             Supplied::New(kind) => Some((name.clone(), *kind, trace.is_first_used_in_loop(name))),

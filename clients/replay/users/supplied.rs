@@ -4,11 +4,19 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use crate::{template, trace::Request};
 
-/// The user's position in the request's channel, for `since`.
+/// The user's position in the request's channel or conversation, for `since` or `seq`.
 pub const LAST_SEEN: &str = "lastSeen";
+/// The username of the user that this one is paired with.
+pub const PARTNER: &str = "partnerUsername";
 /// Methods whose code comes from an authenticator app, and is never sent.
 pub const AUTHENTICATOR_METHODS: [&str; 3] =
     ["account.enableTotp", "account.disableTotp", "account.resetPassword"];
+
+/// Whether the method may name another user. In any other, `partnerUsername` is a variable like the rest.
+pub fn names_other_users(method: &str) -> bool {
+    method.starts_with("conversation.")
+        || ["account.findUsers", "account.blockUser", "account.unblockUser"].contains(&method)
+}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Supplied {

@@ -1,5 +1,7 @@
 //! Turns one socket's replies and events into updates of the delivery counts.
 
+mod conversations;
+
 use std::{
     collections::{BTreeSet, HashMap},
     sync::Arc,
@@ -9,20 +11,28 @@ use std::{
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
+use self::conversations::Followed;
+pub use self::conversations::SYNC;
 use super::{deliveries::SubscriberId, exchange::Exchange, reused_offsets::Cutoff, stats::Stats};
 
 pub const SUBSCRIBE: &str = "channel.subscribe";
 /// Reasons for ending a subscription that no step of a trace asks for. The messages that follow count as lost.
 const UNASKED_ENDINGS: [&str; 4] = ["evicted", "expired", "interrupted", "tokenExpired"];
 
-/// How far one user has read each channel, over all its sockets.
+/// How far one user has read each channel and conversation, over all its sockets.
 #[derive(Default)]
 pub struct Positions(Mutex<HashMap<String, Value>>);
 
 impl Positions {
-    /// The value for `since`, which is null if the user has not been in the channel.
+    /// The value for `since` or `seq`, which is null if the user has seen nothing there.
     pub fn last_seen(&self, channel: &str) -> Value {
         self.0.lock().get(channel).cloned().unwrap_or_default()
+    }
+
+    fn raise(&self, conversation: &str, seq: u64) {
+        let mut positions = self.0.lock();
+        let position = positions.entry(conversation.into()).or_default();
+        *position = position.as_u64().max(Some(seq)).into();
     }
 }
 
@@ -30,6 +40,8 @@ impl Positions {
 pub struct Subscriber {
     id: SubscriberId,
     stats: Arc<Stats>,
+    /// `None` until the socket syncs. It is locked before `channels`, which lists these too.
+    conversations: Mutex<Option<Followed>>,
     channels: Mutex<BTreeSet<String>>,
     positions: Option<Arc<Positions>>,
 }
@@ -37,13 +49,15 @@ pub struct Subscriber {
 impl Subscriber {
     pub fn new(stats: Arc<Stats>, positions: Option<Arc<Positions>>) -> Self {
         let id = stats.deliveries().new_subscriber();
-        Self { id, stats, channels: Mutex::default(), positions }
+        Self { id, stats, conversations: Mutex::default(), channels: Mutex::default(), positions }
     }
 
     pub fn reply(&self, exchange: &Exchange, reply: &Value) {
         let (data, due) = (&reply["data"], exchange.measurement.due());
         let (is_ok, channel) = (reply["type"] == "ok", exchange.channel.as_deref());
-        match (exchange.method(), channel, data["offset"].as_u64()) {
+        match (exchange.method(), channel, data["offset"].as_u64().or(data["seq"].as_u64())) {
+            ("conversation.send" | "admin.sendMessage", Some(id), Some(seq)) => self.sent(exchange, id, seq),
+            (SYNC, ..) if is_ok => self.synced(data),
             ("channel.publish" | "admin.publish", Some(channel), Some(offset)) => {
                 self.stats.deliveries().published(
                     channel,
@@ -74,6 +88,8 @@ impl Subscriber {
         let (name, data) = (frame["event"].as_str().unwrap_or_default(), &frame["data"]);
         match name {
             "channel.message" => self.message(data, true),
+            "conversation.changed" => self.changed(data, true),
+            "conversation.gone" => self.end(data["id"].as_str().unwrap_or_default(), None),
             _ if UNASKED_ENDINGS.iter().any(|reason| data["reason"] == *reason) => {
                 self.cut_off(data["channel"].as_str(), Cutoff::EndedByHub);
             }
@@ -121,11 +137,15 @@ impl Subscriber {
     }
 
     fn end(&self, channel: &str, since: Option<Instant>) {
+        if let Some(conversations) = &mut *self.conversations.lock() {
+            conversations.remove(channel);
+        }
         self.channels.lock().remove(channel);
         self.stats.deliveries().ended(self.id, channel, since);
     }
 
     fn end_all(&self, since: Option<Instant>) {
+        self.conversations.lock().take();
         for channel in self.take_channels() {
             self.end(&channel, since);
         }
