@@ -5,9 +5,8 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 
 use super::Error;
-use super::feed::FeedItem;
+use super::feed::{FeedItem, LinkNumber};
 use super::request::Request;
-use crate::secret::Secret;
 use crate::wire::Subscribe;
 
 /// Where a call's result goes.
@@ -17,9 +16,9 @@ pub(super) enum Reply {
     Feed {
         feed: mpsc::UnboundedSender<FeedItem>,
         ticket: u64,
-        /// The only session that the call may be sent under, so that one account's message never goes out as
-        /// another's.
-        token: Secret,
+        /// The only link that the call may be sent on. So one account's message never goes out as another's, and
+        /// none reaches a restored hub before the store has synced with it.
+        link: LinkNumber,
     },
 }
 
@@ -53,9 +52,9 @@ impl Call {
         }
     }
 
-    pub fn may_run_as(&self, session: Option<&Secret>) -> bool {
+    pub fn may_go_on(&self, current: LinkNumber) -> bool {
         match &self.reply {
-            Some(Reply::Feed { token, .. }) => session == Some(token),
+            Some(Reply::Feed { link, .. }) => *link == current,
             _ => true,
         }
     }

@@ -106,7 +106,7 @@ impl Calls {
     pub fn next_frame(&mut self, now: Instant) -> Option<String> {
         self.announce();
         self.waiting.retain(Call::is_wanted);
-        self.fail_calls_of_other_sessions();
+        self.fail_calls_of_old_links();
         let call = self.next_call(now)?;
         let id = self.last_id + 1;
         let token = if call.request.flags.login { None } else { self.token.borrow().clone() };
@@ -124,12 +124,11 @@ impl Calls {
         Some(frame)
     }
 
-    fn fail_calls_of_other_sessions(&mut self) {
-        while let Some(at) =
-            self.waiting.iter().position(|call| !call.may_run_as(self.token.borrow().as_ref()))
-        {
+    fn fail_calls_of_old_links(&mut self) {
+        let link = self.feeds.link_number();
+        while let Some(at) = self.waiting.iter().position(|call| !call.may_go_on(link)) {
             if let Some(call) = self.waiting.remove(at) {
-                call.fail_unsent("the session changed");
+                call.fail_unsent("the connection or the session changed");
             }
         }
     }
@@ -302,6 +301,7 @@ impl Calls {
         self.bound = false;
         self.subscriptions.interrupt();
         self.report_link();
+        self.fail_calls_of_old_links();
         if take(&mut self.announced) {
             let reason = disconnect.reason.clone();
             self.notify(Notice::Disconnected { reason });

@@ -31,8 +31,11 @@ impl Link {
     }
 }
 
+/// Counts the changes of a client's link.
+pub(super) type LinkNumber = u64;
+
 pub(super) enum FeedItem {
-    Link(Link),
+    Link(Link, LinkNumber),
     Event(Event),
     /// The outcome of the call that was made with this ticket.
     Reply(u64, Result<Value, Error>),
@@ -45,26 +48,32 @@ pub(super) struct Feeds(Arc<Mutex<State>>);
 #[derive(Debug)]
 struct State {
     link: Link,
+    link_number: LinkNumber,
     senders: Vec<mpsc::UnboundedSender<FeedItem>>,
 }
 
 impl Feeds {
     pub fn new(link: Link) -> Self {
-        Self(Arc::new(Mutex::new(State { link, senders: Vec::new() })))
+        Self(Arc::new(Mutex::new(State { link, link_number: 0, senders: Vec::new() })))
     }
 
     /// Adds a feed, and returns the link as it is before the feed's first item.
-    pub fn add(&self, sender: mpsc::UnboundedSender<FeedItem>) -> Link {
+    pub fn add(&self, sender: mpsc::UnboundedSender<FeedItem>) -> (Link, LinkNumber) {
         let mut state = self.state();
         state.senders.push(sender);
-        state.link.clone()
+        (state.link.clone(), state.link_number)
+    }
+
+    pub fn link_number(&self) -> LinkNumber {
+        self.state().link_number
     }
 
     pub fn set_link(&self, link: Link) {
         let mut state = self.state();
         if state.link != link {
-            state.senders.retain(|sender| sender.send(FeedItem::Link(link.clone())).is_ok());
-            state.link = link;
+            let number = state.link_number + 1;
+            state.senders.retain(|sender| sender.send(FeedItem::Link(link.clone(), number)).is_ok());
+            (state.link, state.link_number) = (link, number);
         }
     }
 

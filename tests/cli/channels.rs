@@ -5,7 +5,7 @@ use tokio::io::AsyncRead;
 
 use super::*;
 
-async fn next_line(source: &mut (impl AsyncRead + Unpin)) -> String {
+pub async fn next_line(source: &mut (impl AsyncRead + Unpin)) -> String {
     // Unbuffered, so that later lines are left for later.
     patiently(BufReader::with_capacity(1, source).lines().next_line()).await.unwrap().unwrap()
 }

@@ -1,6 +1,7 @@
 //! The `postern-cli` program against a real hub.
 
 mod channels;
+mod conversations;
 mod dialogue;
 mod factors;
 mod keys;

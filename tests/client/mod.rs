@@ -1,6 +1,7 @@
 //! `postern::client` against a real hub, through a relay where the link has to fail.
 
 mod channels;
+mod conversations;
 mod tls;
 
 use std::time::Duration;

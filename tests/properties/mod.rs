@@ -2,6 +2,7 @@
 //! `PROPTEST_CASES` and `PROPTEST_RNG_SEED` widen the search.
 
 mod accounts;
+mod conversations;
 mod frames;
 mod throttle;
 

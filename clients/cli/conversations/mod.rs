@@ -103,8 +103,7 @@ impl Inbox {
 /// The username that an argument gives, or `None` if it is a conversation's id. The form alone decides, so that a
 /// user who takes a group's id for a name can never get what was meant for the group.
 fn as_username(name: &str) -> Option<&str> {
-    let is_id =
-        name.len() == 26 && name.bytes().all(|byte| byte.is_ascii_digit() || byte.is_ascii_uppercase());
+    let is_id = name.len() == 16 && name.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f'));
     (!is_id).then(|| name.strip_prefix('@').unwrap_or(name))
 }
 

@@ -14,16 +14,22 @@ use super::state::Job;
 use crate::client::Client;
 use crate::client::call::Reply;
 use crate::client::driver::wake_at;
-use crate::client::feed::FeedItem;
+use crate::client::feed::{FeedItem, LinkNumber};
 
 const SAVE_RETRY_WAIT: Duration = Duration::from_secs(1);
 
 pub(super) fn spawn(shared: Arc<Shared>, client: Client) {
     let (feed, items) = mpsc::unbounded_channel();
-    let link = client.feeds.add(feed.clone());
+    let (link, link_number) = client.feeds.add(feed.clone());
     shared.change(|machine| machine.set_link(link));
     let closing = shared.closing.clone();
-    tokio::spawn(closing.run_until_cancelled_owned(exchange(shared.clone(), client, feed, items)));
+    tokio::spawn(closing.run_until_cancelled_owned(exchange(
+        shared.clone(),
+        client,
+        link_number,
+        feed,
+        items,
+    )));
     tokio::spawn(async move {
         shared.closing.run_until_cancelled(keep_saving(&shared)).await;
     });
@@ -32,6 +38,7 @@ pub(super) fn spawn(shared: Arc<Shared>, client: Client) {
 async fn exchange(
     shared: Arc<Shared>,
     client: Client,
+    mut link_number: LinkNumber,
     feed: mpsc::UnboundedSender<FeedItem>,
     mut items: mpsc::UnboundedReceiver<FeedItem>,
 ) {
@@ -42,10 +49,10 @@ async fn exchange(
             let mut machine = shared.read();
             (machine.take_requests(now), machine.next_wake(now))
         };
-        for (job, request, token) in requests {
+        for (job, request) in requests {
             last_ticket += 1;
             jobs.insert(last_ticket, job);
-            let reply = Reply::Feed { feed: feed.clone(), ticket: last_ticket, token };
+            let reply = Reply::Feed { feed: feed.clone(), ticket: last_ticket, link: link_number };
             let queued = async { client.enqueue(request?, reply).await };
             if let Err(error) = queued.await {
                 let _ = feed.send(FeedItem::Reply(last_ticket, Err(error)));
@@ -54,7 +61,10 @@ async fn exchange(
         tokio::select! {
             biased;
             Some(item) = items.recv() => shared.change(|machine| match item {
-                FeedItem::Link(link) => machine.set_link(link),
+                FeedItem::Link(link, number) => {
+                    link_number = number;
+                    machine.set_link(link);
+                }
                 FeedItem::Event(event) => machine.event(&event),
                 FeedItem::Reply(ticket, outcome) => {
                     if let Some(job) = jobs.remove(&ticket) {

@@ -129,15 +129,13 @@ impl Machine {
         self.watching_status(|machine| machine.pages.entry(id.into()).or_default().waiters.add(waiter));
     }
 
-    /// The requests to make now, each with the only session that it may go under.
-    pub fn take_requests(&mut self, now: Instant) -> Vec<(Job, Result<Request, Error>, Secret)> {
+    /// The requests to make now.
+    pub fn take_requests(&mut self, now: Instant) -> Vec<(Job, Result<Request, Error>)> {
         let Link::Bound(token) = self.link.clone() else { return Vec::new() };
         let mut requests = Vec::new();
-        let mut ask = |job, request| requests.push((job, request, token.clone()));
+        let mut ask = |job, request| requests.push((job, request));
         match self.is_own_session() {
-            None if self.sync_retry.begin(now) => {
-                ask(Job::Identify(token.clone()), Request::of(GetProfile::new()))
-            }
+            None if self.sync_retry.begin(now) => ask(Job::Identify(token), Request::of(GetProfile::new())),
             Some(true) => self.request_as_account(now, &mut ask),
             _ => {}
         }
@@ -227,7 +225,10 @@ impl Machine {
     fn sync_failed(&mut self, error: Error, now: Instant) {
         self.needs_sync = true;
         self.sync_retry.fail(&error, now);
-        self.fail_waiters(error.clone());
+        // Waiters outlast a lost connection, up to their own timeout.
+        if !matches!(error, Error::Unreachable(_)) {
+            self.fail_waiters(error.clone());
+        }
         self.sync_failure = Some(error);
     }
 
@@ -238,8 +239,10 @@ impl Machine {
         }
         let Some(mut request) = self.pages.remove(&id) else { return };
         match outcome {
-            // The page was for a copy that has been replaced, so the new one asks again.
-            Ok(false) => drop(self.pages.insert(id, PageRequest { is_in_flight: false, ..request })),
+            // The page was lost, or was for a copy that has been replaced, so it is asked for again.
+            Ok(false) | Err(Error::Unreachable(_)) => {
+                drop(self.pages.insert(id, PageRequest { is_in_flight: false, ..request }))
+            }
             outcome => request.waiters.finish(&outcome.map(drop)),
         }
     }

@@ -1,0 +1,156 @@
+//! `conversations`, `read`, `follow` and `send`, and the messages in an export.
+
+use super::channels::next_line;
+use super::*;
+use crate::support::{Outcome, Socket, text};
+
+async fn following(cli: &Cli, args: &str) -> Child {
+    let mut child = cli.command(args).spawn().unwrap();
+    assert!(next_line(child.stderr.as_mut().unwrap()).await.contains("Following"));
+    child
+}
+
+async fn open(socket: &mut Socket, method: &str, params: Value) -> String {
+    text(&socket.call(&format!("conversation.{method}"), params).await.data()["id"])
+}
+
+async fn say(socket: &mut Socket, id: &str, text: &str) -> Value {
+    socket.call("conversation.send", json!({ "id": id, "data": { "text": text } })).await.data()["seq"].take()
+}
+
+fn data_of(page: &Value) -> Value {
+    page["messages"].as_array().unwrap().iter().map(|message| message["data"].clone()).collect()
+}
+
+#[tokio::test]
+async fn messages_are_sent_listed_and_read() {
+    let hub = hub_with_ada().await;
+    let (mut bob, cli) = (hub.user("bob").await, Cli::logged_in(&hub.url()).await);
+    cli.run("read bob").await.fails(1, "NOT_FOUND");
+    assert_eq!(cli.json("conversations").await["conversations"], json!([]), "reading starts no conversation");
+    let sent = cli.json("send bob 42 --key k").await;
+    assert_eq!(cli.json("send @Bob 42 --key k").await, sent);
+    let id = text(&sent["id"]);
+    cli.pipe(&format!("send {id}"), "two words\r\n\n{}").await.ok();
+    cli.pipe("send bob --data", "{\"n\":1}\n{oops\n2").await.fails(2, "stopped at line 2");
+    say(&mut bob, &id, "hello").await;
+
+    let table = cli.run("conversations").await.ok();
+    let cells: Vec<_> = table.lines().nth(1).unwrap().split_whitespace().collect();
+    assert_eq!([&cells[..3], &cells[4..]].concat(), [&id, "@bob", "1", "bob:", "hello"]);
+    let page = cli.json("read bob").await;
+    let expected =
+        json!([{ "text": "42" }, { "text": "two words" }, { "text": "{}" }, { "n": 1 }, { "text": "hello" }]);
+    assert_eq!((data_of(&page), &page["hasMore"]), (expected, &json!(false)));
+    assert_eq!(cli.json("read bob --limit 4").await["hasMore"], true);
+    assert_eq!(cli.json("conversations").await["conversations"][0]["unread"], 1);
+
+    let lines = cli.run(&format!("read {id} --limit 2 --mark-read")).await.ok();
+    let said: Vec<_> = lines.lines().map(|line| line.rsplit_once("  ").unwrap().1).collect();
+    assert_eq!(said, [r#"ada: {"n":1}"#, "bob: hello"]);
+    assert_eq!(cli.json("conversations").await["conversations"][0]["unread"], 0);
+}
+
+#[tokio::test]
+async fn mistakes_are_named_and_an_id_is_never_taken_for_a_username() {
+    let hub = hub_with_ada().await;
+    Cli::new(&hub.url()).run("conversations").await.fails(3, "not logged in");
+    let (cli, name) = (Cli::logged_in(&hub.url()).await, "0123456789abcdef");
+    hub.add_user(name).await;
+    for command in ["send nobody hi", "follow nobody", &format!("send {name} hi"), &format!("follow {name}")]
+    {
+        cli.run(command).await.fails(1, "NOT_FOUND");
+    }
+    cli.run(&format!("send @{name} hi")).await.ok();
+    cli.run("send bob --key k").await.fails(2, "--key names one message");
+}
+
+#[tokio::test]
+async fn no_text_from_a_user_can_drive_the_terminal() {
+    let hub = hub_with_ada().await;
+    let (mut bob, cli) = (hub.user("bob").await, Cli::logged_in(&hub.url()).await);
+    let hostile = "\u{1b}]0;x\u{7}\r\n\u{9b}2J\u{202e}";
+    // The hub may refuse some of these in a name or a title, and then it gets the next mildest.
+    let milder = [hostile, "a\u{202e}b", "a\u{200f}b", "plain"];
+    let mut id = None;
+    for name in milder.into_iter().rev() {
+        bob.call("account.setProfile", json!({ "displayName": name })).await;
+        let reply = bob.call("conversation.createGroup", json!({ "title": name, "members": ["ada"] })).await;
+        id = reply["data"]["id"].as_str().map(String::from).or(id);
+    }
+    let (id, mut follower) = (id.unwrap(), following(&cli, "follow").await);
+    say(&mut bob, &id, hostile).await;
+    let mut printed = vec![next_line(follower.stdout.as_mut().unwrap()).await];
+    for command in ["conversations".into(), format!("read {id}")] {
+        printed.push(cli.run(&command).await.ok());
+        printed.push(cli.run(&format!("{command} --json")).await.ok());
+    }
+    for output in printed {
+        assert!(output.contains("u001b]0;x"), "{output}");
+        assert!(output.chars().all(|character| matches!(character, '\n' | ' '..='~' | '…')), "{output:?}");
+    }
+}
+
+#[tokio::test]
+async fn a_follower_prints_each_message_once_across_a_long_absence() {
+    let hub = hub_with_ada().await;
+    let (mut bob, relay) = (hub.user("bob").await, Relay::to(&hub.url()).await);
+    let cli = Cli::logged_in(relay.url()).await;
+    let mut follower = following(&cli, "follow bob --json").await;
+    let mut printed = BufReader::new(follower.stdout.take().unwrap()).lines();
+    let mut next = async || {
+        serde_json::from_str::<Value>(&patiently(printed.next_line()).await.unwrap().unwrap()).unwrap()
+    };
+    let other = open(&mut bob, "createGroup", json!({ "title": "Other", "members": ["ada"] })).await;
+    say(&mut bob, &other, "not followed").await;
+    let id = open(&mut bob, "openDirect", json!({ "account": "ada" })).await;
+    let seq = say(&mut bob, &id, "first").await;
+    let line = next().await;
+    assert_eq!(
+        [&line["id"], &line["message"]["seq"], &line["user"]["username"]],
+        [&json!(id), &seq, &json!("bob")]
+    );
+    bob.call("conversation.deleteMessage", json!({ "id": id, "seq": seq })).await.data();
+    assert_eq!(next().await["message"]["isDeleted"], true);
+
+    relay.set_down(true);
+    assert!(next_line(follower.stderr.as_mut().unwrap()).await.contains("disconnected"));
+    for number in 0..210 {
+        say(&mut bob, &id, &number.to_string()).await;
+    }
+    relay.set_down(false);
+    for number in 0..210 {
+        assert_eq!(next().await["message"]["data"]["text"], number.to_string());
+    }
+    cli.run("logout").await.ok();
+    finish(follower).await.fails(3, "the session has ended");
+    assert_eq!(printed.next_line().await.unwrap(), None);
+}
+
+#[tokio::test]
+async fn being_removed_ends_the_following_of_that_group() {
+    let hub = hub_with_ada().await;
+    let (mut bob, cli) = (hub.user("bob").await, Cli::logged_in(&hub.url()).await);
+    let id = open(&mut bob, "createGroup", json!({ "title": "Tea", "members": ["ada"] })).await;
+    say(&mut bob, &id, "before").await;
+    let follower = following(&cli, &format!("follow {id}")).await;
+    bob.call("conversation.removeMember", json!({ "id": id, "account": "ada" })).await.data();
+    let ran = finish(follower).await;
+    ran.fails(1, "no longer in");
+    assert_eq!(ran.out, "");
+}
+
+#[tokio::test]
+async fn an_export_has_every_page_of_messages() {
+    let hub = hub_with_ada().await;
+    let (mut ada, cli) = (hub.login("ada").await, Cli::logged_in(&hub.url()).await);
+    let id = open(&mut ada, "createGroup", json!({ "title": "Notes" })).await;
+    let mut seqs = Vec::new();
+    for _ in 0..45 {
+        seqs.push(say(&mut ada, &id, &"x".repeat(15_000)).await);
+    }
+    assert!(ada.ask("account.export").await.data()["nextMessages"].is_string());
+    let export = cli.json("export").await;
+    let exported = export["messages"].as_array().unwrap().iter().map(|row| row["message"]["seq"].clone());
+    assert_eq!((Vec::from_iter(exported), &export["nextMessages"]), (seqs, &Value::Null));
+}
