@@ -2,20 +2,12 @@
 
 use super::channels::next_line;
 use super::*;
-use crate::support::{Outcome, Socket, text};
+use crate::support::{Outcome, text};
 
 async fn following(cli: &Cli, args: &str) -> Child {
     let mut child = cli.command(args).spawn().unwrap();
     assert!(next_line(child.stderr.as_mut().unwrap()).await.contains("Following"));
     child
-}
-
-async fn open(socket: &mut Socket, method: &str, params: Value) -> String {
-    text(&socket.call(&format!("conversation.{method}"), params).await.data()["id"])
-}
-
-async fn say(socket: &mut Socket, id: &str, text: &str) -> Value {
-    socket.call("conversation.send", json!({ "id": id, "data": { "text": text } })).await.data()["seq"].take()
 }
 
 fn data_of(page: &Value) -> Value {
@@ -33,7 +25,7 @@ async fn messages_are_sent_listed_and_read() {
     let id = text(&sent["id"]);
     cli.pipe(&format!("send {id}"), "two words\r\n\n{}").await.ok();
     cli.pipe("send bob --data", "{\"n\":1}\n{oops\n2").await.fails(2, "stopped at line 2");
-    say(&mut bob, &id, "hello").await;
+    bob.say(&id, "hello").await;
 
     let table = cli.run("conversations").await.ok();
     let cells: Vec<_> = table.lines().nth(1).unwrap().split_whitespace().collect();
@@ -79,7 +71,7 @@ async fn no_text_from_a_user_can_drive_the_terminal() {
         id = reply["data"]["id"].as_str().map(String::from).or(id);
     }
     let (id, mut follower) = (id.unwrap(), following(&cli, "follow").await);
-    say(&mut bob, &id, hostile).await;
+    bob.say(&id, hostile).await;
     let mut printed = vec![next_line(follower.stdout.as_mut().unwrap()).await];
     for command in ["conversations".into(), format!("read {id}")] {
         printed.push(cli.run(&command).await.ok());
@@ -101,14 +93,14 @@ async fn a_follower_prints_each_message_once_across_a_long_absence() {
     let mut next = async || {
         serde_json::from_str::<Value>(&patiently(printed.next_line()).await.unwrap().unwrap()).unwrap()
     };
-    let other = open(&mut bob, "createGroup", json!({ "title": "Other", "members": ["ada"] })).await;
-    say(&mut bob, &other, "not followed").await;
-    let id = open(&mut bob, "openDirect", json!({ "account": "ada" })).await;
-    let seq = say(&mut bob, &id, "first").await;
+    let other = bob.create_group(&["ada"]).await;
+    bob.say(&other, "not followed").await;
+    let id = bob.open_direct("ada").await;
+    let seq = bob.say(&id, "first").await;
     let line = next().await;
     assert_eq!(
         [&line["id"], &line["message"]["seq"], &line["user"]["username"]],
-        [&json!(id), &seq, &json!("bob")]
+        [&json!(id), &json!(seq), &json!("bob")]
     );
     bob.call("conversation.deleteMessage", json!({ "id": id, "seq": seq })).await.data();
     assert_eq!(next().await["message"]["isDeleted"], true);
@@ -116,7 +108,7 @@ async fn a_follower_prints_each_message_once_across_a_long_absence() {
     relay.set_down(true);
     assert!(next_line(follower.stderr.as_mut().unwrap()).await.contains("disconnected"));
     for number in 0..210 {
-        say(&mut bob, &id, &number.to_string()).await;
+        bob.say(&id, &number.to_string()).await;
     }
     relay.set_down(false);
     for number in 0..210 {
@@ -131,8 +123,8 @@ async fn a_follower_prints_each_message_once_across_a_long_absence() {
 async fn being_removed_ends_the_following_of_that_group() {
     let hub = hub_with_ada().await;
     let (mut bob, cli) = (hub.user("bob").await, Cli::logged_in(&hub.url()).await);
-    let id = open(&mut bob, "createGroup", json!({ "title": "Tea", "members": ["ada"] })).await;
-    say(&mut bob, &id, "before").await;
+    let id = bob.create_group(&["ada"]).await;
+    bob.say(&id, "before").await;
     let follower = following(&cli, &format!("follow {id}")).await;
     bob.call("conversation.removeMember", json!({ "id": id, "account": "ada" })).await.data();
     let ran = finish(follower).await;
@@ -144,13 +136,14 @@ async fn being_removed_ends_the_following_of_that_group() {
 async fn an_export_has_every_page_of_messages() {
     let hub = hub_with_ada().await;
     let (mut ada, cli) = (hub.login("ada").await, Cli::logged_in(&hub.url()).await);
-    let id = open(&mut ada, "createGroup", json!({ "title": "Notes" })).await;
+    let id = ada.create_group(&[""; 0]).await;
     let mut seqs = Vec::new();
     for _ in 0..45 {
-        seqs.push(say(&mut ada, &id, &"x".repeat(15_000)).await);
+        seqs.push(ada.say(&id, &"x".repeat(15_000)).await);
     }
     assert!(ada.ask("account.export").await.data()["nextMessages"].is_string());
     let export = cli.json("export").await;
-    let exported = export["messages"].as_array().unwrap().iter().map(|row| row["message"]["seq"].clone());
+    let exported =
+        export["messages"].as_array().unwrap().iter().map(|row| row["message"]["seq"].as_u64().unwrap());
     assert_eq!((Vec::from_iter(exported), &export["nextMessages"]), (seqs, &Value::Null));
 }

@@ -27,8 +27,8 @@ impl Scene {
     async fn with(settings: &[(&str, &str)]) -> Self {
         let hub = TestHub::with(settings).await;
         let (mut ada, bob) = (hub.user("ada").await, hub.user("bob").await);
-        let chat = text(&ada.call("conversation.openDirect", json!({ "account": "bob" })).await.data()["id"]);
-        Self { relay: Relay::to(&hub.url()).await, hub, ada_id: account_id(&mut ada).await, ada, bob, chat }
+        let chat = ada.open_direct("bob").await;
+        Self { relay: Relay::to(&hub.url()).await, hub, ada_id: ada.own_id().await, ada, bob, chat }
     }
 
     fn client(&self) -> Client {
@@ -63,10 +63,6 @@ impl Scene {
         self.relay.set_down(false);
         until_live(store).await;
     }
-}
-
-async fn account_id(socket: &mut Socket) -> String {
-    text(&socket.ask("account.getProfile").await.data()["id"])
 }
 
 async fn live(builder: StoreBuilder) -> (ConversationStore, Updates) {
@@ -219,7 +215,7 @@ async fn messages_that_retention_removed_leave_the_copy_and_the_count() {
 #[tokio::test]
 async fn a_user_is_looked_up_when_the_app_asks() {
     let scene = Scene::new().await;
-    let (stranger, nobody) = (account_id(&mut scene.hub.user("cyd").await).await, "0".repeat(26));
+    let (stranger, nobody) = (scene.hub.user("cyd").await.own_id().await, "0".repeat(26));
     let (store, _) = live(scene.app()).await;
     assert_eq!(
         (store.user(&stranger), store.user(&nobody), store.is_user_deleted(&stranger)),
@@ -247,7 +243,7 @@ async fn the_store_syncs_again_after_a_failed_login_and_after_a_new_one() {
 #[tokio::test]
 async fn a_hub_without_conversations_shows_in_the_status() {
     let hub = TestHub::with(&[("conversations.enabled", "false")]).await;
-    let account = account_id(&mut hub.user("ada").await).await;
+    let account = hub.user("ada").await.own_id().await;
     let (client, _) = logged_in(eager(&hub.url())).await;
     let (store, _) = ConversationStore::builder(&client, account).open().await.unwrap();
     assert!(store.sync().await.unwrap_err().is(ErrorKind::INVALID_REQUEST_TYPE));

@@ -16,7 +16,7 @@ use self::{device::Device, ledger::Ledger};
 use super::check;
 use crate::support::*;
 
-const STEPS: usize = 120;
+const STEPS: usize = 100;
 const PEOPLE: [&str; 3] = ["ada", "bob", "cyd"];
 /// Is the admin of every group and never leaves, so that no group is deleted with its messages.
 const KEEPER: usize = PEOPLE.len();

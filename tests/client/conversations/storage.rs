@@ -37,7 +37,7 @@ async fn an_app_opens_offline_and_sends_its_outbox_after_a_restart() {
     assert!(matches!(reopened.status(), Status::Offline));
     assert_eq!(reopened.conversations(), store.conversations());
     assert_eq!(reopened.timeline(&scene.chat), store.timeline(&scene.chat));
-    assert_eq!(reopened.user(&account_id(&mut scene.bob).await).unwrap().username, "bob");
+    assert_eq!(reopened.user(&scene.bob.own_id().await).unwrap().username, "bob");
     reopened.send(&scene.chat, json!(2)).await.unwrap();
     scene.bring_back(&reopened).await;
     eventually(async || reopened.outbox().is_empty()).await;
@@ -53,7 +53,7 @@ async fn accounts_share_a_directory_and_nothing_else() {
         let builder = ConversationStore::builder(&eager("ws://127.0.0.1:9").start().unwrap().0, account);
         builder.storage(FileStorage::new(directory.path())).open().await
     };
-    assert_eq!(open_as(&account_id(&mut scene.bob).await).await.unwrap().0.conversations(), []);
+    assert_eq!(open_as(&scene.bob.own_id().await).await.unwrap().0.conversations(), []);
     assert!(matches!(open_as("../ada").await, Err(Error::Storage(_))));
 
     store.send(&scene.chat, json!("kept")).await.unwrap();

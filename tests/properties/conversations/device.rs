@@ -64,7 +64,7 @@ impl Device {
 
     async fn new(hub: &TestHub, person: usize, name: &str, disk: Disk) -> Self {
         let (mut socket, link) = (hub.login(name).await, Link::to(hub).await);
-        let account = text(&socket.ask("account.getProfile").await.data()["id"]);
+        let account = socket.own_id().await;
         let (client, store) = open(&link, &socket.token, &account, &disk).await;
         Self { person, account, link, store, client, token: socket.token, disk }
     }

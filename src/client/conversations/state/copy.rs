@@ -72,7 +72,7 @@ impl LocalCopy {
     pub fn apply(&mut self, change: Change, account: &str, changes: &mut Changes) -> Unread {
         changes.record(Key::Head(self.id.clone()));
         let previous = replace(&mut self.head.version, change.version);
-        let (mut added, mut may_have_fallen) = (0, false);
+        let (mut added, mut removed, mut may_have_fallen) = (0, 0, false);
         if let Some(conversation) = change.conversation {
             may_have_fallen = conversation.first_seq > self.head.conversation.first_seq;
             self.head.conversation = conversation;
@@ -90,7 +90,14 @@ impl LocalCopy {
                 self.head.read = self.head.read.max(message.seq);
             } else if !is_own && message.seq > self.head.read {
                 added += usize::from(is_new && !message.is_deleted);
-                may_have_fallen |= !is_new && message.is_deleted;
+                if !is_new && message.is_deleted {
+                    let was_counted = self.messages.get(&message.seq).is_some_and(|held| !held.is_deleted);
+                    if was_counted && self.head.unread < MAX_UNREAD {
+                        removed += 1;
+                    } else {
+                        may_have_fallen = true;
+                    }
+                }
             }
             self.put_message(message, changes);
         }
@@ -98,7 +105,7 @@ impl LocalCopy {
             self.head.unread = count;
             return Unread::Exact;
         }
-        self.head.unread = self.head.unread.saturating_add(added).min(MAX_UNREAD);
+        self.head.unread = self.head.unread.saturating_add(added).saturating_sub(removed).min(MAX_UNREAD);
         if may_have_fallen { Unread::Unknown } else { Unread::Exact }
     }
 
