@@ -6,7 +6,9 @@ use serde_json::Value;
 use tokio::sync::watch;
 
 use super::{
+    deliveries::SubscriberId,
     keys::KeySalt,
+    reused_offsets::Publish,
     stats::{HarnessError, Measurement},
     subscriber::Positions,
 };
@@ -53,10 +55,10 @@ impl Values {
 
 pub struct Exchange {
     pub measurement: Measurement,
-    /// The channel that the frame named.
+    /// The channel or conversation that the frame named.
     pub channel: Option<String>,
     /// A digest of the idempotency key that the frame had.
-    pub key: Option<u128>,
+    key: Option<u128>,
     pass: Pass,
     request: Arc<Request>,
     /// The variables that the request uses, in the order of `request.needs`, as they stood at the scheduled
@@ -99,6 +101,11 @@ impl Exchange {
         &self.request.method
     }
 
+    pub fn as_publish(&self, socket: SubscriberId) -> Publish {
+        let (line, due) = (self.measurement.line(), self.measurement.due());
+        Publish { method: self.request.method.clone(), line, due, key: self.key, socket }
+    }
+
     /// Builds the frame, once the values that it needs have come. Returns `None` if one of them never will.
     pub async fn frame(&mut self, id: u64) -> Option<String> {
         let (request, mut values) = (self.request.clone(), HashMap::new());
@@ -112,7 +119,7 @@ impl Exchange {
         }
         self.matches = fill(&request.matches, &values)?;
         let mut frame = fill(&request.frame, &values)?;
-        self.channel = frame["channel"].as_str().map(String::from);
+        self.channel = channel_of(&frame).map(String::from);
         if request.has_key {
             self.key = self.pass.salt.refresh(&mut frame);
         }
@@ -141,7 +148,7 @@ impl Exchange {
                 self.pass.factors.as_ref()?.prove(proof, frame["ticket"].as_str(), &nonce).await?.into()
             } else {
                 let positions = self.pass.positions.as_ref().filter(|_| name == LAST_SEEN)?;
-                positions.last_seen(frame["channel"].as_str()?)
+                positions.last_seen(channel_of(&frame)?)
             };
             values.insert(name, value);
         }
@@ -161,9 +168,8 @@ impl Exchange {
         }
     }
 
-    /// Checks the reply against the trace, saves its values, and records the outcome. `fault` is an error that
-    /// was found by other means, and counts whatever the trace expects.
-    pub fn finish(self, reply: &Value, fault: Option<&str>) {
+    /// Checks the reply against the trace, saves its values, and records the outcome.
+    pub fn finish(self, reply: &Value) {
         if let Some(factors) = &self.pass.factors {
             factors.observe_reply(self.method(), self.ticket.as_deref(), reply);
         }
@@ -191,8 +197,12 @@ impl Exchange {
             (false, EXPECT_OK) => Some(HarnessError::UNEXPECTED_OK),
             (false, error) => Some(error),
         };
-        self.measurement.answered(error.or(fault));
+        self.measurement.answered(error);
     }
+}
+
+fn channel_of(frame: &Value) -> Option<&str> {
+    frame["channel"].as_str().or(frame["id"].as_str())
 }
 
 fn fill(template: &Value, values: &HashMap<&str, Value>) -> Option<Value> {
