@@ -19,6 +19,8 @@ export interface Request {
   params: object;
   /** What a lost connection does to the call: send it again, fail it if it was sent, or abandon it because the next connection redoes it. */
   onLoss: "repeat" | "fail" | "abandon";
+  /** Asked just before the call is sent. If it says no, the call is dropped and never settles. */
+  isWanted?(): boolean;
   /** Receives the outcome. It is a callback so that it runs before the next frame is read, which a promise would not. */
   settle(outcome: Outcome, token: string | undefined): void;
 }
@@ -76,7 +78,7 @@ export class Calls {
         return;
       }
       const call = this.waiting.shift();
-      if (call) this.send(call);
+      if (call && (call.isWanted?.() ?? true)) this.send(call);
     }
   }
 

@@ -4,6 +4,8 @@ import { Emitter } from "./emitter.js";
 import { PosternError } from "./error.js";
 import { TRAITS, type HubEvents, type Methods } from "./generated.js";
 import { Connection, type ConnectionOptions } from "./connection.js";
+import { ATTACH, type Follower, type Link } from "./link.js";
+import { randomKey, snapshot } from "./params.js";
 import { SavedToken, type TokenStorage } from "./saved-token.js";
 import { ChannelSubscription, type Position, type Subscription } from "./subscription.js";
 import { isRecord, type Outcome, type Params, type Result } from "./types.js";
@@ -52,6 +54,7 @@ export class Client extends Emitter<ClientEvents> {
   private readonly calls: Calls;
   private readonly saved: SavedToken;
   private readonly subscriptions = new Map<unknown, ChannelSubscription>();
+  private readonly followers = new Set<Follower>();
   private state: "loading" | "running" | "closed" = "loading";
   private currentToken?: string;
 
@@ -134,14 +137,27 @@ export class Client extends Emitter<ClientEvents> {
     this.connection.close();
     this.calls.close();
     this.endSubscriptions("closed");
-    return this.saved.flushed();
+    const closing = [...this.followers].map((follower) => follower.close());
+    return Promise.all([this.saved.flushed(), ...closing]).then(() => undefined);
   }
 
-  private send(type: string, params: object, onLoss: Request["onLoss"], settle: (outcome: Outcome) => void): void {
+  /** @internal */
+  [ATTACH](follower: Follower): Link {
+    if (this.state === "closed") throw new PosternError("CLOSED", "The client was closed.");
+    this.followers.add(follower);
+    return {
+      isOpen: () => this.connection.isOpen,
+      send: (type, params, settle, isWanted) => this.send(type, params, "abandon", settle, isWanted),
+      detach: () => this.followers.delete(follower),
+    };
+  }
+
+  private send(type: string, params: object, onLoss: Request["onLoss"], settle: (outcome: Outcome) => void, isWanted?: () => boolean): void {
     this.calls.add({
       type,
       params,
       onLoss,
+      isWanted,
       settle: (outcome, token) => {
         this.trackSession(type, outcome, token);
         settle(outcome);
@@ -192,10 +208,12 @@ export class Client extends Emitter<ClientEvents> {
 
   private catchUp(): void {
     this.subscriptions.forEach((subscription) => subscription.catchUp());
+    this.followers.forEach((follower) => follower.catchUp());
   }
 
   private lost(reason: string): void {
     this.subscriptions.forEach((subscription) => subscription.suspend());
+    this.followers.forEach((follower) => follower.suspend());
     this.calls.connectionLost();
     this.emit("disconnected", { reason });
   }
@@ -220,20 +238,4 @@ export class Client extends Emitter<ClientEvents> {
   private endSubscriptions(reason: string): void {
     [...this.subscriptions.values()].forEach((subscription) => subscription.end(reason));
   }
-}
-
-/** Checks and copies a call's parameters, since the call may wait in the queue while its caller reuses the object. */
-function snapshot(params: object): object {
-  const reserved = ["type", "requestId", "token"].find((name) => isRecord(params) && name in params);
-  if (reserved) throw new PosternError("INVALID_CALL", `A parameter cannot be named ${reserved}.`);
-  try {
-    return JSON.parse(JSON.stringify(params)) as object;
-  } catch (error) {
-    throw new PosternError("INVALID_CALL", `The parameters are not JSON: ${String(error)}`);
-  }
-}
-
-/** An idempotency key. It need only be unique, not secret, and React Native has no `crypto`. */
-function randomKey(): string {
-  return [Date.now(), Math.random(), Math.random()].map((part) => part.toString(36)).join("-");
 }

@@ -1,5 +1,9 @@
 // The package's public API.
 export { Client, type ClientEvents, type ClientOptions } from "./client.js";
+export { indexedDbStorage } from "./conversations/indexed-db.js";
+export type { ConversationStorage } from "./conversations/storage.js";
+export { ConversationStore, type ConversationStoreEvents, type ConversationStoreOptions } from "./conversations/store.js";
+export type { Conversation, ConversationMember, ConversationMessage, OutboxMessage, SyncStatus, User } from "./conversations/types.js";
 export { PosternError, type ErrorName } from "./error.js";
 export type { ErrorBody, HubErrorName, HubEvents, Methods } from "./generated.js";
 export type { SocketConstructor } from "./connection.js";

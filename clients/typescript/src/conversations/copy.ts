@@ -1,0 +1,153 @@
+// This device's copy of one conversation, and the rules by which changes, history and states are merged into it. It does no I/O.
+import type { Result } from "../types.js";
+import type { Change, Conversation, ConversationMember, ConversationMessage, ConversationRow, OutboxMessage, State } from "./types.js";
+
+const MAX_UNREAD = 100;
+/** The largest group whose members and read marks all reach every member. */
+const SMALL_GROUP = 32;
+const SAVED_MESSAGES = 50;
+
+/** All of a copy, as plain JSON. */
+export interface CopyData {
+  id: string;
+  version: number;
+  row: ConversationRow;
+  members: ConversationMember[];
+  messages: ConversationMessage[];
+  /** The lower bound: `messages` has every message from this `seq` on. */
+  floor: number;
+  hasOlder: boolean;
+  read: number;
+  /** The highest `read` that the hub is known to have. It is lower than `read` while a mark waits to be sent. */
+  savedRead: number;
+  unread: number;
+  isMuted: boolean;
+}
+
+export class Copy {
+  /** Rows below the floor that changed while a page of history was on its way, since that page may hold older versions of them. */
+  private overtaken?: ConversationMessage[];
+
+  constructor(
+    private readonly account: string,
+    readonly data: CopyData,
+  ) {}
+
+  /** Starts afresh from a reset. Only the account's own state carries over from the `old` copy. */
+  static fromReset(account: string, change: Change, row: ConversationRow, old: Copy | undefined): Copy {
+    const { read = 0, savedRead = 0, isMuted = false } = old?.data ?? {};
+    const floor = change.messages[0]?.seq ?? change.version + 1;
+    const copy = new Copy(account, { id: change.id, version: 0, row, members: [], messages: [], floor, hasOlder: true, read, savedRead, unread: 0, isMuted });
+    copy.apply(change);
+    return copy;
+  }
+
+  get newestSeq(): number {
+    return this.data.messages.at(-1)?.seq ?? this.data.floor - 1;
+  }
+
+  /** Merges a change. Returns false if only the hub can now tell the unread count. */
+  apply({ version, conversation, members, messages }: Change): boolean {
+    const { data } = this;
+    const before = { version: data.version, read: data.read, firstSeq: data.row.firstSeq };
+    data.version = version;
+    data.row = conversation ?? data.row;
+    data.members = merge(data.members, members, (member) => member.account);
+    this.overtaken?.push(...messages.filter(({ seq }) => seq < data.floor));
+    this.mergeMessages(messages);
+    this.confirmRead(members.find(({ account }) => account === this.account)?.read ?? 0);
+    for (const { from, seq } of messages) if (from === this.account) this.confirmRead(seq);
+
+    if (this.recount()) return true;
+    const arrived = messages.filter((message) => message.seq > before.version && this.isUnread(message));
+    data.unread = Math.min(data.unread + arrived.length, MAX_UNREAD);
+    const lostUnread = messages.some(({ seq, isDeleted }) => isDeleted && seq > data.read);
+    return !lostUnread && data.read === before.read && data.row.firstSeq === before.firstSeq;
+  }
+
+  /** Takes the hub's count. Without a state, the conversation is read to its end and not muted. */
+  applyState(state: State | undefined): void {
+    this.confirmRead(state?.read ?? this.newestSeq);
+    this.data.isMuted = state?.isMuted ?? false;
+    this.data.unread = state?.unread ?? 0;
+    if (this.data.read > this.data.savedRead) this.recount();
+  }
+
+  /** Reads up to `seq` on this device, before the hub has been told. */
+  markRead(seq: number): void {
+    this.data.read = Math.max(this.data.read, Math.min(seq, this.newestSeq));
+    this.recount();
+  }
+
+  confirmRead(seq: number): void {
+    this.data.savedRead = Math.max(this.data.savedRead, seq);
+    this.data.read = Math.max(this.data.read, seq);
+  }
+
+  expectHistory(): void {
+    this.overtaken = [];
+  }
+
+  /** Lowers the floor by the page that `expectHistory` announced. With no page, the request has failed. */
+  applyHistory(page?: Result<"conversation.getHistory">): void {
+    const overtaken = this.overtaken ?? [];
+    this.overtaken = undefined;
+    if (!page) return;
+    this.data.floor = Math.min(this.data.floor, page.messages[0]?.seq ?? Infinity);
+    this.data.hasOlder = page.hasMore;
+    this.mergeMessages([...page.messages, ...overtaken]);
+  }
+
+  /** The copy with only its newest messages, which bounds the size of a write and the time to start. */
+  toSaved(): CopyData {
+    const messages = this.data.messages.slice(-SAVED_MESSAGES);
+    if (messages.length === this.data.messages.length) return this.data;
+    return { ...this.data, messages, floor: messages[0]?.seq ?? this.data.floor, hasOlder: true };
+  }
+
+  toConversation(outbox: readonly OutboxMessage[]): Conversation {
+    const { id, row, members, messages, hasOlder, read, unread, isMuted } = this.data;
+    return {
+      ...row,
+      id,
+      role: members.find(({ account }) => account === this.account)?.role ?? "member",
+      members: row.memberCount > SMALL_GROUP ? [] : members.filter(({ hasLeft }) => !hasLeft || row.kind === "direct"),
+      messages,
+      hasOlder,
+      outbox,
+      read,
+      unread,
+      isMuted,
+      activeTime: Math.max(messages.at(-1)?.time ?? row.createdTime, outbox.at(-1)?.time ?? 0),
+    };
+  }
+
+  private mergeMessages(incoming: ConversationMessage[]): void {
+    const { data } = this;
+    const firstSeq = data.row.firstSeq ?? 0;
+    if (firstSeq >= data.floor) Object.assign(data, { floor: firstSeq, hasOlder: false });
+    if (incoming.length === 0 && (data.messages[0]?.seq ?? Infinity) >= data.floor) return;
+    data.messages = merge(data.messages, incoming, (message) => message.seq).filter(({ seq }) => seq >= data.floor);
+  }
+
+  /** Counts the unread messages, if the copy holds enough of them to tell. */
+  private recount(): boolean {
+    const { data } = this;
+    const count = data.messages.filter((message) => this.isUnread(message)).length;
+    if (data.hasOlder && data.floor > data.read + 1 && count < MAX_UNREAD) return false;
+    data.unread = Math.min(count, MAX_UNREAD);
+    return true;
+  }
+
+  private isUnread({ seq, from, isDeleted }: ConversationMessage): boolean {
+    return seq > this.data.read && from !== this.account && !isDeleted;
+  }
+}
+
+/** Joins two lists of rows, in order of key. Of two copies of a row, the higher version wins. Neither list is changed. */
+function merge<Row extends { version: number }>(held: Row[], incoming: Row[], keyOf: (row: Row) => string | number): Row[] {
+  if (incoming.length === 0) return held;
+  const rows = new Map(held.map((row) => [keyOf(row), row]));
+  for (const row of incoming) if (row.version >= (rows.get(keyOf(row))?.version ?? 0)) rows.set(keyOf(row), row);
+  return [...rows.values()].sort((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1));
+}

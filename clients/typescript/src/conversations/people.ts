@@ -1,0 +1,109 @@
+// The users whom the account has met, and those whom it has blocked.
+import type { Requests } from "./requests.js";
+import type { AccountRecords } from "./storage.js";
+import type { User } from "./types.js";
+
+const IDS_PER_LOOKUP = 100;
+/** How long a profile is trusted. No event announces that one has changed. */
+const FRESH_FOR_MS = 600_000;
+
+export class People {
+  blocked: ReadonlySet<string> = new Set();
+  /** Null stands for an account that has been deleted. */
+  private readonly users = new Map<string, User | null>();
+  private readonly freshUntil = new Map<string, number>();
+  private readonly wanted = new Set<string>();
+  private requests?: Requests;
+  private isLookingUp = false;
+
+  constructor(
+    private readonly records: AccountRecords,
+    private readonly changed: () => void,
+  ) {}
+
+  async load(): Promise<void> {
+    for (const { id, user } of await this.records.read<{ id: string; user: User | null }>("user/")) this.users.set(id, user);
+    this.blocked = new Set((await this.records.read<string[]>("blocked")).flat());
+  }
+
+  start(requests: Requests): void {
+    this.requests = requests;
+    this.fetchBlocked();
+    this.lookUp();
+  }
+
+  stop(): void {
+    this.requests = undefined;
+  }
+
+  /** Gives what is known now, and looks the user up if that is nothing, or old. */
+  get(id: string): User | null | undefined {
+    if ((this.freshUntil.get(id) ?? 0) <= performance.now() && !this.wanted.has(id)) {
+      // The lookup waits for the caller to finish, so that one request serves a whole screen.
+      if (this.wanted.add(id).size === 1) void Promise.resolve().then(() => this.lookUp());
+    }
+    return this.users.get(id);
+  }
+
+  learn(users: readonly User[]): void {
+    users.forEach((user) => this.set(user.id, user));
+  }
+
+  markStale(id: string): void {
+    this.freshUntil.delete(id);
+  }
+
+  /** Reads the list of blocks, which no event announces. */
+  fetchBlocked(found: string[] = []): void {
+    const before = this.blocked;
+    this.requests?.send("account.getBlockedUsers", { after: found.at(-1) }, {
+      done: ({ users, hasMore }) => {
+        this.learn(users);
+        const ids = [...found, ...users.map(({ id }) => id)];
+        // A block made here in the meantime may be missing from the reply.
+        if (this.blocked !== before) this.fetchBlocked();
+        else if (hasMore) this.fetchBlocked(ids);
+        else this.replaceBlocked(ids);
+      },
+    });
+  }
+
+  setBlocked(id: string, isBlocked: boolean): void {
+    const others = [...this.blocked].filter((other) => other !== id);
+    this.replaceBlocked(isBlocked ? [...others, id] : others);
+  }
+
+  private replaceBlocked(ids: string[]): void {
+    if (ids.length === this.blocked.size && ids.every((id) => this.blocked.has(id))) return;
+    this.blocked = new Set(ids);
+    this.records.save("blocked", () => ids);
+    this.changed();
+  }
+
+  private set(id: string, user: User | null): void {
+    this.freshUntil.set(id, performance.now() + FRESH_FOR_MS);
+    this.wanted.delete(id);
+    if (JSON.stringify(this.users.get(id)) === JSON.stringify(user)) return;
+    this.users.set(id, user);
+    this.records.save(`user/${id}`, () => ({ id, user }));
+    this.changed();
+  }
+
+  private lookUp(): void {
+    if (!this.requests || this.isLookingUp || this.wanted.size === 0) return;
+    const ids = [...this.wanted].slice(0, IDS_PER_LOOKUP);
+    this.isLookingUp = true;
+    this.requests.send("account.getUsers", { ids }, {
+      done: ({ users }) => {
+        this.isLookingUp = false;
+        ids.forEach((id) => this.set(id, users.find((user) => user.id === id) ?? null));
+        this.lookUp();
+      },
+      failed: () => {
+        this.isLookingUp = false;
+        // With no connection they stay wanted. Refused ones are dropped, or they would spoil every later lookup.
+        if (this.requests) ids.forEach((id) => this.wanted.delete(id));
+      },
+    });
+  }
+}

@@ -1,0 +1,140 @@
+// Everything that this device holds for one account: its copies, outbox and people, kept in step with the storage.
+import { Copy, type CopyData } from "./copy.js";
+import { Outbox } from "./outbox.js";
+import { People } from "./people.js";
+import type { AccountRecords } from "./storage.js";
+import type { Change, Conversation, State, SyncPage } from "./types.js";
+
+const PREFIX = "conversation/";
+
+export class Replica {
+  readonly copies = new Map<string, Copy>();
+  readonly outbox: Outbox;
+  readonly people: People;
+  epoch?: string;
+  private readonly views = new Map<string, Conversation>();
+  private sorted?: readonly Conversation[];
+
+  constructor(
+    readonly account: string,
+    private readonly records: AccountRecords,
+    private readonly changed: () => void,
+  ) {
+    this.people = new People(records, changed);
+    this.outbox = new Outbox(records, { changed: (id) => this.redraw(id), versionOf: (id) => this.copies.get(id)?.data.version });
+  }
+
+  async load(): Promise<void> {
+    const saved = await this.records.read<{ epoch: string; copy?: CopyData }>(PREFIX);
+    // Two tabs may have written under different epochs. Either will do, since the hub resets what is out of date.
+    this.epoch = saved[0]?.epoch;
+    for (const { epoch, copy } of saved) {
+      if (!copy?.row || !Array.isArray(copy.messages) || !Array.isArray(copy.members)) continue;
+      if (epoch === this.epoch) this.copies.set(copy.id, new Copy(this.account, copy));
+      else this.touch(copy.id);
+    }
+    await Promise.all([this.people.load(), this.outbox.load()]);
+    for (const { conversation } of this.outbox.messages) this.settleOutbox(conversation, this.copies.get(conversation)?.data.messages ?? []);
+  }
+
+  get(id: string): Conversation | undefined {
+    const view = this.views.get(id) ?? this.copies.get(id)?.toConversation(this.outbox.messages.filter(({ conversation }) => conversation === id));
+    if (view) this.views.set(id, view);
+    return view;
+  }
+
+  list(): readonly Conversation[] {
+    this.sorted ??= [...this.copies.keys()].flatMap((id) => this.get(id) ?? []).sort((a, b) => b.activeTime - a.activeTime || (a.id < b.id ? 1 : -1));
+    return this.sorted;
+  }
+
+  known(): Record<string, number> {
+    return Object.fromEntries([...this.copies].map(([id, copy]) => [id, copy.data.version]));
+  }
+
+  /** Applies a page of a sync. Returns false if it did not fit the copies, so that another sync is needed. */
+  applyPage({ epoch, changes, gone, users, hasMore, states }: SyncPage): boolean {
+    if (epoch !== this.epoch) [...this.copies.keys()].forEach((id) => this.drop(id));
+    this.epoch = epoch;
+    gone.forEach((id) => this.drop(id));
+    const fits = changes.every(({ id, isReset }) => isReset || this.copies.has(id));
+    changes.forEach((change) => this.applyChange(change));
+    this.people.learn(users);
+    if (hasMore) return fits;
+    const stateOf = new Map(states?.map((state) => [state.id, state]));
+    this.copies.forEach((copy, id) => this.updateState(copy, () => copy.applyState(stateOf.get(id))));
+    return fits;
+  }
+
+  /** Applies a `changed` event. Returns false if a sync is needed. */
+  applyEvent(change: Change): boolean {
+    const version = this.copies.get(change.id)?.data.version;
+    if (change.isReset) {
+      this.applyChange(change);
+      // A new member has read everything. A reset of a copy that is held says nothing about its count.
+      return version === undefined || change.version <= version;
+    }
+    return version !== undefined && change.version <= version + 1 && this.applyChange(change);
+  }
+
+  /** Applies a `stateChanged` event. Returns false if a sync is needed. */
+  applyState(state: State): boolean {
+    const copy = this.copies.get(state.id);
+    if (!copy || state.version > copy.data.version) return false;
+    if (state.version === copy.data.version) this.updateState(copy, () => copy.applyState(state));
+    return true;
+  }
+
+  applyGone(id: string, version: number): void {
+    if (version > (this.copies.get(id)?.data.version ?? Infinity)) this.drop(id);
+  }
+
+  /** Runs a change to the account's state, and saves the copy only if it has made a difference. */
+  updateState(copy: Copy, update: () => void): void {
+    const summary = () => [copy.data.read, copy.data.savedRead, copy.data.unread, copy.data.isMuted].join();
+    const before = summary();
+    update();
+    if (summary() !== before) this.touch(copy.data.id);
+  }
+
+  /** Saves and announces a copy that has changed or gone. */
+  touch(id: string): void {
+    this.records.save(PREFIX + id, () => {
+      const copy = this.copies.get(id);
+      return copy && { epoch: this.epoch, copy: copy.toSaved() };
+    });
+    this.redraw(id);
+  }
+
+  /** Returns false if the unread count is in doubt. */
+  private applyChange(change: Change): boolean {
+    const copy = this.copies.get(change.id);
+    if (copy && change.version <= copy.data.version) return true;
+    let isCounted = true;
+    if (change.isReset && change.conversation) this.copies.set(change.id, Copy.fromReset(this.account, change, change.conversation, copy));
+    else if (copy) isCounted = copy.apply(change);
+    else return false;
+    // A member may have left because the account was deleted.
+    for (const { account, hasLeft } of change.members) if (hasLeft) this.people.markStale(account);
+    this.touch(change.id);
+    this.settleOutbox(change.id, change.messages);
+    return isCounted;
+  }
+
+  private settleOutbox(id: string, messages: Change["messages"]): void {
+    // Keys are visible to other members, who could reuse one.
+    this.outbox.settle(id, messages.filter(({ from }) => from === this.account).map(({ key }) => key));
+  }
+
+  private drop(id: string): void {
+    if (!this.copies.delete(id)) return;
+    this.touch(id);
+    this.outbox.settle(id);
+  }
+
+  private redraw(id: string): void {
+    this.views.delete(id);
+    this.sorted = undefined;
+    this.changed();
+  }
+}

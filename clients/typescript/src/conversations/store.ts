@@ -1,0 +1,200 @@
+// The public conversation store: what an app draws from, and the few changes that must work offline.
+import type { Client } from "../client.js";
+import { Emitter } from "../emitter.js";
+import { PosternError } from "../error.js";
+import type { HubEvents } from "../generated.js";
+import { ATTACH } from "../link.js";
+import { snapshot } from "../params.js";
+import { unreachable } from "./requests.js";
+import { Session, type SessionOwner } from "./session.js";
+import { memoryStorage, SavedRecords, type ConversationStorage } from "./storage.js";
+import type { Conversation, OutboxMessage, SyncStatus, User } from "./types.js";
+
+export interface ConversationStoreOptions {
+  /** Where conversations and the outbox are kept between runs. Without it, only in memory. */
+  storage?: ConversationStorage;
+  /** How many messages a conversation comes with when it is new to this device, from 1 to 100. Default 20. */
+  recent?: number;
+}
+
+export interface ConversationStoreEvents {
+  /** Something that the store shows may have changed. Draw again. */
+  changed: undefined;
+  /** Another member has sent a signal, such as that they are typing. */
+  signal: HubEvents["conversation.signal"];
+  /** The hub refused to sync. The store tries again on the next connection, or on `sync()`. */
+  syncFailed: PosternError;
+  /** The storage threw this error. The store goes on in memory. */
+  storageFailed: unknown;
+}
+
+const NONE: readonly never[] = Object.freeze([]);
+const NOBODY: ReadonlySet<string> = new Set();
+
+/** The conversations of whichever account the client is logged in to, kept equal to the hub's. */
+export class ConversationStore extends Emitter<ConversationStoreEvents> {
+  /** Resolves once what was saved for the client's session can be drawn. It needs no connection. */
+  readonly ready: Promise<void>;
+  private readonly context: SessionOwner;
+  private readonly removeListeners: (() => void)[];
+  private session?: Session;
+  private isClosed = false;
+  private isChangeDue = false;
+
+  constructor(
+    private readonly client: Client,
+    { storage = memoryStorage(), recent }: ConversationStoreOptions = {},
+  ) {
+    super();
+    if (recent !== undefined && !(Number.isInteger(recent) && recent >= 1 && recent <= 100)) throw new RangeError("recent must be a whole number from 1 to 100.");
+    this.context = {
+      link: client[ATTACH]({ catchUp: () => this.session?.connect(), suspend: () => this.session?.disconnect(), close: () => this.close() }),
+      saved: new SavedRecords(storage, (error) => this.emit("storageFailed", error)),
+      recent,
+      token: () => client.token,
+      changed: () => this.announceChange(),
+      syncFailed: (error) => this.emit("syncFailed", error),
+    };
+    this.removeListeners = [
+      client.on("signedIn", () => this.startSession()),
+      client.on("signedOut", () => this.eraseSession()),
+      client.on("event", ({ name, data }) => this.session?.syncer?.handleEvent(name, data)),
+      client.on("conversation.signal", (signal) => this.emit("signal", signal)),
+    ];
+    if (client.token) this.startSession();
+    this.ready = client.ready.then(() => {
+      if (!this.session) this.startSession();
+      return this.session?.ready;
+    });
+  }
+
+  get status(): SyncStatus {
+    return this.session?.status ?? "signedOut";
+  }
+
+  /** The account's id, once it is known. */
+  get account(): string | undefined {
+    return this.session?.replica?.account;
+  }
+
+  /** Every pending or failed message, oldest first, also those for conversations that the account has left. */
+  get outbox(): readonly OutboxMessage[] {
+    return this.session?.replica?.outbox.messages ?? NONE;
+  }
+
+  /** The ids of the users whom the account has blocked. */
+  get blocked(): ReadonlySet<string> {
+    return this.session?.replica?.people.blocked ?? NOBODY;
+  }
+
+  /** Every conversation, the most recently active first. */
+  list(): readonly Conversation[] {
+    return this.session?.replica?.list() ?? NONE;
+  }
+
+  get(id: string): Conversation | undefined {
+    return this.session?.replica?.get(id);
+  }
+
+  /** Gives a user, or null for a deleted account. An unknown one is `undefined` until the store has looked them up. */
+  user(id: string): User | null | undefined {
+    return this.session?.replica?.people.get(id);
+  }
+
+  /** Puts a message in the outbox, from which it is sent once and in order. Resolves to its key once the storage has it. */
+  async send(id: string, data: unknown): Promise<string> {
+    const copied = (snapshot({ data }) as { data?: unknown }).data;
+    if (copied === undefined || copied === null) throw new PosternError("INVALID_CALL", "A message's data must be JSON, and not null.");
+    const key = await this.withSession((session) => session.withReplica(({ outbox }) => outbox.add(id, copied)));
+    await this.context.saved.flushed();
+    return key;
+  }
+
+  /** Makes a failed message pending again, at the end of the outbox. */
+  retry(key: string): void {
+    this.session?.replica?.outbox.retry(key);
+  }
+
+  /** Takes a message out of the outbox. A pending one may have reached the hub already. */
+  discard(key: string): void {
+    this.session?.replica?.outbox.remove(key);
+  }
+
+  /** Marks a conversation as read, to its end or up to `seq`. The count falls at once, and the hub is told when it can be. */
+  markRead(id: string, seq = Infinity): void {
+    const { replica, syncer } = this.session ?? {};
+    const copy = replica?.copies.get(id);
+    if (!copy) return;
+    replica?.updateState(copy, () => copy.markRead(seq));
+    syncer?.sendRead(id);
+  }
+
+  /** Adds up to 50 older messages to a conversation. Rejects with `UNREACHABLE` unless the status is `live`. */
+  async loadOlder(id: string): Promise<void> {
+    const { replica, syncer } = this.session ?? {};
+    const copy = replica?.copies.get(id);
+    if (!copy?.data.hasOlder) return;
+    if (!syncer?.isLive) throw unreachable();
+    await syncer.loadOlder(copy);
+  }
+
+  /** Passes `data` to the other members who are online. With no connection it is dropped, since a late signal would mislead. */
+  signal(id: string, data: unknown): void {
+    this.session?.requests?.notify("conversation.signal", snapshot({ id, data }));
+  }
+
+  /** Blocks or unblocks the user with this id, and updates `blocked`. */
+  setBlocked(id: string, isBlocked: boolean): Promise<void> {
+    return this.withSession(async (session) => {
+      await this.client.call(isBlocked ? "account.blockUser" : "account.unblockUser", { account: id });
+      if (session === this.session) session.replica?.people.setBlocked(id, isBlocked);
+    });
+  }
+
+  /** Resolves once the store has all that happened before this call, waiting for a connection if it must. It also syncs unasked. */
+  sync(): Promise<void> {
+    return this.withSession((session) => session.sync());
+  }
+
+  /** Stops following the client, and keeps what is saved. Resolves once the storage is up to date. Closing the client does this too. */
+  close(): Promise<void> {
+    this.isClosed = true;
+    this.removeListeners.forEach((remove) => remove());
+    this.context.link.detach();
+    this.endSession("The store was closed.");
+    return this.context.saved.flushed();
+  }
+
+  private async withSession<Value>(action: (session: Session) => Promise<Value>): Promise<Value> {
+    if (!this.session) await this.client.ready;
+    if (this.session) return action(this.session);
+    throw this.isClosed ? new PosternError("CLOSED", "The store was closed.") : new PosternError("INVALID_CALL", "The client is not logged in.");
+  }
+
+  private startSession(): void {
+    this.endSession("The client has logged in again.");
+    if (this.client.token && !this.isClosed) this.session = new Session(this.context, this.client.token);
+  }
+
+  private eraseSession(): void {
+    const account = this.session?.account;
+    this.endSession("The session has ended.");
+    this.context.saved.erase(account);
+  }
+
+  private endSession(reason: string): void {
+    this.session?.end(new PosternError("CLOSED", reason));
+    this.session = undefined;
+    this.announceChange();
+  }
+
+  /** Listeners run after the current step, so that they see a whole change, and a page of many changes draws once. */
+  private announceChange(): void {
+    if (this.isChangeDue) return;
+    this.isChangeDue = true;
+    void Promise.resolve().then(() => {
+      this.isChangeDue = false;
+      if (!this.isClosed) this.emit("changed", undefined);
+    });
+  }
+}
