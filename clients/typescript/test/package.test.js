@@ -9,7 +9,7 @@ import { promisify } from "node:util";
 import { PASSWORD, startHub } from "./support/hub.js";
 
 const PROGRAM = `
-import { Client, type SocketConstructor } from "postern-client";
+import { Client, ConversationStore, indexedDbStorage, type Conversation, type SocketConstructor } from "postern-client";
 
 export async function main(url: string, WebSocket: SocketConstructor): Promise<string> {
   const client = new Client(url, { WebSocket });
@@ -18,6 +18,8 @@ export async function main(url: string, WebSocket: SocketConstructor): Promise<s
   await client.close();
   return username;
 }
+
+export const list = (client: Client): readonly Conversation[] => new ConversationStore(client, { storage: indexedDbStorage() }).list();
 
 // @ts-expect-error: the password is missing.
 export const wrong = (client: Client) => client.call("account.login", { username: "ada" });

@@ -1,11 +1,11 @@
 // The entry point: picks the screen to show from the URL and the session.
 import { showAccount } from "./account/page.js";
-import { showChat } from "./chat.js";
-import { h, requireElement } from "./dom.js";
+import { h, requireElement, toast } from "./dom.js";
 import { button } from "./forms.js";
-import { BASE, client, TOKEN_KEY } from "./hub.js";
+import { BASE, client, store, TOKEN_KEY } from "./hub.js";
 import { showConfirm, showForgot, showReset } from "./email-links.js";
 import { showLogin } from "./login.js";
+import { isChatRoute, showMessenger } from "./messenger/screen.js";
 import { showSignUp } from "./sign-up.js";
 
 const SIGN_OUT_MESSAGES: Record<string, string> = {
@@ -28,11 +28,11 @@ function route(note?: string): void {
     return;
   }
   const current = location.hash === "#account" ? "#account" : "#chat";
-  history.replaceState(null, "", current);
+  history.replaceState(null, "", isChatRoute(location.hash) ? location.hash : current);
   const link = (href: string, label: string) => h("a", { href, "aria-current": href === current && "page" }, label);
   nav.replaceChildren(link("#chat", "Chat"), link("#account", "Account"), button("Log out", () => client.call("account.logout")));
   if (current === "#account") showAccount();
-  else showChat();
+  else showMessenger();
 }
 
 async function start(): Promise<void> {
@@ -41,6 +41,11 @@ async function start(): Promise<void> {
   client.on("signedOut", ({ reason }) => route(SIGN_OUT_MESSAGES[reason] ?? "Your session has ended."));
   client.on("connected", () => requireElement("#connection").replaceChildren());
   client.on("disconnected", () => requireElement("#connection").replaceChildren("Reconnecting…"));
+  // Said once, since every later write is likely to fail too.
+  const stopWarning = store.on("storageFailed", () => {
+    stopWarning();
+    toast("This browser is not saving your chats. Keep the page open until your messages have been sent.");
+  });
   addEventListener("hashchange", () => route());
   addEventListener("online", () => client.wake());
   document.addEventListener("visibilitychange", () => {

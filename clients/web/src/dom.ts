@@ -14,7 +14,16 @@ export function h<Tag extends keyof HTMLElementTagNameMap>(tag: Tag, attributes:
 
 /** Wraps text from a user, so that it cannot reorder the text around it. */
 export function userText(text: string): HTMLElement {
-  return h("bdi", {}, text.replace(/[\u202a-\u202e\u2066-\u2069]|(?![\n\t])\p{Cc}/gu, "\ufffd"));
+  return h("bdi", {}, withoutControls(text));
+}
+
+/** The same for a place that takes no element, such as a label or the tab's title. */
+export function isolate(text: string): string {
+  return `\u2068${withoutControls(text)}\u2069`;
+}
+
+export function withoutControls(text: string): string {
+  return text.replace(/[\u202a-\u202e\u2066-\u2069]|(?![\n\t])\p{Cc}/gu, "\ufffd");
 }
 
 export function requireElement(selector: string): HTMLElement {
@@ -35,12 +44,20 @@ let screen = new AbortController();
 export function show(title: string, content: HTMLElement): AbortSignal {
   screen.abort();
   screen = new AbortController();
-  document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
-  document.title = `${title} · ${appName}`;
+  closeDialogs();
+  setTitle(title);
   requireElement("main").replaceChildren(content);
   requireElement("main").scrollTo(0, 0);
-  (content.querySelector("input") ?? content.querySelector("h1"))?.focus();
+  (content.querySelector<HTMLElement>("input:not([type=search])") ?? content.querySelector("h1"))?.focus();
   return screen.signal;
+}
+
+export function setTitle(title: string): void {
+  document.title = `${title} · ${appName}`;
+}
+
+export function closeDialogs(): void {
+  document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
 }
 
 export function showCard(title: string, ...children: Child[]): void {

@@ -69,20 +69,20 @@ export function form<Name extends string>(inputs: Record<Name, Field>, submitLab
   return onSubmit(element, () => submit(Object.fromEntries(new FormData(element)) as Values<Name>));
 }
 
-export function button(label: string, action: () => unknown, attributes: Record<string, string | undefined> = {}): HTMLElement {
-  const element = h("button", { type: "button", ...attributes }, label);
+export function button(label: Child | Child[], action: () => unknown, attributes: Record<string, string | undefined> = {}): HTMLElement {
+  const element = h("button", { type: "button", ...attributes }, ...[label].flat());
   element.addEventListener("click", () => whileBusy(element, action, (error) => showError(element, error)));
   return element;
 }
 
 /** Shows an error in the nearest form's alert, or else in a toast, which an open dialog would hide. */
-function showError(source: HTMLElement, error: unknown): void {
+export function showError(source: HTMLElement, error: unknown): void {
   const alert = source.closest("dialog, .narrow")?.querySelector(".error");
   if (alert) alert.textContent = describeError(error);
   else toast(describeError(error));
 }
 
-export function openDialog(title: string, dismiss: string, ...children: Child[]): HTMLDialogElement {
+export function openDialog(title: Child, dismiss: string, ...children: Child[]): HTMLDialogElement {
   const id = `dialog-${++lastId}`;
   const dialog = h("dialog", { "aria-labelledby": id }, h("h2", { id }, title), ...children);
   dialog.append(button(dismiss, () => dialog.close()));
@@ -93,7 +93,7 @@ export function openDialog(title: string, dismiss: string, ...children: Child[])
 }
 
 interface Question<Name extends string, Answer> {
-  title: string;
+  title: Child;
   intro?: Child[];
   inputs: Record<Name, Field>;
   submitLabel: string;

@@ -1,5 +1,5 @@
-// The page's one client of the hub, and the wording of its errors.
-import { Client, PosternError, type ErrorName } from "postern-client";
+// The page's one client of the hub, its conversation store, and the wording of its errors.
+import { Client, ConversationStore, indexedDbStorage, PosternError, type ErrorName } from "postern-client";
 
 /** The path under which the hub is served, such as `/chat`, or nothing. */
 export const BASE = document.documentElement.dataset.base ?? "";
@@ -15,6 +15,8 @@ const storage = {
 };
 
 export const client = new Client(`${location.origin}${BASE}/ws`, { storage, storageKey: TOKEN_KEY, timeoutMs: 15_000 });
+/** It runs on every screen, so that whichever one hears of the session's end also erases the saved messages. */
+export const store = new ConversationStore(client, { storage: indexedDbStorage() });
 
 export function failedWith(error: unknown, kind: ErrorName): error is PosternError {
   return error instanceof PosternError && error.kind === kind;

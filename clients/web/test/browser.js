@@ -37,7 +37,7 @@ export async function visit(t, { port }, path = "/", options = {}) {
     isAt: (name) => page.getByRole("heading", { name, ...exact }).waitFor(),
     /** Fills fields by their labels, and submits with the keyboard. */
     async submit(values) {
-      for (const [label, value] of Object.entries(values)) await page.getByLabel(label, exact).and(page.locator("input")).fill(value);
+      for (const [label, value] of Object.entries(values)) await page.getByLabel(label, exact).and(page.locator("input, textarea")).fill(value);
       await page.keyboard.press("Enter");
     },
     logIn: (username, more) => person.submit({ "Username, email or phone": username, Password: PASSWORD, ...more }),

@@ -1,4 +1,4 @@
-import { spawn } from "node:child_process";
+import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -6,6 +6,7 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { setTimeout as delay } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
 import WebSocket from "ws";
 import { Client } from "postern-client";
 
@@ -14,8 +15,8 @@ const BINARY = process.env.POSTERN_BIN ?? fileURLToPath(new URL("../../../../tar
 const SETTINGS = { "signup.mode": "open", "sessions.min_age": "0s", "limits.requests_per_second": 1000 };
 
 /** Polls until `check` gives something truthy. */
-export async function until(check) {
-  for (let tries = 0; tries < 3000; tries++) {
+export async function until(check, maxTries = 3000) {
+  for (let tries = 0; tries < maxTries; tries++) {
     const result = await check();
     if (result) return result;
     await delay(10);
@@ -35,14 +36,13 @@ export function next(emitter, name) {
 /** A real hub on a loopback port, which ends with the test. */
 export async function startHub(t, settings = {}) {
   const directory = mkdtempSync(join(tmpdir(), "postern-"));
-  const data = join(directory, "data");
   const sets = Object.entries({ ...SETTINGS, ...settings }).flatMap(([key, value]) => ["--set", `${key}=${value}`]);
   const clients = [];
   const readMail = new Set();
   let child, exited;
 
   async function start() {
-    child = spawn(BINARY, ["serve", "--data", data, "--listen", `127.0.0.1:${hub.port}`, ...sets]);
+    child = spawn(BINARY, ["serve", "--data", hub.data, "--listen", `127.0.0.1:${hub.port}`, ...sets]);
     exited = once(child, "close").catch((error) => error);
     let log = "";
     child.stderr.on("data", (chunk) => (log += chunk));
@@ -62,7 +62,13 @@ export async function startHub(t, settings = {}) {
 
   const hub = {
     port: 0,
+    stop,
+    start,
     restart: () => stop().then(start),
+    /** Runs an operator's command on the hub's data directory. */
+    operate: (...args) => promisify(execFile)(BINARY, [...args, "--data", hub.data]),
+    directory,
+    data: join(directory, "data"),
     client({ port = hub.port, ...options } = {}) {
       const client = new Client(`ws://127.0.0.1:${port}`, { WebSocket, firstBackoffMs: 10, longestBackoffMs: 50, requestsPerSecond: 0, ...options });
       clients.push(client);
@@ -75,7 +81,7 @@ export async function startHub(t, settings = {}) {
     },
     /** The first capture of `pattern` in a mail that has not been read yet. */
     mail(pattern) {
-      const outbox = join(data, "outbox");
+      const outbox = join(hub.data, "outbox");
       return until(() => {
         for (const name of existsSync(outbox) ? readdirSync(outbox).filter((file) => file.endsWith(".eml") && !readMail.has(file)) : []) {
           const text = readFileSync(join(outbox, name), "utf8");

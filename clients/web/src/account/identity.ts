@@ -1,7 +1,8 @@
 // The account page's sections on the profile, addresses, export and deletion.
 import { h, saveFile, time, toast, userText } from "../dom.js";
 import { ask, fields, withReauth } from "../forms.js";
-import { client } from "../hub.js";
+import { client, store } from "../hub.js";
+import { showBlocked } from "../messenger/blocking.js";
 import { resendButton } from "../sign-up.js";
 import { badge, row, section, type View } from "./layout.js";
 
@@ -12,11 +13,22 @@ const note = (text: string) => [h("p", { class: "muted" }, text)];
 export function profile({ account: { profile }, action }: View): HTMLElement {
   return section(
     "Profile",
-    "How you log in.",
+    "How others see you, and how you log in.",
     undefined,
+    row(["Display name"], [profile.displayName ? userText(profile.displayName) : "None. Others see your username."], action("Change", () => changeDisplayName(profile.displayName ?? ""), { subject: "display name" })),
     row([userText(profile.username)], ["Joined ", time(profile.createdTime, { dateStyle: "long" })], action("Change", changeUsername, { subject: "username" })),
     row(["Password"], ["Changing it logs out your other devices."], action("Change", changePassword, { subject: "password" })),
+    store.status !== "disabled" && row(["Blocked people"], ["They cannot message you or add you to groups."], action("Manage", showBlocked, { subject: "blocked people" })),
   );
+}
+
+function changeDisplayName(current: string) {
+  return ask({
+    title: "Change display name",
+    inputs: { displayName: { ...fields.name("Display name", current), optional: true, hint: "Shown in chats, beside your username." } },
+    submitLabel: "Save",
+    submit: ({ displayName }) => client.call("account.setProfile", { displayName: displayName.trim() }),
+  });
 }
 
 function changeUsername() {

@@ -1,32 +1,33 @@
-// The chat screen: one public channel, with its messages and who is online.
+// The lobby: one public channel, with its messages and who is online.
 import type { Message, Subscription } from "postern-client";
-import { h, show, time, toast, userText } from "./dom.js";
-import { onSubmit } from "./forms.js";
-import { client, describeError } from "./hub.js";
+import { h, time, toast, userText } from "../dom.js";
+import { onSubmit } from "../forms.js";
+import { client, describeError } from "../hub.js";
+import { backLink, icon, lobbyAvatar } from "./pictures.js";
 
 const CHANNEL = "public:lobby";
 const MAX_SHOWN = 500;
 const MAX_TEXT = 2000;
 
-export function showChat(): void {
+export function lobby(closed: AbortSignal): HTMLElement {
   const log = h("div", { class: "log", role: "log", "aria-label": "Messages", tabindex: "0" });
   const members = h("aside", { class: "members", "aria-label": "Online" });
-  const title = h("div", { class: "title" }, h("h1", {}, "Lobby"), h("small", {}, "Open to everyone with an account"));
-  const screenClosed = show("Chat", h("div", { class: "card chat" }, title, members, log, composer(log)));
+  const title = h("div", { class: "title" }, h("h2", { tabindex: "-1" }, "Lobby"), h("small", {}, "Open to everyone with an account"));
 
   const room = client.subscribe(CHANNEL);
-  screenClosed.addEventListener("abort", () => room.close());
+  closed.addEventListener("abort", () => room.close());
   const failed = (error: unknown) => {
-    if (!screenClosed.aborted) toast(describeError(error));
+    if (!closed.aborted) toast(describeError(error));
   };
   followMessages(room, log, failed);
   followMembers(room, members, failed);
+  return h("section", { class: "pane lobby" }, h("div", { class: "bar" }, backLink(), lobbyAvatar(), title), members, log, composer(log));
 }
 
 function composer(log: HTMLElement): HTMLElement {
   const input = h("input", { id: "message", placeholder: "Write a message", autocomplete: "off", enterkeyhint: "send", maxlength: `${MAX_TEXT}` });
   const label = h("label", { for: "message", class: "visually-hidden" }, "Message");
-  const element = h("form", { class: "composer" }, label, input, h("button", { type: "submit" }, "Send"));
+  const element = h("form", { class: "composer" }, label, input, h("button", { type: "submit", class: "icon", "aria-label": "Send" }, icon("send")));
   // The publish is not awaited: the client queues messages in order, so the next can be typed at once.
   return onSubmit(element, async () => {
     const text = input.value.trim();
@@ -79,7 +80,7 @@ function followMembers(room: Subscription, panel: HTMLElement, failed: (error: u
   let unlisted = 0;
   const render = () => {
     const items = [...names.values()].sort((a, b) => a.localeCompare(b)).map((name) => h("li", {}, userText(name)));
-    panel.replaceChildren(h("h2", {}, `${names.size + unlisted} online`), h("ul", {}, ...items));
+    panel.replaceChildren(h("h3", {}, `${names.size + unlisted} online`), h("ul", {}, ...items));
   };
   room.on("live", () =>
     client.call("channel.getPresence", { channel: CHANNEL }).then(({ members, count }) => {

@@ -1,0 +1,48 @@
+// Icons and avatars. They are drawn in the page, since its security policy allows no image from elsewhere.
+import { h, withoutControls } from "../dom.js";
+
+const SVG = "http://www.w3.org/2000/svg";
+const HUES = 8;
+const PATHS = {
+  back: "M15 5l-7 7 7 7",
+  down: "M5 9l7 7 7-7",
+  close: "M6 6l12 12M18 6L6 18",
+  plus: "M12 5v14M5 12h14",
+  send: "M12 19V5M6 11l6-6 6 6",
+  more: "M4.5 12a.5.5 0 1 0 1 0 .5.5 0 1 0-1 0M11.5 12a.5.5 0 1 0 1 0 .5.5 0 1 0-1 0M18.5 12a.5.5 0 1 0 1 0 .5.5 0 1 0-1 0",
+  info: "M3 12a9 9 0 1 0 18 0 9 9 0 1 0-18 0M12 11v5M12 8v.01",
+  pending: "M4 12a8 8 0 1 0 16 0 8 8 0 1 0-16 0M12 8v4l3 2",
+  sent: "M5 13l4 4L19 7",
+  read: "M2 13l4 4L16 7M12 16l1 1L23 7",
+  muted: "M4 9v6h4l5 4V5L8 9zM17 9.5l5 5M22 9.5l-5 5",
+  lobby: "M10 4L8 20M16 4l-2 16M5 9h15M4 15h15",
+  group: "M5.5 8a3.5 3.5 0 1 0 7 0 3.5 3.5 0 1 0-7 0M3 20a6 6 0 0 1 12 0M16 4.7a3.5 3.5 0 0 1 0 6.6M18 14.8a6 6 0 0 1 3 5.2",
+};
+
+/** An icon, which a screen reader skips unless it has a `label`. */
+export function icon(name: keyof typeof PATHS, label?: string): SVGElement {
+  const [svg, path] = [document.createElementNS(SVG, "svg"), document.createElementNS(SVG, "path")];
+  const attributes = { viewBox: "0 0 24 24", class: "glyph", ...(label ? { role: "img", "aria-label": label } : { "aria-hidden": "true" }) };
+  for (const [attribute, value] of Object.entries(attributes)) svg.setAttribute(attribute, value);
+  path.setAttribute("d", PATHS[name]);
+  svg.append(path);
+  return svg;
+}
+
+/** The class that gives an account or a group its own colour. */
+export function hueOf(id: string): string {
+  return `hue-${[...id].reduce((sum, character) => (sum * 31 + character.charCodeAt(0)) % 1009, 0) % HUES}`;
+}
+
+export function avatar(id: string, name: string, isGroup = false): HTMLElement {
+  const initial = [...withoutControls(name).trim()][0]?.toUpperCase() ?? "?";
+  return h("span", { class: `avatar ${hueOf(id)}${isGroup ? " square" : ""}`, "aria-hidden": "true" }, initial);
+}
+
+export function lobbyAvatar(): HTMLElement {
+  return h("span", { class: "avatar square plain" }, icon("lobby"));
+}
+
+export function backLink(): HTMLElement {
+  return h("a", { href: "#chat", class: "icon back", "aria-label": "Back to chats" }, icon("back"));
+}

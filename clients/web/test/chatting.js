@@ -1,0 +1,56 @@
+import assert from "node:assert/strict";
+import { until } from "../../typescript/test/support/hub.js";
+import { visit } from "./browser.js";
+
+export const PHONE = { viewport: { width: 360, height: 740 }, hasTouch: true, isMobile: true };
+
+/** Logs a person in at `path`, and adds what they can do in the messenger. */
+export async function chatAs(t, hub, username, path = "/", options = {}) {
+  const person = await visit(t, hub, path, options);
+  const { page } = person;
+  await person.logIn(username);
+  await page.locator("nav a").first().waitFor({ state: "attached" });
+  const entry = (text) => page.locator(".entry", { has: page.getByText(text, { exact: true }) });
+  const link = (title) => page.locator(".chat-link", { has: page.locator(".name", { hasText: title }) });
+  return {
+    ...person,
+    entry,
+    link,
+    log: page.getByRole("log"),
+    async open(title) {
+      await link(title).click();
+      await page.locator(".thread").getByRole("heading", { name: title }).waitFor();
+    },
+    say: (text) => person.submit({ Message: text }),
+    /** Picks from a message's menu. */
+    async choose(text, choice) {
+      await entry(text).getByRole("button", { name: /^Options for message/ }).click();
+      await person.press(choice);
+    },
+    /** Waits until the log holds these messages and no other, with none pending. */
+    async reads(...texts) {
+      let shown;
+      const isShown = async () => {
+        shown = await page.locator(".entry").evaluateAll((all) => all.map((row) => `${row.querySelector("p").textContent}${row.matches(".pending") ? " (pending)" : ""}`));
+        return shown.join("\n") === texts.join("\n");
+      };
+      await until(isShown, 1000).catch(() => assert.deepEqual(shown, texts));
+    },
+  };
+}
+
+/** Signs up Ada and Bob, and gives their clients and their direct conversation. */
+export async function startDirect(hub) {
+  const [adaClient, bobClient] = await Promise.all([hub.signUp("ada"), hub.signUp("bob")]);
+  const { id } = await adaClient.call("conversation.openDirect", { account: "bob" });
+  return { adaClient, bobClient, id };
+}
+
+export async function send(client, id, ...texts) {
+  for (const text of texts) await client.call("conversation.send", { id, data: { text } });
+}
+
+/** The account's unread count, as the hub has it. */
+export async function unreadOn(client, id) {
+  return (await client.call("conversation.sync")).states.find((state) => state.id === id)?.unread ?? 0;
+}
