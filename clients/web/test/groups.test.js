@@ -4,6 +4,12 @@ import { test } from "node:test";
 import { startHub, until } from "../../typescript/test/support/hub.js";
 import { chatAs, PHONE, send } from "./chatting.js";
 
+async function logInAsAdmin(hub) {
+  const admin = hub.client();
+  await admin.call("account.login", { username: "admin", password: hub.adminPassword });
+  return admin;
+}
+
 async function chooseForMember({ page, press }, name, choice) {
   await page.getByRole("button", { name: new RegExp(`^Options for .${name}.$`) }).click();
   await press(choice);
@@ -59,8 +65,7 @@ test("a tap reports a message, and a block hides its sender's messages", async (
   await ada.press("Report");
   await ada.submit({ "What is wrong with it?": "Unkind" });
   await ada.sees("Your report has been sent.");
-  const admin = hub.client();
-  await admin.call("account.login", { username: "admin", password: hub.adminPassword });
+  const admin = await logInAsAdmin(hub);
   assert.deepEqual((await admin.call("admin.getReports")).reports.map(({ reason, message }) => [reason, message.data.text]), [["Unkind", "Rude"]]);
 
   await ada.choose("Rude", "Block");
@@ -79,7 +84,8 @@ test("a group of more than 32 lists its members from the hub, and shows no recei
   const hub = await startHub(t);
   const [adaClient, bob] = await Promise.all([hub.signUp("ada"), hub.signUp("bob")]);
   const names = Array.from({ length: 32 }, (_, index) => `user${index}`);
-  await hub.importUsers(names);
+  const admin = await logInAsAdmin(hub);
+  for (const username of names) await admin.call("admin.createUser", { username });
   const { id } = await adaClient.call("conversation.createGroup", { title: "Crowd", members: ["bob", ...names] });
   const ada = await chatAs(t, hub, "ada", `/#chat/${id}`);
   await ada.sees("34 members");
