@@ -85,7 +85,7 @@ test("a sync of several pages brings every conversation, new or behind", async (
   for (const title of numbers(3)) groups.push((await ada.client.call("conversation.createGroup", { title, members: ["bob"] })).id);
   await bob.store.sync();
   await bob.goOffline();
-  const texts = numbers(18).map((text) => text.padEnd(12_000, "."));
+  const texts = numbers(18).map((text) => text.padEnd(10_000, "."));
   for (const id of groups) for (const text of texts) await say(ada, id, text);
   await bob.goOnline();
   for (const device of [bob, await startDevice(t, hub, "bob")]) {
@@ -163,9 +163,9 @@ test("after a restore, a device drops what the hub no longer has", async (t) => 
 test("users are looked up on demand, a deleted one is null, and blocks are known", async (t) => {
   const hub = await startHub(t);
   const { ada, bob, id } = await startPair(t, hub);
-  const { id: stranger } = await (await hub.signUp("cy")).call("account.getProfile");
+  const { id: stranger } = await (await hub.signUp("cyd")).call("account.getProfile");
   assert.equal(ada.store.user(stranger), undefined);
-  assert.equal((await until(() => ada.store.user(stranger))).username, "cy");
+  assert.equal((await until(() => ada.store.user(stranger))).username, "cyd");
 
   await ada.store.setBlocked(stranger, true);
   const phone = await startDevice(t, hub, "ada");

@@ -49,7 +49,7 @@ export class Requests {
   }
 
   /** Sends a request once, and ignores its outcome. */
-  notify(type: string, params: object): void {
+  notify(type: keyof Methods, params: object): void {
     this.link.send(type, params, () => undefined, () => this.isActive);
   }
 

@@ -66,7 +66,7 @@ export class Session {
     if (!this.replica) return;
     if (token !== this.claimedToken) this.owner.saved.claim(this.account, (this.claimedToken = token));
     this.syncer = new Syncer(this.replica, requests, this.owner.recent, { synced: () => this.synced(), failed: (error) => this.fail(error) });
-    this.syncer.sync();
+    this.syncer.start();
   }
 
   disconnect(): void {

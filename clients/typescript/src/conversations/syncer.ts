@@ -30,6 +30,12 @@ export class Syncer {
     private readonly owner: Owner,
   ) {}
 
+  start(): void {
+    // Blocks are asked for first, so that a blocked user's messages are not drawn before they are known to be hidden.
+    this.replica.people.start(this.requests);
+    this.sync();
+  }
+
   /** Starts a sync. Any number of calls during one lead to a single further one. */
   sync(): void {
     if (this.isSyncing) this.isWantedAgain = true;
@@ -103,9 +109,8 @@ export class Syncer {
   }
 
   private goLive(): void {
-    const { outbox, people, copies } = this.replica;
+    const { outbox, copies } = this.replica;
     this.isLive = true;
-    people.start(this.requests);
     void outbox.load().then(() => this.isStopped || outbox.start(this.requests));
     for (const id of copies.keys()) this.sendRead(id);
   }

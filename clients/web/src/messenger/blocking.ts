@@ -15,7 +15,7 @@ export function blockChoice(account: string): Choice {
 }
 
 export function personRow(account: string, ...after: Child[]): HTMLElement {
-  const name = h("div", {}, h("p", {}, userText(nameOf(account))), h("small", {}, userText(handleOf(account))));
+  const name = h("div", {}, h("p", {}, userText(nameOf(account))), h("small", {}, userText(handleOf(account)), account === store.account && " (you)"));
   return h("li", { class: "person" }, avatar(account, nameOf(account)), name, ...after);
 }
 

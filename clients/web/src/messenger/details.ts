@@ -99,7 +99,7 @@ function rename(id: string): Promise<unknown> {
 
 function memberRow({ id, role: ownRole }: Conversation, { account, role }: ConversationMember): Row {
   const isSelf = account === store.account;
-  const badges = [isSelf && "You", ROLE_BADGES[role], store.blocked.has(account) && "Blocked"].filter(Boolean).join(" · ");
+  const badge = store.blocked.has(account) ? "Blocked" : ROLE_BADGES[role];
   const choices = (): (Choice | false)[] => {
     const roles = ownRole === "admin" ? (Object.keys(ROLE_CHOICES) as Role[]).filter((other) => other !== role) : [];
     const remove = () => client.call("conversation.removeMember", { id, account });
@@ -117,7 +117,7 @@ function memberRow({ id, role: ownRole }: Conversation, { account, role }: Conve
   const build = () => {
     const label = `Options for ${isolate(nameOf(account))}`;
     const options: HTMLElement = button(icon("more"), () => openMenu(options, label, choices()), { class: "icon", "aria-label": label, "aria-haspopup": "dialog" });
-    return personRow(account, badges && h("span", { class: "badge" }, badges), (!isSelf || ownRole === "admin") && options);
+    return personRow(account, badge && h("span", { class: "badge" }, badge), (!isSelf || ownRole === "admin") && options);
   };
-  return { key: account, inputs: [store.user(account), badges, ownRole], build };
+  return { key: account, inputs: [store.user(account), badge, ownRole], build };
 }

@@ -25,7 +25,7 @@ export function lobby(closed: AbortSignal): HTMLElement {
 }
 
 function composer(log: HTMLElement): HTMLElement {
-  const input = h("input", { id: "message", placeholder: "Write a message", autocomplete: "off", enterkeyhint: "send", maxlength: `${MAX_TEXT}` });
+  const input = h("input", { id: "message", placeholder: "Write to everyone", autocomplete: "off", enterkeyhint: "send", maxlength: `${MAX_TEXT}` });
   const label = h("label", { for: "message", class: "visually-hidden" }, "Message");
   const element = h("form", { class: "composer" }, label, input, h("button", { type: "submit", class: "icon", "aria-label": "Send" }, icon("send")));
   // The publish is not awaited: the client queues messages in order, so the next can be typed at once.

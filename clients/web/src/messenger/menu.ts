@@ -15,11 +15,14 @@ export const DANGER = { class: "danger" };
 /** `shortcuts` stand side by side, above the `choices`. */
 export function openMenu(anchor: HTMLElement, label: string, choices: (Choice | false)[], shortcuts: Choice[] = []): void {
   const errorPlace = anchor.closest<HTMLElement>("dialog") ?? document.body;
+  const list = anchor.parentElement?.closest<HTMLElement>("[tabindex]");
+  // An action may remove the row that the menu was opened from, and the focus with it.
+  const keepFocus = () => !anchor.isConnected && !document.activeElement?.matches("dialog[open] *, main *") && list?.focus({ preventScroll: true });
   const item = ({ label, action, attributes }: Choice) => {
     const element = h("button", { type: "button", ...attributes }, label);
     element.addEventListener("click", () => {
       menu.close();
-      new Promise((resolve) => resolve(action())).catch((error: unknown) => showError(errorPlace, error));
+      new Promise((resolve) => resolve(action())).then(keepFocus, (error: unknown) => showError(errorPlace, error));
     });
     return element;
   };

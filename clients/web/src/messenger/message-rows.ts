@@ -124,5 +124,5 @@ function bubbleOf(data: unknown, stamp: Child[]): HTMLElement {
   // Splitting on a pattern with one group puts the links at the odd places.
   const parts = withoutControls(textOf(data)).split(LINK);
   const text = parts.map((part, index) => (index % 2 === 1 ? h("a", { href: part, target: "_blank", rel: "noopener noreferrer", dir: "ltr" }, part) : part));
-  return h("div", { class: "bubble" }, h("p", { dir: "auto" }, ...text), h("small", { class: "stamp" }, ...stamp));
+  return h("div", { class: "bubble", dir: "auto" }, h("p", {}, ...text), h("small", { class: "stamp", dir: "ltr" }, ...stamp));
 }

@@ -88,9 +88,10 @@ class Messenger {
     if (hadFocus) this.focusPane();
   }
 
-  /** Focuses the composer, unless that would open a touch screen's keyboard over the messages. */
+  /** Focuses the composer, unless that would open a touch screen's keyboard over the messages, or it is the lobby's and was not asked for. */
   private focusPane(): void {
-    const field = matchMedia("(hover: hover)").matches ? this.pane?.element.querySelector<HTMLElement>(".composer:not([hidden]) :is(textarea, input)") : undefined;
+    const isWanted = this.route !== "#chat" && matchMedia("(hover: hover)").matches;
+    const field = isWanted ? this.pane?.element.querySelector<HTMLElement>(".composer:not([hidden]) :is(textarea, input)") : undefined;
     (field ?? this.pane?.element.querySelector("h2"))?.focus();
   }
 
