@@ -65,7 +65,7 @@ async function assertEqualToHub(device, observer) {
     } catch (error) {
       mismatch = error;
     }
-  }, 100).catch((error) => Promise.reject(mismatch ?? error));
+  }, 50).catch((error) => Promise.reject(mismatch ?? error));
 }
 
 for (const seed of SEEDS) {
@@ -135,6 +135,13 @@ for (const seed of SEEDS) {
     // The last changes reach the devices as events alone.
     for (let step = 0; step < 60; step++) await act(changes);
     await until(() => devices.every(({ store }) => store.outbox.every(({ error }) => error)));
+    // Sending clears the sender's count, so the run ends with one account leaving the others something to count.
+    const last = pick(devices);
+    for (const { id } of last.store.list()) {
+      const sent = [];
+      for (const text of ["a", "b", "c"]) sent.push(await call(last, "send", { id, data: { text } }));
+      if (sent.every(Boolean)) await call(last, "deleteMessage", { id, seq: pick(sent).seq });
+    }
     for (const device of devices) await assertEqualToHub(device, device.observer);
 
     const copies = new Map(devices.flatMap(({ store }) => store.list()).map(({ id, messages }) => [id, messages]));
