@@ -53,8 +53,7 @@ async fn a_node_that_loses_postgres_tells_its_sockets_to_sync() {
 async fn crossing_writes_on_two_nodes_never_deadlock() {
     let (a, b) = two_nodes(&[]).await;
     let names = ["ada", "bob", "cyd", "dee"];
-    let mut sockets =
-        vec![a.user("ada").await, b.user("bob").await, a.user("cyd").await, b.user("dee").await];
+    let mut sockets = [a.user("ada").await, b.user("bob").await, a.user("cyd").await, b.user("dee").await];
     let work = sockets.iter_mut().enumerate().map(async |(index, socket)| {
         let other = names[index ^ 1];
         for _ in 0..15 {
