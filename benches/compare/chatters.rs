@@ -96,11 +96,11 @@ pub async fn repeat(
     count: usize,
     request: impl Fn(&str) -> Vec<u8> + Copy + 'static,
 ) -> Outcome {
-    let work = async move |mut chatter: Chatter| -> Outcome<Chatter> {
+    let work = |mut chatter: Chatter| async move {
         for _ in 0..count {
             chatter.request(&request(&chatter.id)).await?;
         }
-        Ok(chatter)
+        Outcome::Ok(chatter)
     };
     let tasks: Vec<_> = chatters.drain(..).map(|chatter| tokio::task::spawn_local(work(chatter))).collect();
     for task in tasks {
