@@ -195,6 +195,12 @@ impl Error {
         error
     }
 
+    pub(crate) fn missing_either(names: [&str; 2]) -> Self {
+        let mut error = Self::missing(names.map(String::from).into());
+        error.0.detail = format!("The request needs `{}`.", names.join("` or `")).into();
+        error
+    }
+
     /// Reports parameters that are required only sometimes. Each name comes with whether it was given.
     pub(crate) fn missing_of(params: &[(&str, bool)]) -> Self {
         Self::missing(

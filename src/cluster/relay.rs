@@ -6,7 +6,7 @@ use std::{
         Arc,
         atomic::{AtomicU64, Ordering::SeqCst},
     },
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use async_trait::async_trait;
@@ -66,15 +66,16 @@ impl JournalRelay {
     }
 
     async fn follow(&self, hub: &Hub, mut cursor: Option<Cursor>) {
-        let (feed, mut is_failing) = (&hub.conversations.feed, false);
+        let (feed, mut last_warning) = (&hub.conversations.feed, None::<Instant>);
         loop {
             let _ = timeout(READ_EVERY, self.wake.notified()).await;
             let number = self.begun.fetch_add(1, SeqCst) + 1;
             match timeout(READ_TIMEOUT, self.read(hub, cursor.as_ref())).await {
-                Ok(Ok(next)) => (cursor, is_failing) = (Some(next), false),
-                _ if is_failing => {}
+                Ok(Ok(next)) => (cursor, last_warning) = (Some(next), None),
+                _ if last_warning.is_some_and(|time| time.elapsed() < READ_EVERY) => {}
+                // A socket may have synced since the last failure, and be missing changes again.
                 _ => {
-                    is_failing = true;
+                    last_warning = Some(Instant::now());
                     feed.ask_all_to_sync();
                 }
             }

@@ -2,6 +2,7 @@
 
 use super::{
     actor::Operation,
+    limits::Cost,
     pages::{DEFAULT_RECENT, Reset},
 };
 use crate::{
@@ -163,10 +164,11 @@ impl<'a> Changeset<'a> {
         }))
     }
 
-    /// Being added to a conversation is a reset.
+    /// Being added to a conversation is a reset, which whoever adds must pay for.
     async fn welcome(&self, joined: &[&MemberRecord]) -> Result<()> {
         let store = &self.operation.store;
         let reset = Reset::read(store, &self.conversation, DEFAULT_RECENT, MAX_EVENT_BYTES / 2).await?;
+        self.operation.pay(Cost { bytes: reset.size, ..Cost::default() }).await?;
         let everyone = || joined.iter().map(|member| member.account).collect();
         match joined {
             [first, ..] if self.conversation.is_small() => {

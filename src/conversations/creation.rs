@@ -3,7 +3,7 @@
 use super::{
     actor::{Operation, forbidden},
     changeset::Changeset,
-    limits::Cost,
+    limits::{Cost, blocked},
 };
 use crate::{
     error::{Error, Result},
@@ -46,6 +46,12 @@ impl Operation {
             return Ok(());
         };
         self.pay(Cost::change_of(ROW_BYTES)).await?;
+        // Each return sends the other person a profile, which is text of this user's choosing.
+        if let Some(other) = conversation.other_than(user)
+            && self.store.has_blocked(other, user).await?
+        {
+            return Err(blocked());
+        }
         self.check_may_join(user).await?;
         let mut change = Changeset::begin(self, conversation);
         change.join(user, MemberRole::Member, former.is_muted).await?;

@@ -110,7 +110,7 @@ impl Operation {
     async fn erase_membership(self, id: ConversationId, account: AccountId) -> Result<()> {
         let Some(conversation) = self.store.lock_conversation(id).await? else { return Ok(()) };
         if let Some(other) = conversation.other_than(account)
-            && self.store.lock_allowance(other).await?.is_erased
+            && self.current_member(id, other).await?.is_none()
         {
             return self.delete(&conversation).await;
         }
@@ -126,6 +126,7 @@ impl Operation {
         let Some(mut change) = self.begin_unless_deleted(id).await? else { return Ok(false) };
         let messages = self.store.messages_from(id, account, BATCH).await?;
         let count = messages.len();
+        self.refund(messages.iter().flat_map(MessageRecord::reaction_charges)).await?;
         for mut message in messages {
             message.delete();
             change

@@ -1,22 +1,20 @@
 //! An account's part in conversations, for its own export.
 
-use super::{
-    actor::Operation,
-    pages::{PAGE_ROW_BYTES, ROWS_PER_QUERY},
-};
+use super::{actor::Operation, pages::PAGE_ROW_BYTES};
 use crate::{
     error::{Error, Result},
-    model::{ConversationId, MessageRecord},
+    model::{AccountId, ConversationId, MessageRecord},
     wire::{
         AccountExport, MembershipInfo, OwnReport,
         conversation::{ExportedMessage, ExportedMessages},
     },
 };
 
-/// Bounds the work of one page. An account may have left any number of conversations.
+/// These bound the work of one page. An account may have left any number of conversations.
 const CONVERSATIONS_PER_PAGE: usize = 2000;
+const ROWS_PER_SEARCH: usize = 1000;
 
-/// The last message that has been exported.
+/// How far an export has got.
 #[derive(Clone, Copy)]
 pub(crate) struct ExportCursor {
     id: ConversationId,
@@ -65,30 +63,59 @@ impl Operation {
     pub async fn export_messages(self, mut cursor: ExportCursor) -> Result<ExportedMessages> {
         let account = self.require_user()?;
         let ids = self.store.conversations_ever_joined(account, cursor.id, CONVERSATIONS_PER_PAGE).await?;
-        let (mut messages, mut size) = (Vec::new(), 0);
+        let (mut messages, mut size, mut rows_searched) = (Vec::new(), 0, 0);
+        let page = |messages, next: Option<ExportCursor>| {
+            Ok(ExportedMessages { messages, next: next.map(ExportCursor::encode) })
+        };
         for &id in &ids {
             if id != cursor.id {
                 cursor = ExportCursor { id, seq: 0 };
             }
-            let mut has_more = true;
-            while has_more {
-                let found =
-                    self.store.messages_from_after(id, account, cursor.seq, 10 * ROWS_PER_QUERY).await?;
-                has_more = found.len() == 10 * ROWS_PER_QUERY;
-                for message in found {
-                    size += message.stored_bytes();
-                    if size > PAGE_ROW_BYTES {
-                        return Ok(ExportedMessages { messages, next: Some(cursor.encode()) });
-                    }
-                    cursor.seq = message.seq;
-                    let message = MessageRecord { reactions: None, ..message }.to_wire();
-                    messages.push(ExportedMessage { id: id.to_string(), message });
+            if rows_searched >= ROWS_PER_SEARCH {
+                return page(messages, Some(cursor));
+            }
+            let search = self.search_from(cursor, account).await?;
+            rows_searched += search.rows;
+            for seq in search.seqs {
+                let found = self.store.message(id, seq).await?;
+                let Some(message) = found.filter(|message| message.data.is_some()) else { continue };
+                size += message.stored_bytes();
+                if size > PAGE_ROW_BYTES && !messages.is_empty() {
+                    return page(messages, Some(cursor));
                 }
+                cursor.seq = seq;
+                let message = MessageRecord { reactions: None, ..message }.to_wire();
+                messages.push(ExportedMessage { id: id.to_string(), message });
+            }
+            if let Some(seq) = search.stopped_at {
+                return page(messages, Some(ExportCursor { id, seq }));
             }
         }
-        Ok(ExportedMessages {
-            messages,
-            next: (ids.len() == CONVERSATIONS_PER_PAGE).then(|| cursor.encode()),
-        })
+        page(messages, (ids.len() == CONVERSATIONS_PER_PAGE).then_some(cursor))
     }
+
+    /// No index has one sender's messages in order. A few are sorted, and many are picked out of everyone's.
+    async fn search_from(&self, cursor: ExportCursor, account: AccountId) -> Result<Search> {
+        let mut seqs = self.store.seqs_from(cursor.id, account, ROWS_PER_SEARCH).await?;
+        let rows = seqs.len();
+        if rows < ROWS_PER_SEARCH {
+            seqs.retain(|seq| *seq > cursor.seq);
+            seqs.sort_unstable();
+            return Ok(Search { seqs, rows, stopped_at: None });
+        }
+        let all = self.store.senders_after(cursor.id, cursor.seq, ROWS_PER_SEARCH).await?;
+        let own = all.iter().filter(|(_, sender)| *sender == Some(account));
+        let stopped_at = all.get(ROWS_PER_SEARCH - 1).map(|(seq, _)| *seq);
+        Ok(Search { seqs: own.map(|(seq, _)| *seq).collect(), rows, stopped_at })
+    }
+}
+
+/// An account's next messages in one conversation.
+struct Search {
+    /// In order.
+    seqs: Vec<u64>,
+    /// How many of the account's rows were read to find them.
+    rows: usize,
+    /// Absent if the search reached the end.
+    stopped_at: Option<u64>,
 }

@@ -1,6 +1,6 @@
 //! What one account may store, and how many conversations it may be in.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::actor::{Operation, forbidden};
 use crate::{
@@ -28,6 +28,10 @@ impl Cost {
 
 pub(super) fn limit_reached(detail: String) -> Error {
     Error::new(ErrorKind::LIMIT_REACHED, detail)
+}
+
+pub(super) fn blocked() -> Error {
+    forbidden("One of these two users has blocked the other.")
 }
 
 /// The part of a shared limit that one account may use, so that it cannot leave others none.
@@ -69,11 +73,23 @@ impl Operation {
         Ok(self.store.save_allowance(account, &allowance).await?)
     }
 
+    /// Gives stored bytes back. Each account's row is locked once, and in the one order.
+    pub(super) async fn refund(&self, charges: impl Iterator<Item = (AccountId, usize)>) -> Result<()> {
+        let mut totals = BTreeMap::<AccountId, usize>::new();
+        for (account, bytes) in charges {
+            *totals.entry(account).or_default() += bytes;
+        }
+        for (account, bytes) in totals {
+            self.store.refund(account, bytes).await?;
+        }
+        Ok(())
+    }
+
     fn spend(&self, allowance: &mut Allowance, cost: &Cost) -> Result<()> {
         let limits = self.limits();
         if cost.stored_bytes > 0 && allowance.stored_bytes > limits.stored_bytes_per_account.0 {
             return Err(limit_reached(format!(
-                "This account's messages may take {} bytes. Delete some to make room.",
+                "This account's messages and reactions may take {} bytes. Deleting gives their text's bytes back.",
                 limits.stored_bytes_per_account.0
             )));
         }
@@ -138,9 +154,7 @@ impl Operation {
     /// In a direct conversation, a block by either person stops both.
     pub(super) async fn check_not_blocked(&self, pair: Option<[AccountId; 2]>) -> Result<()> {
         match pair {
-            Some(pair) if self.store.has_block_between(pair).await? => {
-                Err(forbidden("One of these two users has blocked the other."))
-            }
+            Some(pair) if self.store.has_block_between(pair).await? => Err(blocked()),
             _ => Ok(()),
         }
     }

@@ -103,8 +103,16 @@ impl Operation {
         self.depart(conversation, self.own_member(id).await?).await
     }
 
+    /// An empty direct conversation comes back when either person opens it, which takes both accounts.
+    async fn can_be_reopened(&self, conversation: &ConversationRecord, leaver: AccountId) -> Result<bool> {
+        match conversation.other_than(leaver) {
+            Some(other) => Ok(!self.store.lock_allowance(other).await?.is_erased),
+            None => Ok(false),
+        }
+    }
+
     pub(super) async fn depart(&self, conversation: ConversationRecord, member: MemberRecord) -> Result<()> {
-        if conversation.pair.is_none() && conversation.member_count == 1 {
+        if conversation.member_count == 1 && !self.can_be_reopened(&conversation, member.account).await? {
             return self.delete(&conversation).await;
         }
         let (id, was_admin) = (conversation.id, member.role == MemberRole::Admin);

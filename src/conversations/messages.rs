@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{AccountId, ConversationId, MemberRecord, MessageRecord},
+    model::{AccountId, ConversationId, MemberRecord, MessageRecord, reaction_bytes},
     wire::conversation::MemberRole,
 };
 
@@ -145,9 +145,8 @@ impl Operation {
             return Err(forbidden("Only its sender, or an admin of its group, may delete a message."));
         }
         let Some(data) = &message.data else { return Ok(()) };
-        if let Some(sender) = message.sender {
-            self.store.refund(sender, data.len()).await?;
-        }
+        self.refund(message.reaction_charges().chain(message.sender.map(|sender| (sender, data.len()))))
+            .await?;
         message.delete();
         let mut change = Changeset::begin(&self, conversation);
         change.update_message(message).await?;
@@ -159,6 +158,7 @@ impl Operation {
         let mut message = self.undeleted_message(id, seq).await?;
         self.check_not_blocked(conversation.pair).await?;
         let mut reactions = message.reactions();
+        let stored_bytes = reaction_bytes(&reaction) as isize * if is_on { 1 } else { -1 };
         let givers = reactions.entry(reaction).or_default();
         if givers.contains(&own) == is_on {
             return Ok(());
@@ -171,7 +171,7 @@ impl Operation {
         }
         message.set_reactions(reactions);
         // Every member is sent the whole row again, so that is what it costs.
-        self.pay(Cost::change_of(message.size())).await?;
+        self.pay(Cost { stored_bytes, ..Cost::change_of(message.size()) }).await?;
         let mut change = Changeset::begin(&self, conversation);
         change.update_message(message).await?;
         change.finish().await.map(drop)

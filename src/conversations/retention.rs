@@ -1,6 +1,6 @@
 //! Removes messages that are past `conversations.retention`, and those of deleted conversations.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::sync::Arc;
 
 use super::{
     actor::{Actor, Operation},
@@ -9,7 +9,7 @@ use super::{
 use crate::{
     error::Result,
     hub::Hub,
-    model::{AccountId, ConversationId, Timestamp},
+    model::{ConversationId, MessageRecord, Timestamp},
 };
 
 /// Other writes wait behind a batch, so it is small.
@@ -45,15 +45,8 @@ impl Operation {
             oldest.iter().take(MESSAGES_PER_COMMIT).take_while(|message| message.time <= cutoff).count();
         let (removed, kept) = oldest.split_at(count);
 
-        let mut refunds = BTreeMap::<AccountId, usize>::new();
-        for (sender, bytes) in
-            removed.iter().filter_map(|message| Some((message.sender?, message.stored_bytes())))
-        {
-            *refunds.entry(sender).or_default() += bytes;
-        }
-        for (sender, bytes) in refunds {
-            self.store.refund(sender, bytes).await?;
-        }
+        let senders = removed.iter().filter_map(|message| Some((message.sender?, message.stored_bytes())));
+        self.refund(senders.chain(removed.iter().flat_map(MessageRecord::reaction_charges))).await?;
         let last = removed.last().map(|message| message.seq);
         self.store.remove_messages_up_to(id, last.unwrap_or_default()).await?;
 

@@ -180,7 +180,15 @@ impl MessageRecord {
         (self.data, self.reactions, self.edited_time) = (None, None, None);
     }
 
-    /// What counts against its sender's allowance. Reactions are other people's doing, and do not.
+    /// What each reaction takes from its giver's allowance.
+    pub fn reaction_charges(&self) -> impl Iterator<Item = (AccountId, usize)> {
+        self.reactions().into_iter().flat_map(|(reaction, givers)| {
+            let bytes = reaction_bytes(&reaction);
+            givers.into_iter().filter_map(move |giver| Some((AccountId::parse(&giver)?, bytes)))
+        })
+    }
+
+    /// What counts against its sender's allowance.
     pub fn stored_bytes(&self) -> usize {
         ROW_BYTES + text_bytes(&self.key) + text_bytes(&self.data)
     }
@@ -203,6 +211,11 @@ impl MessageRecord {
             is_deleted: self.data.is_none(),
         }
     }
+}
+
+/// A reaction is stored with its giver's id.
+pub(crate) fn reaction_bytes(reaction: &str) -> usize {
+    reaction.len() + 32
 }
 
 fn text_bytes(text: &Option<String>) -> usize {

@@ -51,7 +51,7 @@ pub(crate) use self::{
     code::{Code, Totp, TotpSecret},
     conversation::{
         ConversationId, ConversationRecord, ERASED_ACCOUNT, MAX_SMALL_GROUP, MemberRecord, MessageRecord,
-        ROW_BYTES,
+        ROW_BYTES, reaction_bytes,
     },
     conversation_event::{ConversationEvent, EventBody, MAX_EVENT_BYTES},
     cose_key::{CoseAlgorithm, CoseKey},
@@ -74,6 +74,7 @@ pub(crate) use self::{
     time::Timestamp,
     token_family::{RefreshToken, TokenFamily, TokenFamilyId},
     trust::{Trust, TrustProof, TrustToken},
+    typed_text::is_blank,
     unknown_fields::UnknownFields,
     usage_counter::{CounterIncrement, UsageCounter},
     username::Username,

@@ -2,7 +2,7 @@
 
 use icu_properties::{
     CodePointMapData, CodePointSetData,
-    props::{BidiControl, GeneralCategory},
+    props::{BidiControl, DefaultIgnorableCodePoint, GeneralCategory},
 };
 use unicode_normalization::UnicodeNormalization;
 
@@ -20,6 +20,12 @@ pub(super) fn fold_keyboard(typed: &str) -> String {
 
 pub(super) fn is_direction_mark(c: char) -> bool {
     CodePointSetData::new::<BidiControl>().contains(c)
+}
+
+/// Whether it would show as nothing, as a zero-width space does.
+pub(crate) fn is_blank(text: &str) -> bool {
+    text.chars()
+        .all(|c| c.is_whitespace() || CodePointSetData::new::<DefaultIgnorableCodePoint>().contains(c))
 }
 
 /// Unicode keeps every script's decimal digits in runs from 0 to 9, so a digit's place in its run is its value.

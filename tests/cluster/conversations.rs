@@ -36,7 +36,10 @@ async fn a_node_that_loses_postgres_tells_its_sockets_to_sync() {
         let id = ada.open_direct("bob").await;
         postgres.carry(fault);
         ada.say(&id, "missed").await;
-        bob.event("conversation.syncNeeded").await;
+        // It is told for as long as the outage lasts, since it may have synced in between.
+        for _ in 0..2 {
+            bob.event("conversation.syncNeeded").await;
+        }
         postgres.carry(Carrying::Everything);
         eventually(async || {
             bob.ask("conversation.sync").await["data"]["changes"][0]["messages"][0]["data"]["text"]

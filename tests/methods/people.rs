@@ -99,6 +99,11 @@ async fn a_block_stops_a_direct_conversation_both_ways_and_invitations_one_way()
     bob.say(&shared, "still here").await;
     assert_eq!(column(&ada.sync().await["changes"], "id"), [shared]);
 
+    bob.on(&id, "leave", json!({})).await.data();
+    bob.call("conversation.openDirect", json!({ "account": "ada" })).await.refused("FORBIDDEN");
+    assert_eq!(ada.open_direct("bob").await, id);
+
     ada.call("account.unblockUser", json!({ "account": "bob" })).await.data();
+    bob.open_direct("ada").await;
     bob.say(&id, "again").await;
 }

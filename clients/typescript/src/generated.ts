@@ -1246,8 +1246,10 @@ export interface Methods {
       id: string;
       /** The account's id, username or address. */
       account: string;
-      /** Its role. Null, or none, removes it. */
+      /** Its role. Give either this or `hasLeft`. */
       role?: "admin" | "member" | "reader" | null;
+      /** True removes it. */
+      hasLeft?: boolean | null;
     };
     result: Record<string, never>;
   };
@@ -1527,7 +1529,7 @@ export interface Methods {
       after?: string | null;
     };
     result: {
-      /** By conversation, and then in order of `seq`. */
+      /** By conversation, and then in order of `seq`. A page may be empty, and not be the last. */
       messages: Array<{
         /** The conversation's id. */
         id: string;

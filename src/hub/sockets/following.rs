@@ -43,26 +43,26 @@ impl Socket {
             return;
         };
         let frame = match update {
-            Update::Frame(frame) => frame,
+            Update::Frame(frame) => Some(frame),
             Update::Gone(frame, id, version) => {
                 following.departures.truncate(KEPT_DEPARTURES - 1);
                 following.departures.push_front((*id, *version));
-                frame
+                Some(frame)
             }
             Update::Signal(frame, id, version) => {
                 let has_left = following.departures.iter().any(|(left, at)| left == id && at > version);
                 if has_left || is_backed_up {
                     return;
                 }
-                frame
+                Some(frame)
             }
-            Update::SyncNeeded => return self.ask_to_sync(state),
+            Update::SyncNeeded => None,
         };
         // Others decide how much comes, so a slow reader is left to catch up by syncing, and is not closed.
-        if !is_backed_up {
-            self.push(state, frame.clone());
-        } else if !following.is_sync_due {
-            self.ask_to_sync(state);
+        match frame {
+            Some(frame) if !is_backed_up => self.push(state, frame.clone()),
+            _ if is_backed_up && following.is_sync_due => {}
+            _ => self.ask_to_sync(state),
         }
     }
 

@@ -83,6 +83,9 @@ async fn create(call: Call, params: CreateConversation) -> Result<Opened> {
 
 async fn set_member(call: Call, params: SetMember) -> Result<Nothing> {
     let (app, id) = (app(&call)?, ConversationId::parse(&params.id)?);
+    if params.role.is_some() == (params.has_left == Some(true)) {
+        return Err(Error::invalid("role", "must be given, or else `hasLeft: true` to remove the member"));
+    }
     let account = find_account(&call.hub, &params.account).await?.id;
     let role = params.role.map_or("removed".into(), |role| format!("{role:?}").to_lowercase());
     audit::<SetMember>(&call, format!("{id} {account} {role}")).await?;

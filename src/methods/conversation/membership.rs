@@ -50,7 +50,7 @@ async fn update(call: Call, params: Update) -> Result<Nothing> {
     let title = encode_title(params.title.as_deref())?;
     let data = encode_optional_data(params.data.as_ref(), max_bytes)?;
     if title.is_none() && data.is_none() {
-        return Err(Error::missing(vec!["title".into(), "data".into()]));
+        return Err(Error::missing_either(["title", "data"]));
     }
     actor.write(move |operation| operation.update(id, title, data)).await.map(|()| Nothing {})
 }

@@ -6,7 +6,7 @@ use crate::{
     error::{Error, ErrorKind, Result},
     hub::Hub,
     methods::channel::check_key,
-    model::AccountId,
+    model::{AccountId, is_blank},
     wire::MAX_TITLE_CHARS,
 };
 
@@ -35,7 +35,7 @@ pub fn encode_title(title: Option<&str>) -> Result<Option<String>> {
 }
 
 pub fn check_length(name: &str, text: &str, max_chars: usize) -> Result<()> {
-    if text.trim().is_empty() || text.chars().count() > max_chars {
+    if is_blank(text) || text.chars().count() > max_chars {
         return Err(Error::out_of_range(
             name,
             format!("must be from 1 to {max_chars} characters, and not blank"),
@@ -62,6 +62,10 @@ pub fn check_label<'a>(name: &str, text: &'a str, max_chars: usize) -> Result<&'
 
 pub fn checked_key(key: Option<String>) -> Result<Option<String>> {
     check_key(key.as_deref())?;
+    // It would be some client's default, and all its messages after the first would be taken for retries.
+    if key.as_deref() == Some("") {
+        return Err(Error::invalid("key", "must not be empty"));
+    }
     Ok(key)
 }
 

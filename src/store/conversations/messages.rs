@@ -9,6 +9,9 @@ use crate::{
     store::StoreResult,
 };
 
+/// An unread count looks no further back, so that a long run of deleted messages cannot hold up the store.
+const MAX_ROWS_TO_COUNT: usize = 10_000;
+
 macro_rules! select {
     ($condition:literal) => {
         concat!(
@@ -148,9 +151,11 @@ impl Transaction {
     /// Sending raises the sender's read mark, so every message past a mark is someone else's.
     pub async fn count_unread(&self, id: ConversationId, read: u64, limit: usize) -> StoreResult<usize> {
         let sql = "SELECT count(*) FROM (
-                       SELECT 1 FROM conversation_messages WHERE conversation = ?1 AND seq > ?2 AND is_deleted = 0 LIMIT ?3
+                       SELECT 1 FROM (
+                           SELECT is_deleted FROM conversation_messages WHERE conversation = ?1 AND seq > ?2 ORDER BY seq DESC LIMIT ?4
+                       ) AS newest WHERE is_deleted = 0 LIMIT ?3
                    ) AS unread";
-        self.count(sql, params![id, read, limit]).await
+        self.count(sql, params![id, read, limit, MAX_ROWS_TO_COUNT]).await
     }
 
     /// Any of an account's messages, deleted ones included.
@@ -163,16 +168,26 @@ impl Transaction {
         self.all(select!("AND sender = ?2 LIMIT ?3"), params![id, sender, limit], read).await
     }
 
-    /// An account's undeleted messages after a seq, in order.
-    pub async fn messages_from_after(
+    /// The seqs of any of an account's messages, deleted ones included, in no order.
+    pub async fn seqs_from(
         &self,
         id: ConversationId,
         sender: AccountId,
+        limit: usize,
+    ) -> StoreResult<Vec<u64>> {
+        let sql = "SELECT seq FROM conversation_messages WHERE conversation = ?1 AND sender = ?2 LIMIT ?3";
+        self.values(sql, params![id, sender, limit]).await
+    }
+
+    /// The seq and sender of each message after a seq, in order.
+    pub async fn senders_after(
+        &self,
+        id: ConversationId,
         seq: u64,
         limit: usize,
-    ) -> StoreResult<Vec<MessageRecord>> {
-        let sql = select!("AND sender = ?2 AND seq + 0 > ?3 AND is_deleted = 0 ORDER BY seq + 0 LIMIT ?4");
-        self.all(sql, params![id, sender, seq, limit], read).await
+    ) -> StoreResult<Vec<(u64, Option<AccountId>)>> {
+        let sql = "SELECT seq, sender FROM conversation_messages WHERE conversation = ?1 AND seq > ?2 ORDER BY seq LIMIT ?3";
+        self.all(sql, params![id, seq, limit], |row| Ok((row.required()?, row.optional()?))).await
     }
 
     /// The seqs of messages that have an account's id somewhere in their reactions.

@@ -48,9 +48,12 @@ pub struct SetMember {
     /// The account's id, username or address.
     #[new(into)]
     pub account: String,
-    /// Its role. Null, or none, removes it.
+    /// Its role. Give either this or `hasLeft`.
     #[new(default)]
     pub role: Option<MemberRole>,
+    /// True removes it.
+    #[new(default)]
+    pub has_left: Option<bool>,
 }
 
 impl Method for SetMember {

@@ -206,7 +206,7 @@ impl Method for ExportMessages {
 /// A page of the caller's own messages.
 #[apply(wire)]
 pub struct ExportedMessages {
-    /// By conversation, and then in order of `seq`.
+    /// By conversation, and then in order of `seq`. A page may be empty, and not be the last.
     pub messages: Vec<ExportedMessage>,
     /// What to pass as `after`; null on the last page.
     pub next: Option<String>,

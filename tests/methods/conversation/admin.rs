@@ -35,7 +35,12 @@ async fn the_app_runs_conversations_that_users_may_not_start() {
     app.call("admin.deleteMessage", json!({ "id": id, "seq": sent["seq"] })).await.data();
     assert_eq!(texts(&json!(bob.history(&id).await)), ["", "for her"]);
 
-    app.call("admin.setMember", json!({ "id": id, "account": "ada", "role": null })).await.data();
+    for unclear in [json!({}), json!({ "rol": "admin" }), json!({ "role": "admin", "hasLeft": true })] {
+        let mut params = unclear;
+        (params["id"], params["account"]) = (json!(id), json!("ada"));
+        app.call("admin.setMember", params).await.refused("INVALID_PARAMETER");
+    }
+    app.call("admin.setMember", json!({ "id": id, "account": "ada", "hasLeft": true })).await.data();
     assert_eq!(ada.event("conversation.gone").await["id"], id);
     bob.try_say(&id, "nobody became an admin").await.refused("FORBIDDEN");
     app.call("admin.deleteConversation", direct.clone()).await.data();

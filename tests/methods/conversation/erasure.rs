@@ -39,6 +39,24 @@ async fn a_deleted_account_leaves_no_text_reaction_membership_or_block() {
 }
 
 #[tokio::test]
+async fn a_direct_conversation_that_nobody_can_open_again_is_deleted() {
+    for leaves_first in [true, false] {
+        let hub = TestHub::with(&[("sessions.min_age", "0s")]).await;
+        let (mut ada, mut bob, id) = pair(&hub).await;
+        bob.say(&id, "his").await;
+        if leaves_first {
+            bob.on(&id, "leave", json!({})).await.data();
+        }
+        ada.call("account.delete", json!({ "password": PASSWORD })).await.data();
+        if !leaves_first {
+            eventually(async || bob.sync().await["changes"][0]["conversation"]["memberCount"] == 1).await;
+            bob.on(&id, "leave", json!({})).await.data();
+        }
+        eventually(async || bob.ask("account.export").await.data()["messages"] == json!([])).await;
+    }
+}
+
+#[tokio::test]
 async fn an_erasure_that_was_only_recorded_is_done_after_the_next_start() {
     let mut hub = TestHub::start().await;
     let (mut ada, bob, id) = pair(&hub).await;

@@ -30,6 +30,8 @@ async fn each_size_limit_is_exact_and_names_its_parameter() {
         ada.on(&id, method, params).await.data();
     }
     ada.on(&id, "send", json!({ "data": null })).await.refused("INVALID_PARAMETER");
+    ada.on(&id, "send", json!({ "data": 1, "key": "" })).await.refused("INVALID_PARAMETER");
+    ada.on(&id, "update", json!({ "title": "\u{200b} \u{3164}" })).await.refused("PARAMETER_OUT_OF_RANGE");
 }
 
 #[tokio::test]
@@ -77,6 +79,38 @@ async fn stored_bytes_are_limited_and_given_back_by_deleting() {
     admin(&hub).await.call("admin.deleteConversation", json!({ "id": group })).await.data();
     eventually(async || ada.try_say(&id, &large).await.outcome() == "ok").await;
     ada.on(&id, "edit", json!({ "seq": small, "data": "x".repeat(3000) })).await.refused("TOO_MANY_REQUESTS");
+}
+
+#[tokio::test]
+async fn a_reaction_counts_against_its_giver_until_it_or_its_message_goes() {
+    let hub = TestHub::with(&[("conversations.stored_bytes_per_account", "1KiB")]).await;
+    let (mut ada, mut bob, id) = pair(&hub).await;
+    let react = |seq: u64, n: u8, is_on: bool| json!({ "seq": seq, "reaction": format!("{n}{}", "🙂".repeat(31)), "isOn": is_on });
+    let mut app = admin(&hub).await;
+    let seq = ada.say(&id, "hi").await;
+    let other =
+        app.call("admin.sendMessage", json!({ "id": id, "data": 1 })).await.data()["seq"].as_u64().unwrap();
+    for n in 0..6 {
+        bob.on(&id, "react", react(seq, n, true)).await.data();
+    }
+    bob.on(&id, "react", react(other, 0, true)).await.refused("LIMIT_REACHED");
+    bob.on(&id, "react", react(seq, 0, false)).await.data();
+    bob.on(&id, "react", react(other, 0, true)).await.data();
+    bob.on(&id, "react", react(other, 1, true)).await.refused("LIMIT_REACHED");
+    ada.on(&id, "deleteMessage", json!({ "seq": seq })).await.data();
+    bob.on(&id, "react", react(other, 1, true)).await.data();
+    bob.on(&id, "react", react(other, 2, true)).await.data();
+}
+
+#[tokio::test]
+async fn whoever_adds_a_member_pays_for_the_messages_that_they_are_sent() {
+    let hub = TestHub::with(&[("conversations.bytes_per_hour", "25KiB")]).await;
+    let (mut ada, _bob, _) = pair(&hub).await;
+    let (id, bob) = (ada.create_group(&[""; 0]).await, json!({ "account": "bob", "accounts": ["bob"] }));
+    ada.say(&id, &"x".repeat(10_000)).await;
+    ada.on(&id, "addMembers", bob.clone()).await.data();
+    ada.on(&id, "removeMember", bob.clone()).await.data();
+    ada.on(&id, "addMembers", bob).await.refused("TOO_MANY_REQUESTS");
 }
 
 #[tokio::test]

@@ -88,15 +88,35 @@ async fn an_export_has_every_own_message_in_pages_and_nobody_elses() {
         export["conversations"],
         json!([{ "id": direct, "role": "member", "read": deleted, "isMuted": false }])
     );
+    let mut exported = exported_texts(&mut ada).await;
+    exported.sort();
+    assert!(exported == sent);
+}
+
+#[tokio::test]
+async fn an_export_picks_over_a_thousand_messages_out_of_one_conversation_in_order() {
+    let hub = TestHub::start().await;
+    let (mut ada, mut bob) = (hub.user("ada").await, hub.user("bob").await);
+    let (id, sent) = (ada.open_direct("bob").await, Vec::from_iter((0..1010).map(|n| n.to_string())));
+    for text in &sent {
+        ada.say(&id, text).await;
+        if text.ends_with("00") {
+            bob.say(&id, "his").await;
+        }
+    }
+    assert!(exported_texts(&mut ada).await == sent);
+    assert_eq!(exported_texts(&mut bob).await, ["his"; 10]);
+}
+
+async fn exported_texts(socket: &mut Socket) -> Vec<String> {
+    let export = socket.ask("account.export").await.data();
     let (mut messages, mut next) = (column(&export["messages"], "message"), export["nextMessages"].clone());
     while !next.is_null() {
-        let mut page = ada.call("conversation.exportMessages", json!({ "after": next })).await.data();
+        let mut page = socket.call("conversation.exportMessages", json!({ "after": next })).await.data();
         messages.extend(column(&page["messages"], "message"));
         next = page["next"].take();
     }
-    let mut exported = texts(&Value::from(messages));
-    exported.sort();
-    assert!(exported == sent);
+    texts(&Value::from(messages))
 }
 
 #[tokio::test]
