@@ -48,6 +48,9 @@ mod conversations;
 mod delivery;
 
 #[cfg(feature = "server")]
+mod priority;
+
+#[cfg(feature = "server")]
 mod rpc;
 
 #[cfg(feature = "cluster")]

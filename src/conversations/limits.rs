@@ -26,6 +26,10 @@ impl Cost {
     }
 }
 
+/// An account's allowance as it will be afterwards.
+#[must_use = "a charge is stored by `save`"]
+pub(super) struct Charge(Option<(AccountId, Allowance)>);
+
 pub(super) fn limit_reached(detail: String) -> Error {
     Error::new(ErrorKind::LIMIT_REACHED, detail)
 }
@@ -58,18 +62,23 @@ impl Operation {
 
     /// Charges the user, if it is one who acts. Whatever adds data must be paid for, since that checks the disk too.
     pub(super) async fn pay(&self, cost: Cost) -> Result<()> {
-        self.charge(self.user, cost).await
+        self.save(self.charge(self.user, cost).await?).await
     }
 
-    /// When the app acts for an account, its bytes are counted, and no limit applies.
-    pub(super) async fn charge(&self, account: Option<AccountId>, cost: Cost) -> Result<()> {
+    /// Locks and checks an allowance. When the app acts for an account, its bytes are counted, and no limit applies.
+    pub(super) async fn charge(&self, account: Option<AccountId>, cost: Cost) -> Result<Charge> {
         self.store.check_room_to_grow()?;
-        let Some(account) = account else { return Ok(()) };
+        let Some(account) = account else { return Ok(Charge(None)) };
         let mut allowance = self.lock_allowance(account).await?;
         allowance.stored_bytes = allowance.stored_bytes.saturating_add_signed(cost.stored_bytes);
         if self.user.is_some() {
             self.spend(&mut allowance, &cost)?;
         }
+        Ok(Charge(Some((account, allowance))))
+    }
+
+    pub(super) async fn save(&self, charge: Charge) -> Result<()> {
+        let Some((account, allowance)) = charge.0 else { return Ok(()) };
         Ok(self.store.save_allowance(account, &allowance).await?)
     }
 

@@ -68,9 +68,13 @@ impl Operation {
             reactions: None,
         };
         let bytes = message.stored_bytes();
-        self.charge(sender, Cost { stored_bytes: bytes as isize, ..Cost::change_of(bytes) }).await?;
+        let charge =
+            self.charge(sender, Cost { stored_bytes: bytes as isize, ..Cost::change_of(bytes) }).await?;
+        self.check_not_blocked(sender.and(change.conversation.pair)).await?;
+
+        self.store.waive_undo();
+        self.save(charge).await?;
         if let Some(mut member) = member {
-            self.check_not_blocked(change.conversation.pair).await?;
             if member.invited_by.take().is_some() {
                 self.store.put_member(id, &member).await?;
             }

@@ -1,6 +1,6 @@
 //! Builds event frames from the hub's records.
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::sockets::Frame;
 use crate::{
@@ -11,8 +11,17 @@ use crate::{
 
 /// Serialised once, however many sockets get it.
 pub(crate) fn frame<E: EventData>(data: &E) -> Frame {
-    let data = serde_json::to_string(data).unwrap_or_else(|_| "{}".into());
-    format!(r#"{{"type":"event","event":"{}","data":{data}}}"#, E::NAME).into()
+    #[derive(Serialize)]
+    #[serde(tag = "type", rename = "event")]
+    struct Framed<'a, E> {
+        event: &'static str,
+        data: &'a E,
+    }
+    // Most events fit, which saves growing the buffer step by step.
+    let mut json = Vec::with_capacity(1024);
+    let _ = serde_json::to_writer(&mut json, &Framed { event: E::NAME, data });
+    // A copy, because a frame may wait in queues, which count its length and not its capacity.
+    str::from_utf8(&json).unwrap_or_default().into()
 }
 
 pub(crate) fn data_of<E: EventData>(frame: &Frame) -> Result<E> {

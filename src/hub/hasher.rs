@@ -160,9 +160,7 @@ struct Worker {
 
 impl Worker {
     fn run(mut self, lanes: &Mutex<Lanes>, woken: &Mutex<Receiver<()>>) {
-        // Open sockets come first when cores are short. Only Linux keeps a priority per thread.
-        #[cfg(target_os = "linux")]
-        let _ = rustix::process::nice(10);
+        crate::priority::lower(10);
         let next = || woken.lock().recv().ok().and_then(|()| lanes.lock().pop());
         while let Some(job) = next() {
             job(&mut self);

@@ -49,6 +49,16 @@ impl Transaction {
         std::mem::take(&mut self.0.events.lock())
     }
 
+    /// Promises that this write will no longer be refused, so SQLite need not keep a way to undo it alone. If it
+    /// fails all the same, so do the others in its commit.
+    pub fn waive_undo(&self) {
+        match &self.0.link {
+            Link::Sqlite(link) => link.waive_undo(),
+            #[cfg(feature = "cluster")]
+            Link::Postgres(_) => {}
+        }
+    }
+
     /// Refuses a write that adds data while the disk is nearly full. PostgreSQL's disk cannot be seen from here.
     pub fn check_room_to_grow(&self) -> Result<()> {
         match &self.0.link {

@@ -33,7 +33,18 @@ const WRITER_PRAGMAS: &str = "
 
 pub(in crate::store) struct SqliteLink {
     connection: Mutex<Connection>,
+    undo: Mutex<Undo>,
     has_room_to_grow: AtomicBool,
+}
+
+/// How the write that is running can be taken out of its group. A savepoint copies each page that is then changed,
+/// which adds a tenth to the cost of a message, so it is opened only when it may be needed.
+#[derive(Clone, Copy, PartialEq)]
+enum Undo {
+    NothingWritten,
+    Savepoint,
+    /// Only with the whole group.
+    Waived,
 }
 
 impl From<rusqlite::Error> for StoreError {
@@ -77,7 +88,11 @@ impl SqliteLink {
     }
 
     fn over(connection: Connection) -> Self {
-        Self { connection: Mutex::new(connection), has_room_to_grow: AtomicBool::new(true) }
+        Self {
+            connection: Mutex::new(connection),
+            undo: Mutex::new(Undo::NothingWritten),
+            has_room_to_grow: AtomicBool::new(true),
+        }
     }
 
     pub fn query<T>(
@@ -86,6 +101,10 @@ impl SqliteLink {
         params: &[Param],
         read: fn(&mut Columns) -> StoreResult<T>,
     ) -> StoreResult<Vec<T>> {
+        if !sql.starts_with("SELECT") && *self.undo.lock() == Undo::NothingWritten {
+            self.run("SAVEPOINT write")?;
+            *self.undo.lock() = Undo::Savepoint;
+        }
         let mut found = Vec::new();
         self.for_each(sql, params, &mut |row| read(&mut Columns::of(row)).map(|value| found.push(value)))?;
         Ok(found)
@@ -118,7 +137,27 @@ impl SqliteLink {
         self.for_each(sql, &[], &mut |_| Ok(()))
     }
 
-    /// SQLite rolls a transaction back by itself after some errors.
+    pub fn waive_undo(&self) {
+        let undo = &mut *self.undo.lock();
+        if *undo == Undo::NothingWritten {
+            *undo = Undo::Waived;
+        }
+    }
+
+    /// Keeps or undoes one write of a group. After an error, the group must be rolled back.
+    pub(super) fn end_write(&self, is_kept: bool) -> StoreResult<()> {
+        match std::mem::replace(&mut *self.undo.lock(), Undo::NothingWritten) {
+            Undo::Savepoint if is_kept => self.run("RELEASE write"),
+            Undo::Savepoint => self.run("ROLLBACK TO write").and_then(|()| self.run("RELEASE write")),
+            Undo::Waived if !is_kept => Err(StoreError::Unavailable("a write failed halfway".into())),
+            // Some errors make SQLite roll the whole transaction back.
+            _ if !is_kept && !self.is_in_transaction() => {
+                Err(StoreError::Unavailable("a write was rolled back".into()))
+            }
+            _ => Ok(()),
+        }
+    }
+
     pub(super) fn is_in_transaction(&self) -> bool {
         !self.connection.lock().is_autocommit()
     }

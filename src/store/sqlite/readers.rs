@@ -12,6 +12,7 @@ use crate::store::{
 };
 
 const QUEUE_LENGTH: usize = 16_384;
+const NICENESS: i32 = 10;
 const MAX_THREADS: usize = 8;
 
 pub(super) type Read = Box<dyn FnOnce(StoreResult<Transaction>) + Send>;
@@ -57,9 +58,7 @@ impl Readers {
 
 /// Returns the sender to drop once the connection has closed.
 fn serve(link: Arc<SqliteLink>, queue: &Mutex<mpsc::Receiver<Job>>) -> Option<oneshot::Sender<()>> {
-    // Only Linux keeps a priority per thread.
-    #[cfg(target_os = "linux")]
-    let _ = rustix::process::nice(10);
+    crate::priority::lower(NICENESS);
     loop {
         let job = queue.lock().blocking_recv()?;
         match job {
@@ -68,6 +67,8 @@ fn serve(link: Arc<SqliteLink>, queue: &Mutex<mpsc::Receiver<Job>>) -> Option<on
                 if link.is_in_transaction() {
                     let _ = link.run("ROLLBACK");
                 }
+                // Otherwise a time slice's worth of large replies would reach the sockets' thread all at once.
+                std::thread::yield_now();
             }
             Job::Stop(done) => return Some(done),
         }

@@ -14,7 +14,9 @@ use crate::{
     },
 };
 
-const GROUP_LENGTH: usize = 512;
+const GROUP_LENGTH: usize = 1024;
+/// Below the sockets, so that a commit does not delay other requests, and above the readers.
+const NICENESS: i32 = 5;
 
 pub(super) enum Job {
     Write(Write),
@@ -47,6 +49,7 @@ pub(super) struct Writer {
 
 impl Writer {
     pub fn run(mut self, mut jobs: mpsc::Receiver<Job>) {
+        crate::priority::lower(NICENESS);
         let (mut group, mut on_close) = (Vec::new(), None);
         while on_close.is_none() && jobs.blocking_recv_many(&mut group, GROUP_LENGTH) > 0 {
             let (mut writes, mut on_checkpoint) = (Vec::new(), None);
@@ -75,16 +78,13 @@ impl Writer {
         let mut outcome = self.check_disk().and_then(|()| self.link.run("BEGIN IMMEDIATE"));
         let (mut events, mut answers) = (Vec::new(), Vec::with_capacity(writes.len()));
         for write in writes {
-            outcome = outcome.and_then(|()| self.link.run("SAVEPOINT write"));
             let (is_kept, answer) = write(outcome.clone().map(|()| transaction.clone()));
             answers.push(answer);
             let own_events = transaction.take_events();
             if is_kept {
                 events.extend(own_events);
-            } else {
-                outcome = outcome.and_then(|()| self.link.run("ROLLBACK TO write"));
             }
-            outcome = outcome.and_then(|()| self.link.run("RELEASE write"));
+            outcome = outcome.and(self.link.end_write(is_kept));
         }
         outcome = outcome
             .and_then(|()| self.link.run("COMMIT").map_err(|error| StoreError::Uncertain(error.to_string())));
