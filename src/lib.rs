@@ -48,9 +48,6 @@ mod conversations;
 mod delivery;
 
 #[cfg(feature = "server")]
-mod priority;
-
-#[cfg(feature = "server")]
 mod rpc;
 
 #[cfg(feature = "cluster")]
@@ -76,6 +73,9 @@ mod key_file;
 
 #[cfg(feature = "server")]
 mod durable;
+
+#[cfg(feature = "server")]
+mod priority;
 
 mod tls;
 
