@@ -102,7 +102,11 @@ fn destination(settings: &Settings, url: &Url) -> Option<Destination> {
     let is_listed = settings.login.return_urls.iter().any(|listed| listed.0 == *url);
     let is_plain = url.fragment().is_none() && url.username().is_empty() && url.password().is_none();
     let is_local = matches!(url.scheme(), "http" | "https") && is_loopback(url) && is_plain;
-    if url.as_str() == settings.public_link("/") || is_listed && url.scheme() == "https" && !is_local {
+    let is_console = settings.serves_admin_console() && url.as_str() == settings.public_link("/admin");
+    if url.as_str() == settings.public_link("/")
+        || is_console
+        || is_listed && url.scheme() == "https" && !is_local
+    {
         Some(Destination::Website)
     } else {
         (is_listed || is_local).then_some(Destination::LocalApp)

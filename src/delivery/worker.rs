@@ -112,6 +112,9 @@ impl DeliveryWorker {
         } else {
             Ok(())
         };
+        if outcome.is_err() {
+            hub.traffic.count_delivery_failure(queue);
+        }
         let retry_time = match outcome {
             Ok(()) => None,
             Err(Failure::Permanent(cause)) => {

@@ -16,6 +16,7 @@ mod readiness;
 mod scheduler;
 mod seams;
 mod sockets;
+mod traffic;
 mod webhooks;
 
 use std::sync::{Arc, OnceLock};
@@ -25,6 +26,7 @@ use tokio_util::task::TaskTracker;
 use self::{
     accounts::Accounts, conversations::Conversations, effects::EffectWriter, limits::Limits,
     metrics::Metrics, presence::PresenceWebhooks, readiness::Readiness, sockets::Sockets,
+    traffic::TrafficCounters,
 };
 pub(crate) use self::{
     accounts::{CachedAccount, Edit, Initiator},
@@ -90,6 +92,7 @@ pub(crate) struct Hub {
     pub readiness: Readiness,
     /// Absent unless `metrics.listen` is set, since recording costs every request.
     pub metrics: Option<Metrics>,
+    pub traffic: TrafficCounters,
     pub membership: Arc<dyn Membership>,
 }
 
@@ -125,6 +128,7 @@ impl Hub {
             presence: PresenceWebhooks::new(env.clone(), effects.clone(), sockets.clone(), broker),
             readiness: Readiness::new(env.clone(), credentials.clone()),
             metrics: env.settings.metrics.listen.map(|_| Metrics::default()),
+            traffic: TrafficCounters::new(env.clock.clone()),
             settings: env.settings.clone(),
             clock: env.clock.clone(),
             store: env.store.clone(),

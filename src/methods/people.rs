@@ -55,13 +55,8 @@ async fn find_users(call: Call, params: FindUsers) -> Result<PublicUserList> {
     let start = Username::handle_prefix(query).filter(|_| hub.settings.people.prefix_search);
     let mut ids = Vec::from_iter(exact);
     if let Some(start) = &start {
-        ids.extend(
-            hub.store
-                .owners_of_handles_starting(start.clone(), MAX_FOUND)
-                .await?
-                .into_iter()
-                .filter(|id| Some(*id) != exact),
-        );
+        let entries = hub.store.handles_starting(start.clone(), Vec::new(), MAX_FOUND).await?;
+        ids.extend(entries.iter().map(|entry| entry.owner).filter(|id| Some(*id) != exact));
     }
     let mut accounts = hub.store.accounts_among(ids).await?;
     let start = start.map(|start| start.to_string()).unwrap_or_default();

@@ -70,6 +70,24 @@ impl Address {
         AccountHandle::Unverified(with_ascii_domain(&self.0).to_lowercase())
     }
 
+    /// The starts of the handles of every address, proved or not, that begins with `typed`.
+    pub fn handle_prefixes(typed: &str) -> Vec<AccountHandle> {
+        if typed.contains(char::is_control) {
+            return Vec::new();
+        }
+        let email: String = typed.nfc().collect();
+        // Only a domain that needs it is converted, since the start of another could be taken for an IP address.
+        let needs_conversion = email.rsplit_once('@').is_some_and(|(_, domain)| !domain.is_ascii());
+        let email = if needs_conversion { with_ascii_domain(&email) } else { email }.to_lowercase();
+        // A capital sigma has one small form at the end of a word and another inside it, and the word may go on.
+        let unfinished = email.strip_suffix('ς').map(|start| format!("{start}σ"));
+        let mut starts: Vec<_> =
+            [Some(email), unfinished, phone::prefix(typed)].into_iter().flatten().collect();
+        starts.dedup();
+        let proved = starts.iter().cloned().map(AccountHandle::Address);
+        proved.chain(starts.iter().cloned().map(AccountHandle::Unverified)).collect()
+    }
+
     /// A handle that is the same for addresses that commonly reach one mailbox: it drops a `+tag`, and Gmail's dots.
     /// That is only a guess, so it limits messages and never identifies an account.
     pub fn mailbox(&self) -> AccountHandle {

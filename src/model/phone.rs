@@ -51,12 +51,24 @@ pub(super) fn region(number: &str) -> Option<country::Id> {
     parsed.country().id().filter(|_| is_whole).or_else(by_range)
 }
 
-/// `+` and digits.
-fn compact(typed: &str) -> Option<String> {
+/// The start of every number that begins as `typed` does, with or without its `+`.
+pub(super) fn prefix(typed: &str) -> Option<String> {
+    let compact = without_fillers(typed);
+    let digits = compact.strip_prefix('+').or_else(|| compact.strip_prefix("00")).unwrap_or(&compact);
+    let is_number = !digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit());
+    is_number.then(|| format!("+{digits}"))
+}
+
+fn without_fillers(typed: &str) -> String {
     let is_filler = |c: &char| {
         c.is_whitespace() || "()./\u{200b}ー".contains(*c) || CodePointSetData::new::<Dash>().contains(*c)
     };
-    let compact: String = fold_keyboard(typed).chars().filter(|c| !is_filler(c)).collect();
+    fold_keyboard(typed).chars().filter(|c| !is_filler(c)).collect()
+}
+
+/// `+` and digits.
+fn compact(typed: &str) -> Option<String> {
+    let compact = without_fillers(typed);
     let digits = compact.strip_prefix('+').or_else(|| compact.strip_prefix("00"))?;
     let is_number = (7..=16).contains(&digits.len()) && digits.bytes().all(|byte| byte.is_ascii_digit());
     is_number.then(|| format!("+{digits}"))

@@ -126,6 +126,7 @@ async fn unless_ended(
 }
 
 fn measure(hub: &Hub, method: &'static str, reply: &Reply, started: Option<Duration>) {
+    hub.traffic.count_request(reply.error.is_some());
     if let Some((metrics, started)) = hub.metrics.as_ref().zip(started) {
         metrics.record(method, reply.error.as_ref(), hub.clock.uptime() - started);
     }

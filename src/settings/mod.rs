@@ -136,6 +136,10 @@ impl Settings {
         self.public_url().path().trim_end_matches('/')
     }
 
+    pub(crate) fn serves_admin_console(&self) -> bool {
+        self.http.admin_console.unwrap_or(self.http.pages)
+    }
+
     pub(crate) fn issuer_and_audience(&self) -> (String, String) {
         (self.tokens.issuer.clone(), self.tokens.audience.clone())
     }

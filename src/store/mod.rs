@@ -4,6 +4,7 @@ mod commit;
 mod conversations;
 mod damage;
 mod erasure;
+mod handle_entry;
 #[cfg(feature = "cluster")]
 mod postgres;
 mod record;
@@ -27,6 +28,7 @@ pub(crate) use self::{
     },
     damage::{Damaged, Dumped, RecordId},
     erasure::PendingErasure,
+    handle_entry::HandleEntry,
     record::{Kind, Record},
     sled::{OpenError, SledStore},
     sqlite::SqliteStore,
@@ -73,12 +75,13 @@ pub(crate) trait Store: Send + Sync {
     async fn handle_owner(&self, handle: AccountHandle) -> StoreResult<Option<AccountId>>;
     /// The accounts that hold any of the handles, each once.
     async fn handle_owners(&self, handles: Vec<AccountHandle>) -> StoreResult<BTreeSet<AccountId>>;
-    /// In order of handle. A very long start may be matched only in part.
-    async fn owners_of_handles_starting(
+    /// The entries whose position is past `after`, in order. A very long start may be matched only in part.
+    async fn handles_starting(
         &self,
         start: AccountHandle,
+        after: Vec<u8>,
         limit: usize,
-    ) -> StoreResult<Vec<AccountId>>;
+    ) -> StoreResult<Vec<HandleEntry>>;
     /// Those of the accounts that exist, in no particular order.
     async fn accounts_among(&self, ids: Vec<AccountId>) -> StoreResult<Vec<Account>>;
     async fn pending_erasures(&self, limit: usize) -> StoreResult<Vec<PendingErasure>>;
@@ -98,7 +101,12 @@ pub(crate) trait Store: Send + Sync {
     ) -> StoreResult<Vec<AccountId>>;
 
     /// The entries before an id, newest first.
-    async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<AuditRecord>>;
+    async fn audit_log(
+        &self,
+        before: AuditId,
+        limit: usize,
+        skip_routine: bool,
+    ) -> StoreResult<Vec<AuditRecord>>;
     /// `max_entries` applies to routine entries (see [`AuditId`]), and again to the others.
     async fn trim_audit_log(&self, oldest: AuditId, max_entries: usize) -> StoreResult<()>;
 

@@ -7,6 +7,7 @@ pub(crate) const MAX_ACTIVITY_ENTRIES: usize = 300;
 pub(crate) const MAX_HISTORY_MESSAGES: usize = 1000;
 /// The most accounts or audit entries in one reply.
 pub(crate) const MAX_PAGE: usize = 1000;
+pub(crate) const MAX_PREFIX_CHARS: usize = 256;
 pub(crate) const MAX_DISPLAY_NAME_CHARS: usize = 64;
 pub(crate) const MAX_USER_IDS: usize = 100;
 pub(crate) const MAX_TITLE_CHARS: usize = 128;

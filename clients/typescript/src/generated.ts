@@ -1188,6 +1188,8 @@ export interface Methods {
       limit?: number | null;
       /** Only entries before the one with this `id`. */
       before?: string | null;
+      /** Leaves out the entries that come in bulk: reads, grants, publishes, pushes, and new conversations and their members. */
+      skipRoutine?: boolean | null;
     };
     result: {
       /** Newest first. */
@@ -1287,6 +1289,33 @@ export interface Methods {
         /** Whether it made this request. */
         isCurrent: boolean;
       }>;
+    };
+  };
+  /** Gives the open sockets, and running counts of requests and failed deliveries. In a cluster, they are those of the node that answers. It names no user and is made for polling, so it is not written to the audit log. */
+  "admin.getTraffic": {
+    params: Record<string, never>;
+    result: {
+      /** Names the process. It differs between nodes, and after a restart. */
+      instance: string;
+      /** How long the process has run. */
+      uptimeMs: number;
+      /** The WebSockets that are open now. */
+      sockets: number;
+      /** Requests answered, over any transport. */
+      requests: number;
+      /** How many of those were answered with an error. */
+      failedRequests: number;
+      /** Failed attempts to deliver. */
+      deliveryFailures: {
+        /** Of mail. */
+        mail: number;
+        /** Of text messages. */
+        sms: number;
+        /** Of webhooks to the app's backend. */
+        webhook: number;
+        /** Of pushes. One to a device that has unsubscribed is no failure. */
+        push: number;
+      };
     };
   };
   /** Lists or searches accounts, oldest first. A search's page may be short, or empty, before the end. */
@@ -1433,6 +1462,46 @@ export interface Methods {
       account: string;
     };
     result: Record<string, never>;
+  };
+  /** Finds accounts by the start of a username, email address or phone number. Unlike `admin.getUsers`, it reads an index. Each account comes once: first those whose username matches, in order of name, and then the rest. A page may be short, or empty, before the end. */
+  "admin.searchUsers": {
+    params: {
+      /** The start, in any letter case, or an account's whole id. No character is a wildcard. A phone number begins with its country code. */
+      prefix: string;
+      /** How many to return; 100 by default. */
+      limit?: number | null;
+      /** The `next` of the page before, for the same `prefix`. */
+      after?: string | null;
+    };
+    result: {
+      /** The accounts. */
+      users: Array<{
+        /** A ULID that never changes. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** What it may do. */
+        role: "user" | "admin";
+        /** Its email address. */
+        email?: string | null;
+        /** Its phone number. */
+        phone?: string | null;
+        /** An imported email address that has not been proved. */
+        unverifiedEmail?: string | null;
+        /** An imported phone number that has not been proved. */
+        unverifiedPhone?: string | null;
+        /** Its second factors. */
+        secondFactors: Array<string>;
+        /** When it was created. */
+        createdTime: number;
+        /** Whether its logins are refused. */
+        isSuspended: boolean;
+      }>;
+      /** Pass this as `after` for the next page; null on the last. */
+      next?: string | null;
+      /** The ids of accounts that belong on this page, but whose stored records are damaged. */
+      damaged?: Array<string>;
+    };
   };
   /** Sends a message as the app, or as one of the conversation's members. */
   "admin.sendMessage": {
@@ -2425,6 +2494,7 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["admin.getAuditLog", { open: false, login: false, readOnly: true }],
   ["admin.getReports", { open: false, login: false, readOnly: true }],
   ["admin.getSessions", { open: false, login: false, readOnly: true }],
+  ["admin.getTraffic", { open: false, login: false, readOnly: true }],
   ["admin.getUsers", { open: false, login: false, readOnly: true }],
   ["admin.grantChannel", { open: false, login: false, readOnly: false }],
   ["admin.publish", { open: false, login: false, readOnly: false }],
@@ -2432,6 +2502,7 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["admin.resolveReport", { open: false, login: false, readOnly: false }],
   ["admin.restoreUser", { open: false, login: false, readOnly: false }],
   ["admin.revokeChannel", { open: false, login: false, readOnly: false }],
+  ["admin.searchUsers", { open: false, login: false, readOnly: true }],
   ["admin.sendMessage", { open: false, login: false, readOnly: false }],
   ["admin.sendPush", { open: false, login: false, readOnly: false }],
   ["admin.setMember", { open: false, login: false, readOnly: false }],

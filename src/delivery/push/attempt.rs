@@ -67,11 +67,11 @@ impl Sender {
             Ok(Accepted::ByOutbox) => self.count(service, "outbox"),
             Err(PushError::Gone(_)) => self.count(service, "gone"),
             Err(PushError::Failed(Failure::Permanent(cause))) => {
-                self.log(service, cause);
+                self.note_failure(service, cause);
                 self.count(service, "rejected")
             }
             Err(PushError::Failed(Failure::Transient { cause, retry_after })) => {
-                self.log(service, cause);
+                self.note_failure(service, cause);
                 if queued.failures + 1 >= MAX_ATTEMPTS {
                     return self.count(service, "expired");
                 }
@@ -111,7 +111,8 @@ impl Sender {
         PushOutcome::Done
     }
 
-    fn log(&self, service: PushService, cause: String) {
+    fn note_failure(&self, service: PushService, cause: String) {
+        self.hub.traffic.count_push_failure();
         let (mut logged, now) = (self.logged.lock(), self.hub.clock.uptime());
         logged.retain(|_, time| now < *time + LOG_INTERVAL);
         if logged.len() < MAX_CAUSES_LOGGED && !logged.contains_key(&cause) {

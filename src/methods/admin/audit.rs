@@ -11,8 +11,9 @@ use crate::{
 };
 
 /// These methods come in bulk, so their entries have a cap of their own, and cannot push the rest out of the log.
-const ROUTINE: [&str; 7] = [
+const ROUTINE: [&str; 8] = [
     "admin.get",
+    "admin.searchUsers",
     "admin.publish",
     "admin.grantChannel",
     "admin.revokeChannel",

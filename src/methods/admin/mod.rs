@@ -9,6 +9,7 @@ mod export;
 mod import;
 mod push;
 mod reports;
+mod search;
 mod signing_keys;
 mod users;
 
@@ -23,6 +24,7 @@ pub(super) fn register(registry: &mut Registry) {
     export::register(registry);
     push::register(registry);
     reports::register(registry);
+    search::register(registry);
     signing_keys::register(registry);
     users::register(registry);
 }

@@ -8,8 +8,8 @@ use crate::{
     model::{Account, AuditId, AuditRecord},
     rpc::{Call, Registry},
     wire::{
-        ActivityList, AuditEntry, AuditLog, GetActivity, GetAuditLog, GetStats, GetUserActivity,
-        GetUserSessions, GetUsers, MAX_PAGE, Profile, SessionList, Stats, User, UserList,
+        ActivityList, AuditEntry, AuditLog, GetActivity, GetAuditLog, GetStats, GetTraffic, GetUserActivity,
+        GetUserSessions, GetUsers, MAX_PAGE, Profile, SessionList, Stats, Traffic, User, UserList,
     },
 };
 
@@ -19,6 +19,7 @@ const MAX_SEARCHED: usize = 20_000;
 
 pub(super) fn register(registry: &mut Registry) {
     registry.add(get_users).add(get_sessions).add(get_activity).add(get_audit_log).add(get_stats);
+    registry.add(get_traffic);
 }
 
 impl User {
@@ -110,7 +111,7 @@ async fn get_audit_log(call: Call, params: GetAuditLog) -> Result<AuditLog> {
     };
     let (before, limit) =
         (params.before.map_or(Ok(AuditId::LAST), parse)?, page_size(params.limit, DEFAULT_PAGE, MAX_PAGE)?);
-    let entries = call.hub.store.audit_log(before, limit).await?;
+    let entries = call.hub.store.audit_log(before, limit, params.skip_routine == Some(true)).await?;
     audit_read::<GetAuditLog>(&call, "").await?;
     let describe = |AuditRecord { id, actor, ip, action, target, .. }| AuditEntry {
         id: hex::encode(id.0),
@@ -125,4 +126,8 @@ async fn get_audit_log(call: Call, params: GetAuditLog) -> Result<AuditLog> {
 
 async fn get_stats(call: Call, _: GetStats) -> Result<Stats> {
     Ok(call.hub.stats())
+}
+
+async fn get_traffic(call: Call, _: GetTraffic) -> Result<Traffic> {
+    Ok(call.hub.traffic.read(call.hub.sockets.len()))
 }

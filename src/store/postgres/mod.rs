@@ -28,8 +28,8 @@ pub(crate) use self::{
     journal::{Cursor, Journal},
 };
 use super::{
-    Commit, Damaged, Dumped, Effects, Kind, LastUsedUpdate, PendingErasure, Record, RecordId, Store,
-    StoreError, StoreResult,
+    Commit, Damaged, Dumped, Effects, HandleEntry, Kind, LastUsedUpdate, PendingErasure, Record, RecordId,
+    Store, StoreError, StoreResult,
     damage::{or_damaged, skip_damaged},
 };
 use crate::{
@@ -214,17 +214,22 @@ impl Store for PostgresStore {
         found.iter().map(|row| rows::account_id(row, 0)).collect()
     }
 
-    async fn owners_of_handles_starting(
+    async fn handles_starting(
         &self,
         start: AccountHandle,
+        after: Vec<u8>,
         limit: usize,
-    ) -> StoreResult<Vec<AccountId>> {
-        let sql = "SELECT account FROM handles WHERE handle >= $1 AND handle < $2 ORDER BY handle LIMIT $3";
-        let found = self
-            .database
-            .read(sql, &[&start.to_string(), &format!("{start}{}", char::MAX), &(limit as i64)])
-            .await?;
-        found.iter().map(|row| rows::account_id(row, 0)).collect()
+    ) -> StoreResult<Vec<HandleEntry>> {
+        let sql = "SELECT handle, account FROM handles WHERE handle >= $1 AND handle < $2 AND handle <> $3
+                   ORDER BY handle LIMIT $4";
+        // A position comes back from a client, and PostgreSQL refuses text that holds a NUL.
+        let after = String::from_utf8_lossy(&after).replace('\0', "");
+        let (from, end) = (start.to_string().max(after.clone()), format!("{start}{}", char::MAX));
+        let found = self.database.read(sql, &[&from, &end, &after, &(limit as i64)]).await?;
+        let entry = |row| {
+            Ok(HandleEntry { position: column::<String>(row, 0)?.into(), owner: rows::account_id(row, 1)? })
+        };
+        found.iter().map(entry).collect()
     }
 
     async fn accounts_among(&self, ids: Vec<AccountId>) -> StoreResult<Vec<Account>> {
@@ -270,12 +275,19 @@ impl Store for PostgresStore {
         found.iter().map(|row| rows::account_id(row, 0)).collect()
     }
 
-    async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<AuditRecord>> {
+    async fn audit_log(
+        &self,
+        before: AuditId,
+        limit: usize,
+        skip_routine: bool,
+    ) -> StoreResult<Vec<AuditRecord>> {
         let (mut entries, mut before) = (Vec::new(), before.0.to_vec());
+        // Written as an inequality, which the planner takes to keep most rows, so that it walks the index.
+        let filter = if skip_routine { "AND get_byte(id, 15) % 2 <> 1" } else { "" };
+        let condition = format!("WHERE id < $1 {filter} ORDER BY id DESC LIMIT $2");
         // A page that has lost damaged entries is filled up, since an empty one would mean the end.
         while entries.len() < limit {
-            let (condition, wanted) =
-                ("WHERE id < $1 ORDER BY id DESC LIMIT $2", (limit - entries.len()) as i64);
+            let wanted = (limit - entries.len()) as i64;
             let page = self
                 .database
                 .read(&format!("{} {condition}", Table::select(Kind::Audit)), &[&before, &wanted])

@@ -26,8 +26,8 @@ use self::{
     writer::{Job, SharedDatabase, Writer, closed},
 };
 use super::{
-    Commit, Damaged, Dumped, Effects, Kind, LastUsedUpdate, PendingErasure, Record, RecordId, Store,
-    StoreError, StoreResult,
+    Commit, Damaged, Dumped, Effects, HandleEntry, Kind, LastUsedUpdate, PendingErasure, Record, RecordId,
+    Store, StoreError, StoreResult,
     damage::{or_damaged, skip_damaged},
 };
 use crate::model::{
@@ -231,14 +231,25 @@ impl Store for SledStore {
         .await
     }
 
-    async fn owners_of_handles_starting(
+    async fn handles_starting(
         &self,
         start: AccountHandle,
+        after: Vec<u8>,
         limit: usize,
-    ) -> StoreResult<Vec<AccountId>> {
+    ) -> StoreResult<Vec<HandleEntry>> {
+        let (prefix, after) = (keys::handle_prefix(&start), [keys::HANDLES, &after].concat());
+        let from = if after < prefix { Bound::Included(prefix.clone()) } else { Bound::Excluded(after) };
         self.read(move |tree| {
-            let found = tree.scan_keys(&keys::handle_prefix(&start)).take(limit);
-            found.filter_map(|key| key.and_then(|key| records::get_id(tree, &key)).transpose()).collect()
+            let mut entries = Vec::new();
+            for entry in tree.range((from, Bound::Unbounded)).take(limit) {
+                let (key, value) = entry?;
+                if !key.starts_with(&prefix) {
+                    break;
+                }
+                let position = key[keys::HANDLES.len()..].to_vec();
+                entries.extend(value.first_chunk().map(|id| HandleEntry { position, owner: AccountId(*id) }));
+            }
+            Ok(entries)
         })
         .await
     }
@@ -306,12 +317,18 @@ impl Store for SledStore {
         .await
     }
 
-    async fn audit_log(&self, before: AuditId, limit: usize) -> StoreResult<Vec<AuditRecord>> {
+    async fn audit_log(
+        &self,
+        before: AuditId,
+        limit: usize,
+        skip_routine: bool,
+    ) -> StoreResult<Vec<AuditRecord>> {
         let range = keys::prefix(Kind::Audit).to_vec()..keys::audit(before);
         self.read(move |tree| {
-            skip_damaged(tree.range(range).rev().map(|entry| decode_entry(Kind::Audit, entry)))
-                .take(limit)
-                .collect()
+            let is_skipped = |key: &[u8]| skip_routine && key.last().is_some_and(|byte| byte % 2 == 1);
+            let entries =
+                tree.range(range).rev().filter(|entry| !matches!(entry, Ok((key, _)) if is_skipped(key)));
+            skip_damaged(entries.map(|entry| decode_entry(Kind::Audit, entry))).take(limit).collect()
         })
         .await
     }

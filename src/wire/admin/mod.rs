@@ -6,8 +6,9 @@ mod damaged;
 mod import_export;
 mod reports;
 mod signing_keys;
+mod traffic;
 mod users;
 
 pub use self::{
-    api_keys::*, channels::*, damaged::*, import_export::*, reports::*, signing_keys::*, users::*,
+    api_keys::*, channels::*, damaged::*, import_export::*, reports::*, signing_keys::*, traffic::*, users::*,
 };

@@ -2,7 +2,10 @@
 
 use crate::{
     error::ErrorKind,
-    wire::{Access, ActivityList, MAX_PAGE, Method, Role, SessionList, Spec, apply, params, wire},
+    wire::{
+        Access, ActivityList, MAX_PAGE, MAX_PREFIX_CHARS, Method, Role, SessionList, Spec, apply, params,
+        wire,
+    },
 };
 
 /// An account, as an admin sees it.
@@ -64,6 +67,30 @@ impl Method for GetUsers {
     type Output = UserList;
 }
 
+/// Finds accounts by the start of a username, email address or phone number. Unlike `admin.getUsers`, it reads an
+/// index. Each account comes once: first those whose username matches, in order of name, and then the rest. A page may be
+/// short, or empty, before the end.
+#[apply(params)]
+pub struct SearchUsers {
+    /// The start, in any letter case, or an account's whole id. No character is a wildcard. A phone number begins with its
+    /// country code.
+    #[new(into)]
+    #[schemars(length(min = 1, max = MAX_PREFIX_CHARS))]
+    pub prefix: String,
+    /// How many to return; 100 by default.
+    #[new(default)]
+    #[schemars(range(min = 1, max = MAX_PAGE))]
+    pub limit: Option<usize>,
+    /// The `next` of the page before, for the same `prefix`.
+    #[new(default)]
+    pub after: Option<String>,
+}
+
+impl Method for SearchUsers {
+    const SPEC: Spec = Spec::new("admin.searchUsers", Access::Admin).read_only();
+    type Output = UserList;
+}
+
 /// Lists an account's sessions.
 #[apply(params)]
 pub struct GetUserSessions {
@@ -108,6 +135,9 @@ pub struct GetAuditLog {
     /// Only entries before the one with this `id`.
     #[new(default)]
     pub before: Option<String>,
+    /// Leaves out the entries that come in bulk: reads, grants, publishes, pushes, and new conversations and their members.
+    #[new(default)]
+    pub skip_routine: Option<bool>,
 }
 
 /// A page of the audit log.
