@@ -220,6 +220,12 @@ impl Server {
         settings.http.pages.then(|| settings.public_link("/"))
     }
 
+    /// Where admins open the console, unless `http.admin_console` is off.
+    pub fn admin_console_url(&self) -> Option<String> {
+        let settings = &self.service.hub.settings;
+        settings.serves_admin_console().then(|| settings.public_link("/admin"))
+    }
+
     /// Where `/metrics` is served, if `metrics.listen` is set.
     pub fn metrics_address(&self) -> Option<SocketAddr> {
         self.metrics_address

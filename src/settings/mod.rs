@@ -137,7 +137,7 @@ impl Settings {
     }
 
     pub(crate) fn serves_admin_console(&self) -> bool {
-        self.http.admin_console.unwrap_or(self.http.pages)
+        self.http.admin_console.0.unwrap_or(self.http.pages)
     }
 
     pub(crate) fn issuer_and_audience(&self) -> (String, String) {

@@ -93,8 +93,8 @@ settings! {
         trusted_proxies: Vec<IpNet> = "",
         /// Whether to serve the account pages and the chat room at /.
         pages: bool = "true",
-        /// Whether to serve the admin console at /admin. Empty means the same as http.pages.
-        admin_console: Option<bool> = "",
+        /// Whether to serve the admin console at /admin. auto is the same as http.pages.
+        admin_console: Switch = "auto",
         /// Whether to serve the routes under /api/ and /auth/.
         routes: bool = "true",
     }

@@ -16,8 +16,6 @@ use super::environment::unquote;
 pub(crate) trait Setting: Sized {
     /// A secret may also be given in a file.
     const IS_SECRET: bool = false;
-    /// Whether `off` is one of its values, and so does not mean that an optional one is unset.
-    const HAS_OFF: bool = false;
 
     /// The error completes the sentence "It must be …".
     fn parse(text: &str) -> Result<Self, String>;
@@ -25,8 +23,6 @@ pub(crate) trait Setting: Sized {
 }
 
 impl Setting for bool {
-    const HAS_OFF: bool = true;
-
     fn parse(text: &str) -> Result<Self, String> {
         match &*text.to_ascii_lowercase() {
             "true" | "yes" | "on" | "1" => Ok(true),
@@ -322,7 +318,7 @@ impl<T: Setting> Setting for Option<T> {
     const IS_SECRET: bool = T::IS_SECRET;
 
     fn parse(text: &str) -> Result<Self, String> {
-        if matches!(text, "" | "auto") || text == "off" && !T::HAS_OFF {
+        if matches!(text, "" | "off" | "auto") {
             return Ok(None);
         }
         T::parse(text).map(Some).map_err(|form| format!("{form}, or empty"))

@@ -34,9 +34,9 @@ pub(super) struct App {
 pub(super) struct ClientIp(pub IpAddr);
 
 pub(super) fn router(app: App) -> Router {
-    let settings = &app.service.hub.settings.http;
-    let router = if settings.routes { mount_compat_apis(Router::new()) } else { Router::new() };
-    let router = if settings.pages { pages::mount(router) } else { router };
+    let settings = &app.service.hub.settings;
+    let router = if settings.http.routes { mount_compat_apis(Router::new()) } else { Router::new() };
+    let router = pages::mount(router, settings);
     let guarded = health::health(well_known::mount(router))
         .route("/", get(root))
         .route("/ws", get(upgrade::upgrade))

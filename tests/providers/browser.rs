@@ -69,6 +69,7 @@ async fn the_browser_returns_only_where_it_may_and_to_a_local_app_only_by_a_clic
     for (allowed, status) in [
         (APP, 303),
         (&*pages, 303),
+        (&format!("{pages}admin"), 303),
         ("http://127.0.0.1:5123/cb", 200),
         ("http://[::1]:9/", 200),
         ("com.example.chat:/login", 200),

@@ -182,9 +182,16 @@ fn serve_says_where_the_pages_are() {
     let mut child =
         serve.stdout(std::process::Stdio::piped()).stderr(std::process::Stdio::null()).spawn().unwrap();
     let mut lines = std::io::BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
-    let line = lines.by_ref().skip_while(|line| !line.starts_with("listening")).nth(1);
+    let said: Vec<_> =
+        lines.by_ref().skip_while(|line| !line.starts_with("listening")).skip(1).take(2).collect();
     child.kill().and_then(|()| child.wait()).unwrap();
-    assert_eq!(line.unwrap(), "the pages are at https://example.com/chat/");
+    assert_eq!(
+        said,
+        [
+            "the pages are at https://example.com/chat/",
+            "the admin console is at https://example.com/chat/admin"
+        ]
+    );
 }
 
 #[tokio::test]

@@ -17,7 +17,11 @@ const shared = {
 };
 const pages = await build({
   ...shared,
-  entryPoints: ["src/app.ts", "static/app.css", "static/index.html", "static/icon.svg", "static/icon-192.png", "static/icon-512.png"],
+  entryPoints: [
+    ...["src/app.ts", "static/app.css", "static/index.html"],
+    ...["src/admin.ts", "static/admin.css", "static/admin.html"],
+    ...["static/icon.svg", "static/icon-192.png", "static/icon-512.png"],
+  ],
   loader: { ".html": "copy", ".svg": "copy", ".png": "copy" },
   banner: { js: `/*! Built from clients/web/src. It includes uqr, under this licence:\n\n${licence}*/` },
 });

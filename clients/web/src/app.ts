@@ -3,23 +3,16 @@ import { showAccount } from "./account/page.js";
 import { showCodeLogin } from "./code-login.js";
 import { h, requireElement, toast } from "./dom.js";
 import { button } from "./forms.js";
-import { BASE, client, store, TOKEN_KEY } from "./hub.js";
+import { BASE, client } from "./hub.js";
+import { store } from "./store.js";
 import { showConfirm, showForgot, showReset } from "./email-links.js";
 import { showLogin } from "./login.js";
 import { isChatRoute, showMessenger } from "./messenger/screen.js";
 import { followNotifications } from "./notifications.js";
 import { followProviderReturn } from "./provider-return.js";
 import { findHoldUp } from "./second-factor-rule.js";
+import { followSession } from "./session.js";
 import { showSignUp } from "./sign-up.js";
-
-const SIGN_OUT_MESSAGES: Record<string, string> = {
-  logout: "You have logged out.",
-  terminated: "This session was ended from another device.",
-  expired: "Your session has expired.",
-  passwordChanged: "Your password was changed. Log in with the new one.",
-  usernameChanged: "Your username was changed. Log in with the new one.",
-  accountDeleted: "Your account has been deleted.",
-};
 
 /** The screen that stands in for every other while the hub holds the session back. */
 let showHoldUp: (() => void) | undefined;
@@ -56,22 +49,11 @@ async function start(): Promise<void> {
     route();
     void checkForHoldUp();
   });
-  client.on("signedOut", ({ reason }) => route(SIGN_OUT_MESSAGES[reason] ?? "Your session has ended."));
-  client.on("connected", () => requireElement("#connection").replaceChildren());
-  client.on("disconnected", () => requireElement("#connection").replaceChildren("Reconnecting…"));
+  followSession(route);
   // Said once, since every later write is likely to fail too.
   const stopWarning = store.on("storageFailed", () => {
     stopWarning();
     toast("This browser is not saving your chats. Keep the page open until your messages have been sent.");
-  });
-  addEventListener("hashchange", () => route());
-  addEventListener("online", () => client.wake());
-  document.addEventListener("visibilitychange", () => {
-    if (!document.hidden) client.wake();
-  });
-  // Another tab has logged in, or changed the username.
-  addEventListener("storage", ({ key, newValue }) => {
-    if (key === TOKEN_KEY && newValue && newValue !== client.token) location.reload();
   });
   followNotifications();
   await followProviderReturn(route);

@@ -12,6 +12,13 @@ export function h<Tag extends keyof HTMLElementTagNameMap>(tag: Tag, attributes:
   return element;
 }
 
+export function svg(tag: keyof SVGElementTagNameMap, attributes: Record<string, string>, ...children: SVGElement[]): SVGElement {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...children);
+  return element;
+}
+
 /** Wraps text from a user, so that it cannot reorder the text around it. */
 export function userText(text: string): HTMLElement {
   return h("bdi", {}, withoutControls(text));

@@ -75,6 +75,16 @@ export function button(label: Child | Child[], action: () => unknown, attributes
   return element;
 }
 
+/** Only a secure page has a clipboard. */
+export function copyButton(label: string, text: string): Child {
+  const element: HTMLElement = button(label, async () => {
+    await navigator.clipboard.writeText(text);
+    element.textContent = "Copied";
+    setTimeout(() => (element.textContent = label), 2000);
+  }, { "aria-live": "polite" });
+  return isSecureContext && element;
+}
+
 /** Shows an error in the card or dialog that it came from, or else in a toast, which an open dialog would hide. */
 export function showError(source: HTMLElement, error: unknown): void {
   const container = source.closest("dialog, .narrow");
@@ -102,10 +112,12 @@ interface Question<Name extends string, Answer> {
   extra?: Child;
   /** Whether submitting destroys something. */
   danger?: boolean;
+  /** Puts the focus on Cancel, so that a key that is pressed twice or held down confirms nothing. */
+  startOnCancel?: boolean;
 }
 
 /** Shows a form in a dialog. Resolves to what `submit` gave, or `undefined` if the dialog was dismissed. */
-export function ask<Name extends string, Answer>({ title, intro = [], inputs, submitLabel, submit, extra, danger }: Question<Name, Answer>) {
+export function ask<Name extends string, Answer>({ title, intro = [], inputs, submitLabel, submit, extra, danger, startOnCancel }: Question<Name, Answer>) {
   return new Promise<Answer | undefined>((resolve) => {
     const submitAndClose = async (values: Values<Name>) => {
       const answer = await submit(values);
@@ -115,6 +127,7 @@ export function ask<Name extends string, Answer>({ title, intro = [], inputs, su
     };
     const body = form(inputs, submitLabel, submitAndClose, danger);
     const dialog = openDialog(title, "Cancel", ...intro, body, extra);
+    if (startOnCancel) dialog.querySelector<HTMLElement>(":scope > button:last-child")?.focus();
     dialog.addEventListener("close", () => resolve(undefined));
   });
 }

@@ -1,11 +1,14 @@
-// The page's one client of the hub, its conversation store, and the wording of its errors.
-import { Client, ConversationStore, indexedDbStorage, PosternError, type ErrorName } from "postern-client";
+// The page's one client of the hub, and the wording of its errors.
+import { Client, PosternError, type ErrorName } from "postern-client";
 
 /** The path under which the hub is served, such as `/chat`, or nothing. */
 export const BASE = document.documentElement.dataset.base ?? "";
 /** The hub's `http.public_url`, to which its passkeys belong. */
 const PUBLIC_URL = document.documentElement.dataset.url ?? "";
-export const TOKEN_KEY = "postern.token";
+/** Whether this page is the admin console, which shares the login screens. */
+export const IS_CONSOLE = document.documentElement.dataset.page === "admin";
+/** The console has a session of its own, so that a login or a logout on one page leaves the other alone. */
+export const TOKEN_KEY = IS_CONSOLE ? "postern.admin.token" : "postern.token";
 
 /** The token's storage. Merely naming `localStorage` throws where site data is blocked, so it is looked up at each use. */
 const storage = {
@@ -15,8 +18,6 @@ const storage = {
 };
 
 export const client = new Client(`${location.origin}${BASE}/ws`, { storage, storageKey: TOKEN_KEY, timeoutMs: 15_000 });
-/** It runs on every screen, so that whichever one hears of the session's end also erases the saved messages. */
-export const store = new ConversationStore(client, { storage: indexedDbStorage() });
 
 export function failedWith(error: unknown, kind: ErrorName): error is PosternError {
   return error instanceof PosternError && error.kind === kind;

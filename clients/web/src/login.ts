@@ -4,7 +4,7 @@ import { challengeOf, secondFactors, type Challenge } from "./codes.js";
 import { deviceName, trustForLogin } from "./device.js";
 import { h, showCard } from "./dom.js";
 import { button, fields, form } from "./forms.js";
-import { client, failedWith } from "./hub.js";
+import { client, failedWith, IS_CONSOLE } from "./hub.js";
 import { otherWaysIn } from "./providers.js";
 
 /** A login that waits for its second factor. It is kept in the tab's history entry, so that it outlasts a reload. */
@@ -32,7 +32,7 @@ function showForm(note?: string): void {
     element,
     button("Log in with a passkey", () => loginWithPasskey(client, { device: String(new FormData(element).get("device")) })),
     otherWaysIn(),
-    h("p", { class: "links" }, h("a", { href: "#sign-up" }, "Create an account"), h("a", { href: "#forgot" }, "Forgot password?")),
+    !IS_CONSOLE && h("p", { class: "links" }, h("a", { href: "#sign-up" }, "Create an account"), h("a", { href: "#forgot" }, "Forgot password?")),
   );
 }
 

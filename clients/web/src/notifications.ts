@@ -2,7 +2,8 @@
 import { disablePush, enablePush, isPushSupported, resumePush } from "postern-client";
 import { appName, h, toast } from "./dom.js";
 import { button } from "./forms.js";
-import { BASE, client, store } from "./hub.js";
+import { BASE, client } from "./hub.js";
+import { store } from "./store.js";
 
 const WORKER = `${BASE}/service-worker.js?${new URLSearchParams({ app: appName })}`;
 const DECLINED_KEY = "postern.notifications-declined";

@@ -2,7 +2,7 @@
 import { redirectToProvider, type Result } from "postern-client";
 import { h } from "./dom.js";
 import { button } from "./forms.js";
-import { BASE, client } from "./hub.js";
+import { BASE, client, IS_CONSOLE } from "./hub.js";
 
 export type Offer = Result<"account.getProviders">;
 export type Purpose = "login" | "link" | "confirm";
@@ -16,7 +16,7 @@ export async function getOffer(): Promise<Offer> {
 }
 
 export function leaveFor(provider: string, purpose: Purpose): Promise<void> {
-  return redirectToProvider(client, provider, { returnUrl: `${location.origin}${BASE}/`, purpose });
+  return redirectToProvider(client, provider, { returnUrl: `${location.origin}${BASE}/${IS_CONSOLE ? "admin" : ""}`, purpose });
 }
 
 /** The login screens' other ways in. They appear once the hub has answered, so that the form does not wait for it. */

@@ -73,6 +73,9 @@ async fn serve(settings: Settings) -> Outcome {
     if let Some(url) = server.pages_url() {
         let _ = writeln!(io::stdout(), "the pages are at {url}");
     }
+    if let Some(url) = server.admin_console_url() {
+        let _ = writeln!(io::stdout(), "the admin console is at {url}");
+    }
 
     while !is_stopping {
         tokio::select! {

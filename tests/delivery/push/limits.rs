@@ -91,6 +91,7 @@ async fn a_dead_service_is_given_up_on_and_the_target_kept() {
     scene.hub.clock.advance(20 * MINUTE);
     scene.pushed().await;
     assert_eq!((scene.services.web.take().len(), scene.hub.pushes("webpush", "expired").await), (12, 1));
+    assert_eq!(scene.hub.operate(&postern::api::GetTraffic::new()).await.unwrap().delivery_failures.push, 12);
     assert!(scene.has_target().await);
 }
 

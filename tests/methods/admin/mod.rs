@@ -1,9 +1,11 @@
 //! What admins, API keys and operators do.
 
+mod console;
 mod import;
 mod import_products;
 mod import_standing;
 mod rights;
+mod search;
 mod users;
 
 use serde_json::Value;

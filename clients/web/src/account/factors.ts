@@ -2,8 +2,8 @@
 import { addPasskey, trustDevice } from "postern-client";
 import { encode } from "uqr";
 import { deviceName, saveTrust, trustOf } from "../device.js";
-import { appName, h, saveFile, time, userText, type Child } from "../dom.js";
-import { ask, button, fields, openDialog } from "../forms.js";
+import { appName, h, saveFile, svg, time, userText } from "../dom.js";
+import { ask, button, copyButton, fields, openDialog } from "../forms.js";
 import { client } from "../hub.js";
 import { withReauth } from "../reauth.js";
 import { badge, row, section, type View } from "./layout.js";
@@ -98,26 +98,10 @@ async function showRecoveryCodes(result: { recoveryCodes: string[] } | undefined
   await new Promise((resolve) => dialog.addEventListener("close", resolve));
 }
 
-/** Only a secure page has a clipboard. */
-function copyButton(label: string, text: string): Child {
-  const element: HTMLElement = button(label, async () => {
-    await navigator.clipboard.writeText(text);
-    element.textContent = "Copied";
-    setTimeout(() => (element.textContent = label), 2000);
-  }, { "aria-live": "polite" });
-  return isSecureContext && element;
-}
-
 function qrCode(text: string): Element {
   const { size, data } = encode(text, { ecc: "M", border: 4 });
-  const draw = (tag: string, attributes: Record<string, string>) => {
-    const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
-    Object.entries(attributes).forEach(([name, value]) => element.setAttribute(name, value));
-    return element;
-  };
-  const svg = draw("svg", { class: "qr", viewBox: `0 0 ${size} ${size}`, role: "img", "aria-label": "QR code", "shape-rendering": "crispEdges" });
-  svg.append(draw("path", { d: data.flatMap((line, y) => line.map((isDark, x) => (isDark ? `M${x} ${y}h1v1h-1z` : ""))).join("") }));
-  return svg;
+  const d = data.flatMap((line, y) => line.map((isDark, x) => (isDark ? `M${x} ${y}h1v1h-1z` : ""))).join("");
+  return svg("svg", { class: "qr", viewBox: `0 0 ${size} ${size}`, role: "img", "aria-label": "QR code", "shape-rendering": "crispEdges" }, svg("path", { d }));
 }
 
 export function trustedDevices({ account, action }: View): HTMLElement {

@@ -2,7 +2,8 @@
 import { resendButton } from "../codes.js";
 import { h, saveFile, time, toast, userText } from "../dom.js";
 import { ask, fields, type Field } from "../forms.js";
-import { client, store } from "../hub.js";
+import { client } from "../hub.js";
+import { store } from "../store.js";
 import { showBlocked } from "../messenger/blocking.js";
 import { withReauth } from "../reauth.js";
 import { badge, row, section, type View } from "./layout.js";

@@ -21,14 +21,14 @@ export function sessions({ account, action }: View): HTMLElement {
 export function activity({ account, action }: View): HTMLElement {
   const showAll = () => {
     const list = document.createElement("ul");
-    list.append(...account.activity.map(entry));
+    list.append(...account.activity.map(activityRow));
     openDialog("All activity", "Close", list).scrollTo(0, 0);
   };
   const more = account.activity.length > RECENT_ENTRIES && action("Show all", showAll);
-  return section("Activity", "Recent logins and changes.", more, ...account.activity.slice(0, RECENT_ENTRIES).map(entry));
+  return section("Activity", "Recent logins and changes.", more, ...account.activity.slice(0, RECENT_ENTRIES).map(activityRow));
 }
 
-function entry({ kind, time: when, ip, device }: Account["activity"][number]): HTMLElement {
+export function activityRow({ kind, time: when, ip, device }: Account["activity"][number]): HTMLElement {
   // The label is derived from the kind's name, so that kinds added later read well too.
   const words = kind.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`).replace("totp", "authenticator app");
   return row([words.charAt(0).toUpperCase() + words.slice(1)], [time(when), ` · ${ip ?? "By an operator"}`, device && " · ", userText(device)]);

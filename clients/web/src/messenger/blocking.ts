@@ -1,7 +1,7 @@
 // Blocking a user, and the list of those who are blocked.
 import { h, isolate, userText, type Child } from "../dom.js";
 import { button, openDialog } from "../forms.js";
-import { store } from "../hub.js";
+import { store } from "../store.js";
 import { confirm, DANGER, type Choice } from "./menu.js";
 import { avatar } from "./pictures.js";
 import { keepDrawn, whileOpen } from "./redraw.js";

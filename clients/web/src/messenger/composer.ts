@@ -2,7 +2,8 @@
 import type { ConversationMessage } from "postern-client";
 import { h, userText } from "../dom.js";
 import { button, onSubmit } from "../forms.js";
-import { client, store } from "../hub.js";
+import { client } from "../hub.js";
+import { store } from "../store.js";
 import { isEditable } from "./message-menu.js";
 import { icon } from "./pictures.js";
 import { forgetTyping, reportTyping } from "./typing.js";

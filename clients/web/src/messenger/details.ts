@@ -2,7 +2,8 @@
 import type { Conversation, ConversationMember } from "postern-client";
 import { h, isolate, userText } from "../dom.js";
 import { ask, button, openDialog, showError } from "../forms.js";
-import { client, store } from "../hub.js";
+import { client } from "../hub.js";
+import { store } from "../store.js";
 import { blockChoice, personRow } from "./blocking.js";
 import { confirm, DANGER, openMenu, type Choice } from "./menu.js";
 import { MAX_TITLE, openDirect, showAddPeople } from "./new-chat.js";

@@ -2,7 +2,8 @@
 import type { User } from "postern-client";
 import { h, isolate, userText } from "../dom.js";
 import { button, showError } from "../forms.js";
-import { client, store } from "../hub.js";
+import { client } from "../hub.js";
+import { store } from "../store.js";
 import { avatar } from "./pictures.js";
 import { moveWithArrows } from "./rows.js";
 

@@ -2,7 +2,8 @@
 import type { Conversation, ConversationMessage } from "postern-client";
 import { h } from "../dom.js";
 import { button } from "../forms.js";
-import { client, store } from "../hub.js";
+import { client } from "../hub.js";
+import { store } from "../store.js";
 import { logRows, UNREAD_DIVIDER } from "./message-rows.js";
 import { icon } from "./pictures.js";
 import { moveWithArrows, RowList } from "./rows.js";

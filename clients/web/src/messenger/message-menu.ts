@@ -2,7 +2,8 @@
 import type { ConversationMessage } from "postern-client";
 import { h, toast, userText } from "../dom.js";
 import { ask } from "../forms.js";
-import { client, store } from "../hub.js";
+import { client } from "../hub.js";
+import { store } from "../store.js";
 import { blockChoice } from "./blocking.js";
 import { confirm, DANGER, openMenu, type Choice } from "./menu.js";
 import { textOf, writtenText } from "./wording.js";

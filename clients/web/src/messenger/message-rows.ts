@@ -2,7 +2,7 @@
 import type { Conversation, ConversationMessage, OutboxMessage } from "postern-client";
 import { h, isolate, time, userText, withoutControls, type Child } from "../dom.js";
 import { button } from "../forms.js";
-import { store } from "../hub.js";
+import { store } from "../store.js";
 import { hasReacted, openMessageMenu, toggleReaction } from "./message-menu.js";
 import { hueOf, icon } from "./pictures.js";
 import type { Row } from "./rows.js";

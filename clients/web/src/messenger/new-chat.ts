@@ -2,7 +2,8 @@
 import type { User } from "postern-client";
 import { h, isolate, userText, type Child } from "../dom.js";
 import { button, onSubmit, openDialog } from "../forms.js";
-import { client, store } from "../hub.js";
+import { client } from "../hub.js";
+import { store } from "../store.js";
 import { finder } from "./finder.js";
 import { icon } from "./pictures.js";
 

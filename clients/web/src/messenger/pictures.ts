@@ -1,7 +1,6 @@
 // Icons and avatars. They are drawn in the page, since its security policy allows no image from elsewhere.
-import { h, withoutControls } from "../dom.js";
+import { h, svg, withoutControls } from "../dom.js";
 
-const SVG = "http://www.w3.org/2000/svg";
 const HUES = 8;
 const PATHS = {
   back: "M15 5l-7 7 7 7",
@@ -16,17 +15,17 @@ const PATHS = {
   read: "M2 13l4 4L16 7M12 16l1 1L23 7",
   muted: "M4 9v6h4l5 4V5L8 9zM17 9.5l5 5M22 9.5l-5 5",
   lobby: "M10 4L8 20M16 4l-2 16M5 9h15M4 15h15",
+  flag: "M5 21V4h13l-3 4.5 3 4.5H5",
+  list: "M9 6h11M9 12h11M9 18h11M4.5 6v.01M4.5 12v.01M4.5 18v.01",
+  pulse: "M3 12h4l3-7 4 14 3-7h4",
+  search: "M4 10.5a6.5 6.5 0 1 0 13 0 6.5 6.5 0 1 0-13 0M15.5 15.5L20 20",
   group: "M5.5 8a3.5 3.5 0 1 0 7 0 3.5 3.5 0 1 0-7 0M3 20a6 6 0 0 1 12 0M16 4.7a3.5 3.5 0 0 1 0 6.6M18 14.8a6 6 0 0 1 3 5.2",
 };
 
 /** An icon, which a screen reader skips unless it has a `label`. */
 export function icon(name: keyof typeof PATHS, label?: string): SVGElement {
-  const [svg, path] = [document.createElementNS(SVG, "svg"), document.createElementNS(SVG, "path")];
   const attributes = { viewBox: "0 0 24 24", class: "glyph", ...(label ? { role: "img", "aria-label": label } : { "aria-hidden": "true" }) };
-  for (const [attribute, value] of Object.entries(attributes)) svg.setAttribute(attribute, value);
-  path.setAttribute("d", PATHS[name]);
-  svg.append(path);
-  return svg;
+  return svg("svg", attributes, svg("path", { d: PATHS[name] }));
 }
 
 /** The class that gives an account or a group its own colour. */

@@ -1,5 +1,5 @@
 // Draws the messenger's parts again when what they show has changed.
-import { store } from "../hub.js";
+import { store } from "../store.js";
 
 const changes = new EventTarget();
 

@@ -1,6 +1,7 @@
 // The messenger: the list beside what is open on a wide screen, and one of the two on a phone.
 import { closeDialogs, h, isolate, setTitle, show } from "../dom.js";
-import { client, store } from "../hub.js";
+import { client } from "../hub.js";
+import { store } from "../store.js";
 import { lobby } from "./lobby.js";
 import { keepDrawn } from "./redraw.js";
 import { Sidebar } from "./sidebar.js";

@@ -2,7 +2,7 @@
 import type { Conversation } from "postern-client";
 import { h, isolate, time, userText, type Child } from "../dom.js";
 import { button } from "../forms.js";
-import { store } from "../hub.js";
+import { store } from "../store.js";
 import { notificationOffer } from "../notifications.js";
 import { linkTo, showNewChat } from "./new-chat.js";
 import { avatar, icon, lobbyAvatar } from "./pictures.js";

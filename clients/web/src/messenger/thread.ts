@@ -2,7 +2,7 @@
 import type { Conversation } from "postern-client";
 import { h, userText } from "../dom.js";
 import { button } from "../forms.js";
-import { store } from "../hub.js";
+import { store } from "../store.js";
 import { Composer } from "./composer.js";
 import { showDetails } from "./details.js";
 import { Log } from "./log.js";

@@ -1,7 +1,8 @@
 // Who is typing, by way of signals.
 import type { Conversation } from "postern-client";
 import { isolate } from "../dom.js";
-import { client, store } from "../hub.js";
+import { client } from "../hub.js";
+import { store } from "../store.js";
 import { redraw } from "./redraw.js";
 import { listOf, nameOf } from "./wording.js";
 

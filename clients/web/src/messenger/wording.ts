@@ -1,6 +1,6 @@
 // How people, conversations, messages and dates are put into words.
 import type { Conversation, ConversationMessage } from "postern-client";
-import { store } from "../hub.js";
+import { store } from "../store.js";
 import { avatar } from "./pictures.js";
 
 const DAY_MS = 86_400_000;
