@@ -1,0 +1,27 @@
+package postern
+
+/** Whether the client has a session. It does not depend on the connection. */
+public sealed interface SessionState {
+    /** The stored token is being read. */
+    public data object Loading : SessionState
+
+    public data class SignedIn(val token: String) : SessionState {
+        override fun toString(): String = "SignedIn(redacted)"
+    }
+
+    /** Show the login screen. [reason] is the hub's, or `logout`, `invalid` or `expired`; it is null if there was no session. */
+    public data class SignedOut(val reason: String?) : SessionState
+}
+
+public sealed interface ConnectionState {
+    /** No socket is wanted: there is no session and no call, or the client is paused or closed. */
+    public data object Idle : ConnectionState
+
+    public data object Connecting : ConnectionState
+
+    /** A socket is open, and bound to the session if there is one. */
+    public data object Connected : ConnectionState
+
+    /** The socket was lost or could not be opened, and the client will try again. */
+    public data class Waiting(val reason: String) : ConnectionState
+}

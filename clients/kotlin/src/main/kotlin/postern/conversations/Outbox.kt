@@ -1,0 +1,72 @@
+package postern.conversations
+
+import kotlinx.coroutines.NonCancellable
+import kotlinx.coroutines.sync.Mutex
+import kotlinx.coroutines.sync.withLock
+import kotlinx.coroutines.withContext
+import kotlinx.serialization.json.JsonElement
+import postern.PosternException
+import java.util.UUID
+
+private const val KIND = "outbox/"
+
+/** The account's unsent messages. Each keeps its key across retries and restarts, so the hub stores it once. */
+internal class Outbox(private val records: AccountRecords, private val changed: (conversation: String) -> Unit) {
+    /** Oldest first. Times are distinct, and so keep the order in storage. */
+    var messages: List<OutboxMessage> = records.load<OutboxMessage>(KIND).sortedBy { it.time }
+        private set
+
+    /** The `seq` of each message that the hub has stored. It stays here until the copy has it, so that it never leaves the screen. */
+    private val stored = HashMap<String, Long>()
+    private val adding = Mutex()
+
+    /** The first unsent message of each conversation. The next waits for it, so that a retry cannot change their order. */
+    fun heads(): Set<OutboxMessage> = messages.filter { it.failure == null && it.key !in stored }.distinctBy { it.conversation }.toSet()
+
+    suspend fun add(conversation: String, data: JsonElement): String = adding.withLock {
+        // Once it is being saved, it will be sent, whether in this run or the next.
+        withContext(NonCancellable) {
+            val message = OutboxMessage(UUID.randomUUID().toString(), conversation, data, nextTime())
+            runCatching { records.saveNow(KIND + message.key, message) }.onFailure { throw PosternException.Storage(it) }
+            messages += message
+            changed(conversation)
+            message.key
+        }
+    }
+
+    fun retry(key: String) {
+        val failed = messages.find { it.key == key && it.failure != null } ?: return
+        replace(failed, failed.copy(failure = null, time = nextTime()))
+    }
+
+    fun remove(key: String) {
+        messages.find { it.key == key }?.let { replace(it, null) }
+    }
+
+    fun fail(message: OutboxMessage, error: PosternException) {
+        val failure = OutboxMessage.Failure((error as? PosternException.Refused)?.name, error.message.orEmpty())
+        if (message in messages) replace(message, message.copy(failure = failure))
+    }
+
+    fun markStored(message: OutboxMessage, seq: Long) {
+        if (message in messages) stored[message.key] = seq
+        changed(message.conversation)
+    }
+
+    /** The hub may be restored from a backup before the next connection, so what the copies lack is sent again. */
+    fun forgetStored() = stored.clear()
+
+    /** Removes the messages that a copy at [version] has caught up with. [ownKeys] are those of the account's messages in a change. */
+    fun settle(conversation: String, version: Long, ownKeys: Collection<String> = emptyList()) = messages
+        .filter { it.conversation == conversation && (it.key in ownKeys || stored[it.key]?.let { seq -> seq <= version } == true) }
+        .forEach { replace(it, null) }
+
+    private fun replace(old: OutboxMessage, new: OutboxMessage?) {
+        messages = (messages - old + listOfNotNull(new)).sortedBy { it.time }
+        stored -= old.key
+        records.save(KIND + old.key) { new }
+        changed(old.conversation)
+    }
+
+    private fun nextTime() = maxOf(System.currentTimeMillis(), (messages.lastOrNull()?.time ?: 0) + 1)
+}

@@ -1,0 +1,160 @@
+package postern.conversations
+
+import kotlinx.coroutines.flow.MutableStateFlow
+import postern.protocol.Change
+import postern.protocol.ConversationChanged
+import postern.protocol.ConversationGone
+import postern.protocol.ConversationState
+import postern.protocol.Event
+import postern.protocol.HistoryPage
+import postern.protocol.Message
+import postern.protocol.SyncNeeded
+import postern.protocol.SyncPage
+import postern.protocol.UnknownEvent
+
+private const val KIND = "conversation/"
+
+/** Everything that this device holds for one account: its copies, outbox and people, kept in step with the storage. */
+internal class Replica(val account: String, private val records: AccountRecords) {
+    /** Rises with every change. Whatever draws or sends from the replica follows it. */
+    val revision = MutableStateFlow(0L)
+    val people = People(records) { revision.value++ }
+    val outbox = Outbox(records, ::redraw)
+    val copies = records.load<Copy>(KIND).associateByTo(HashMap()) { it.id }
+    var epoch: String? = copies.values.firstOrNull()?.epoch
+        private set
+
+    private val views = HashMap<String, Conversation>()
+
+    /** For each page of history that is on its way, the older rows that have changed meanwhile. A reset withdraws the entry. */
+    private val overtaken = HashMap<String, MutableList<Message>>()
+
+    init {
+        records.stored = emptyMap()
+        // A crash may have left copies of two epochs. Either will do, since the hub resets what is out of date.
+        copies.values.filter { it.epoch != epoch }.forEach { drop(it.id) }
+        copies.values.forEach { noteRows(it, it.messages) }
+    }
+
+    fun toState(status: SyncStatus): StoreState {
+        val unsent = outbox.messages.groupBy { it.conversation }
+        val conversations = copies.values
+            .map { views.getOrPut(it.id) { it.toConversation(unsent[it.id].orEmpty()) } }
+            .sortedWith(compareByDescending(Conversation::activeTime).thenByDescending(Conversation::id))
+        return StoreState(status, account, conversations, outbox.messages, people.users, people.blocked)
+    }
+
+    /** The read marks that the hub lacks, as a conversation's id and a `seq`. */
+    fun unsentMarks(): Set<Pair<String, Long>> = copies.values.filter { it.read > it.savedRead }.map { it.id to it.read }.toSet()
+
+    /** Applies a page of a sync. Returns false if it did not fit the copies, so that another sync is needed. */
+    fun applyPage(page: SyncPage): Boolean {
+        if (page.epoch != epoch) copies.keys.toList().forEach(::drop)
+        epoch = page.epoch
+        page.gone.forEach(::drop)
+        val fits = page.changes.all { it.isReset || it.id in copies }
+        page.changes.forEach(::applyChange)
+        people.learn(page.users)
+        if (!page.hasMore) {
+            val states = page.states.orEmpty().associateBy { it.id }
+            copies.keys.toList().forEach { id -> update(id) { it.withState(states[id]) } }
+        }
+        return fits
+    }
+
+    /** Returns false if a sync is needed. */
+    fun applyEvent(event: Event): Boolean = when (event) {
+        is ConversationChanged -> applyChanged(event).also { people.learn(event.users) }
+        is ConversationState -> applyState(event)
+        is ConversationGone -> true.also { if (event.version > versionOf(event.id)) drop(event.id) }
+        is UnknownEvent -> event.name != "conversation.changed"
+        else -> event != SyncNeeded
+    }
+
+    /** Call it before asking for a page of history, and give the page to the function that it returns, or null after a failure. */
+    fun expectHistory(id: String): (HistoryPage?) -> Unit {
+        val rows = mutableListOf<Message>().also { overtaken[id] = it }
+        return { page ->
+            // After a reset, the page could open a hole in the new copy.
+            if (overtaken[id] === rows) {
+                overtaken -= id
+                if (page != null) {
+                    update(id) { it.withHistory(page, rows) }
+                    people.wantMissing(page.messages.mapNotNull { it.from })
+                    people.learn(page.users)
+                }
+            }
+        }
+    }
+
+    fun update(id: String, change: (Copy) -> Copy) {
+        val old = copies[id] ?: return
+        change(old).takeIf { it != old }?.let(::put)
+    }
+
+    /** A conversation with no copy counts as ahead of every version. */
+    fun versionOf(id: String): Long = copies[id]?.version ?: Long.MAX_VALUE
+
+    private fun applyChanged(event: ConversationChanged): Boolean {
+        val held = copies[event.id]
+        if (held != null && event.version <= held.version) return true
+        if (!event.isReset && event.version - 1 != held?.version) return false
+        val change = with(event) { Change(id, version, members, messages, conversation, isReset) }
+        applyChange(change)
+        val copy = copies[event.id] ?: return false
+        // A new member has read everything. A reset of a copy that is held says nothing about its count.
+        return held == null || (!event.isReset && !copy.isCountInDoubt(held, change))
+    }
+
+    private fun applyState(state: ConversationState): Boolean {
+        val version = copies[state.id]?.version ?: return false
+        if (state.version == version) update(state.id) { it.withState(state) }
+        return state.version <= version
+    }
+
+    private fun applyChange(change: Change) {
+        val held = copies[change.id]
+        if (held != null && change.version <= held.version) return
+        val base = (if (change.isReset) reset(change, held) else held) ?: return
+        overtaken[change.id]?.addAll(change.messages.filter { it.seq < base.floor })
+        noteRows(base.after(change).also(::put), change.messages)
+        // A member may have left because the account was deleted.
+        people.want(change.members.filter { it.hasLeft }.map { it.account })
+    }
+
+    /** An empty copy for a reset to fill. Only the account's own state carries over. */
+    private fun reset(change: Change, old: Copy?): Copy? {
+        overtaken -= change.id
+        val floor = change.messages.firstOrNull()?.seq ?: (change.version + 1)
+        val fresh = Copy(change.id, epoch.orEmpty(), account, change.conversation ?: return null, floor)
+        return if (old == null) fresh else fresh.copy(read = old.read, savedRead = old.savedRead, isMuted = old.isMuted)
+    }
+
+    private fun noteRows(copy: Copy, messages: List<Message>) {
+        // Keys are visible to other members, who could reuse one.
+        outbox.settle(copy.id, copy.version, messages.filter { it.from == account }.mapNotNull { it.key })
+        people.wantMissing(copy.members.map { it.account } + messages.mapNotNull { it.from })
+    }
+
+    private fun put(copy: Copy) {
+        copies[copy.id] = copy
+        save(copy.id)
+    }
+
+    private fun drop(id: String) {
+        copies.remove(id) ?: return
+        overtaken -= id
+        outbox.settle(id, versionOf(id))
+        save(id)
+    }
+
+    private fun save(id: String) {
+        records.save(KIND + id) { copies[id]?.toSaved() }
+        redraw(id)
+    }
+
+    private fun redraw(id: String) {
+        views -= id
+        revision.value++
+    }
+}

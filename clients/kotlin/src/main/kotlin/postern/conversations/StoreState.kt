@@ -1,0 +1,87 @@
+package postern.conversations
+
+import kotlinx.serialization.Serializable
+import kotlinx.serialization.json.JsonElement
+import postern.PosternException
+import postern.protocol.ConversationInfo
+import postern.protocol.ConversationMember
+import postern.protocol.ErrorName
+import postern.protocol.MemberRole
+import postern.protocol.Message
+import postern.protocol.PublicUser
+
+/** All that a store holds at one moment. A part that has not changed is the same object in the next state. */
+@ConsistentCopyVisibility
+public data class StoreState internal constructor(
+    val status: SyncStatus,
+    /** The account's id, once it is known. */
+    val account: String? = null,
+    /** The most recently active first. */
+    val conversations: List<Conversation> = emptyList(),
+    /** Every pending or failed message, oldest first, also those for conversations that the account has left. */
+    val outbox: List<OutboxMessage> = emptyList(),
+    /** Members and senders, by id. A deleted account maps to null, and one that is being looked up is absent. */
+    val users: Map<String, PublicUser?> = emptyMap(),
+    /** The ids of the users whom the account has blocked. */
+    val blocked: Set<String> = emptySet(),
+) {
+    public operator fun get(id: String): Conversation? = conversations.find { it.id == id }
+}
+
+public sealed interface SyncStatus {
+    /** What was saved is being read. */
+    public data object Loading : SyncStatus
+
+    public data object SignedOut : SyncStatus
+
+    public data object Offline : SyncStatus
+
+    public data object Syncing : SyncStatus
+
+    public data object Live : SyncStatus
+
+    /** The hub refused to sync, as one with conversations off does. The store tries again on the next connection, or on `sync()`. */
+    public data class Failed(val error: PosternException) : SyncStatus
+}
+
+@ConsistentCopyVisibility
+public data class Conversation internal constructor(
+    val id: String,
+    val info: ConversationInfo,
+    /** The account's own role. */
+    val role: MemberRole,
+    /** Both people of a direct conversation, or a group's current members. It is empty for a group of more than 32. */
+    val members: List<ConversationMember>,
+    /** The newest messages, oldest first and with none missing between them. */
+    val messages: List<Message>,
+    /** Whether `loadOlder` may find more. */
+    val hasOlder: Boolean,
+    /** The account's pending and failed messages, to be drawn after [messages]. */
+    val outbox: List<OutboxMessage>,
+    /** No message up to this `seq` is unread. */
+    val read: Long,
+    /** Other people's undeleted messages past [read], counted up to 100. */
+    val unread: Int,
+    val isMuted: Boolean,
+) {
+    /** The time of its newest message, sent or not, or else of its creation. */
+    val activeTime: Long get() = maxOf(messages.lastOrNull()?.time ?: info.createdTime, outbox.lastOrNull()?.time ?: 0)
+}
+
+/** One of the account's messages that has not yet taken its place in its conversation. */
+@Serializable
+@ConsistentCopyVisibility
+public data class OutboxMessage internal constructor(
+    /** The stored message will have the same `key`. */
+    val key: String,
+    val conversation: String,
+    val data: JsonElement,
+    /** When it was written, by this device's clock. */
+    val time: Long,
+    /** Why it was refused. Without this, it is pending. */
+    val failure: Failure? = null,
+) {
+    /** [name] is null if the client itself refused the message, as it does one over `messageBytes`. */
+    @Serializable
+    public data class Failure(val name: ErrorName?, val detail: String)
+}
