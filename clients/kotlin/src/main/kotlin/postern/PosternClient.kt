@@ -20,6 +20,7 @@ import postern.protocol.ConversationSend
 import postern.protocol.Event
 import postern.protocol.Method
 import postern.protocol.Request
+import postern.protocol.encodeParams
 
 /**
  * One socket to a hub, kept open while there is a session or a call to make. Make one for the whole app; any thread may use it.
@@ -46,7 +47,7 @@ public class PosternClient(url: String, configure: ClientOptions.() -> Unit = {}
     public suspend fun callApp(method: String, params: JsonObject = JsonObject(emptyMap()), isRepeatable: Boolean = false): JsonElement =
         withContext(engine.dispatcher) {
             val onLoss = if (isRepeatable) OnLoss.REPEAT else OnLoss.FAIL
-            val call = Call(Method(method), Codec(params, JsonElement.serializer()), onLoss, coroutineContext.job)
+            val call = Call(Method(method), Codec(encodeParams(params), JsonElement.serializer()), onLoss, coroutineContext.job)
             engine.perform(call.apply { blocksQueue = false })
         }
 
@@ -64,6 +65,9 @@ public class PosternClient(url: String, configure: ClientOptions.() -> Unit = {}
     public fun wake() {
         engine.scope.launch { engine.connection.wake() }
     }
+
+    /** Signs out on this device alone, for when `AccountLogout` cannot reach the hub. The session and its pushes go on there. */
+    public suspend fun forgetSession(): Unit = withContext(engine.dispatcher) { engine.forgetSession() }
 
     /** Closes the socket for good; the session lives on. Returns once the storage is up to date. */
     public suspend fun close(): Unit = withContext(engine.dispatcher + NonCancellable) { engine.close() }

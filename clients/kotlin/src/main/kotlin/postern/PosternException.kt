@@ -20,7 +20,7 @@ public sealed class PosternException(message: String) : Exception(message) {
     public class InvalidCall(message: String) : PosternException(message)
 
     /** What was asked for needs a session, and there is none, or it has ended. */
-    public class SignedOut : PosternException("The client is not logged in.")
+    public class SignedOut : PosternException("The session has ended, or there is none.")
 
     /** The hub ended a subscription, for a [reason] such as `revoked`. */
     public class Unsubscribed(public val reason: String) : PosternException("The hub ended the subscription ($reason).")
@@ -31,8 +31,8 @@ public sealed class PosternException(message: String) : Exception(message) {
         public val isCancelled: Boolean get() = error == "access_denied"
     }
 
-    /** The storage could not keep a message, so it was not put in the outbox. */
-    public class Storage(override val cause: Throwable) : PosternException("The message could not be saved: ${cause.message}")
+    /** The conversation storage could not be read, or could not keep a message, which is then not in the outbox. */
+    public class Storage(override val cause: Throwable) : PosternException("The storage failed: ${cause.message}")
 
     /** The client or the store was closed before the call was sent. */
     public class Closed : PosternException("The client or its store was closed.")

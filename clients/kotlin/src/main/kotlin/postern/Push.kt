@@ -85,10 +85,11 @@ public data class PushPayload(
             unread = data["unread"]?.toIntOrNull(),
             title = data["title"],
             body = data["body"],
-            data = data["data"]?.let(WireJson::parseToJsonElement),
+            data = data["data"]?.let { runCatching { WireJson.parseToJsonElement(it) }.getOrNull() },
         )
 
-        /** Reads a UnifiedPush message that the connector has decrypted. */
-        public fun fromUnifiedPush(content: ByteArray): PushPayload = WireJson.decodeFromString(content.decodeToString())
+        /** Reads a UnifiedPush message that the connector has decrypted. Returns null if it is not the hub's. */
+        public fun fromUnifiedPush(content: ByteArray): PushPayload? =
+            runCatching { WireJson.decodeFromString<PushPayload>(content.decodeToString()) }.getOrNull()
     }
 }

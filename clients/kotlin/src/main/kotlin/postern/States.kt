@@ -9,12 +9,12 @@ public sealed interface SessionState {
         override fun toString(): String = "SignedIn(redacted)"
     }
 
-    /** Show the login screen. [reason] is the hub's, or `logout`, `invalid` or `expired`; it is null if there was no session. */
+    /** Show the login screen. [reason] is the hub's, or the client's, such as `invalid`; it is null if there was no session. */
     public data class SignedOut(val reason: String?) : SessionState
 }
 
 public sealed interface ConnectionState {
-    /** No socket is wanted: there is no session and no call, or the client is paused or closed. */
+    /** There is no socket, and none is wanted: there is no session and no call, or the client is paused or closed. */
     public data object Idle : ConnectionState
 
     public data object Connecting : ConnectionState

@@ -67,6 +67,16 @@ class ChannelsTest {
     }
 
     @Test
+    fun `a new collector takes over from one that has just been cancelled`() = withHub { hub ->
+        val ada = hub.signUp("ada")
+        repeat(10) {
+            val old = ada.subscribe(LOBBY).produceIn(this).apply { receive() }
+            old.cancel()
+            assertIs<ChannelUpdate.Live>(ada.subscribe(LOBBY).first())
+        }
+    }
+
+    @Test
     fun `a flow fails when it is refused, and when its session ends`() = withHub { hub ->
         val ada = hub.signUp("ada")
         assertEquals(ErrorName.FORBIDDEN, assertFailsWith<PosternException.Refused> { ada.subscribe("private:x").collect() }.name)

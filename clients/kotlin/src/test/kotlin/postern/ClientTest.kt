@@ -7,6 +7,7 @@ import kotlinx.coroutines.cancelAndJoin
 import kotlinx.coroutines.flow.filterIsInstance
 import kotlinx.coroutines.flow.first
 import kotlinx.coroutines.launch
+import okhttp3.OkHttpClient
 import postern.internal.Pacer
 import postern.internal.backoff
 import postern.protocol.AccountGetProfile
@@ -126,6 +127,39 @@ class ClientTest {
             relay.mend()
             assertNull(ada.call(AccountGetProfile).displayName)
         }
+    }
+
+    @Test
+    fun `a call made under one session is not sent under the next`() = withHub { hub ->
+        hub.signUp("bob")
+        Relay(hub).use { relay ->
+            val client = hub.signUp("ada", relay.port)
+            relay.cut()
+            client.connection.first { it != ConnectionState.Connected }
+            launch(start = CoroutineStart.UNDISPATCHED) { client.call(AccountLogin("bob", PASSWORD)) }
+            val late = async(start = CoroutineStart.UNDISPATCHED) { runCatching { client.call(AccountSetProfile("Ada")) } }
+            relay.mend()
+            assertIs<PosternException.SignedOut>(late.await().exceptionOrNull())
+            assertEquals("bob" to null, client.call(AccountGetProfile).run { username to displayName })
+        }
+    }
+
+    @Test
+    fun `a forgotten session answers no more calls`() = withHub { hub ->
+        val file = File(hub.directory, "token")
+        val ada = hub.signUp("ada") { tokenStorage = FileTokenStorage(file) }
+        ada.forgetSession()
+        assertFalse(file.exists())
+        assertEquals(ErrorName.TOKEN_INVALID, assertFailsWith<PosternException.Refused> { ada.call(AccountGetProfile) }.name)
+    }
+
+    @Test
+    fun `an HTTP client that has been shut down fails calls, and hangs nothing`() = withHub { hub ->
+        val client = hub.client {
+            httpClient = OkHttpClient().apply { dispatcher.executorService.shutdown() }
+            timeout = 50.milliseconds
+        }
+        assertFailsWith<PosternException.Unreachable> { client.call(AccountGetProfile) }
     }
 
     @Test

@@ -120,6 +120,7 @@ class ProviderAndPushTest {
         assertEquals(expected, PushPayload.fromFcm(data))
         val decrypted = """{"conversation":"$id","seq":$seq,"unread":1,"title":"bob","body":"Hello"}"""
         assertEquals(expected, PushPayload.fromUnifiedPush(decrypted.toByteArray()))
+        assertEquals(null to null, PushPayload.fromUnifiedPush("{".toByteArray()) to PushPayload.fromFcm(mapOf("data" to "{")).data)
 
         phone.pause()
         phone.connection.first { it == ConnectionState.Idle }

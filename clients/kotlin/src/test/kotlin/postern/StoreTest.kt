@@ -3,67 +3,24 @@ package postern
 import kotlinx.coroutines.CoroutineStart
 import kotlinx.coroutines.async
 import kotlinx.coroutines.flow.first
-import postern.conversations.ConversationStorage
+import kotlinx.serialization.json.JsonObject
+import kotlinx.serialization.json.JsonPrimitive
 import postern.conversations.ConversationStore
-import postern.conversations.FileConversationStorage
 import postern.conversations.SyncStatus
 import postern.protocol.AccountDelete
 import postern.protocol.AccountGetProfile
-import postern.protocol.AccountLogin
-import postern.protocol.AccountLogout
 import postern.protocol.ConversationDeleteMessage
 import postern.protocol.ConversationEdit
 import postern.protocol.ConversationGetHistory
-import postern.protocol.ConversationOpenDirect
 import postern.protocol.ConversationReact
 import postern.protocol.ConversationSync
 import postern.protocol.ErrorName
-import java.io.File
-import java.io.IOException
 import kotlin.random.Random
 import kotlin.test.Test
 import kotlin.test.assertEquals
 import kotlin.test.assertFailsWith
 import kotlin.test.assertIs
 import kotlin.test.assertNull
-import kotlin.test.assertTrue
-
-/** Ada's app, which keeps its token and conversations in files, and Bob, with whom she has a direct conversation. */
-private class App(val hub: TestHub, val port: Int) {
-    val directory = File(hub.directory, "app")
-    val storageErrors = mutableListOf<Throwable>()
-    lateinit var client: PosternClient
-    lateinit var store: ConversationStore
-    lateinit var bob: PosternClient
-    lateinit var id: String
-
-    suspend fun start() = apply {
-        hub.signUp("ada").close()
-        bob = hub.signUp("bob")
-        id = bob.call(ConversationOpenDirect("ada")).id
-        open()
-        client.call(AccountLogin("ada", PASSWORD))
-        store.sync()
-    }
-
-    fun open() {
-        client = hub.client(port) {
-            tokenStorage = FileTokenStorage(File(directory, "token"))
-            onStorageError = storageErrors::add
-        }
-        store = ConversationStore(client, FileConversationStorage(File(directory, "chats")), recent = 3)
-    }
-
-    suspend fun reopen() {
-        client.close()
-        open()
-        store.reaches { status != SyncStatus.Loading }
-    }
-
-    fun savedText() = File(directory, "chats").listFiles().orEmpty().joinToString { it.readText() }
-}
-
-private fun withApp(test: suspend App.() -> Unit) = withHub { hub -> App(hub, hub.port).start().test() }
 
 class StoreTest {
     @Test
@@ -124,48 +81,24 @@ class StoreTest {
     }
 
     @Test
-    fun `a message that cannot be saved is not taken`() = withApp {
-        val full = object : ConversationStorage {
-            override suspend fun read() = emptyMap<String, String>()
-
-            override suspend fun write(records: Map<String, String?>) = throw IOException("full")
-        }
-        val other = ConversationStore(hub.logIn("ada") { onStorageError = {} }, full)
-        assertEquals("full", assertFailsWith<PosternException.Storage> { other.send(id, text("lost")) }.cause.message)
-        other.sync()
-        assertTrue(other.state.value.run { outbox.isEmpty() && texts(id) == emptyList<String>() })
+    fun `a read mark from a notification works on a cold start`() = withApp {
+        client.close()
+        val seq = bob.say(id, "pushed")
+        open()
+        client.pause()
+        store.markRead(id, seq)
+        val laptop = hub.logIn("ada")
+        eventually { laptop.call(ConversationSync()).takeIf { it.states.orEmpty().isEmpty() } }
+        assertEquals(seq, store.state.value[id]?.read)
     }
 
     @Test
-    fun `a damaged record is reported, and fetched again`() = withApp {
-        bob.say(id, "private")
-        store.sync()
-        client.close()
-        File(directory, "chats").listFiles()!!.single { id in it.name }.run { writeText(readText().dropLast(9)) }
-        reopen()
-        assertEquals(listOf("private"), store.reaches { status == SyncStatus.Live }.texts(id))
-        assertTrue("private" !in storageErrors.single().toString())
-    }
-
-    @Test
-    fun `what is saved goes with the session, and is never shown or sent as another account's`() = withApp {
-        bob.say(id, "secret")
-        store.sync()
-        hub.signUp("cyd")
-        client.call(AccountLogin("cyd", PASSWORD))
-        store.sync()
-        assertEquals(emptyList(), store.state.value.conversations)
-        reopen()
-        assertTrue("secret" !in savedText())
-
-        client.call(AccountLogin("ada", PASSWORD))
-        store.sync()
-        reopen()
-        assertTrue("secret" in savedText())
-        client.call(AccountLogout)
-        assertFailsWith<PosternException.SignedOut> { store.send(id, text("late")) }
-        client.close()
-        assertEquals("", savedText())
+    fun `data that is not JSON is refused in its caller`() = withApp {
+        val data = JsonObject(mapOf("n" to JsonPrimitive(Double.NaN)))
+        assertFailsWith<PosternException.InvalidCall> { store.signal(id, data) }
+        assertFailsWith<PosternException.InvalidCall> { store.send(id, data) }
+        assertFailsWith<PosternException.InvalidCall> { client.publish("public:x", data) }
+        assertFailsWith<PosternException.InvalidCall> { client.callApp("app.x", data) }
     }
 
     @Test

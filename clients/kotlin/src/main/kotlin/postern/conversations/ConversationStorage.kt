@@ -6,6 +6,7 @@ import postern.internal.PARTIAL_SUFFIX
 import postern.internal.replaceFile
 import postern.internal.syncDirectory
 import java.io.File
+import java.io.IOException
 import java.net.URLDecoder
 import java.net.URLEncoder
 
@@ -22,7 +23,7 @@ public class FileConversationStorage(directory: File) : ConversationStorage {
     private val directory = directory.absoluteFile
 
     override suspend fun read(): Map<String, String> = withContext(Dispatchers.IO) {
-        val files = directory.listFiles().orEmpty()
+        val files = if (directory.exists()) directory.listFiles() ?: throw IOException("Cannot list $directory.") else emptyArray()
         // A crash may have left the text of a message that has since been deleted.
         files.filter { it.name.endsWith(PARTIAL_SUFFIX) }.forEach { it.delete() }
         files.filter { it.name.endsWith(SUFFIX) }.associate { URLDecoder.decode(it.name.removeSuffix(SUFFIX), "UTF-8") to it.readText() }

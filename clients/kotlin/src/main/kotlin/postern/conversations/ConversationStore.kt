@@ -14,6 +14,7 @@ import kotlinx.coroutines.flow.first
 import kotlinx.coroutines.launch
 import kotlinx.coroutines.selects.select
 import kotlinx.coroutines.withContext
+import kotlinx.coroutines.withTimeoutOrNull
 import kotlinx.serialization.json.JsonElement
 import kotlinx.serialization.json.JsonNull
 import postern.PosternClient
@@ -22,8 +23,10 @@ import postern.SessionState
 import postern.internal.Session
 import postern.protocol.AccountBlockUser
 import postern.protocol.AccountUnblockUser
+import postern.protocol.ConversationSend
 import postern.protocol.ConversationSignal
 import postern.protocol.Signal
+import postern.protocol.encodeParams
 
 /**
  * The conversations of whichever account the client is logged in to, kept equal to the hub's. Any thread may use it.
@@ -36,6 +39,7 @@ public class ConversationStore(private val client: PosternClient, storage: Conve
     private val records = Records(storage, engine.scope, engine.options.onStorageError)
     private val current = MutableStateFlow<SessionStore?>(null)
     private val published = MutableStateFlow(StoreState(SyncStatus.Loading))
+    private var isClosed = false
 
     /** What to draw. */
     public val state: StateFlow<StoreState> = published.asStateFlow()
@@ -57,7 +61,12 @@ public class ConversationStore(private val client: PosternClient, storage: Conve
     /** Puts a message in the outbox, from which it is sent once and in order. Returns its key once the storage has it. */
     public suspend fun send(id: String, data: JsonElement): String {
         if (data == JsonNull) throw PosternException.InvalidCall("A message's data must not be null.")
-        return withSession { awaitReplica().outbox.add(id, data) }
+        encodeParams(ConversationSend(id, data))
+        return withContext(engine.dispatcher) {
+            val (store, replica) = withSession { this to awaitReplica() }
+            // The save is not raced against a close, since a message that is on disk will be sent.
+            replica.outbox.add(id, data) { checkOpen(store.session) }.also { store.publish() }
+        }
     }
 
     /** Makes a failed message pending again, at the end of the outbox. */
@@ -67,7 +76,11 @@ public class ConversationStore(private val client: PosternClient, storage: Conve
     public fun discard(key: String): Unit = edit { outbox.remove(key) }
 
     /** Marks a conversation as read, to its end or up to [seq]. The count falls at once, and the hub is told when it can be. */
-    public fun markRead(id: String, seq: Long = Long.MAX_VALUE): Unit = edit { update(id) { it.markRead(seq) } }
+    public fun markRead(id: String, seq: Long? = null): Unit = edit {
+        // A push may name a message that has not been synced yet.
+        if (seq != null && seq > (copies[id]?.version ?: 0)) withTimeoutOrNull(engine.options.timeout) { sync() }
+        update(id) { it.markRead(seq ?: Long.MAX_VALUE) }
+    }
 
     /** Looks a user up again. No event announces a changed profile, which otherwise comes with that user's next message. */
     public fun refreshUser(id: String): Unit = edit { people.want(listOf(id)) }
@@ -79,7 +92,8 @@ public class ConversationStore(private val client: PosternClient, storage: Conve
 
     /** Passes [data] to the other members who are online. With no connection it is dropped, since a late signal would mislead. */
     public fun signal(id: String, data: JsonElement) {
-        engine.scope.launch { current.value?.session?.binding?.send(ConversationSignal(id, data)) }
+        val request = ConversationSignal(id, data).also { encodeParams(it) }
+        engine.scope.launch { current.value?.session?.binding?.send(request) }
     }
 
     /** Blocks or unblocks the user with this id, and updates [StoreState.blocked]. */
@@ -93,8 +107,12 @@ public class ConversationStore(private val client: PosternClient, storage: Conve
 
     /** Stops following the client, and keeps what is saved. Returns once the storage is up to date. Closing the client does this too. */
     public suspend fun close(): Unit = withContext(engine.dispatcher + NonCancellable) {
+        // A second close must not erase what another store now keeps in the storage.
+        if (isClosed) return@withContext records.flush()
+        isClosed = true
         engine.beforeClose -= ::close
         following.cancelAndJoin()
+        current.value = null
         // The session may have ended too late for `follow` to see it.
         eraseIfEnded()
         records.flush()
@@ -111,19 +129,29 @@ public class ConversationStore(private val client: PosternClient, storage: Conve
         }
     }
 
-    /** A token that merely could not be read is no reason to lose the outbox. */
     private suspend fun eraseIfEnded() {
-        if ((client.session.value as? SessionState.SignedOut)?.reason != null) records.erase()
+        if (engine.isSessionGone) records.erase()
     }
 
-    private fun edit(change: Replica.() -> Unit) {
-        engine.scope.launch { current.value?.replica?.change() }
+    private fun edit(change: suspend Replica.() -> Unit) {
+        engine.scope.launch {
+            try {
+                withSession { awaitReplica().change() }
+            } catch (_: PosternException) {
+                // With no session or no replica, there is nothing to change.
+            }
+        }
+    }
+
+    private fun checkOpen(session: Session) {
+        if (!following.isActive) throw PosternException.Closed()
+        if (!session.lifetime.isActive) throw session.endCause()
     }
 
     /** Runs [action] under the client's present session, and fails if that ends or the store closes first. */
     private suspend fun <T> withSession(action: suspend SessionStore.() -> T): T = withContext(engine.dispatcher) {
         val session = engine.requireSession()
-        if (!following.isActive) throw PosternException.Closed()
+        checkOpen(session)
         val work = async { current.filterNotNull().first { it.session === session }.run { action().also { publish() } } }
         select {
             work.onAwait { it }

@@ -23,7 +23,9 @@ internal class Outbox(private val records: AccountRecords, private val changed: 
     /** The first unsent message of each conversation. The next waits for it, so that a retry cannot change their order. */
     fun heads(): Set<OutboxMessage> = messages.filter { it.failure == null && it.key !in stored }.distinctBy { it.conversation }.toSet()
 
-    suspend fun add(conversation: String, data: JsonElement): String = adding.withLock {
+    /** [checkOpen] runs when the message's turn has come, and may refuse it. */
+    suspend fun add(conversation: String, data: JsonElement, checkOpen: () -> Unit): String = adding.withLock {
+        checkOpen()
         // Once it is being saved, it will be sent, whether in this run or the next.
         withContext(NonCancellable) {
             val message = OutboxMessage(UUID.randomUUID().toString(), conversation, data, nextTime())

@@ -8,6 +8,7 @@ import kotlinx.coroutines.sync.withLock
 import kotlinx.coroutines.withContext
 import kotlinx.serialization.Serializable
 import okio.ByteString.Companion.encodeUtf8
+import postern.PosternException
 import postern.protocol.WireJson
 
 /** Keys begin with the format's number, so that a later format can tell these records from its own. */
@@ -48,7 +49,12 @@ internal class Records(
 
     suspend fun erase() {
         unsaved.clear()
-        read().keys.filter { it == OWNER || it.startsWith(ACCOUNTS) }.forEach { save(it) { null } }
+        val stored = try {
+            read()
+        } catch (_: PosternException.Storage) {
+            return
+        }
+        stored.keys.filter { it == OWNER || it.startsWith(ACCOUNTS) }.forEach { save(it) { null } }
     }
 
     fun save(key: String, build: () -> String?) {
@@ -84,9 +90,11 @@ internal class Records(
         null
     }
 
+    /** A failure is thrown. Going on as if nothing were stored would let new messages overtake those in the outbox. */
     private suspend fun read(): Map<String, String> {
         flush()
-        return locked { runCatching { storage?.read() }.onFailure(onError).getOrNull().orEmpty() }
+        val outcome = locked { runCatching { storage?.read().orEmpty() } }
+        return outcome.onFailure(onError).getOrElse { throw PosternException.Storage(it) }
     }
 
     private suspend fun <T> locked(step: suspend () -> T): T = withContext(NonCancellable) { lock.withLock { step() } }

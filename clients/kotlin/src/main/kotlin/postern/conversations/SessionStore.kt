@@ -39,7 +39,11 @@ internal class SessionStore(
 
     /** Throws once the session has ended. */
     suspend fun run(): Unit = coroutineScope {
-        records.accountOf(session.token)?.let { open(it) }
+        try {
+            records.accountOf(session.token)?.let { open(it) }
+        } catch (_: PosternException.Storage) {
+            // It has been reported, and the first sync tries again.
+        }
         while (true) {
             setStatus(SyncStatus.Offline)
             val binding = session.awaitBinding()
@@ -79,11 +83,11 @@ internal class SessionStore(
             try {
                 val opened = replica ?: sessionScope.open(binding.call(AccountGetProfile).id)
                 if (current == null) records.claim(opened.account, session.token)
-                current = current ?: Syncer(opened, binding, recent, onGap = { syncWanted.trySend(Unit) })
+                current = current ?: Syncer(opened, binding, this, recent, onGap = { syncWanted.trySend(Unit) })
                 // Blocks come first, so that a blocked user's messages are not drawn before they are known to be hidden.
                 if (syncer == null || waiters.isNotEmpty()) current.fetchBlocked()
                 current.sync()
-                if (syncer == null) current.startSending(this)
+                if (syncer == null) current.startSending()
                 syncer = current
                 setStatus(SyncStatus.Live)
                 waiters.forEach { it.complete(Unit) }

@@ -4,6 +4,8 @@ import kotlinx.coroutines.CoroutineScope
 import kotlinx.coroutines.Job
 import kotlinx.coroutines.coroutineScope
 import kotlinx.coroutines.flow.first
+import kotlinx.coroutines.isActive
+import kotlinx.coroutines.job
 import kotlinx.coroutines.launch
 import kotlinx.coroutines.sync.Mutex
 import kotlinx.coroutines.sync.withLock
@@ -20,9 +22,19 @@ import postern.protocol.Event
 private const val IDS_PER_LOOKUP = 100
 
 /** Keeps a replica equal to the hub over one binding: syncs, applies events, pages back, and sends messages and read marks. */
-internal class Syncer(private val replica: Replica, private val binding: Binding, private val recent: Int, private val onGap: () -> Unit) {
+internal class Syncer(
+    private val replica: Replica,
+    private val binding: Binding,
+    private val scope: CoroutineScope,
+    private val recent: Int,
+    private val onGap: () -> Unit,
+) {
     private val history = Mutex()
     private val listener = { event: Event -> if (!replica.applyEvent(event)) onGap() }
+
+    init {
+        scope.coroutineContext.job.invokeOnCompletion { binding.listeners -= listener }
+    }
 
     suspend fun sync() {
         var isDone = false
@@ -30,6 +42,7 @@ internal class Syncer(private val replica: Replica, private val binding: Binding
             val known = replica.copies.mapValues { (_, copy) -> copy.version }
             binding.call(ConversationSync(epoch = replica.epoch, known = known, recent = recent.toLong())) { page ->
                 // An event before the first page could belong to another epoch, and the sync covers it.
+                if (!scope.isActive) return@call
                 binding.listeners += listener
                 isDone = replica.applyPage(page) && !page.hasMore
             }
@@ -37,7 +50,7 @@ internal class Syncer(private val replica: Replica, private val binding: Binding
     }
 
     /** Starts sending what waits for the hub. Call it after the first sync. */
-    fun startSending(scope: CoroutineScope) {
+    fun startSending() {
         replica.outbox.forgetStored()
         scope.launch { runEach(replica.outbox::heads, ::send) }
         scope.launch { runEach(replica::unsentMarks) { (id, seq) -> sendMark(id, seq) } }

@@ -31,6 +31,9 @@ internal class Call<R>(
 ) {
     val outcome = CompletableDeferred<R>()
     var id = 0L
+
+    /** The session that it was made under. It is not sent under a later one, which may be another account's. */
+    var session: Session? = null
     var sentToken: String? = null
     var losses = 0
     var deadline: Timer? = null

@@ -52,7 +52,11 @@ internal class CallQueue(
             val wait = pacer.waitTime()
             if (wait.isPositive()) return pacing.start(wait, ::pump)
             waiting.remove(call.id)
-            if (call.isWanted) send(call) else call.fail(PosternException.Unreachable("The call was withdrawn."))
+            when {
+                !call.isWanted -> call.fail(PosternException.Unreachable("The call was withdrawn."))
+                call.session?.lifetime?.isActive == false -> call.giveUp(PosternException.SignedOut())
+                else -> send(call)
+            }
         }
     }
 

@@ -3,6 +3,7 @@ package postern.internal
 import kotlinx.coroutines.CoroutineDispatcher
 import kotlinx.coroutines.CoroutineScope
 import kotlinx.coroutines.flow.MutableStateFlow
+import kotlinx.coroutines.launch
 import kotlinx.coroutines.runBlocking
 import kotlinx.serialization.Serializable
 import kotlinx.serialization.json.JsonElement
@@ -41,7 +42,7 @@ internal class Connection(
     private val request: Request,
     private val options: ClientOptions,
     private val dispatcher: CoroutineDispatcher,
-    scope: CoroutineScope,
+    private val scope: CoroutineScope,
     private val owner: Owner,
 ) {
     interface Owner {
@@ -153,8 +154,9 @@ internal class Connection(
             drop("The socket closed with code $code.")
         }
 
-        override fun onFailure(webSocket: WebSocket, t: Throwable, response: Response?) = handle(webSocket) {
-            drop(t.message ?: "The connection failed.")
+        /** It must not block: if OkHttp's executor refuses the socket, this is called on the client's own dispatcher. */
+        override fun onFailure(webSocket: WebSocket, t: Throwable, response: Response?) {
+            scope.launch { if (webSocket === socket) drop(t.message ?: "The connection failed.") }
         }
 
         /** Blocks OkHttp's reader, so that frames are handled in order and a fast hub cannot fill the heap. */

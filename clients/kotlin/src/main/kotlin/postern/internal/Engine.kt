@@ -31,7 +31,7 @@ internal class Engine(request: Request, val options: ClientOptions) :
     val sessionState = MutableStateFlow<SessionState>(SessionState.Loading)
     val session = MutableStateFlow<Session?>(null)
     val events = MutableSharedFlow<Event>(extraBufferCapacity = 1024, onBufferOverflow = BufferOverflow.DROP_OLDEST)
-    val subscribedChannels = HashSet<String>()
+    val subscriptions = HashMap<String, Subscription>()
 
     /** What must finish before the client closes, such as a store's last write. */
     val beforeClose = LinkedHashSet<suspend () -> Unit>()
@@ -54,6 +54,9 @@ internal class Engine(request: Request, val options: ClientOptions) :
     override val token: String? get() = session.value?.token
     override val needsConnection: Boolean get() = !isClosed && (holds > 0 || (!isPaused && token != null))
 
+    /** A token that merely could not be read, or was never kept, is not known to be gone. */
+    val isSessionGone: Boolean get() = (sessionState.value as? SessionState.SignedOut)?.let { it.reason != null || saved.wasEmpty } == true
+
     suspend fun awaitLoaded() {
         loading.join()
         if (isClosed) throw PosternException.Closed()
@@ -66,6 +69,7 @@ internal class Engine(request: Request, val options: ClientOptions) :
 
     suspend fun <R> perform(call: Call<R>): R {
         awaitLoaded()
+        if (!call.method.isOpen) call.session = session.value
         return keepingConnected {
             queue.add(call)
             // A login or logout is on disk by the time that it returns.
@@ -88,6 +92,15 @@ internal class Engine(request: Request, val options: ClientOptions) :
     fun setPaused(paused: Boolean) {
         isPaused = paused
         if (paused) closeIfPaused() else connection.wake()
+    }
+
+    suspend fun forgetSession() {
+        awaitLoaded()
+        signOut("forgotten")
+        // The socket is still bound, and would answer as that session.
+        connection.close()
+        connection.ensure()
+        saved.flush()
     }
 
     suspend fun close() {

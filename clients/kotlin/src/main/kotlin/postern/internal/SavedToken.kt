@@ -10,7 +10,11 @@ import postern.ClientOptions
 internal class SavedToken(private val options: ClientOptions, private val scope: CoroutineScope) {
     private var lastWrite: Job? = null
 
-    suspend fun load(): String? = reporting { options.tokenStorage?.load() }
+    /** Whether the storage was read, and held no token. */
+    var wasEmpty = false
+        private set
+
+    suspend fun load(): String? = reporting { options.tokenStorage?.run { load().also { wasEmpty = it == null } } }
 
     fun save(token: String?) {
         val previous = lastWrite

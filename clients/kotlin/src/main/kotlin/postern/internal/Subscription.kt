@@ -1,7 +1,9 @@
 package postern.internal
 
+import kotlinx.coroutines.Job
 import kotlinx.coroutines.NonCancellable
 import kotlinx.coroutines.channels.Channel
+import kotlinx.coroutines.currentCoroutineContext
 import kotlinx.coroutines.flow.FlowCollector
 import kotlinx.coroutines.withContext
 import postern.ChannelUpdate
@@ -27,9 +29,12 @@ internal class Subscription(
     private val collector: FlowCollector<ChannelUpdate>,
 ) {
     private var session: Session? = null
+    private var collecting: Job? = null
+    private val released = Job()
     private var stopListening: () -> Unit = {}
 
     suspend fun run() {
+        collecting = currentCoroutineContext()[Job]
         try {
             val current = withContext(engine.dispatcher) { claim() }
             while (true) {
@@ -44,8 +49,11 @@ internal class Subscription(
     }
 
     private suspend fun claim(): Session {
+        // A collector that has just been cancelled may not have let go yet.
+        engine.subscriptions[channel]?.takeIf { it.collecting?.isCancelled == true }?.released?.join()
         val current = engine.requireSession()
-        if (!engine.subscribedChannels.add(channel)) throw PosternException.InvalidCall("This client is subscribed to $channel already.")
+        if (channel in engine.subscriptions) throw PosternException.InvalidCall("This client is subscribed to $channel already.")
+        engine.subscriptions[channel] = this
         session = current
         return current
     }
@@ -54,7 +62,8 @@ internal class Subscription(
         stopListening()
         val claimed = session ?: return
         claimed.binding?.send(ChannelUnsubscribe(channel))
-        engine.subscribedChannels.remove(channel)
+        engine.subscriptions -= channel
+        released.complete()
     }
 
     /** Returns null if the connection was lost. The events that follow the last page go to [inbox]. */
