@@ -8,6 +8,8 @@ export async function startNetwork(t, hub) {
   const network = {
     /** How many requests of each method the client has sent. */
     requests: {},
+    /** The latest request of each method. */
+    latest: {},
     /** The errors that the client has been given, by name. */
     errors: {},
     /** Faults that are waiting for their frame. Each strikes once. */
@@ -48,6 +50,7 @@ export async function startNetwork(t, hub) {
     near.on("message", (text) => {
       const request = JSON.parse(text);
       network.requests[request.type] = (network.requests[request.type] ?? 0) + 1;
+      network.latest[request.type] = request;
       asked.set(request.requestId, request);
       const refusal = strike("refuse", request.type);
       if (refusal) link.toClient({ type: "error", requestId: request.requestId, error: refusal.error });
@@ -58,7 +61,8 @@ export async function startNetwork(t, hub) {
       const frame = JSON.parse(text);
       const request = frame.type === "event" ? undefined : asked.get(frame.requestId);
       if (strike("dropEvent", frame.event)) return;
-      if (strike("loseReplyTo", request?.type)) return link.sever();
+      const loss = strike("loseReplyTo", request?.type);
+      if (loss) return loss.error ? link.toClient({ type: "error", requestId: frame.requestId, error: loss.error }) : link.sever();
       if (request && frame.type === "ok") link.accepted.push(request);
       link.toClient(frame);
     });

@@ -42,12 +42,14 @@ const STEPS = {
     for (const other of Object.values(world.others)) await other.call("empty");
   },
   async expect(world, { expect }) {
-    for (const [name, expected] of Object.entries(expect)) await eventually(world, () => world.driver.seen[name], expected);
+    for (const [name, expected] of Object.entries(expect)) await eventually(world, () => world.driver.seen[name], fill(expected, world.saved));
   },
-  count({ network }, { count, exactly, atLeast = exactly ?? 0, atMost = exactly ?? Infinity }) {
-    const seen = network.requests[count] ?? network.errors[count] ?? 0;
-    assert.ok(seen >= atLeast && seen <= atMost, `${count} was seen ${seen} times, and not from ${atLeast} to ${atMost}.`);
+  async count(world, { count, exactly, atLeast = exactly ?? 0, atMost = exactly ?? Infinity }) {
+    const seen = () => world.network.requests[count] ?? world.network.errors[count] ?? 0;
+    await eventually(world, () => Math.min(seen(), atLeast), atLeast);
+    assert.ok(seen() <= atMost, `${count} was seen ${seen()} times.`);
   },
+  sentNoToken: ({ network }, step) => assert.equal(network.latest[step.sentNoToken].token, undefined),
 };
 
 export async function play(t, { settings, startsWith = "session", steps }, command) {
@@ -56,7 +58,7 @@ export async function play(t, { settings, startsWith = "session", steps }, comma
   const network = await startNetwork(t, hub);
   const token = startsWith === "session" ? [await logIn(hub)] : [];
   const driver = startDriver(t, [...command, network.url, ...token]);
-  const world = { hub, network, driver, others: { ada, bob }, saved: { password: PASSWORD } };
+  const world = { hub, network, driver, others: { ada, bob }, saved: { password: PASSWORD, padding: "x".repeat(15_000) } };
   if (startsWith === "session") await STEPS.awaitResume(world);
 
   for (const [index, step] of steps.entries()) {
@@ -88,6 +90,6 @@ function fill(value, saved) {
 async function eventually({ driver }, read, expected) {
   await until(() => driver.checkAlive() ?? isDeepStrictEqual(read(), expected), 2000).catch(() => {
     driver.checkAlive();
-    assert.fail(`Expected ${JSON.stringify(expected)}, and still have ${JSON.stringify(read())}.`);
+    assert.fail(`Expected ${JSON.stringify(expected)}, and still have ${JSON.stringify(read())}.`.replace(/x{100,}/g, "$padding"));
   });
 }
