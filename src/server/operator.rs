@@ -80,6 +80,15 @@ impl Operator {
         Ok(Self(opened))
     }
 
+    /// Reaches the hub that is running on the data directory, and fails if none is. It never opens the store.
+    pub async fn connect(settings: &Settings) -> Result<Self, SetupError> {
+        let directory = &settings.server.data;
+        match control::connect(directory).await {
+            Ok(lines) => Ok(Self(Opened::Elsewhere(lines))),
+            Err(error) => Err(SetupError(format!("No hub answers on {} ({error}).", directory.display()))),
+        }
+    }
+
     /// Whether [`open_or_create`](Self::open_or_create) would have to make a new store.
     pub async fn would_create(settings: &Settings) -> bool {
         !settings.is_cluster()

@@ -203,3 +203,31 @@ async fn sighup_leaves_the_hub_and_its_sockets_running() {
     hub.logs("SIGHUP").await;
     socket.ask("getTime").await.data();
 }
+
+#[test]
+fn the_health_command_passes_only_while_a_hub_answers() {
+    let (root, certificate) = (TempDir::new().unwrap(), Certificate::generate());
+    let data = root.path().join("data");
+    let health = || run(&mut postern(&data, &["health"]), "");
+    health().fails_with(&["No hub answers"]);
+    assert!(!data.exists());
+
+    let tls = [
+        ("tls.certificate", certificate.path().to_str().unwrap().to_owned()),
+        ("tls.key", certificate.key_path().to_str().unwrap().to_owned()),
+    ];
+    let tls = tls.each_ref().map(|(name, path)| (*name, path.as_str()));
+    let mut hub = HubProcess::start(with_settings(&mut postern(&data, &["serve"]), &tls));
+    let audit = || run(&mut postern(&data, &["audit"]), "").success();
+    let entries = audit();
+    assert_eq!(health().success(), "");
+    assert_eq!(audit(), entries);
+
+    hub.signal(Signal::STOP);
+    health().fails_with(&["did not answer"]);
+
+    // This leaves the control socket's file behind, and a store that could be opened.
+    hub.signal(Signal::KILL);
+    hub.wait();
+    health().fails_with(&["No hub answers"]);
+}

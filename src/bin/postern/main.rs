@@ -3,6 +3,7 @@
 mod api_key;
 mod damaged;
 mod export;
+mod health;
 mod import;
 mod logging;
 mod push;
@@ -73,6 +74,8 @@ enum Command {
     },
     /// Print what a running hub holds, as JSON
     Status,
+    /// Exit with 0 if a hub is running on the data directory and answers, or else with 1
+    Health,
 }
 
 #[derive(Args)]
@@ -153,6 +156,7 @@ fn run(cli: Cli) -> Outcome {
             reports::audit(operator, limit, format.json).await
         }),
         Command::Status => with_operator(settings, false, status),
+        Command::Health => block_on(health::check(&settings)),
     }
 }
 
