@@ -1,6 +1,7 @@
 // The admin console's entry point: picks the screen to show from the URL and the session's rights.
 import { checkAccess, currentAccess, forgetAccess, onAccessChange } from "./admin/access.js";
 import { showAuditLog } from "./admin/audit-log.js";
+import { logOut } from "./admin/log-out.js";
 import { showReports } from "./admin/reports.js";
 import { startSampling } from "./admin/samples.js";
 import { showTraffic } from "./admin/traffic.js";
@@ -31,7 +32,7 @@ function route(note?: string): void {
     return location.hash === "#code" ? showCodeLogin() : showLogin(note);
   }
   const access = currentAccess();
-  who.append(h("span", {}, access?.username && userText(access.username)), button("Log out", () => client.call("account.logout")));
+  who.append(h("span", {}, access?.username && userText(access.username)), button("Log out", logOut));
   if (!access) {
     show("Loading", h("p", { class: "state", role: "status" }, "Loading…"));
     return void checkAccess();

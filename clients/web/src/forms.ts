@@ -96,7 +96,10 @@ export function showError(source: HTMLElement, error: unknown): void {
 export function openDialog(title: Child, dismiss: string, ...children: Child[]): HTMLDialogElement {
   const id = `dialog-${++lastId}`;
   const dialog = h("dialog", { "aria-labelledby": id }, h("h2", { id }, title), ...children);
-  dialog.append(button(dismiss, () => dialog.close()));
+  // A call cannot be taken back, so dismissing the dialog would only hide what it did.
+  const isSubmitting = () => dialog.querySelector("form[aria-busy]") !== null;
+  dialog.append(button(dismiss, () => isSubmitting() || dialog.close()));
+  dialog.addEventListener("cancel", (event) => isSubmitting() && event.preventDefault());
   dialog.addEventListener("close", () => dialog.remove());
   document.body.append(dialog);
   dialog.showModal();
@@ -119,8 +122,9 @@ interface Question<Name extends string, Answer> {
 /** Shows a form in a dialog. Resolves to what `submit` gave, or `undefined` if the dialog was dismissed. */
 export function ask<Name extends string, Answer>({ title, intro = [], inputs, submitLabel, submit, extra, danger, startOnCancel }: Question<Name, Answer>) {
   return new Promise<Answer | undefined>((resolve) => {
+    let submitted: Promise<Answer> | undefined;
     const submitAndClose = async (values: Values<Name>) => {
-      const answer = await submit(values);
+      const answer = await (submitted = submit(values));
       if (answer === undefined) return;
       resolve(answer);
       dialog.close();
@@ -128,6 +132,7 @@ export function ask<Name extends string, Answer>({ title, intro = [], inputs, su
     const body = form(inputs, submitLabel, submitAndClose, danger);
     const dialog = openDialog(title, "Cancel", ...intro, body, extra);
     if (startOnCancel) dialog.querySelector<HTMLElement>(":scope > button:last-child")?.focus();
-    dialog.addEventListener("close", () => resolve(undefined));
+    // A second Escape closes any dialog, even in mid-call.
+    dialog.addEventListener("close", () => resolve(submitted?.catch(() => undefined)));
   });
 }

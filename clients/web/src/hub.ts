@@ -36,7 +36,8 @@ export function describeError(error: unknown): string {
   if (error instanceof DOMException && error.name === "SecurityError") return explainPasskeyHost();
   if (failedWith(error, "SESSION_TOO_NEW")) {
     const until = new Date(Date.now() + (error.body?.retryAfterMs ?? 0) + 59_999).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
-    return `You logged in here only recently. So that someone who has stolen a password cannot lock its owner out, this change has to wait until ${until}. A device that has been logged in for longer can make it now.`;
+    const otherWay = IS_CONSOLE ? "On the server, the command “postern user”" : "A device that has been logged in for longer";
+    return `You logged in here only recently. So that someone who has stolen a password cannot lock its owner out, this change has to wait until ${until}. ${otherWay} can make it now.`;
   }
   if (failedWith(error, "UNREACHABLE")) return "The server cannot be reached. Check your connection, and try again.";
   if (failedWith(error, "TOO_MANY_REQUESTS")) {

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { TOTP } from "otpauth";
 import { PASSWORD, startHub } from "../../typescript/test/support/hub.js";
-import { openConsole } from "./administering.js";
+import { addUsers, openConsole } from "./administering.js";
 import { visit } from "./browser.js";
 import { chatAs, send, startDirect } from "./chatting.js";
 import { startWithProvider } from "./identity-provider.js";
@@ -102,4 +102,33 @@ test("an admin with no password comes back to the console from their provider", 
   await ada.page.reload();
   await ada.isAt("Users");
   assert.equal(ada.page.url(), `http://localhost:${hub.port}/admin#users`);
+});
+
+test("a confirmed change cannot be cancelled into silence", async (t) => {
+  const hub = await startHub(t);
+  await addUsers(hub, ["bob"]);
+  const admin = await openConsole(t, hub);
+  await admin.open("bob");
+  await hub.stop();
+  await admin.sees("Reconnecting…");
+  await admin.decide("Suspend");
+  const dialog = admin.page.getByRole("dialog", { name: /\?$/ });
+  await dialog.getByRole("button", { name: "Cancel" }).click();
+  assert.ok(await dialog.isVisible());
+  await hub.start();
+  await admin.page.evaluate('dispatchEvent(new Event("online"))');
+  await admin.page.getByRole("button", { name: "Restore" }).waitFor();
+});
+
+test("logging out while the hub is away clears the screen and the token", async (t) => {
+  const hub = await startHub(t);
+  const admin = await openConsole(t, hub);
+  await admin.lists("admin");
+  await hub.stop();
+  await admin.press("Log out");
+  await admin.isAt("Logged out of this browser");
+  await admin.lists();
+  await hub.start();
+  await admin.press("Reload");
+  await admin.isAt("Log in");
 });

@@ -159,7 +159,7 @@ test("reports are settled, and hostile text stays text in users, reports and the
   await showsAsText('{"text":"harmless","link":"javascript:alert(1)"}');
   await admin.open("ada");
   await admin.press(`End ${HOSTILE}`);
-  await showsAsText(`End the session on ${HOSTILE}?`);
+  await showsAsText(`End the session of ada on ${HOSTILE}?`);
   await admin.press("Cancel");
   await admin.press("Close");
 

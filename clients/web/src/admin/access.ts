@@ -51,6 +51,7 @@ function showNotAdmin(username: string): void {
   showCard(
     "This console is for admins",
     h("p", { class: "muted" }, "You are logged in as ", userText(username), ", who is not an admin. An admin can give the account that role."),
+    button("Try again", checkAccess),
     button("Use another account", () => client.call("account.logout")),
   );
 }

@@ -60,7 +60,9 @@ export function switchRole({ id: account, username, role }: User) {
   const isAdmin = role === "admin";
   return askFirst({
     question: ["Make ", userText(username), isAdmin ? " an ordinary user?" : " an admin?"],
-    consequence: isAdmin ? "They lose this console and the admin methods at once." : "They will be able to see, change and delete every other account.",
+    consequence: isAdmin
+      ? "They lose this console and the admin methods at once."
+      : "They will be able to see, change and delete every other account. Undoing this takes an older session, or the server's command line.",
     label: isAdmin ? "Make user" : "Make admin",
     make: (password) => client.call("admin.setRole", { account, role: isAdmin ? "user" : "admin", password }),
   });
@@ -97,7 +99,9 @@ export function deleteUser({ id: account, username }: User) {
 /** Without a session, it ends them all. */
 export function endSessions({ id: account, username }: User, session?: Session) {
   return askFirst({
-    question: session ? ["End the session on ", userText(session.device || "an unnamed device"), "?"] : ["End every session of ", userText(username), "?"],
+    question: session
+      ? ["End the session of ", userText(username), " on ", userText(session.device || "an unnamed device"), "?"]
+      : ["End every session of ", userText(username), "?"],
     consequence: session?.isCurrent ? "This is the session that you are using, so you will be logged out." : "They will have to log in again.",
     label: session ? "End session" : "End all sessions",
     make: () => client.call("admin.endSessions", { account, id: session?.id }),
