@@ -29,7 +29,7 @@ use crate::{
     rpc::{Registry, Service},
     secret::Secret,
     settings::{Settings, environment},
-    transport::{Certificate, Listener, control},
+    transport::{Certificate, Listener, TlsAcceptor, control},
     wire::{Method, Stats},
 };
 
@@ -140,7 +140,8 @@ impl ServerBuilder {
         let directory = &hub.settings.server.data;
         let (worker, push_worker) = (DeliveryWorker::new(hub.clone())?, PushWorker::new(hub.clone())?);
         let certificate = Certificate::from_settings(&hub.settings)?;
-        let tls = certificate.as_ref().map(Certificate::acceptor).transpose()?;
+        let tls =
+            certificate.as_ref().map(|certificate| TlsAcceptor::new(certificate, &hub.clock)).transpose()?;
         let metrics =
             hub.settings.metrics.listen.map(|address| listen(address, "`metrics.listen`")).transpose()?;
         let metrics_address = metrics.as_ref().and_then(|listener| listener.local_addr().ok());

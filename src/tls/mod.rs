@@ -10,7 +10,7 @@ use std::{
 };
 
 use rustls::{
-    CertificateError, ClientConfig, RootCertStore,
+    CertificateError, CipherSuite, ClientConfig, NamedGroup, RootCertStore,
     crypto::CryptoProvider,
     pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
 };
@@ -23,7 +23,12 @@ use crate::error::{Result, SetupError};
     reason = "ring has no post-quantum key exchange, but builds with nothing beyond a C compiler"
 )]
 pub(crate) fn provider() -> Arc<CryptoProvider> {
-    Arc::new(rustls::crypto::ring::default_provider())
+    let mut provider = rustls::crypto::ring::default_provider();
+    // A client sends a key share for its first group, and P-384 costs ten times what X25519 does.
+    provider.kx_groups.sort_by_key(|group| group.name() == NamedGroup::secp384r1);
+    // Processors have instructions for SHA-256, and few for SHA-384.
+    provider.cipher_suites.sort_by_key(|suite| suite.suite() != CipherSuite::TLS13_AES_128_GCM_SHA256);
+    Arc::new(provider)
 }
 
 /// Reads a PEM file as editors save it, perhaps with a byte order mark or in UTF-16.

@@ -6,7 +6,6 @@ use axum::{Router, body::Body};
 use hyper::{Method, Request, body::Incoming, server::conn::http1, service::service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::net::{TcpListener, TcpStream};
-use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tower::ServiceExt;
 
@@ -18,6 +17,7 @@ use super::{
     http::{App, ClientIp, read_body, router},
     idle_connections::{ConnectionSlot, IdleConnections},
     stream::Stream,
+    tls::TlsAcceptor,
 };
 use crate::{
     error::Error,
@@ -34,12 +34,12 @@ const ACCEPT_RETRY: Duration = Duration::from_millis(20);
 pub(crate) struct Listener {
     tcp: TcpListener,
     router: Router,
-    tls: Option<TlsAcceptor>,
+    tls: Option<Arc<TlsAcceptor>>,
     capacity: Capacity,
 }
 
 impl Listener {
-    pub fn public(tcp: TcpListener, service: Arc<Service>, tls: Option<TlsAcceptor>) -> Self {
+    pub fn public(tcp: TcpListener, service: Arc<Service>, tls: Option<Arc<TlsAcceptor>>) -> Self {
         Self { tcp, capacity: service.hub.sockets.capacity, router: router(App { service }), tls }
     }
 
@@ -82,7 +82,7 @@ impl Listener {
     }
 }
 
-async fn secure(hub: &Hub, tls: Option<TlsAcceptor>, stream: TcpStream) -> Option<Stream> {
+async fn secure(hub: &Hub, tls: Option<Arc<TlsAcceptor>>, stream: TcpStream) -> Option<Stream> {
     let Some(tls) = tls else { return Some(Stream::Plain(stream)) };
     let secured = tokio::time::timeout(hub.settings.limits.http_timeout, Box::pin(tls.accept(stream))).await;
     Some(Stream::Tls(secured.ok()?.ok()?.into()))

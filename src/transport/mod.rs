@@ -1,7 +1,6 @@
 //! Carries requests to the one dispatch: WebSocket, HTTP and the control socket.
 //! Nothing here decides who may do what.
 
-mod certificate;
 mod compat;
 pub(crate) mod control;
 pub(crate) mod credentials;
@@ -16,14 +15,15 @@ mod pages;
 mod paths;
 mod provider_callback;
 mod stream;
+mod tls;
 mod upgrade;
 mod websocket;
 mod well_known;
 
 pub(crate) use self::{
-    certificate::Certificate,
     compat::{Auth, CompatApi, Route, compat_apis},
     listener::Listener,
+    tls::{Certificate, TlsAcceptor},
 };
 #[cfg(any(test, feature = "fuzz"))]
 pub(crate) use self::{forwarded::client_ip, frame_tracker::FramePosition};

@@ -10,12 +10,22 @@ use tokio::{
     io::{AsyncRead, AsyncWrite, ReadBuf},
     net::TcpStream,
 };
-use tokio_rustls::server::TlsStream;
+
+use super::tls::TlsStream;
 
 pub(super) enum Stream {
     Plain(TcpStream),
     /// The TLS state is boxed, so that a plain socket does not pay for its size.
-    Tls(Box<TlsStream<TcpStream>>),
+    Tls(Box<TlsStream>),
+}
+
+impl Stream {
+    pub fn poll_read_ready(&self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        match self {
+            Self::Plain(stream) => stream.poll_read_ready(cx),
+            Self::Tls(stream) => stream.poll_read_ready(cx),
+        }
+    }
 }
 
 macro_rules! forward {

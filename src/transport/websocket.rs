@@ -80,18 +80,16 @@ impl Connection {
     }
 
     /// Replaces buffers that a large message has grown, if they are empty.
-    fn shrink_buffers(&mut self) -> bool {
+    fn shrink_buffers(&mut self) {
         let is_flushed = !self.is_unflushed;
         let is_due = |stream: &mut WebSocketStream<FrameTracker>| {
             let tracker = stream.get_ref();
             is_flushed && tracker.high_water > KEPT_BUFFER_BYTES && tracker.is_drained()
         };
-        let Some(mut tracker) = self.stream.take_if(is_due).map(WebSocketStream::into_inner) else {
-            return false;
-        };
-        tracker.high_water = 0;
-        self.stream = Some(wrap(tracker, Vec::new(), &self.service));
-        true
+        if let Some(mut tracker) = self.stream.take_if(is_due).map(WebSocketStream::into_inner) {
+            tracker.high_water = 0;
+            self.stream = Some(wrap(tracker, Vec::new(), &self.service));
+        }
     }
 
     fn poll_request(&mut self, cx: &mut Context<'_>) {
@@ -112,17 +110,13 @@ impl Connection {
 
     fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         let tracker = self.stream().get_ref();
-        // TLS may hold input of its own, so only a plain stream can be asked directly.
-        let is_plain = matches!(tracker.stream, Stream::Plain(_));
-        if tracker.is_drained()
-            && matches!(&tracker.stream, Stream::Plain(tcp) if tcp.poll_read_ready(cx).is_pending())
-        {
+        if tracker.is_drained() && tracker.stream.poll_read_ready(cx).is_pending() {
             self.shrink_buffers();
             return Poll::Pending;
         }
         let next = self.stream().poll_next_unpin(cx);
-        if next.is_pending() && self.stream().get_ref().is_drained() && (is_plain || self.shrink_buffers()) {
-            // Go round again: to wait in the way above, or to be woken through the new buffers.
+        if next.is_pending() && self.stream().get_ref().is_drained() {
+            // Go round again, to wait in the way above.
             return Poll::Ready(());
         }
         match ready!(next) {

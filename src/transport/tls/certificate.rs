@@ -1,36 +1,54 @@
 //! The hub's TLS certificate, which follows its files. Open connections keep the one they began with.
 
-use std::{path::PathBuf, sync::Arc, time::Duration};
+use std::{fmt, path::PathBuf, sync::Arc, time::Duration};
 
+use chacha20poly1305::{KeyInit, XChaCha20Poly1305};
 use parking_lot::{Mutex, RwLock};
 use rustls::{
-    ServerConfig,
     server::{ClientHello, ResolvesServerCert},
     sign::CertifiedKey,
 };
-use tokio_rustls::TlsAcceptor;
 
-use crate::{clock::Clock, error::SetupError, settings::Settings, tls};
+use crate::{
+    clock::Clock,
+    error::SetupError,
+    model::{Digest, Keys},
+    settings::Settings,
+    tls,
+};
 
 const CHECK_EVERY: Duration = Duration::from_secs(5);
 
-#[derive(Debug)]
 pub(crate) struct Certificate {
     files: (PathBuf, PathBuf),
-    current: RwLock<Arc<CertifiedKey>>,
+    current: RwLock<Loaded>,
     /// Kept so that the same fault is logged only once.
     last_fault: Mutex<String>,
 }
 
-fn load((chain, key): &(PathBuf, PathBuf)) -> Result<CertifiedKey, SetupError> {
+struct Loaded {
+    pair: Arc<CertifiedKey>,
+    ticket_key: Keys,
+}
+
+impl fmt::Debug for Certificate {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Certificate").field("files", &self.files).finish_non_exhaustive()
+    }
+}
+
+fn load((chain, key): &(PathBuf, PathBuf)) -> Result<Loaded, SetupError> {
     let shown = key.display();
     let key = tls::read_private_key(key)?;
-    CertifiedKey::from_der(tls::read_certificates(chain)?, key, &tls::provider()).map_err(|error| {
-        SetupError(format!(
-            "The key {shown} cannot be used with {} ({error}); supply a matching pair.",
-            chain.display()
-        ))
-    })
+    let ticket_key = Keys::new(&Digest::of(key.secret_der()).0);
+    let pair =
+        CertifiedKey::from_der(tls::read_certificates(chain)?, key, &tls::provider()).map_err(|error| {
+            SetupError(format!(
+                "The key {shown} cannot be used with {} ({error}); supply a matching pair.",
+                chain.display()
+            ))
+        })?;
+    Ok(Loaded { pair: pair.into(), ticket_key })
 }
 
 impl Certificate {
@@ -40,30 +58,19 @@ impl Certificate {
             (Some(chain), Some(key)) => (chain, key),
             _ => return Err(SetupError("For TLS, set both `tls.certificate` and `tls.key`.".into())),
         };
-        Ok(Some(Arc::new(Self {
-            current: RwLock::new(load(&files)?.into()),
-            files,
-            last_fault: Mutex::default(),
-        })))
+        Ok(Some(Arc::new(Self { current: RwLock::new(load(&files)?), files, last_fault: Mutex::default() })))
     }
 
-    pub fn acceptor(self: &Arc<Self>) -> Result<TlsAcceptor, SetupError> {
-        let builder =
-            ServerConfig::builder_with_provider(tls::provider()).with_safe_default_protocol_versions();
-        let mut config = builder
-            .map_err(|error| SetupError(error.to_string()))?
-            .with_no_client_auth()
-            .with_cert_resolver(self.clone());
-        config.alpn_protocols = vec![b"http/1.1".into()];
-        Ok(Arc::new(config).into())
+    pub(super) fn ticket_cipher(&self) -> XChaCha20Poly1305 {
+        XChaCha20Poly1305::new(&self.current.read().ticket_key.derive("TLS ticket", &[]).into())
     }
 
     /// A pair that is broken, or only half replaced, leaves the last good one in use.
     pub fn reload(&self) {
         let mut last_fault = self.last_fault.lock();
         match load(&self.files) {
-            Ok(loaded) if loaded.cert != self.current.read().cert => {
-                *self.current.write() = loaded.into();
+            Ok(loaded) if loaded.pair.cert != self.current.read().pair.cert => {
+                *self.current.write() = loaded;
                 tracing::info!("the TLS certificate was reloaded");
             }
             Err(SetupError(fault)) if fault != *last_fault => {
@@ -88,6 +95,6 @@ impl Certificate {
 
 impl ResolvesServerCert for Certificate {
     fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
-        Some(self.current.read().clone())
+        Some(self.current.read().pair.clone())
     }
 }
