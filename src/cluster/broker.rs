@@ -8,7 +8,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
-use super::bus::{Bus, BusError, MemberChange};
+use super::bus::{Bus, BusError, MemberChange, Topic};
 use crate::{
     clock::Clock,
     error::{Error, Result},
@@ -46,6 +46,14 @@ impl RedisBroker {
         self.bus.read(&channel.name, channel.opener(), &epoch, offset).await
     }
 
+    async fn refresh(&self, channels: &Channels, channel: &Channel) -> Result<()> {
+        let batch = self.read_missing(channel).await?.ok_or_else(too_many_channels)?;
+        // A revocation that was announced before these messages must take effect before they are sent.
+        self.bus.wait_until_processed(batch.position).await?;
+        self.append(channels, channel, &batch);
+        Ok(())
+    }
+
     /// Appends a batch. If there is a gap before it, the subscribers are interrupted first.
     fn append(&self, channels: &Channels, channel: &Channel, batch: &MessageBatch) {
         while !channel.append(batch, true, channels.settings(), self.clock.now()) {
@@ -58,6 +66,7 @@ impl RedisBroker {
     /// If those are lost, or members have come or gone unannounced, the subscribers are interrupted.
     pub async fn recover(&self, channels: &Channels, last_processed: u64) -> Result<(), BusError> {
         let recoveries = stream::iter(channels.with_subscribers()).map(|channel| async move {
+            self.bus.listen(Topic::Channel(channel.name.clone())).await?;
             match self.read_missing(&channel).await? {
                 Some(batch) if batch.announced <= last_processed => {
                     self.bus.wait_until_processed(batch.position).await?;
@@ -131,18 +140,17 @@ impl Broker for RedisBroker {
             .ok_or_else(|| Error::internal("a frame has no place for its offset"))?;
         let published =
             self.bus.publish(name, payer, halves, key, Timestamp::from_millis(message.time)).await?;
-        let (position, offset) = published.ok_or_else(too_many_channels)?;
+        let (epoch, offset) = published.ok_or_else(too_many_channels)?;
         // A publisher who is subscribed gets the event before the reply, as on a single hub.
-        let _ = self.bus.wait_until_processed(position).await;
+        if let Some(channel) = channels.get(name) {
+            let _ = self.bus.wait_until(|_| !channel.owes_subscribers(&epoch, offset)).await;
+        }
         Ok(offset)
     }
 
     async fn catch_up(&self, channels: &Channels, channel: &Channel) -> Result<()> {
-        let batch = self.read_missing(channel).await?.ok_or_else(too_many_channels)?;
-        // A revocation that was announced before these messages must take effect before they are sent.
-        self.bus.wait_until_processed(batch.position).await?;
-        self.append(channels, channel, &batch);
-        Ok(())
+        self.bus.listen(Topic::Channel(channel.name.clone())).await?;
+        self.refresh(channels, channel).await
     }
 
     async fn find(
@@ -152,7 +160,7 @@ impl Broker for RedisBroker {
         payer: Payer,
     ) -> Result<Option<Arc<Channel>>> {
         let channel = channels.open(name, payer)?;
-        self.catch_up(channels, &channel).await?;
+        self.refresh(channels, &channel).await?;
         Ok(Some(channel))
     }
 

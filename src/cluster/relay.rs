@@ -15,10 +15,14 @@ use tokio::{
     time::timeout,
 };
 
-use super::{bus::Bus, journal_sync::JournalSync};
+use super::{
+    bus::{Bus, Topic},
+    journal_sync::JournalSync,
+};
 use crate::{
     error::{Error, Result},
     hub::{Feed, Hub, OutgoingSignal, Relay, Scheduler},
+    model::AccountId,
     store::{Cursor, EventJournal, EventSink},
 };
 
@@ -61,11 +65,11 @@ impl JournalRelay {
         scheduler.spawn(async move {
             // Nobody waits for a reading once the node is stopping.
             let _stopped = Stopped(&self.ended);
-            self.follow(&hub, cursor).await;
+            self.keep_reading(&hub, cursor).await;
         });
     }
 
-    async fn follow(&self, hub: &Hub, mut cursor: Option<Cursor>) {
+    async fn keep_reading(&self, hub: &Hub, mut cursor: Option<Cursor>) {
         let (feed, mut last_warning) = (&hub.conversations.feed, None::<Instant>);
         loop {
             let _ = timeout(READ_EVERY, self.wake.notified()).await;
@@ -85,14 +89,17 @@ impl JournalRelay {
 
     async fn read(&self, hub: &Hub, cursor: Option<&Cursor>) -> Result<Cursor> {
         let (feed, reading) = (&hub.conversations.feed, self.journal.since(cursor).await?);
-        match reading.events {
-            Some(events) if events.iter().any(|event| feed.has_recipient_here(event)) => {
-                // A session that ended before one of these commits must end here before it can hear of that.
-                self.sync.catch_up(&hub.credentials).await?;
-                feed.publish(events).await;
-            }
-            Some(_) => {}
-            None => feed.ask_all_to_sync(),
+        let Some(mut entries) = reading.entries else {
+            feed.ask_all_to_sync();
+            return Ok(reading.cursor);
+        };
+        entries.retain(|entry| feed.has_recipient_here(&entry.recipients));
+        if !entries.is_empty() {
+            // A session that ended before one of these commits must end here before it can hear of that.
+            let (events, caught_up) =
+                tokio::join!(self.journal.fetch(entries), self.sync.catch_up(&hub.credentials));
+            caught_up?;
+            feed.publish(events?).await;
         }
         Ok(reading.cursor)
     }
@@ -108,7 +115,12 @@ impl Drop for Stopped<'_> {
 
 #[async_trait]
 impl Relay for JournalRelay {
-    async fn committed(&self) {
+    /// If Redis is down, the next connection listens for the account.
+    async fn follow(&self, account: AccountId) {
+        let _ = self.bus.listen(Topic::Account(account)).await;
+    }
+
+    async fn committed(&self, recipients: &[AccountId]) {
         let (begun, mut ended) = (self.begun.load(SeqCst), self.ended.subscribe());
         self.read_soon();
         let own_reading = async {
@@ -116,10 +128,12 @@ impl Relay for JournalRelay {
                 let _ = ended.wait_for(|ended| *ended > begun).await;
             }
         };
-        tokio::join!(self.bus.conversations_changed(), own_reading);
+        tokio::join!(self.bus.conversations_changed(recipients), own_reading);
     }
 
-    async fn signal(&self, _: &Feed, signal: OutgoingSignal) -> Result<()> {
-        self.bus.signal(&signal).await.map_err(|_| Error::unavailable("Signals cannot be sent just now."))
+    async fn signal(&self, feed: &Feed, signal: OutgoingSignal) -> Result<()> {
+        self.bus.signal(&signal).await.map_err(|_| Error::unavailable("Signals cannot be sent just now."))?;
+        feed.send_signal(signal);
+        Ok(())
     }
 }

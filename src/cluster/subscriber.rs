@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::{
     broker::RedisBroker,
-    bus::{Bus, BusError, ClusterEvent},
+    bus::{Bus, BusError, ClusterEvent, Received, Topic},
     journal_sync::JournalSync,
     relay::JournalRelay,
 };
@@ -23,6 +23,7 @@ const HEARTBEAT_EVERY: Duration = Duration::from_secs(1);
 const RECONNECT_AFTER: Duration = Duration::from_millis(250);
 /// After an outage every node looks dead, so each gets this long to come back.
 const REAP_GRACE: Duration = Duration::from_secs(5);
+const REVIEW_TOPICS_EVERY: Duration = Duration::from_secs(5);
 const READ_JOURNAL_EVERY: Duration = Duration::from_secs(1);
 const TRIM_JOURNAL_EVERY: Duration = Duration::from_secs(300);
 
@@ -105,6 +106,7 @@ impl Subscriber {
                     self.heartbeat(),
                     self.reap_dead_nodes(hub),
                     self.report_members(hub),
+                    self.review_topics(hub),
                     self.recover_channels(hub, last_processed)
                 )
             };
@@ -127,12 +129,13 @@ impl Subscriber {
     async fn process_events(
         &self,
         hub: &Hub,
-        events: impl Stream<Item = Option<(u64, ClusterEvent)>>,
+        events: impl Stream<Item = Option<Received>>,
     ) -> Result<(), BusError> {
         let (mut events, mut previous) = (pin!(events), None);
         while let Some(event) = events.next().await {
-            let (position, event) = event.ok_or_else(|| BusError("a cluster event is malformed".into()))?;
-            if previous.is_some_and(|previous| position != previous + 1) {
+            let Received { position, is_routed, event } =
+                event.ok_or_else(|| BusError("a cluster event is malformed".into()))?;
+            if previous.is_some_and(|previous| position != previous + u64::from(!is_routed)) {
                 return Err(BusError("Redis was emptied".into()));
             }
             previous = Some(position);
@@ -176,6 +179,18 @@ impl Subscriber {
                 hub.presence.report_offline(identities.collect()).await;
             }
             sleep(HEARTBEAT_EVERY).await;
+        }
+    }
+
+    /// Listens to what this node's sockets follow, after an outage too, and leaves what they no longer do.
+    async fn review_topics(&self, hub: &Hub) -> Result<(), BusError> {
+        let wanted = || {
+            let accounts = hub.sockets.followed_accounts().into_iter().map(Topic::Account);
+            hub.channels.in_use().into_iter().map(Topic::Channel).chain(accounts).collect()
+        };
+        loop {
+            self.bus.listen_only_to(wanted).await?;
+            sleep(REVIEW_TOPICS_EVERY).await;
         }
     }
 

@@ -57,9 +57,13 @@ impl Actor {
     {
         let (conversations, backend) = (&self.hub.conversations, &self.hub.settings.backend);
         let (turn, actor) = (self.take_turn().await, self.clone());
-        let written = conversations.store.write(async move |store| write(actor.begin(store)?).await).await?;
+        let writing = conversations.store.write(async move |store| {
+            let written = write(actor.begin(store.clone())?).await?;
+            Ok((written, store.recipients()))
+        });
+        let (written, recipients) = writing.await?;
         drop(turn);
-        conversations.relay.committed().await;
+        conversations.relay.committed(&recipients).await;
         if super::webhooks::EVENTS.iter().any(|event| backend.wants(event)) {
             conversations.webhook_recorded.notify_one();
         }

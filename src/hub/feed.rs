@@ -47,10 +47,10 @@ impl Feed {
         self.sockets.ask_all_to_sync();
     }
 
-    pub fn has_recipient_here(&self, event: &ConversationEvent) -> bool {
+    pub fn has_recipient_here(&self, recipients: &[AccountId]) -> bool {
         let is_online =
             |id: &AccountId| self.accounts.with_cached(*id, |state| state.sockets().next().is_some());
-        event.recipients.iter().any(|id| is_online(id) == Some(true))
+        recipients.iter().any(|id| is_online(id) == Some(true))
     }
 
     fn send(&self, recipients: &[AccountId], update: &Update) {
@@ -72,7 +72,7 @@ impl Feed {
 impl EventSink for Feed {
     async fn publish(&self, events: Vec<ConversationEvent>) {
         for event in events {
-            if !self.has_recipient_here(&event) {
+            if !self.has_recipient_here(&event.recipients) {
                 continue;
             }
             let update = match event.body {

@@ -8,6 +8,7 @@ mod postgres;
 mod providers;
 mod push;
 mod redis_setups;
+mod routing;
 mod starting;
 
 use crate::support::*;

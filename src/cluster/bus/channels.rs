@@ -68,8 +68,7 @@ impl Bus {
         }))
     }
 
-    /// `frame` is what comes before and after the epoch and offset. Returns the cluster event's position and
-    /// the offset.
+    /// `frame` is what comes before and after the epoch and offset. Returns those two.
     pub async fn publish(
         &self,
         name: &ChannelName,
@@ -77,7 +76,7 @@ impl Bus {
         frame: (&str, &str),
         key: Option<Digest>,
         now: Timestamp,
-    ) -> Result<Option<(u64, u64)>, BusError> {
+    ) -> Result<Option<(String, u64)>, BusError> {
         let limits = (
             self.limits.history_messages,
             self.limits.history_bytes.0,

@@ -24,3 +24,18 @@ local function emit(...)
   call('PUBLISH', prefix .. 'notices', table.concat({string.format('%.0f', position), ...}, '\n'))
   return position
 end
+
+-- Tells the nodes that listen to one of these topics. The event takes no position of its own, since the others would
+-- miss that. It carries the latest one, which is also returned.
+local function route(topics, ...)
+  local position = tonumber(call('GET', prefix .. 'position')) or emit('beat')
+  local event = table.concat({string.format('%.0f', position), ...}, '\n')
+  for _, topic in ipairs(topics) do call('PUBLISH', prefix .. topic, event) end
+  return position
+end
+
+-- False while a node of the first release, which hears only `notices`, is connected. Later ones also listen to `routed`.
+local function is_routing()
+  local listeners = try_call('PUBSUB', 'NUMSUB', prefix .. 'notices', prefix .. 'routed')
+  return not listeners.err and listeners[2] <= listeners[4]
+end

@@ -1,7 +1,27 @@
-function operations.conversations_changed()
-  return emit('conversations')
+-- A large group is likely to be on every node, so it takes one event on `routed` in place of one for each member.
+local MAX_ROUTED_ACCOUNTS = 32
+
+-- `accounts` is a list with commas. Returns nothing if it is too long.
+local function topics_of(accounts)
+  local topics = {}
+  for account in string.gmatch(accounts, '[^,]+') do
+    if #topics == MAX_ROUTED_ACCOUNTS then return end
+    topics[#topics + 1] = 'account:' .. account
+  end
+  return topics
 end
 
-function operations.signal(conversation, version, recipients, frame)
-  return emit('signal', conversation, version, recipients, frame)
+function operations.conversations_changed(accounts)
+  return route(topics_of(accounts) or {'routed'}, 'conversations')
+end
+
+-- A node is sent a copy for each of its recipients, so each copy names only that one.
+function operations.signal(node, conversation, version, accounts, frame)
+  local topics = topics_of(accounts)
+  if not topics then return route({'routed'}, 'signal', node, conversation, version, accounts, frame) end
+  local position = route({})
+  for _, topic in ipairs(topics) do
+    route({topic}, 'signal', node, conversation, version, string.sub(topic, #'account:' + 1), frame)
+  end
+  return position
 end

@@ -1,9 +1,16 @@
-//! What one node tells all the others, through one Redis topic: a position, a kind and its fields, a line each.
+//! What one node tells the others, through a Redis topic: a position, a kind and its fields, a line each.
 
 use crate::{
     hub::{MessageBatch, OutgoingSignal},
     model::{AccountId, ChannelName, ConversationId, Timestamp},
 };
+
+pub(crate) struct Received {
+    /// Positions number the events that every node is sent. A routed event has that of the one before it.
+    pub position: u64,
+    pub is_routed: bool,
+    pub event: ClusterEvent,
+}
 
 pub(crate) enum ClusterEvent {
     Account {
@@ -26,7 +33,8 @@ pub(crate) enum ClusterEvent {
 }
 
 impl ClusterEvent {
-    pub fn parse(payload: &[u8]) -> Option<(u64, Self)> {
+    /// `own_node` has delivered its own signals already.
+    pub fn parse(payload: &[u8], own_node: &str) -> Option<(u64, Self)> {
         let fields: Vec<&str> = std::str::from_utf8(payload).ok()?.split('\n').collect();
         let position = fields.first()?.parse().ok()?;
         let event = match fields[1..] {
@@ -49,12 +57,14 @@ impl ClusterEvent {
                 has_joined: kind == "joined",
             },
             ["conversations"] => Self::ConversationsChanged,
-            ["signal", id, version, recipients, frame] => Self::Signal(OutgoingSignal {
-                id: ConversationId::parse(id).ok()?,
-                version: version.parse().ok()?,
-                recipients: recipients.split(',').filter_map(AccountId::parse).collect(),
-                frame: frame.into(),
-            }),
+            ["signal", node, id, version, recipients, frame] if node != own_node => {
+                Self::Signal(OutgoingSignal {
+                    id: ConversationId::parse(id).ok()?,
+                    version: version.parse().ok()?,
+                    recipients: recipients.split(',').filter_map(AccountId::parse).collect(),
+                    frame: frame.into(),
+                })
+            }
             _ => Self::Other,
         };
         Some((position, event))

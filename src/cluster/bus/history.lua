@@ -140,7 +140,7 @@ function operations.publish(name, now, new_epoch, max_channels, parties, expiry,
   local key, epoch = open(name, now, new_epoch, max_channels, parties)
   if not key then return false end
   local earlier = call('HGET', key, 'k' .. retry_key)
-  if earlier then return {0, earlier} end
+  if earlier then return {epoch, earlier} end
 
   local offset = call('HINCRBY', key, 'latest', 1)
   local frame = head .. '"epoch":"' .. epoch .. '","offset":' .. offset .. tail
@@ -148,11 +148,15 @@ function operations.publish(name, now, new_epoch, max_channels, parties, expiry,
   call('HSET', key, 'm' .. offset, frame, 'a' .. offset, now .. ' ' .. size .. ' ' .. retry_key)
   if retry_key ~= '' then call('HSET', key, 'k' .. retry_key, offset) end
   resize(name, size, parties)
-  local position = emit('message', name, epoch, offset, now, frame)
+  if is_routing() then
+    route({'channel:' .. name}, 'message', name, epoch, offset, now, frame)
+  else
+    emit('message', name, epoch, offset, now, frame)
+  end
 
   trim(name, function(count, bytes, time)
     return count > tonumber(max_count) or bytes > tonumber(max_bytes) or time + expiry <= tonumber(now)
   end)
   shed_down_to(tonumber(max_total))
-  return {position, offset}
+  return {epoch, offset}
 end

@@ -6,6 +6,8 @@ mod connector;
 mod conversations;
 mod event;
 mod rate_limits;
+mod throttle;
+mod topics;
 
 use std::{
     sync::{
@@ -17,12 +19,16 @@ use std::{
 
 use futures_util::{Stream, StreamExt};
 use parking_lot::RwLock;
-use redis::{FromRedisValue, RedisError, Script, ToRedisArgs, aio::MultiplexedConnection};
+use redis::{FromRedisValue, Msg, RedisError, Script, ToRedisArgs, aio::MultiplexedConnection};
 use tokio::sync::watch;
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
-use self::connector::Connector;
-pub(crate) use self::{channels::MemberChange, event::ClusterEvent};
+pub(crate) use self::{
+    channels::MemberChange,
+    event::{ClusterEvent, Received},
+    topics::Topic,
+};
+use self::{connector::Connector, throttle::Throttle, topics::Topics};
 use crate::{
     clock::Clock,
     error::{Error, SetupError},
@@ -69,6 +75,8 @@ impl From<BusError> for Error {
 struct Connection {
     commands: MultiplexedConnection,
     _driver: AbortOnDropHandle<()>,
+    throttle: Throttle,
+    topics: Topics,
     /// A node registers under a new id each time it connects. Its old id is cleaned up like a dead node's.
     node: String,
     broken: CancellationToken,
@@ -101,15 +109,18 @@ impl Bus {
         })
     }
 
-    /// Gives every cluster event from now on, with its position, until the connection breaks.
+    /// Gives this node's cluster events from now on, until the connection breaks.
     /// `last_processed` is from the connection before, and shows whether Redis has gone back in time.
     pub async fn connect(
         &self,
         last_processed: u64,
-    ) -> Result<impl Stream<Item = Option<(u64, ClusterEvent)>> + use<>, BusError> {
+    ) -> Result<impl Stream<Item = Option<Received>> + use<>, BusError> {
+        let notices = format!("{}notices", self.prefix);
         let connecting = async {
-            let mut listener = self.connector.listener().await?;
-            listener.subscribe(format!("{}notices", self.prefix)).await?;
+            let (mut sink, messages) = self.connector.listener().await?.split();
+            sink.subscribe(&notices).await?;
+            // Second, so that this node is never counted in place of an older one. See `is_routing`.
+            sink.subscribe(format!("{}routed", self.prefix)).await?;
             let (mut commands, driver) = self.connector.commands().await?;
             // A hosted Redis may refuse to say.
             let about: String = redis::cmd("INFO").query_async(&mut commands).await.unwrap_or_default();
@@ -123,11 +134,19 @@ impl Bus {
                     "Redis may evict keys, which lifts rate limits and breaks channels; set its maxmemory-policy to noeviction"
                 );
             }
+            let broken = CancellationToken::new();
             let connection = Connection {
+                throttle: Throttle::start(
+                    commands.clone(),
+                    self.prefix.clone(),
+                    self.clock.clone(),
+                    broken.clone(),
+                ),
+                topics: Topics::new(sink),
                 commands,
                 _driver: driver,
                 node: hex::encode(rand::random::<[u8; 8]>()),
-                broken: CancellationToken::new(),
+                broken,
             };
             self.call_on::<()>(
                 &connection,
@@ -135,17 +154,18 @@ impl Bus {
                 (&connection.node, server, last_processed, &connection.node),
             )
             .await?;
-            Ok::<_, BusError>((listener, connection))
+            Ok::<_, BusError>((messages, connection))
         };
-        let (listener, connection) = tokio::time::timeout(TIMEOUT, connecting)
+        let (messages, connection) = tokio::time::timeout(TIMEOUT, connecting)
             .await
             .map_err(|_| BusError("connecting timed out".into()))??;
-        let broken = connection.broken.clone().cancelled_owned();
+        let (broken, node) = (connection.broken.clone().cancelled_owned(), connection.node.clone());
         *self.connection.write() = Some(Arc::new(connection));
-        Ok(listener
-            .into_on_message()
-            .map(|message| ClusterEvent::parse(message.get_payload_bytes()))
-            .take_until(broken))
+        let read = move |message: Msg| {
+            let (position, event) = ClusterEvent::parse(message.get_payload_bytes(), &node)?;
+            Some(Received { position, is_routed: message.get_channel_name() != notices, event })
+        };
+        Ok(messages.map(read).take_until(broken))
     }
 
     pub fn last_processed(&self) -> u64 {
@@ -158,8 +178,13 @@ impl Bus {
 
     /// Waits until this node has acted on every cluster event up to a position.
     pub async fn wait_until_processed(&self, position: u64) -> Result<(), BusError> {
+        self.wait_until(|processed| processed >= position).await
+    }
+
+    /// `has_happened` is asked after each cluster event, and is given its position.
+    pub async fn wait_until(&self, has_happened: impl Fn(u64) -> bool) -> Result<(), BusError> {
         let mut processed = self.processed.subscribe();
-        let waiting = tokio::time::timeout(TIMEOUT, processed.wait_for(|processed| *processed >= position));
+        let waiting = tokio::time::timeout(TIMEOUT, processed.wait_for(|processed| has_happened(*processed)));
         waiting.await.map(drop).map_err(|_| BusError("cluster events are not arriving in time".into()))
     }
 

@@ -3,27 +3,6 @@
 local SPARE_MS = 60000
 local MAX_CLOCK_SKEW_MS = 300000
 
--- At most `limit` in any sliding second; a limit of 0 counts nothing. The account's latest
--- revision comes back on the same trip.
-function operations.count_request(id, now, limit, account)
-  now, limit = tonumber(now), tonumber(limit)
-  local revision = tonumber(call('GET', prefix .. 'revision:' .. account)) or 0
-  if limit == 0 then return {0, revision} end
-  local ring = prefix .. 'ring:' .. id
-  local oldest = tonumber(call('LINDEX', ring, 0))
-  -- A time far ahead came from a node whose clock is wrong.
-  while oldest and math.abs(now - oldest) >= 1000 do
-    call('LPOP', ring)
-    oldest = tonumber(call('LINDEX', ring, 0))
-  end
-  if oldest and call('LLEN', ring) >= limit then
-    return {math.min(oldest + 1000 - now, 1000), revision}
-  end
-  call('RPUSH', ring, now)
-  call('PEXPIRE', ring, SPARE_MS)
-  return {0, revision}
-end
-
 -- The generic cell rate algorithm (GCRA). Each rate is a name, an interval and a burst. The hash holds, by name,
 -- the time when that rate's uses are all forgotten. Its key, `debts:`, is shared with nodes of earlier releases.
 function operations.charge(id, now, is_spent, ...)

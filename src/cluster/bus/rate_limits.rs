@@ -1,4 +1,4 @@
-//! The calls in `rate_limits.lua`.
+//! The calls in `rate_limits.lua`, and to the throttle.
 
 use std::time::Duration;
 
@@ -26,12 +26,9 @@ impl Bus {
         limit: Option<usize>,
         account: Option<AccountId>,
     ) -> (RateVerdict, u64) {
-        let account = account.map(|id| id.to_string()).unwrap_or_default();
-        match self
-            .call("count_request", (hex::encode(id), self.clock.unix_millis(), limit.unwrap_or(0), account))
-            .await
-        {
-            Ok((wait, revision)) => (verdict(wait), revision),
+        let Ok(connection) = self.connection() else { return (RateVerdict::Uncounted, 0) };
+        match connection.throttle.count(id, limit.unwrap_or(0), account).await {
+            Ok(counted) => (verdict(counted.wait_millis), counted.revision),
             Err(_) => (RateVerdict::Uncounted, 0),
         }
     }

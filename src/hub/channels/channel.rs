@@ -234,6 +234,12 @@ impl Channel {
         self.state.lock().announce(&self.name, account, member, has_joined, now);
     }
 
+    /// Whether there are subscribers who have yet to be sent this message.
+    pub fn owes_subscribers(&self, epoch: &str, offset: u64) -> bool {
+        let state = self.state.lock();
+        !state.subscribers.is_empty() && (state.epoch != epoch || state.history.latest() < offset)
+    }
+
     pub fn has_subscribers(&self) -> bool {
         !self.state.lock().subscribers.is_empty()
     }

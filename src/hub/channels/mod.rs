@@ -74,6 +74,12 @@ impl Channels {
             .collect()
     }
 
+    /// The channels that have a subscriber, or are held for one.
+    pub fn in_use(&self) -> Vec<ChannelName> {
+        let held = self.by_name.iter().filter(|channel| Arc::strong_count(channel) > 1);
+        held.map(|channel| channel.name.clone()).collect()
+    }
+
     pub fn report_all_members(&self) {
         self.by_name.iter().for_each(|channel| channel.report_all_members());
     }

@@ -26,7 +26,7 @@ pub(crate) trait Broker: Send + Sync {
     /// Gives the message its offset, and returns that once this hub's subscribers have been sent it.
     async fn publish(&self, channels: &Channels, publication: Publication<'_>) -> Result<u64>;
 
-    /// Brings this hub's copy of a channel up to date.
+    /// Brings this hub's copy of a channel up to date, and keeps it so for as long as the channel is in use.
     async fn catch_up(&self, channels: &Channels, channel: &Channel) -> Result<()>;
 
     /// The channel with its history up to date, or `None` if it is known to have none.

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::socket::{Frame, Socket, State};
 use crate::{
     hub::events,
-    model::{ConversationId, Timestamp},
+    model::{AccountId, ConversationId, Timestamp},
     wire::conversation::SyncNeeded,
 };
 
@@ -34,6 +34,11 @@ impl Socket {
     /// The caller holds the lock of the account that the socket is bound to.
     pub fn follow_conversations(&self) {
         self.state.lock().following.get_or_insert_default().is_sync_due = false;
+    }
+
+    pub(super) fn followed_account(&self) -> Option<AccountId> {
+        let state = self.state.lock();
+        state.following.as_ref().and(state.binding.as_ref()).map(|bound| bound.account.id)
     }
 
     pub fn send_update(&self, update: &Update, now: Timestamp) {

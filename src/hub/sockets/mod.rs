@@ -225,6 +225,11 @@ impl Sockets {
         self.open.iter().for_each(|socket| socket.send_update(&Update::SyncNeeded, now));
     }
 
+    /// The account of each socket that follows conversations.
+    pub fn followed_accounts(&self) -> Vec<AccountId> {
+        self.open.iter().filter_map(|socket| socket.followed_account()).collect()
+    }
+
     pub fn len(&self) -> usize {
         self.shares.in_use()
     }

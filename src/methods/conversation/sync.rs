@@ -24,6 +24,7 @@ async fn sync(call: Call, params: SyncConversations) -> Result<SyncPage> {
     if let Some(socket) = call.peer.socket() {
         socket.hold_events_until_reply();
         credential.account.follow_conversations(socket, credential.session.id);
+        call.hub.conversations.relay.follow(credential.account.id).await;
     }
     actor
         .sync(SyncRequest {

@@ -45,6 +45,15 @@ impl Transaction {
         }
     }
 
+    /// Each account that an event so far is for, once.
+    pub fn recipients(&self) -> Vec<AccountId> {
+        let mut all: Vec<_> =
+            self.0.events.lock().iter().flat_map(|event| event.recipients.iter().copied()).collect();
+        all.sort_unstable();
+        all.dedup();
+        all
+    }
+
     pub(in crate::store) fn take_events(&self) -> Vec<ConversationEvent> {
         std::mem::take(&mut self.0.events.lock())
     }

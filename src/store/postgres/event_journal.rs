@@ -1,6 +1,8 @@
 //! The events of recent commits to conversations. They are written in each commit's own transaction, so a node that
 //! reads them misses none and has them in order, whatever becomes of Redis or of the node that committed.
 
+use std::collections::HashMap;
+
 use super::{
     database::{Database, Transaction},
     journal::Cursor,
@@ -13,42 +15,63 @@ use crate::{
 
 /// Short, because an event holds a message's text, which may have been deleted since.
 const KEPT_SECONDS: f64 = 20.0;
-/// A node that is further behind than this skips ahead, and has its sockets sync.
-const MAX_EVENTS_PER_READING: i64 = 5000;
+/// A node that is further behind than this, in all events or in its own, has its sockets sync instead.
+const MAX_ENTRIES_PER_READING: i64 = 50_000;
+const MAX_BODIES_PER_READING: usize = 5000;
 
 pub(crate) struct EventJournal(pub(super) Database);
+
+/// An event without its body, which only the recipients' nodes fetch.
+pub(crate) struct EventEntry {
+    pub recipients: Vec<AccountId>,
+    xid: String,
+    position: i64,
+}
 
 pub(crate) struct EventReading {
     pub cursor: Cursor,
     /// `None` if some may have been missed.
-    pub events: Option<Vec<ConversationEvent>>,
+    pub entries: Option<Vec<EventEntry>>,
 }
 
 impl EventJournal {
     pub async fn since(&self, before: Option<&Cursor>) -> StoreResult<EventReading> {
-        let sql = "SELECT now::text, pg_snapshot_xmax(now)::text::bigint, extract(epoch FROM now())::float8, recipients, body
+        let sql = "SELECT now::text, pg_snapshot_xmax(now)::text::bigint, extract(epoch FROM now())::float8, recipients, xid::text, position
                    FROM pg_current_snapshot() AS now LEFT JOIN (
-                       SELECT position, recipients, body FROM conversation_events
+                       SELECT position, xid, recipients FROM conversation_events
                        WHERE xid >= pg_snapshot_xmax($1::text::pg_snapshot)
                           OR xid = ANY(ARRAY(SELECT pg_snapshot_xip($1::text::pg_snapshot)))
                        LIMIT $2
                    ) AS unseen ON true ORDER BY position";
-        let found = self.0.read(sql, &[&before.map(Cursor::snapshot), &MAX_EVENTS_PER_READING]).await?;
+        let found = self.0.read(sql, &[&before.map(Cursor::snapshot), &MAX_ENTRIES_PER_READING]).await?;
         let cursor = Cursor::of(&found)?;
         let is_complete = before.is_some_and(|before| cursor.follows(before, KEPT_SECONDS));
-        if !is_complete || found.len() as i64 == MAX_EVENTS_PER_READING {
-            return Ok(EventReading { cursor, events: None });
+        if !is_complete || found.len() as i64 == MAX_ENTRIES_PER_READING {
+            return Ok(EventReading { cursor, entries: None });
         }
-        let mut events = Vec::new();
+        let mut entries = Vec::new();
         for row in &found {
             if let Some(recipients) = column::<Option<&[u8]>>(row, 3)? {
-                events.push(ConversationEvent {
-                    recipients: recipients.as_chunks().0.iter().copied().map(AccountId).collect(),
-                    body: serde_json::from_str(column(row, 4)?).unwrap_or(EventBody::SyncNeeded),
-                });
+                let recipients = recipients.as_chunks().0.iter().copied().map(AccountId).collect();
+                entries.push(EventEntry { recipients, xid: column(row, 4)?, position: column(row, 5)? });
             }
         }
-        Ok(EventReading { cursor, events: Some(events) })
+        Ok(EventReading { cursor, entries: Some(entries) })
+    }
+
+    /// An event whose body is gone, unreadable or one too many becomes `SyncNeeded`.
+    pub async fn fetch(&self, entries: Vec<EventEntry>) -> StoreResult<Vec<ConversationEvent>> {
+        let (xids, positions): (Vec<&str>, Vec<i64>) =
+            entries.iter().take(MAX_BODIES_PER_READING).map(|entry| (&*entry.xid, entry.position)).unzip();
+        let sql = "SELECT position, body FROM conversation_events WHERE xid = ANY($1::text[]::xid8[]) AND position = ANY($2)";
+        let found = self.0.read(sql, &[&xids, &positions]).await?;
+        let bodies = found.iter().map(|row| Ok((column(row, 0)?, column(row, 1)?)));
+        let bodies = bodies.collect::<StoreResult<HashMap<i64, &str>>>()?;
+        let complete = |EventEntry { recipients, position, .. }| {
+            let body = bodies.get(&position).and_then(|body| serde_json::from_str(body).ok());
+            ConversationEvent { recipients, body: body.unwrap_or(EventBody::SyncNeeded) }
+        };
+        Ok(entries.into_iter().map(complete).collect())
     }
 
     pub(super) async fn trim(&self) -> StoreResult<()> {
