@@ -26,7 +26,7 @@ fn variable(name: &str) -> Outcome<String> {
     std::env::var(format!("POSTERN_TEST_{name}")).map_err(|_| "run this under .ci/cluster".into())
 }
 
-struct Cluster {
+pub struct Cluster {
     settings: Vec<String>,
     key: String,
     /// The process ids of Redis and PostgreSQL.
@@ -35,13 +35,14 @@ struct Cluster {
 
 impl Cluster {
     /// Moves the population in, as an operator would.
-    async fn of(population: &Population) -> Outcome<Self> {
+    pub async fn of(population: &Population) -> Outcome<Self> {
         let (scratch, mut settings) = (TempDir::new()?, Settings::default());
         settings.set("server.data", &population.data().to_string_lossy())?;
         Operator::open(settings.clone()).await?.back_up(&scratch.path().join("backup")).await?;
         let urls = [
             ("cluster.postgres_url", variable("POSTGRES_URL")?),
             ("cluster.redis_url", variable("REDIS_URL")?),
+            ("cluster.name", format!("bench_{}", rand::random::<u32>())),
         ];
         urls.iter().try_for_each(|(name, url)| settings.set(name, url))?;
         Operator::restore(settings, &scratch.path().join("backup")).await?;
@@ -59,13 +60,13 @@ impl Cluster {
         })
     }
 
-    fn node(&self, directory: &TempDir) -> Outcome<Server> {
+    pub fn node(&self, directory: &TempDir) -> Outcome<Server> {
         let settings: Vec<&str> = self.settings.iter().map(String::as_str).chain(tuning()).collect();
-        Server::start_on(Kind::Postern, directory.path(), &settings, Some(&self.key))
+        Server::start_node(directory.path(), &settings, &self.key)
     }
 
     /// Microseconds of CPU that the hub, Redis and PostgreSQL have used.
-    fn cpu(&self, server: &Server) -> Outcome<[f64; 3]> {
+    pub fn cpu(&self, server: &Server) -> Outcome<[f64; 3]> {
         let [redis, postgres] = self.services;
         // A backend that exits meanwhile would take its time with it, but the pools keep theirs open.
         let backends = fs::read_dir("/proc")?

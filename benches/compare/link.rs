@@ -3,15 +3,18 @@
 
 use std::io::Cursor;
 
+use rustls::HandshakeKind;
 use serde_json::{Value, json};
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::TcpStream,
 };
+use tokio_rustls::{TlsConnector, client::TlsStream};
 use tokio_tungstenite::tungstenite::protocol::frame::{
     Frame, FrameHeader,
     coding::{Control, Data, OpCode},
 };
+use tokio_util::either::Either;
 
 use crate::{
     Outcome,
@@ -19,7 +22,7 @@ use crate::{
 };
 
 pub struct Link {
-    stream: TcpStream,
+    stream: Either<TcpStream, Box<TlsStream<TcpStream>>>,
     kind: Kind,
     input: Vec<u8>,
     /// Bytes of `input` that the last frame took.
@@ -61,10 +64,18 @@ pub fn contains(payload: &[u8], text: &str) -> bool {
 
 impl Link {
     pub async fn open(server: &Server) -> Outcome<Self> {
+        Self::open_as(server, server.certificate.as_ref().map(|certificate| certificate.new_client())).await
+    }
+
+    pub async fn open_as(server: &Server, client: Option<TlsConnector>) -> Outcome<Self> {
         let stream = TcpStream::connect(server.address).await?;
         stream.set_nodelay(true)?;
         // Closing with a reset leaves no port waiting, so many rounds cannot run out of them.
         stream.set_zero_linger()?;
+        let stream = match client {
+            Some(client) => Either::Right(Box::new(client.connect("localhost".try_into()?, stream).await?)),
+            None => Either::Left(stream),
+        };
         let mut link = Self { stream, kind: server.kind, input: Vec::with_capacity(1024), consumed: 0 };
         match server.kind {
             Kind::Echo => {}
@@ -78,11 +89,14 @@ impl Link {
         Ok(link)
     }
 
+    pub fn is_resumed(&self) -> bool {
+        matches!(&self.stream, Either::Right(tls) if tls.get_ref().1.handshake_kind() == Some(HandshakeKind::Resumed))
+    }
+
     async fn handshake(&mut self, path: &str) -> Outcome {
         let request = format!(
-            "GET {path} HTTP/1.1\r\nHost: {}\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\
-             Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: cG9zdGVybiBiZW5jaG1hcg==\r\n\r\n",
-            self.stream.peer_addr()?
+            "GET {path} HTTP/1.1\r\nHost: localhost\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\
+             Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: cG9zdGVybiBiZW5jaG1hcg==\r\n\r\n"
         );
         self.stream.write_all(request.as_bytes()).await?;
         while self.consumed == 0 {

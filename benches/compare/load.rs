@@ -11,7 +11,7 @@ use crate::{
     servers::Server,
 };
 
-const OPENING_AT_ONCE: usize = 50;
+pub const OPENING_AT_ONCE: usize = 50;
 
 /// A socket with a session of its own, and the request that it repeats.
 pub struct User {

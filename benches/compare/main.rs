@@ -3,12 +3,15 @@
 mod chatters;
 mod cluster;
 mod conversations;
+mod deployed;
 mod link;
 mod load;
 mod measures;
 mod population;
 mod push;
+mod routing;
 mod servers;
+mod tls;
 
 use clap::{Parser, ValueEnum};
 use rustix::{
@@ -25,6 +28,9 @@ enum Measure {
     Cpu,
     FanOut,
     Memory,
+    Accept,
+    Tls,
+    Restart,
     Storm,
     Scale,
     Messages,
@@ -34,11 +40,12 @@ enum Measure {
     StoredMessages,
     Push,
     Cluster,
+    Routing,
 }
 
 #[derive(Parser)]
 struct Options {
-    /// What to measure [default: all but cluster]
+    /// What to measure [default: all but cluster and routing]
     measures: Vec<Measure>,
     /// Which servers to run [default: all]
     #[arg(long, value_delimiter = ',')]
@@ -59,7 +66,7 @@ async fn main() -> Outcome {
     }
     if options.measures.is_empty() {
         options.measures = Measure::value_variants().into();
-        options.measures.retain(|measure| *measure != Measure::Cluster);
+        options.measures.retain(|measure| !matches!(measure, Measure::Cluster | Measure::Routing));
     }
     let files = getrlimit(Resource::Nofile);
     setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files })?;
@@ -76,6 +83,10 @@ async fn main() -> Outcome {
                     Measure::Cpu => measures::cpu(&options, &population).await?,
                     Measure::FanOut => measures::fan_out(&options, &population).await?,
                     Measure::Memory => measures::memory(&options, &population).await?,
+                    Measure::Accept => deployed::accept(&options, &population).await?,
+                    Measure::Tls => deployed::tls(&options, &population).await?,
+                    Measure::Restart => deployed::restart(&options, &population).await?,
+                    Measure::Routing => routing::measure(&options, &population).await?,
                     Measure::Storm => measures::storm(&options, &population).await?,
                     Measure::Cluster => cluster::measure(&options, &population).await?,
                     Measure::Scale => measures::scale(&options).await?,

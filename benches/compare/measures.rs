@@ -17,7 +17,7 @@ use crate::{
 pub const IDLE_SOCKETS: usize = 10_000;
 pub const BUSY_SOCKETS: usize = 1000;
 const LOGINS: usize = 500;
-const SETTLE: Duration = Duration::from_secs(1);
+pub const SETTLE: Duration = Duration::from_secs(1);
 /// About as long as a full queue of passwords takes to hash.
 const STORM_SPAN: Duration = Duration::from_secs(4);
 /// Of a measurement, and of the warm-up before it.
@@ -115,26 +115,40 @@ pub async fn memory(options: &Options, population: &Population) -> Outcome {
     let headings = ["KiB per idle socket", "After a 60 KiB message", "KiB to load an account"];
     table(options, headings, &rows, async |kind| {
         let server = Server::start(*kind, population, &[])?;
-        let settled_kib = async || {
-            sleep(SETTLE).await;
-            server.resident_kib().map(|kib| kib / IDLE_SOCKETS as f64)
-        };
-        let empty = settled_kib().await?;
-        // The peers start with their tokens in memory; the hub loads each at its first use.
-        let mut link = Link::open(&server).await?;
-        for token in &population.tokens {
-            link.count(&count_frame(*kind, token)).await?;
-        }
-        let loaded = settled_kib().await?;
-        let mut users = load::connect(&server, &population.tokens).await?;
-        let idle = settled_kib().await?;
+        let IdleSockets { mut users, idle, loaded, account } = idle_socket_kib(&server, population).await?;
         for (user, token) in users.iter_mut().zip(&population.tokens) {
             let params = json!({ "token": token, "padding": " ".repeat(60 * 1024) });
             user.link.count(&request_frame(*kind, "account.getSessionsCount", params)).await?;
         }
-        Ok([idle - loaded, settled_kib().await? - loaded, loaded - empty])
+        Ok([idle, settled_kib(&server).await? - loaded, account])
     })
     .await
+}
+
+/// Each figure is KiB for one socket.
+pub struct IdleSockets {
+    users: Vec<load::User>,
+    pub idle: f64,
+    /// The server's memory before the sockets were opened.
+    loaded: f64,
+    account: f64,
+}
+
+pub async fn idle_socket_kib(server: &Server, population: &Population) -> Outcome<IdleSockets> {
+    let empty = settled_kib(server).await?;
+    // The peers start with their tokens in memory; the hub loads each at its first use.
+    let mut link = Link::open(server).await?;
+    for token in &population.tokens {
+        link.count(&count_frame(server.kind, token)).await?;
+    }
+    let loaded = settled_kib(server).await?;
+    let users = load::connect(server, &population.tokens).await?;
+    Ok(IdleSockets { users, idle: settled_kib(server).await? - loaded, loaded, account: loaded - empty })
+}
+
+async fn settled_kib(server: &Server) -> Outcome<f64> {
+    sleep(SETTLE).await;
+    Ok(server.resident_kib()? / IDLE_SOCKETS as f64)
 }
 
 pub async fn storm(options: &Options, population: &Population) -> Outcome {

@@ -6,13 +6,14 @@ use std::{
     net::SocketAddr,
     path::{Path, PathBuf},
     process::{Child, Command, Stdio},
+    rc::Rc,
     time::{Duration, Instant},
 };
 
 use clap::ValueEnum;
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::{Outcome, population::Population};
+use crate::{Outcome, population::Population, tls::Certificate};
 
 const SERVER_CORE: usize = 0;
 pub const LOAD_CORE: usize = 1;
@@ -102,29 +103,48 @@ pub struct Server {
     pub kind: Kind,
     pub address: SocketAddr,
     pub start_up: Duration,
+    /// Present if it speaks TLS.
+    pub certificate: Option<Rc<Certificate>>,
 }
 
 impl Server {
     /// `settings` are the hub's, as `KEY=VALUE`.
     pub fn start(kind: Kind, population: &Population, settings: &[&str]) -> Outcome<Self> {
+        Self::start_with(kind, population, settings, None)
+    }
+
+    /// Of the peers, only Bun takes a certificate.
+    pub fn start_with(
+        kind: Kind,
+        population: &Population,
+        settings: &[&str],
+        certificate: Option<&Rc<Certificate>>,
+    ) -> Outcome<Self> {
         let input = if kind == Kind::Postern { population.data() } else { population.token_file() };
-        Self::start_on(kind, &input, settings, None)
+        let mut command = Command::new("taskset");
+        if let Some(certificate) = certificate {
+            command
+                .envs(["POSTERN_TLS__CERTIFICATE", "POSTERN_TLS__KEY"].into_iter().zip(certificate.files()));
+        }
+        let mut server = Self::spawn(command, kind, &input, settings)?;
+        server.certificate = certificate.cloned();
+        Ok(server)
+    }
+
+    pub fn start_node(data: &Path, settings: &[&str], secret_key: &str) -> Outcome<Self> {
+        let mut command = Command::new("taskset");
+        command.env("POSTERN_SECRET_KEY", secret_key);
+        Self::spawn(command, Kind::Postern, data, settings)
     }
 
     /// `input` is the hub's data directory, or a peer's file of tokens.
-    pub fn start_on(kind: Kind, input: &Path, settings: &[&str], secret_key: Option<&str>) -> Outcome<Self> {
-        let mut command = Command::new("taskset");
-        command.envs(secret_key.map(|key| ("POSTERN_SECRET_KEY", key)));
+    fn spawn(mut command: Command, kind: Kind, input: &Path, settings: &[&str]) -> Outcome<Self> {
         command.args(["-c", &SERVER_CORE.to_string()]).current_dir(peers());
         let rust_peers = rust_peers_target().join("release/examples/peers");
+        let hub = std::env::var("POSTERN_BIN").unwrap_or_else(|_| env!("CARGO_BIN_EXE_postern").into());
         match kind {
             Kind::Postern => command
-                .args([
-                    env!("CARGO_BIN_EXE_postern"),
-                    "serve",
-                    "--listen=127.0.0.1:0",
-                    "--set=log.level=error",
-                ])
+                .args([&*hub, "serve", "--set=server.listen=127.0.0.1:0", "--set=log.level=error"])
                 .args(settings.iter().map(|setting| format!("--set={setting}")))
                 .arg("--data"),
             Kind::Echo => command.arg(rust_peers).arg("echo"),
@@ -141,12 +161,13 @@ impl Server {
         let lines = BufReader::new(child.stdout.take().ok_or("no stdout")?).lines();
         let address = lines
             .map_while(Result::ok)
-            .find_map(|line| line.strip_prefix("listening on ws://")?.parse().ok());
+            .find_map(|line| line.strip_prefix("listening on ")?.split_once("://")?.1.parse().ok());
         Ok(Self {
             child,
             kind,
             address: address.ok_or("the server did not start")?,
             start_up: started.elapsed(),
+            certificate: None,
         })
     }
 
@@ -166,6 +187,15 @@ impl Server {
         let status = fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;
         let value = status.lines().find_map(|line| line.strip_prefix(field)?.split_whitespace().next());
         Ok(value.ok_or("no such field")?.parse()?)
+    }
+
+    /// As [`stop`](Self::stop), while this thread's clients go on.
+    pub async fn drain(mut self) -> Outcome {
+        kill_process(Pid::from_child(&self.child), Signal::TERM)?;
+        while self.child.try_wait()?.is_none() {
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+        Ok(())
     }
 
     pub fn stop(mut self) -> Outcome {

@@ -1,9 +1,12 @@
 import { answer } from "./sessions.js";
 
+const { POSTERN_TLS__CERTIFICATE: certificate, POSTERN_TLS__KEY: key } = process.env;
+
 /** @type {Bun.Server<undefined>} */
 const server = Bun.serve({
   hostname: "127.0.0.1",
   port: 0,
+  tls: certificate && key ? { cert: Bun.file(certificate), key: Bun.file(key) } : undefined,
   fetch: (request, server) => (server.upgrade(request) ? undefined : new Response(null, { status: 400 })),
   websocket: {
     message(socket, text) {
