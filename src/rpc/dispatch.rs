@@ -21,11 +21,10 @@ pub(crate) struct Service {
 }
 
 impl Service {
-    /// Answers a request from any peer but a socket.
-    pub async fn dispatch(self: &Arc<Self>, request: &str, peer: Peer) -> Reply {
-        self.dispatch_frame(request, peer)
-            .await
-            .unwrap_or_else(|| Reply::error(None, Error::internal("only a socket can take a deferred reply")))
+    /// Answers a request from any peer but a socket. It is boxed so that its many callers share one compiled copy.
+    pub fn dispatch<'a>(self: &'a Arc<Self>, request: &'a str, peer: Peer) -> BoxFuture<'a, Reply> {
+        let deferred = || Reply::error(None, Error::internal("only a socket can take a deferred reply"));
+        Box::pin(self.dispatch_frame(request, peer).map(move |reply| reply.unwrap_or_else(deferred)))
     }
 
     /// Finds the method, authenticates, throttles, authorises, decodes, runs and encodes.

@@ -9,6 +9,7 @@ mod secret_key;
 
 use std::{io, net::SocketAddr, sync::Arc};
 
+use futures_util::future::BoxFuture;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
@@ -104,7 +105,12 @@ impl ServerBuilder {
     }
 
     /// Returns once the hub accepts connections.
-    pub async fn start(self) -> Result<Server, SetupError> {
+    pub fn start(self) -> BoxFuture<'static, Result<Server, SetupError>> {
+        // An `async fn` is compiled in the crate that awaits it, so each program would compile the hub again.
+        Box::pin(self.open_and_serve())
+    }
+
+    async fn open_and_serve(self) -> Result<Server, SetupError> {
         self.fault.map_or(Ok(()), Err)?;
         let mut registry = self.registry;
         register_backend(&mut registry, &self.settings)?;
@@ -115,7 +121,7 @@ impl ServerBuilder {
             let scheme = if settings.tls.certificate.is_some() { "https" } else { "http" };
             settings.set("http.public_url", &format!("{scheme}://localhost:{}", address.port()))?;
         }
-        // These futures are boxed because they are large, and a caller's would hold them on its stack.
+        // These futures are boxed because they are large.
         let Opened::Here(service) =
             Box::pin(data_directory::open(settings, self.clock.clone(), registry)).await?
         else {

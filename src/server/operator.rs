@@ -7,7 +7,7 @@ use std::{
     time::Duration,
 };
 
-use futures_util::{SinkExt, StreamExt};
+use futures_util::{SinkExt, StreamExt, future::BoxFuture};
 
 use super::data_directory::{self, Opened};
 use crate::{
@@ -26,58 +26,63 @@ use crate::{
 /// if a hub is running there, or else on the store itself, which may be a cluster's.
 pub struct Operator(Opened);
 
+// These futures are boxed for the reason that `ServerBuilder::start` gives.
 impl Operator {
     /// Reaches the hub whose data directory the settings name. It fails if there is none.
-    pub async fn open(settings: Settings) -> Result<Self, SetupError> {
-        if !settings.is_cluster() && !data_directory::exists(&settings) {
-            // A cluster's node has no store there, and answers all the same.
-            if let Ok(lines) = control::connect(&settings.server.data).await {
-                return Ok(Self(Opened::Elsewhere(lines)));
+    pub fn open(settings: Settings) -> BoxFuture<'static, Result<Self, SetupError>> {
+        Box::pin(async move {
+            if !settings.is_cluster() && !data_directory::exists(&settings) {
+                // A cluster's node has no store there, and answers all the same.
+                if let Ok(lines) = control::connect(&settings.server.data).await {
+                    return Ok(Self(Opened::Elsewhere(lines)));
+                }
+                return Err(SetupError(format!(
+                    "{} holds no hub's data; name the right directory with --data.",
+                    settings.server.data.display()
+                )));
             }
-            return Err(SetupError(format!(
-                "{} holds no hub's data; name the right directory with --data.",
-                settings.server.data.display()
-            )));
-        }
-        let operator = Box::pin(Self::open_or_create(settings)).await?;
-        if let Opened::Here(service) = &operator.0
-            && service.hub.settings.is_cluster()
-            && super::restore::has_no_accounts(&service.hub).await?
-        {
-            return Err(SetupError(format!(
-                "{} holds no hub's data; check the `cluster` settings.",
-                service.hub.store.describe()
-            )));
-        }
-        Ok(operator)
+            let operator = Self::open_or_create(settings).await?;
+            if let Opened::Here(service) = &operator.0
+                && service.hub.settings.is_cluster()
+                && super::restore::has_no_accounts(&service.hub).await?
+            {
+                return Err(SetupError(format!(
+                    "{} holds no hub's data; check the `cluster` settings.",
+                    service.hub.store.describe()
+                )));
+            }
+            Ok(operator)
+        })
     }
 
     /// As [`open`](Self::open), but it makes a new data directory if there is none.
-    pub async fn open_or_create(settings: Settings) -> Result<Self, SetupError> {
-        let (clock, registry) = (Clock::system(), built_in_methods());
-        let opened = if !settings.is_cluster() {
-            Box::pin(data_directory::open(settings, clock, registry)).await?
-        // A hub on a directory that has a store of its own may be no node of this cluster.
-        } else if !data_directory::exists(&settings)
-            && let Ok(lines) = control::connect(&settings.server.data).await
-        {
-            Opened::Elsewhere(lines)
-        } else {
-            Box::pin(data_directory::open_cluster(settings, clock, registry, Duration::ZERO)).await?
-        };
-        if let Opened::Here(service) = &opened {
-            let checking = async {
-                super::restore::check_no_restore_is_unfinished(&service.hub).await?;
-                super::conversations::decide(service).await
+    pub fn open_or_create(settings: Settings) -> BoxFuture<'static, Result<Self, SetupError>> {
+        Box::pin(async move {
+            let (clock, registry) = (Clock::system(), built_in_methods());
+            let opened = if !settings.is_cluster() {
+                Box::pin(data_directory::open(settings, clock, registry)).await?
+            // A hub on a directory that has a store of its own may be no node of this cluster.
+            } else if !data_directory::exists(&settings)
+                && let Ok(lines) = control::connect(&settings.server.data).await
+            {
+                Opened::Elsewhere(lines)
+            } else {
+                Box::pin(data_directory::open_cluster(settings, clock, registry, Duration::ZERO)).await?
             };
-            if let Err(fault) = checking.await {
-                service.hub.close_stores().await;
-                return Err(fault);
+            if let Opened::Here(service) = &opened {
+                let checking = async {
+                    super::restore::check_no_restore_is_unfinished(&service.hub).await?;
+                    super::conversations::decide(service).await
+                };
+                if let Err(fault) = checking.await {
+                    service.hub.close_stores().await;
+                    return Err(fault);
+                }
+                super::secret_key::load_if_established(&service.hub).await;
+                service.hub.membership.connect_to_notify().await;
             }
-            super::secret_key::load_if_established(&service.hub).await;
-            service.hub.membership.connect_to_notify().await;
-        }
-        Ok(Self(opened))
+            Ok(Self(opened))
+        })
     }
 
     /// Reaches the hub that is running on the data directory, and fails if none is. It never opens the store.
@@ -121,10 +126,12 @@ impl Operator {
 
     /// Writes a consistent copy of everything to a private file. It replaces an earlier backup, and
     /// no other file, and only once the new one is whole.
-    pub async fn back_up(mut self, path: &Path) -> Result<BackupSummary, SetupError> {
-        let written = self.write_backup(path).await;
-        self.close().await;
-        written
+    pub fn back_up(mut self, path: &Path) -> BoxFuture<'_, Result<BackupSummary, SetupError>> {
+        Box::pin(async move {
+            let written = self.write_backup(path).await;
+            self.close().await;
+            written
+        })
     }
 
     async fn write_backup(&mut self, path: &Path) -> Result<BackupSummary, SetupError> {
@@ -171,14 +178,16 @@ impl Operator {
     }
 
     /// Fills an empty store from a backup, which is checked whole first.
-    pub async fn restore(settings: Settings, path: &Path) -> Result<BackupSummary, SetupError> {
-        super::restore::restore(settings, path).await
+    pub fn restore(settings: Settings, path: &Path) -> BoxFuture<'_, Result<BackupSummary, SetupError>> {
+        Box::pin(super::restore::restore(settings, path))
     }
 
     /// Lets go of the store, so that a hub can start on it at once.
-    pub async fn close(self) {
-        if let Opened::Here(service) = self.0 {
-            service.hub.close_stores().await;
-        }
+    pub fn close(self) -> BoxFuture<'static, ()> {
+        Box::pin(async move {
+            if let Opened::Here(service) = self.0 {
+                service.hub.close_stores().await;
+            }
+        })
     }
 }
