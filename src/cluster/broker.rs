@@ -138,11 +138,16 @@ impl Broker for RedisBroker {
         let halves = frame
             .split_once(r#""epoch":"","offset":0"#)
             .ok_or_else(|| Error::internal("a frame has no place for its offset"))?;
+        // Just after an outage, this node may not yet be listening to its subscribers' channel.
+        let followed = channels.get(name).filter(|channel| channel.has_subscribers());
+        if followed.is_some() {
+            self.bus.listen(Topic::Channel(name.clone())).await?;
+        }
         let published =
             self.bus.publish(name, payer, halves, key, Timestamp::from_millis(message.time)).await?;
         let (epoch, offset) = published.ok_or_else(too_many_channels)?;
         // A publisher who is subscribed gets the event before the reply, as on a single hub.
-        if let Some(channel) = channels.get(name) {
+        if let Some(channel) = followed {
             let _ = self.bus.wait_until(|_| !channel.owes_subscribers(&epoch, offset)).await;
         }
         Ok(offset)

@@ -30,6 +30,8 @@ use crate::{
 /// promised either a change or `syncNeeded`.
 const READ_EVERY: Duration = Duration::from_secs(1);
 const READ_TIMEOUT: Duration = Duration::from_secs(3);
+/// A node with more of its own events than this to send has its sockets sync instead.
+const MAX_EVENTS_PER_READING: usize = 5000;
 
 pub(super) struct JournalRelay {
     bus: Arc<Bus>,
@@ -89,17 +91,18 @@ impl JournalRelay {
 
     async fn read(&self, hub: &Hub, cursor: Option<&Cursor>) -> Result<Cursor> {
         let (feed, reading) = (&hub.conversations.feed, self.journal.since(cursor).await?);
-        let Some(mut entries) = reading.entries else {
-            feed.ask_all_to_sync();
-            return Ok(reading.cursor);
-        };
-        entries.retain(|entry| feed.has_recipient_here(&entry.recipients));
-        if !entries.is_empty() {
-            // A session that ended before one of these commits must end here before it can hear of that.
-            let (events, caught_up) =
-                tokio::join!(self.journal.fetch(entries), self.sync.catch_up(&hub.credentials));
-            caught_up?;
-            feed.publish(events?).await;
+        let mut own = reading.entries;
+        own.iter_mut().for_each(|entries| entries.retain(|entry| feed.has_recipient_here(&entry.recipients)));
+        match own.filter(|entries| entries.len() <= MAX_EVENTS_PER_READING) {
+            Some(entries) if entries.is_empty() => {}
+            Some(entries) => {
+                // A session that ended before one of these commits must end here before it can hear of that.
+                let (events, caught_up) =
+                    tokio::join!(self.journal.fetch(entries), self.sync.catch_up(&hub.credentials));
+                caught_up?;
+                feed.publish(events?).await;
+            }
+            None => feed.ask_all_to_sync(),
         }
         Ok(reading.cursor)
     }

@@ -91,7 +91,7 @@ settings! {
         allowed_origins: Vec<Origin> = "",
         /// IP addresses and networks of proxies whose X-Forwarded-For is believed.
         trusted_proxies: Vec<IpNet> = "",
-        /// Whether to serve the account pages and the chat room at /.
+        /// Whether to serve the account pages and the messenger at /.
         pages: bool = "true",
         /// Whether to serve the admin console at /admin. auto is the same as http.pages.
         admin_console: Switch = "auto",

@@ -34,23 +34,28 @@ impl Topics {
 }
 
 impl Bus {
-    /// Returns once Redis sends this node what is published to the topic.
+    /// Returns once Redis sends this node what is published to the topic. The caller already has it in use.
     pub async fn listen(&self, topic: Topic) -> Result<(), BusError> {
         let connection = self.connection()?;
-        let _order = connection.topics.order.read().await;
-        if !connection.topics.subscribed.lock().contains(&topic) {
-            self.set_subscribed(&connection, topic, true).await?;
+        if connection.topics.subscribed.lock().contains(&topic) {
+            return Ok(());
         }
-        Ok(())
+        let _order = connection.topics.order.read().await;
+        self.set_subscribed(&connection, topic, true).await
     }
 
     /// Listens to the `wanted` topics, and to no other.
     pub async fn listen_only_to(&self, wanted: impl FnOnce() -> HashSet<Topic>) -> Result<(), BusError> {
         let connection = self.connection()?;
         let _order = connection.topics.order.write().await;
-        let wanted = wanted();
-        let changed: Vec<_> =
-            connection.topics.subscribed.lock().symmetric_difference(&wanted).cloned().collect();
+        let (wanted, changed) = {
+            // One lock covers finding what is in use and striking off the rest, so `listen` cannot trust a doomed topic.
+            let mut subscribed = connection.topics.subscribed.lock();
+            let wanted = wanted();
+            let changed: Vec<_> = subscribed.symmetric_difference(&wanted).cloned().collect();
+            subscribed.retain(|topic| wanted.contains(topic));
+            (wanted, changed)
+        };
         let changes = stream::iter(changed).map(|topic| {
             let is_wanted = wanted.contains(&topic);
             self.set_subscribed(&connection, topic, is_wanted)
@@ -75,12 +80,7 @@ impl Bus {
             connection.broken.cancel();
             return Err(BusError("a topic could not be subscribed to or left".into()));
         }
-        let mut subscribed = connection.topics.subscribed.lock();
-        if is_on {
-            subscribed.insert(topic)
-        } else {
-            subscribed.remove(&topic)
-        };
+        connection.topics.subscribed.lock().extend(is_on.then_some(topic));
         Ok(())
     }
 }

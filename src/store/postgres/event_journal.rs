@@ -15,9 +15,9 @@ use crate::{
 
 /// Short, because an event holds a message's text, which may have been deleted since.
 const KEPT_SECONDS: f64 = 20.0;
-/// A node that is further behind than this, in all events or in its own, has its sockets sync instead.
+/// A node that is further behind than either of these skips ahead, and has its sockets sync.
 const MAX_ENTRIES_PER_READING: i64 = 50_000;
-const MAX_BODIES_PER_READING: usize = 5000;
+const MAX_RECIPIENT_BYTES_PER_READING: i64 = 32 << 20;
 
 pub(crate) struct EventJournal(pub(super) Database);
 
@@ -36,14 +36,21 @@ pub(crate) struct EventReading {
 
 impl EventJournal {
     pub async fn since(&self, before: Option<&Cursor>) -> StoreResult<EventReading> {
-        let sql = "SELECT now::text, pg_snapshot_xmax(now)::text::bigint, extract(epoch FROM now())::float8, recipients, xid::text, position
+        let sql = "SELECT now::text, pg_snapshot_xmax(now)::text::bigint, extract(epoch FROM now())::float8, position, xid::text,
+                          CASE WHEN sum(octet_length(recipients)) OVER (ORDER BY position) <= $3 THEN recipients END
                    FROM pg_current_snapshot() AS now LEFT JOIN (
                        SELECT position, xid, recipients FROM conversation_events
                        WHERE xid >= pg_snapshot_xmax($1::text::pg_snapshot)
                           OR xid = ANY(ARRAY(SELECT pg_snapshot_xip($1::text::pg_snapshot)))
                        LIMIT $2
                    ) AS unseen ON true ORDER BY position";
-        let found = self.0.read(sql, &[&before.map(Cursor::snapshot), &MAX_ENTRIES_PER_READING]).await?;
+        let found = self
+            .0
+            .read(
+                sql,
+                &[&before.map(Cursor::snapshot), &MAX_ENTRIES_PER_READING, &MAX_RECIPIENT_BYTES_PER_READING],
+            )
+            .await?;
         let cursor = Cursor::of(&found)?;
         let is_complete = before.is_some_and(|before| cursor.follows(before, KEPT_SECONDS));
         if !is_complete || found.len() as i64 == MAX_ENTRIES_PER_READING {
@@ -51,18 +58,20 @@ impl EventJournal {
         }
         let mut entries = Vec::new();
         for row in &found {
-            if let Some(recipients) = column::<Option<&[u8]>>(row, 3)? {
-                let recipients = recipients.as_chunks().0.iter().copied().map(AccountId).collect();
-                entries.push(EventEntry { recipients, xid: column(row, 4)?, position: column(row, 5)? });
-            }
+            let Some(position) = column(row, 3)? else { continue };
+            let Some(recipients) = column::<Option<&[u8]>>(row, 5)? else {
+                return Ok(EventReading { cursor, entries: None });
+            };
+            let recipients = recipients.as_chunks().0.iter().copied().map(AccountId).collect();
+            entries.push(EventEntry { recipients, xid: column(row, 4)?, position });
         }
         Ok(EventReading { cursor, entries: Some(entries) })
     }
 
-    /// An event whose body is gone, unreadable or one too many becomes `SyncNeeded`.
+    /// An event whose body is gone or unreadable becomes `SyncNeeded`.
     pub async fn fetch(&self, entries: Vec<EventEntry>) -> StoreResult<Vec<ConversationEvent>> {
         let (xids, positions): (Vec<&str>, Vec<i64>) =
-            entries.iter().take(MAX_BODIES_PER_READING).map(|entry| (&*entry.xid, entry.position)).unzip();
+            entries.iter().map(|entry| (&*entry.xid, entry.position)).unzip();
         let sql = "SELECT position, body FROM conversation_events WHERE xid = ANY($1::text[]::xid8[]) AND position = ANY($2)";
         let found = self.0.read(sql, &[&xids, &positions]).await?;
         let bodies = found.iter().map(|row| Ok((column(row, 0)?, column(row, 1)?)));

@@ -49,14 +49,7 @@ impl TlsAcceptor {
     /// Returns once the client has said hello. Reading from the stream does the rest of the handshake.
     pub(super) async fn accept(&self, mut tcp: TcpStream) -> io::Result<TlsStream> {
         let hello = read_hello(&mut tcp).await?;
-        let [preferred @ .., last] = &self.0;
-        for config in preferred {
-            match TlsStream::new(tcp, config, hello.clone())?.try_hello() {
-                Ok(stream) => return Ok(stream),
-                Err(unused) => tcp = unused,
-            }
-        }
-        TlsStream::new(tcp, last, hello)?.answer_hello()
+        TlsStream::accept(tcp, &hello, &self.0)
     }
 }
 

@@ -47,7 +47,7 @@ enum Output<'a> {
 }
 
 impl TlsStream {
-    pub(super) fn new(tcp: TcpStream, config: &Arc<ServerConfig>, incoming: Vec<u8>) -> io::Result<Self> {
+    fn new(tcp: TcpStream, config: &Arc<ServerConfig>, incoming: Vec<u8>) -> io::Result<Self> {
         Ok(Self {
             tcp,
             tls: UnbufferedServerConnection::new(config.clone()).map_err(io::Error::other)?,
@@ -60,13 +60,21 @@ impl TlsStream {
         })
     }
 
-    /// If the configuration does not suit the client, this gives the connection back with nothing sent.
-    pub(super) fn try_hello(mut self) -> Result<Self, TcpStream> {
-        if self.run(Output::Nothing).is_ok() { Ok(self) } else { Err(self.tcp) }
-    }
-
-    pub(super) fn answer_hello(mut self) -> io::Result<Self> {
-        self.process(Output::Nothing).map(|()| self)
+    /// Answers the hello under the first of the configurations that its client can use.
+    pub(super) fn accept(
+        tcp: TcpStream,
+        hello: &[u8],
+        [first, others @ ..]: &[Arc<ServerConfig>; 3],
+    ) -> io::Result<Self> {
+        let (mut stream, mut others) = (Self::new(tcp, first, hello.into())?, others.iter());
+        while let Err(error) = stream.run(Output::Nothing) {
+            let cause = error.get_ref().and_then(|cause| cause.downcast_ref());
+            match others.next().filter(|_| matches!(cause, Some(rustls::Error::PeerIncompatible(_)))) {
+                Some(config) => stream = Self::new(stream.tcp, config, hello.into())?,
+                None => return Err(stream.fail(error)),
+            }
+        }
+        Ok(stream)
     }
 
     pub fn poll_read_ready(&self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
@@ -77,16 +85,19 @@ impl TlsStream {
         }
     }
 
-    /// As [`run`](Self::run), but a failure is final, and the peer gets its alert if there is room.
     fn process(&mut self, output: Output<'_>) -> io::Result<()> {
         if self.has_failed {
             return Err(io::ErrorKind::NotConnected.into());
         }
-        self.run(output).inspect_err(|_| {
-            (self.has_failed, self.is_input_over) = (true, true);
-            while self.tls.wants_write() && matches!(self.step(Output::Nothing), Ok(false)) {}
-            let _ = self.tcp.try_write(&std::mem::take(&mut self.outgoing));
-        })
+        self.run(output).map_err(|error| self.fail(error))
+    }
+
+    /// A failure is final, and the peer gets its alert if there is room.
+    fn fail(&mut self, error: io::Error) -> io::Error {
+        (self.has_failed, self.is_input_over) = (true, true);
+        while self.tls.wants_write() && matches!(self.step(Output::Nothing), Ok(false)) {}
+        let _ = self.tcp.try_write(&std::mem::take(&mut self.outgoing));
+        error
     }
 
     /// Runs rustls until it needs more input.

@@ -15,7 +15,7 @@ use crate::wire::{
     wire,
 };
 
-/// Gives all that the hub holds on the account, less its secrets.
+/// Gives what the hub holds on the account, less its secrets, its reactions, its channel messages and the audit log.
 #[apply(params)]
 pub struct Export {}
 

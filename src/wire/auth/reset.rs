@@ -20,8 +20,8 @@ impl Method for RequestPasswordReset {
     type Output = Nothing;
 }
 
-/// Sets a new password, and ends every session, trusted device, ticket and reset link. Second
-/// factors stay. It does not log in.
+/// Sets a new password, and ends every session, trusted device, ticket and reset link. It also removes the login key,
+/// and disables linked providers. Second factors stay. It does not log in.
 #[apply(params)]
 pub struct ResetPassword {
     /// The link's `reset_token`.
