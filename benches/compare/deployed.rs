@@ -35,7 +35,7 @@ fn rows(options: &Options) -> Outcome<Vec<(&'static str, Row)>> {
 }
 
 pub async fn accept(options: &Options, population: &Population) -> Outcome {
-    let headings = ["CPU µs, just started", "CPU µs, warm", "CPU µs with a ticket, restarted", "Resumed, %"];
+    let headings = ["CPU µs", "With a ticket", "Just started", "Restarted, with a ticket", "Resumed then, %"];
     table(options, headings, &rows(options)?, async |(kind, certificate)| {
         let new_clients = || -> Vec<_> {
             population
@@ -48,9 +48,10 @@ pub async fn accept(options: &Options, population: &Population) -> Outcome {
         let (server, clients) = (start()?, new_clients());
         let (cold, _) = open_all(&server, population, &clients).await?;
         let (warm, _) = open_all(&server, population, &new_clients()).await?;
+        let (again, _) = open_all(&server, population, &clients).await?;
         server.stop()?;
         let (returning, resumed) = open_all(&start()?, population, &clients).await?;
-        Ok([cold, warm, returning, resumed])
+        Ok([warm, again, cold, returning, resumed])
     })
     .await
 }

@@ -41,7 +41,7 @@ impl Actor {
     pub async fn read<T, F>(&self, read: impl FnOnce(Operation) -> F + Send + 'static) -> Result<T>
     where
         T: Send + 'static,
-        F: Future<Output = Result<T>> + Send,
+        F: Future<Output = Result<T>> + Send + 'static,
     {
         let (_turn, actor) = (self.take_turn().await, self.clone());
         let found =
@@ -53,7 +53,7 @@ impl Actor {
     pub async fn write<T, F>(&self, write: impl FnOnce(Operation) -> F + Send + 'static) -> Result<T>
     where
         T: Send + 'static,
-        F: Future<Output = Result<T>> + Send,
+        F: Future<Output = Result<T>> + Send + 'static,
     {
         let (conversations, backend) = (&self.hub.conversations, &self.hub.settings.backend);
         let (turn, actor) = (self.take_turn().await, self.clone());

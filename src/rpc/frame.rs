@@ -131,10 +131,13 @@ fn explain<M: Method>(json: &str, required: &[String]) -> Error {
     if let Err(missing) = check_present(json, required) {
         return missing;
     }
-    let Err(error) = serde_path_to_error::deserialize::<_, M>(&mut serde_json::Deserializer::from_str(json))
-    else {
-        return ErrorKind::INVALID_REQUEST.into();
-    };
+    describe_fault(
+        serde_path_to_error::deserialize::<_, M>(&mut serde_json::Deserializer::from_str(json)).err(),
+    )
+}
+
+fn describe_fault(error: Option<serde_path_to_error::Error<serde_json::Error>>) -> Error {
+    let Some(error) = error else { return ErrorKind::INVALID_REQUEST.into() };
     let message = error.inner().to_string();
     let message = message.rsplit_once(" at line ").map_or(&*message, |(message, _)| message);
     let Some(name) = error.path().iter().next() else {

@@ -75,8 +75,7 @@ impl Registry {
         F: Future<Output = Result<M::Output>> + Send + 'static,
     {
         let info = MethodInfo::of::<M>();
-        let required: Vec<String> =
-            serde_json::from_value(info.params["required"].clone()).unwrap_or_default();
+        let required = required_params(&info);
         let (guard, run) = (self.guard, Arc::new(run));
         let handler: Handler = Box::new(move |mut call, request, reply| {
             let params = frame::decode(request, &required)?;
@@ -93,10 +92,14 @@ impl Registry {
                 Reply::finish(reply, &run(call, params).await?)
             }))
         });
-        let earlier = self
-            .by_name
-            .insert(M::SPEC.name, Entry { info, handler, is_app_method: false, continuation: None });
-        assert!(earlier.is_none(), "{} is registered twice", M::SPEC.name);
+        self.insert(info, handler)
+    }
+
+    fn insert(&mut self, info: MethodInfo, handler: Handler) -> &mut Self {
+        let name = info.spec.name;
+        let earlier =
+            self.by_name.insert(name, Entry { info, handler, is_app_method: false, continuation: None });
+        assert!(earlier.is_none(), "{name} is registered twice");
         self
     }
 
@@ -192,6 +195,10 @@ impl Registry {
         let methods = self.by_name.values().map(|entry| &entry.info);
         methods.filter(|method| method.spec.access != Access::Operator).cloned().collect()
     }
+}
+
+fn required_params(info: &MethodInfo) -> Vec<String> {
+    serde_json::from_value(info.params["required"].clone()).unwrap_or_default()
 }
 
 fn is_for_apps(name: &str) -> bool {

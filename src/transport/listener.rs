@@ -70,7 +70,9 @@ impl Listener {
             let (shared, router, tls, stop) = (hub.clone(), router.clone(), tls.clone(), stop.clone());
             hub.tasks.spawn(slot.evicted.clone().run_until_cancelled_owned(async move {
                 if let Some(Some(stream)) = stop.run_until_cancelled(secure(&shared, tls, stream)).await {
-                    serve_connection(shared, router, stream, peer.ip(), slot, &requests, stop).await;
+                    // Boxed, because it is large and each wrapper around it would copy it.
+                    Box::pin(serve_connection(shared, router, stream, peer.ip(), slot, &requests, stop))
+                        .await;
                 }
             }));
             let room = capacity.connections.saturating_sub(hub.sockets.len());

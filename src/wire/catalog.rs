@@ -1,6 +1,6 @@
 //! The list of built-in methods, from which the reference, the clients and the CLI's help are made.
 
-use schemars::{JsonSchema, generate::SchemaSettings};
+use schemars::{JsonSchema, SchemaGenerator, generate::SchemaSettings};
 use serde_json::Value;
 
 use super::{
@@ -26,19 +26,29 @@ pub struct MethodInfo {
 
 impl MethodInfo {
     pub(crate) fn of<M: Method>() -> Self {
-        let params = schema_of::<M>();
+        Self::new(M::SPEC, schema_of::<M>(), schema_of::<M::Output>())
+    }
+
+    // This and `generator` are kept out of the generic code, which is compiled for each method.
+    #[inline(never)]
+    fn new(spec: Spec, params: Value, result: Value) -> Self {
         let summary = params["description"].as_str().unwrap_or_default().replace('\n', " ");
-        Self { spec: M::SPEC, summary, params, result: schema_of::<M::Output>() }
+        Self { spec, summary, params, result }
     }
 }
 
 /// A self-contained schema in draft 7, which AsyncAPI extends.
 pub(crate) fn schema_of<T: JsonSchema>() -> Value {
+    generator().into_root_schema_for::<T>().to_value()
+}
+
+#[inline(never)]
+fn generator() -> SchemaGenerator {
     let settings = SchemaSettings::draft07().with(|settings| {
         settings.inline_subschemas = true;
         settings.meta_schema = None;
     });
-    settings.into_generator().into_root_schema_for::<T>().to_value()
+    settings.into_generator()
 }
 
 macro_rules! describe {

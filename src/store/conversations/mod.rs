@@ -14,9 +14,10 @@ pub(super) mod sql;
 mod transaction;
 mod webhooks;
 
-use std::sync::Arc;
+use std::{any::Any, sync::Arc};
 
 use async_trait::async_trait;
+use futures_util::{TryFutureExt, future::BoxFuture};
 use tokio::sync::mpsc;
 
 pub(super) use self::{dump::TABLES, transaction::Link};
@@ -30,12 +31,35 @@ pub(crate) use self::{
 #[cfg(feature = "cluster")]
 use super::postgres::PostgresConversations;
 use super::{StoreResult, sqlite::SqliteStore};
-use crate::{error::Result, model::ConversationEvent};
+use crate::{
+    error::{Error, Result},
+    model::ConversationEvent,
+};
 
 /// Takes the events of each commit, in the order of the commits.
 #[async_trait]
 pub(crate) trait EventSink: Send + Sync {
     async fn publish(&self, events: Vec<ConversationEvent>);
+}
+
+/// A transaction's work and its result, with their types erased, so that each store's code is compiled once and not
+/// for each of fifty callers.
+type Work = Box<dyn FnOnce(Transaction) -> BoxFuture<'static, Erased> + Send>;
+type Erased = Result<Box<dyn Any + Send>>;
+
+fn erase_type<T, F>(work: impl FnOnce(Transaction) -> F + Send + 'static) -> Work
+where
+    T: Send + 'static,
+    F: Future<Output = Result<T>> + Send + 'static,
+{
+    Box::new(|transaction| Box::pin(work(transaction).map_ok(|value| Box::new(value) as _)))
+}
+
+fn restore_type<T: 'static>(result: Erased) -> Result<T> {
+    result?
+        .downcast()
+        .map(|value| *value)
+        .map_err(|_| Error::internal("a transaction's result has another type"))
 }
 
 pub(crate) enum ConversationStore {
@@ -59,12 +83,16 @@ impl ConversationStore {
     pub async fn read<T, F>(&self, read: impl FnOnce(Transaction) -> F + Send + 'static) -> Result<T>
     where
         T: Send + 'static,
-        F: Future<Output = Result<T>> + Send,
+        F: Future<Output = Result<T>> + Send + 'static,
     {
+        restore_type(self.read_erased(erase_type(read)).await)
+    }
+
+    fn read_erased(&self, read: Work) -> BoxFuture<'_, Erased> {
         match self {
-            Self::Sqlite(store) => store.read(read).await,
+            Self::Sqlite(store) => Box::pin(store.read(read)),
             #[cfg(feature = "cluster")]
-            Self::Postgres(store) => Box::pin(store.read(read)).await,
+            Self::Postgres(store) => Box::pin(store.read(read)),
         }
     }
 
@@ -73,12 +101,16 @@ impl ConversationStore {
     pub async fn write<T, F>(&self, write: impl FnOnce(Transaction) -> F + Send + 'static) -> Result<T>
     where
         T: Send + 'static,
-        F: Future<Output = Result<T>> + Send,
+        F: Future<Output = Result<T>> + Send + 'static,
     {
+        restore_type(self.write_erased(erase_type(write)).await)
+    }
+
+    fn write_erased(&self, write: Work) -> BoxFuture<'_, Erased> {
         match self {
-            Self::Sqlite(store) => store.write(write).await,
+            Self::Sqlite(store) => Box::pin(store.write(write)),
             #[cfg(feature = "cluster")]
-            Self::Postgres(store) => Box::pin(store.write(write)).await,
+            Self::Postgres(store) => Box::pin(store.write(write)),
         }
     }
 

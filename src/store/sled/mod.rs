@@ -4,6 +4,7 @@ mod commit;
 mod database;
 mod effects;
 mod keys;
+mod lookups;
 mod loss;
 mod migration;
 mod records;
@@ -20,6 +21,7 @@ use tokio::sync::{mpsc, oneshot};
 pub(crate) use self::database::OpenError;
 use self::{
     database::{Database, Location},
+    lookups::Lookups,
     records::decode_entry,
     snapshot::Originals,
     tree::{Batch, Tree},
@@ -42,6 +44,7 @@ const BULK_BATCH: usize = 256;
 pub(crate) struct SledStore {
     database: SharedDatabase,
     jobs: mpsc::Sender<Job>,
+    lookups: Lookups,
     path: PathBuf,
     originals: Originals,
     /// Held during a snapshot, since only one can be taken at a time.
@@ -67,7 +70,7 @@ impl SledStore {
             .name("store-writer".into())
             .spawn(move || writer.run(queue))
             .map_err(OpenError::other)?;
-        Ok(Self { database, jobs, path, originals, dumping: Default::default() })
+        Ok(Self { database, jobs, lookups: Lookups::default(), path, originals, dumping: Default::default() })
     }
 
     /// Runs off the runtime, since a cache miss waits for the disk.
@@ -75,14 +78,30 @@ impl SledStore {
         &self,
         read: impl FnOnce(&Tree) -> StoreResult<T> + Send + 'static,
     ) -> StoreResult<T> {
+        let reading = self.prepare(read).await;
+        tokio::task::spawn_blocking(reading)
+            .await
+            .map_err(|error| StoreError::Unavailable(error.to_string()))?
+    }
+
+    /// As [`read`](Self::read), for a few keys.
+    async fn look_up<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&Tree) -> StoreResult<T> + Send + 'static,
+    ) -> StoreResult<T> {
+        self.lookups.run(self.prepare(read).await).await
+    }
+
+    async fn prepare<T, F: FnOnce(&Tree) -> StoreResult<T>>(
+        &self,
+        read: F,
+    ) -> impl FnOnce() -> StoreResult<T> + use<T, F> {
         if self.database.try_read().is_some_and(|database| database.is_none()) {
             // Any write makes the writer try to reopen it.
             let _ = self.write(|_| Ok(Batch::default())).await;
         }
         let database = self.database.clone();
-        tokio::task::spawn_blocking(move || read(&database.read().as_ref().ok_or_else(closed)?.tree))
-            .await
-            .map_err(|error| StoreError::Unavailable(error.to_string()))?
+        move || read(&database.read().as_ref().ok_or_else(closed)?.tree)
     }
 
     async fn write(
@@ -204,7 +223,7 @@ impl Store for SledStore {
     }
 
     async fn load(&self, id: AccountId) -> StoreResult<Option<(Account, Vec<Session>)>> {
-        self.read(move |tree| {
+        self.look_up(move |tree| {
             let Some(account) = records::get(tree, Kind::Account, &keys::account(id))? else {
                 return Ok(None);
             };
@@ -274,7 +293,7 @@ impl Store for SledStore {
     }
 
     async fn token_owner(&self, token_hash: Digest) -> StoreResult<Option<AccountId>> {
-        self.read(move |tree| records::get_id(tree, &keys::token(token_hash))).await
+        self.look_up(move |tree| records::get_id(tree, &keys::token(token_hash))).await
     }
 
     async fn activity(&self, id: AccountId) -> StoreResult<Vec<Activity>> {
