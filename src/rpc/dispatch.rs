@@ -1,6 +1,6 @@
 //! Takes a request from its text to its reply.
 
-use std::{panic::AssertUnwindSafe, sync::Arc, time::Duration};
+use std::{panic::AssertUnwindSafe, pin::pin, sync::Arc, time::Duration};
 
 use futures_util::{FutureExt, future::BoxFuture};
 
@@ -51,7 +51,9 @@ impl Service {
         };
         *method = entry.info.spec.name;
         let logging_in = peer.socket().filter(|_| entry.info.spec.is_login()).cloned();
-        match without_panic(self.run(entry, &name, &envelope, request, peer)).await {
+        // Pinned in place, since each wrapper would copy this large future.
+        let running = pin!(self.run(entry, &name, &envelope, request, peer));
+        match without_panic(running).await {
             Ok(json) => json.map(|json| Reply { json, error: None }),
             Err(error) => {
                 tracing::debug!(method = entry.info.spec.name, code = error.code(), "refused");

@@ -79,7 +79,11 @@ fn as_string(raw: &RawValue) -> Option<Cow<'_, str>> {
 
 fn unquote(json: &str) -> Option<Cow<'_, str>> {
     let inner = json.strip_prefix('"')?.strip_suffix('"')?;
-    if inner.contains('\\') { serde_json::from_str(json).ok().map(Cow::Owned) } else { Some(inner.into()) }
+    if memchr::memchr(b'\\', inner.as_bytes()).is_some() {
+        serde_json::from_str(json).ok().map(Cow::Owned)
+    } else {
+        Some(inner.into())
+    }
 }
 
 /// Refuses what a reader further on could not take: deep nesting, and the key that makes serde_json

@@ -1,6 +1,6 @@
 //! The table from method names to handlers.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::HashMap, sync::Arc};
 
 use futures_util::future::BoxFuture;
 use serde::Deserialize;
@@ -59,14 +59,14 @@ pub(super) struct Entry {
 
 pub(crate) struct Registry {
     guard: Guard,
-    by_name: BTreeMap<&'static str, Entry>,
+    by_name: HashMap<&'static str, Entry>,
     /// What handles any other method with one of these prefixes.
     forwarded: Option<(Vec<String>, Entry)>,
 }
 
 impl Registry {
     pub fn new(guard: Guard) -> Self {
-        Self { guard, by_name: BTreeMap::new(), forwarded: None }
+        Self { guard, by_name: HashMap::new(), forwarded: None }
     }
 
     pub fn add<M, F>(&mut self, run: impl Fn(Call, M) -> F + Send + Sync + 'static) -> &mut Self
@@ -193,7 +193,10 @@ impl Registry {
     /// The methods that a client can call, in order of name.
     pub fn catalog(&self) -> Vec<MethodInfo> {
         let methods = self.by_name.values().map(|entry| &entry.info);
-        methods.filter(|method| method.spec.access != Access::Operator).cloned().collect()
+        let mut public: Vec<_> =
+            methods.filter(|method| method.spec.access != Access::Operator).cloned().collect();
+        public.sort_by_key(|method| method.spec.name);
+        public
     }
 }
 
