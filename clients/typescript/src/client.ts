@@ -36,6 +36,9 @@ export interface ClientEvents extends HubEvents {
 
 type Arguments<M extends keyof Methods> = Record<never, never> extends Params<M> ? [params?: Params<M>] : [params: Params<M>];
 
+/** The methods that a `key` makes safe to repeat. */
+const KEYED_METHODS = ["channel.publish", "conversation.send", "conversation.createGroup"];
+
 const DEFAULTS = {
   firstBackoffMs: 1000,
   longestBackoffMs: 15_000,
@@ -91,7 +94,7 @@ export class Client extends Emitter<ClientEvents> {
 
   /** Calls a built-in method. Rejects with a `PosternError`. */
   call<M extends keyof Methods>(type: M, ...[params]: Arguments<M>): Promise<Result<M>> {
-    const hasKey = type === "channel.publish" && isRecord(params) && typeof (params as { key?: unknown }).key === "string";
+    const hasKey = KEYED_METHODS.includes(type) && isRecord(params) && typeof (params as { key?: unknown }).key === "string";
     return this.callApp(type, params, { repeatable: hasKey || TRAITS.get(type)?.readOnly });
   }
 

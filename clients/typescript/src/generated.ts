@@ -215,7 +215,7 @@ export interface Methods {
       recoveryCodes: Array<string>;
     };
   };
-  /** Gives all that the hub holds on the account, less its secrets. */
+  /** Gives what the hub holds on the account, less its secrets, its reactions, its channel messages and the audit log. */
   "account.export": {
     params: Record<string, never>;
     result: {
@@ -883,7 +883,7 @@ export interface Methods {
     };
     result: Record<string, never>;
   };
-  /** Sets a new password, and ends every session, trusted device, ticket and reset link. Second factors stay. It does not log in. */
+  /** Sets a new password, and ends every session, trusted device, ticket and reset link. It also removes the login key, and disables linked providers. Second factors stay. It does not log in. */
   "account.resetPassword": {
     params: {
       /** The link's `reset_token`. */

@@ -288,7 +288,7 @@ public data class AccountEnableTotp(
     override fun toString(): String = "AccountEnableTotp(redacted)"
 }
 
-/** Gives all that the hub holds on the account, less its secrets. */
+/** Gives what the hub holds on the account, less its secrets, its reactions, its channel messages and the audit log. */
 @Serializable
 public data object AccountExport : Request<ExportedAccount>() {
     override val method: Method get() = Method("account.export", isReadOnly = true)
@@ -697,8 +697,8 @@ public data class AccountResendCode(
 }
 
 /**
- * Sets a new password, and ends every session, trusted device, ticket and reset link. Second factors stay. It does not log
- * in.
+ * Sets a new password, and ends every session, trusted device, ticket and reset link. It also removes the login key, and
+ * disables linked providers. Second factors stay. It does not log in.
  */
 @Serializable
 public data class AccountResetPassword(
