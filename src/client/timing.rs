@@ -39,7 +39,8 @@ impl Pacer {
     }
 }
 
-/// Exponential backoff with full jitter, so that a restarted hub's clients do not return together.
+/// Exponential backoff with jitter, so that a restarted hub's clients do not return together. A wait is at least a quarter
+/// of its bound, or a few unlucky clients would spend their short waits during the restart, and then sit out a long one.
 pub(super) struct Backoff {
     first: Duration,
     longest: Duration,
@@ -55,7 +56,7 @@ impl Backoff {
     pub fn next_wait(&mut self, jitter: f64) -> Duration {
         let bound = self.first.saturating_mul(2u32.saturating_pow(self.failures));
         self.failures = self.failures.saturating_add(1);
-        bound.min(self.longest).mul_f64(jitter)
+        bound.min(self.longest).mul_f64(0.25 + 0.75 * jitter)
     }
 
     pub fn reset(&mut self) {
@@ -94,6 +95,6 @@ mod tests {
         assert_eq!(waits[..5], [1, 2, 4, 8, 15]);
         assert_eq!(waits[99], 15);
         backoff.reset();
-        assert_eq!(backoff.next_wait(0.25), Duration::from_millis(250));
+        assert_eq!(backoff.next_wait(0.0), Duration::from_millis(250));
     }
 }

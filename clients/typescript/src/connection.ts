@@ -79,7 +79,8 @@ export class Connection {
     this.close();
     const bound = Math.min(this.options.firstBackoffMs * 2 ** this.failures, this.options.longestBackoffMs);
     this.failures++;
-    this.retry = setTimeout(() => this.wake(), Math.random() * bound);
+    // With no least wait, a few clients would spend their short waits during a restart, and then sit out a long one.
+    this.retry = setTimeout(() => this.wake(), (0.25 + 0.75 * Math.random()) * bound);
     this.owner.lost(reason);
   }
 

@@ -179,7 +179,7 @@ class ClientTest {
     fun `the backoff is spread under a bound that doubles to a limit`() {
         for ((failures, bound) in mapOf(0 to 1.seconds, 2 to 4.seconds, 5000 to 15.seconds)) {
             val waits = List(500) { backoff(1.seconds, 15.seconds, failures) }
-            assertTrue(waits.min() in Duration.ZERO..bound / 4 && waits.max() in bound * 0.75..bound, "$failures: $waits")
+            assertTrue(waits.min() in bound / 4..bound / 2 && waits.max() in bound * 0.75..bound, "$failures: $waits")
         }
     }
 
