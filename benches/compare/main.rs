@@ -1,5 +1,6 @@
 //! Runs the hub and its peers in turns, and prints the tables of `docs/performance.md` and `docs/cluster.md`.
 
+mod bots;
 mod chatters;
 mod cluster;
 mod cluster_reads;
@@ -7,6 +8,7 @@ mod cluster_writes;
 mod conversations;
 mod deployed;
 mod deployment;
+mod hook;
 mod large_group;
 mod link;
 mod load;
@@ -50,6 +52,8 @@ enum Measure {
     ClusterReads,
     Overload,
     LargeGroup,
+    Hook,
+    Bots,
 }
 
 #[derive(Parser)]
@@ -105,6 +109,8 @@ async fn main() -> Outcome {
                     Measure::ClusterReads => cluster_reads::measure(&options).await?,
                     Measure::Overload => cluster_writes::overload(&options, &population).await?,
                     Measure::LargeGroup => large_group::measure(&options).await?,
+                    Measure::Hook => hook::measure(&options).await?,
+                    Measure::Bots => bots::measure(&options).await?,
                     Measure::Scale => measures::scale(&options).await?,
                     Measure::Messages => conversations::messages(&options, &population).await?,
                     Measure::Sync => conversations::sync(&options, &population).await?,

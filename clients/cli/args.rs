@@ -180,6 +180,9 @@ pub struct Passwordless {
     /// Use a code that is sent to this email address or phone number
     #[arg(long, value_name = "ADDRESS")]
     pub code_to: Option<String>,
+    /// Use a login ticket from the app's backend, which is asked for as a password is
+    #[arg(long)]
+    pub ticket: bool,
 }
 
 #[derive(clap::Args)]

@@ -20,12 +20,21 @@ pub async fn execute(options: &Options, args: args::Confirm) -> Result<(), Failu
         Passwordless { code_to: Some(address), .. } => {
             prove_address(options, &mut connection, &mut secrets, &address, None, with_code).await
         }
+        Passwordless { ticket: true, .. } => {
+            let mut confirm = ConfirmIdentity::new();
+            confirm.ticket = Some(secrets.ask("ticket").await?);
+            connection.call(confirm).await
+        }
         _ if connection.has_password().await => {
             let mut confirm = ConfirmIdentity::new();
             confirm.password = Some(secrets.ask("password").await?);
             connection.call(confirm).await
         }
-        _ => return Err(Failure::Input("this account has no password; give --provider or --code-to".into())),
+        _ => {
+            return Err(Failure::Input(
+                "this account has no password; give --provider or --code-to, or --ticket".into(),
+            ));
+        }
     };
     let done = complete_second_factor(options, &mut connection, &mut secrets, outcome, with_code).await?;
     output::result(options, &done, "Confirmed.")

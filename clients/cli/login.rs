@@ -1,6 +1,6 @@
 //! `signup` and `login`.
 
-use postern::api::login::LoginWithProvider;
+use postern::api::login::{LoginWithProvider, LoginWithTicket};
 use postern::api::{DeliveryMethod, GetProfile, Login, LoginWithCode, SignUp, VerifySignUp};
 use postern::{ErrorKind, Secret};
 use serde_json::{Value, json};
@@ -55,7 +55,9 @@ pub async fn login(options: &Options, args: args::Login) -> Result<(), Failure> 
     let device = args.device.clone().unwrap_or_else(|| DEFAULT_DEVICE.into());
     let username = match (args.username, &args.passwordless) {
         (Some(username), _) => username,
-        (None, Passwordless { provider: None, code_to: None }) => prompt::visible("username").await?,
+        (None, Passwordless { provider: None, code_to: None, ticket: false }) => {
+            prompt::visible("username").await?
+        }
         (None, _) => String::new(),
     };
     let outcome = if let Some(provider) = &args.passwordless.provider {
@@ -64,6 +66,10 @@ pub async fn login(options: &Options, args: args::Login) -> Result<(), Failure> 
         connection.call(login).await
     } else if let Some(address) = &args.passwordless.code_to {
         prove_address(options, &mut connection, &mut secrets, address, Some(device), LoginWithCode::new).await
+    } else if args.passwordless.ticket {
+        let mut login = LoginWithTicket::new(secrets.ask("ticket").await?);
+        login.device = Some(device);
+        connection.call(login).await
     } else if args.key.is_chosen() {
         keys::login_with_key(&mut connection, &mut secrets, &args.key, &username, device).await
     } else {

@@ -1,90 +1,94 @@
-"""A chat backend for Postern, on Python's standard library. docs/chat-guide.md walks through it."""
+"""A backend for Postern, on Python's standard library. docs/backend-guide.md walks through it."""
 
-import base64
 import hmac
 import json
 import os
 import socket
-import sqlite3
 import time
-import urllib.request
-from email.message import Message
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from typing import Any
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
-Json = dict[str, Any]
+import hub
+import members
+import words
 
-HUB = os.environ.get("HUB", "http://127.0.0.1:7030")
-API_KEY = os.environ["API_KEY"]
-SECRET = base64.b64decode(os.environ["POSTERN_BACKEND__SECRET"].removeprefix("whsec_"))
-ROOM = "private:chat"
-
-database = sqlite3.connect("chat.db", isolation_level=None)
-database.execute("CREATE TABLE IF NOT EXISTS messages (id INTEGER PRIMARY KEY, author TEXT, text TEXT)")
-database.execute("CREATE TABLE IF NOT EXISTS members (account_id TEXT PRIMARY KEY)")
+current: dict[str, members.Member] = {}
 
 
-def call_hub(method: str, **params: Any) -> None:
-    body = json.dumps({"type": method, "token": API_KEY, **params}).encode()
-    urllib.request.urlopen(f"{HUB}/request", body, timeout=5).close()
+def proof_for(username: str) -> str:
+    return hmac.digest(hub.SECRET, f"member {username}".encode(), "sha256").hex()
 
 
-def is_from_hub(headers: Message, body: bytes) -> bool:
-    sent = headers.get("webhook-timestamp", "")
-    signed = f"{headers.get('webhook-id')}.{sent}.".encode() + body
-    expected = b"v1," + base64.b64encode(hmac.digest(SECRET, signed, "sha256"))
-    is_fresh = sent.isdecimal() and abs(time.time() - int(sent)) < 300
-    return is_fresh and hmac.compare_digest(expected, headers.get("webhook-signature", "").encode())
-
-
-def is_member(account: Json) -> bool:
-    return database.execute("SELECT 1 FROM members WHERE account_id = ?", (account["id"],)).fetchone() is not None
-
-
-def refuse(code: int, name: str, detail: str) -> Json:
-    return {"type": "error", "error": {"code": code, "message": name, "detail": detail}}
-
-
-def answer(request: Json) -> Json:
-    match request:
-        case {"type": "chat.join", "account": account}:
-            call_hub("admin.grantChannel", channel=ROOM, account=account["id"])
-            database.execute("INSERT OR IGNORE INTO members VALUES (?)", (account["id"],))
-            rows = database.execute("SELECT author, text FROM messages ORDER BY id DESC LIMIT 20").fetchall()
-            return {"type": "ok", "data": {"channel": ROOM, "recent": rows[::-1]}}
-        # admin.publish writes to any channel, whatever the caller was granted, so the check must be here.
-        case {"type": "chat.send", "account": account} if not is_member(account):
-            return refuse(403, "NOT_A_MEMBER", "Call chat.join first.")
-        case {"type": "chat.send", "account": account, "params": {"text": str(text)}} if 0 < len(text) <= 1000:
-            author = account["username"]
-            row = database.execute("INSERT INTO messages (author, text) VALUES (?, ?)", (author, text))
-            call_hub("admin.publish", channel=ROOM, data={"id": row.lastrowid, "author": author, "text": text})
-            return {"type": "ok", "data": {"id": row.lastrowid}}
-        case {"type": "chat.send"}:
-            return refuse(400, "INVALID_PARAMETER", "`text` must be 1 to 1,000 characters.")
-        case {"type": event, "data": {"account": account}}:
-            print(event, account["username"], flush=True)
-            return {}
-    return refuse(400, "INVALID_REQUEST_TYPE", "There is no such chat method.")
+def logged_in_member(path: str) -> str | None:
+    """Stands in for your site's own login. Here, each member has a personal link."""
+    query = dict(parse_qsl(urlsplit(path).query))
+    username = query.get("user", "")
+    is_genuine = hmac.compare_digest(proof_for(username).encode(), query.get("proof", "").encode())
+    return username if is_genuine and username in current else None
 
 
 class Handler(BaseHTTPRequestHandler):
+    def do_GET(self) -> None:
+        """Vouches for a member, and sends their browser on to the messenger."""
+        username = logged_in_member(self.path)
+        if username is None:
+            return self.send_error(403, explain="This link is not a member's.")
+        try:
+            ticket = hub.call("admin.createLoginTicket", account=username)["ticket"]
+        except hub.Refused as refusal:
+            return self.send_error(403, explain=str(refusal))
+        self.send_response(303)
+        self.send_header("location", f"{hub.URL}/#ticket={ticket}")
+        self.end_headers()
+
     def do_POST(self) -> None:
         body = self.rfile.read(int(self.headers.get("content-length", 0)))
-        if not is_from_hub(self.headers, body):
+        if not hub.has_signed(self.headers, body):
             return self.send_error(401)
-        reply = json.dumps(answer(json.loads(body))).encode()
+        post = json.loads(body)
+        # Any other post is a webhook, which needs only a 2xx.
+        answer = json.dumps(words.check(post["params"]) if post["type"] == "before" else {}).encode()
         self.send_response(200)
-        self.send_header("content-length", str(len(reply)))
+        self.send_header("content-length", str(len(answer)))
         self.end_headers()
-        self.wfile.write(reply)
+        self.wfile.write(answer)
+
+    def log_request(self, code: int | str = "-", size: int | str = "-") -> None:
+        """Logs nothing, since a member's link is a secret."""
 
 
-class Server(HTTPServer):
-    # One call at a time keeps messages in order. The hub may send 256 at once, and the default queue holds 5.
+class Server(ThreadingHTTPServer):
+    # The hub may open 256 connections at once, and the default queue holds 5.
     request_queue_size = socket.SOMAXCONN
+
+
+def follow_list(port: int) -> None:
+    global current
+    is_in_step = False
+    last_fault = None
+    while True:
+        try:
+            listed = members.read_list()
+            if listed != current or not is_in_step:
+                is_in_step = False
+                members.sync(listed, current)
+                newcomers = [username for username in listed if username not in current]
+                current = listed
+                is_in_step = True
+                for username in newcomers:
+                    query = urlencode({"user": username, "proof": proof_for(username)})
+                    print(f"link for {username}: http://127.0.0.1:{port}/?{query}")
+                print(f"in step with {len(listed)} members", flush=True)
+            last_fault = None
+        except (OSError, ValueError, hub.Refused) as fault:
+            if str(fault) != last_fault:
+                print(f"cannot apply {members.LIST} yet: {fault}", flush=True)
+            last_fault = str(fault)
+        time.sleep(1)
 
 
 server = Server(("127.0.0.1", int(os.environ.get("PORT", 7040))), Handler)
 print(f"backend listening on 127.0.0.1:{server.server_port}", flush=True)
+Thread(target=follow_list, args=[server.server_port], daemon=True).start()
 server.serve_forever()

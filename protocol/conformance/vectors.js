@@ -38,6 +38,7 @@ const STEPS = {
   mark: (hub, { mark }) => hub.answer("conversation.markRead", { seq: mark }, {}),
   changed: (hub, { changed }) => hub.emit("changed", { ...toChange(changed), users: [] }),
   stateChanged: (hub, { stateChanged }) => hub.emit("stateChanged", toState(stateChanged)),
+  streamed: (hub, { streamed }) => hub.emit("streamed", { id: "chat", ...streamed }),
   gone: (hub, { gone }) => hub.emit("gone", { id: "chat", ...gone }),
   syncNeeded: (hub) => hub.emit("syncNeeded", {}),
   do: ({ driver }, step) => driver.command({ conversation: "chat", ...step }),

@@ -5,6 +5,7 @@ use super::{
     address_proof::AddressProof,
     codes,
     key_proof::KeyProof,
+    login_ticket::{LoginTicket, check_voucher},
     passwords::PasswordProof,
     provider_proof::ProviderProof,
     webauthn::{self, Assertion, PasskeyChallenge},
@@ -14,7 +15,7 @@ use crate::{
     hub::{Edit, Hub},
     model::{
         ActivityKind, AuthLevel, Code, CounterIncrement, Device, FlowId, FlowKind, PendingLogin,
-        ProviderEmail, SessionRestrictions, Ticket, TrustProof,
+        ProviderEmail, SessionRestrictions, Ticket, TrustProof, Voucher,
     },
     wire::DeliveryMethod,
 };
@@ -53,6 +54,11 @@ pub(crate) enum Attempt {
     },
     /// A sent code as the first factor.
     SentCode(AddressProof),
+    /// The app's word as the first factor.
+    Vouched {
+        ticket: LoginTicket,
+        device: Device,
+    },
 }
 
 /// A second factor that came with the first.
@@ -71,6 +77,7 @@ pub(super) struct SessionRequest {
     first_code: Option<DeliveryMethod>,
     /// The address that a provider has reported. It takes effect only once every factor has been given.
     pub provider_email: Option<ProviderEmail>,
+    pub voucher: Option<Voucher>,
 }
 
 impl SessionRequest {
@@ -81,6 +88,7 @@ impl SessionRequest {
             is_passwordless: false,
             first_code: None,
             provider_email: None,
+            voucher: None,
         }
     }
 
@@ -88,6 +96,7 @@ impl SessionRequest {
         Self {
             restrictions: login.restrictions,
             provider_email: login.provider_email,
+            voucher: login.voucher,
             ..Self::plain(&login.device)
         }
     }
@@ -118,12 +127,12 @@ pub(super) fn verify_attempt(
         }
         Attempt::Code { flow, code } => {
             edit.account.check_not_suspended()?;
-            let login = pending_login(edit, *flow)?;
+            let login = pending_login(hub, edit, *flow)?;
             codes::spend_login_code(hub, edit, Some(*flow), code, &login.device)?;
             Ok((SessionRequest::resumed(login), AuthLevel::SecondFactor))
         }
         Attempt::Passkey { flow, assertion, device } => {
-            let mut login = pending_login(edit, *flow)?;
+            let mut login = pending_login(hub, edit, *flow)?;
             let ceremony = login.ceremony.take().ok_or(ErrorKind::TICKET_INVALID)?;
             webauthn::verify_second_factor(&hub.settings, &mut edit.account, assertion, &ceremony, edit.now)?;
             edit.account.pending_flows.finish(*flow);
@@ -173,12 +182,19 @@ pub(super) fn verify_attempt(
                 SessionRequest { is_passwordless: true, first_code, ..SessionRequest::plain(device) };
             check_second_factor(hub, edit, request, &SecondFactor::Absent)
         }
+        Attempt::Vouched { ticket, device } => {
+            ticket.spend(hub, edit)?;
+            let voucher = Some(ticket.voucher);
+            let request = SessionRequest { is_passwordless: true, voucher, ..SessionRequest::plain(device) };
+            check_second_factor(hub, edit, request, &SecondFactor::Absent)
+        }
     }
 }
 
 /// A login that began with a provisional password ends when that expires.
-fn pending_login(edit: &mut Edit, flow: FlowId) -> Result<PendingLogin> {
+fn pending_login(hub: &Hub, edit: &mut Edit, flow: FlowId) -> Result<PendingLogin> {
     let login = edit.account.pending_flows.login(flow)?.clone();
+    login.voucher.map(|voucher| check_voucher(hub, &edit.account, voucher)).transpose()?;
     let gave_password = login.restrictions.is_none() && !login.is_passwordless;
     if gave_password && edit.account.password.has_expired(edit.now) {
         return Err(ErrorKind::TICKET_INVALID.into());
@@ -232,7 +248,7 @@ fn spend_trust(hub: &Hub, edit: &mut Edit, device: &Device, proof: &TrustProof) 
 fn begin_second_factor(
     hub: &Hub,
     edit: &mut Edit,
-    SessionRequest { device, restrictions, is_passwordless, first_code, provider_email }: SessionRequest,
+    SessionRequest { device, restrictions, is_passwordless, first_code, provider_email, voucher }: SessionRequest,
 ) -> Result<Error> {
     let login = PendingLogin {
         device,
@@ -240,6 +256,7 @@ fn begin_second_factor(
         is_passwordless,
         first_code,
         provider_email,
+        voucher,
         sent_to: None,
         ceremony: None,
         unknown: Default::default(),

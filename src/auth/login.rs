@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use super::{
     attempt::{Attempt, SessionRequest, verify_attempt},
-    provider_email,
+    provider_email, sign_up_hooks,
 };
 use crate::{
     error::{Error, ErrorKind, Result},
     hub::{Bearer, Edit, Hub, Jwt},
     model::{
-        Account, AccountId, ActivityKind, AuthLevel, Claims, Confirmation, CounterIncrement, Device,
-        EndReason, Session, SessionRestrictions,
+        Account, AccountId, AuthLevel, Claims, Confirmation, CounterIncrement, Device, EndReason, Session,
+        SessionRestrictions,
     },
     rpc::Call,
     secret::Secret,
@@ -30,9 +30,10 @@ pub(crate) async fn complete_login(call: &Call, account: AccountId, attempt: Att
         // An account that was deleted meanwhile gets the same error as a wrong credential.
         Err(error) if error.is(ErrorKind::NOT_FOUND) => Err(match attempt {
             Attempt::Password { .. } => ErrorKind::LOGIN_PASSWORD_INCORRECT,
-            Attempt::Code { .. } | Attempt::Passkey { .. } | Attempt::SentCode(_) => {
-                ErrorKind::TICKET_INVALID
-            }
+            Attempt::Code { .. }
+            | Attempt::Passkey { .. }
+            | Attempt::SentCode(_)
+            | Attempt::Vouched { .. } => ErrorKind::TICKET_INVALID,
             Attempt::Passwordless { .. } | Attempt::Key { .. } | Attempt::Provider { .. } => {
                 ErrorKind::PROOF_INVALID
             }
@@ -68,12 +69,14 @@ pub(crate) async fn confirm_identity(call: &Call, attempt: Attempt) -> Result<()
 /// Creates an account with its first session. `ticket` is what proved it, which the same commit spends.
 pub(crate) async fn complete_sign_up(
     call: &Call,
-    account: Account,
+    mut account: Account,
     device: Device,
     ticket: Option<CounterIncrement>,
 ) -> Result<Secret> {
     check_sign_up_is_open(&call.hub)?;
-    let (id, account) = (account.id, Account { is_from_sign_up: true, ..account });
+    let id = account.id;
+    account.is_from_sign_up = true;
+    sign_up_hooks::ask(call, &mut account, &device).await?;
     let creating = call.hub.accounts.create(account, call.initiator(), |edit| {
         let gave_two_factors = ticket.is_some() && edit.account.password.is_set();
         let auth_level = if gave_two_factors { AuthLevel::SecondFactor } else { AuthLevel::FirstFactor };
@@ -95,18 +98,20 @@ pub(crate) fn check_sign_up_is_open(hub: &Hub) -> Result<()> {
 fn open_session(
     call: &Call,
     edit: &mut Edit,
-    SessionRequest { device, restrictions, .. }: SessionRequest,
+    SessionRequest { device, restrictions, voucher, .. }: SessionRequest,
     auth_level: AuthLevel,
 ) -> Result<Secret> {
     edit.account.check_not_suspended()?;
+    edit.account.check_not_bot()?;
     if restrictions.as_ref().is_some_and(|restrictions| restrictions.expiry_time <= edit.now) {
         return Err(ErrorKind::TICKET_INVALID.into());
     }
     make_room_for_session(&call.hub.settings, edit);
     let ip = call.peer.ip();
-    edit.log_activity(ActivityKind::Login, &device);
     edit.account.remember_network(ip.into());
     let (mut session, token) = Session::open(&edit.account.username, device, ip, auth_level, edit.now);
+    session.is_vouched = voucher.is_some();
+    edit.log_login(&session);
     let bearer = match &restrictions {
         Some(restrictions) => {
             // Other services take a JWT without asking the hub, so none is issued to a session that may do nothing.
@@ -118,6 +123,20 @@ fn open_session(
     session.restrictions = restrictions.map(Box::new);
     edit.open_session(session, bearer.clone());
     Ok(bearer.token)
+}
+
+/// Gives a bot its one session, in place of any that it had. No login leads here.
+pub(crate) fn open_bot_session(call: &Call, edit: &mut Edit) -> Result<Secret> {
+    edit.account.check_not_suspended()?;
+    edit.end_sessions(EndReason::Terminated, |_| true);
+    // Otherwise the admin's own socket would be bound to the bot.
+    edit.initiator.socket = None;
+    let username = &edit.account.username;
+    let (mut session, token) =
+        Session::open(username, Device::default(), call.peer.ip(), AuthLevel::FirstFactor, edit.now);
+    session.is_bot = true;
+    edit.open_session(session, Bearer::opaque(token.clone()));
+    Ok(token)
 }
 
 /// Ends the sessions that have gone unused longest. While the account must still add a second factor, its old sessions

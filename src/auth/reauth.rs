@@ -11,11 +11,12 @@ use crate::{
     model::{Account, ActivityKind, AuthLevel, Confirmation, Password, Session, Timestamp},
     rpc::{Call, GuardParams},
     secret::Secret,
-    wire::{Access, CreateUser, Method, RestoreUser, Role, Spec, SuspendUser},
+    wire::{Access, CreateBot, CreateUser, Method, RestoreUser, Role, Spec, SuspendUser},
 };
 
 /// What an admin may do to an ordinary user from any session. Each can be undone, and takes over no account.
-const NEVER_WAIT: [&str; 3] = [SuspendUser::SPEC.name, RestoreUser::SPEC.name, CreateUser::SPEC.name];
+const NEVER_WAIT: [&str; 4] =
+    [SuspendUser::SPEC.name, RestoreUser::SPEC.name, CreateUser::SPEC.name, CreateBot::SPEC.name];
 
 fn too_new_until(time: Timestamp, now: Timestamp) -> Result<()> {
     if time <= now {

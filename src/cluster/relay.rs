@@ -17,12 +17,12 @@ use tokio::{
 };
 
 use super::{
-    bus::{Bus, Topic},
+    bus::{Bus, BusError, Topic},
     journal_sync::JournalSync,
 };
 use crate::{
     error::{Error, Result},
-    hub::{Feed, Hub, OutgoingSignal, Relay, Scheduler},
+    hub::{Feed, Hub, OutgoingSignal, Relay, Scheduler, StreamId, Streams},
     model::{AccountId, ConversationEvent, Recipients},
     store::{EventCursor, EventEntry, EventJournal, EventSink},
 };
@@ -164,8 +164,30 @@ impl Relay for JournalRelay {
     }
 
     async fn signal(&self, feed: &Feed, signal: OutgoingSignal) -> Result<()> {
-        self.bus.signal(&signal).await.map_err(|_| Error::unavailable("Signals cannot be sent just now."))?;
+        self.bus.signal(&signal).await.map_err(redis_is_down)?;
         feed.send_signal(signal);
         Ok(())
     }
+
+    async fn add_piece(
+        &self,
+        _: &Streams,
+        id: StreamId,
+        piece: &str,
+        max_bytes: usize,
+    ) -> Result<Option<usize>> {
+        self.bus.add_piece(id, piece, max_bytes).await.map_err(redis_is_down)
+    }
+
+    async fn pieces(&self, _: &Streams, id: StreamId) -> Result<String> {
+        self.bus.pieces(id).await.map_err(redis_is_down)
+    }
+
+    async fn forget_pieces(&self, id: StreamId) -> Result<()> {
+        self.bus.forget_pieces(id).await.map_err(redis_is_down)
+    }
+}
+
+fn redis_is_down(_: BusError) -> Error {
+    Error::unavailable("Signals and streamed pieces cannot be sent just now.")
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use futures_util::future::try_join;
 use tokio::sync::MutexGuard;
 
 use crate::{
@@ -30,6 +31,7 @@ pub(crate) struct Operation {
     pub(super) now: Timestamp,
     /// Absent for the app.
     pub(super) user: Option<AccountId>,
+    pub(super) is_bot: bool,
 }
 
 impl Actor {
@@ -116,7 +118,7 @@ impl Actor {
     async fn in_turn<T>(&self, writing: impl Future<Output = Result<T>>) -> Result<T> {
         let _turn = self.take_turn().await;
         let written = writing.await?;
-        if super::webhooks::EVENTS.iter().any(|event| self.hub.settings.backend.wants(event)) {
+        if self.hub.settings.backend.wants_any_about_conversations() {
             self.hub.conversations.webhook_recorded.notify_one();
         }
         Ok(written)
@@ -128,12 +130,14 @@ impl Actor {
 
     fn begin(self, store: Transaction) -> Result<Operation> {
         self.check_session()?;
+        let is_bot = self.credential.as_ref().is_some_and(|credential| credential.session.is_bot);
         let user = self.credential.map(|credential| credential.account.id);
         Ok(Operation {
             store,
             settings: self.hub.settings.clone(),
             now: self.hub.clock.now(),
             user,
+            is_bot,
             hub: self.hub,
         })
     }
@@ -173,9 +177,23 @@ impl Operation {
         Ok(self.store.member(id, account).await?.filter(|member| !member.has_left))
     }
 
-    /// Reads a conversation that the user is in, without locking it.
+    /// Reads a conversation without locking it. A user must be in it.
     pub(super) async fn view(&self, id: ConversationId) -> Result<ConversationRecord> {
-        self.own_member(id).await?;
+        if self.user.is_some() {
+            self.own_member(id).await?;
+        }
+        self.existing(id).await
+    }
+
+    /// Reads a conversation with the user's own row, without locking it.
+    pub(super) async fn view_as_member(
+        &self,
+        id: ConversationId,
+    ) -> Result<(ConversationRecord, MemberRecord)> {
+        try_join(self.existing(id), self.own_member(id)).await
+    }
+
+    pub(super) async fn existing(&self, id: ConversationId) -> Result<ConversationRecord> {
         let found = self.store.conversation(id).await?;
         found.filter(|conversation| !conversation.is_deleted()).ok_or_else(no_conversation)
     }

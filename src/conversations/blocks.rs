@@ -43,9 +43,10 @@ impl Operation {
         Ok(())
     }
 
-    /// In order of id.
+    /// In order of id. The app has blocked nobody.
     pub async fn blocked(&self) -> Result<Vec<AccountId>> {
-        Ok(self.store.blocked_by(self.require_user()?).await?)
+        let Some(user) = self.user else { return Ok(Vec::new()) };
+        Ok(self.store.blocked_by(user).await?)
     }
 }
 

@@ -5,14 +5,15 @@ use std::collections::BTreeSet;
 use super::{
     actor::Operation,
     blocks::MemberBlocks,
-    limits::Cost,
+    limits::{Cost, limit_reached},
     reply_size::{DEFAULT_RECENT, Reset},
+    webhooks::Topic,
 };
 use crate::{
     error::Result,
     model::{
         AccountId, ConversationRecord, EventBody, MAX_EVENT_BYTES, MAX_SMALL_GROUP, MemberRecord,
-        MessageRecord, ROW_BYTES, Recipients, Timestamp,
+        MessageRecord, Participant, ROW_BYTES, Recipients, Timestamp,
     },
     store::ConversationWrite,
     wire::conversation::{Change, MemberRole},
@@ -27,15 +28,21 @@ pub(super) struct Changeset<'a> {
     /// As it will be afterwards.
     pub conversation: ConversationRecord,
     was_small: bool,
-    times_before: [Option<Timestamp>; 2],
+    times_before: Times,
     /// Set once it is known that no member has blocked another, which saves a query.
     pub has_no_blocks: bool,
     members: Vec<MemberRecord>,
     messages: Vec<MessageRecord>,
+    /// For webhooks: the members who have joined, left or got another role, and what has happened to the messages.
+    memberships: Vec<MemberRecord>,
+    message_topic: Option<Topic>,
 }
 
-fn times_of(conversation: &ConversationRecord) -> [Option<Timestamp>; 2] {
-    [conversation.oldest_time, conversation.push_time]
+/// What [`ConversationWrite::Times`] writes.
+type Times = (Option<Timestamp>, Option<Timestamp>, Option<u64>);
+
+fn times_of(conversation: &ConversationRecord) -> Times {
+    (conversation.oldest_time, conversation.push_time, conversation.push_seq)
 }
 
 impl<'a> Changeset<'a> {
@@ -50,6 +57,8 @@ impl<'a> Changeset<'a> {
             conversation,
             members: Vec::new(),
             messages: Vec::new(),
+            memberships: Vec::new(),
+            message_topic: None,
         }
     }
 
@@ -65,13 +74,14 @@ impl<'a> Changeset<'a> {
 
     /// Adds accounts that are not members, each given once and the longest-standing first, if the actor may add them all.
     /// Their allowances are locked. A newcomer has read all that came before.
-    pub async fn join(&mut self, newcomers: &[(AccountId, MemberRole)]) -> Result<()> {
+    pub async fn join(&mut self, newcomers: &[(Participant, MemberRole)]) -> Result<()> {
         let store = &self.operation.store;
         let id = self.conversation.id;
-        let accounts: Vec<_> = newcomers.iter().map(|(account, _)| *account).collect();
-        self.operation.check_may_join(&accounts).await?;
+        let accounts: Vec<_> = newcomers.iter().map(|(account, _)| account.id).collect();
+        self.operation.check_may_join(newcomers.iter().map(|(account, _)| *account).collect()).await?;
+        self.add_bots(newcomers)?;
         let earlier = store.members_among(id, &accounts).await?;
-        for (&(account, role), earlier) in newcomers.iter().zip(earlier) {
+        for (&(Participant { id: account, .. }, role), earlier) in newcomers.iter().zip(earlier) {
             let member = MemberRecord {
                 account,
                 role,
@@ -83,20 +93,46 @@ impl<'a> Changeset<'a> {
                 // Otherwise removing someone and adding them back would undo their mute.
                 is_muted: earlier.is_some_and(|earlier| earlier.is_muted),
                 has_left: false,
+                may_have_unread: false,
             };
             store.put_member(id, member.clone());
+            self.memberships.push(member.clone());
             self.members.push(member);
         }
         self.conversation_mut().member_count += newcomers.len();
         Ok(())
     }
 
-    pub fn remove(&mut self, member: MemberRecord) {
-        self.conversation_mut().member_count -= 1;
-        self.put_member(MemberRecord { has_left: true, invited_by: None, ..member });
+    fn add_bots(&mut self, newcomers: &[(Participant, MemberRole)]) -> Result<()> {
+        let limit = self.operation.settings.bots.per_group;
+        let conversation = &mut self.conversation;
+        for (bot, _) in newcomers.iter().filter(|(account, _)| account.is_bot) {
+            if conversation.pair.is_none() && conversation.bots.len() >= limit {
+                return Err(limit_reached("groupBots", limit, format!("A group may have {limit} bots.")));
+            }
+            if !conversation.bots.contains(&bot.id) {
+                conversation.bots.push(bot.id);
+            }
+        }
+        Ok(())
     }
 
-    pub fn put_member(&mut self, mut member: MemberRecord) {
+    pub fn remove(&mut self, member: MemberRecord) {
+        let conversation = self.conversation_mut();
+        conversation.member_count -= 1;
+        if conversation.pair.is_none() {
+            conversation.bots.retain(|bot| *bot != member.account);
+        }
+        self.put_member(MemberRecord { has_left: true, invited_by: None, may_have_unread: false, ..member });
+    }
+
+    /// For a member who leaves, or gets another role.
+    pub fn put_member(&mut self, member: MemberRecord) {
+        self.memberships.push(MemberRecord { version: self.version(), ..member.clone() });
+        self.stamp_member(member);
+    }
+
+    fn stamp_member(&mut self, mut member: MemberRecord) {
         member.version = self.version();
         self.operation.store.put_member(self.conversation.id, member.clone());
         self.members.retain(|earlier| earlier.account != member.account);
@@ -120,7 +156,9 @@ impl<'a> Changeset<'a> {
         self.messages.push(message);
     }
 
-    pub fn update_message(&mut self, mut message: MessageRecord) {
+    /// All the messages of one change have the same topic.
+    pub fn update_message(&mut self, mut message: MessageRecord, topic: Topic) {
+        self.message_topic = Some(topic);
         message.version = self.version();
         self.operation.store.update_message(self.conversation.id, message.clone());
         self.messages.push(message);
@@ -132,7 +170,7 @@ impl<'a> Changeset<'a> {
         if self.conversation.is_small() && !self.was_small {
             // The read marks become public, and every copy gets the members that its reset left out.
             for member in store.members(self.conversation.id, None, MAX_SMALL_GROUP).await? {
-                self.put_member(member);
+                self.stamp_member(member);
             }
         }
         let write = if self.is_described() {
@@ -143,8 +181,34 @@ impl<'a> Changeset<'a> {
             ConversationWrite::Counter
         };
         store.put_conversation(self.conversation.clone(), write);
+        if self.message_topic.is_some() || !self.memberships.is_empty() {
+            Box::pin(self.queue_webhooks()).await?;
+        }
         self.announce().await?;
         Ok(self.conversation)
+    }
+
+    async fn queue_webhooks(&self) -> Result<()> {
+        let operation = self.operation;
+        let mut webhooks = Vec::new();
+        for member in &self.memberships {
+            webhooks.extend(operation.member_webhook(&self.conversation, member)?);
+        }
+        if let Some(topic) = self.message_topic {
+            for message in &self.messages {
+                webhooks.extend(operation.message_webhook(topic, self.conversation.id, message)?);
+            }
+        }
+        // Deleting and leaving are free. Each undoes something that was paid for, which bounds their webhooks.
+        let is_free = self.message_topic == Some(Topic::MessageDeleted)
+            || self.memberships.iter().any(|member| member.has_left);
+        if !is_free {
+            return operation.queue_paid_webhooks(webhooks).await;
+        }
+        for webhook in webhooks {
+            operation.queue_webhook(Some(webhook), None).await?;
+        }
+        Ok(())
     }
 
     fn is_described(&self) -> bool {

@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     error::{Error, Result},
-    model::{AccountId, ConversationId, ConversationRecord, EventBody, ROW_BYTES},
+    model::{AccountId, ConversationId, ConversationRecord, EventBody, Participant, ROW_BYTES},
     settings::Creators,
     wire::conversation::MemberRole,
 };
@@ -16,7 +16,7 @@ use crate::{
 #[derive(Default)]
 pub(crate) struct NewConversation {
     /// Each account once, the longest-standing first.
-    pub members: Vec<(AccountId, MemberRole)>,
+    pub members: Vec<(Participant, MemberRole)>,
     pub title: Option<String>,
     pub data: Option<String>,
     pub key: Option<String>,
@@ -37,8 +37,9 @@ impl Created {
 
 impl Operation {
     /// Gives the two people's conversation, which is made if there is none. A user who had left is back in.
-    pub async fn open_direct(self, mut pair: [AccountId; 2], data: Option<String>) -> Result<Created> {
-        pair.sort();
+    pub async fn open_direct(self, mut people: [Participant; 2], data: Option<String>) -> Result<Created> {
+        people.sort();
+        let pair = people.map(|account| account.id);
         if let Some(id) = self.store.find_direct(pair).await? {
             return self.rejoin(id).await.map(|()| Created::earlier(id));
         }
@@ -48,7 +49,7 @@ impl Operation {
             return Ok(Created::earlier(id));
         }
         self.check_not_blocked(Some(pair)).await?;
-        let members = pair.map(|account| (account, MemberRole::Member)).into();
+        let members = people.map(|account| (account, MemberRole::Member)).into();
         self.create(Some(pair), NewConversation { members, data, ..NewConversation::default() }).await
     }
 
@@ -66,7 +67,8 @@ impl Operation {
             return Err(blocked());
         }
         let mut change = Changeset::begin(self, conversation);
-        change.join(&[(user, MemberRole::Member)]).await?;
+        let returning = change.conversation.participant(user);
+        change.join(&[(returning, MemberRole::Member)]).await?;
         self.announce_return(&change.finish().await?, user).await
     }
 
@@ -87,7 +89,7 @@ impl Operation {
         if let Some(id) = self.find_created(&new).await? {
             return Ok(Created::earlier(id));
         }
-        self.lock_accounts(new.members.iter().map(|(account, _)| *account)).await?;
+        self.lock_accounts(new.members.iter().map(|(account, _)| account.id)).await?;
         self.create(None, new).await
     }
 
@@ -98,11 +100,16 @@ impl Operation {
         }
     }
 
-    /// The members' allowances are locked.
-    async fn create(&self, pair: Option<[AccountId; 2]>, new: NewConversation) -> Result<Created> {
+    pub(super) fn check_may_create(&self) -> Result<()> {
         if self.user.is_some() && self.limits().create == Creators::App {
             return Err(forbidden("appOnly", "On this hub, only the app starts conversations."));
         }
+        Ok(())
+    }
+
+    /// The members' allowances are locked.
+    async fn create(&self, pair: Option<[AccountId; 2]>, new: NewConversation) -> Result<Created> {
+        self.check_may_create()?;
         let mut record = ConversationRecord::new(pair, self.now);
         if !self.store.insert_conversation(&record, self.user, new.key.as_deref()).await? {
             // Another node has just taken the key.
@@ -136,6 +143,7 @@ impl Operation {
         let last = ConversationRecord { version: conversation.version + 1, ..conversation.clone() };
         self.store.emit(self.everyone_in(&last).await?, EventBody::gone(last.id, last.version));
         self.store.refund(conversation.payer.map(|payer| (payer, conversation.paid_bytes))).await?;
+        self.announce_gone(conversation.id).await?;
         Ok(self.store.mark_deleted(conversation.id).await?)
     }
 }

@@ -10,6 +10,7 @@ use tokio::{sync::Mutex, task::JoinSet};
 use super::{
     actor::{Actor, Operation},
     changeset::Changeset,
+    webhooks::Topic,
 };
 use crate::{
     error::{Error, Result},
@@ -184,7 +185,10 @@ impl Operation {
         self.store.refund(Vec::from_iter(messages.iter().flat_map(MessageRecord::reaction_charges))).await?;
         for mut message in messages {
             message.delete();
-            change.update_message(MessageRecord { sender: Some(ERASED_ACCOUNT), key: None, ..message });
+            change.update_message(
+                MessageRecord { sender: Some(ERASED_ACCOUNT), key: None, ..message },
+                Topic::MessageDeleted,
+            );
         }
         if count > 0 {
             change.finish().await?;
@@ -200,7 +204,7 @@ impl Operation {
             let mut reactions = message.reactions();
             reactions.values_mut().for_each(|givers| givers.retain(|giver| *giver != account));
             message.set_reactions(reactions);
-            change.update_message(message);
+            change.update_message(message, Topic::Reacted);
         }
         change.finish().await.map(drop)
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::actor::{Operation, forbidden};
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{AccountId, Allowance},
+    model::{AccountId, Allowance, Participant},
     store::FullAccount,
 };
 
@@ -25,6 +25,14 @@ impl Cost {
     pub fn change_of(bytes: usize) -> Self {
         Self { changes: 1, bytes, ..Self::default() }
     }
+}
+
+/// What an account may store, and what it may do in an hour.
+struct Quotas {
+    stored_bytes: usize,
+    bytes: usize,
+    changes: usize,
+    new_conversations: usize,
 }
 
 /// An account's allowance as it will be afterwards.
@@ -94,15 +102,34 @@ impl Operation {
         }
     }
 
+    fn quotas(&self) -> Quotas {
+        let people = self.limits();
+        let bots = &self.settings.bots;
+        match self.is_bot {
+            true => Quotas {
+                stored_bytes: bots.stored_bytes.0,
+                bytes: bots.bytes_per_hour.0,
+                changes: bots.changes_per_hour,
+                new_conversations: bots.new_per_hour,
+            },
+            false => Quotas {
+                stored_bytes: people.stored_bytes_per_account.0,
+                bytes: people.bytes_per_hour.0,
+                changes: people.changes_per_hour,
+                new_conversations: people.new_per_hour,
+            },
+        }
+    }
+
     fn spend(&self, allowance: &mut Allowance, cost: &Cost) -> Result<()> {
-        let limits = self.limits();
-        if cost.stored_bytes > 0 && allowance.stored_bytes > limits.stored_bytes_per_account.0 {
+        let quotas = self.quotas();
+        if cost.stored_bytes > 0 && allowance.stored_bytes > quotas.stored_bytes {
             return Err(limit_reached(
                 "storedBytes",
-                limits.stored_bytes_per_account.0,
+                quotas.stored_bytes,
                 format!(
-                    "This account may store {} bytes: its messages and reactions, its groups' titles and data, and its messages' webhooks until the app's backend takes them. Deleting gives bytes back.",
-                    limits.stored_bytes_per_account.0
+                    "This account may store {} bytes: its messages and reactions, its groups' titles and data, and its webhooks until the app's backend takes them. Deleting gives bytes back.",
+                    quotas.stored_bytes
                 ),
             ));
         }
@@ -110,25 +137,25 @@ impl Operation {
             (
                 &mut allowance.changes,
                 cost.changes,
-                limits.changes_per_hour,
+                quotas.changes,
                 "This account has made too many changes to conversations.",
             ),
             (
                 &mut allowance.bytes,
                 cost.bytes,
-                limits.bytes_per_hour.0,
+                quotas.bytes,
                 "This account has written too many bytes to conversations.",
             ),
             (
                 &mut allowance.new_conversations,
                 cost.new_conversations,
-                limits.new_per_hour,
+                quotas.new_conversations,
                 "This account has started too many conversations.",
             ),
             (
                 &mut allowance.reports,
                 cost.reports,
-                limits.reports_per_hour,
+                self.limits().reports_per_hour,
                 "This account has made too many reports.",
             ),
         ];
@@ -140,9 +167,10 @@ impl Operation {
 
     /// Whether the actor may put each account into one more conversation. Their allowances are locked. It takes two
     /// statements however many they are, so a refusal costs others little.
-    pub(super) async fn check_may_join(&self, accounts: &[AccountId]) -> Result<()> {
+    pub(super) async fn check_may_join(&self, accounts: Vec<Participant>) -> Result<()> {
+        let ids: Vec<_> = accounts.iter().map(|account| account.id).collect();
         if let Some(inviter) = self.user
-            && let Some(account) = self.store.blockers_among(accounts, inviter).await?.first()
+            && let Some(account) = self.store.blockers_among(&ids, inviter).await?.first()
         {
             return Err(Error::new(
                 ErrorKind::FORBIDDEN,
@@ -151,7 +179,9 @@ impl Operation {
             .because("blocked"));
         }
         let limit = self.limits().per_account;
-        match self.store.find_full_account(accounts, self.user, limit, share_of(limit)).await? {
+        let people: Vec<_> =
+            accounts.iter().filter(|account| !account.is_bot).map(|account| account.id).collect();
+        match self.store.find_full_account(&people, self.user, limit, share_of(limit)).await? {
             None => Ok(()),
             Some(FullAccount { account, conversations, .. }) if conversations >= limit => Err(limit_reached(
                 "conversations",

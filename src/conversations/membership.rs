@@ -9,22 +9,29 @@ use super::{
 };
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{AccountId, ConversationId, ConversationRecord, MemberRecord, ROW_BYTES},
+    model::{AccountId, ConversationId, ConversationRecord, MemberRecord, Participant, ROW_BYTES},
     wire::conversation::MemberRole,
 };
 
 /// The accounts that one call adds to a group, gives a role or removes. Each comes once.
 pub(crate) struct MemberList {
     /// Without a role, a member keeps theirs, and a newcomer is a plain member.
-    pub add: Vec<(AccountId, Option<MemberRole>)>,
+    pub add: Vec<(Participant, Option<MemberRole>)>,
     pub remove: Vec<AccountId>,
 }
 
 impl Operation {
     /// Locks a group that the actor may manage.
     async fn lock_group(&self, id: ConversationId) -> Result<ConversationRecord> {
-        let conversation = self.lock(id).await?;
-        let may_manage = self.user.is_none() || self.own_member(id).await?.role == MemberRole::Admin;
+        self.check_may_manage(self.lock(id).await?).await
+    }
+
+    pub(super) async fn check_may_manage(
+        &self,
+        conversation: ConversationRecord,
+    ) -> Result<ConversationRecord> {
+        let may_manage =
+            self.user.is_none() || self.own_member(conversation.id).await?.role == MemberRole::Admin;
         match conversation.pair {
             Some(_) => Err(forbidden("notGroup", "Only a group can be changed in that way.")),
             None if may_manage => Ok(conversation),
@@ -75,9 +82,10 @@ impl Operation {
     }
 
     /// `accounts` has each once. Returns how many were not members.
-    pub async fn add_members(self, id: ConversationId, accounts: Vec<AccountId>) -> Result<usize> {
+    pub async fn add_members(self, id: ConversationId, accounts: Vec<Participant>) -> Result<usize> {
         let group = self.lock_group(id).await?;
-        let members = self.current_members_among(id, &accounts).await?;
+        let ids: Vec<_> = accounts.iter().map(|account| account.id).collect();
+        let members = self.current_members_among(id, &ids).await?;
         let outside = accounts.into_iter().zip(members).filter(|(_, member)| member.is_none());
         let newcomers: Vec<_> = outside.map(|(account, _)| (account, MemberRole::Member)).collect();
         if !newcomers.is_empty() {
@@ -86,25 +94,33 @@ impl Operation {
         Ok(newcomers.len())
     }
 
-    async fn add(&self, group: ConversationRecord, newcomers: &[(AccountId, MemberRole)]) -> Result<()> {
+    async fn add(&self, group: ConversationRecord, newcomers: &[(Participant, MemberRole)]) -> Result<()> {
         self.check_group_size(group.member_count + newcomers.len())?;
-        self.lock_accounts(newcomers.iter().map(|(account, _)| *account)).await?;
+        self.lock_accounts(newcomers.iter().map(|(account, _)| account.id)).await?;
         self.apply_cost(Cost::change_of(newcomers.len() * ROW_BYTES)).await?;
         let mut change = Changeset::begin(self, group);
         change.join(newcomers).await?;
         change.finish().await.map(drop)
     }
 
-    /// The app also adds an account that is no member, and may leave a group with no admin. Returns whether anything
-    /// changed.
+    /// For the app. It also adds an account that is no member. Returns whether anything changed.
+    pub async fn set_member(
+        self,
+        id: ConversationId,
+        account: Participant,
+        role: MemberRole,
+    ) -> Result<bool> {
+        let group = self.lock_group(id).await?;
+        match self.current_member(id, account.id).await? {
+            Some(_) => self.set_role(id, account.id, role).await,
+            None => self.add(group, &[(account, role)]).await.map(|()| true),
+        }
+    }
+
+    /// The app may leave a group with no admin. Returns whether anything changed.
     pub async fn set_role(self, id: ConversationId, account: AccountId, role: MemberRole) -> Result<bool> {
         let group = self.lock_group(id).await?;
-        let member = match self.require_member(id, account).await {
-            Err(error) if self.user.is_none() && error.is(ErrorKind::NOT_FOUND) => {
-                return self.add(group, &[(account, role)]).await.map(|()| true);
-            }
-            found => found?,
-        };
+        let member = self.require_member(id, account).await?;
         if member.role == role {
             return Ok(false);
         }
@@ -112,7 +128,7 @@ impl Operation {
         let mut change = Changeset::begin(&self, group);
         change.put_member(MemberRecord { role, ..member });
         let has_admin =
-            self.store.senior_member(id).await?.is_some_and(|senior| senior.role == MemberRole::Admin);
+            self.store.senior_members(id, 1).await?.iter().any(|senior| senior.role == MemberRole::Admin);
         if self.user.is_some() && !has_admin {
             return Err(ErrorKind::LAST_ADMIN.into());
         }
@@ -125,7 +141,7 @@ impl Operation {
         let group = self.lock_group(id).await?;
         let leavers =
             Vec::from_iter(self.current_members_among(id, &list.remove).await?.into_iter().flatten());
-        let named: Vec<_> = list.add.iter().map(|(account, _)| *account).collect();
+        let named: Vec<_> = list.add.iter().map(|(account, _)| account.id).collect();
         let mut newcomers = Vec::new();
         let mut with_new_roles = Vec::new();
         for ((account, role), member) in
@@ -146,7 +162,7 @@ impl Operation {
         let mut change = Changeset::begin(&self, group);
         if !newcomers.is_empty() {
             self.check_group_size(change.conversation.member_count + newcomers.len() - leavers.len())?;
-            self.lock_accounts(newcomers.iter().map(|(account, _)| *account)).await?;
+            self.lock_accounts(newcomers.iter().map(|(account, _)| account.id)).await?;
             change.join(&newcomers).await?;
         }
         with_new_roles.into_iter().for_each(|member| change.put_member(member));
@@ -179,17 +195,22 @@ impl Operation {
             return self.delete(&conversation).await;
         }
         self.lower_badges(member.account).await?;
-        let id = conversation.id;
         let was_admin = member.role == MemberRole::Admin;
         let mut change = Changeset::begin(self, conversation);
         change.remove(member);
         // A group that the app made with no admin does not gain one when someone leaves.
-        if was_admin
-            && let Some(senior) = self.store.senior_member(id).await?
-            && senior.role != MemberRole::Admin
-        {
-            change.put_member(MemberRecord { role: MemberRole::Admin, ..senior });
+        if was_admin && let Some(heir) = self.find_heir(&change.conversation).await? {
+            change.put_member(MemberRecord { role: MemberRole::Admin, ..heir });
         }
         change.finish().await.map(drop)
+    }
+
+    /// The person who becomes an admin, if the group has none left. A bot never does.
+    async fn find_heir(&self, group: &ConversationRecord) -> Result<Option<MemberRecord>> {
+        let seniors = self.store.senior_members(group.id, group.bots.len() + 1).await?;
+        if seniors.iter().any(|senior| senior.role == MemberRole::Admin) {
+            return Ok(None);
+        }
+        Ok(seniors.into_iter().find(|senior| !group.bots.contains(&senior.account)))
     }
 }

@@ -5,11 +5,12 @@ use super::{
     blocks::MemberBlocks,
     changeset::Changeset,
     limits::Cost,
-    webhooks::Webhook,
+    streams::MAX_HOLD,
+    webhooks::{Topic, Webhook},
 };
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{AccountId, ConversationId, MemberRecord, MessageRecord, Recipients},
+    model::{AccountId, ConversationId, ConversationRecord, MemberRecord, MessageRecord, Recipients},
     wire::conversation::MemberRole,
 };
 
@@ -20,9 +21,10 @@ pub(crate) struct Draft {
     /// JSON text.
     pub data: String,
     pub key: Option<String>,
+    pub is_partial: bool,
 }
 
-fn check_may_write(member: &MemberRecord) -> Result<()> {
+pub(super) fn check_may_write(member: &MemberRecord) -> Result<()> {
     if member.role == MemberRole::Reader {
         Err(forbidden("reader", "A reader cannot write in this conversation."))
     } else {
@@ -33,7 +35,7 @@ fn check_may_write(member: &MemberRecord) -> Result<()> {
 impl Operation {
     /// Returns the message's seq.
     pub async fn send(self, id: ConversationId, draft: Draft) -> Result<u64> {
-        let Draft { sender, data, key } = draft;
+        let Draft { sender, data, key, is_partial } = draft;
         let conversation = self.lock(id).await?;
         let member = match sender {
             Some(_) if self.user.is_some() => Some(self.own_member(id).await?),
@@ -67,8 +69,10 @@ impl Operation {
             key,
             data: Some(data),
             reactions: None,
+            is_partial,
+            held_until: is_partial.then(|| self.now + MAX_HOLD),
         };
-        let webhook = self.message_webhook(id, &message)?;
+        let webhook = if is_partial { None } else { self.message_webhook(Topic::Message, id, &message)? };
         let bytes = message.stored_bytes();
         let stored_bytes = (bytes + webhook.as_ref().map_or(0, Webhook::stored_bytes)) as isize;
         let mut charge = self.prepare_charge(sender, Cost { stored_bytes, ..Cost::change_of(bytes) }).await?;
@@ -76,13 +80,22 @@ impl Operation {
         self.check_not_blocked(pair).await?;
         change.has_no_blocks = pair.is_some();
 
-        self.schedule_push(&mut change.conversation, &mut charge);
+        if !is_partial {
+            let after_seq = change.conversation.last_seq;
+            self.schedule_push(&mut change.conversation, after_seq, charge.allowance());
+        }
         self.save_charge(charge);
         if let Some(mut member) = member {
             if member.invited_by.take().is_some() {
                 self.store.put_answer(id, member.clone());
             }
-            change.raise_read_mark(member, seq);
+            // A bot's read mark is its cursor, and must not pass what it has yet to handle.
+            if !change.conversation.bots.contains(&member.account) {
+                change.raise_read_mark(member, seq);
+            }
+        }
+        if !change.conversation.bots.is_empty() {
+            Box::pin(self.flag_unread_for_bots(&change.conversation, sender)).await?;
         }
         self.queue_webhook(webhook, sender).await?;
         change.add_message(message);
@@ -108,7 +121,9 @@ impl Operation {
         let both = self.store.members_ever(change.conversation.id, pair.len()).await?;
         let returning: Vec<_> =
             both.iter().filter(|member| member.has_left).map(|member| member.account).collect();
-        change.join(&Vec::from_iter(returning.iter().map(|account| (*account, MemberRole::Member)))).await?;
+        let as_member = |account: &AccountId| (change.conversation.participant(*account), MemberRole::Member);
+        let newcomers: Vec<_> = returning.iter().map(as_member).collect();
+        change.join(&newcomers).await?;
         Ok(returning)
     }
 
@@ -117,24 +132,38 @@ impl Operation {
         found.filter(|message| message.data.is_some()).ok_or_else(|| Error::not_found("message"))
     }
 
-    pub async fn edit(self, id: ConversationId, seq: u64, data: String) -> Result<()> {
-        let conversation = self.lock(id).await?;
+    /// One of the user's own messages, if they may still write in its conversation.
+    pub(super) async fn editable_message(&self, id: ConversationId, seq: u64) -> Result<MessageRecord> {
         let member = self.own_member(id).await?;
-        let old = self.undeleted_message(id, seq).await?;
-        if old.sender != self.user {
+        let message = self.undeleted_message(id, seq).await?;
+        if message.sender != self.user {
             return Err(forbidden("notSender", "Only its sender may edit a message."));
         }
-        check_may_write(&member)?;
+        check_may_write(&member).map(|()| message)
+    }
+
+    /// For the app, the caller has checked whose message it is.
+    pub async fn edit(self, id: ConversationId, seq: u64, data: String) -> Result<()> {
+        let conversation = self.lock(id).await?;
+        let old = match self.user {
+            Some(_) => self.editable_message(id, seq).await?,
+            None => self.undeleted_message(id, seq).await?,
+        };
         let old_bytes = old.stored_bytes() as isize;
-        let new = MessageRecord { data: Some(data), edited_time: Some(self.now), ..old };
-        self.apply_cost(Cost {
-            stored_bytes: new.stored_bytes() as isize - old_bytes,
-            ..Cost::change_of(new.size())
-        })
-        .await?;
-        self.check_not_blocked(conversation.pair).await?;
+        let was_held = old.held_until.is_some();
+        // The edit that ends a partial message is its first whole text, which clients should not mark as edited.
+        let edited_time = (!old.is_partial).then_some(self.now);
+        let new = MessageRecord { data: Some(data), edited_time, is_partial: false, held_until: None, ..old };
+        let cost =
+            Cost { stored_bytes: new.stored_bytes() as isize - old_bytes, ..Cost::change_of(new.size()) };
+        let mut charge = self.prepare_charge(new.sender, cost).await?;
+        self.check_not_blocked(self.user.and(conversation.pair)).await?;
         let mut change = Changeset::begin(&self, conversation);
-        change.update_message(new);
+        if was_held {
+            self.schedule_push(&mut change.conversation, seq - 1, charge.allowance());
+        }
+        self.save_charge(charge);
+        change.update_message(new, if was_held { Topic::Message } else { Topic::Edited });
         change.finish().await.map(drop)
     }
 
@@ -155,7 +184,7 @@ impl Operation {
             .await?;
         message.delete();
         let mut change = Changeset::begin(&self, conversation);
-        change.update_message(message);
+        change.update_message(message, Topic::MessageDeleted);
         change.finish().await.map(|_| true)
     }
 
@@ -166,14 +195,23 @@ impl Operation {
 
     /// Who a signal goes to, and the version since which they have been the members.
     pub async fn signal_recipients(self, id: ConversationId) -> Result<(Recipients, u64)> {
-        let mut conversation = self.view(id).await?;
-        let user = self.require_user()?;
+        let conversation = self.view(id).await?;
+        self.recipients_from(self.require_user()?, conversation).await
+    }
+
+    /// As [`signal_recipients`](Self::signal_recipients), for a member's signal or streamed piece.
+    pub(super) async fn recipients_from(
+        &self,
+        sender: AccountId,
+        mut conversation: ConversationRecord,
+    ) -> Result<(Recipients, u64)> {
         self.check_not_blocked(conversation.pair).await?;
         conversation.version = conversation.description_version;
         let mut recipients = self.everyone_in(&conversation).await?;
-        recipients.remove(&[user].into());
+        recipients.remove(&[sender].into());
         if conversation.pair.is_none() {
-            recipients.remove(&MemberBlocks::read(&self.store, id, [user].into()).await?.blockers());
+            let blocks = MemberBlocks::read(&self.store, conversation.id, [sender].into()).await?;
+            recipients.remove(&blocks.blockers());
         }
         Ok((recipients, conversation.version))
     }

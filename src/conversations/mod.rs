@@ -11,8 +11,10 @@ mod erasure;
 mod export;
 mod history;
 mod limits;
+mod listing;
 mod membership;
 mod messages;
+mod preflight;
 mod push;
 mod reactions;
 mod reading;
@@ -20,7 +22,9 @@ mod repair;
 mod reply_size;
 mod reports;
 mod retention;
+mod streams;
 mod sync;
+mod unread;
 mod webhooks;
 
 pub(crate) use self::{
@@ -34,6 +38,7 @@ pub(crate) use self::{
     repair::repair_after_loss,
     reply_size::UserBudget,
     retention::remove_old_messages,
+    streams::{release_held_messages, repeat_streams},
     sync::SyncRequest,
     webhooks::queue_old_webhooks,
 };

@@ -1,35 +1,37 @@
 //! What is written for push: targets, the mark that a message leaves, badges, and the app's own notifications.
 //! `delivery::push` does the rest.
 
-use super::{
-    actor::Operation,
-    limits::{Charge, limit_reached},
-};
+use super::{actor::Operation, limits::limit_reached};
 use crate::{
     delivery::push::CLOCK_TOLERANCE,
     error::Result,
-    model::{AccountId, ConversationId, ConversationRecord, PushTarget, SessionId},
+    model::{AccountId, Allowance, ConversationId, ConversationRecord, PushTarget, SessionId},
 };
 
 const MAX_APP_PUSHES_WAITING: usize = 100;
 
 impl Operation {
-    /// Marks a conversation as having messages to push. That costs the same in a group of any size, and nothing for
-    /// the later messages of a burst. A sender who has notified too many people is not refused, but notifies nobody.
-    pub(super) fn schedule_push(&self, conversation: &mut ConversationRecord, charge: &mut Charge) {
+    /// Marks a conversation as having messages past `after_seq` to push. That costs the same in a group of any size, and
+    /// nothing for the later messages of a burst. A sender who has notified too many people is not refused, but
+    /// notifies nobody.
+    pub(super) fn schedule_push(
+        &self,
+        conversation: &mut ConversationRecord,
+        after_seq: u64,
+        allowance: Option<&mut Allowance>,
+    ) {
         let push = &self.settings.push;
         let recipients = conversation.member_count.saturating_sub(1);
         let time = self.now + push.delay;
-        if conversation.push_time.is_some_and(|scheduled| scheduled <= time) {
-            return;
+        if conversation.push_time.is_none_or(|scheduled| scheduled > time) {
+            if let (Some(_), Some(allowance)) = (self.user, allowance)
+                && allowance.push_recipients.spend(recipients, push.recipients_per_hour, self.now).is_err()
+            {
+                return;
+            }
+            conversation.push_time = Some(time);
         }
-        if let (Some(_), Some(allowance)) = (self.user, charge.allowance())
-            && allowance.push_recipients.spend(recipients, push.recipients_per_hour, self.now).is_err()
-        {
-            return;
-        }
-        conversation.push_time = Some(time);
-        conversation.push_seq.get_or_insert(conversation.last_seq);
+        conversation.push_seq = Some(conversation.push_seq.map_or(after_seq, |seq| seq.min(after_seq)));
     }
 
     /// Has the badges of an account's devices counted again, after a change that may leave less unread. An answer needs

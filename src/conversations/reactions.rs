@@ -4,6 +4,7 @@ use super::{
     actor::Operation,
     changeset::Changeset,
     limits::{Cost, limit_reached, share_of},
+    webhooks::Topic,
 };
 use crate::{
     error::Result,
@@ -42,7 +43,7 @@ impl Operation {
         // Every member is sent the whole row again, so that is what it costs.
         self.apply_cost(Cost { stored_bytes, ..Cost::change_of(message.size()) }).await?;
         let mut change = Changeset::begin(&self, conversation);
-        change.update_message(message);
+        change.update_message(message, Topic::Reacted);
         change.finish().await.map(drop)
     }
 

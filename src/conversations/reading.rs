@@ -16,6 +16,9 @@ impl Operation {
             return Ok(());
         }
         member.read = seq;
+        if member.may_have_unread {
+            member.may_have_unread = self.count_unread(id, conversation.last_seq, &member, true).await? > 0;
+        }
         if conversation.is_small() {
             let mut change = Changeset::begin(&self, conversation);
             change.raise_read_mark(member.clone(), seq);

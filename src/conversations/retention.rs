@@ -91,7 +91,9 @@ impl Operation {
             return Ok(());
         };
         let mut change = Changeset::begin(&self, conversation);
-        change.conversation_mut().first_seq = Some(kept.first().map_or(last + 1, |message| message.seq));
+        let first_seq = kept.first().map_or(last + 1, |message| message.seq);
+        change.conversation_mut().first_seq = Some(first_seq);
+        self.announce_trimmed(id, first_seq).await?;
         change.finish().await.map(drop)
     }
 

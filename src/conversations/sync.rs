@@ -146,7 +146,7 @@ impl Operation {
                 }
             }
         }
-        let states = self.states(&memberships, !rows.blocked.is_empty()).await?;
+        let states = self.states(&memberships, !rows.blocked.is_empty() || self.is_bot).await?;
         if rows.changes.is_empty() || size + last_page_bytes(&states, &rows.blocked) <= PAGE_ROW_BYTES {
             rows.states = Some(states);
         }
@@ -162,6 +162,7 @@ impl Operation {
         }
     }
 
+    /// With `has_blocks`, some messages past a read mark may not count. That holds for a bot too, whose own do not.
     async fn states(&self, memberships: &[Membership], has_blocks: bool) -> Result<Vec<ConversationState>> {
         let listed: Vec<_> =
             memberships.iter().filter(|it| it.member.is_muted || it.member.read < it.last_seq).collect();

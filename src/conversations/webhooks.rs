@@ -5,18 +5,17 @@ use std::{sync::Arc, time::Duration};
 use serde::Serialize;
 use ulid::Ulid;
 
-use super::actor::Operation;
+use super::{actor::Operation, limits::Cost};
 use crate::{
     error::{Error, Result},
     hub::{Hub, WebhookPayload},
-    model::{AccountId, ConversationId, MessageRecord, Queue, QueuedMessage, Timestamp},
+    model::{
+        AccountId, ConversationId, ConversationRecord, MemberRecord, MessageRecord, Queue, QueuedMessage,
+        Timestamp,
+    },
     store::{Effects, OldWebhook, OutgoingMessage},
-    wire::conversation::{Message, Report},
+    wire::conversation::{ConversationMember, Message, Report},
 };
-
-const MESSAGE_EVENT: &str = "conversation.message";
-const REPORT_EVENT: &str = "conversation.reported";
-pub(super) const EVENTS: [&str; 2] = [MESSAGE_EVENT, REPORT_EVENT];
 
 const LIFETIME: Duration = Duration::from_secs(3 * 86_400);
 /// How long other nodes, or this one after a kill, leave a batch of old webhooks to whoever is moving it.
@@ -32,10 +31,37 @@ struct Body<'a> {
 }
 
 #[derive(Serialize)]
-#[serde(untagged)]
+#[serde(untagged, rename_all_fields = "camelCase")]
 enum Data<'a> {
     Message { conversation: String, message: Box<Message> },
+    Member { conversation: String, member: ConversationMember },
+    Trimmed { conversation: String, first_seq: u64 },
+    Gone { conversation: String, is_gone: bool },
     Report { report: &'a Report },
+}
+
+/// What the backend can be told. Each row has its version, by which a copy settles the order of webhooks.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Topic {
+    Message,
+    Edited,
+    Reacted,
+    MessageDeleted,
+    MemberChanged,
+    Reported,
+}
+
+impl Topic {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Message => "conversation.message",
+            Self::Edited => "conversation.edited",
+            Self::Reacted => "conversation.reacted",
+            Self::MessageDeleted => "conversation.messageDeleted",
+            Self::MemberChanged => "conversation.memberChanged",
+            Self::Reported => "conversation.reported",
+        }
+    }
 }
 
 pub(super) enum Webhook {
@@ -68,27 +94,68 @@ impl Operation {
         Ok(())
     }
 
+    /// The user pays for these while they wait, so that a backend's outage cannot be used to fill the disk. The user's
+    /// allowance is locked.
+    pub(super) async fn queue_paid_webhooks(&self, webhooks: Vec<Webhook>) -> Result<()> {
+        let stored_bytes = webhooks.iter().map(Webhook::stored_bytes).sum::<usize>() as isize;
+        if stored_bytes > 0 && self.user.is_some() {
+            self.apply_cost(Cost { stored_bytes, ..Cost::default() }).await?;
+        }
+        for webhook in webhooks {
+            self.queue_webhook(Some(webhook), self.user).await?;
+        }
+        Ok(())
+    }
+
     pub(super) fn message_webhook(
         &self,
+        topic: Topic,
         id: ConversationId,
         message: &MessageRecord,
     ) -> Result<Option<Webhook>> {
-        self.webhook(MESSAGE_EVENT, || Data::Message {
+        self.webhook(topic, || Data::Message {
             conversation: id.to_string(),
             message: message.to_wire().into(),
         })
     }
 
+    /// No webhook follows a read mark, so the row has none.
+    pub(super) fn member_webhook(
+        &self,
+        conversation: &ConversationRecord,
+        member: &MemberRecord,
+    ) -> Result<Option<Webhook>> {
+        self.webhook(Topic::MemberChanged, || Data::Member {
+            conversation: conversation.id.to_string(),
+            member: ConversationMember { read: None, ..member.to_wire(conversation, None) },
+        })
+    }
+
+    /// One webhook stands for all the messages that retention has removed.
+    pub(super) async fn announce_trimmed(&self, id: ConversationId, first_seq: u64) -> Result<()> {
+        let data = || Data::Trimmed { conversation: id.to_string(), first_seq };
+        self.queue_webhook(self.webhook(Topic::MessageDeleted, data)?, None).await
+    }
+
+    /// One webhook stands for all of a deleted conversation's messages, and another for its members.
+    pub(super) async fn announce_gone(&self, id: ConversationId) -> Result<()> {
+        for topic in [Topic::MessageDeleted, Topic::MemberChanged] {
+            let data = || Data::Gone { conversation: id.to_string(), is_gone: true };
+            self.queue_webhook(self.webhook(topic, data)?, None).await?;
+        }
+        Ok(())
+    }
+
     pub(super) fn report_webhook(&self, report: &Report) -> Result<Option<Webhook>> {
-        self.webhook(REPORT_EVENT, || Data::Report { report })
+        self.webhook(Topic::Reported, || Data::Report { report })
     }
 
     /// `None` if the backend does not want this event.
-    fn webhook<'a>(&self, event: &'a str, data: impl FnOnce() -> Data<'a>) -> Result<Option<Webhook>> {
-        if !self.settings.backend.wants(event) {
+    fn webhook<'a>(&self, topic: Topic, data: impl FnOnce() -> Data<'a>) -> Result<Option<Webhook>> {
+        if !self.settings.backend.wants(topic.name()) {
             return Ok(None);
         }
-        let body = Body { event, timestamp: self.now.to_rfc3339(), data: data() };
+        let body = Body { event: topic.name(), timestamp: self.now.to_rfc3339(), data: data() };
         let body = serde_json::to_string(&body).map_err(Error::internal)?;
         let id = Ulid::from_parts(self.now.millis(), rand::random()).to_bytes();
         if self.hub.keys().is_err() {

@@ -31,7 +31,7 @@ impl Webhook {
         let secret = settings.backend.secret.as_ref().ok_or_else(unsigned)?.0.clone();
         let client = http_client::new(
             settings.delivery.ca_file.as_deref(),
-            settings.backend.timeout.max(settings.delivery.timeout),
+            settings.backend.timeout.max(settings.backend.before_timeout).max(settings.delivery.timeout),
         )?;
         Ok(Some(Self { client, url: url.clone(), secret }))
     }

@@ -93,6 +93,7 @@ fn run(input: &[u8]) -> bool {
         restrictions: Some(restrictions),
         sent_to: None,
         ceremony: None,
+        voucher: None,
         unknown: Default::default(),
     };
     account.pending_flows.begin(FlowKind::Login(login), None, None, now());

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use tokio::sync::Notify;
 
-use super::{Env, feed::Feed, seams::Relay, wasted_names::WastedNames};
+use super::{Env, feed::Feed, seams::Relay, streams::Streams, wasted_names::WastedNames};
 use crate::{
     error::{Error, ErrorKind, Result},
     store::ConversationStore,
@@ -14,6 +14,7 @@ pub(crate) struct Conversations {
     pub store: ConversationStore,
     pub feed: Arc<Feed>,
     pub relay: Arc<dyn Relay>,
+    pub streams: Streams,
     pub wasted_names: WastedNames,
     /// These wake the jobs that follow a commit.
     pub webhook_recorded: Notify,
@@ -30,6 +31,7 @@ impl Conversations {
             store,
             feed,
             relay,
+            streams: Streams::new(env.clock.clone()),
             wasted_names: WastedNames::new(env.clock.clone(), env.settings.conversations.names_per_call()),
             webhook_recorded: Notify::new(),
             conversation_deleted: Notify::new(),

@@ -65,13 +65,17 @@ impl SessionCreated {
 
 impl Member {
     pub(crate) fn of(account: &Account) -> Self {
-        Self { id: account.id.to_string(), username: account.username.as_str().into() }
+        Self {
+            id: account.id.to_string(),
+            username: account.username.as_str().into(),
+            is_bot: account.is_bot,
+        }
     }
 }
 
 impl Identity {
     pub(crate) fn of(account: &Account) -> Self {
-        let Member { id, username } = Member::of(account);
-        Self { id, username, role: account.role }
+        let Member { id, username, is_bot } = Member::of(account);
+        Self { id, username, role: account.role, is_bot }
     }
 }

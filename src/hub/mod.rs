@@ -17,6 +17,7 @@ mod readiness;
 mod scheduler;
 mod seams;
 mod sockets;
+mod streams;
 mod traffic;
 mod wasted_names;
 mod webhooks;
@@ -37,7 +38,7 @@ pub(crate) use self::{
     credentials::{API_KEY_PREFIX, ApiKey, Bearer, Caller, Credential, Credentials, Jwt, ProofOfPossession},
     feed::{Feed, OutgoingSignal},
     hasher::{HashPermit, Hasher, PasswordVerdict},
-    limits::{Guess, GuessSource, GuessTarget, Guesser, Shares},
+    limits::{Guess, GuessSource, GuessTarget, Guesser, Share, Shares},
     metrics::render_metrics,
     scheduler::Scheduler,
     seams::{
@@ -45,6 +46,7 @@ pub(crate) use self::{
         SharedRates,
     },
     sockets::{Capacity, Close, OpenSocket, Output, Socket, TICK},
+    streams::{STREAM_IDLE_TIME, StreamId, Streams},
     webhooks::WebhookPayload,
 };
 use crate::{

@@ -1,19 +1,21 @@
 //! Profiles, finding people, and blocks.
 
+use serde_json::Value;
+
 use super::{
     conversation::{
         actor,
-        params::{check_label, encode_optional_data, find_other_user, find_user_id},
+        params::{encode_optional_data, find_other_user, find_user_id},
     },
     paging::parse_after,
 };
 use crate::{
     conversations::UserBudget,
-    error::{Error, Result},
-    model::{AccountId, Username},
+    error::{Error, ErrorKind, Result},
+    model::{Account, AccountId, PublicProfile, Username, parse_display_name},
     rpc::{Call, Registry},
     wire::{
-        MAX_DISPLAY_NAME_CHARS, MAX_USER_IDS, Nothing,
+        MAX_USER_IDS, Nothing,
         people::{
             BlockUser, BlockedUsers, FindUsers, GetBlockedUsers, GetPublicUsers, PublicUser, PublicUserList,
             SetProfile, UnblockUser,
@@ -29,21 +31,43 @@ pub(super) fn register(registry: &mut Registry) {
     registry.add(find_users).add(get_users).add(block).add(unblock).add(get_blocked);
 }
 
-/// An empty name is none.
-pub(super) fn parse_display_name(name: &str) -> Result<Option<String>> {
-    match name.trim() {
-        "" => Ok(None),
-        name => check_label("displayName", name, MAX_DISPLAY_NAME_CHARS).map(|name| Some(name.to_owned())),
+/// What a call sets in a profile. `None` keeps what is there.
+pub(super) struct ProfileChange {
+    display_name: Option<Option<String>>,
+    data: Option<String>,
+}
+
+impl ProfileChange {
+    pub fn parse(display_name: Option<&str>, data: Option<&Value>) -> Result<Self> {
+        Ok(Self {
+            display_name: display_name.map(parse_display_name).transpose()?,
+            data: encode_optional_data(data, MAX_PROFILE_DATA_BYTES)?,
+        })
+    }
+
+    pub fn apply(&self, profile: &mut PublicProfile) {
+        profile.display_name = self.display_name.clone().unwrap_or(profile.display_name.take());
+        profile.data = self.data.clone().or(profile.data.take());
     }
 }
 
+fn check_not_locked(account: &Account) -> Result<()> {
+    if account.is_profile_locked() {
+        let detail = "The app sets this account's profile, so it cannot be changed here.";
+        return Err(Error::new(ErrorKind::FORBIDDEN, detail).because("profileLocked"));
+    }
+    Ok(())
+}
+
 async fn set_profile(call: Call, params: SetProfile) -> Result<Nothing> {
-    let display_name = params.display_name.as_deref().map(parse_display_name).transpose()?;
-    let data = encode_optional_data(params.data.as_ref(), MAX_PROFILE_DATA_BYTES)?;
+    let parse =
+        |params: &SetProfile| ProfileChange::parse(params.display_name.as_deref(), params.data.as_ref());
+    parse(&params)?;
+    check_not_locked(&call.caller()?.account)?;
+    let change = parse(&call.ask_hooks(params).await?)?;
     call.edit(|edit| {
-        let profile = edit.account.profile.get_or_insert_default();
-        profile.display_name = display_name.clone().unwrap_or(profile.display_name.take());
-        profile.data = data.clone().or(profile.data.take());
+        check_not_locked(&edit.account)?;
+        change.apply(edit.account.profile.get_or_insert_default());
         Ok(Nothing {})
     })
     .await
@@ -92,7 +116,7 @@ async fn as_seen_by_caller(call: &Call, mut users: Vec<PublicUser>) -> Result<Pu
 
 async fn block(call: Call, params: BlockUser) -> Result<Nothing> {
     let actor = actor(&call)?;
-    let other = find_other_user(&call.hub, params.account, call.caller()?.account.id).await?;
+    let other = find_other_user(&call.hub, params.account, call.caller()?.account.id).await?.id;
     actor.write(move |operation| operation.block(other)).await.map(|()| Nothing {})
 }
 

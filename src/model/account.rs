@@ -22,7 +22,7 @@ use super::{
     username::Username,
 };
 use crate::{
-    error::{ErrorKind, Result},
+    error::{Error, ErrorKind, Result},
     wire::{DeliveryMethod, Role},
 };
 
@@ -38,6 +38,8 @@ pub(crate) enum AccountHandle {
     Unverified(String),
     Identity(String),
     Passkey(String),
+    /// A bot's own id, so that the index lists the bots.
+    Bot(String),
 }
 
 /// The stored form, which must not change.
@@ -50,6 +52,7 @@ impl fmt::Display for AccountHandle {
             Self::Unverified(text) => write!(f, "unverified:{text}"),
             Self::Identity(text) => write!(f, "identity:{text}"),
             Self::Passkey(text) => write!(f, "passkey:{text}"),
+            Self::Bot(text) => write!(f, "bot:{text}"),
         }
     }
 }
@@ -65,6 +68,8 @@ pub(crate) struct Account {
     pub profile: Option<Box<PublicProfile>>,
     pub role: Role,
     pub is_suspended: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_bot: bool,
     pub created_time: Timestamp,
     /// False if an admin or an import made it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
@@ -107,6 +112,7 @@ impl Account {
             profile: None,
             role: Role::User,
             is_suspended: false,
+            is_bot: false,
             created_time: now,
             is_from_sign_up: false,
             source: None,
@@ -142,6 +148,29 @@ impl Account {
 
     pub fn check_not_suspended(&self) -> Result<()> {
         if self.is_suspended { Err(ErrorKind::ACCOUNT_SUSPENDED.into()) } else { Ok(()) }
+    }
+
+    /// For whatever would give a bot another way in than its token, or an admin's rights.
+    pub fn check_not_bot(&self) -> Result<()> {
+        if !self.is_bot {
+            return Ok(());
+        }
+        let detail = "A bot has no credential but its token, and is never an admin.";
+        Err(Error::new(ErrorKind::FORBIDDEN, detail).because("bot"))
+    }
+
+    pub fn set_display_name(&mut self, name: Option<String>) {
+        if name.is_some() || self.profile.is_some() {
+            self.profile.get_or_insert_default().display_name = name;
+        }
+    }
+
+    pub fn display_name(&self) -> Option<&str> {
+        self.profile.as_ref()?.display_name.as_deref()
+    }
+
+    pub fn is_profile_locked(&self) -> bool {
+        self.profile.as_ref().is_some_and(|profile| profile.is_locked)
     }
 
     /// The addresses through which a sent code opens it, where `login.by_code` is on.
@@ -192,6 +221,7 @@ impl Account {
             .chain(self.factors.unverified.iter().map(Address::unverified_handle))
             .chain(self.identities.iter().map(Identity::handle))
             .chain(self.factors.passkeys.iter().filter(|passkey| passkey.is_indexed).map(Passkey::handle))
+            .chain(self.is_bot.then(|| AccountHandle::Bot(self.id.to_string())))
             .collect()
     }
 

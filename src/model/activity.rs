@@ -84,6 +84,11 @@ impl Activity {
         Self { ip: None, actor: Some(party.name().into()), ..self }
     }
 
+    /// For a login with the app's ticket. The IP address stays, since it is the user's own.
+    pub fn vouched(self) -> Self {
+        Self { actor: Some("app".into()), ..self }
+    }
+
     pub fn describe(&self) -> ActivityEntry {
         use ActivityKind::{Restored, RoleChanged, SecondFactorsReset, Suspended};
         // No owner can do these, so an IP address that an earlier release stored with one is an admin's.
@@ -114,6 +119,11 @@ pub(crate) struct ActivityLog {
 }
 
 impl ActivityLog {
+    /// It rises with every change to the account's credentials, role or standing.
+    pub fn change_count(&self) -> u64 {
+        self.changes
+    }
+
     pub fn append(
         &mut self,
         kind: ActivityKind,

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, fmt};
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::{ids::AccountId, time::Timestamp};
+use super::{account::Account, ids::AccountId, time::Timestamp};
 use crate::{
     error::{Error, Result},
     wire::{
@@ -47,6 +47,19 @@ impl fmt::Display for ConversationId {
     }
 }
 
+/// An account that is to be in a conversation. The conversation store cannot look accounts up, so it is told of bots.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Participant {
+    pub id: AccountId,
+    pub is_bot: bool,
+}
+
+impl Participant {
+    pub fn of(account: &Account) -> Self {
+        Self { id: account.id, is_bot: account.is_bot }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct ConversationRecord {
     pub id: ConversationId,
@@ -73,6 +86,8 @@ pub(crate) struct ConversationRecord {
     /// The user who last set the title or the data, and how many bytes of those their allowance counts.
     pub payer: Option<AccountId>,
     pub paid_bytes: usize,
+    /// The members that are bots. A direct conversation keeps one that has left, since it can come back.
+    pub bots: Vec<AccountId>,
 }
 
 impl ConversationRecord {
@@ -93,6 +108,7 @@ impl ConversationRecord {
             push_seq: None,
             payer: None,
             paid_bytes: 0,
+            bots: Vec::new(),
         }
     }
 
@@ -108,6 +124,11 @@ impl ConversationRecord {
     /// In a direct conversation, the person who is not `own`.
     pub fn other_than(&self, own: AccountId) -> Option<AccountId> {
         self.pair?.into_iter().find(|account| *account != own)
+    }
+
+    /// For a member, or one of a direct conversation's people.
+    pub fn participant(&self, id: AccountId) -> Participant {
+        Participant { id, is_bot: self.bots.contains(&id) }
     }
 
     pub fn size(&self) -> usize {
@@ -153,6 +174,8 @@ pub(crate) struct MemberRecord {
     pub invited_by: Option<AccountId>,
     pub is_muted: bool,
     pub has_left: bool,
+    /// Kept only for a bot, so that it finds its unread conversations in an index. It may be true when none is left.
+    pub may_have_unread: bool,
 }
 
 impl MemberRecord {
@@ -192,6 +215,10 @@ pub(crate) struct MessageRecord {
     pub data: Option<String>,
     /// [`Reactions`] as JSON text.
     pub reactions: Option<String>,
+    /// Whether a bot is still streaming it.
+    pub is_partial: bool,
+    /// While it is set, a partial message's push and webhook wait.
+    pub held_until: Option<Timestamp>,
 }
 
 impl MessageRecord {
@@ -204,10 +231,17 @@ impl MessageRecord {
         self.reactions = serde_json::to_string(&reactions).ok().filter(|_| !reactions.is_empty());
     }
 
+    /// Its `data.text`, if that is a string.
+    pub fn text(&self) -> Option<String> {
+        parse_json::<serde_json::Value>(&self.data)?["text"].as_str().map(Into::into)
+    }
+
     pub fn delete(&mut self) {
         self.data = None;
         self.reactions = None;
         self.edited_time = None;
+        self.is_partial = false;
+        self.held_until = None;
     }
 
     /// What each reaction takes from its giver's allowance.
@@ -239,6 +273,7 @@ impl MessageRecord {
             edited_time: self.edited_time.map(Timestamp::millis),
             reactions: self.reactions(),
             is_deleted: self.data.is_none(),
+            is_partial: self.is_partial,
         }
     }
 }

@@ -5,6 +5,7 @@ use super::{
     address::{Address, Contact, LoginCodes},
     identity::{Identity, MAX_IDENTITIES},
     ids::{AccountId, Digest},
+    label::parse_optional_display_name,
     password::PasswordRecord,
     stored_hash::{NO_PASSWORD, StoredHash},
     time::Timestamp,
@@ -123,6 +124,11 @@ impl ImportedUser {
         addresses.iter().for_each(|given| given.put_in(&mut account));
         account.identities = identities;
         account.is_suspended = user.is_suspended;
+        account.is_bot = user.is_bot;
+        if account.password.is_set() || !has_only_name {
+            account.check_not_bot()?;
+        }
+        account.set_display_name(parse_optional_display_name(user.display_name.as_deref())?);
         account.source = user.source_id.map(Digest::of);
         account.created_time = user.created_time.map_or(now, Timestamp::from_millis).min(now);
         let own_id = user.id.as_deref().and_then(AccountId::parse);
@@ -198,7 +204,7 @@ impl ImportedUser {
         let is_theirs = self.has_id_of(held)
             || shares_address && !has_other_identity
             || factors.contacts.is_empty() && factors.unverified.is_empty() && held.identities.is_empty();
-        let is_unused = held.known_networks.is_empty() && held.role != Role::Admin;
+        let is_unused = held.known_networks.is_empty() && held.role != Role::Admin && !held.is_bot;
         let has_no_other_password =
             !held.password.is_set() || self.has_id_of(held) && !self.account.password.is_set();
         is_unused && (self.has_password_of(held) || is_theirs && has_no_other_password)
@@ -235,6 +241,10 @@ impl ImportedUser {
             if self.account.password.is_set() && !held.password.is_set() {
                 held.set_password(self.account.password.clone());
                 added.push("password");
+            }
+            if let (Some(name), None) = (self.account.display_name(), held.display_name()) {
+                held.set_display_name(Some(name.into()));
+                added.push("display name");
             }
         }
         if self.account.is_suspended && !held.is_suspended && held.role != Role::Admin {

@@ -20,6 +20,7 @@ mod jwt_signer;
 mod key_login;
 mod key_ring;
 mod keys;
+mod label;
 mod log_throttle;
 mod login_name;
 mod name_rules;
@@ -55,7 +56,7 @@ pub(crate) use self::{
     code::{Code, Totp, TotpSecret},
     conversation::{
         ConversationId, ConversationRecord, ERASED_ACCOUNT, MAX_SMALL_GROUP, MAX_UNREAD, MemberRecord,
-        MessageRecord, ROW_BYTES, is_same_reaction, reaction_bytes,
+        MessageRecord, Participant, ROW_BYTES, is_same_reaction, reaction_bytes,
     },
     conversation_event::{Audience, ConversationEvent, EventBody, MAX_EVENT_BYTES, Recipients},
     cose_key::{CoseAlgorithm, CoseKey},
@@ -67,13 +68,17 @@ pub(crate) use self::{
     key_login::{LoginKey, MAX_KEY_LOGIN, Scope, SessionRestrictions},
     key_ring::{KeyRing, MAX_SIGNING_KEYS},
     keys::{Keys, Sealable, Sealed},
+    label::{check_label, check_length, parse_display_name, parse_optional_display_name},
     log_throttle::LogThrottle,
     login_name::LoginName,
     network::Network,
     passkey::{Ceremony, Passkey, PasskeyCredential, UserVerification},
     password::{Password, PasswordRecord},
     payer::Payer,
-    pending_flows::{FlowId, FlowKind, MAX_TRIES, PendingFlow, PendingLogin, TICKET_LIFETIME, Ticket},
+    pending_flows::{
+        FlowId, FlowKind, MAX_TRIES, PendingFlow, PendingLogin, TICKET_LIFETIME, Ticket, Voucher,
+    },
+    public_profile::PublicProfile,
     push::{PushAddress, PushPayload, PushSource, PushTarget, Subscription},
     queued_message::{Lane, Origin, Queue, QueuedMessage},
     session::{AuthLevel, Confirmation, Device, EndReason, Lifetimes, Session},

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     address::Address,
     identity::ProviderEmail,
-    ids::{AccountId, SessionId},
+    ids::{AccountId, Digest, SessionId},
     key_login::SessionRestrictions,
     keys::{Sealable, Sealed},
     network::Network,
@@ -93,11 +93,21 @@ pub(crate) struct PendingLogin {
     /// The change of address that its provider reported.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub provider_email: Option<ProviderEmail>,
+    /// Present if it began with a login ticket.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub voucher: Option<Voucher>,
     /// Where its code last went. Until one has gone, no sent code is right.
     pub sent_to: Option<Address>,
     pub ceremony: Option<Ceremony>,
     #[serde(flatten)]
     pub unknown: UnknownFields,
+}
+
+/// Who made a login ticket.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Voucher {
+    /// The API key's hash. It is absent for the embedding app.
+    pub api_key: Option<Digest>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

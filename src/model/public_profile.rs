@@ -11,6 +11,9 @@ pub(crate) struct PublicProfile {
     pub display_name: Option<String>,
     /// JSON text, which takes less memory than a tree, and adds no depth to the stored record.
     pub data: Option<String>,
+    /// Whether only the app may change it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_locked: bool,
     #[serde(flatten)]
     pub unknown: UnknownFields,
 }
@@ -29,6 +32,7 @@ impl PublicUser {
             username: account.username.as_str().into(),
             display_name: profile.and_then(|profile| profile.display_name.clone()),
             data: profile.and_then(PublicProfile::wire_data),
+            is_bot: account.is_bot,
         }
     }
 

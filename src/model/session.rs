@@ -42,6 +42,12 @@ pub(crate) struct Session {
     pub restrictions: Option<Box<SessionRestrictions>>,
     #[serde(rename = "grants", default, skip_serializing_if = "Vec::is_empty")]
     pub token_families: Vec<TokenFamily>,
+    /// No lifetime or restart ends a bot's session, and it has a rate of its own.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_bot: bool,
+    /// Whether a login ticket opened it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_vouched: bool,
     #[serde(flatten)]
     pub unknown: UnknownFields,
 }
@@ -92,6 +98,8 @@ impl Session {
             confirmation: None,
             restrictions: None,
             token_families: Vec::new(),
+            is_bot: false,
+            is_vouched: false,
             unknown: Default::default(),
         };
         (session, token)
@@ -160,10 +168,13 @@ impl Lifetimes {
     pub fn deadline(&self, session: &Session) -> Timestamp {
         let asked =
             session.restrictions.as_ref().map_or(Timestamp::NEVER, |restrictions| restrictions.expiry_time);
-        self.max.map_or(asked, |max| asked.min(session.login_time + max))
+        self.max.filter(|_| !session.is_bot).map_or(asked, |max| asked.min(session.login_time + max))
     }
 
     pub fn end_time(&self, session: &Session, last_used: Timestamp) -> Timestamp {
+        if session.is_bot {
+            return Timestamp::NEVER;
+        }
         self.deadline(session).min(last_used + self.idle)
     }
 

@@ -19,7 +19,8 @@ use crate::{
         ChannelJoined, ChannelLeft, ChannelMessage, ChannelUnsubscribed, EventData, SessionCreated,
         SessionEnded,
         conversation::{
-            BlockChanged, ConversationChanged, ConversationGone, ConversationState, Signal, SyncNeeded,
+            BlockChanged, ConversationChanged, ConversationGone, ConversationState, Signal, Streamed,
+            SyncNeeded,
         },
         people::ProfileChanged,
         schema_of,
@@ -63,6 +64,7 @@ fn events() -> Vec<(&'static str, Value)> {
         describe::<ConversationGone>(),
         describe::<ConversationState>(),
         describe::<Signal>(),
+        describe::<Streamed>(),
         describe::<BlockChanged>(),
         describe::<SyncNeeded>(),
     ]

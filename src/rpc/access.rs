@@ -46,7 +46,11 @@ impl Service {
                         None
                     }
                     None => {
-                        Some(authorize(hub, self.identify(token, envelope, &peer, true).await?, spec, name)?)
+                        let caller = self.identify(token, envelope, &peer, !spec.has_own_rate).await?;
+                        if spec.has_own_rate && !caller.account.is_bot {
+                            Box::pin(hub.credentials.authenticate(caller.credential.clone(), true)).await?;
+                        }
+                        Some(authorize(hub, caller, spec, name)?)
                     }
                 }
             }
@@ -166,6 +170,9 @@ const IN_EVERY_SCOPE: [&str; 2] = ["empty", "account.logout"];
 fn authorize(hub: &Hub, caller: Caller, spec: &Spec, name: &str) -> Result<Caller> {
     if spec.access == Access::Admin {
         require_admin(&caller.account)?;
+    }
+    if spec.is_sensitive {
+        caller.account.check_not_bot()?;
     }
     match &caller.credential.scope {
         Some(_) if spec.is_sensitive => {

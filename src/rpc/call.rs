@@ -27,6 +27,18 @@ impl Call {
         self.caller.as_ref().ok_or_else(|| ErrorKind::TOKEN_INVALID.into())
     }
 
+    /// A copy for the app's hook.
+    pub(super) fn share(&self) -> Self {
+        Self {
+            hub: self.hub.clone(),
+            service: self.service.clone(),
+            peer: self.peer.clone(),
+            caller: self.caller.clone(),
+            api_key: self.api_key.clone(),
+            precondition: None,
+        }
+    }
+
     pub fn session(&self) -> Result<&Session> {
         Ok(&self.caller()?.credential.session)
     }

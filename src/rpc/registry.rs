@@ -9,6 +9,7 @@ use serde_json::{Value, value::RawValue};
 use super::{
     call::Call,
     frame::{self, Reply},
+    hooks::Hooks,
 };
 use crate::{
     error::{Error, Result, SetupError},
@@ -60,6 +61,7 @@ pub(super) struct Entry {
 }
 
 pub(crate) struct Registry {
+    pub hooks: Hooks,
     guard: Guard,
     by_name: HashMap<&'static str, Entry>,
     /// What handles any other method with one of these prefixes.
@@ -68,7 +70,7 @@ pub(crate) struct Registry {
 
 impl Registry {
     pub fn new(guard: Guard) -> Self {
-        Self { guard, by_name: HashMap::new(), forwarded: None }
+        Self { hooks: Hooks::default(), guard, by_name: HashMap::new(), forwarded: None }
     }
 
     pub fn add<M, F>(&mut self, run: impl Fn(Call, M) -> F + Send + Sync + 'static) -> &mut Self

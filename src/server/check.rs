@@ -25,7 +25,7 @@ pub(super) fn faults(builder: &ServerBuilder) -> Vec<SetupError> {
     }
     faults.extend(check_ports(&settings).err());
     faults.extend(Certificate::faults(&settings));
-    if !settings.backend.prefixes.is_empty() {
+    if !settings.backend.prefixes.is_empty() || !settings.backend.before.is_empty() {
         faults.extend(register_backend(&mut built_in_methods(), &settings).err());
     }
     faults.extend(delivery::check::faults(&settings));

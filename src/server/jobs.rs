@@ -6,7 +6,10 @@ use futures_util::FutureExt;
 
 use crate::{
     auth::webauthn::index_stored_passkeys,
-    conversations::{erase_deleted_accounts, queue_old_webhooks, redo_lost_erasures, remove_old_messages},
+    conversations::{
+        erase_deleted_accounts, queue_old_webhooks, redo_lost_erasures, release_held_messages,
+        remove_old_messages, repeat_streams,
+    },
     delivery::push::remove_ended_targets,
     hub::{Hub, Scheduler, TICK},
     model::{AuditId, Timestamp},
@@ -22,6 +25,8 @@ const CHECK_SWEEP_EVERY: Duration = Duration::from_secs(60);
 const FOLLOW_UP_EVERY: Duration = Duration::from_secs(1);
 const APPLY_RETENTION_EVERY: Duration = Duration::from_secs(20);
 const MOVE_OLD_WEBHOOKS_EVERY: Duration = Duration::from_secs(20);
+const REPEAT_STREAMS_EVERY: Duration = Duration::from_secs(1);
+const RELEASE_HELD_EVERY: Duration = Duration::from_secs(5);
 const TRIM_LOG_EVERY: Duration = Duration::from_secs(20);
 /// Names the time at which the last finished sweep began. It is stored, so that restarts do not put the next one off.
 pub(super) const LAST_SWEEP: &str = "last-sweep";
@@ -66,6 +71,8 @@ fn schedule_conversation_jobs(scheduler: &Scheduler) {
         |hub| &hub.conversations.conversation_deleted,
         |hub| remove_old_messages(hub).map(drop),
     );
+    scheduler.every(REPEAT_STREAMS_EVERY, repeat_streams);
+    scheduler.every(RELEASE_HELD_EVERY, |hub| release_held_messages(hub).map(drop));
     scheduler.now_and_every(TRIM_LOG_EVERY, async |hub| hub.conversations.store.trim_log().await);
 }
 

@@ -20,7 +20,7 @@ use self::{
     jobs::schedule_jobs,
 };
 use crate::{
-    app::{Context, Handle},
+    app::{Context, Handle, Hookable, typed_hook},
     auth::first_admin,
     clock::Clock,
     delivery::{DeliveryWorker, push::PushWorker},
@@ -98,8 +98,25 @@ impl ServerBuilder {
         M: Method,
         F: Future<Output = Result<M::Output, Error>> + Send + 'static,
     {
-        let added = self.registry.add_for_app(move |call, params| run(Context(call), params));
+        let added = self.registry.add_for_app(move |call, params| run(Context::of(call), params));
         self.fault = self.fault.or(added.err());
+        self
+    }
+
+    /// Has `check` see each call of a built-in method first, as `backend.before` does for a backend. It returns the
+    /// parameters to go ahead with, of which only the content counts, or the error that the caller gets.
+    ///
+    /// A hook on `SendMessage` also gets edits, and one on `NewAccount` gets changes of username, unless those have a hook
+    /// of their own. `backend.before_timeout` and `backend.before_failure` apply.
+    pub fn before<M, F>(mut self, check: impl Fn(Context, M) -> F + Send + Sync + 'static) -> Self
+    where
+        M: Hookable,
+        F: Future<Output = Result<M, Error>> + Send + 'static,
+    {
+        if !self.registry.hooks.embedded.insert(M::METHOD, typed_hook(check)) {
+            let fault = SetupError(format!("`{}` has two hooks; have one call the other.", M::METHOD));
+            self.fault = self.fault.or(Some(fault));
+        }
         self
     }
 

@@ -172,7 +172,7 @@ impl Settings {
         match self.login.require_second_factor {
             SecondFactorRule::Off => false,
             SecondFactorRule::Admins => account.role == Role::Admin,
-            SecondFactorRule::Everyone => true,
+            SecondFactorRule::Everyone => !account.is_bot,
         }
     }
 

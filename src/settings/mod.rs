@@ -1,5 +1,6 @@
 //! Settings, from a TOML file, the environment and flags.
 
+mod backend;
 mod cluster;
 pub(crate) mod environment;
 mod login;
@@ -27,6 +28,7 @@ pub(crate) use self::table::{
 };
 use self::table::{ENTRIES, Entry};
 pub(crate) use self::{
+    backend::HookFailure,
     cluster::RedisUrl,
     environment::read_text,
     login::{ProviderKind, ProviderSettings, is_loopback},

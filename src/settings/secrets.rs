@@ -125,28 +125,3 @@ impl Setting for phonenumber::country::Id {
         self.as_ref().into()
     }
 }
-
-#[derive(Clone, Debug)]
-pub(crate) struct WebhookEvent(pub &'static str);
-
-impl Setting for WebhookEvent {
-    fn parse(text: &str) -> Result<Self, String> {
-        let names = [
-            "account.created",
-            "account.deleted",
-            "account.online",
-            "account.offline",
-            "conversation.message",
-            "conversation.reported",
-        ];
-        names
-            .into_iter()
-            .find(|name| *name == text)
-            .map(Self)
-            .ok_or_else(|| format!("any of {}", names.join(", ")))
-    }
-
-    fn to_toml(&self) -> Value {
-        self.0.into()
-    }
-}

@@ -9,10 +9,11 @@ use url::Url;
 
 use super::{
     PostgresUrl,
+    backend::{HookFailure, HookedMethod, WebhookEvent},
     cluster::{ClusterName, RedisUrl},
     login::{ProviderSettings, ReturnUrl, SecondFactorRule},
     push::{PushContact, PushOrigin},
-    secrets::{Hidden, SigningSecret, SmtpUrl, WebhookEvent},
+    secrets::{Hidden, SigningSecret, SmtpUrl},
     values::{Bytes, Creators, LogFormat, LogLevel, Origin, PasskeyOrigin, Setting, SignUpMode, Switch},
 };
 
@@ -240,6 +241,8 @@ settings! {
         enabled: Switch = "auto",
         /// Who may start a conversation: users, or only the app.
         create: Creators = "users",
+        /// Whether admin.getHistory gives messages to admins, API keys and operators.
+        app_may_read: bool = "false",
         /// How long a message is kept. Empty or "off" means for ever.
         retention: Option<Duration> = "" in "1s"..="36500d",
         /// The largest data of a message, as JSON.
@@ -270,6 +273,26 @@ settings! {
         signals_per_minute: usize = "300" in "1"..="10000000",
         /// With less than this free on the disk, new messages get UNAVAILABLE, while logins go on.
         min_free_bytes: Bytes = "128MiB",
+    }
+    bots: BotSettings {
+        /// Requests accepted from a bot in any sliding second, apart from conversation.stream.
+        requests_per_second: usize = "100" in "1"..="1000000",
+        /// Calls of conversation.stream by one bot in a second, or in one burst.
+        pieces_per_second: usize = "1000" in "1"..="1000000",
+        /// Messages that one bot may be streaming at once, on each node.
+        streams: usize = "1000" in "1"..="100000",
+        /// Bots in one group.
+        per_group: usize = "20" in "1"..="100",
+        /// As conversations.stored_bytes_per_account, for a bot.
+        stored_bytes: Bytes = "16GiB" in "1KiB"..="1024GiB",
+        /// As conversations.bytes_per_hour, for a bot.
+        bytes_per_hour: Bytes = "1GiB" in "1KiB"..="1024GiB",
+        /// As conversations.changes_per_hour, for a bot.
+        changes_per_hour: usize = "360000" in "1"..="1000000000",
+        /// As conversations.new_per_hour, for a bot.
+        new_per_hour: usize = "100000" in "1"..="1000000000",
+        /// As conversations.signals_per_minute, for a bot.
+        signals_per_minute: usize = "6000" in "1"..="10000000",
     }
     push: PushSettings {
         /// How long a message must stay unread before it is pushed.
@@ -322,11 +345,17 @@ settings! {
         prefixes: Vec<String> = "",
         /// How long the backend has to answer a call.
         timeout: Duration = "10s" in "10ms"..="10m",
-        /// Calls in flight to the backend. One account may have an eighth of them.
+        /// The methods that the backend sees first, and may refuse or change, such as conversation.send.
+        before: Vec<HookedMethod> = "",
+        /// How long it has to answer about one.
+        before_timeout: Duration = "2s" in "10ms"..="1m",
+        /// What becomes of a call that gets no usable answer: refuse or allow.
+        before_failure: HookFailure = "refuse",
+        /// Forwarded calls in flight to the backend, and as many again for backend.before. One account may have an eighth of them.
         max_in_flight: usize = "256" in "1"..="100000",
         /// The largest answer that the backend may give.
         reply_bytes: Bytes = "256KiB" in "1KiB"..="64MiB",
-        /// The webhooks to send. There are also conversation.message and conversation.reported.
+        /// The webhooks to send. There are also conversation.message, .edited, .reacted, .messageDeleted, .memberChanged and .reported.
         events: Vec<WebhookEvent> = "account.created, account.deleted, account.online, account.offline",
         /// Online and offline webhooks in an hour, which is also how long one is retried. Further ones are dropped.
         presence_per_hour: usize = "1000000" in "1"..="1000000000",
@@ -429,6 +458,10 @@ impl LimitSettings {
 impl BackendSettings {
     pub fn webhook_url(&self) -> Option<&Url> {
         self.events_url.as_ref().or(self.url.as_ref()).map(|url| &url.0)
+    }
+
+    pub fn wants_any_about_conversations(&self) -> bool {
+        self.webhook_url().is_some() && self.events.iter().any(|wanted| wanted.0.starts_with("conversation."))
     }
 
     pub fn wants(&self, event: &str) -> bool {

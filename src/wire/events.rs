@@ -72,6 +72,9 @@ pub struct Member {
     pub id: String,
     /// Its username.
     pub username: String,
+    /// Whether it is one of the app's bots.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_bot: bool,
 }
 
 /// An account, as the app sees it.
@@ -84,6 +87,9 @@ pub struct Identity {
     /// Its role.
     #[serde(deserialize_with = "crate::wire::unknown_values::or_safe_value")]
     pub role: Role,
+    /// Whether it is one of the app's bots.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_bot: bool,
 }
 
 /// A message on a channel that this socket is subscribed to.

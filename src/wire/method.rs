@@ -51,6 +51,7 @@ pub struct Spec {
     pub(crate) needs_reauth: bool,
     pub(crate) needs_password: bool,
     pub(crate) is_sensitive: bool,
+    pub(crate) has_own_rate: bool,
     is_read_only: bool,
 }
 
@@ -64,6 +65,7 @@ impl Spec {
             needs_reauth: false,
             needs_password: false,
             is_sensitive: false,
+            has_own_rate: false,
             is_read_only: false,
         }
     }
@@ -113,6 +115,12 @@ impl Spec {
     pub(crate) const fn needs_password(mut self) -> Self {
         self.needs_password = true;
         self.sensitive()
+    }
+
+    /// A bot's call does not count against its token's rate, since the handler applies another.
+    pub(crate) const fn own_rate_for_bots(mut self) -> Self {
+        self.has_own_rate = true;
+        self
     }
 
     pub(crate) fn declared_errors(&self) -> Vec<ErrorKind> {

@@ -11,7 +11,7 @@ use crate::{
 };
 
 /// An account, as other users see it. It never holds an address. Of someone whom the viewer has blocked, it has only
-/// the id and the username.
+/// the id, the username and `isBot`.
 #[apply(wire)]
 pub struct PublicUser {
     /// The account's id.
@@ -28,6 +28,9 @@ pub struct PublicUser {
         serialize_with = "app_json::serialize_optional"
     )]
     pub data: Option<Value>,
+    /// Whether it is one of the app's bots.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_bot: bool,
 }
 
 /// The account's display name or data has changed, on any device.
@@ -48,7 +51,8 @@ pub struct PublicUserList {
     pub users: Vec<PublicUser>,
 }
 
-/// Sets what other users see of the caller. A parameter that is left out keeps its value.
+/// Sets what other users see of the caller. A parameter that is left out keeps its value. It is `FORBIDDEN` while the app
+/// has locked the profile.
 #[apply(params)]
 pub struct SetProfile {
     /// The name to show. An empty string removes it.

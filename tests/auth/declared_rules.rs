@@ -50,7 +50,8 @@ async fn every_method_that_declares_a_confirmation_checks_the_password_and_the_s
         );
         assert_eq!(old.call(&method, with("wrong")).await.outcome(), "LOGIN_PASSWORD_INCORRECT", "{method}");
         // These wait only if they concern an admin, which `lockouts.rs` tries.
-        if ["admin.createUser", "admin.suspendUser", "admin.restoreUser"].contains(&&*method) {
+        let at_once = ["admin.createUser", "admin.createBot", "admin.suspendUser", "admin.restoreUser"];
+        if at_once.contains(&&*method) {
             continue;
         }
         assert_eq!(

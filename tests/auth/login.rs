@@ -1,6 +1,6 @@
 //! No way of logging in passes a second factor, a suspension or a session-age rule that it should not.
 
-use postern::api::SuspendUser;
+use postern::api::{SuspendUser, login::CreateLoginTicket};
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -157,6 +157,24 @@ async fn only_the_accounts_own_factor_completes_a_login() {
                 corp.sign_in(&hub, json!({})).await,
                 "SECOND_FACTOR_REQUIRED",
             ),
+            (
+                "the app's ticket alone",
+                "account.loginWithTicket",
+                hub.app("site").await.vouch("ada").await,
+                "SECOND_FACTOR_REQUIRED",
+            ),
+            (
+                "the app's ticket, as the second half",
+                "account.loginWithCode",
+                merged(hub.app("other").await.vouch("ada").await, json!({ "code": ada.recovery_code })),
+                "TICKET_INVALID",
+            ),
+            (
+                "a login's ticket, as the app's",
+                "account.loginWithTicket",
+                json!({ "ticket": ticket }),
+                "TICKET_INVALID",
+            ),
             ("a sent code, in place of the password", "account.loginWithCode", sent_code, "FORBIDDEN"),
             ("the ticket as a token", "account.getProfile", json!({ "token": ticket }), "TOKEN_INVALID"),
         ];
@@ -211,12 +229,17 @@ enum Way {
     IdToken,
     Browser,
     SentCode,
+    Ticket,
 }
 
 impl Way {
     async fn proof(self, hub: &TestHub, corp: &Provider) -> (&'static str, Value) {
         match self {
             Self::SentCode => ("account.loginWithCode", hub.sent_code(EMAIL).await),
+            Self::Ticket => {
+                let ticket = hub.operate(&CreateLoginTicket::new(EMAIL)).await.unwrap().ticket;
+                ("account.loginWithTicket", json!({ "ticket": ticket }))
+            }
             Self::IdToken => ("account.loginWithProvider", corp.sign_in(hub, json!({})).await),
             Self::Browser => {
                 let params = json!({ "provider": "corp", "returnUrl": "http://127.0.0.1:9/" });
@@ -237,9 +260,9 @@ impl Way {
 }
 
 #[tokio::test]
-async fn a_provider_or_a_sent_code_meets_every_rule_that_a_password_does() {
+async fn a_provider_a_sent_code_or_a_ticket_meets_every_rule_that_a_password_does() {
     let corp = Provider::start("corp").await;
-    for (way, factor) in [Way::IdToken, Way::Browser, Way::SentCode]
+    for (way, factor) in [Way::IdToken, Way::Browser, Way::SentCode, Way::Ticket]
         .into_iter()
         .flat_map(|way| FACTORS.map(|factor| (way, factor)))
     {
@@ -311,8 +334,9 @@ async fn a_provider_or_a_sent_code_meets_every_rule_that_a_password_does() {
         } else {
             Some(second_factor(confirming).await)
         };
+        let (method, proof) = way.proof(&hub, &corp).await;
         hub.operate(&SuspendUser::new(EMAIL)).await.unwrap();
-        way.attempt(&hub, &corp).await.refused("ACCOUNT_SUSPENDED");
+        hub.call(method, proof).await.refused("ACCOUNT_SUSPENDED");
         if let Some((method, params)) = half_done {
             assert_ne!(hub.call(method, params).await.outcome(), "ok", "{way:?} {factor}");
         }

@@ -52,6 +52,9 @@ async fn a_provider_or_a_sent_code_is_one_factor_and_so_is_a_key() {
             socket.ask("conversation.sync").await.refused("SECOND_FACTOR_NOT_SET");
         }
     }
+    let mut vouched = hub.connect().await;
+    vouched.call("account.loginWithTicket", hub.app("site").await.vouch("bot").await).await.data();
+    vouched.ask("conversation.sync").await.refused("SECOND_FACTOR_NOT_SET");
     hub.call("account.loginWithKey", key.answer(&hub, "bot", json!({})).await)
         .await
         .refused("SECOND_FACTOR_NOT_SET");

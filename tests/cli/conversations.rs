@@ -218,3 +218,27 @@ async fn an_empty_input_is_said_to_have_sent_nothing() {
         assert_eq!(cli.pipe(command, "hello\n").await.err, "");
     }
 }
+
+#[tokio::test]
+async fn a_ticket_logs_in_and_a_bots_answer_is_followed_a_sentence_at_a_time() {
+    let hub = hub_with_ada().await;
+    let cli = Cli::new(&hub.url());
+    let ticket = text(&hub.app("site").await.vouch("ada").await["ticket"]);
+    cli.answering("login --ticket", &[&ticket]).await.ok();
+    cli.answering("login --ticket", &[&ticket]).await.fails(1, "TICKET_INVALID");
+    let mut bot = hub.bot("helper").await;
+    let id = bot.open_direct("ada").await;
+    let mut child = following(&cli, "follow").await;
+    let mut prints = async |ending: &str| {
+        let line = next_line(child.stdout.as_mut().unwrap()).await;
+        assert!(line.trim_end().ends_with(ending), "{line}");
+    };
+    let seq = bot.begin_answer(&id, "Well:").await;
+    prints("(bot) helper: Well: (still writing)").await;
+    for piece in [" it dep", "ends. On"] {
+        bot.stream(&id, seq, piece).await.data();
+    }
+    prints("… it depends.").await;
+    bot.on(&id, "edit", json!({ "seq": seq, "data": { "text": "Yes." } })).await.data();
+    prints("(bot) helper: Yes.").await;
+}

@@ -5,6 +5,7 @@ mod admin;
 mod app_json;
 mod auth;
 mod backend;
+mod bots;
 mod channel;
 mod conversation;
 mod foresight;

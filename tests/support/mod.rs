@@ -1,5 +1,6 @@
 //! A hub on a temporary directory and a manual clock, and plain clients for it.
 
+mod backend;
 mod cluster;
 mod contract;
 mod conversations;
@@ -23,9 +24,9 @@ use std::time::Duration;
 use serde_json::Value;
 
 pub use self::{
-    cluster::*, contract::check_reply, conversations::*, hub::*, passkey::*, people::*, process::*,
-    proofs::*, provider::*, relay::*, route::*, signing_keys::*, socket::*, stand_in::*, stored::*,
-    tls_proxy::*, wire::*,
+    backend::*, cluster::*, contract::check_reply, conversations::*, hub::*, passkey::*, people::*,
+    process::*, proofs::*, provider::*, relay::*, route::*, signing_keys::*, socket::*, stand_in::*,
+    stored::*, tls_proxy::*, wire::*,
 };
 
 pub const EMAIL: &str = "ada@example.com";

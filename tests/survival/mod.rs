@@ -7,6 +7,7 @@ mod floods;
 #[cfg(target_os = "linux")]
 mod full_disk;
 mod kills;
+mod mirror;
 pub mod owner;
 #[cfg(target_os = "linux")]
 mod power_cuts;

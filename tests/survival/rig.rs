@@ -44,6 +44,11 @@ impl Rig {
         Self { process: HubProcess::start(&mut command), command, directory }
     }
 
+    /// Changes a setting for the next start.
+    pub fn set(&mut self, name: &str, value: &str) {
+        with_settings(&mut self.command, &[(name, value)]);
+    }
+
     /// Waits for the process to exit, and starts another on its directory and on `listen`.
     pub fn start_again(&mut self, listen: &str) -> ExitStatus {
         let status = self.process.wait();

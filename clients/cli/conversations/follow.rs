@@ -6,6 +6,7 @@ use postern::client;
 use postern::client::conversations::{Status, Summary, Update};
 use serde_json::json;
 
+use super::streaming::Streams;
 use super::{Inbox, Target, args, format};
 use crate::args::Options;
 use crate::failure::Failure;
@@ -21,6 +22,7 @@ struct Follower<'a> {
     target: Option<Target>,
     /// The version that each conversation has been printed up to.
     printed: BTreeMap<String, u64>,
+    streams: Streams,
 }
 
 pub async fn follow(options: &Options, args: args::Follow) -> Result<(), Failure> {
@@ -29,7 +31,8 @@ pub async fn follow(options: &Options, args: args::Follow) -> Result<(), Failure
         Some(name) => Some(inbox.resolve(name).await?),
         None => None,
     };
-    let mut follower = Follower { options, inbox, target, printed: BTreeMap::new() };
+    let mut follower =
+        Follower { options, inbox, target, printed: BTreeMap::new(), streams: Streams::default() };
     follower.printed = follower.followed().into_iter().map(|summary| (summary.id, summary.version)).collect();
     let mut was_live = false;
     let mut update = Some(Update::Status);
@@ -95,6 +98,8 @@ impl Follower<'_> {
             self.inbox.store.load_older(id).await?;
             timeline = self.inbox.store.timeline(id);
         }
+        let partial: Vec<_> =
+            timeline.messages.iter().filter(|message| message.is_partial).cloned().collect();
         let mut news = timeline.messages;
         news.retain(|message| Some(message.version) > printed && message.version <= summary.version);
         let peer = self.inbox.peer(&summary);
@@ -110,6 +115,13 @@ impl Follower<'_> {
                 format::said(&message, &users)
             );
             output::result(self.options, &json!({"id": id, "message": message, "user": user}), &line)?;
+            self.streams.printed(id, &message);
+        }
+        for message in partial.iter().filter(|_| !self.options.json) {
+            if let Some(text) = self.streams.take_news(id, message) {
+                let line = format!("{}  {name}  {}  … {text}", format::time(message), message.seq);
+                output::result(self.options, &json!({}), &line)?;
+            }
         }
         self.printed.insert(summary.id, summary.version);
         Ok(())

@@ -31,7 +31,11 @@ pub fn time(message: &Message) -> String {
 
 /// The sender and what they wrote.
 pub fn said(message: &Message, users: &Users) -> String {
-    let sender = message.from.as_ref().map_or("(app)".into(), |from| user(from, users));
+    let mut sender = message.from.as_ref().map_or("(app)".into(), |from| user(from, users));
+    // The mark comes first, where no name of a user's choosing can stand.
+    if message.from.as_ref().and_then(|from| users.get(from)).is_some_and(|user| user.is_bot) {
+        sender.insert_str(0, "(bot) ");
+    }
     let mut line = match &message.data {
         Some(data) => match data["text"].as_str().or(data.as_str()) {
             Some(text) => format!("{sender}: {text}"),
@@ -39,6 +43,9 @@ pub fn said(message: &Message, users: &Users) -> String {
         },
         None => return format!("{sender}: (deleted)"),
     };
+    if message.is_partial {
+        line += " (still writing)";
+    }
     if message.edited_time.is_some() {
         line += " (edited)";
     }

@@ -6,6 +6,7 @@ mod format;
 mod listing;
 mod names;
 mod send;
+mod streaming;
 
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -65,10 +65,13 @@ ${operations("send").map(event).join("")}}
 export interface ErrorBody ${typeOf(payload("error").properties.error, "")}
 
 /** The errors that the hub itself gives. */
-export type HubErrorName =
+export const HUB_ERROR_NAMES = [
 ${Object.keys(api["x-error-codes"])
-  .map((name) => `  | "${name}"`)
-  .join("\n")};
+  .map((name) => `  "${name}",`)
+  .join("\n")}
+] as const;
+
+export type HubErrorName = (typeof HUB_ERROR_NAMES)[number];
 
 export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly: boolean }>([
 ${operations("receive").map(traits).join("")}]);

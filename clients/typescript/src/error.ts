@@ -1,8 +1,16 @@
 // The error that a failed call rejects with.
-import type { ErrorBody, HubErrorName } from "./generated.js";
+import { HUB_ERROR_NAMES, type ErrorBody, type HubErrorName } from "./generated.js";
 
-type LocalErrorName =
-  "UNREACHABLE" | "OUTCOME_UNKNOWN" | "INVALID_CALL" | "CLOSED" | "PROVIDER_CANCELLED" | "PROVIDER_FAILED";
+const LOCAL_ERROR_NAMES = [
+  "UNREACHABLE",
+  "OUTCOME_UNKNOWN",
+  "INVALID_CALL",
+  "CLOSED",
+  "PROVIDER_CANCELLED",
+  "PROVIDER_FAILED",
+] as const;
+
+type LocalErrorName = (typeof LOCAL_ERROR_NAMES)[number];
 
 /** The name of an error. Any string is allowed, since an app's methods and later hubs add names of their own. */
 export type ErrorName = HubErrorName | LocalErrorName | (string & Record<never, never>);
@@ -19,6 +27,11 @@ export class PosternError extends Error {
   ) {
     super(message);
   }
+}
+
+/** Whether the hub or this client has an error of that name. Any other is the app's own, or a later hub's. */
+export function isBuiltInError(kind: ErrorName): boolean {
+  return [...HUB_ERROR_NAMES, ...LOCAL_ERROR_NAMES].some((name) => name === kind);
 }
 
 /** Whether the same request may succeed later. */

@@ -131,7 +131,7 @@ export interface Methods {
     params: {
       /** The account's password. */
       password?: string | null;
-      /** From `account.beginProviderLogin`, `account.requestLoginCode`, `account.getPasskeyChallenge` or `SECOND_FACTOR_REQUIRED`. */
+      /** From `account.beginProviderLogin`, `account.requestLoginCode`, `account.getPasskeyChallenge` or `SECOND_FACTOR_REQUIRED`. One from `admin.createLoginTicket` needs nothing beside it. */
       ticket?: string | null;
       /** A sent, TOTP or recovery code, or what a provider's browser flow returned. */
       code?: string | null;
@@ -258,6 +258,10 @@ export interface Methods {
         createdTime: number;
         /** Whether someone else chose its password, so that its owner should be asked for a new one. */
         isPasswordProvisional?: boolean;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
+        /** Whether the app has locked its display name and data. */
+        isProfileLocked?: boolean;
       };
       /** As `account.getSessions` gives them. */
       sessions: Array<{
@@ -393,6 +397,8 @@ export interface Methods {
           reactions?: Record<string, Array<string>>;
           /** Whether it has been deleted. */
           isDeleted?: boolean;
+          /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
+          isPartial?: boolean;
         };
       }>;
       /** If there are more, what to pass to `conversation.exportMessages` as `after`. */
@@ -442,6 +448,8 @@ export interface Methods {
         displayName?: string | null;
         /** The app's own JSON, such as an avatar's URL. */
         data?: unknown;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
       }>;
     };
   };
@@ -486,6 +494,8 @@ export interface Methods {
         displayName?: string | null;
         /** The app's own JSON, such as an avatar's URL. */
         data?: unknown;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
       }>;
       /** Whether there is another page. */
       hasMore: boolean;
@@ -591,6 +601,10 @@ export interface Methods {
       createdTime: number;
       /** Whether someone else chose its password, so that its owner should be asked for a new one. */
       isPasswordProvisional?: boolean;
+      /** Whether it is one of the app's bots. */
+      isBot?: boolean;
+      /** Whether the app has locked its display name and data. */
+      isProfileLocked?: boolean;
     };
   };
   /** Lists what a login screen should offer beside a password. */
@@ -679,6 +693,8 @@ export interface Methods {
         displayName?: string | null;
         /** The app's own JSON, such as an avatar's URL. */
         data?: unknown;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
       }>;
     };
   };
@@ -813,6 +829,19 @@ export interface Methods {
       token: string;
       /** Whether this login made the account. */
       isNew: boolean;
+    };
+  };
+  /** Opens a session with a ticket from the app's backend. The ticket is a first factor, so an account that has a second gets `SECOND_FACTOR_REQUIRED`. */
+  "account.loginWithTicket": {
+    params: {
+      /** From `admin.createLoginTicket`. */
+      ticket: string;
+      /** How this device appears in the list of sessions. */
+      device?: string | null;
+    };
+    result: {
+      /** The session's token. */
+      token: string;
     };
   };
   /** Ends this session. */
@@ -950,7 +979,7 @@ export interface Methods {
     };
     result: Record<string, never>;
   };
-  /** Sets what other users see of the caller. A parameter that is left out keeps its value. */
+  /** Sets what other users see of the caller. A parameter that is left out keeps its value. It is `FORBIDDEN` while the app has locked the profile. */
   "account.setProfile": {
     params: {
       /** The name to show. An empty string removes it. */
@@ -1088,6 +1117,50 @@ export interface Methods {
       claims: Record<string, unknown>;
     };
   };
+  /** Creates a bot, with a token that does not expire. A bot has no other way in. */
+  "admin.createBot": {
+    params: {
+      /** The bot's name, under the rules for any username. */
+      username: string;
+      /** The name that users are shown. */
+      displayName?: string | null;
+      /** From a session, the caller's own password, once `sessions.confirm_window` has passed. */
+      password?: string | null;
+    };
+    result: {
+      /** Its account. */
+      user: {
+        /** A ULID that never changes. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** What it may do. */
+        role: "user" | "admin";
+        /** Its email address. */
+        email?: string | null;
+        /** Its phone number. */
+        phone?: string | null;
+        /** An imported email address that has not been proved. */
+        unverifiedEmail?: string | null;
+        /** An imported phone number that has not been proved. */
+        unverifiedPhone?: string | null;
+        /** Its second factors. */
+        secondFactors: Array<string>;
+        /** When it was created. */
+        createdTime: number;
+        /** Whether its logins are refused. */
+        isSuspended: boolean;
+        /** The name that other users are shown. */
+        displayName?: string | null;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
+        /** Whether the app has locked its display name and data. */
+        isProfileLocked?: boolean;
+      };
+      /** Its token. It is not shown again. */
+      token: string;
+    };
+  };
   /** Creates a conversation as the app. For two people who have a direct one already, it gives that one. */
   "admin.createConversation": {
     params: {
@@ -1109,6 +1182,17 @@ export interface Methods {
       id: string;
     };
   };
+  /** Vouches for a user whom the app has logged in by itself. The ticket works once, for a minute, with `account.loginWithTicket`. Only an API key or the embedding app may call this, and never for an admin or a bot. */
+  "admin.createLoginTicket": {
+    params: {
+      /** The account's id, username or address. */
+      account: string;
+    };
+    result: {
+      /** Good for its one purpose, for 10 minutes, on any socket. */
+      ticket: string;
+    };
+  };
   /** Creates an account. */
   "admin.createUser": {
     params: {
@@ -1122,6 +1206,10 @@ export interface Methods {
       role?: "user" | "admin" | null;
       /** From a session, the caller's own password, once `sessions.confirm_window` has passed. */
       password?: string | null;
+      /** The name that other users are shown. */
+      displayName?: string | null;
+      /** False gives it none, for someone who will log in by a sent code or a login ticket. */
+      hasPassword?: boolean | null;
     };
     result: {
       /** The account. */
@@ -1148,6 +1236,10 @@ export interface Methods {
         isSuspended: boolean;
         /** The name that other users are shown. */
         displayName?: string | null;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
+        /** Whether the app has locked its display name and data. */
+        isProfileLocked?: boolean;
       };
       /** The provisional password, if the hub generated one. It is not shown again. */
       password?: string | null;
@@ -1180,6 +1272,18 @@ export interface Methods {
       force?: boolean | null;
       /** From a session, the caller's own password, once `sessions.confirm_window` has passed. */
       password?: string | null;
+    };
+    result: Record<string, never>;
+  };
+  /** Replaces the data of a message from the app or from a bot. A person's is `FORBIDDEN`. */
+  "admin.editMessage": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The message's `seq`. */
+      seq: number;
+      /** The new data. */
+      data: unknown;
     };
     result: Record<string, never>;
   };
@@ -1260,6 +1364,198 @@ export interface Methods {
       next?: string | null;
     };
   };
+  /** Lists the bots, oldest first. */
+  "admin.getBots": {
+    params: {
+      /** The `next` of the page before. */
+      after?: string | null;
+      /** How many to return; 100 by default. */
+      limit?: number | null;
+    };
+    result: {
+      /** The accounts. */
+      users: Array<{
+        /** A ULID that never changes. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** What it may do. */
+        role: "user" | "admin";
+        /** Its email address. */
+        email?: string | null;
+        /** Its phone number. */
+        phone?: string | null;
+        /** An imported email address that has not been proved. */
+        unverifiedEmail?: string | null;
+        /** An imported phone number that has not been proved. */
+        unverifiedPhone?: string | null;
+        /** Its second factors. */
+        secondFactors: Array<string>;
+        /** When it was created. */
+        createdTime: number;
+        /** Whether its logins are refused. */
+        isSuspended: boolean;
+        /** The name that other users are shown. */
+        displayName?: string | null;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
+        /** Whether the app has locked its display name and data. */
+        isProfileLocked?: boolean;
+      }>;
+      /** Pass this as `after` for the next page; null on the last. */
+      next?: string | null;
+      /** The ids of accounts that belong on this page, but whose stored records are damaged. */
+      damaged?: Array<string>;
+    };
+  };
+  /** Lists all conversations, or those that one account is in, up to about 256 KiB of them. */
+  "admin.getConversations": {
+    params: {
+      /** An account's id, username or address. */
+      account?: string | null;
+      /** For the next page, the `id` of the last conversation so far. */
+      after?: string | null;
+      /** How many; 100 by default. */
+      limit?: number | null;
+    };
+    result: {
+      /** In order of id. */
+      conversations: Array<{
+        /** The conversation's id. */
+        id: string;
+        /** What describes it. */
+        conversation: {
+          /** `direct` or `group`. */
+          kind: "direct" | "group";
+          /** A group's title. */
+          title?: string | null;
+          /** The app's own JSON. */
+          data?: unknown;
+          /** How many members have not left. */
+          memberCount: number;
+          /** When it was created. */
+          createdTime: number;
+          /** Retention has removed the messages below this `seq`, and a client drops them too. */
+          firstSeq?: number | null;
+        };
+        /** A direct conversation's two account ids. */
+        pair?: Array<string>;
+      }>;
+      /** The people of the direct ones. */
+      users: Array<{
+        /** The account's id. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** The name that its owner wants shown. It need not be unique. */
+        displayName?: string | null;
+        /** The app's own JSON, such as an avatar's URL. */
+        data?: unknown;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
+      }>;
+      /** Whether there is another page. */
+      hasMore: boolean;
+    };
+  };
+  /** As `conversation.getHistory`, for any conversation. It is `FORBIDDEN` unless `conversations.app_may_read` is on. */
+  "admin.getHistory": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The newest messages below this `seq`. */
+      before?: number | null;
+      /** How many; 50 by default. */
+      limit?: number | null;
+      /** The oldest messages above this `seq`. */
+      after?: number | null;
+      /** The messages nearest to this `seq`, about half of them below it. No message need have it. */
+      around?: number | null;
+    };
+    result: {
+      /** In order of `seq`. */
+      messages: Array<{
+        /** Its place in the conversation. Seqs rise, with gaps. */
+        seq: number;
+        /** Of two copies of a row, the higher version wins. */
+        version: number;
+        /** The sender's account id; null for the app, and all zeros once that account has been deleted. */
+        from?: string | null;
+        /** When it was sent. */
+        time: number;
+        /** The `key` that it was sent with. */
+        key?: string | null;
+        /** What was sent. A deleted message has none. */
+        data?: unknown;
+        /** When it was last edited. */
+        editedTime?: number | null;
+        /** Each reaction, with the ids of the accounts that gave it. */
+        reactions?: Record<string, Array<string>>;
+        /** Whether it has been deleted. */
+        isDeleted?: boolean;
+        /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
+        isPartial?: boolean;
+      }>;
+      /** Their senders. */
+      users: Array<{
+        /** The account's id. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** The name that its owner wants shown. It need not be unique. */
+        displayName?: string | null;
+        /** The app's own JSON, such as an avatar's URL. */
+        data?: unknown;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
+      }>;
+      /** Whether there are older messages. */
+      hasMore: boolean;
+      /** Whether there are newer messages. */
+      hasNewer?: boolean;
+    };
+  };
+  /** Lists any conversation's members, or checks for one. */
+  "admin.getMembers": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** An id, username or address. The page then has that member alone, or nobody. */
+      account?: string | null;
+      /** For the next page, the `account` of the last member so far. */
+      after?: string | null;
+    };
+    result: {
+      /** In order of account id. */
+      members: Array<{
+        /** The account's id. */
+        account: string;
+        /** What it may do. */
+        role: "admin" | "member" | "reader";
+        /** The `seq` that it has read up to. In a group of more than 32, others' rows leave it out. */
+        read?: number | null;
+        /** Of two copies of a row, the higher version wins. */
+        version: number;
+        /** Whether it has left or been removed. */
+        hasLeft?: boolean;
+      }>;
+      /** Their users. */
+      users: Array<{
+        /** The account's id. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** The name that its owner wants shown. It need not be unique. */
+        displayName?: string | null;
+        /** The app's own JSON, such as an avatar's URL. */
+        data?: unknown;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
+      }>;
+      /** Whether there is another page. */
+      hasMore: boolean;
+    };
+  };
   /** Lists the reports that have not been resolved, oldest first. */
   "admin.getReports": {
     params: {
@@ -1303,6 +1599,8 @@ export interface Methods {
           reactions?: Record<string, Array<string>>;
           /** Whether it has been deleted. */
           isDeleted?: boolean;
+          /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
+          isPartial?: boolean;
         };
       }>;
       /** The reporters and the senders. */
@@ -1315,6 +1613,8 @@ export interface Methods {
         displayName?: string | null;
         /** The app's own JSON, such as an avatar's URL. */
         data?: unknown;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
       }>;
       /** Whether there is another page. */
       hasMore: boolean;
@@ -1357,6 +1657,8 @@ export interface Methods {
           reactions?: Record<string, Array<string>>;
           /** Whether it has been deleted. */
           isDeleted?: boolean;
+          /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
+          isPartial?: boolean;
         };
       }>;
       /** The ids of the senders who are suspended. */
@@ -1449,6 +1751,10 @@ export interface Methods {
         isSuspended: boolean;
         /** The name that other users are shown. */
         displayName?: string | null;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
+        /** Whether the app has locked its display name and data. */
+        isProfileLocked?: boolean;
       }>;
       /** Pass this as `after` for the next page; null on the last. */
       next?: string | null;
@@ -1479,6 +1785,19 @@ export interface Methods {
     result: {
       /** Its place in the channel. */
       offset: number;
+    };
+  };
+  /** Gives a bot a new token. The old one ends at once. */
+  "admin.replaceBotToken": {
+    params: {
+      /** The bot's id or username. */
+      account: string;
+      /** From a session, the caller's own password, once `sessions.confirm_window` has passed. */
+      password?: string | null;
+    };
+    result: {
+      /** The session's token. */
+      token: string;
     };
   };
   /** For an owner who has lost theirs: removes TOTP, passkeys, recovery codes and trust, stops login codes, and ends the sessions. The password and addresses stay. */
@@ -1512,6 +1831,10 @@ export interface Methods {
       isSuspended: boolean;
       /** The name that other users are shown. */
       displayName?: string | null;
+      /** Whether it is one of the app's bots. */
+      isBot?: boolean;
+      /** Whether the app has locked its display name and data. */
+      isProfileLocked?: boolean;
     };
   };
   /** Removes a report, with its copy of the message. */
@@ -1553,6 +1876,10 @@ export interface Methods {
       isSuspended: boolean;
       /** The name that other users are shown. */
       displayName?: string | null;
+      /** Whether it is one of the app's bots. */
+      isBot?: boolean;
+      /** Whether the app has locked its display name and data. */
+      isProfileLocked?: boolean;
     };
   };
   /** Takes a grant away, if there is one. The account's sockets are unsubscribed before the reply. */
@@ -1600,6 +1927,10 @@ export interface Methods {
         isSuspended: boolean;
         /** The name that other users are shown. */
         displayName?: string | null;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
+        /** Whether the app has locked its display name and data. */
+        isProfileLocked?: boolean;
       }>;
       /** Pass this as `after` for the next page; null on the last. */
       next?: string | null;
@@ -1704,10 +2035,28 @@ export interface Methods {
         isSuspended: boolean;
         /** The name that other users are shown. */
         displayName?: string | null;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
+        /** Whether the app has locked its display name and data. */
+        isProfileLocked?: boolean;
       };
       /** The provisional password, if the hub generated one. It is not shown again. */
       password?: string | null;
     };
+  };
+  /** Sets what other users see of an account. A parameter that is left out keeps its value. */
+  "admin.setProfile": {
+    params: {
+      /** The account's id, username or address. */
+      account: string;
+      /** The name to show. An empty string removes it. */
+      displayName?: string | null;
+      /** The app's own JSON, up to 2 KiB. It replaces the old data whole. */
+      data?: unknown;
+      /** While it is true, the account's own `account.setProfile` is `FORBIDDEN`. */
+      isLocked?: boolean | null;
+    };
+    result: Record<string, never>;
   };
   /** Sets an account's role. It applies to the account's next request. */
   "admin.setRole": {
@@ -1742,6 +2091,10 @@ export interface Methods {
       isSuspended: boolean;
       /** The name that other users are shown. */
       displayName?: string | null;
+      /** Whether it is one of the app's bots. */
+      isBot?: boolean;
+      /** Whether the app has locked its display name and data. */
+      isProfileLocked?: boolean;
     };
   };
   /** Ends an account's sessions at once, and refuses its logins until it is restored. */
@@ -1775,7 +2128,23 @@ export interface Methods {
       isSuspended: boolean;
       /** The name that other users are shown. */
       displayName?: string | null;
+      /** Whether it is one of the app's bots. */
+      isBot?: boolean;
+      /** Whether the app has locked its display name and data. */
+      isProfileLocked?: boolean;
     };
+  };
+  /** Changes a group's title or data, as the app. */
+  "admin.updateConversation": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The new title. */
+      title?: string | null;
+      /** The app's own JSON. It replaces the old data whole. */
+      data?: unknown;
+    };
+    result: Record<string, never>;
   };
   /** Gives a channel's latest messages, up to 256 KiB of them. */
   "channel.getHistory": {
@@ -1804,6 +2173,8 @@ export interface Methods {
           id: string;
           /** Its username. */
           username: string;
+          /** Whether it is one of the app's bots. */
+          isBot?: boolean;
         } | null;
         /** What they published. */
         data: unknown;
@@ -1823,6 +2194,8 @@ export interface Methods {
         id: string;
         /** Its username. */
         username: string;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
       }>;
       /** How many there are in all. */
       count: number;
@@ -1877,6 +2250,8 @@ export interface Methods {
           id: string;
           /** Its username. */
           username: string;
+          /** Whether it is one of the app's bots. */
+          isBot?: boolean;
         } | null;
         /** What they published. */
         data: unknown;
@@ -1932,7 +2307,7 @@ export interface Methods {
     };
     result: Record<string, never>;
   };
-  /** Replaces the data of one of the caller's messages, unless it has been deleted. */
+  /** Replaces the data of one of the caller's messages, unless it has been deleted. It ends a partial message. */
   "conversation.edit": {
     params: {
       /** The conversation's id. */
@@ -1975,6 +2350,8 @@ export interface Methods {
           reactions?: Record<string, Array<string>>;
           /** Whether it has been deleted. */
           isDeleted?: boolean;
+          /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
+          isPartial?: boolean;
         };
       }>;
       /** What to pass as `after`; null on the last page. */
@@ -2016,6 +2393,8 @@ export interface Methods {
         reactions?: Record<string, Array<string>>;
         /** Whether it has been deleted. */
         isDeleted?: boolean;
+        /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
+        isPartial?: boolean;
       }>;
       /** Their senders. */
       users: Array<{
@@ -2027,6 +2406,8 @@ export interface Methods {
         displayName?: string | null;
         /** The app's own JSON, such as an avatar's URL. */
         data?: unknown;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
       }>;
       /** Whether there are older messages. */
       hasMore: boolean;
@@ -2066,6 +2447,8 @@ export interface Methods {
         displayName?: string | null;
         /** The app's own JSON, such as an avatar's URL. */
         data?: unknown;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
       }>;
       /** Whether there is another page. */
       hasMore: boolean;
@@ -2100,6 +2483,8 @@ export interface Methods {
         reactions?: Record<string, Array<string>>;
         /** Whether it has been deleted. */
         isDeleted?: boolean;
+        /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
+        isPartial?: boolean;
       }>;
       /** Their senders. */
       users: Array<{
@@ -2111,8 +2496,34 @@ export interface Methods {
         displayName?: string | null;
         /** The app's own JSON, such as an avatar's URL. */
         data?: unknown;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
       }>;
       /** Whether some did not fit. Ask again for the seqs above the last one here. */
+      hasMore: boolean;
+    };
+  };
+  /** Lists the caller's conversations that have unread messages, up to 100 at a time. */
+  "conversation.getUnread": {
+    params: {
+      /** For the next page, the `id` of the last state so far. */
+      after?: string | null;
+    };
+    result: {
+      /** In order of id. */
+      states: Array<{
+        /** The conversation's id. */
+        id: string;
+        /** The `seq` that the caller has read up to. */
+        read: number;
+        /** Other people's undeleted messages past `read`, counted up to 100. Those of blocked users do not count. */
+        unread: number;
+        /** Whether the caller has muted it. */
+        isMuted: boolean;
+        /** The conversation's version when this was counted. A client that has a later version ignores the state. */
+        version: number;
+      }>;
+      /** Whether there may be another page. */
       hasMore: boolean;
     };
   };
@@ -2122,6 +2533,11 @@ export interface Methods {
       /** The conversation's id. */
       id: string;
     };
+    result: Record<string, never>;
+  };
+  /** Has the socket get the `conversation.` events, with no sync. Call it again after `conversation.syncNeeded`. */
+  "conversation.listen": {
+    params: Record<string, never>;
     result: Record<string, never>;
   };
   /** Raises the caller's read mark. It never falls, and never passes the newest message. */
@@ -2200,6 +2616,8 @@ export interface Methods {
       data: unknown;
       /** A retry with the same key gives the same `seq` and sends nothing, for as long as the message is kept. */
       key?: string | null;
+      /** For a bot: `conversation.stream` adds to the message until an edit ends it. Its push and its webhook wait for that, or for two minutes. */
+      isPartial?: boolean | null;
     };
     result: {
       /** Its place in the conversation. */
@@ -2225,6 +2643,18 @@ export interface Methods {
       id: string;
       /** Any JSON but null. */
       data: unknown;
+    };
+    result: Record<string, never>;
+  };
+  /** Adds to the text of a bot's own partial message, for the members who are online. It is not stored. */
+  "conversation.stream": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The partial message's `seq`. */
+      seq: number;
+      /** The text to add. All of a message's pieces together may take `conversations.message_bytes`. */
+      append: string;
     };
     result: Record<string, never>;
   };
@@ -2295,6 +2725,8 @@ export interface Methods {
           reactions?: Record<string, Array<string>>;
           /** Whether it has been deleted. */
           isDeleted?: boolean;
+          /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
+          isPartial?: boolean;
         }>;
         /** The client drops its copy before it applies this. */
         isReset?: boolean;
@@ -2311,6 +2743,8 @@ export interface Methods {
         displayName?: string | null;
         /** The app's own JSON, such as an avatar's URL. */
         data?: unknown;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
       }>;
       /** Call again, with what is now known. */
       hasMore: boolean;
@@ -2398,6 +2832,8 @@ export interface HubEvents {
       displayName?: string | null;
       /** The app's own JSON, such as an avatar's URL. */
       data?: unknown;
+      /** Whether it is one of the app's bots. */
+      isBot?: boolean;
     };
   };
   /** A message on a channel that this socket is subscribed to. */
@@ -2416,6 +2852,8 @@ export interface HubEvents {
       id: string;
       /** Its username. */
       username: string;
+      /** Whether it is one of the app's bots. */
+      isBot?: boolean;
     } | null;
     /** What they published. */
     data: unknown;
@@ -2430,6 +2868,8 @@ export interface HubEvents {
       id: string;
       /** Its username. */
       username: string;
+      /** Whether it is one of the app's bots. */
+      isBot?: boolean;
     };
   };
   /** An account's last socket has left. Channels of over 1,000 members do not announce it. */
@@ -2442,6 +2882,8 @@ export interface HubEvents {
       id: string;
       /** Its username. */
       username: string;
+      /** Whether it is one of the app's bots. */
+      isBot?: boolean;
     };
   };
   /** This socket's access to a channel was withdrawn, and it is no longer subscribed. */
@@ -2505,6 +2947,8 @@ export interface HubEvents {
       reactions?: Record<string, Array<string>>;
       /** Whether it has been deleted. */
       isDeleted?: boolean;
+      /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
+      isPartial?: boolean;
     }>;
     /** The client drops its copy before it applies this. */
     isReset?: boolean;
@@ -2518,6 +2962,8 @@ export interface HubEvents {
       displayName?: string | null;
       /** The app's own JSON, such as an avatar's URL. */
       data?: unknown;
+      /** Whether it is one of the app's bots. */
+      isBot?: boolean;
     }>;
   };
   /** The account is no longer in a conversation, and nothing later from it arrives. */
@@ -2548,6 +2994,17 @@ export interface HubEvents {
     from: string;
     /** What they sent. */
     data: unknown;
+  };
+  /** A piece of a partial message's text. All the pieces so far are repeated as one, about once a second, for anyone who has missed some. */
+  "conversation.streamed": {
+    /** The conversation's id. */
+    id: string;
+    /** The message's `seq`. */
+    seq: number;
+    /** Where the piece begins in the text, which starts as the message's `data.text`. It counts UTF-16 code units. */
+    offset: number;
+    /** The piece. */
+    append: string;
   };
   /** The account has blocked or unblocked someone, on any device. Unread counts may have changed, so a client syncs. */
   "conversation.blockChanged": {
@@ -2587,44 +3044,47 @@ export interface ErrorBody {
 }
 
 /** The errors that the hub itself gives. */
-export type HubErrorName =
-  | "INVALID_REQUEST"
-  | "INVALID_REQUEST_JSON"
-  | "INVALID_REQUEST_TYPE"
-  | "MISSING_PARAMETER"
-  | "INVALID_PARAMETER"
-  | "PARAMETER_OUT_OF_RANGE"
-  | "USERNAME_TOO_SHORT"
-  | "USERNAME_ALREADY_TAKEN"
-  | "PASSWORD_TOO_WEAK"
-  | "ADDRESS_IN_USE"
-  | "LAST_SECOND_FACTOR"
-  | "TOTP_ALREADY_ENABLED"
-  | "TOTP_NOT_ENABLED"
-  | "TOKEN_INVALID"
-  | "TOKEN_EXPIRED"
-  | "LOGIN_PASSWORD_INCORRECT"
-  | "SECOND_FACTOR_REQUIRED"
-  | "CODE_INVALID"
-  | "TICKET_INVALID"
-  | "PROOF_INVALID"
-  | "PASSWORD_REQUIRED"
-  | "SECOND_FACTOR_NOT_SET"
-  | "CONFIRMATION_REQUIRED"
-  | "SESSION_TOO_NEW"
-  | "FORBIDDEN"
-  | "CLOCK_NOT_SET"
-  | "ACCOUNT_SUSPENDED"
-  | "NOT_FOUND"
-  | "KEY_NOT_SET"
-  | "LAST_ADMIN"
-  | "LAST_LOGIN_METHOD"
-  | "IDENTITY_IN_USE"
-  | "LIMIT_REACHED"
-  | "REQUEST_TOO_LARGE"
-  | "TOO_MANY_REQUESTS"
-  | "INTERNAL_SERVER_ERROR"
-  | "UNAVAILABLE";
+export const HUB_ERROR_NAMES = [
+  "INVALID_REQUEST",
+  "INVALID_REQUEST_JSON",
+  "INVALID_REQUEST_TYPE",
+  "MISSING_PARAMETER",
+  "INVALID_PARAMETER",
+  "PARAMETER_OUT_OF_RANGE",
+  "USERNAME_TOO_SHORT",
+  "USERNAME_ALREADY_TAKEN",
+  "PASSWORD_TOO_WEAK",
+  "ADDRESS_IN_USE",
+  "LAST_SECOND_FACTOR",
+  "TOTP_ALREADY_ENABLED",
+  "TOTP_NOT_ENABLED",
+  "TOKEN_INVALID",
+  "TOKEN_EXPIRED",
+  "LOGIN_PASSWORD_INCORRECT",
+  "SECOND_FACTOR_REQUIRED",
+  "CODE_INVALID",
+  "TICKET_INVALID",
+  "PROOF_INVALID",
+  "PASSWORD_REQUIRED",
+  "SECOND_FACTOR_NOT_SET",
+  "CONFIRMATION_REQUIRED",
+  "SESSION_TOO_NEW",
+  "FORBIDDEN",
+  "CLOCK_NOT_SET",
+  "ACCOUNT_SUSPENDED",
+  "NOT_FOUND",
+  "KEY_NOT_SET",
+  "LAST_ADMIN",
+  "LAST_LOGIN_METHOD",
+  "IDENTITY_IN_USE",
+  "LIMIT_REACHED",
+  "REQUEST_TOO_LARGE",
+  "TOO_MANY_REQUESTS",
+  "INTERNAL_SERVER_ERROR",
+  "UNAVAILABLE",
+] as const;
+
+export type HubErrorName = (typeof HUB_ERROR_NAMES)[number];
 
 export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly: boolean }>([
   ["account.addAddress", { open: false, login: false, readOnly: false }],
@@ -2669,6 +3129,7 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["account.loginWithKey", { open: true, login: true, readOnly: false }],
   ["account.loginWithPasskey", { open: true, login: true, readOnly: false }],
   ["account.loginWithProvider", { open: true, login: true, readOnly: false }],
+  ["account.loginWithTicket", { open: true, login: true, readOnly: false }],
   ["account.logout", { open: false, login: false, readOnly: false }],
   ["account.logoutOtherSessions", { open: false, login: false, readOnly: false }],
   ["account.logoutSession", { open: false, login: false, readOnly: false }],
@@ -2693,20 +3154,28 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["account.verifyAddress", { open: false, login: false, readOnly: false }],
   ["account.verifySignUp", { open: true, login: true, readOnly: false }],
   ["account.verifyToken", { open: true, login: false, readOnly: true }],
+  ["admin.createBot", { open: false, login: false, readOnly: false }],
   ["admin.createConversation", { open: false, login: false, readOnly: false }],
+  ["admin.createLoginTicket", { open: false, login: false, readOnly: false }],
   ["admin.createUser", { open: false, login: false, readOnly: false }],
   ["admin.deleteConversation", { open: false, login: false, readOnly: false }],
   ["admin.deleteMessage", { open: false, login: false, readOnly: false }],
   ["admin.deleteUser", { open: false, login: false, readOnly: false }],
+  ["admin.editMessage", { open: false, login: false, readOnly: false }],
   ["admin.endSessions", { open: false, login: false, readOnly: false }],
   ["admin.getActivity", { open: false, login: false, readOnly: true }],
   ["admin.getAuditLog", { open: false, login: false, readOnly: true }],
+  ["admin.getBots", { open: false, login: false, readOnly: true }],
+  ["admin.getConversations", { open: false, login: false, readOnly: true }],
+  ["admin.getHistory", { open: false, login: false, readOnly: true }],
+  ["admin.getMembers", { open: false, login: false, readOnly: true }],
   ["admin.getReports", { open: false, login: false, readOnly: true }],
   ["admin.getSessions", { open: false, login: false, readOnly: true }],
   ["admin.getTraffic", { open: false, login: false, readOnly: true }],
   ["admin.getUsers", { open: false, login: false, readOnly: true }],
   ["admin.grantChannel", { open: false, login: false, readOnly: false }],
   ["admin.publish", { open: false, login: false, readOnly: false }],
+  ["admin.replaceBotToken", { open: false, login: false, readOnly: false }],
   ["admin.resetSecondFactors", { open: false, login: false, readOnly: false }],
   ["admin.resolveReport", { open: false, login: false, readOnly: false }],
   ["admin.restoreUser", { open: false, login: false, readOnly: false }],
@@ -2717,8 +3186,10 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["admin.setMember", { open: false, login: false, readOnly: false }],
   ["admin.setMembers", { open: false, login: false, readOnly: false }],
   ["admin.setPassword", { open: false, login: false, readOnly: false }],
+  ["admin.setProfile", { open: false, login: false, readOnly: false }],
   ["admin.setRole", { open: false, login: false, readOnly: false }],
   ["admin.suspendUser", { open: false, login: false, readOnly: false }],
+  ["admin.updateConversation", { open: false, login: false, readOnly: false }],
   ["channel.getHistory", { open: false, login: false, readOnly: true }],
   ["channel.getPresence", { open: false, login: false, readOnly: true }],
   ["channel.publish", { open: false, login: false, readOnly: false }],
@@ -2732,7 +3203,9 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["conversation.getHistory", { open: false, login: false, readOnly: true }],
   ["conversation.getMembers", { open: false, login: false, readOnly: true }],
   ["conversation.getMessages", { open: false, login: false, readOnly: true }],
+  ["conversation.getUnread", { open: false, login: false, readOnly: true }],
   ["conversation.leave", { open: false, login: false, readOnly: false }],
+  ["conversation.listen", { open: false, login: false, readOnly: true }],
   ["conversation.markRead", { open: false, login: false, readOnly: false }],
   ["conversation.mute", { open: false, login: false, readOnly: false }],
   ["conversation.openDirect", { open: false, login: false, readOnly: false }],
@@ -2742,6 +3215,7 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["conversation.send", { open: false, login: false, readOnly: false }],
   ["conversation.setRole", { open: false, login: false, readOnly: false }],
   ["conversation.signal", { open: false, login: false, readOnly: false }],
+  ["conversation.stream", { open: false, login: false, readOnly: false }],
   ["conversation.sync", { open: false, login: false, readOnly: true }],
   ["conversation.update", { open: false, login: false, readOnly: false }],
   ["empty", { open: false, login: false, readOnly: true }],

@@ -17,7 +17,7 @@ export type {
   SyncStatus,
   User,
 } from "./conversations/types.js";
-export { PosternError, type ErrorName } from "./error.js";
+export { isBuiltInError, PosternError, type ErrorName } from "./error.js";
 export type { ErrorBody, HubErrorName, HubEvents, Methods } from "./generated.js";
 export type { SocketConstructor } from "./connection.js";
 export { addPasskey, confirmWithPasskey, loginWithPasskey, type Authenticator } from "./passkeys.js";

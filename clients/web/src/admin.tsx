@@ -4,6 +4,9 @@ import { Fragment, render, type VNode } from "preact";
 import { useEffect, useLayoutEffect } from "preact/hooks";
 import { AdminsOnly, ownProfile } from "./admin/access.js";
 import { AuditLog } from "./admin/audit-log.js";
+import { Bots } from "./admin/bots.js";
+import { ConversationPanel } from "./admin/conversation-panel.js";
+import { Conversations } from "./admin/conversations.js";
 import { Reports } from "./admin/reports.js";
 import { startSampling } from "./admin/samples.js";
 import { Traffic } from "./admin/traffic.js";
@@ -25,6 +28,8 @@ import { UserText } from "./ui/text.js";
 
 const SCREENS = [
   { hash: "#users", label: t("users.title"), icon: "group", Content: Users },
+  { hash: "#conversations", label: t("conversations.title"), icon: "chat", Content: Conversations },
+  { hash: "#bots", label: t("bots.title"), icon: "bot", Content: Bots },
   { hash: "#reports", label: t("reports.title"), icon: "flag", Content: Reports },
   { hash: "#audit", label: t("audit.title"), icon: "list", Content: AuditLog },
   { hash: "#traffic", label: t("traffic.title"), icon: "pulse", Content: Traffic },
@@ -34,8 +39,9 @@ function Console(): VNode {
   const { status } = useSession();
   const profile = useAtom(ownProfile);
   const hash = useHash();
-  // A user's panel has an address of its own, so that Back closes it and leaves the screen beneath as it was.
-  const [, path, userId] = /^([^/?]*)(?:\/(\w{26}))?/.exec(hash) ?? [];
+  // A panel has an address of its own, so that Back closes it and leaves the screen beneath as it was.
+  const [, path, query = "", userId, conversationId] =
+    /^([^/?]*)(\?[^/]*)?(?:\/(?:(\w{26})|(\w{16})))?/.exec(hash) ?? [];
   const screen = SCREENS.find((candidate) => candidate.hash === path) ?? SCREENS[0];
   useLayoutEffect(() => {
     if (status === "signedIn") replaceRoute(screen.hash === path ? undefined : screen.hash);
@@ -61,7 +67,10 @@ function Console(): VNode {
         <AdminsOnly>
           <Sampling />
           <screen.Content />
-          {userId && <UserPanel key={userId} id={userId} screenHash={screen.hash} />}
+          {userId && <UserPanel key={userId} id={userId} screenHash={screen.hash + query} />}
+          {conversationId && (
+            <ConversationPanel key={conversationId} id={conversationId} screenHash={screen.hash + query} />
+          )}
         </AdminsOnly>
       </FirstSteps>
     </Frame>

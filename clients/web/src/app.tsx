@@ -11,6 +11,7 @@ import { FirstSteps } from "./login/first-steps.js";
 import { Login } from "./login/login.js";
 import { followProviderReturn, isReturning } from "./login/provider-return.js";
 import { SignUp } from "./login/sign-up.js";
+import { followTicketLink } from "./login/ticket-link.js";
 import { logOut } from "./messenger/log-out.js";
 import { isChatRoute, Messenger } from "./messenger/screen.js";
 import { followNotifications } from "./notifications.js";
@@ -72,7 +73,8 @@ function start(): VNode {
     toast(t("chat.notSaving"));
   });
   void client.ready.then(followNotifications);
-  void followProviderReturn();
+  void followTicketLink().then(followProviderReturn);
+  addEventListener("hashchange", () => void followTicketLink());
   return <App />;
 }
 

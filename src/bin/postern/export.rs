@@ -14,7 +14,7 @@ use serde_json::Value;
 
 use crate::{Outcome, spreadsheet};
 
-const COLUMNS: [&str; 10] = [
+const COLUMNS: [&str; 12] = [
     "username",
     "email",
     "phone",
@@ -25,6 +25,8 @@ const COLUMNS: [&str; 10] = [
     "phone_verified",
     "created_at",
     "identities",
+    "display_name",
+    "is_bot",
 ];
 
 #[derive(Args)]
@@ -102,7 +104,7 @@ fn csv_cell(cell: Value) -> String {
 }
 
 /// A user's fields, in the order of `COLUMNS`.
-fn cells(user: &PortableUser) -> [Value; 10] {
+fn cells(user: &PortableUser) -> [Value; 12] {
     let created = |millis| {
         humantime::format_rfc3339_millis(std::time::UNIX_EPOCH + std::time::Duration::from_millis(millis))
             .to_string()
@@ -118,5 +120,7 @@ fn cells(user: &PortableUser) -> [Value; 10] {
         user.phone_verified.into(),
         user.created_time.map(created).into(),
         if user.identities.is_empty() { Value::Null } else { serde_json::json!(user.identities) },
+        user.display_name.as_deref().into(),
+        user.is_bot.then_some(true).into(),
     ]
 }

@@ -2,7 +2,9 @@
 
 mod api_key;
 mod backup;
+mod bot;
 mod config;
+mod conversation;
 mod damaged;
 mod export;
 mod health;
@@ -50,6 +52,12 @@ enum Command {
     /// Manage accounts, whether the hub is running or stopped
     #[command(subcommand)]
     User(user::Command),
+    /// Create bots, and replace their tokens
+    #[command(subcommand)]
+    Bot(bot::Command),
+    /// List and manage conversations, as the app
+    #[command(subcommand)]
+    Conversation(conversation::Command),
     /// Manage the keys with which a backend calls admin.* methods
     #[command(subcommand)]
     Apikey(api_key::Command),
@@ -150,6 +158,13 @@ fn run(cli: Cli) -> Outcome {
         Command::Apikey(command) => {
             let may_create = matches!(command, api_key::Command::Add { .. });
             with_operator(settings, may_create, async |operator| api_key::run(operator, command).await)
+        }
+        Command::Bot(command) => {
+            let may_create = matches!(command, bot::Command::Add { .. });
+            with_operator(settings, may_create, async |operator| bot::run(operator, command).await)
+        }
+        Command::Conversation(command) => {
+            with_operator(settings, false, async |operator| conversation::run(operator, command).await)
         }
         Command::Keys(command) => {
             with_operator(settings, false, async |operator| signing_keys::run(operator, command).await)

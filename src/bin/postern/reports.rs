@@ -52,7 +52,8 @@ pub async fn users(operator: &mut Operator, search: Option<String>, is_json: boo
         let page = operator.call(&params).await?;
         crate::damaged::warn_of_accounts(&page.damaged);
         for user in &page.users {
-            let role = format!("{}{}", user.role, if user.is_suspended { " suspended" } else { "" });
+            let kind = if user.is_bot { "bot".into() } else { user.role.to_string() };
+            let role = format!("{kind}{}", if user.is_suspended { " suspended" } else { "" });
             let unverified = user
                 .unverified_email
                 .iter()

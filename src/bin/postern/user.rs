@@ -2,12 +2,12 @@
 
 use std::io::{self, BufRead, IsTerminal, Write};
 
-use clap::{Args, Subcommand};
+use clap::{ArgGroup, Args, Subcommand};
 use postern::{
     Operator, Secret, Settings,
     api::{
         CreateUser, DeleteUser, EndUserSessions, ProvisionedUser, ResetSecondFactors, RestoreUser, Role,
-        SetPassword, SetRole, SuspendUser,
+        SetPassword, SetRole, SetUserProfile, SuspendUser,
     },
     text,
 };
@@ -27,6 +27,23 @@ pub enum Command {
         /// Make the account an admin
         #[arg(long)]
         admin: bool,
+        /// The name that other users are shown
+        #[arg(long, value_name = "NAME")]
+        display_name: Option<String>,
+        /// Give it no password, for someone who will log in by a sent code or a login ticket
+        #[arg(long, conflicts_with = "password_stdin")]
+        no_password: bool,
+    },
+    /// Set the name that other users are shown, or keep its owner from changing the profile
+    #[command(group(ArgGroup::new("change").required(true).multiple(true)))]
+    Profile {
+        #[arg(allow_hyphen_values = true)]
+        name: String,
+        /// An empty one removes it
+        #[arg(long, value_name = "NAME", group = "change")]
+        display_name: Option<String>,
+        #[arg(long, value_name = "true|false", group = "change")]
+        locked: Option<bool>,
     },
     /// List the accounts, or those whose id, name or address holds SEARCH
     List {
@@ -138,12 +155,21 @@ pub fn run(command: Command, settings: Settings) -> Outcome {
 
 async fn execute(operator: &mut Operator, command: Command, input: Option<Secret>) -> Outcome {
     let done = match command {
-        Command::Add { name, email, admin, .. } => {
+        Command::Add { name, email, admin, display_name, no_password, .. } => {
             let mut params = CreateUser::new(name);
             params.new_password = input;
             params.email = email;
             params.role = admin.then_some(Role::Admin);
+            params.display_name = display_name;
+            params.has_password = Some(!no_password);
             describe_provisioned("created", operator.call(&params).await?)
+        }
+        Command::Profile { name, display_name, locked } => {
+            let mut params = SetUserProfile::new(&name);
+            params.display_name = display_name;
+            params.is_locked = locked;
+            operator.call(&params).await?;
+            format!("set the profile of {}", name.trim())
         }
         Command::Passwd { name, .. } => {
             let mut params = SetPassword::new(name);

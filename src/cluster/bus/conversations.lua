@@ -35,3 +35,23 @@ function operations.signal(node, conversation, version, accounts, frame)
   end
   return position
 end
+
+local function stream_key(stream) return prefix .. 'stream:' .. stream end
+
+function operations.pieces(stream)
+  return call('HGET', stream_key(stream), 'text') or ''
+end
+
+-- `length` is the piece's, in UTF-16 code units. Returns its offset, or nothing if it does not fit.
+function operations.add_piece(stream, piece, length, max_bytes, idle_seconds)
+  local key = stream_key(stream)
+  local text = operations.pieces(stream) .. piece
+  if #text > tonumber(max_bytes) then return false end
+  call('HSET', key, 'text', text)
+  call('EXPIRE', key, idle_seconds)
+  return call('HINCRBY', key, 'length', length) - tonumber(length)
+end
+
+function operations.forget_pieces(stream)
+  call('DEL', stream_key(stream))
+end

@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, sync::atomic::Ordering::Relaxed};
 
 use super::{Bus, BusError};
 use crate::{
-    hub::OutgoingSignal,
+    hub::{OutgoingSignal, STREAM_IDLE_TIME, StreamId},
     model::{AccountId, ConversationEvent, MAX_SMALL_GROUP, Recipients},
 };
 
@@ -45,6 +45,24 @@ impl Bus {
         };
         let args = (&connection.node, signal.id.to_string(), signal.version, accounts, &signal.frame);
         self.wait_until_processed(self.call_on(&connection, operation, args).await?).await
+    }
+
+    pub async fn add_piece(
+        &self,
+        id: StreamId,
+        piece: &str,
+        max_bytes: usize,
+    ) -> Result<Option<usize>, BusError> {
+        let length = piece.encode_utf16().count();
+        self.call("add_piece", (id.to_string(), piece, length, max_bytes, STREAM_IDLE_TIME.as_secs())).await
+    }
+
+    pub async fn pieces(&self, id: StreamId) -> Result<String, BusError> {
+        self.call("pieces", id.to_string()).await
+    }
+
+    pub async fn forget_pieces(&self, id: StreamId) -> Result<(), BusError> {
+        self.call("forget_pieces", id.to_string()).await
     }
 
     /// As of the last [check](Self::check_for_nodes_without_audiences).

@@ -2,8 +2,6 @@
 
 use std::time::Duration;
 
-use serde_json::Value;
-
 use crate::{
     error::Result,
     hub::Hub,
@@ -96,9 +94,11 @@ async fn compose_message(
     };
     if has_preview {
         // It was deleted just now, so an earlier one may be the one to show.
-        let Some(data) = message.and_then(|message| message.data) else { return Ok(Composed::TooEarly(now)) };
+        let Some(message) = message.filter(|message| message.data.is_some()) else {
+            return Ok(Composed::TooEarly(now));
+        };
         payload.title = Some(title(hub, &unread.conversation, sender.account).await?);
-        payload.body = text_of(&data);
+        payload.body = message.text().filter(|text| !is_blank(text));
     }
     let expiry_time = sender.last_time + settings.delay + settings.expiry;
     Ok(Composed::Ready { payload, expiry_time, read: unread.read })
@@ -171,9 +171,4 @@ async fn title(hub: &Hub, conversation: &ConversationRecord, sender: Option<Acco
         (Some(name), Some(group)) => format!("{name} · {group}"),
         (name, group) => name.or(group).unwrap_or_else(|| hub.settings.server.name.clone()),
     })
-}
-
-fn text_of(data: &str) -> Option<String> {
-    let data: Value = serde_json::from_str(data).ok()?;
-    data["text"].as_str().filter(|text| !is_blank(text)).map(Into::into)
 }

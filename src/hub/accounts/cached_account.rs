@@ -3,10 +3,7 @@
 //! One lock covers all three. That is why a socket cannot bind to a session that is
 //! ending, and why no event follows `session.ended`.
 
-use std::{
-    sync::{Arc, atomic::AtomicUsize},
-    time::Duration,
-};
+use std::{sync::Arc, time::Duration};
 
 use parking_lot::{Mutex, MutexGuard};
 
@@ -36,8 +33,6 @@ pub(crate) struct CachedAccount {
     pub salt_lock: tokio::sync::Mutex<()>,
     /// Held for each use of the conversation store, so that one account has one place in its queues at most.
     pub conversation_turn: tokio::sync::Mutex<()>,
-    /// Its calls in flight to the app's backend.
-    pub backend_calls: AtomicUsize,
     state: Mutex<AccountState>,
 }
 
@@ -84,7 +79,7 @@ impl CachedSession {
     }
 
     pub fn has_expired(&self, lifetimes: Lifetimes, now: Timestamp) -> bool {
-        now >= self.deadline.min(self.in_use_until(now) + lifetimes.idle)
+        now >= self.deadline.min(self.in_use_until(now) + lifetimes.idle) && !self.record.is_bot
     }
 
     fn holds(&self, socket: &Socket) -> bool {
@@ -205,7 +200,6 @@ impl CachedAccount {
             write_lock: Arc::default(),
             salt_lock: Default::default(),
             conversation_turn: Default::default(),
-            backend_calls: AtomicUsize::new(0),
             state: Mutex::default(),
         }
     }

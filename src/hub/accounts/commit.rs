@@ -64,7 +64,7 @@ impl Accounts {
         let _ = self.edit(owner, Initiator::default(), |_| Ok(())).await;
     }
 
-    /// Ends every session, before the hub starts to serve. Old ones are ended by an edit, so that their accounts stay
+    /// Ends every session but the bots', before the hub starts to serve. Old ones are ended by an edit, so that their accounts stay
     /// guarded against new sessions.
     pub async fn end_all_sessions(self: &Arc<Self>) -> StoreResult<()> {
         let store = &self.env.store;

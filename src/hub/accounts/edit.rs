@@ -196,6 +196,12 @@ impl Edit {
         self.activity.push(self.account.activity.append(kind, self.now, self.initiator.ip, device.clone()));
     }
 
+    pub fn log_login(&mut self, session: &Session) {
+        let device = session.device.clone();
+        let entry = self.account.activity.append(ActivityKind::Login, self.now, self.initiator.ip, device);
+        self.activity.push(if session.is_vouched { entry.vouched() } else { entry });
+    }
+
     pub fn log_activity_by(&mut self, party: OtherParty, kind: ActivityKind) {
         self.activity.push(self.account.activity.append(kind, self.now, None, Device::default()).by(party));
     }

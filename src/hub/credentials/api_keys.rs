@@ -19,6 +19,15 @@ use crate::{
 const METADATA_NAME: &str = "api-keys";
 /// No session token starts so: a username cannot hold a `~`.
 pub(crate) const API_KEY_PREFIX: &str = "postern~";
+/// A key from 152b69d or earlier with a prefix such as `admin.create` was not meant to have these powers.
+const NOT_FOR_EARLY_KEYS: [&str; 6] = [
+    "admin.createBot",
+    "admin.createLoginTicket",
+    "admin.getConversations",
+    "admin.getHistory",
+    "admin.getMembers",
+    "admin.setProfile",
+];
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct ApiKey {
@@ -26,6 +35,9 @@ pub(crate) struct ApiKey {
     pub hash: Digest,
     pub prefixes: Vec<Scope>,
     pub created_time: Timestamp,
+    /// False for a key from 152b69d or earlier.
+    #[serde(default)]
+    pub has_backend_methods: bool,
     #[serde(skip)]
     pub throttle: Arc<Mutex<SlidingWindow>>,
     #[serde(flatten)]
@@ -34,7 +46,10 @@ pub(crate) struct ApiKey {
 
 impl ApiKey {
     pub fn covers(&self, method: &str) -> bool {
-        self.prefixes.iter().any(|prefix| prefix.covers(method))
+        let is_withheld = !self.has_backend_methods && NOT_FOR_EARLY_KEYS.contains(&method);
+        self.prefixes
+            .iter()
+            .any(|prefix| prefix.covers(method) && (!is_withheld || prefix.as_str() == "admin."))
     }
 }
 
@@ -82,6 +97,16 @@ impl ApiKeys {
 
     pub fn get(&self, hash: Digest) -> Option<Arc<ApiKey>> {
         self.cached.read().iter().find(|key| key.hash == hash).cloned()
+    }
+
+    /// On a cluster, makes sure that [`get`](Self::get) knows whether another node has just added or removed this key.
+    pub async fn refresh(&self, hash: Digest) -> Result<()> {
+        if self.coherence.may_be_stale()
+            && self.list().await?.iter().any(|key| key.hash == hash) != self.get(hash).is_some()
+        {
+            self.load().await?;
+        }
+        Ok(())
     }
 
     /// Finds the key, counts the request against its rate limit, and checks that it may call `method`.

@@ -145,7 +145,7 @@ impl Credentials {
     /// Checks that the session is live, counts the request against its rate limit if `is_counted`, and marks it
     /// used. On a single hub it touches only memory.
     pub async fn authenticate(&self, mut credential: Arc<Credential>, is_counted: bool) -> Result<Caller> {
-        let limit = is_counted.then_some(self.env.settings.limits.requests_per_second);
+        let limit = is_counted.then(|| self.rate_of(&credential.session));
         let shared = self.coherence.sync_credential(self, &mut credential, limit, &self.env.clock).await?;
         let (account, starts_ahead) = self.use_session(&credential, shared, is_counted)?;
         if starts_ahead {
@@ -182,10 +182,13 @@ impl Credentials {
 
     /// The clock is read under the account's lock, so that the window's times stay in order.
     fn count_here(&self, session: &mut CachedSession) -> Result<()> {
-        session
-            .throttle
-            .count(self.env.clock.uptime(), self.env.settings.limits.requests_per_second)
-            .map_err(too_fast)
+        let limit = self.rate_of(&session.record);
+        session.throttle.count(self.env.clock.uptime(), limit).map_err(too_fast)
+    }
+
+    fn rate_of(&self, session: &Session) -> usize {
+        let settings = &self.env.settings;
+        if session.is_bot { settings.bots.requests_per_second } else { settings.limits.requests_per_second }
     }
 }
 

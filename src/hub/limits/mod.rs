@@ -35,6 +35,9 @@ pub(crate) struct Limits {
     pub own_password_checks: RateLimiter,
     /// Conversation signals, by account.
     pub signals: RateLimiter,
+    pub bot_signals: RateLimiter,
+    /// `conversation.stream`, by bot.
+    pub pieces: RateLimiter,
     /// By device and sender.
     pub pushes: RateLimiter,
     pub wrong_passwords: LoginThrottle,
@@ -75,6 +78,19 @@ impl Limits {
                 env.settings.conversations.signals_per_minute,
                 "This account has sent too many signals.",
             ),
+            bot_signals: per_minute(
+                "bot-signal",
+                env.settings.bots.signals_per_minute,
+                "This bot has sent too many signals.",
+            ),
+            pieces: RateLimiter::new(
+                "piece",
+                env.settings.bots.pieces_per_second,
+                Duration::from_secs(1),
+                "This bot has streamed too many pieces in the last second.",
+                &env.clock,
+                shared.clone(),
+            ),
             pushes: RateLimiter::new(
                 "push",
                 env.settings.push.per_sender,
@@ -88,7 +104,7 @@ impl Limits {
         }
     }
 
-    fn rate_limiters(&self) -> [&RateLimiter; 8] {
+    fn rate_limiters(&self) -> [&RateLimiter; 10] {
         [
             &self.open_requests,
             &self.open_reads,
@@ -97,6 +113,8 @@ impl Limits {
             &self.verifications,
             &self.own_password_checks,
             &self.signals,
+            &self.bot_signals,
+            &self.pieces,
             &self.pushes,
         ]
     }

@@ -5,7 +5,10 @@ use async_trait::async_trait;
 use super::SingleHub;
 use crate::{
     error::Result,
-    hub::feed::{Feed, OutgoingSignal},
+    hub::{
+        feed::{Feed, OutgoingSignal},
+        streams::{StreamId, Streams},
+    },
     model::AccountId,
 };
 
@@ -18,6 +21,21 @@ pub(crate) trait Relay: Send + Sync {
     fn needs_lists(&self) -> bool;
 
     async fn signal(&self, feed: &Feed, signal: OutgoingSignal) -> Result<()>;
+
+    /// Adds to a stream's text. Gives the piece's offset there, unless the text would pass `max_bytes`.
+    async fn add_piece(
+        &self,
+        streams: &Streams,
+        id: StreamId,
+        piece: &str,
+        max_bytes: usize,
+    ) -> Result<Option<usize>>;
+
+    /// A stream's text so far.
+    async fn pieces(&self, streams: &Streams, id: StreamId) -> Result<String>;
+
+    /// Called once a stream has been closed here, because its message has ended.
+    async fn forget_pieces(&self, id: StreamId) -> Result<()>;
 }
 
 #[async_trait]
@@ -30,6 +48,24 @@ impl Relay for SingleHub {
 
     async fn signal(&self, feed: &Feed, signal: OutgoingSignal) -> Result<()> {
         feed.send_signal(signal);
+        Ok(())
+    }
+
+    async fn add_piece(
+        &self,
+        streams: &Streams,
+        id: StreamId,
+        piece: &str,
+        max_bytes: usize,
+    ) -> Result<Option<usize>> {
+        Ok(streams.append(id, piece, max_bytes))
+    }
+
+    async fn pieces(&self, streams: &Streams, id: StreamId) -> Result<String> {
+        Ok(streams.text(id))
+    }
+
+    async fn forget_pieces(&self, _: StreamId) -> Result<()> {
         Ok(())
     }
 }

@@ -77,6 +77,7 @@ async fn change_username(call: Call, params: ChangeUsername) -> Result<NewToken>
     let own = call.session()?;
     let username = Username::parse(&params.username)?;
     call.hub.accounts.check_name_is_free(&username, Some(&call.caller()?.account)).await?;
+    call.ask_hooks(ChangeUsername::new(username.as_str())).await?;
     call.edit(|edit| {
         edit.account.rename(username.clone());
         edit.end_sessions(EndReason::UsernameChanged, |session| session.id != own.id);

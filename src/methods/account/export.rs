@@ -55,6 +55,7 @@ async fn export(call: Call, _: Export) -> Result<AccountExport> {
         // In the profile.
         id: _,
         username: _,
+        is_bot: _,
         role: _,
         profile: _,
         created_time: _,

@@ -28,7 +28,7 @@ impl Profile {
         Self {
             id: account.id.to_string(),
             username: account.username.as_str().into(),
-            display_name: account.profile.as_ref().and_then(|profile| profile.display_name.clone()),
+            display_name: account.display_name().map(Into::into),
             data: account.profile.as_ref().and_then(|profile| profile.wire_data()),
             role: account.role,
             email: address(DeliveryMethod::Email),
@@ -39,6 +39,8 @@ impl Profile {
             has_password: account.password.is_set(),
             created_time: account.created_time.millis(),
             is_password_provisional: account.password.is_provisional,
+            is_bot: account.is_bot,
+            is_profile_locked: account.is_profile_locked(),
         }
     }
 }

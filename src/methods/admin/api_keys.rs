@@ -50,6 +50,7 @@ async fn create(call: Call, CreateApiKey { name, prefixes }: CreateApiKey) -> Re
         hash: Digest::of(key.expose()),
         prefixes,
         created_time: call.hub.clock.now(),
+        has_backend_methods: true,
         throttle: Default::default(),
         unknown: Default::default(),
     };

@@ -7,11 +7,11 @@ use crate::{
     model::{Account, AccountId, AuditRecord, Origin},
     rpc::Call,
     store::Effects,
-    wire::Method,
+    wire::{Method, conversation::GetAnyHistory},
 };
 
 /// These methods come in bulk, so their entries have a cap of their own, and cannot push the rest out of the log.
-const ROUTINE: [&str; 8] = [
+const ROUTINE: [&str; 12] = [
     "admin.get",
     "admin.searchUsers",
     "admin.publish",
@@ -20,6 +20,10 @@ const ROUTINE: [&str; 8] = [
     "admin.createConversation",
     "admin.setMember",
     "admin.sendPush",
+    "admin.updateConversation",
+    "admin.editMessage",
+    "admin.setProfile",
+    "admin.createLoginTicket",
 ];
 
 pub(super) const UNCHANGED: &str = "changed nothing";
@@ -34,7 +38,9 @@ pub(super) fn audit_entry<M: Method>(call: &Call, target: String) -> AuditRecord
         (_, Some(key)) => format!("API key {}", key.name),
         _ => "operator".into(),
     };
-    let is_routine = ROUTINE.iter().any(|prefix| M::SPEC.name.starts_with(prefix));
+    // That a person has read other people's messages must not be lost among a backend's reads.
+    let is_person_reading = call.caller.is_some() && M::SPEC.name == GetAnyHistory::SPEC.name;
+    let is_routine = !is_person_reading && ROUTINE.iter().any(|prefix| M::SPEC.name.starts_with(prefix));
     AuditRecord {
         id: call.hub.effects.next_audit_id(is_routine),
         actor,

@@ -6,17 +6,17 @@ use super::audit::{UNCHANGED, audit_name, audited};
 use crate::{
     auth::find_account,
     conversations::{Actor, Created, Draft, MemberList, NewConversation},
-    error::{Error, Result},
+    error::{Error, ErrorKind, Result},
     methods::conversation::params::{
-        Names, checked_key, encode_data, encode_optional_data, encode_title, find_each_user, find_users,
+        Description, Names, checked_key, encode_data, find_each_user, find_users,
     },
-    model::{AccountId, ConversationId},
+    model::{ConversationId, Participant},
     rpc::{Call, Registry},
     wire::{
         MAX_MEMBERS_TO_SET, Nothing,
         conversation::{
-            ConversationKind, CreateConversation, DeleteConversation, MemberRole, Opened, SendAsApp, Sent,
-            SetMember, SetMembers,
+            ConversationKind, CreateConversation, DeleteConversation, EditAsApp, MemberRole, Opened,
+            SendAsApp, Sent, SetMember, SetMembers, UpdateConversation,
         },
     },
 };
@@ -24,6 +24,8 @@ use crate::{
 pub(super) fn register(registry: &mut Registry) {
     registry.add_with_data(create, |params| params.data.as_mut());
     registry.add_with_data(send, |params| Some(&mut params.data));
+    registry.add_with_data(update, |params| params.data.as_mut());
+    registry.add_with_data(edit, |params| Some(&mut params.data));
     registry.add(set_member).add(set_members).add(delete_conversation);
 }
 
@@ -31,7 +33,7 @@ pub(super) fn app(call: &Call) -> Result<Actor> {
     call.hub.conversations.check_enabled().map(|()| Actor::app(call.hub.clone()))
 }
 
-async fn find_accounts(call: &Call, names: &[String]) -> Result<Vec<AccountId>> {
+async fn find_accounts(call: &Call, names: &[String]) -> Result<Vec<Participant>> {
     find_users(&call.hub, names, Names::UsernamesAndAddresses).await
 }
 
@@ -45,8 +47,8 @@ fn describe_created(created: &Created) -> String {
 
 async fn create(call: Call, params: CreateConversation) -> Result<Opened> {
     let app = app(&call)?;
-    let title = encode_title(params.title.as_deref())?;
-    let data = encode_optional_data(params.data.as_ref(), call.hub.settings.conversations.data_bytes.0)?;
+    let Description { title, data } =
+        Description::encode(&call.hub, params.title.as_deref(), params.data.as_ref())?;
     let key = checked_key(params.key)?;
     let admins = find_accounts(&call, &params.admins.unwrap_or_default()).await?;
     let mut members = find_accounts(&call, &params.members).await?;
@@ -54,7 +56,8 @@ async fn create(call: Call, params: CreateConversation) -> Result<Opened> {
     let target = format!("{} members", admins.len() + members.len());
 
     let created = if params.kind == Some(ConversationKind::Direct) {
-        let pair = <[AccountId; 2]>::try_from(members).ok().filter(|_| admins.is_empty() && title.is_none());
+        let pair =
+            <[Participant; 2]>::try_from(members).ok().filter(|_| admins.is_empty() && title.is_none());
         let pair = pair.ok_or_else(|| {
             Error::invalid(
                 "members",
@@ -76,6 +79,15 @@ async fn create(call: Call, params: CreateConversation) -> Result<Opened> {
     Ok(Opened { id: created.id.to_string() })
 }
 
+async fn update(call: Call, params: UpdateConversation) -> Result<Nothing> {
+    let app = app(&call)?;
+    let id = ConversationId::parse(&params.id)?;
+    let change = Description::encode_change(&call.hub, params.title.as_deref(), params.data.as_ref())?;
+    let updating = app.write_in(id, move |operation| operation.update(id, change.title, change.data));
+    audited::<UpdateConversation, _>(&call, id.to_string(), updating, |()| "done".into()).await?;
+    Ok(Nothing {})
+}
+
 async fn set_member(call: Call, params: SetMember) -> Result<Nothing> {
     let app = app(&call)?;
     let id = ConversationId::parse(&params.id)?;
@@ -85,10 +97,10 @@ async fn set_member(call: Call, params: SetMember) -> Result<Nothing> {
     let account = find_account(&call.hub, &params.account).await?;
     let role = params.role.map_or("removed".into(), |role| format!("{role:?}").to_lowercase());
     let target = format!("{} in {id}: {role}", audit_name(&account));
-    let account = account.id;
+    let account = Participant::of(&account);
     let setting = app.write_in(id, async move |operation| match params.role {
-        Some(role) => operation.set_role(id, account, role).await,
-        None => operation.remove_member(id, account).await.map(|()| true),
+        Some(role) => operation.set_member(id, account, role).await,
+        None => operation.remove_member(id, account.id).await.map(|()| true),
     });
     let describe = |has_changed: &bool| if *has_changed { "done" } else { UNCHANGED }.into();
     audited::<SetMember, _>(&call, target, setting, describe).await?;
@@ -127,12 +139,15 @@ async fn find_member_list(call: &Call, params: SetMembers) -> Result<MemberList>
     for (account, wish) in accounts.into_iter().zip(wishes) {
         match (seen.insert(account, wish), wish) {
             (None, Wish::Add(role)) => list.add.push((account, role)),
-            (None, Wish::Remove) => list.remove.push(account),
+            (None, Wish::Remove) => list.remove.push(account.id),
             (Some(earlier), _) if earlier == wish => {}
             (Some(_), _) => {
                 return Err(Error::invalid(
                     "add",
-                    format!("names the account {account}, which the call also removes or gives another role"),
+                    format!(
+                        "names the account {}, which the call also removes or gives another role",
+                        account.id
+                    ),
                 ));
             }
         }
@@ -154,8 +169,12 @@ async fn send(call: Call, params: SendAsApp) -> Result<Sent> {
         Some(name) => Some(find_account(&call.hub, name).await?),
         None => None,
     };
-    let draft =
-        Draft { sender: sender.as_ref().map(|sender| sender.id), data, key: checked_key(params.key)? };
+    let draft = Draft {
+        sender: sender.as_ref().map(|sender| sender.id),
+        data,
+        key: checked_key(params.key)?,
+        is_partial: false,
+    };
     let sending = app.write_batched(id, move |operation| operation.send(id, draft));
     // Only a person's message is audited, since for the app itself this is ordinary traffic.
     if call.caller.is_none() {
@@ -163,6 +182,32 @@ async fn send(call: Call, params: SendAsApp) -> Result<Sent> {
     }
     let target = sender.map_or(id.to_string(), |sender| format!("{id} as {}", audit_name(&sender)));
     Ok(Sent { seq: audited::<SendAsApp, _>(&call, target, sending, |seq| format!("message {seq}")).await? })
+}
+
+async fn edit(call: Call, params: EditAsApp) -> Result<Nothing> {
+    let app = app(&call)?;
+    let id = ConversationId::parse(&params.id)?;
+    let seq = params.seq;
+    let data = encode_data(&params.data, call.hub.settings.conversations.message_bytes.0)?;
+    let editing = async {
+        check_is_from_app_or_bot(&app, id, seq).await?;
+        app.write_batched(id, move |operation| operation.edit(id, seq, data)).await
+    };
+    audited::<EditAsApp, _>(&call, format!("{id}/{seq}"), editing, |()| "done".into()).await?;
+    Ok(Nothing {})
+}
+
+/// Neither a message's sender nor whether that is a bot ever changes, so the answer holds for the write that follows.
+async fn check_is_from_app_or_bot(app: &Actor, id: ConversationId, seq: u64) -> Result<()> {
+    let found = app.read(async move |operation| operation.find_message(id, seq).await).await?;
+    let message =
+        found.filter(|message| message.data.is_some()).ok_or_else(|| Error::not_found("message"))?;
+    let senders = app.hub.accounts.public_users(message.sender).await?;
+    if message.sender.is_none() || senders.values().any(|sender| sender.is_bot) {
+        return Ok(());
+    }
+    let detail = "The app may edit only its own messages, and its bots'.";
+    Err(Error::new(ErrorKind::FORBIDDEN, detail).because("notSender"))
 }
 
 async fn delete_conversation(call: Call, params: DeleteConversation) -> Result<Nothing> {

@@ -44,6 +44,8 @@ fn describe(account: &Account, now: Timestamp) -> PortableUser {
             .filter(|link| !link.is_disabled)
             .map(Identity::export)
             .collect(),
+        display_name: account.display_name().map(Into::into),
+        is_bot: account.is_bot,
     }
 }
 

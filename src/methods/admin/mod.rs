@@ -3,11 +3,14 @@
 mod api_keys;
 mod audit;
 mod audit_log;
+mod bots;
 mod channels;
+mod conversation_reads;
 mod conversations;
 mod damaged;
 mod export;
 mod import;
+mod login_tickets;
 mod moderation;
 mod push;
 mod reports;
@@ -20,7 +23,10 @@ use crate::rpc::Registry;
 pub(super) fn register(registry: &mut Registry) {
     api_keys::register(registry);
     audit_log::register(registry);
+    bots::register(registry);
     channels::register(registry);
+    conversation_reads::register(registry);
+    login_tickets::register(registry);
     conversations::register(registry);
     moderation::register(registry);
     damaged::register(registry);

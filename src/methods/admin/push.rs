@@ -6,8 +6,9 @@ use crate::{
     conversations::Actor,
     delivery::push::test_targets,
     error::Result,
-    methods::conversation::params::{check_label, encode_optional_data},
+    methods::conversation::params::encode_optional_data,
     model::PushPayload,
+    model::check_label,
     rpc::{Call, Registry},
     wire::{
         MAX_TITLE_CHARS, Nothing,

@@ -49,6 +49,8 @@ impl User {
             created_time,
             is_suspended: account.is_suspended,
             display_name,
+            is_bot: account.is_bot,
+            is_profile_locked: account.is_profile_locked(),
         }
     }
 

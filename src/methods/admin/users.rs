@@ -1,26 +1,29 @@
 //! What admins and operators change about accounts.
 
-use super::audit::{audit_action, audit_entry, audit_name, audited_change};
+use super::audit::{audit_action, audit_entry, audit_name, audited_change, audited_edit};
 use crate::{
     auth::{check_key_may_give, check_still_admin, find_account, find_account_id, passwords},
     delivery::{Notification, Template},
     error::{Error, Result},
+    methods::people::ProfileChange,
     model::{
         Account, ActivityKind, Address, Contact, EndReason, LoginCodes, Origin, Password, PasswordRecord,
-        SessionId, Username,
+        SessionId, Username, parse_optional_display_name,
     },
     rpc::{Call, Registry},
     secret::Secret,
     store::StoreError,
     wire::{
         CreateUser, DeleteUser, DeliveryMethod, EndUserSessions, Method, Nothing, ProvisionedUser,
-        ResetSecondFactors, RestoreUser, SessionCount, SetPassword, SetRole, SuspendUser, User,
+        ResetSecondFactors, RestoreUser, Role, SessionCount, SetPassword, SetRole, SetUserProfile,
+        SuspendUser, User,
     },
 };
 
 pub(super) fn register(registry: &mut Registry) {
     registry.add(create_user).add(set_password).add(set_role).add(reset_second_factors);
     registry.add(suspend_user).add(restore_user).add(delete_user).add(end_sessions);
+    registry.add_with_data(set_profile, |params| params.data.as_mut());
 }
 
 /// The given password under the policy, or else a generated one, which is returned. Only an operator's
@@ -55,10 +58,18 @@ async fn create_user(call: Call, params: CreateUser) -> Result<ProvisionedUser> 
     let email =
         params.email.map(|email| Address::parse(DeliveryMethod::Email, "email", &email)).transpose()?;
     check_key_may_give(&call, params.role.unwrap_or_default())?;
-    let (record, password) = given_or_generated(&call, params.new_password.as_ref(), &username).await?;
+    let display_name = parse_optional_display_name(params.display_name.as_deref())?;
+    let (record, password) = match (params.has_password, &params.new_password) {
+        (Some(false), Some(_)) => {
+            return Err(Error::invalid("newPassword", "cannot be given with `hasPassword: false`"));
+        }
+        (Some(false), None) => (PasswordRecord::none(), None),
+        (_, given) => given_or_generated(&call, given.as_ref(), &username).await?,
+    };
     call.hub.accounts.check_name_is_free(&username, None).await?;
     let mut account = Account::new(username, record, call.hub.clock.now());
     account.role = params.role.unwrap_or_default();
+    account.set_display_name(display_name);
     account.factors.contacts.extend(email.map(|address| Contact::new(address, LoginCodes::NeverOn)));
     let entry = audit_entry::<CreateUser>(&call, format!("{} as {}", audit_name(&account), account.role));
     let creating = call.hub.accounts.create(account, call.initiator(), |edit| {
@@ -73,6 +84,7 @@ async fn create_user(call: Call, params: CreateUser) -> Result<ProvisionedUser> 
 async fn set_password(call: Call, params: SetPassword) -> Result<ProvisionedUser> {
     refuse_stray_password(&call, params.own_password.as_ref())?;
     let account = find_account(&call.hub, &params.account).await?;
+    account.check_not_bot()?;
     let (record, password) =
         given_or_generated(&call, params.new_password.as_ref(), &account.username).await?;
     let setting = audited_change::<SetPassword, _>(&call, account.id, "", |edit| {
@@ -92,10 +104,28 @@ async fn set_role(call: Call, params: SetRole) -> Result<User> {
     let account = find_account(&call.hub, &params.account).await?;
     let note = format!("to {}", params.role);
     let setting = audited_change::<SetRole, _>(&call, account.id, &note, |edit| {
+        if params.role == Role::Admin {
+            edit.account.check_not_bot()?;
+            // The key that vouched for these may hold them, and must not gain an admin's rights.
+            edit.end_sessions(EndReason::Terminated, |session| session.is_vouched);
+        }
         if std::mem::replace(&mut edit.account.role, params.role) != params.role {
             edit.log_admin_activity(ActivityKind::RoleChanged);
         }
         Ok(User::of(&edit.account))
+    });
+    setting.await
+}
+
+async fn set_profile(call: Call, params: SetUserProfile) -> Result<Nothing> {
+    let change = ProfileChange::parse(params.display_name.as_deref(), params.data.as_ref())?;
+    let id = find_account_id(&call.hub, &params.account).await?;
+    let note = params.is_locked.map_or("", |is_locked| if is_locked { "locked" } else { "unlocked" });
+    let setting = audited_edit::<SetUserProfile, _>(&call, id, note, |edit| {
+        let profile = edit.account.profile.get_or_insert_default();
+        change.apply(profile);
+        profile.is_locked = params.is_locked.unwrap_or(profile.is_locked);
+        Ok(Nothing {})
     });
     setting.await
 }

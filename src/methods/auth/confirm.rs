@@ -2,7 +2,9 @@
 
 use super::passkey_login;
 use crate::{
-    auth::{Attempt, CodeTicket, Evidence, ProviderTicket, SecondFactor, codes, login, passwords},
+    auth::{
+        Attempt, CodeTicket, Evidence, LoginTicket, ProviderTicket, SecondFactor, codes, login, passwords,
+    },
     error::{Error, ErrorKind, Result},
     model::{AccountId, Code, Password, Ticket},
     rpc::{Call, Registry},
@@ -44,6 +46,9 @@ async fn by_ticket(call: &Call, ticket: &Secret, params: ConfirmIdentity) -> Res
         let evidence = Evidence { id_token: params.id_token, code: params.code, authorization_code: None };
         let proof = ticket.prove(hub, evidence).await?.into();
         return Ok(Attempt::Provider { proof, device: call.session()?.device.clone() });
+    }
+    if let Some(ticket) = LoginTicket::open(hub, ticket).await? {
+        return Ok(Attempt::Vouched { ticket, device: call.session()?.device.clone() });
     }
     let (account, attempt): (AccountId, _) = match (params.credential, params.code) {
         (Some(credential), _) => passkey_login::attempt(hub, ticket, &credential, None)?,

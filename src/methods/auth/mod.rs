@@ -8,6 +8,7 @@ mod password_login;
 mod provider_login;
 mod reset;
 pub(crate) mod sign_up;
+mod ticket_login;
 pub(crate) mod tokens;
 
 use crate::rpc::Registry;
@@ -21,5 +22,6 @@ pub(super) fn register(registry: &mut Registry) {
     provider_login::register(registry);
     reset::register(registry);
     sign_up::register(registry);
+    ticket_login::register(registry);
     tokens::register(registry);
 }

@@ -3,8 +3,10 @@
 use crate::{
     auth::{Attempt, Evidence, ProviderProof, ProviderTicket, login, provider_email, provider_proof},
     error::{Error, ErrorKind, Result},
-    methods::people::parse_display_name,
-    model::{Account, Contact, Device, LoginCodes, PasswordRecord, Timestamp, Username, VerifiedIdentity},
+    model::{
+        Account, Contact, Device, LoginCodes, PasswordRecord, Timestamp, Username, VerifiedIdentity,
+        parse_display_name, parse_optional_display_name,
+    },
     providers::Provider,
     rpc::{Call, Registry},
     secret::Secret,
@@ -36,7 +38,7 @@ async fn begin(call: Call, params: BeginProviderLogin) -> Result<ProviderLogin> 
 async fn login_with_provider(call: Call, params: LoginWithProvider) -> Result<ProviderSession> {
     let hub = &call.hub;
     let device = Device::parse(params.device.as_deref())?;
-    let display_name = params.display_name.as_deref().map(parse_display_name).transpose()?.flatten();
+    let display_name = parse_optional_display_name(params.display_name.as_deref())?;
     let evidence = Evidence {
         id_token: params.id_token,
         code: params.code,
@@ -116,8 +118,6 @@ fn new_account(
         account.factors.contacts.push(Contact { vouched_by: Some(link.digest()), ..contact });
     }
     account.identities.push(link);
-    if display_name.is_some() {
-        account.profile.get_or_insert_default().display_name = display_name;
-    }
+    account.set_display_name(display_name);
     account
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    auth::{login, passwords},
+    auth::{login, passwords, sign_up_hooks},
     delivery::{MessageClass, Notification, Template},
     error::{Error, ErrorKind, Result},
     hub::Hub,
@@ -72,6 +72,14 @@ impl PendingSignUp {
         CounterIncrement::single_use("sign-up", self.id.0, self.expiry_time, ErrorKind::TICKET_INVALID)
     }
 
+    fn to_account(&self, hub: &Hub) -> Result<Account> {
+        let username = Username::parse_existing(&self.username)?;
+        let mut account = Account::new(username, self.password.clone(), hub.clock.now());
+        account.id = self.account.unwrap_or(account.id);
+        account.factors.contacts.push(Contact::new(self.address.clone(), hub.settings.new_address_codes()));
+        Ok(account)
+    }
+
     async fn send(&self, call: &Call, checks: Vec<CounterIncrement>) -> Result<()> {
         let hub = &call.hub;
         let code = Code::sent_for(hub.keys()?, self.id);
@@ -126,6 +134,8 @@ async fn sign_up(call: Call, params: SignUp) -> Result<SignUpStarted> {
         password,
         device,
     };
+    // The hooks decide when the account is made. Asking now as well spares a code that would lead nowhere.
+    sign_up_hooks::ask(&call, &mut pending.to_account(hub)?, &pending.device).await?;
     pending.send(&call, Vec::new()).await?;
     Ok(SignUpStarted { ticket: Some(hub.keys()?.seal(&pending)?.0), token: None })
 }
@@ -144,14 +154,11 @@ async fn verify_sign_up(call: Call, params: VerifySignUp) -> Result<NewToken> {
         return Err(ErrorKind::CODE_INVALID.into());
     }
     let ticket = Some(pending.finish());
-    let username = Username::parse_existing(&pending.username)?;
+    let account = pending.to_account(hub)?;
     // The commit checks the name itself.
-    if !hub.accounts.are_free(username.near_spellings(), None).await? {
+    if !hub.accounts.are_free(account.username.near_spellings(), None).await? {
         return Err(ErrorKind::USERNAME_ALREADY_TAKEN.into());
     }
-    let mut account = Account::new(username, pending.password, hub.clock.now());
-    account.id = pending.account.unwrap_or(account.id);
-    account.factors.contacts.push(Contact::new(pending.address, hub.settings.new_address_codes()));
     let id = account.id;
     match login::complete_sign_up(&call, account, pending.device, ticket).await {
         // Another use of the same ticket got in first, with the same id.

@@ -2,7 +2,7 @@
 
 use super::actor;
 use crate::{
-    conversations::{History, Place, UserBudget},
+    conversations::{Actor, History, Place, UserBudget},
     error::{Error, Result},
     methods::paging::page_size,
     model::{AccountId, ConversationId, MessageRecord},
@@ -21,15 +21,22 @@ pub(super) fn register(registry: &mut Registry) {
 }
 
 async fn get_history(call: Call, params: GetHistory) -> Result<HistoryPage> {
-    let actor = actor(&call)?;
+    read_history(&call, &actor(&call)?, params).await
+}
+
+pub(in crate::methods) async fn read_history(
+    call: &Call,
+    actor: &Actor,
+    params: GetHistory,
+) -> Result<HistoryPage> {
     let id = ConversationId::parse(&params.id)?;
     let place = place_of(&params)?;
     let limit = page_size(params.limit, DEFAULT_MESSAGES, MAX_CONVERSATION_HISTORY)?;
-    hold_events(&call);
+    hold_events(call);
     let (History { older, newer }, blocked) =
         actor.read_with_blocks(move |operation| operation.history(id, place, limit)).await?;
     let messages = Vec::from_iter(older.messages.into_iter().chain(newer.messages));
-    let users = senders_of(&call, &messages, older.size + newer.size, &blocked).await?;
+    let users = senders_of(call, &messages, older.size + newer.size, &blocked).await?;
     actor.check_session()?;
     Ok(HistoryPage {
         messages: messages.iter().map(MessageRecord::to_wire).collect(),

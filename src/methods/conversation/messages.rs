@@ -2,13 +2,14 @@
 
 use super::{
     actor,
-    params::{check_label, check_length, checked_key, encode_data},
+    bots::check_may_stream,
+    params::{checked_key, encode_data},
 };
 use crate::{
     conversations::{Actor, Draft, ExportCursor},
     error::Result,
     hub::{OutgoingSignal, events},
-    model::ConversationId,
+    model::{ConversationId, check_label, check_length},
     rpc::{Call, Registry},
     wire::{
         MAX_REACTION_CHARS, MAX_REASON_CHARS, Nothing,
@@ -30,19 +31,37 @@ pub(super) fn register(registry: &mut Registry) {
 async fn send(call: Call, params: SendMessage) -> Result<Sent> {
     let actor = actor(&call)?;
     let id = ConversationId::parse(&params.id)?;
-    let draft = Draft {
+    let max_bytes = call.hub.settings.conversations.message_bytes.0;
+    let mut draft = Draft {
         sender: Some(call.caller()?.account.id),
-        data: encode_data(&params.data, call.hub.settings.conversations.message_bytes.0)?,
-        key: checked_key(params.key)?,
+        data: encode_data(&params.data, max_bytes)?,
+        key: checked_key(params.key.clone())?,
+        is_partial: params.is_partial == Some(true),
     };
+    if draft.is_partial {
+        check_may_stream(&call)?;
+    }
+    if call.has_hook::<SendMessage>() {
+        let key = draft.key.clone();
+        if let Some(seq) = actor.read(move |operation| operation.preflight_send(id, key)).await? {
+            return Ok(Sent { seq });
+        }
+        draft.data = encode_data(&call.ask_hooks(params).await?.data, max_bytes)?;
+    }
     Ok(Sent { seq: actor.write_batched(id, move |operation| operation.send(id, draft)).await? })
 }
 
 async fn edit(call: Call, params: EditMessage) -> Result<Nothing> {
     let actor = actor(&call)?;
     let id = ConversationId::parse(&params.id)?;
-    let data = encode_data(&params.data, call.hub.settings.conversations.message_bytes.0)?;
-    actor.write_batched(id, move |operation| operation.edit(id, params.seq, data)).await.map(|()| Nothing {})
+    let seq = params.seq;
+    let max_bytes = call.hub.settings.conversations.message_bytes.0;
+    let mut data = encode_data(&params.data, max_bytes)?;
+    if call.has_hook::<EditMessage>() {
+        actor.read(move |operation| operation.preflight_edit(id, seq)).await?;
+        data = encode_data(&call.ask_hooks(params).await?.data, max_bytes)?;
+    }
+    actor.write_batched(id, move |operation| operation.edit(id, seq, data)).await.map(|()| Nothing {})
 }
 
 async fn delete(call: Call, params: DeleteMessage) -> Result<Nothing> {
@@ -54,12 +73,19 @@ async fn delete(call: Call, params: DeleteMessage) -> Result<Nothing> {
         .map(|_| Nothing {})
 }
 
-async fn react(call: Call, params: React) -> Result<Nothing> {
+async fn react(call: Call, mut params: React) -> Result<Nothing> {
     let actor = actor(&call)?;
     let id = ConversationId::parse(&params.id)?;
-    let reaction = check_label("reaction", &params.reaction, MAX_REACTION_CHARS)?.to_owned();
+    let seq = params.seq;
+    let check = |reaction: &str| check_label("reaction", reaction, MAX_REACTION_CHARS).map(String::from);
+    params.reaction = check(&params.reaction)?;
+    if call.has_hook::<React>() {
+        actor.read(move |operation| operation.preflight_react(id, seq)).await?;
+        params = call.ask_hooks(params).await?;
+        params.reaction = check(&params.reaction)?;
+    }
     actor
-        .write_batched(id, move |operation| operation.react(id, params.seq, reaction, params.is_on))
+        .write_batched(id, move |operation| operation.react(id, seq, params.reaction, params.is_on))
         .await
         .map(|()| Nothing {})
 }
@@ -76,13 +102,21 @@ async fn mute(call: Call, params: Mute) -> Result<Nothing> {
     actor.write_batched(id, move |operation| operation.mute(id, params.is_muted)).await.map(|()| Nothing {})
 }
 
-async fn signal(call: Call, params: SendSignal) -> Result<Nothing> {
+async fn signal(call: Call, mut params: SendSignal) -> Result<Nothing> {
     let actor = actor(&call)?;
     let id = ConversationId::parse(&params.id)?;
     let hub = &call.hub;
-    let own = call.caller()?.account.id;
-    encode_data(&params.data, hub.settings.conversations.signal_bytes.0)?;
-    hub.limits.signals.check_rate(own).await?;
+    let account = &call.caller()?.account;
+    let own = account.id;
+    let max_bytes = hub.settings.conversations.signal_bytes.0;
+    encode_data(&params.data, max_bytes)?;
+    let limiter = if account.is_bot { &hub.limits.bot_signals } else { &hub.limits.signals };
+    limiter.check_rate(own).await?;
+    if call.has_hook::<SendSignal>() {
+        actor.read(move |operation| operation.signal_recipients(id)).await?;
+        params = call.ask_hooks(params).await?;
+        encode_data(&params.data, max_bytes)?;
+    }
     let (recipients, version) = actor.read(move |operation| operation.signal_recipients(id)).await?;
     let frame =
         events::frame(&Signal { id: params.id, from: own.to_string(), data: params.data }).to_string();

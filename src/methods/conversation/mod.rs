@@ -1,7 +1,8 @@
 //! Stored conversations, as their members use them.
 
-mod history;
-mod membership;
+mod bots;
+pub(super) mod history;
+pub(super) mod membership;
 mod messages;
 pub(super) mod params;
 mod sync;
@@ -13,6 +14,7 @@ use crate::{
 };
 
 pub(super) fn register(registry: &mut Registry) {
+    bots::register(registry);
     history::register(registry);
     membership::register(registry);
     messages::register(registry);

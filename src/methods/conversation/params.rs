@@ -8,7 +8,7 @@ use crate::{
     error::{Error, ErrorKind, Result},
     hub::Hub,
     methods::channel::check_key,
-    model::{AccountId, is_blank},
+    model::{AccountId, ConversationId, Participant, check_label},
     wire::{MAX_TITLE_CHARS, app_json},
 };
 
@@ -28,35 +28,38 @@ pub fn encode_optional_data(data: Option<&Value>, max_bytes: usize) -> Result<Op
     }
 }
 
-pub fn encode_title(title: Option<&str>) -> Result<Option<String>> {
+fn encode_title(title: Option<&str>) -> Result<Option<String>> {
     title.map(|title| Ok(Value::from(check_label("title", title, MAX_TITLE_CHARS)?).to_string())).transpose()
 }
 
-pub fn check_length(name: &str, text: &str, max_chars: usize) -> Result<()> {
-    if is_blank(text) || text.chars().count() > max_chars {
-        return Err(Error::out_of_range(
-            name,
-            format!("must be from 1 to {max_chars} characters, and not blank"),
-        )
-        .with_limit(max_chars));
-    }
-    Ok(())
+/// A group's title and data, as the JSON text that is stored.
+pub struct Description {
+    pub title: Option<String>,
+    pub data: Option<String>,
 }
 
-/// A label is shown in one line among other text, so it may not break that line or reorder what follows it.
-/// Returns it trimmed.
-pub fn check_label<'a>(name: &str, text: &'a str, max_chars: usize) -> Result<&'a str> {
-    let text = text.trim();
-    check_length(name, text, max_chars)?;
-    if text
-        .contains(|c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}'))
-    {
-        return Err(Error::invalid(
-            name,
-            "must be one line, with no control characters or direction overrides",
-        ));
+impl Description {
+    pub fn encode(hub: &Hub, title: Option<&str>, data: Option<&Value>) -> Result<Self> {
+        Ok(Self {
+            title: encode_title(title)?,
+            data: encode_optional_data(data, hub.settings.conversations.data_bytes.0)?,
+        })
     }
-    Ok(text)
+
+    /// For a change, which must give at least one of them.
+    pub fn encode_change(hub: &Hub, title: Option<&str>, data: Option<&Value>) -> Result<Self> {
+        match Self::encode(hub, title, data)? {
+            Self { title: None, data: None } => Err(Error::missing_either(["title", "data"])),
+            change => Ok(change),
+        }
+    }
+}
+
+/// The conversation that a page begins after. No id is zero.
+pub fn parse_conversation_cursor(after: Option<&str>) -> Result<ConversationId> {
+    after.map_or(Ok(ConversationId(0)), |id| {
+        ConversationId::parse(id).map_err(|_| Error::invalid("after", "must be a conversation's id"))
+    })
 }
 
 pub fn checked_key(key: Option<String>) -> Result<Option<String>> {
@@ -85,14 +88,14 @@ pub enum Names {
 }
 
 /// Finds accounts that must all exist. Each is returned once, in the order given.
-pub async fn find_users(hub: &Hub, names: &[String], kind: Names) -> Result<Vec<AccountId>> {
+pub async fn find_users(hub: &Hub, names: &[String], kind: Names) -> Result<Vec<Participant>> {
     check_count(hub, names.len())?;
     let mut seen = BTreeSet::new();
     Ok(find_each_user(hub, names, kind).await?.into_iter().filter(|id| seen.insert(*id)).collect())
 }
 
 /// Gives an account for each name. They must all exist.
-pub async fn find_each_user(hub: &Hub, names: &[String], kind: Names) -> Result<Vec<AccountId>> {
+pub async fn find_each_user(hub: &Hub, names: &[String], kind: Names) -> Result<Vec<Participant>> {
     let mut ids = Vec::new();
     for name in names {
         ids.push(match (AccountId::parse(name.trim()), kind) {
@@ -105,16 +108,17 @@ pub async fn find_each_user(hub: &Hub, names: &[String], kind: Names) -> Result<
     let is_unknown = |id: &Option<AccountId>| id.is_none_or(|id| !existing.contains_key(&id));
     let unknown: Vec<_> =
         names.iter().zip(&ids).filter(|(_, id)| is_unknown(id)).map(|(name, _)| name).collect();
+    let as_participant = |id| Participant { id, is_bot: existing.get(&id).is_some_and(|user| user.is_bot) };
     match kind {
-        _ if unknown.is_empty() => Ok(ids.into_iter().flatten().collect()),
+        _ if unknown.is_empty() => Ok(ids.into_iter().flatten().map(as_participant).collect()),
         Names::Usernames if names.len() == 1 => Err(Error::not_found("account")),
         _ => Err(Error::not_found_among("account", &unknown)),
     }
 }
 
 /// Someone other than the caller, who exists.
-pub async fn find_other_user(hub: &Hub, name: String, own: AccountId) -> Result<AccountId> {
-    let found = find_users(hub, &[name], Names::Usernames).await?.pop().filter(|id| *id != own);
+pub async fn find_other_user(hub: &Hub, name: String, own: AccountId) -> Result<Participant> {
+    let found = find_users(hub, &[name], Names::Usernames).await?.pop().filter(|other| other.id != own);
     found.ok_or_else(|| Error::invalid("account", "must be someone other than the caller"))
 }
 

@@ -8,14 +8,14 @@ use super::{
     working_set::MemberWrite,
 };
 use crate::{
-    model::{AccountId, ConversationId, ConversationRecord, MemberRecord},
+    model::{AccountId, ConversationId, ConversationRecord, MAX_SMALL_GROUP, MemberRecord, Participant},
     store::StoreResult,
 };
 
 macro_rules! select {
     ($condition:literal) => {
         concat!(
-            "SELECT account, role, read, version, joined_version, joined_index, invited_by, is_muted, has_left
+            "SELECT account, role, read, version, joined_version, joined_index, invited_by, is_muted, has_left, may_have_unread
              FROM conversation_members WHERE conversation = ?1 ",
             $condition
         )
@@ -33,6 +33,7 @@ fn read(row: &mut Columns) -> StoreResult<MemberRecord> {
         invited_by: row.optional()?,
         is_muted: row.required()?,
         has_left: row.required()?,
+        may_have_unread: row.required()?,
     })
 }
 
@@ -123,12 +124,12 @@ impl Transaction {
     }
 
     /// The first by rank, which is admin, member and then any other role; and within a rank, the longest-standing.
-    pub async fn senior_member(&self, id: ConversationId) -> StoreResult<Option<MemberRecord>> {
+    pub async fn senior_members(&self, id: ConversationId, limit: usize) -> StoreResult<Vec<MemberRecord>> {
         let sql = select!(
             "AND has_left = 0
-             ORDER BY CASE role WHEN 'admin' THEN 0 WHEN 'member' THEN 1 ELSE 2 END, joined_version, joined_index LIMIT 1"
+             ORDER BY CASE role WHEN 'admin' THEN 0 WHEN 'member' THEN 1 ELSE 2 END, joined_version, joined_index LIMIT ?2"
         );
-        self.one(sql, params![id], read).await
+        self.all(sql, params![id, limit], read).await
     }
 
     /// For a member who joins, leaves or gets another role.
@@ -141,7 +142,7 @@ impl Transaction {
         self.write_member(id, member, MemberWrite::Row);
     }
 
-    /// For a change to nothing but the read mark, its version and the mute.
+    /// For a change to nothing but the read mark, its version, the mute and `may_have_unread`.
     pub fn put_member_state(&self, id: ConversationId, member: MemberRecord) {
         self.write_member(id, member, MemberWrite::State);
     }
@@ -153,7 +154,7 @@ impl Transaction {
     /// A deleted group keeps some members' rows for a while, and is left out.
     pub async fn memberships(&self, account: AccountId) -> StoreResult<Vec<Membership>> {
         let sql = "SELECT id, c.version, last_seq, member_count,
-                          account, role, read, m.version, joined_version, joined_index, invited_by, is_muted, has_left
+                          account, role, read, m.version, joined_version, joined_index, invited_by, is_muted, has_left, may_have_unread
                    FROM conversation_members AS m JOIN conversations AS c ON id = conversation
                    WHERE account = ?1 AND has_left = 0 AND coalesce(oldest_time, 1) <> 0 ORDER BY conversation";
         self.all(sql, params![account], |row| {
@@ -166,6 +167,46 @@ impl Transaction {
             })
         })
         .await
+    }
+
+    /// The ids of the conversations that an account is in, in order.
+    pub async fn conversations_of(
+        &self,
+        account: AccountId,
+        after: ConversationId,
+        limit: usize,
+    ) -> StoreResult<Vec<ConversationId>> {
+        let sql = "SELECT conversation FROM conversation_members WHERE account = ?1 AND has_left = 0 AND conversation > ?2
+                   AND (SELECT coalesce(oldest_time, 1) FROM conversations WHERE id = conversation) <> 0
+                   ORDER BY conversation LIMIT ?3";
+        self.values(sql, params![account, after, limit]).await
+    }
+
+    /// The conversations in which an account may have unread messages, in order of id. A bot's are in an index, and a
+    /// person is in few enough to look through.
+    pub async fn maybe_unread(
+        &self,
+        account: Participant,
+        after: ConversationId,
+        limit: usize,
+    ) -> StoreResult<Vec<ConversationId>> {
+        let condition = match account.is_bot {
+            true => "may_have_unread = 1",
+            false => "has_left = 0 AND read < (SELECT last_seq FROM conversations WHERE id = conversation)",
+        };
+        let sql = format!(
+            "SELECT conversation FROM conversation_members WHERE account = ?1 AND conversation > ?2 AND {condition}
+             ORDER BY conversation LIMIT ?3"
+        );
+        self.values(&sql, params![account.id, after, limit]).await
+    }
+
+    /// The large groups that an account is in, each with its version.
+    pub async fn large_groups_of(&self, account: AccountId) -> StoreResult<Vec<(ConversationId, u64)>> {
+        let sql =
+            "SELECT id, c.version FROM conversation_members JOIN conversations AS c ON id = conversation
+                   WHERE account = ?1 AND has_left = 0 AND member_count > ?2";
+        self.all(sql, params![account, MAX_SMALL_GROUP], |row| Ok((row.required()?, row.required()?))).await
     }
 
     /// One of `accounts` that has reached either limit.

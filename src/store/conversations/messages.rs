@@ -18,8 +18,8 @@ const MAX_SENDERS_TO_CHECK: usize = 1000;
 macro_rules! select {
     ($condition:literal) => {
         concat!(
-            "SELECT seq, version, sender, time, edited_time, key, reactions, data FROM conversation_messages
-             WHERE conversation = ?1 ",
+            "SELECT seq, version, sender, time, edited_time, key, reactions, data, is_partial, held_until
+             FROM conversation_messages WHERE conversation = ?1 ",
             $condition
         )
     };
@@ -35,6 +35,8 @@ fn read(row: &mut Columns) -> StoreResult<MessageRecord> {
         key: row.optional()?.map(String::from_utf8).transpose().map_err(|_| malformed())?,
         reactions: row.optional()?,
         data: row.optional()?,
+        is_partial: row.required()?,
+        held_until: row.optional()?,
     })
 }
 
@@ -153,7 +155,7 @@ impl Transaction {
         Ok(messages)
     }
 
-    /// Sending raises the sender's read mark, so every message past a mark is someone else's.
+    /// Sending raises a person's read mark, so every message past a mark is someone else's.
     pub async fn count_unread(&self, id: ConversationId, read: u64) -> StoreResult<usize> {
         let sql = "SELECT count(*) FROM (
                        SELECT 1 FROM (
@@ -163,7 +165,7 @@ impl Transaction {
         self.count(sql, params![id, read, MAX_UNREAD, MAX_ROWS_TO_COUNT]).await
     }
 
-    /// As [`count_unread`](Self::count_unread), but for the messages of those whom `reader` has blocked.
+    /// As [`count_unread`](Self::count_unread), but for the messages of those whom `reader` has blocked, and a bot's own.
     pub async fn count_unread_unless_blocked(
         &self,
         id: ConversationId,
@@ -177,7 +179,7 @@ impl Transaction {
                                WHERE conversation = ?1 AND seq > ?2 ORDER BY seq DESC LIMIT ?4
                            ) AS newest WHERE sender IS NOT NULL LIMIT ?6
                        ) AS undeleted
-                       WHERE NOT EXISTS (SELECT 1 FROM blocks WHERE blocker = ?5 AND blocked = sender) LIMIT ?3
+                       WHERE sender <> ?5 AND NOT EXISTS (SELECT 1 FROM blocks WHERE blocker = ?5 AND blocked = sender) LIMIT ?3
                    ) AS unread";
         self.save_if(|changes| changes.messages_in(id).next().is_some())?;
         let load = async {
@@ -185,6 +187,18 @@ impl Transaction {
             Ok(self.select_one(sql, params, |row| row.required()).await?.unwrap_or_default())
         };
         self.remembered(|known| &mut known.brief.unread, (id, read, reader), load).await
+    }
+
+    /// The partial messages that have been held until `now`, or that a wrong clock has held past `latest`.
+    pub async fn held_too_long(
+        &self,
+        now: Timestamp,
+        latest: Timestamp,
+        limit: usize,
+    ) -> StoreResult<Vec<(ConversationId, u64)>> {
+        let sql = "SELECT conversation, seq FROM conversation_messages WHERE held_until <= ?1
+                   UNION ALL SELECT conversation, seq FROM conversation_messages WHERE held_until > ?2 LIMIT ?3";
+        self.all(sql, params![now, latest, limit], |row| Ok((row.required()?, row.required()?))).await
     }
 
     /// The time of the first message after a seq that is not dated later than `latest`.

@@ -244,6 +244,7 @@ impl Transaction {
                    ON CONFLICT (subject, session) DO UPDATE
                    SET lane = excluded.lane, scheduled_time = ?7, expiry_time = ?9, failures = 0,
                        source = CASE WHEN pushes.source = excluded.source THEN pushes.source ELSE pushes.subject END,
+                       after_seq = CASE WHEN pushes.after_seq < excluded.after_seq THEN pushes.after_seq ELSE excluded.after_seq END,
                        last_seq = CASE WHEN pushes.last_seq > excluded.last_seq THEN pushes.last_seq ELSE excluded.last_seq END,
                        due_time = CASE WHEN pushes.due_time < ?8 THEN pushes.due_time ELSE ?8 END";
         let rows = pushes.iter().map(|(it, session, lane)| {

@@ -276,7 +276,8 @@ impl Transaction {
         [after, up_to]: [u64; 2],
     ) -> StoreResult<Vec<NotifyingSender>> {
         let sql = "SELECT sender, max(seq), min(time), max(time) FROM conversation_messages
-                   WHERE conversation = ?1 AND seq > ?3 AND seq <= ?4 AND is_deleted = 0 GROUP BY sender
+                   WHERE conversation = ?1 AND seq > ?3 AND seq <= ?4 AND is_deleted = 0 AND held_until IS NULL
+                   GROUP BY sender
                    HAVING NOT EXISTS (SELECT 1 FROM blocks WHERE blocker = ?2 AND blocked = sender)
                    ORDER BY 2 DESC";
         self.all(sql, params![id, account, after, up_to], |row| {

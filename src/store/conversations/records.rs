@@ -16,7 +16,7 @@ const MEMBERS_PER_COMMIT: usize = 1000;
 
 const SELECT: &str =
     "SELECT id, pair, version, description_version, last_seq, first_seq, oldest_time, member_count,
-                             created_time, title, data, push_time, push_seq, payer, paid_bytes
+                             created_time, title, data, push_time, push_seq, payer, paid_bytes, bots
                       FROM conversations WHERE id = ?1";
 
 fn read(row: &mut Columns) -> StoreResult<ConversationRecord> {
@@ -40,6 +40,15 @@ fn read(row: &mut Columns) -> StoreResult<ConversationRecord> {
         push_seq: row.optional()?,
         payer: row.optional()?,
         paid_bytes: row.required()?,
+        bots: row
+            .optional::<Vec<u8>>()?
+            .unwrap_or_default()
+            .as_chunks()
+            .0
+            .iter()
+            .copied()
+            .map(AccountId)
+            .collect(),
     })
 }
 
@@ -87,6 +96,16 @@ impl Transaction {
         self.remembered(|known| &mut known.conversations, id, load).await
     }
 
+    /// The ids of those that have not been deleted, in order.
+    pub async fn conversations_after(
+        &self,
+        after: ConversationId,
+        limit: usize,
+    ) -> StoreResult<Vec<ConversationId>> {
+        let sql = "SELECT id FROM conversations WHERE id > ?1 AND coalesce(oldest_time, 1) <> 0 ORDER BY id LIMIT ?2";
+        self.values(sql, params![after, limit]).await
+    }
+
     pub async fn find_direct(&self, pair: [AccountId; 2]) -> StoreResult<Option<ConversationId>> {
         self.value("SELECT id FROM conversations WHERE pair = ?1", params![join(pair)]).await
     }
@@ -129,7 +148,7 @@ impl Transaction {
     /// messages, and of any members that remain.
     pub async fn mark_deleted(&self, id: ConversationId) -> StoreResult<()> {
         let sql = "UPDATE conversations SET pair = NULL, creation_key = NULL, title = NULL, data = NULL, member_count = 0, oldest_time = 0,
-                       payer = NULL, paid_bytes = 0
+                       payer = NULL, paid_bytes = 0, bots = NULL
                    WHERE id = ?1";
         self.execute(sql, params![id]).await?;
         self.remove_some_members(id).await.map(drop)

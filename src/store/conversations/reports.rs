@@ -35,12 +35,14 @@ struct ExactMessage {
 }
 
 fn subject(report: &Report) -> String {
-    format!(
-        "{}/{}/{}",
-        report.conversation,
-        report.message.seq,
-        report.message.edited_time.unwrap_or_default()
-    )
+    let message = &report.message;
+    // The edit that ends a partial message leaves no time.
+    let edit = if message.is_partial {
+        "partial".into()
+    } else {
+        message.edited_time.unwrap_or_default().to_string()
+    };
+    format!("{}/{}/{edit}", report.conversation, message.seq)
 }
 
 impl Transaction {

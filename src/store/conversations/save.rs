@@ -8,7 +8,10 @@ use super::{
     sql::{Param, ToParam, row},
     working_set::{Changes, ConversationWrite, MemberWrite, MessageKey, MessageWrite, NewWebhook},
 };
-use crate::{model::MessageRecord, store::StoreResult};
+use crate::{
+    model::{ConversationRecord, MessageRecord},
+    store::StoreResult,
+};
 
 impl Changes {
     pub fn save(&self, connection: &DbConnection) -> StoreResult<()> {
@@ -32,12 +35,13 @@ impl Changes {
             needing(ConversationWrite::Times)
                 .map(|it| row![it.id, it.version, it.last_seq, it.oldest_time, it.push_time, it.push_seq]),
         )?;
+        let described: Vec<_> = needing(ConversationWrite::Description).map(|it| (it, bots_of(it))).collect();
         connection.execute_each(
             "UPDATE conversations
              SET version = ?2, last_seq = ?3, oldest_time = ?4, push_time = ?5, push_seq = ?6, description_version = ?7,
-                 first_seq = ?8, member_count = ?9, title = ?10, data = ?11, payer = ?12, paid_bytes = ?13
+                 first_seq = ?8, member_count = ?9, title = ?10, data = ?11, payer = ?12, paid_bytes = ?13, bots = ?14
              /* rows */ WHERE id = ?1",
-            needing(ConversationWrite::Description).map(|it| {
+            described.iter().map(|(it, bots)| {
                 row![
                     it.id,
                     it.version,
@@ -51,7 +55,8 @@ impl Changes {
                     it.title,
                     it.data,
                     it.payer,
-                    it.paid_bytes
+                    it.paid_bytes,
+                    *bots
                 ]
             }),
         )
@@ -59,21 +64,21 @@ impl Changes {
 
     fn save_members(&self, connection: &DbConnection) -> StoreResult<()> {
         connection.execute_each(
-            "UPDATE conversation_members SET read = ?3, version = ?4, is_muted = ?5
+            "UPDATE conversation_members SET read = ?3, version = ?4, is_muted = ?5, may_have_unread = ?6
              /* rows */ WHERE conversation = ?1 AND account = ?2",
-            self.members
-                .needing(|write| write == MemberWrite::State)
-                .map(|((id, _), it)| row![*id, it.account, it.read, it.version, it.is_muted]),
+            self.members.needing(|write| write == MemberWrite::State).map(|((id, _), it)| {
+                row![*id, it.account, it.read, it.version, it.is_muted, it.may_have_unread]
+            }),
         )?;
         connection.execute_each(
             "INSERT INTO conversation_members (conversation, account, role, read, version, changed_version, joined_version,
-                                               joined_index, invited_by, is_muted, has_left)
-             VALUES (?1, ?2, ?3, ?4, ?5, ?5, ?6, ?7, ?8, ?9, ?10) /* rows */
+                                               joined_index, invited_by, is_muted, has_left, may_have_unread)
+             VALUES (?1, ?2, ?3, ?4, ?5, ?5, ?6, ?7, ?8, ?9, ?10, ?11) /* rows */
              ON CONFLICT (conversation, account) DO UPDATE
              SET role = excluded.role, read = excluded.read, version = excluded.version,
                  changed_version = excluded.changed_version, joined_version = excluded.joined_version,
                  joined_index = excluded.joined_index, invited_by = excluded.invited_by, is_muted = excluded.is_muted,
-                 has_left = excluded.has_left",
+                 has_left = excluded.has_left, may_have_unread = excluded.may_have_unread",
             self.members.needing(|write| write > MemberWrite::State).map(|((id, _), it)| {
                 row![
                     *id,
@@ -85,7 +90,8 @@ impl Changes {
                     it.joined_index,
                     it.invited_by,
                     it.is_muted,
-                    it.has_left
+                    it.has_left,
+                    it.may_have_unread
                 ]
             }),
         )
@@ -95,13 +101,15 @@ impl Changes {
         let needing = |wanted| self.messages.needing(move |write| write == wanted).map(message_row);
         connection.execute_each(
             "UPDATE conversation_messages
-             SET version = ?3, sender = ?4, time = ?5, edited_time = ?6, key = ?7, is_deleted = ?8, reactions = ?9, data = ?10
+             SET version = ?3, sender = ?4, time = ?5, edited_time = ?6, key = ?7, is_deleted = ?8, reactions = ?9, data = ?10,
+                 is_partial = ?11, held_until = ?12
              /* rows */ WHERE conversation = ?1 AND seq = ?2",
             needing(MessageWrite::Update),
         )?;
         connection.execute_each(
-            "INSERT INTO conversation_messages (conversation, seq, version, sender, time, edited_time, key, is_deleted, reactions, data)
-             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10) /* rows */",
+            "INSERT INTO conversation_messages (conversation, seq, version, sender, time, edited_time, key, is_deleted, reactions, data,
+                                                is_partial, held_until)
+             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12) /* rows */",
             needing(MessageWrite::Insert),
         )
     }
@@ -164,7 +172,12 @@ impl Changes {
     }
 }
 
-fn message_row<'a>(((id, _), message): (&'a MessageKey, &'a MessageRecord)) -> [Param<'a>; 10] {
+fn bots_of(conversation: &ConversationRecord) -> Option<Vec<u8>> {
+    let bots = &conversation.bots;
+    (!bots.is_empty()).then(|| bots.iter().flat_map(|bot| bot.0).collect())
+}
+
+fn message_row<'a>(((id, _), message): (&'a MessageKey, &'a MessageRecord)) -> [Param<'a>; 12] {
     [
         id.to_param(),
         message.seq.to_param(),
@@ -176,5 +189,7 @@ fn message_row<'a>(((id, _), message): (&'a MessageKey, &'a MessageRecord)) -> [
         Param::Integer(Some(message.data.is_none().into())),
         message.reactions.to_param(),
         message.data.to_param(),
+        message.is_partial.to_param(),
+        message.held_until.to_param(),
     ]
 }

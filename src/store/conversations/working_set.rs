@@ -27,7 +27,7 @@ pub(crate) enum ConversationWrite {
 /// How much of a member's row has changed. Each includes those before it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum MemberWrite {
-    /// The read mark, its version and the mute, which are in no index.
+    /// The read mark, its version and the mute, which are in no index, and a bot's `may_have_unread`.
     State,
     Row,
     /// It may have joined or left.

@@ -6,8 +6,13 @@ use super::{
 };
 use crate::store::{StoreError, StoreResult};
 
-const MIGRATIONS: &[&str] =
-    &[include_str!("1.sql"), include_str!("2.sql"), include_str!("3.sql"), include_str!("4.sql")];
+const MIGRATIONS: &[&str] = &[
+    include_str!("1.sql"),
+    include_str!("2.sql"),
+    include_str!("3.sql"),
+    include_str!("4.sql"),
+    include_str!("5.sql"),
+];
 
 pub async fn migrate(database: &Database, schema: &str) -> StoreResult<()> {
     let mut transaction = database.writer().await?.with_timeout(LONG_TIMEOUT).begin().await?;

@@ -1,5 +1,6 @@
 //! Turns each change to accounts and sessions into one batch.
 
+use sled::IVec;
 use strum::VariantArray;
 
 use super::{
@@ -62,7 +63,7 @@ pub fn commit(tree: &Tree, commit: &Commit) -> StoreResult<Batch> {
 
     let replaced = commit.put_sessions.iter().map(|session| &session.id);
     for session in commit.ended_sessions.iter().map(|(session, _)| session).chain(replaced) {
-        remove_sessions(tree, &keys::session(id, *session), 1, &mut batch)?;
+        remove_sessions(tree.scan(&keys::session(id, *session)).take(1), &mut batch)?;
     }
     for session in &commit.put_sessions {
         batch.insert(keys::session(id, session.id), encode(session)?);
@@ -101,7 +102,7 @@ pub fn remove(tree: &Tree, id: &RecordId) -> StoreResult<Batch> {
 }
 
 fn remove_account(tree: &Tree, id: AccountId, batch: &mut Batch) -> StoreResult<()> {
-    remove_sessions(tree, &keys::of(Kind::Session, &id.0), usize::MAX, batch)?;
+    remove_sessions(tree.scan(&keys::of(Kind::Session, &id.0)), batch)?;
     for kind in Kind::VARIANTS.iter().filter(|kind| kind.belongs_to_account()) {
         for key in tree.scan_keys(&keys::of(*kind, &id.0)) {
             batch.remove(key?);
@@ -111,8 +112,11 @@ fn remove_account(tree: &Tree, id: AccountId, batch: &mut Batch) -> StoreResult<
 }
 
 /// Removes up to `limit` sessions whose key starts with `prefix`, and their tokens.
-pub fn remove_sessions(tree: &Tree, prefix: &[u8], limit: usize, batch: &mut Batch) -> StoreResult<()> {
-    for entry in tree.scan(prefix).take(limit) {
+pub fn remove_sessions(
+    entries: impl Iterator<Item = StoreResult<(IVec, IVec)>>,
+    batch: &mut Batch,
+) -> StoreResult<()> {
+    for entry in entries {
         let (key, value) = entry?;
         batch.remove(key.clone());
         // A damaged session's token stays in the index, where it leads to an account that refuses it.
@@ -121,4 +125,10 @@ pub fn remove_sessions(tree: &Tree, prefix: &[u8], limit: usize, batch: &mut Bat
         }
     }
     Ok(())
+}
+
+/// Every stored session but those of bots.
+pub fn people_sessions(tree: &Tree) -> impl Iterator<Item = StoreResult<(IVec, IVec)>> {
+    let is_bot = |entry| decode_entry::<Session>(Kind::Session, entry).is_ok_and(|session| session.is_bot);
+    tree.scan(keys::prefix(Kind::Session)).filter(move |entry| !is_bot(entry.clone()))
 }

@@ -206,10 +206,10 @@ impl Store for SledStore {
     }
 
     async fn end_all_sessions(&self) -> StoreResult<()> {
-        while self.read(|tree| Ok(tree.scan_keys(keys::prefix(Kind::Session)).next().is_some())).await? {
+        while self.read(|tree| Ok(commit::people_sessions(tree).next().is_some())).await? {
             self.write(|tree| {
                 let mut batch = Batch::default();
-                commit::remove_sessions(tree, keys::prefix(Kind::Session), 16 * BULK_BATCH, &mut batch)?;
+                commit::remove_sessions(commit::people_sessions(tree).take(16 * BULK_BATCH), &mut batch)?;
                 Ok(batch)
             })
             .await?;

@@ -46,6 +46,12 @@ pub struct Profile {
     /// Whether someone else chose its password, so that its owner should be asked for a new one.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_password_provisional: bool,
+    /// Whether it is one of the app's bots.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_bot: bool,
+    /// Whether the app has locked its display name and data.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_profile_locked: bool,
 }
 
 /// A hub that does not say is from before accounts could log in without one.

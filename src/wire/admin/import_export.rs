@@ -33,6 +33,12 @@ pub struct PortableUser {
     /// Who it is at Google, Apple or another provider.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub identities: Vec<PortableIdentity>,
+    /// The name that other users are shown.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub display_name: Option<String>,
+    /// A bot is imported with no token. `admin.replaceBotToken` gives it one.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_bot: bool,
 }
 
 /// Creates up to 1,000 accounts. Each succeeds or fails by itself, and none that exists is changed without `fill`.

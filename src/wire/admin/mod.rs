@@ -1,6 +1,7 @@
 //! The `admin.*` methods.
 
 mod api_keys;
+mod bots;
 mod channels;
 mod damaged;
 mod import_export;
@@ -10,5 +11,6 @@ mod traffic;
 mod users;
 
 pub use self::{
-    api_keys::*, channels::*, damaged::*, import_export::*, reports::*, signing_keys::*, traffic::*, users::*,
+    api_keys::*, bots::*, channels::*, damaged::*, import_export::*, reports::*, signing_keys::*, traffic::*,
+    users::*,
 };

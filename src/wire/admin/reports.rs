@@ -37,6 +37,12 @@ pub struct User {
     /// The name that other users are shown.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub display_name: Option<String>,
+    /// Whether it is one of the app's bots.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_bot: bool,
+    /// Whether the app has locked its display name and data.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_profile_locked: bool,
 }
 
 /// Lists or searches accounts, oldest first. A search's page may be short, or empty, before the end.

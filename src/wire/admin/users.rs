@@ -1,10 +1,12 @@
 //! What admins and operators change about accounts.
 
+use serde_json::Value;
+
 use super::reports::User;
 use crate::{
     error::ErrorKind,
     secret::Secret,
-    wire::{Access, Method, Nothing, Role, SessionCount, Spec, apply, params, wire},
+    wire::{Access, MAX_DISPLAY_NAME_CHARS, Method, Nothing, Role, SessionCount, Spec, apply, params, wire},
 };
 
 /// Declares a change to another account's credentials or standing.
@@ -58,6 +60,13 @@ pub struct CreateUser {
     #[new(default)]
     #[serde(rename = "password")]
     pub own_password: Option<Secret>,
+    /// The name that other users are shown.
+    #[new(default)]
+    #[schemars(length(max = MAX_DISPLAY_NAME_CHARS))]
+    pub display_name: Option<String>,
+    /// False gives it none, for someone who will log in by a sent code or a login ticket.
+    #[new(default)]
+    pub has_password: Option<bool>,
 }
 
 impl Method for CreateUser {
@@ -127,4 +136,27 @@ impl Method for EndUserSessions {
     const SPEC: Spec = Spec::new("admin.endSessions", Access::Admin)
         .errors(&[ErrorKind::NOT_FOUND, ErrorKind::SESSION_TOO_NEW]);
     type Output = SessionCount;
+}
+
+/// Sets what other users see of an account. A parameter that is left out keeps its value.
+#[apply(params)]
+pub struct SetUserProfile {
+    /// The account's id, username or address.
+    #[new(into)]
+    pub account: String,
+    /// The name to show. An empty string removes it.
+    #[new(default)]
+    #[schemars(length(max = MAX_DISPLAY_NAME_CHARS))]
+    pub display_name: Option<String>,
+    /// The app's own JSON, up to 2 KiB. It replaces the old data whole.
+    #[new(default)]
+    pub data: Option<Value>,
+    /// While it is true, the account's own `account.setProfile` is `FORBIDDEN`.
+    #[new(default)]
+    pub is_locked: Option<bool>,
+}
+
+impl Method for SetUserProfile {
+    const SPEC: Spec = Spec::new("admin.setProfile", Access::Admin).errors(&[ErrorKind::NOT_FOUND]);
+    type Output = Nothing;
 }

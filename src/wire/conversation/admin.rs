@@ -119,6 +119,43 @@ impl Method for SendAsApp {
     type Output = Sent;
 }
 
+/// Changes a group's title or data, as the app.
+#[apply(params)]
+pub struct UpdateConversation {
+    /// The conversation's id.
+    #[new(into)]
+    pub id: String,
+    /// The new title.
+    #[new(default)]
+    #[schemars(length(min = 1, max = MAX_TITLE_CHARS))]
+    pub title: Option<String>,
+    /// The app's own JSON. It replaces the old data whole.
+    #[new(default)]
+    pub data: Option<Value>,
+}
+
+impl Method for UpdateConversation {
+    const SPEC: Spec = Spec::new("admin.updateConversation", Access::Admin).errors(&[ErrorKind::NOT_FOUND]);
+    type Output = Nothing;
+}
+
+/// Replaces the data of a message from the app or from a bot. A person's is `FORBIDDEN`.
+#[apply(params)]
+pub struct EditAsApp {
+    /// The conversation's id.
+    #[new(into)]
+    pub id: String,
+    /// The message's `seq`.
+    pub seq: u64,
+    /// The new data.
+    pub data: Value,
+}
+
+impl Method for EditAsApp {
+    const SPEC: Spec = Spec::new("admin.editMessage", Access::Admin).errors(&[ErrorKind::NOT_FOUND]);
+    type Output = Nothing;
+}
+
 /// Deletes any message for everyone.
 #[apply(params)]
 pub struct DeleteAnyMessage {

@@ -22,6 +22,10 @@ pub struct SendMessage {
     /// A retry with the same key gives the same `seq` and sends nothing, for as long as the message is kept.
     #[new(default)]
     pub key: Option<String>,
+    /// For a bot: `conversation.stream` adds to the message until an edit ends it. Its push and its webhook wait for
+    /// that, or for two minutes.
+    #[new(default)]
+    pub is_partial: Option<bool>,
 }
 
 impl Method for SendMessage {
@@ -37,7 +41,7 @@ pub struct Sent {
     pub seq: u64,
 }
 
-/// Replaces the data of one of the caller's messages, unless it has been deleted.
+/// Replaces the data of one of the caller's messages, unless it has been deleted. It ends a partial message.
 #[apply(params)]
 pub struct EditMessage {
     /// The conversation's id.

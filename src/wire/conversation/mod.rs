@@ -1,10 +1,12 @@
 //! Stored conversations.
 
 mod admin;
+mod admin_reads;
+mod bots;
 mod events;
 mod membership;
 mod messages;
 mod rows;
 mod sync;
 
-pub use self::{admin::*, events::*, membership::*, messages::*, rows::*, sync::*};
+pub use self::{admin::*, admin_reads::*, bots::*, events::*, membership::*, messages::*, rows::*, sync::*};

@@ -98,6 +98,9 @@ pub struct Message {
     /// Whether it has been deleted.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_deleted: bool,
+    /// Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_partial: bool,
 }
 
 /// The rows that bring a client's copy of a conversation to a version.

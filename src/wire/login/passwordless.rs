@@ -38,7 +38,7 @@ pub struct ConfirmIdentity {
     #[new(default)]
     pub password: Option<Secret>,
     /// From `account.beginProviderLogin`, `account.requestLoginCode`, `account.getPasskeyChallenge` or
-    /// `SECOND_FACTOR_REQUIRED`.
+    /// `SECOND_FACTOR_REQUIRED`. One from `admin.createLoginTicket` needs nothing beside it.
     #[new(default)]
     pub ticket: Option<Secret>,
     /// A sent, TOTP or recovery code, or what a provider's browser flow returned.

@@ -206,3 +206,23 @@ async fn the_app_sends_its_own_notifications_even_with_conversations_off() {
     assert_eq!(hub.operate(&largest).await.unwrap_err().name(), "PARAMETER_OUT_OF_RANGE");
     assert_eq!(hub.operate(&SendPush::new("nobody", "Hi", "")).await.unwrap_err().name(), "NOT_FOUND");
 }
+
+#[tokio::test]
+async fn a_partial_message_is_pushed_when_it_ends_or_after_two_minutes() {
+    let mut scene = Scene::on_fcm(&[]).await;
+    let mut bot = scene.hub.bot("helper").await;
+    let id = scene.ada.create_group(&["bob", "helper"]).await;
+    scene.ada.say(&id, "A question").await;
+    let seq = bot.begin_answer(&id, "Half").await;
+    assert_eq!(scene.pushed_texts().await, ["A question"]);
+    bot.on(&id, "edit", json!({ "seq": seq, "data": { "text": "Whole" } })).await.data();
+    assert_eq!(scene.pushed_texts().await, ["Whole"]);
+
+    let seq = bot.begin_answer(&id, "Stuck").await;
+    scene.hub.clock.advance(110 * SECOND);
+    assert!(scene.pushed().await.is_empty());
+    let pushed = crate::delivery::after_retries(&scene.hub, || scene.services.fcm.take().pop()).await;
+    assert_eq!(pushed.json()["message"]["data"]["body"], "Stuck");
+    bot.on(&id, "edit", json!({ "seq": seq, "data": { "text": "At last" } })).await.data();
+    assert!(scene.pushed().await.is_empty());
+}

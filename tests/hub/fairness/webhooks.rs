@@ -155,3 +155,25 @@ async fn failing_webhooks_leave_one_log_line_for_each_cause() {
     hub.logs("404 Not Found").await;
     assert_eq!(hub.log().matches("will be retried").count(), 2, "{}", hub.log());
 }
+
+#[tokio::test]
+async fn waiting_webhooks_of_edits_count_against_their_user_who_can_still_delete_and_leave() {
+    let backend = Backend::allowing().await;
+    let settings = [
+        ("backend.events", "conversation.edited, conversation.messageDeleted, conversation.memberChanged"),
+        ("conversations.stored_bytes_per_account", "12KiB"),
+    ];
+    let hub = TestHub::with(&backend.settings(&settings)).await;
+    let mut ada = hub.user("ada").await;
+    hub.add_user("bob").await;
+    backend.hang(true);
+    let id = ada.create_group(&["bob"]).await;
+    let seq = ada.say(&id, "small").await;
+    let edit = json!({ "seq": seq, "data": "x".repeat(4000) });
+    for expected in ["ok", "LIMIT_REACHED"] {
+        assert_eq!(ada.on(&id, "edit", edit.clone()).await.outcome(), expected);
+    }
+    ada.on(&id, "deleteMessage", json!({ "seq": seq })).await.data();
+    ada.on(&id, "leave", json!({})).await.data();
+    backend.hang(false);
+}

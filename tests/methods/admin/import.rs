@@ -57,7 +57,7 @@ pub async fn import(hub: &TestHub, contents: impl AsRef<[u8]>, flags: &[&str]) -
 async fn exported(hub: &TestHub) -> Vec<String> {
     let file = command(hub, &["user", "export"]).await.success();
     let rows = file.lines().skip(1).filter(|row| !row.starts_with("admin,"));
-    let mut rows: Vec<_> = rows.map(|row| row.rsplitn(7, ',').last().unwrap().to_owned()).collect();
+    let mut rows: Vec<_> = rows.map(|row| row.rsplitn(9, ',').last().unwrap().to_owned()).collect();
     rows.sort();
     rows
 }

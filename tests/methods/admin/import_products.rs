@@ -67,13 +67,10 @@ async fn firebase() {
         csv.clone().into_bytes(),
         utf16(&csv.replace(',', ";").to_owned()),
     ] {
-        let hub = moved_in(
-            &file,
-            "firebase",
-            &["1 row: skipped, as anonymous", r#"ignored: ["displayName"]"#, "2 would be created"],
-        )
-        .await;
-        assert_eq!(profile(&hub, EMAIL).await["createdTime"], 1_690_000_000_000_u64);
+        let hub = moved_in(&file, "firebase", &["1 row: skipped, as anonymous", "2 would be created"]).await;
+        let profile = profile(&hub, EMAIL).await;
+        assert_eq!(profile["createdTime"], 1_690_000_000_000_u64);
+        assert_eq!(text(&profile["displayName"]).replace(';', ","), "A, B");
         import(&hub, &file, &["--from", "firebase"]).await.fails_with(&["--hash-config"]);
         import(&hub, &file, &["--from", "django"]).await.fails_with(&["--from firebase"]);
     }

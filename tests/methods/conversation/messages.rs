@@ -176,8 +176,9 @@ async fn to_an_outsider_every_method_answers_as_if_there_were_no_conversation() 
         postern::api::catalog().into_iter().filter(|method| method.params["properties"]["id"].is_object());
     let methods: Vec<_> =
         methods.filter_map(|method| method.spec.name().strip_prefix("conversation.")).collect();
-    assert_eq!(methods.len(), 16);
-    for method in methods {
+    assert_eq!(methods.len(), 17);
+    // Only a bot gets that far with `stream`, and `bots/` tries it.
+    for method in methods.into_iter().filter(|method| *method != "stream") {
         let absent = cyd.on("0123456789abcdef", method, params.clone()).await.refused("NOT_FOUND");
         assert_eq!(cyd.on("nonsense", method, params.clone()).await.refused("NOT_FOUND"), absent);
         assert_eq!(cyd.on(&id, method, params.clone()).await.refused("NOT_FOUND"), absent, "{method}");

@@ -1,6 +1,7 @@
 // This device's copy of one conversation, and the rules by which changes, history and states are merged into it. It does no I/O.
 import type { Result } from "../types.js";
 import { merge } from "./merge.js";
+import { withPiece } from "./streaming.js";
 import type {
   Change,
   Conversation,
@@ -8,6 +9,7 @@ import type {
   ConversationMessage,
   ConversationRow,
   OutboxMessage,
+  Piece,
   State,
 } from "./types.js";
 
@@ -96,6 +98,14 @@ export class Copy {
     data.unread = Math.min(data.unread + arrived.length, MAX_UNREAD);
     const lostUnread = messages.some(({ seq, isDeleted }) => isDeleted && seq > data.read);
     return !lostUnread && data.read === before.read && data.row.firstSeq === before.firstSeq;
+  }
+
+  /** Gives the row that a streamed piece has changed, if any. It keeps its version, so any later row replaces it. */
+  applyPiece(piece: Piece): ConversationMessage | undefined {
+    const held = this.data.messages.find(({ seq }) => seq === piece.seq);
+    const grown = held && withPiece(held, piece);
+    if (grown) this.mergeMessages([grown]);
+    return grown;
   }
 
   /** Takes the hub's count. Without a state, the conversation is read to its end and not muted. */

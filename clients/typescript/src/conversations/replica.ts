@@ -3,7 +3,7 @@ import { Copy, type CopyData, type Reader } from "./copy.js";
 import { Outbox } from "./outbox.js";
 import { People } from "./people.js";
 import type { AccountRecords } from "./storage.js";
-import type { Change, Conversation, ConversationMessage, State, SyncPage } from "./types.js";
+import type { Change, Conversation, ConversationMessage, Piece, State, SyncPage } from "./types.js";
 
 const PREFIX = "conversation/";
 /** Tells a store that has no conversations yet from one that has never synced. */
@@ -130,6 +130,14 @@ export class Replica implements Reader {
     if (!copy || state.version > copy.data.version) return false;
     if (state.version === copy.data.version) this.updateState(copy, () => copy.applyState(state));
     return true;
+  }
+
+  /** A piece is drawn, and is not worth a write to the storage. */
+  applyPiece(piece: Piece): void {
+    const grown = this.copies.get(piece.id)?.applyPiece(piece);
+    if (!grown) return;
+    this.owner.rowsChanged(piece.id, [grown]);
+    this.redraw(piece.id);
   }
 
   applyGone(id: string, version: number): void {

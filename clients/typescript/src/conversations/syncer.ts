@@ -58,6 +58,8 @@ export class Syncer {
       if (!replica.applyEvent(change)) this.sync();
     } else if (name === "conversation.stateChanged") {
       if (!replica.applyState(data as HubEvents[typeof name])) this.sync();
+    } else if (name === "conversation.streamed") {
+      replica.applyPiece(data as HubEvents[typeof name]);
     } else if (name === "conversation.gone") {
       const { id, version } = data as HubEvents[typeof name];
       replica.applyGone(id, version);

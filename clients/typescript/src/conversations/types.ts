@@ -6,6 +6,7 @@ import type { Result } from "../types.js";
 export type SyncPage = Result<"conversation.sync">;
 export type Change = SyncPage["changes"][number];
 export type ConversationRow = NonNullable<Change["conversation"]>;
+export type Piece = HubEvents["conversation.streamed"];
 export type State = HubEvents["conversation.stateChanged"];
 
 export type User = SyncPage["users"][number];

@@ -15,7 +15,7 @@ import { toast } from "../ui/toast.js";
 import { Action, type View } from "./view.js";
 
 export function Profile({ view }: { view: View }): VNode {
-  const { displayName, username, createdTime, hasPassword } = view.account.profile;
+  const { displayName, username, createdTime, hasPassword, isProfileLocked } = view.account.profile;
   const hasConversations = useStoreValue(({ status }) => status !== "disabled");
   const change = t("change");
   const passwordFrom = view.allowedFrom("passwordMs");
@@ -23,14 +23,17 @@ export function Profile({ view }: { view: View }): VNode {
     <Section title={t("profile.title")} summary={t("profile.summary")}>
       <Row
         title={t("profile.displayName")}
+        badge={isProfileLocked && t("profile.locked")}
         detail={displayName ? <UserText text={displayName} /> : t("profile.noDisplayName")}
       >
-        <Action
-          view={view}
-          label={change}
-          name={t("profile.changeDisplayName")}
-          change={() => askDisplayName(displayName ?? "")}
-        />
+        {!isProfileLocked && (
+          <Action
+            view={view}
+            label={change}
+            name={t("profile.changeDisplayName")}
+            change={() => askDisplayName(displayName ?? "")}
+          />
+        )}
       </Row>
       <Row
         title={<UserText text={username} />}

@@ -30,8 +30,9 @@ export function ActivityRow({
 }): VNode {
   const kindKey = `activity.kind.${kind}`;
   const actorKey = `activity.by.${actor}`;
-  const source = isKey(actorKey) ? t(actorKey) : (ip ?? t("activity.byOperator"));
-  const detail = [<Time millis={time} />, ` · ${source}`, device && " · ", <UserText text={device} />];
+  const source = isKey(actorKey) ? t(actorKey) : undefined;
+  const origin = [source, ip].filter(Boolean).join(" · ") || t("activity.byOperator");
+  const detail = [<Time millis={time} />, ` · ${origin}`, device && " · ", <UserText text={device} />];
   return <Row title={t(isKey(kindKey) ? kindKey : "activity.other")} detail={detail} />;
 }
 

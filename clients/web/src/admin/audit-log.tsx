@@ -20,6 +20,8 @@ const KINDS = [
   "setRole",
   "setPassword",
   "resetSecondFactors",
+  "createBot",
+  "getHistory",
   "endSessions",
   "deleteUser",
   "deleteMessage",

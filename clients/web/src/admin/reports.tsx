@@ -125,7 +125,7 @@ function Person({ id, page }: { id: string; page: ReportPage }): VNode {
 }
 
 /** A message that holds anything beside `text` is shown whole, since that may be what was reported. */
-function contentOf(data: unknown): string {
+export function contentOf(data: unknown): string {
   const [first, ...others] = Object.entries(data ?? {});
   return first?.[0] === "text" && typeof first[1] === "string" && others.length === 0
     ? first[1]

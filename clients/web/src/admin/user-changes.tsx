@@ -11,9 +11,10 @@ import { fields } from "../ui/fields.js";
 import { showOnce } from "../ui/shown-once.js";
 import { UserText } from "../ui/text.js";
 import { askFirst } from "./layout.js";
+import { refreshLists } from "./pager.js";
 import type { User } from "./user-facts.js";
 
-function named({ username }: User): { name: VNode } {
+export function named({ username }: User): { name: VNode } {
   return { name: <UserText text={username} /> };
 }
 
@@ -59,6 +60,21 @@ async function showPassword(result: Result<"admin.createUser"> | undefined): Pro
     </Fragment>,
   );
   return result.user;
+}
+
+export async function rename(user: User): Promise<unknown> {
+  const renamed = await ask({
+    title: t("profile.changeDisplayName"),
+    inputs: { displayName: { ...fields.text(t("profile.displayName"), user.displayName ?? ""), isOptional: true } },
+    submitLabel: t("save"),
+    submit: ({ displayName }) => client.call("admin.setProfile", { account: user.id, displayName }),
+  });
+  if (renamed) refreshLists();
+  return renamed;
+}
+
+export function switchProfileLock(user: User): Promise<unknown> {
+  return client.call("admin.setProfile", { account: user.id, isLocked: !user.isProfileLocked });
 }
 
 export function resetSecondFactors(user: User): Promise<unknown> {

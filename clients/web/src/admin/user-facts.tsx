@@ -9,7 +9,7 @@ export type User = Result<"admin.suspendUser">;
 
 /** Its children stand for the username. */
 export function Identity({
-  user: { id, username, displayName, role, isSuspended },
+  user: { id, username, displayName, role, isSuspended, isBot },
   children,
 }: {
   user: User;
@@ -21,6 +21,7 @@ export function Identity({
       <span>
         {children ?? <UserText text={username} />}
         {role === "admin" && <span class="badge">{t("role.admin")}</span>}
+        {isBot && <span class="badge">{t("bot.badge")}</span>}
         {isSuspended && <SuspendedBadge />}
         {displayName && <Line class="display-name" text={displayName} />}
       </span>

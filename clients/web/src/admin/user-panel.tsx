@@ -9,36 +9,17 @@ import { Button } from "../ui/button.js";
 import { useLoaded } from "../ui/loaded.js";
 import { Dialog } from "../ui/modal.js";
 import { replaceRoute } from "../ui/route.js";
-import { Row, Section } from "../ui/section.js";
+import { Section } from "../ui/section.js";
 import { isolate, UserText } from "../ui/text.js";
 import { Time } from "../ui/time.js";
 import { toast } from "../ui/toast.js";
-import { noticeRefusal, ownProfile } from "./access.js";
-import {
-  deleteUser,
-  endSessions,
-  resetPassword,
-  resetSecondFactors,
-  restore,
-  suspend,
-  switchRole,
-} from "./user-changes.js";
+import { noticeRefusal } from "./access.js";
+import { endSessions } from "./user-changes.js";
 import { AddressesOf, FactorsOf, Identity, type User } from "./user-facts.js";
+import { Manage, type Action } from "./user-manage.js";
 
 /** All that the hub keeps. */
 const ACTIVITY_ENTRIES = 300;
-
-interface Change {
-  label: string;
-  /** Tells like buttons apart for a screen reader. It holds `label`. */
-  name?: string;
-  isDangerous?: boolean;
-  make(): Promise<unknown>;
-  /** What to say once it has been made. */
-  done: string;
-}
-
-type Action = (change: Change) => VNode;
 
 export function openUser(id: string): void {
   location.hash = `${location.hash.split("/")[0]}/${id}`;
@@ -97,7 +78,7 @@ export function UserPanel({ id, screenHash }: { id: string; screenHash: string }
         )}
         {!value && error === undefined && <p class="state">{t("loading")}</p>}
         {user && <Facts user={user} />}
-        {user && <SessionList user={user} sessions={sessions} action={action} />}
+        {user && !user.isBot && <SessionList user={user} sessions={sessions} action={action} />}
         {user && <Manage user={user} action={action} />}
       </div>
       <p class="note" role="status">
@@ -136,6 +117,15 @@ function Facts({ user }: { user: User }): VNode {
           {t("user.showActivity")}
         </Button>
       </dd>
+      <dt>{t("conversations.title")}</dt>
+      <dd>
+        <Button
+          class="link"
+          onPress={() => (location.hash = `#conversations?${new URLSearchParams({ user: user.username })}`)}
+        >
+          {t("user.showConversations")}
+        </Button>
+      </dd>
       <dt>{t("audit.title")}</dt>
       <dd>
         <Button class="link" onPress={() => (location.hash = `#audit?${new URLSearchParams({ user: user.username })}`)}>
@@ -172,53 +162,6 @@ function SessionList({ user, sessions, action }: { user: User; sessions: Session
           })}
         </SessionRow>
       ))}
-    </Section>
-  );
-}
-
-function Manage({ user, action }: { user: User; action: Action }): VNode {
-  const title = t("user.manage");
-  if (user.id === ownProfile.value?.id) return <Section title={title} summary={t("error.FORBIDDEN.ownAccount")} />;
-  const isAdmin = user.role === "admin";
-  const reset = t("user.reset");
-  return (
-    <Section title={title} summary={t("user.manageSummary")}>
-      <Row title={t("user.status")} detail={user.isSuspended ? t("user.cannotLogIn") : t("user.canLogIn")}>
-        {user.isSuspended
-          ? action({ label: t("user.restore"), make: () => restore(user), done: t("user.restored") })
-          : action({
-              label: t("user.suspend"),
-              isDangerous: true,
-              make: () => suspend(user),
-              done: t("user.wasSuspended"),
-            })}
-      </Row>
-      <Row title={t("user.role")} detail={isAdmin ? t("user.isAdmin") : t("user.isOrdinary")}>
-        {action({
-          label: isAdmin ? t("user.makeUser") : t("user.makeAdmin"),
-          make: () => switchRole(user),
-          done: t("user.roleChanged"),
-        })}
-      </Row>
-      <Row title={t("field.password")} detail={t("user.passwordDetail")}>
-        {action({
-          label: reset,
-          name: t("user.resetPassword"),
-          make: () => resetPassword(user),
-          done: t("user.passwordReset"),
-        })}
-      </Row>
-      <Row title={t("user.factors")} detail={t("user.factorsDetail")}>
-        {action({
-          label: reset,
-          name: t("user.resetFactors"),
-          make: () => resetSecondFactors(user),
-          done: t("user.factorsReset"),
-        })}
-      </Row>
-      <Row title={t("account.title")} detail={t("user.deleteDetail")}>
-        {action({ label: t("delete"), isDangerous: true, make: () => deleteUser(user), done: t("user.deleted") })}
-      </Row>
     </Section>
   );
 }

@@ -1,8 +1,11 @@
-// The pages' own sentence for each failure. The hub's English `detail` is never shown.
-import { PosternError } from "postern-client";
+// The pages' own sentence for each failure. The hub's English `detail` is never shown, but an app's own is.
+import { isBuiltInError, PosternError } from "postern-client";
 import { IS_CONSOLE, PUBLIC_URL } from "../hub.js";
+import { isolate, shorten } from "../ui/text.js";
 import { formatDate } from "./dates.js";
 import { formatWait, isKey, t } from "./index.js";
+
+const MAX_APP_DETAIL = 300;
 
 /** A failure that the page has put into words already. */
 export class Problem extends Error {}
@@ -12,6 +15,7 @@ export function describeError(error: unknown): string {
   if (error instanceof DOMException) return describeBrowserError(error);
   if (!(error instanceof PosternError)) return t("error.unknown");
   const { kind, body } = error;
+  if (!isBuiltInError(kind)) return describeAppError(error.message);
   if (kind === "SESSION_TOO_NEW") return describeWait(Date.now() + (body?.retryAfterMs ?? 0));
   const values = { limit: Number(body?.limit), wait: formatWait(body?.retryAfterMs ?? 1000) };
   const details = [body?.cause, body?.paramName, body?.object, ...(body?.missingParameters ?? [])];
@@ -20,8 +24,14 @@ export function describeError(error: unknown): string {
   return t(keys.find(isKey) ?? "error.unknown", values);
 }
 
-/** Why a message is still in an outbox, which keeps only the error's name. */
-export function describeUnsent(kind: string): string {
+/** The app's backend has refused, and only it can say why. */
+function describeAppError(detail: string): string {
+  return isolate(shorten(detail, MAX_APP_DETAIL));
+}
+
+/** Why a message is still in an outbox, which keeps only the error's name and detail. */
+export function describeUnsent({ kind, message }: { kind: string; message: string }): string {
+  if (!isBuiltInError(kind)) return t("unsent.byApp", { reason: describeAppError(message) });
   const key = `unsent.${kind}`;
   return t(isKey(key) ? key : "unsent.unknown");
 }

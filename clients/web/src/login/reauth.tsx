@@ -38,6 +38,8 @@ export async function confirmIdentity(): Promise<Proof | undefined> {
   const providers = offer.providers.filter(({ name }) =>
     linked.providers.some((link) => link.name === name && !link.isDisabled),
   );
+  const hasCode = offer.hasCodeLogin && Boolean(profile.email ?? profile.phone);
+  const hasNoWay = !profile.hasPassword && providers.length === 0 && !hasCode;
   const proof: Proof = {};
   const isConfirmed = await choose((step) => {
     const byPassword = async ({ password }: { password: string }) => {
@@ -59,6 +61,7 @@ export async function confirmIdentity(): Promise<Proof | undefined> {
         ))}
         {byCode("email")}
         {byCode("phone")}
+        {hasNoWay && <p class="muted">{t("confirm.noWay")}</p>}
         {profile.secondFactors.includes("device") && <PasskeyButton onPress={() => step(confirmWithPasskey(client))} />}
       </Fragment>
     );

@@ -9,6 +9,7 @@ import { confirm, openDialog } from "../ui/dialogs.js";
 import type { Choice } from "../ui/menu.js";
 import { Dialog } from "../ui/modal.js";
 import { isolate, Line } from "../ui/text.js";
+import { BotBadge } from "./bot-badge.js";
 import { handleOf, nameOf } from "./wording.js";
 
 export function blockChoice(account: string, name = nameOf(account)): Choice {
@@ -30,6 +31,7 @@ export function Person({ id, name, handle }: { id: string; name: string; handle:
         <Line text={name} />
         <Line class="handle" text={handle} />
       </div>
+      <BotBadge account={id} />
     </Fragment>
   );
 }

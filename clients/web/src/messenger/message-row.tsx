@@ -13,6 +13,7 @@ import { confirm } from "../ui/dialogs.js";
 import { Icon } from "../ui/icon.js";
 import { isolate, Line, shorten, UserText } from "../ui/text.js";
 import { Time } from "../ui/time.js";
+import { BotBadge } from "./bot-badge.js";
 import { Bubble, entryClass } from "./bubble.js";
 import { ComposerContext } from "./composer.js";
 import { hasReacted, openMessageMenu, toggleReaction } from "./message-menu.js";
@@ -29,14 +30,14 @@ interface Props {
 }
 
 export const MessageRow = memo(({ id, isGroup, message, beginsRun, isRead, readers }: Props): VNode => {
-  const { seq, from, data, time, isDeleted, editedTime, reactions } = message;
+  const { seq, from, data, time, isDeleted, isPartial, editedTime, reactions } = message;
   const composer = useContext(ComposerContext);
   const isOwn = from === store.account;
   const sender = useStoreValue(() => (isOwn ? t("message.you") : nameOf(from)));
   const edit = () => composer?.current?.edit(message);
   const showsSender = beginsRun && !isOwn && (isGroup || !from);
   return (
-    <div class={entryClass(isOwn, beginsRun)} data-seq={seq}>
+    <div class={entryClass(isOwn, beginsRun)} data-seq={seq} aria-busy={isPartial}>
       {showsSender ? (
         <SenderLine from={from} name={sender} />
       ) : (
@@ -51,6 +52,7 @@ export const MessageRow = memo(({ id, isGroup, message, beginsRun, isRead, reade
       ) : (
         <div class="line" key="content">
           <Bubble text={textOf(data)}>
+            {isPartial && <span>{t("message.partial")}</span>}
             {editedTime ? <span>{t("message.edited")}</span> : undefined}
             <Time millis={time} format="time" />
             {isOwn && <Icon name={isRead ? "read" : "sent"} label={isRead ? t("message.read") : t("message.sent")} />}
@@ -95,6 +97,7 @@ export function SenderLine({ from, name }: { from: string | null | undefined; na
   return (
     <small class="sender">
       <Line class={`sender-name ${hueOf(from ?? "")}`} text={name} />
+      <BotBadge account={from} />
       {user && user.username !== name && <Line text={`@${user.username}`} />}
     </small>
   );
@@ -155,7 +158,7 @@ export function OutboxRow({ message: { key, data, time, error }, outbox, beginsR
           {!error && <Icon name="pending" label={t("message.sending")} />}
         </Bubble>
       </div>
-      {error && <small role="alert">{describeUnsent(error.kind)}</small>}
+      {error && <small role="alert">{describeUnsent(error)}</small>}
       {error && (
         <div class="actions">
           <Button onPress={() => outbox.retry(key)}>{t("unsent.retry")}</Button>

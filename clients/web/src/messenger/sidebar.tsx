@@ -15,6 +15,7 @@ import { moveWithArrows } from "../ui/focus.js";
 import { Icon } from "../ui/icon.js";
 import { isolate, Line, shorten } from "../ui/text.js";
 import { Time, useToday } from "../ui/time.js";
+import { BotBadge } from "./bot-badge.js";
 import { linkTo, showNewChat } from "./new-chat.js";
 import { ConversationAvatar, LobbyAvatar } from "./pictures.js";
 import { useTyping } from "./typing.js";
@@ -136,6 +137,7 @@ const ConversationLink = memo(
       >
         <Time millis={activeTime} format={briefStyle(daysBefore(today, activeTime))} />
         <span class="marks">
+          <BotBadge account={peerOf(conversation)} />
           {isMuted && <Icon name="muted" label={t("chat.muted")} />}
           {unread > 0 && (
             <span class={isMuted ? "count quiet" : "count"}>

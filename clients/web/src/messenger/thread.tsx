@@ -10,6 +10,7 @@ import { store } from "../store.js";
 import { Button, IconButton } from "../ui/button.js";
 import { Icon } from "../ui/icon.js";
 import { Line } from "../ui/text.js";
+import { BotBadge } from "./bot-badge.js";
 import { Composer, ComposerContext, type ComposerHandle } from "./composer.js";
 import { showDetails } from "./details.js";
 import { Log, MAX_ROWS } from "./log.js";
@@ -77,6 +78,7 @@ function ThreadBar({ conversation }: { conversation: Conversation }): VNode {
       {!typing && (
         <small class="about">
           <Line text={about} />
+          <BotBadge account={peerOf(conversation)} />
           {conversation.isMuted && <Icon name="muted" label={t("chat.muted")} />}
         </small>
       )}

@@ -14,6 +14,8 @@ const PATHS = {
   read: "M2 13l4 4L16 7M12 16l1 1L23 7",
   muted: "M4 9v6h4l5 4V5L8 9zM17 9.5l5 5M22 9.5l-5 5",
   lobby: "M10 4L8 20M16 4l-2 16M5 9h15M4 15h15",
+  chat: "M4 5h16v11H10l-4 4v-4H4z",
+  bot: "M5 8h14v11H5zM12 8V4M9 12v1.5M15 12v1.5M2 12v3M22 12v3",
   flag: "M5 21V4h13l-3 4.5 3 4.5H5",
   list: "M9 6h11M9 12h11M9 18h11M4.5 6v.01M4.5 12v.01M4.5 18v.01",
   pulse: "M3 12h4l3-7 4 14 3-7h4",

@@ -9,6 +9,7 @@ mod outbox;
 mod records;
 mod replica;
 mod retry;
+mod streaming;
 mod users;
 mod waiters;
 mod window;

@@ -101,7 +101,10 @@ impl Outbox {
             }
             let is_next = seq.is_none() && failure.is_none() && seen.insert(&*id);
             if is_next && !*is_unsaved && retry.begin(now) {
-                requests.push(SendMessage { id: id.clone(), data: data.clone(), key: Some(key.clone()) });
+                requests.push(SendMessage {
+                    key: Some(key.clone()),
+                    ..SendMessage::new(id.clone(), data.clone())
+                });
             }
         }
         requests

@@ -136,6 +136,8 @@ impl Replica {
             return self.apply_state(&state);
         } else if let Some(ProfileChanged { user }) = event.decode() {
             self.users.learn(vec![user], &mut self.changes);
+        } else if let Some(piece) = event.decode() {
+            self.apply_piece(&piece);
         } else if let Some(signal) = event.decode() {
             self.changes.announce(Update::Signal(signal));
         } else {

@@ -246,7 +246,7 @@ impl Window {
     fn merge(&mut self, rows: impl Iterator<Item = Arc<Message>>, copy: &LocalCopy, reader: Reader) {
         for row in rows {
             let is_inside = (self.floor..=self.ceiling).contains(&row.seq) && !copy.hides(&row, reader);
-            if is_inside && self.messages.get(&row.seq).is_none_or(|held| held.version < row.version) {
+            if is_inside && self.messages.get(&row.seq).is_none_or(|held| held.version <= row.version) {
                 self.messages.insert(row.seq, row);
             }
         }

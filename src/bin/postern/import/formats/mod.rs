@@ -1,6 +1,7 @@
 //! Turns a file's records into users: a module for the hub's own columns, and one for each other product's export.
 
 mod auth0;
+mod display_name;
 mod django;
 mod firebase;
 mod identities;
@@ -227,6 +228,7 @@ impl Reader {
             other => return Ok((other.unwrap_or_else(Entry::Refused), Vec::new())),
         };
         standing::read_suspension(&mut record, &mut user, self.now);
+        display_name::read(&mut record, &mut user);
         if product != Product::Postern {
             user.portable.source_id = user.old_id.as_ref().map(|id| format!("{}:{id}", product.name()));
             if self.from.is_none() {

@@ -47,6 +47,7 @@ pub fn read(record: &mut Record) -> Result<Entry, String> {
     portable.phone = record.text("phone")?;
     portable.password_hash = record.text("passwordhash")?.map(Into::into);
     portable.id = user.old_id.clone().filter(|id| ulid::Ulid::from_string(id).is_ok());
+    portable.is_bot = record.is_yes("isbot");
     portable.created_time = record.time("createdat");
     portable.email_verified = is_verified(record, "email")
         .or_else(|| record.answer("verified").map(|answer| answer == Answer::Yes));

@@ -11,6 +11,7 @@ import postern.protocol.Event
 import postern.protocol.HistoryPage
 import postern.protocol.Message
 import postern.protocol.ProfileChanged
+import postern.protocol.Streamed
 import postern.protocol.SyncNeeded
 import postern.protocol.SyncPage
 import postern.protocol.UnknownEvent
@@ -92,6 +93,7 @@ internal class Replica(val account: String, private val records: AccountRecords,
         is ConversationChanged -> applyChanged(event).also { people.learn(event.users) }
         is ConversationState -> applyState(event)
         is ConversationGone -> true.also { if (event.version > versionOf(event.id)) drop(event.id) }
+        is Streamed -> true.also { applyPiece(event) }
         is BlockChanged -> false.also { people.setBlocked(event.account, event.isBlocked) }
         is ProfileChanged -> true.also { people.learn(listOf(event.user)) }
         is UnknownEvent -> event.name != "conversation.changed"
@@ -133,6 +135,15 @@ internal class Replica(val account: String, private val records: AccountRecords,
         val copy = copies[event.id] ?: return false
         // A new member has read everything. A reset of a copy that is held says nothing about its count.
         return held == null || (!event.isReset && !copy.isCountInDoubt(held, change))
+    }
+
+    /** A piece is drawn, and is not worth a write to the storage. */
+    private fun applyPiece(piece: Streamed) {
+        val held = copies[piece.id] ?: return
+        val grown = held.messages.find { it.seq == piece.seq }?.withPiece(piece) ?: return
+        copies[piece.id] = held.copy(messages = held.messages.map { if (it.seq == grown.seq) grown else it })
+        owner.rowsChanged(piece.id, listOf(grown))
+        redraw(piece.id)
     }
 
     private fun applyState(state: ConversationState): Boolean {

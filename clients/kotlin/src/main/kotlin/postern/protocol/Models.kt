@@ -193,7 +193,7 @@ public data class ConversationGone(
     val version: Long,
 ) : Event
 
-/** The conversation, without the app's `data`. */
+/** What describes it. */
 @Serializable
 public data class ConversationInfo(
     /** `direct` or `group`. */
@@ -235,6 +235,17 @@ public data class ConversationMember(
     val read: Long? = null,
     /** Whether it has left or been removed. */
     val hasLeft: Boolean = false,
+)
+
+/** A page of conversations. */
+@Serializable
+public data class ConversationPage(
+    /** In order of id. */
+    val conversations: List<ListedConversation>,
+    /** The people of the direct ones. */
+    val users: List<PublicUser>,
+    /** Whether there is another page. */
+    val hasMore: Boolean,
 )
 
 /** The account's own standing in a conversation. As an event, it follows a read mark or a mute on any device. */
@@ -488,6 +499,17 @@ public data class LinkedProviderList(
     val providers: List<LinkedProvider>,
 )
 
+/** A conversation, with its id. */
+@Serializable
+public data class ListedConversation(
+    /** The conversation's id. */
+    val id: String,
+    /** What describes it. */
+    val conversation: ConversationInfo,
+    /** A direct conversation's two account ids. */
+    val pair: List<String> = emptyList(),
+)
+
 /** An account, as other users see it. */
 @Serializable
 public data class Member(
@@ -495,6 +517,8 @@ public data class Member(
     val id: String,
     /** Its username. */
     val username: String,
+    /** Whether it is one of the app's bots. */
+    val isBot: Boolean = false,
 )
 
 /** A page of members. */
@@ -555,6 +579,8 @@ public data class Message(
     val reactions: Map<String, List<String>> = emptyMap(),
     /** Whether it has been deleted. */
     val isDeleted: Boolean = false,
+    /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
+    val isPartial: Boolean = false,
 )
 
 /** A run of messages. */
@@ -563,6 +589,17 @@ public data class MessageList(
     /** Oldest first. */
     val messages: List<ChannelMessage>,
 )
+
+/** A bot that has been created. */
+@Serializable
+public data class NewBot(
+    /** Its account. */
+    val user: User,
+    /** Its token. It is not shown again. */
+    val token: String,
+) {
+    override fun toString(): String = "NewBot(redacted)"
+}
 
 /** An account that is to be in a group. */
 @Serializable
@@ -719,6 +756,10 @@ public data class Profile(
     val hasPassword: Boolean = true,
     /** Whether someone else chose its password, so that its owner should be asked for a new one. */
     val isPasswordProvisional: Boolean = false,
+    /** Whether it is one of the app's bots. */
+    val isBot: Boolean = false,
+    /** Whether the app has locked its display name and data. */
+    val isProfileLocked: Boolean = false,
 )
 
 /** The account's display name or data has changed, on any device. */
@@ -784,8 +825,8 @@ public data class ProvisionedUser(
 }
 
 /**
- * An account, as other users see it. It never holds an address. Of someone whom the viewer has blocked, it has only the id
- * and the username.
+ * An account, as other users see it. It never holds an address. Of someone whom the viewer has blocked, it has only the
+ * id, the username and `isBot`.
  */
 @Serializable
 public data class PublicUser(
@@ -797,6 +838,8 @@ public data class PublicUser(
     val displayName: String? = null,
     /** The app's own JSON, such as an avatar's URL. */
     val data: JsonElement? = null,
+    /** Whether it is one of the app's bots. */
+    val isBot: Boolean = false,
 )
 
 /** Some users. */
@@ -1008,6 +1051,22 @@ public data class Signal(
     val data: JsonElement,
 ) : Event
 
+/**
+ * A piece of a partial message's text. All the pieces so far are repeated as one, about once a second, for anyone who has
+ * missed some.
+ */
+@Serializable
+public data class Streamed(
+    /** The conversation's id. */
+    val id: String,
+    /** The message's `seq`. */
+    val seq: Long,
+    /** Where the piece begins in the text, which starts as the message's `data.text`. It counts UTF-16 code units. */
+    val offset: Long,
+    /** The piece. */
+    val append: String,
+) : Event
+
 /** Where a subscription starts. */
 @Serializable
 public data class Subscribed(
@@ -1125,7 +1184,16 @@ public data class TrustedDeviceList(
     val devices: List<TrustedDevice>,
 )
 
-/** The account. */
+/** A page of unread conversations. */
+@Serializable
+public data class UnreadPage(
+    /** In order of id. */
+    val states: List<ConversationState>,
+    /** Whether there may be another page. */
+    val hasMore: Boolean,
+)
+
+/** Its account. */
 @Serializable
 public data class User(
     /** A ULID that never changes. */
@@ -1150,6 +1218,10 @@ public data class User(
     val unverifiedPhone: String? = null,
     /** The name that other users are shown. */
     val displayName: String? = null,
+    /** Whether it is one of the app's bots. */
+    val isBot: Boolean = false,
+    /** Whether the app has locked its display name and data. */
+    val isProfileLocked: Boolean = false,
 )
 
 /** A page of accounts. */
@@ -1223,6 +1295,7 @@ internal val EVENT_SERIALIZERS = mapOf(
     "conversation.gone" to ConversationGone.serializer(),
     "conversation.stateChanged" to ConversationState.serializer(),
     "conversation.signal" to Signal.serializer(),
+    "conversation.streamed" to Streamed.serializer(),
     "conversation.blockChanged" to BlockChanged.serializer(),
     "conversation.syncNeeded" to SyncNeeded.serializer(),
 )

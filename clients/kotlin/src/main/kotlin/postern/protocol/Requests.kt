@@ -173,7 +173,7 @@ public data class AccountConfirmIdentity(
     val password: String? = null,
     /**
      * From `account.beginProviderLogin`, `account.requestLoginCode`, `account.getPasskeyChallenge` or
-     * `SECOND_FACTOR_REQUIRED`.
+     * `SECOND_FACTOR_REQUIRED`. One from `admin.createLoginTicket` needs nothing beside it.
      */
     val ticket: String? = null,
     /** A sent, TOTP or recovery code, or what a provider's browser flow returned. */
@@ -587,6 +587,24 @@ public data class AccountLoginWithProvider(
     override fun toString(): String = "AccountLoginWithProvider(redacted)"
 }
 
+/**
+ * Opens a session with a ticket from the app's backend. The ticket is a first factor, so an account that has a second gets
+ * `SECOND_FACTOR_REQUIRED`.
+ */
+@Serializable
+public data class AccountLoginWithTicket(
+    /** From `admin.createLoginTicket`. */
+    val ticket: String,
+    /** How this device appears in the list of sessions. */
+    val device: String? = null,
+) : Request<NewToken>() {
+    override val method: Method get() = Method("account.loginWithTicket", isOpen = true, isLogin = true)
+
+    override fun codec() = Codec.of<_, NewToken>(this)
+
+    override fun toString(): String = "AccountLoginWithTicket(redacted)"
+}
+
 /** Ends this session. */
 @Serializable
 public data object AccountLogout : Request<Unit>() {
@@ -770,7 +788,10 @@ public data class AccountSetPassword(
     override fun toString(): String = "AccountSetPassword(redacted)"
 }
 
-/** Sets what other users see of the caller. A parameter that is left out keeps its value. */
+/**
+ * Sets what other users see of the caller. A parameter that is left out keeps its value. It is `FORBIDDEN` while the app
+ * has locked the profile.
+ */
 @Serializable
 public data class AccountSetProfile(
     /** The name to show. An empty string removes it. */
@@ -944,6 +965,23 @@ public data class AccountVerifyToken(
     override fun toString(): String = "AccountVerifyToken(redacted)"
 }
 
+/** Creates a bot, with a token that does not expire. A bot has no other way in. */
+@Serializable
+public data class AdminCreateBot(
+    /** The bot's name, under the rules for any username. */
+    val username: String,
+    /** The name that users are shown. */
+    val displayName: String? = null,
+    /** From a session, the caller's own password, once `sessions.confirm_window` has passed. */
+    val password: String? = null,
+) : Request<NewBot>() {
+    override val method: Method get() = Method("admin.createBot")
+
+    override fun codec() = Codec.of<_, NewBot>(this)
+
+    override fun toString(): String = "AdminCreateBot(redacted)"
+}
+
 /** Creates a conversation as the app. For two people who have a direct one already, it gives that one. */
 @Serializable
 public data class AdminCreateConversation(
@@ -965,6 +1003,20 @@ public data class AdminCreateConversation(
     override fun codec() = Codec.of<_, Opened>(this)
 }
 
+/**
+ * Vouches for a user whom the app has logged in by itself. The ticket works once, for a minute, with
+ * `account.loginWithTicket`. Only an API key or the embedding app may call this, and never for an admin or a bot.
+ */
+@Serializable
+public data class AdminCreateLoginTicket(
+    /** The account's id, username or address. */
+    val account: String,
+) : Request<NewTicket>() {
+    override val method: Method get() = Method("admin.createLoginTicket")
+
+    override fun codec() = Codec.of<_, NewTicket>(this)
+}
+
 /** Creates an account. */
 @Serializable
 public data class AdminCreateUser(
@@ -978,6 +1030,10 @@ public data class AdminCreateUser(
     val role: Role? = null,
     /** From a session, the caller's own password, once `sessions.confirm_window` has passed. */
     val password: String? = null,
+    /** The name that other users are shown. */
+    val displayName: String? = null,
+    /** False gives it none, for someone who will log in by a sent code or a login ticket. */
+    val hasPassword: Boolean? = null,
 ) : Request<ProvisionedUser>() {
     override val method: Method get() = Method("admin.createUser")
 
@@ -1027,6 +1083,21 @@ public data class AdminDeleteUser(
     override fun toString(): String = "AdminDeleteUser(redacted)"
 }
 
+/** Replaces the data of a message from the app or from a bot. A person's is `FORBIDDEN`. */
+@Serializable
+public data class AdminEditMessage(
+    /** The conversation's id. */
+    val id: String,
+    /** The message's `seq`. */
+    val seq: Long,
+    /** The new data. */
+    val data: JsonElement,
+) : Request<Unit>() {
+    override val method: Method get() = Method("admin.editMessage")
+
+    override fun codec() = Codec.of<_, Unit>(this)
+}
+
 /** Ends one of an account's sessions, or all of them, and says how many ended. */
 @Serializable
 public data class AdminEndSessions(
@@ -1074,6 +1145,68 @@ public data class AdminGetAuditLog(
     override val method: Method get() = Method("admin.getAuditLog", isReadOnly = true)
 
     override fun codec() = Codec.of<_, AuditLog>(this)
+}
+
+/** Lists the bots, oldest first. */
+@Serializable
+public data class AdminGetBots(
+    /** The `next` of the page before. */
+    val after: String? = null,
+    /** How many to return; 100 by default. */
+    val limit: Long? = null,
+) : Request<UserList>() {
+    override val method: Method get() = Method("admin.getBots", isReadOnly = true)
+
+    override fun codec() = Codec.of<_, UserList>(this)
+}
+
+/** Lists all conversations, or those that one account is in, up to about 256 KiB of them. */
+@Serializable
+public data class AdminGetConversations(
+    /** An account's id, username or address. */
+    val account: String? = null,
+    /** For the next page, the `id` of the last conversation so far. */
+    val after: String? = null,
+    /** How many; 100 by default. */
+    val limit: Long? = null,
+) : Request<ConversationPage>() {
+    override val method: Method get() = Method("admin.getConversations", isReadOnly = true)
+
+    override fun codec() = Codec.of<_, ConversationPage>(this)
+}
+
+/** As `conversation.getHistory`, for any conversation. It is `FORBIDDEN` unless `conversations.app_may_read` is on. */
+@Serializable
+public data class AdminGetHistory(
+    /** The conversation's id. */
+    val id: String,
+    /** The newest messages below this `seq`. */
+    val before: Long? = null,
+    /** How many; 50 by default. */
+    val limit: Long? = null,
+    /** The oldest messages above this `seq`. */
+    val after: Long? = null,
+    /** The messages nearest to this `seq`, about half of them below it. No message need have it. */
+    val around: Long? = null,
+) : Request<HistoryPage>() {
+    override val method: Method get() = Method("admin.getHistory", isReadOnly = true)
+
+    override fun codec() = Codec.of<_, HistoryPage>(this)
+}
+
+/** Lists any conversation's members, or checks for one. */
+@Serializable
+public data class AdminGetMembers(
+    /** The conversation's id. */
+    val id: String,
+    /** An id, username or address. The page then has that member alone, or nobody. */
+    val account: String? = null,
+    /** For the next page, the `account` of the last member so far. */
+    val after: String? = null,
+) : Request<MemberPage>() {
+    override val method: Method get() = Method("admin.getMembers", isReadOnly = true)
+
+    override fun codec() = Codec.of<_, MemberPage>(this)
 }
 
 /** Lists the reports that have not been resolved, oldest first. */
@@ -1154,6 +1287,21 @@ public data class AdminPublish(
     override val method: Method get() = Method("admin.publish")
 
     override fun codec() = Codec.of<_, Published>(this)
+}
+
+/** Gives a bot a new token. The old one ends at once. */
+@Serializable
+public data class AdminReplaceBotToken(
+    /** The bot's id or username. */
+    val account: String,
+    /** From a session, the caller's own password, once `sessions.confirm_window` has passed. */
+    val password: String? = null,
+) : Request<NewToken>() {
+    override val method: Method get() = Method("admin.replaceBotToken")
+
+    override fun codec() = Codec.of<_, NewToken>(this)
+
+    override fun toString(): String = "AdminReplaceBotToken(redacted)"
 }
 
 /**
@@ -1321,6 +1469,23 @@ public data class AdminSetPassword(
     override fun toString(): String = "AdminSetPassword(redacted)"
 }
 
+/** Sets what other users see of an account. A parameter that is left out keeps its value. */
+@Serializable
+public data class AdminSetProfile(
+    /** The account's id, username or address. */
+    val account: String,
+    /** The name to show. An empty string removes it. */
+    val displayName: String? = null,
+    /** The app's own JSON, up to 2 KiB. It replaces the old data whole. */
+    val data: JsonElement? = null,
+    /** While it is true, the account's own `account.setProfile` is `FORBIDDEN`. */
+    val isLocked: Boolean? = null,
+) : Request<Unit>() {
+    override val method: Method get() = Method("admin.setProfile")
+
+    override fun codec() = Codec.of<_, Unit>(this)
+}
+
 /** Sets an account's role. It applies to the account's next request. */
 @Serializable
 public data class AdminSetRole(
@@ -1351,6 +1516,21 @@ public data class AdminSuspendUser(
     override fun codec() = Codec.of<_, User>(this)
 
     override fun toString(): String = "AdminSuspendUser(redacted)"
+}
+
+/** Changes a group's title or data, as the app. */
+@Serializable
+public data class AdminUpdateConversation(
+    /** The conversation's id. */
+    val id: String,
+    /** The new title. */
+    val title: String? = null,
+    /** The app's own JSON. It replaces the old data whole. */
+    val data: JsonElement? = null,
+) : Request<Unit>() {
+    override val method: Method get() = Method("admin.updateConversation")
+
+    override fun codec() = Codec.of<_, Unit>(this)
 }
 
 /** Gives a channel's latest messages, up to 256 KiB of them. */
@@ -1461,7 +1641,7 @@ public data class ConversationDeleteMessage(
     override fun codec() = Codec.of<_, Unit>(this)
 }
 
-/** Replaces the data of one of the caller's messages, unless it has been deleted. */
+/** Replaces the data of one of the caller's messages, unless it has been deleted. It ends a partial message. */
 @Serializable
 public data class ConversationEdit(
     /** The conversation's id. */
@@ -1532,6 +1712,17 @@ public data class ConversationGetMessages(
     override fun codec() = Codec.of<_, FoundMessages>(this)
 }
 
+/** Lists the caller's conversations that have unread messages, up to 100 at a time. */
+@Serializable
+public data class ConversationGetUnread(
+    /** For the next page, the `id` of the last state so far. */
+    val after: String? = null,
+) : Request<UnreadPage>() {
+    override val method: Method get() = Method("conversation.getUnread", isReadOnly = true)
+
+    override fun codec() = Codec.of<_, UnreadPage>(this)
+}
+
 /**
  * Leaves a conversation. When a group's last admin leaves, its longest-standing member becomes one, and an empty group is
  * deleted. A direct conversation comes back with its next message.
@@ -1542,6 +1733,14 @@ public data class ConversationLeave(
     val id: String,
 ) : Request<Unit>() {
     override val method: Method get() = Method("conversation.leave")
+
+    override fun codec() = Codec.of<_, Unit>(this)
+}
+
+/** Has the socket get the `conversation.` events, with no sync. Call it again after `conversation.syncNeeded`. */
+@Serializable
+public data object ConversationListen : Request<Unit>() {
+    override val method: Method get() = Method("conversation.listen", isReadOnly = true)
 
     override fun codec() = Codec.of<_, Unit>(this)
 }
@@ -1637,6 +1836,11 @@ public data class ConversationSend(
     val data: JsonElement,
     /** A retry with the same key gives the same `seq` and sends nothing, for as long as the message is kept. */
     val key: String? = null,
+    /**
+     * For a bot: `conversation.stream` adds to the message until an edit ends it. Its push and its webhook wait for that, or
+     * for two minutes.
+     */
+    val isPartial: Boolean? = null,
 ) : Request<Sent>() {
     override val method: Method get() = Method("conversation.send")
 
@@ -1667,6 +1871,21 @@ public data class ConversationSignal(
     val data: JsonElement,
 ) : Request<Unit>() {
     override val method: Method get() = Method("conversation.signal")
+
+    override fun codec() = Codec.of<_, Unit>(this)
+}
+
+/** Adds to the text of a bot's own partial message, for the members who are online. It is not stored. */
+@Serializable
+public data class ConversationStream(
+    /** The conversation's id. */
+    val id: String,
+    /** The partial message's `seq`. */
+    val seq: Long,
+    /** The text to add. All of a message's pieces together may take `conversations.message_bytes`. */
+    val append: String,
+) : Request<Unit>() {
+    override val method: Method get() = Method("conversation.stream")
 
     override fun codec() = Codec.of<_, Unit>(this)
 }
