@@ -73,8 +73,9 @@ function start(): VNode {
     toast(t("chat.notSaving"));
   });
   void client.ready.then(followNotifications);
-  void followTicketLink().then(followProviderReturn);
-  addEventListener("hashchange", () => void followTicketLink());
+  void followTicketLink(location.href).then(followProviderReturn);
+  // By now the app may have replaced a route that it does not know.
+  addEventListener("hashchange", (event) => void followTicketLink(event.newURL));
   return <App />;
 }
 

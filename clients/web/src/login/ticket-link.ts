@@ -7,9 +7,9 @@ import { keepStep, replaceRoute } from "../ui/route.js";
 import { toast } from "../ui/toast.js";
 import { finishLogin } from "./login.js";
 
-/** Call it before anything else reads the fragment. A fragment reaches no server's log, and this one leaves the history. */
-export async function followTicketLink(): Promise<void> {
-  const ticket = new URLSearchParams(location.hash.slice(1)).get("ticket");
+/** A fragment reaches no server's log, and this one leaves the history. */
+export async function followTicketLink(url: string): Promise<void> {
+  const ticket = new URLSearchParams(new URL(url).hash.slice(1)).get("ticket");
   if (ticket === null) return;
   replaceRoute("#chat");
   // Anyone can send a link with a ticket of their own, so a link never replaces a session.
