@@ -48,7 +48,7 @@ def sync(members: dict[str, Member], before: dict[str, Member]) -> None:
         try:
             put_members(groups[title], wanted)
         except hub.Refused as refusal:
-            # The hub deletes a group when its last member leaves.
+            # The hub deletes a group when its last member leaves it by choice.
             if wanted or refusal.name != "NOT_FOUND":
                 raise
 

@@ -6,7 +6,7 @@ from typing import Any
 from hub import Json
 
 MASKED = re.compile(r"\b(darn|heck)\b", re.IGNORECASE)
-REFUSED = re.compile(r"\bfree money\b", re.IGNORECASE)
+REFUSED = re.compile(r"\bfree\s+money\b", re.IGNORECASE)
 
 
 def mask(value: Any) -> Any:
@@ -21,8 +21,19 @@ def mask(value: Any) -> Any:
     return value
 
 
+def texts_in(value: Any) -> list[str]:
+    match value:
+        case str():
+            return [value]
+        case list():
+            return [text for item in value for text in texts_in(item)]
+        case dict():
+            return texts_in([*value, *value.values()])
+    return []
+
+
 def check(params: Json) -> Json:
-    if REFUSED.search(str(params)):
+    # The hub takes only the content from an answer. Members see a key too, so a bad one is refused.
+    if any(REFUSED.search(text) for text in texts_in(params)) or MASKED.search(params.get("key", "")):
         return {"type": "error", "error": {"code": 403, "message": "SPAM", "detail": "That looks like spam."}}
-    # The hub takes only the content from this, and never an id or a key.
     return {"type": "ok", "data": {"params": mask(params)}}

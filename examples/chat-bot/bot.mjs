@@ -18,29 +18,33 @@ async function* think(question) {
     yield delay(50, word);
 }
 
-/** @param {string} id @param {number} asked @param {string} question */
-async function answer(id, asked, question) {
-  // After a crash, the key finds the same message again.
-  const { seq } = await client.call("conversation.send", { id, data: { text: "" }, isPartial: true, key: `${asked}` });
+/** @param {string} id @param {string} key @param {string} question @param {boolean} isResumed */
+async function answer(id, key, question, isResumed) {
+  // After a crash, the key finds the same message again. Its old pieces are still showing, so only the edit follows.
+  const { seq } = await client.call("conversation.send", { id, data: { text: "" }, isPartial: true, key });
   let text = "";
   for await (const append of think(question)) {
     text += append;
-    await client.call("conversation.stream", { id, seq, append }).catch(() => {});
+    if (!isResumed) await client.call("conversation.stream", { id, seq, append }).catch(() => {});
   }
   await client.call("conversation.edit", { id, seq, data: { text } });
 }
+
+/** A refusal, as by a block or a deletion, would only come again. @param {any} error */
+const unlessRefused = (error) => [403, 404].includes(error.body?.code) || Promise.reject(error);
 
 /** @param {{ id: string, read: number }} state */
 async function handle({ id, read }) {
   const { messages, users } = await client.call("conversation.getHistory", { id, after: read });
   for (const { seq, from, data } of messages) {
     const isAsked = typeof data?.text === "string" && users.some((user) => user.id === from && !user.isBot);
-    // A refusal, as by a block, would only come again.
-    if (isAsked) await answer(id, seq, data.text).catch((error) => error.body?.code === 403 || Promise.reject(error));
+    const begun = messages.find((other) => other.from === self.id && other.key === `${seq}`);
+    if (isAsked && (!begun || begun.isPartial)) await answer(id, `${seq}`, data.text, !!begun).catch(unlessRefused);
     await client.call("conversation.markRead", { id, seq });
   }
 }
 
+const self = await client.call("account.getProfile");
 while (true) {
   const woken = new Promise((resolve) => (wake = resolve));
   try {

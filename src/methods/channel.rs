@@ -85,19 +85,11 @@ async fn publish(call: Call, params: Publish) -> Result<Published> {
     let caller = call.caller()?;
     // Access is checked early too, so that a refused request creates no channel.
     name.check_writable_by(&caller.account)?;
-    Ok(Published {
-        offset: call
-            .hub
-            .channels
-            .publish(
-                &name,
-                Some(&caller.credential),
-                call.payer(),
-                params.data,
-                check_key(params.key.as_deref())?,
-            )
-            .await?,
-    })
+    let params = call.ask_hooks(params).await?;
+    let key = check_key(params.key.as_deref())?;
+    let offset =
+        call.hub.channels.publish(&name, Some(&caller.credential), call.payer(), params.data, key).await?;
+    Ok(Published { offset })
 }
 
 async fn get_history(call: Call, params: GetHistory) -> Result<History> {

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Map, Value};
 
 use crate::wire::{
-    ChangeUsername, Method, SignUp,
+    ChangeUsername, Method, Publish, SignUp,
     conversation::{
         AddMembers, CreateGroup, EditMessage, OpenDirect, React, SendMessage, SendSignal, StreamPiece, Update,
     },
@@ -98,6 +98,7 @@ hookable!(AddMembers, Self);
 hookable!(SetProfile, Self, display_name: "displayName", data: "data");
 hookable!(NewAccount, SignUp, display_name: "displayName");
 hookable!(ChangeUsername, Self);
+hookable!(Publish, Self, data: "data");
 
 /// The method whose hook also covers this one, which could otherwise be used to get round it.
 pub(super) fn covered_by(method: &str) -> Option<&'static str> {

@@ -31,6 +31,7 @@ const HOOKED_METHODS: &[&str] = &[
     "account.setProfile",
     "account.signUp",
     "account.changeUsername",
+    "channel.publish",
 ];
 
 fn one_of(names: &[&'static str], text: &str) -> Result<&'static str, String> {

@@ -82,7 +82,7 @@ impl TestHub {
     }
 
     pub async fn login_code(&self, to: &str) -> String {
-        code_in(&self.message(to, "login code").await.replace('.', " "))
+        code_in(&self.message(to, "Postern login code").await.replace('.', " "))
     }
 
     /// Asks to sign up, and returns the parameters that would finish it.

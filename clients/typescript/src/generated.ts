@@ -304,11 +304,11 @@ export interface Methods {
         kind: string;
         /** When. No two entries of an account have the same time. */
         time: number;
-        /** The client's IP address; null if an operator or an `actor` acted. */
+        /** The client's IP address; null if an operator, an admin or a provider acted. */
         ip?: string | null;
         /** How the device described itself. */
         device: string;
-        /** Who acted, if neither the owner nor an operator: `admin`, which covers API keys, or `provider`. */
+        /** Who acted, if neither the owner nor an operator: `admin`, which covers API keys, or `provider`. It is `app` for a login that the app vouched for. */
         actor?: string | null;
       }>;
       /** The last IP addresses that it logged in from. */
@@ -468,11 +468,11 @@ export interface Methods {
         kind: string;
         /** When. No two entries of an account have the same time. */
         time: number;
-        /** The client's IP address; null if an operator or an `actor` acted. */
+        /** The client's IP address; null if an operator, an admin or a provider acted. */
         ip?: string | null;
         /** How the device described itself. */
         device: string;
-        /** Who acted, if neither the owner nor an operator: `admin`, which covers API keys, or `provider`. */
+        /** Who acted, if neither the owner nor an operator: `admin`, which covers API keys, or `provider`. It is `app` for a login that the app vouched for. */
         actor?: string | null;
       }>;
     };
@@ -1317,11 +1317,11 @@ export interface Methods {
         kind: string;
         /** When. No two entries of an account have the same time. */
         time: number;
-        /** The client's IP address; null if an operator or an `actor` acted. */
+        /** The client's IP address; null if an operator, an admin or a provider acted. */
         ip?: string | null;
         /** How the device described itself. */
         device: string;
-        /** Who acted, if neither the owner nor an operator: `admin`, which covers API keys, or `provider`. */
+        /** Who acted, if neither the owner nor an operator: `admin`, which covers API keys, or `provider`. It is `app` for a login that the app vouched for. */
         actor?: string | null;
       }>;
     };

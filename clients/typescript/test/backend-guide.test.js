@@ -87,7 +87,7 @@ test("the backend masks words and refuses spam, in edits too", async (t) => {
   const id = (await groupsOf(ada)).Everyone;
   const { seq } = await ada.call("conversation.send", { id, data: { text: "Darn it", more: ["heck"] } });
   const edit = (text) => ada.call("conversation.edit", { id, seq, data: { text } });
-  await assert.rejects(edit("FREE MONEY"), { kind: "SPAM", message: "That looks like spam." });
+  await assert.rejects(edit("Hi\nFREE MONEY"), { kind: "SPAM", message: "That looks like spam." });
   const { messages } = await ada.call("conversation.getHistory", { id });
   assert.deepEqual(messages[0].data, { text: "**** it", more: ["****"] });
 });

@@ -106,7 +106,7 @@ async fn set_role(call: Call, params: SetRole) -> Result<User> {
     let setting = audited_change::<SetRole, _>(&call, account.id, &note, |edit| {
         if params.role == Role::Admin {
             edit.account.check_not_bot()?;
-            // The key that vouched for these may hold them, and must not gain an admin's rights.
+            // No ticket opens an admin's session, so none that a ticket opened becomes one.
             edit.end_sessions(EndReason::Terminated, |session| session.is_vouched);
         }
         if std::mem::replace(&mut edit.account.role, params.role) != params.role {

@@ -112,11 +112,11 @@ pub struct ActivityEntry {
     pub kind: String,
     /// When. No two entries of an account have the same time.
     pub time: u64,
-    /// The client's IP address; null if an operator or an `actor` acted.
+    /// The client's IP address; null if an operator, an admin or a provider acted.
     pub ip: Option<String>,
     /// How the device described itself.
     pub device: String,
-    /// Who acted, if neither the owner nor an operator: `admin`, which covers API keys, or `provider`.
+    /// Who acted, if neither the owner nor an operator: `admin`, which covers API keys, or `provider`. It is `app` for a login that the app vouched for.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub actor: Option<String>,
 }

@@ -5,7 +5,7 @@ use super::*;
 #[tokio::test]
 async fn no_method_edit_or_retry_gets_text_past_the_hook() {
     let backend = censor().await;
-    let listed = format!("{CONTRACT}, conversation.signal, conversation.stream");
+    let listed = format!("{CONTRACT}, conversation.signal, conversation.stream, channel.publish");
     let hub =
         TestHub::with(&backend.settings(&[("backend.before", &listed), ("sessions.min_age", "0s")])).await;
     let mut ada = hub.chatter("ada").await;
@@ -29,6 +29,7 @@ async fn no_method_edit_or_retry_gets_text_past_the_hook() {
             ("conversation.update", json!({ "id": id, "data": data })),
             ("account.setProfile", json!({ "displayName": word })),
             ("account.setProfile", json!({ "data": data })),
+            ("channel.publish", json!({ "channel": "public:lobby", "data": data })),
         ]
     };
     for (method, params) in
@@ -51,7 +52,8 @@ async fn no_method_edit_or_retry_gets_text_past_the_hook() {
     while !heard.contains("the end") {
         heard += &bob.next_event().await.to_string();
     }
-    for seen in [heard, bob.sync().await.to_string(), hub.stored_conversations().await] {
+    let lobby = bob.call("channel.getHistory", json!({ "channel": "public:lobby" })).await.data().to_string();
+    for seen in [heard, lobby, bob.sync().await.to_string(), hub.stored_conversations().await] {
         assert!(seen.contains("d**n") && !seen.contains("darn") && !seen.contains("rude"));
     }
     assert_eq!(texts(&bob.history(&id).await.into()), ["d**n", "", "d**n", "", "the end"]);

@@ -14,9 +14,12 @@ public data class ActivityEntry(
     val time: Long,
     /** How the device described itself. */
     val device: String,
-    /** The client's IP address; null if an operator or an `actor` acted. */
+    /** The client's IP address; null if an operator, an admin or a provider acted. */
     val ip: String? = null,
-    /** Who acted, if neither the owner nor an operator: `admin`, which covers API keys, or `provider`. */
+    /**
+     * Who acted, if neither the owner nor an operator: `admin`, which covers API keys, or `provider`. It is `app` for a login
+     * that the app vouched for.
+     */
     val actor: String? = null,
 )
 
