@@ -261,7 +261,7 @@ fn begin_second_factor(
         ceremony: None,
         unknown: Default::default(),
     };
-    let flow = edit.begin_flow(FlowKind::Login(login), None);
+    let flow = edit.begin_flow(FlowKind::Login(login.into()), None);
     let factors = &edit.account.factors;
     let options = factors.options(first_code);
     if !factors.has_authenticator() {

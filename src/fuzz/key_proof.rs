@@ -96,7 +96,7 @@ fn run(input: &[u8]) -> bool {
         voucher: None,
         unknown: Default::default(),
     };
-    account.pending_flows.begin(FlowKind::Login(login), None, None, now());
+    account.pending_flows.begin(FlowKind::Login(login.into()), None, None, now());
     assert_survives(Record::Account(account.into()));
     true
 }

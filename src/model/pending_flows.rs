@@ -63,7 +63,7 @@ pub(crate) struct PendingFlow {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) enum FlowKind {
-    Login(PendingLogin),
+    Login(Box<PendingLogin>),
     /// If another account holds the address, it was sent a notice and no code is right.
     Address {
         address: Address,
