@@ -1,4 +1,4 @@
-# Two nodes behind a load balancer, with PostgreSQL and Redis. docs/deploying.md lists the variables.
+# Two nodes behind a load balancer, with PostgreSQL, Redis and an S3-compatible store. docs/deploying.md lists the variables.
 name: postern
 
 x-node: &node
@@ -9,6 +9,10 @@ x-node: &node
     # The passwords go into URLs, so they must need no escaping. The links stay on the private network below.
     POSTERN_CLUSTER__POSTGRES_URL: postgres://postern:${POSTGRES_PASSWORD:?make one with openssl rand -hex 32}@postgres/postern?sslmode=disable
     POSTERN_CLUSTER__REDIS_URL: redis://:${REDIS_PASSWORD:?make one with openssl rand -hex 32}@redis
+    POSTERN_FILES__URL: s3://postern
+    POSTERN_FILES__S3_ENDPOINT: http://s3:8333
+    AWS_ACCESS_KEY_ID: postern
+    AWS_SECRET_ACCESS_KEY: ${S3_PASSWORD:-${POSTGRES_PASSWORD}}
     POSTERN_SECRET_KEY: ${POSTERN_SECRET_KEY:?make one with openssl rand -hex 32}
     POSTERN_ADMIN_PASSWORD: ${POSTERN_ADMIN_PASSWORD:?choose the first password of admin}
     POSTERN_HTTP__PUBLIC_URL: ${PUBLIC_URL:-http://localhost:7030}
@@ -23,6 +27,7 @@ x-node: &node
   depends_on:
     postgres: { condition: service_healthy }
     redis: { condition: service_healthy }
+    s3: { condition: service_healthy }
   read_only: true
   tmpfs: [/tmp]
   cap_drop: [ALL]
@@ -87,6 +92,20 @@ services:
       interval: 5s
     restart: unless-stopped
 
+  # SeaweedFS makes the bucket at the first upload. Only its S3 port asks for a key, so the others stay on its loopback.
+  s3:
+    image: chrislusf/seaweedfs:4.18
+    command: [server, -dir=/data, -ip=127.0.0.1, -ip.bind=127.0.0.1, -master.telemetry=false, -s3, -s3.ip.bind=0.0.0.0]
+    environment:
+      AWS_ACCESS_KEY_ID: postern
+      AWS_SECRET_ACCESS_KEY: ${S3_PASSWORD:-${POSTGRES_PASSWORD}}
+    volumes: [s3:/data]
+    healthcheck:
+      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8333/healthz"]
+      interval: 5s
+      start_period: 60s
+    restart: unless-stopped
+
 networks:
   default:
     ipam:
@@ -98,3 +117,4 @@ volumes:
   node1:
   node2:
   postgres:
+  s3:

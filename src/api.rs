@@ -45,6 +45,14 @@ pub mod conversation {
     };
 }
 
+/// Files, photos and avatars.
+pub mod files {
+    pub use crate::wire::files::{
+        BeginUpload, BeginUploadAsApp, CancelUpload, ExportFiles, ExportedFile, ExportedFiles, FileInfo,
+        FileLimits, FileUrl, FileUrls, GetAnyFileUrls, GetFileLimits, GetFileUrls, Upload,
+    };
+}
+
 /// Logging in without a password: through a provider, with a sent code, or with the app's ticket.
 pub mod login {
     pub use crate::wire::login::{

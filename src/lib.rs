@@ -8,7 +8,7 @@
 //! - [`Operator`] manages a hub's accounts, whether it is running or stopped.
 //!
 //! With `default-features = false`, the crate is [`client`] and [`api`] alone. The feature `server` adds the hub,
-//! `cluster` lets it run on PostgreSQL and Redis, and `cli` builds the programs.
+//! `cluster` lets it run on PostgreSQL and Redis, `files` lets the client send and save files, and `cli` builds the programs.
 
 // What a smaller build leaves unused is used by the full one, which is linted.
 #![cfg_attr(not(feature = "cluster"), allow(dead_code, unused_imports))]
@@ -42,6 +42,9 @@ mod methods;
 mod auth;
 
 #[cfg(feature = "server")]
+mod files;
+
+#[cfg(feature = "server")]
 mod conversations;
 
 #[cfg(feature = "server")]
@@ -61,6 +64,9 @@ mod store;
 
 #[cfg(feature = "server")]
 mod providers;
+
+#[cfg(feature = "server")]
+mod media;
 
 #[cfg(feature = "server")]
 mod settings;

@@ -8,6 +8,7 @@ mod cluster_writes;
 mod conversations;
 mod deployed;
 mod deployment;
+mod files;
 mod hook;
 mod large_group;
 mod link;
@@ -45,6 +46,7 @@ enum Measure {
     Isolation,
     StoredMessages,
     Push,
+    Files,
     // This and the rest need `.ci/cluster`.
     Cluster,
     Routing,
@@ -109,6 +111,7 @@ async fn main() -> Outcome {
                     Measure::ClusterReads => cluster_reads::measure(&options).await?,
                     Measure::Overload => cluster_writes::overload(&options, &population).await?,
                     Measure::LargeGroup => large_group::measure(&options).await?,
+                    Measure::Files => files::measure(&options).await?,
                     Measure::Hook => hook::measure(&options).await?,
                     Measure::Bots => bots::measure(&options).await?,
                     Measure::Scale => measures::scale(&options).await?,

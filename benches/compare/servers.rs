@@ -26,6 +26,8 @@ pub enum Kind {
     /// Only the measure of conversations runs it.
     #[value(skip)]
     BunChat,
+    #[value(skip)]
+    BunUpload,
     Jsonrpsee,
     Ws,
     SocketIo,
@@ -36,7 +38,7 @@ impl Kind {
         match self {
             Self::Postern => "**Postern**",
             Self::Echo => "Raw TCP echo",
-            Self::Bun => "Bun",
+            Self::Bun | Self::BunUpload => "Bun",
             Self::BunChat => "Bun with `bun:sqlite`",
             Self::Jsonrpsee => "jsonrpsee",
             Self::Ws => "Node `ws`",
@@ -137,6 +139,35 @@ impl Server {
         Self::spawn(command, Kind::Postern, data, settings)
     }
 
+    pub fn start_bun_upload(directory: &Path) -> Outcome<Self> {
+        Self::spawn(Command::new("taskset"), Kind::BunUpload, directory, &[])
+    }
+
+    /// nginx serves the directory, in one process. It cannot pick a port and say which.
+    pub fn start_nginx(directory: &Path, uses_sendfile: bool) -> Outcome<Self> {
+        let address = std::net::TcpListener::bind("127.0.0.1:0")?.local_addr()?;
+        let sendfile = if uses_sendfile { "on" } else { "off" };
+        let configuration = format!(
+            "daemon off; master_process off; pid nginx.pid; error_log stderr; events {{}}
+             http {{ access_log off; sendfile {sendfile}; server {{ listen {address}; root .; }} }}"
+        );
+        fs::write(directory.join("nginx.conf"), configuration)?;
+        let mut command = Command::new("taskset");
+        command.args(["-c", &SERVER_CORE.to_string(), "nginx", "-c", "nginx.conf", "-p"]).arg(directory);
+        let mut server = Self {
+            child: command.spawn()?,
+            kind: Kind::Echo,
+            address,
+            start_up: Duration::ZERO,
+            certificate: None,
+        };
+        while std::net::TcpStream::connect(address).is_err() {
+            server.child.try_wait()?.map_or(Ok(()), |_| Err("nginx did not start; is it on the PATH?"))?;
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        Ok(server)
+    }
+
     /// `input` is the hub's data directory, or a peer's file of tokens.
     fn spawn(mut command: Command, kind: Kind, input: &Path, settings: &[&str]) -> Outcome<Self> {
         command.args(["-c", &SERVER_CORE.to_string()]).current_dir(peers());
@@ -151,6 +182,7 @@ impl Server {
             Kind::Jsonrpsee => command.arg(rust_peers).arg("jsonrpsee"),
             Kind::Bun => command.arg(bun()?).arg("bun.js"),
             Kind::BunChat => command.arg(bun()?).arg("bun-chat.js"),
+            Kind::BunUpload => command.arg(bun()?).arg("bun-upload.js"),
             Kind::Ws => command.args(["node", "ws.js"]),
             Kind::SocketIo => command.args(["node", "socket-io.js"]),
         };

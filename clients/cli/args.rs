@@ -119,6 +119,8 @@ pub enum Command {
     Follow(conversation::Follow),
     /// Send a message to a user or a conversation
     Send(conversation::Send),
+    /// Download a message's files
+    Save(conversation::Save),
     /// Send a message to a channel
     Publish(Publish),
     /// Print channels' messages, one a line, until the session ends

@@ -12,7 +12,7 @@ pub(crate) async fn ask(call: &Call, account: &mut Account, device: &Device) -> 
     let identity = Identity::of(account);
     // A name that comes with a provider's login would otherwise get round the hook on profiles.
     if let Some(name) = account.display_name() {
-        let profile = SetProfile { display_name: Some(name.into()), data: None };
+        let profile = SetProfile { display_name: Some(name.into()), ..SetProfile::new() };
         let allowed = match call.ask_hooks_as(&identity, profile).await {
             Ok(profile) => profile.display_name,
             Err(error) if error.is(ErrorKind::UNAVAILABLE) => return Err(error),

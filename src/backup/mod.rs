@@ -1,8 +1,9 @@
 //! The backup format: JSON Lines. A header, then records, then a trailer with the SHA-256 of all before it.
 //! The rows of the conversation tables come first, each once. An account comes before what belongs to it, and a record
 //! may come twice. A record that could not be decoded is there byte for byte, under `damaged`. Rows that could not be
-//! read are counted under `lost`.
+//! read are counted under `lost`. The bytes of files come last.
 
+mod blobs;
 mod file;
 mod verify;
 
@@ -12,7 +13,11 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use tokio::sync::mpsc;
 
-pub(crate) use self::{file::BackupFile, verify::Verifier};
+pub(crate) use self::{
+    blobs::{BlobRestorer, FileLine},
+    file::BackupFile,
+    verify::Verifier,
+};
 use crate::{
     error::{Error, Result},
     hub::Hub,
@@ -22,7 +27,7 @@ use crate::{
     store::{Damaged, Dumped, DumpedRow, Effects, LostRows, Record, TableRow},
 };
 
-/// Version 2 added the conversation tables, and 3 the lines about lost rows.
+/// Version 2 added the conversation tables, and 3 the lines about lost rows, and files.
 const VERSION: u32 = 3;
 /// How the first and last lines begin. Every other line is a record.
 pub(crate) const HEADER_START: &str = r#"{"posternBackup":"#;
@@ -32,6 +37,7 @@ pub(crate) const LOST_START: &str = r#"{"lost":"#;
 pub(crate) const RESTORE_STATE: &str = "restore";
 pub(crate) const CHUNK: usize = 1000;
 const ROWS_IN_FLIGHT: usize = 256;
+const CHUNKS_IN_FLIGHT: usize = 4;
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -95,10 +101,20 @@ pub struct BackupSummary {
     pub lost: Vec<String>,
     /// Where the whole backup that had its name has been moved, if this one lacks something.
     pub earlier_backup: Option<PathBuf>,
+    /// How many files it holds the bytes of.
+    pub files: u64,
+    /// The ids of the files whose bytes the hub had lost.
+    pub missing_files: Vec<String>,
+}
+
+impl BackupSummary {
+    pub(crate) fn is_whole(&self) -> bool {
+        self.lost.is_empty() && self.missing_files.is_empty()
+    }
 }
 
 /// Sends a backup's lines. If it fails, there is no trailer.
-pub(crate) async fn stream_backup(hub: &Hub, lines: mpsc::Sender<String>) -> Result<()> {
+pub(crate) async fn stream_backup(hub: &Hub, has_files: bool, lines: mpsc::Sender<String>) -> Result<()> {
     hub.accounts.save_last_used().await;
     let entry = AuditRecord {
         id: hub.effects.next_audit_id(false),
@@ -131,17 +147,23 @@ pub(crate) async fn stream_backup(hub: &Hub, lines: mpsc::Sender<String>) -> Res
     .await?;
     // Conversations come first, so that every account that they name is in the backup, or has been deleted.
     let (rows, taken) = mpsc::channel(ROWS_IN_FLIGHT);
+    // Whether the rows that lead to files' bytes can be read.
+    let mut is_readable = true;
     let encoding = async {
         let mut taken = taken;
         while let Some(row) = taken.recv().await {
+            if let DumpedRow::Lost(lost) = &row {
+                is_readable &= lost.table.as_deref().is_some_and(|table| !table.ends_with("files"));
+            }
             send(encode_row(row)).await?;
         }
         Ok::<_, Error>(())
     };
     let (dumped, encoded) = tokio::join!(hub.conversations.store.dump(rows), encoding);
     encoded.and(dumped.map_err(Error::from))?;
-    let (records, mut taken) = mpsc::channel(CHUNK);
-    let encoding = async move {
+    let (records, taken) = mpsc::channel(CHUNK);
+    let encoding = async {
+        let mut taken = taken;
         while let Some(item) = taken.recv().await {
             if !matches!(&item, Dumped::Whole(Record::Metadata(name, _)) if name == RESTORE_STATE) {
                 send(encode_line(item)).await?;
@@ -151,6 +173,18 @@ pub(crate) async fn stream_backup(hub: &Hub, lines: mpsc::Sender<String>) -> Res
     };
     let (dumped, encoded) = tokio::join!(hub.store.dump(records), encoding);
     encoded.and(dumped.map_err(Error::from))?;
+    if has_files && is_readable {
+        let (chunks, taken) = mpsc::channel(CHUNKS_IN_FLIGHT);
+        let encoding = async {
+            let mut taken = taken;
+            while let Some(line) = taken.recv().await {
+                send(serde_json::to_string(&line)).await?;
+            }
+            Ok::<_, Error>(())
+        };
+        let (dumped, encoded) = tokio::join!(blobs::dump_files(hub, chunks), encoding);
+        encoded.and(dumped)?;
+    }
     let _ = lines.send(format!("{TRAILER_START}\"{}\"}}", hex::encode(checksum.finalize()))).await;
     Ok(())
 }

@@ -4,8 +4,10 @@ use std::io;
 
 use sha2::{Digest, Sha256};
 
-use super::{BackupSummary, Header, LOST_START, LostLine, TRAILER_START, VERSION, decode_line, decode_row};
-use crate::{error::SetupError, secret::Secret, store::Dumped};
+use super::{
+    BackupSummary, FileLine, Header, LOST_START, LostLine, TRAILER_START, VERSION, decode_line, decode_row,
+};
+use crate::{error::SetupError, model::BlobKind, secret::Secret, store::Dumped};
 
 pub(crate) struct Verifier<'a> {
     name: &'a str,
@@ -83,6 +85,15 @@ impl<'a> Verifier<'a> {
         if line.starts_with(LOST_START) {
             let LostLine { lost } = serde_json::from_str(line).ok()?;
             self.summary.lost.push(lost.to_string());
+            return Some(());
+        }
+        if let Some(line) = FileLine::decode(line) {
+            match line {
+                FileLine::Chunk { blob, offset, .. } => {
+                    self.summary.files += u64::from(offset == 0 && blob.kind != BlobKind::Thumbnail);
+                }
+                FileLine::MissingFile(id) => self.summary.missing_files.push(id.to_string()),
+            }
             return Some(());
         }
         self.summary.records += 1;

@@ -134,6 +134,19 @@ impl Builder {
             closing: closing.clone(),
         };
         tokio::spawn(driver.run(connection));
-        (Client { calls, token, feeds, closing, timeout: self.timeout }, events)
+        let origin =
+            url::Url::parse(&self.url).map(|url| url.origin().ascii_serialization()).unwrap_or_default();
+        let client = Client {
+            calls,
+            token,
+            feeds,
+            closing,
+            timeout: self.timeout,
+            http_origin: origin.replacen("ws", "http", usize::from(origin.starts_with("ws"))).into(),
+            file_urls: Default::default(),
+            #[cfg(feature = "files")]
+            http: super::files::Http::new(self.ca_file).into(),
+        };
+        (client, events)
     }
 }

@@ -31,11 +31,13 @@ mod driver;
 mod error;
 mod events;
 mod feed;
+mod files;
 mod login_key;
 mod request;
 mod subscriptions;
 mod timing;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
@@ -51,6 +53,7 @@ pub use builder::Builder;
 pub use connector::{Connector, Stream as ConnectorStream};
 pub use error::Error;
 pub use events::{Events, Notice};
+pub use files::{LocalFile, Progress};
 pub use login_key::LoginKey;
 
 use crate::secret::Secret;
@@ -67,6 +70,11 @@ pub struct Client {
     feeds: Feeds,
     closing: CancellationToken,
     timeout: Duration,
+    /// The hub's scheme, host and port, for HTTP.
+    http_origin: Arc<str>,
+    file_urls: Arc<files::UrlCache>,
+    #[cfg(feature = "files")]
+    http: Arc<files::Http>,
 }
 
 impl Client {

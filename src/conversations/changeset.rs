@@ -256,7 +256,9 @@ impl<'a> Changeset<'a> {
         (message_bytes + self.members.len() * ROW_BYTES <= MAX_EVENT_BYTES).then(|| Change {
             id: self.conversation.id.to_string(),
             version: self.version(),
-            conversation: self.is_described().then(|| self.conversation.to_wire()),
+            conversation: self
+                .is_described()
+                .then(|| self.conversation.to_wire(self.operation.settings.public_url())),
             members: self.members.iter().map(|member| member.to_wire(&self.conversation, None)).collect(),
             messages: self.messages.iter().map(MessageRecord::to_wire).collect(),
             is_reset: false,
@@ -266,7 +268,8 @@ impl<'a> Changeset<'a> {
     /// Being added to a conversation is a reset, which whoever adds must pay for.
     async fn welcome(&self, joined: &[&MemberRecord]) -> Result<()> {
         let store = &self.operation.store;
-        let reset = Reset::read(store, &self.conversation, DEFAULT_RECENT, MAX_EVENT_BYTES / 2).await?;
+        let reset =
+            Reset::read(self.operation, &self.conversation, DEFAULT_RECENT, MAX_EVENT_BYTES / 2).await?;
         self.operation.apply_cost(Cost { bytes: reset.size, ..Cost::default() }).await?;
         let blocks = self.blocks_on(reset.accounts().collect()).await?;
         let everyone = || Recipients::Accounts(joined.iter().map(|member| member.account).collect());

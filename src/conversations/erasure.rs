@@ -1,4 +1,4 @@
-//! Erases a deleted account from conversations: its messages, reactions, memberships, blocks and push targets.
+//! Erases a deleted account from conversations: its messages, files, reactions, memberships, blocks and push targets.
 //!
 //! Each step is a small commit that can be repeated, so a kill, or a second node at the same work, does no harm.
 //! Erasures take turns, a commit each, so a small one does not wait for a large one to end.
@@ -150,6 +150,7 @@ impl Operation {
     async fn close_allowance(self, account: AccountId) -> Result<()> {
         self.store.lock_allowance(account).await?;
         self.store.put_allowance(account, Allowance { is_erased: true, ..Allowance::default() });
+        self.store.release_files_owned_by(account).await?;
         self.store.remove_blocks_of(account).await?;
         self.store.remove_push_targets_of(account).await?;
         Ok(self.store.forget_reporter(account).await?)
@@ -184,6 +185,10 @@ impl Operation {
         let count = messages.len();
         self.store.refund(Vec::from_iter(messages.iter().flat_map(MessageRecord::reaction_charges))).await?;
         for mut message in messages {
+            // The app may have attached files of its own.
+            if message.files.is_some() {
+                self.store.release_files_of(id, [message.seq; 2]).await?;
+            }
             message.delete();
             change.update_message(
                 MessageRecord { sender: Some(ERASED_ACCOUNT), key: None, ..message },

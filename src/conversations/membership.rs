@@ -4,6 +4,7 @@ use futures_util::future::try_join_all;
 
 use super::{
     actor::{Operation, forbidden},
+    attachments::AvatarChange,
     changeset::Changeset,
     limits::{Cost, limit_reached},
 };
@@ -61,7 +62,13 @@ impl Operation {
     }
 
     /// The title and the data are JSON text. `None` keeps what is there.
-    pub async fn update(self, id: ConversationId, title: Option<String>, data: Option<String>) -> Result<()> {
+    pub async fn update(
+        self,
+        id: ConversationId,
+        title: Option<String>,
+        data: Option<String>,
+        avatar: AvatarChange,
+    ) -> Result<()> {
         let mut change = Changeset::begin(&self, self.lock_group(id).await?);
         let group = change.conversation_mut();
         group.title = title.or(group.title.take());
@@ -78,6 +85,7 @@ impl Operation {
             None => {}
         }
         self.apply_cost(cost).await?;
+        self.change_group_avatar(group, &avatar).await?;
         change.finish().await.map(drop)
     }
 

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::{AccountId, ConversationId, ConversationRecord, MemberRecord, MessageRecord, Recipients},
+    model::{AccountId, ConversationId, ConversationRecord, FileId, MemberRecord, MessageRecord, Recipients},
     wire::conversation::MemberRole,
 };
 
@@ -22,6 +22,8 @@ pub(crate) struct Draft {
     pub data: String,
     pub key: Option<String>,
     pub is_partial: bool,
+    /// Each comes once.
+    pub files: Vec<FileId>,
 }
 
 pub(super) fn check_may_write(member: &MemberRecord) -> Result<()> {
@@ -35,7 +37,7 @@ pub(super) fn check_may_write(member: &MemberRecord) -> Result<()> {
 impl Operation {
     /// Returns the message's seq.
     pub async fn send(self, id: ConversationId, draft: Draft) -> Result<u64> {
-        let Draft { sender, data, key, is_partial } = draft;
+        let Draft { sender, data, key, is_partial, files } = draft;
         let conversation = self.lock(id).await?;
         let member = match sender {
             Some(_) if self.user.is_some() => Some(self.own_member(id).await?),
@@ -71,6 +73,7 @@ impl Operation {
             reactions: None,
             is_partial,
             held_until: is_partial.then(|| self.now + MAX_HOLD),
+            files: if files.is_empty() { None } else { Some(Box::pin(self.describe_uploads(&files)).await?) },
         };
         let webhook = if is_partial { None } else { self.message_webhook(Topic::Message, id, &message)? };
         let bytes = message.stored_bytes();
@@ -85,6 +88,9 @@ impl Operation {
             self.schedule_push(&mut change.conversation, after_seq, charge.allowance());
         }
         self.save_charge(charge);
+        if !files.is_empty() {
+            Box::pin(self.attach(files, id, seq)).await?;
+        }
         if let Some(mut member) = member {
             if member.invited_by.take().is_some() {
                 self.store.put_answer(id, member.clone());
@@ -178,10 +184,14 @@ impl Operation {
                 "Only its sender, or an admin of its group, may delete a message.",
             ));
         }
-        let Some(data) = &message.data else { return Ok(false) };
-        self.store
-            .refund(message.reaction_charges().chain(message.sender.map(|sender| (sender, data.len()))))
-            .await?;
+        if message.data.is_none() {
+            return Ok(false);
+        }
+        let senders_share = message.sender.map(|sender| (sender, message.content_bytes()));
+        self.store.refund(message.reaction_charges().chain(senders_share)).await?;
+        if message.files.is_some() {
+            self.store.release_files_of(id, [seq, seq]).await?;
+        }
         message.delete();
         let mut change = Changeset::begin(&self, conversation);
         change.update_message(message, Topic::MessageDeleted);

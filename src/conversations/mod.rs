@@ -4,6 +4,7 @@
 //! touches. A sync returns the rows above a version, so the hub keeps no log and no cursor.
 
 mod actor;
+mod attachments;
 mod blocks;
 mod changeset;
 mod creation;
@@ -25,10 +26,12 @@ mod retention;
 mod streams;
 mod sync;
 mod unread;
+mod uploads;
 mod webhooks;
 
 pub(crate) use self::{
     actor::Actor,
+    attachments::{AvatarChange, NewAvatar},
     creation::{Created, NewConversation},
     erasure::{erase_deleted_accounts, erase_missing_accounts, redo_lost_erasures},
     export::ExportCursor,
@@ -40,5 +43,6 @@ pub(crate) use self::{
     retention::remove_old_messages,
     streams::{release_held_messages, repeat_streams},
     sync::SyncRequest,
+    uploads::UploadStart,
     webhooks::queue_old_webhooks,
 };

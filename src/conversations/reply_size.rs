@@ -10,7 +10,6 @@ use crate::{
     error::Result,
     hub::Hub,
     model::{AccountId, ConversationId, ConversationRecord, MAX_SMALL_GROUP, MemberRecord, MessageRecord},
-    store::Transaction,
     wire::{
         conversation::{Change, ConversationMember},
         people::PublicUser,
@@ -28,6 +27,7 @@ const MEMBERS_PER_PAGE: usize = 1000;
 /// What a client with no copy of a conversation gets.
 pub(super) struct Reset<'a> {
     conversation: &'a ConversationRecord,
+    public_url: &'a url::Url,
     /// Empty in a large group.
     members: Vec<MemberRecord>,
     messages: Vec<MessageRecord>,
@@ -36,11 +36,13 @@ pub(super) struct Reset<'a> {
 
 impl<'a> Reset<'a> {
     pub async fn read(
-        store: &Transaction,
+        operation: &'a Operation,
         conversation: &'a ConversationRecord,
         recent: usize,
         max_bytes: usize,
     ) -> Result<Self> {
+        let store = &operation.store;
+        let public_url = operation.settings.public_url();
         let id = conversation.id;
         let members = match conversation.pair {
             // A direct conversation is named after the other person, even one who has left.
@@ -51,7 +53,7 @@ impl<'a> Reset<'a> {
         let size = conversation.size() + members.len().max(1) * MemberRecord::SIZE;
         let run =
             Run::read(store, id, Start::Below(u64::MAX), recent, max_bytes.saturating_sub(size)).await?;
-        Ok(Self { conversation, members, messages: run.messages, size: size + run.size })
+        Ok(Self { conversation, public_url, members, messages: run.messages, size: size + run.size })
     }
 
     /// The members and senders that everyone's reset has. One may come twice.
@@ -66,7 +68,7 @@ impl<'a> Reset<'a> {
         Change {
             id: conversation.id.to_string(),
             version: conversation.version,
-            conversation: Some(conversation.to_wire()),
+            conversation: Some(conversation.to_wire(self.public_url)),
             members: members.iter().map(|member| member.to_wire(conversation, Some(own.account))).collect(),
             messages: self.messages.iter().map(MessageRecord::to_wire).collect(),
             is_reset: true,

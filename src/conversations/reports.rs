@@ -92,7 +92,7 @@ impl Operation {
         let message = self.find_message(id, report.message.seq).await?;
         Ok(conversation.zip(message).map(|(conversation, message)| ReportedMessage {
             id: id.to_string(),
-            conversation: Conversation { data: None, ..conversation.to_wire() },
+            conversation: Conversation { data: None, ..conversation.to_wire(self.settings.public_url()) },
             message: MessageRecord { reactions: None, ..message }.to_wire(),
         }))
     }

@@ -79,6 +79,7 @@ impl Operation {
         let senders = removed.iter().filter_map(|message| Some((message.sender?, message.stored_bytes())));
         self.store.refund(senders.chain(removed.iter().flat_map(MessageRecord::reaction_charges))).await?;
         let last = removed.last().map(|message| message.seq);
+        self.store.release_files_of(id, [0, last.unwrap_or_default()]).await?;
         self.store.remove_messages_up_to(id, last.unwrap_or_default()).await?;
 
         if conversation.is_deleted() {

@@ -199,7 +199,7 @@ impl Operation {
         {
             return Ok(change);
         }
-        let reset = Reset::read(&self.store, &conversation, recent, PAGE_ROW_BYTES).await?;
+        let reset = Reset::read(self, &conversation, recent, PAGE_ROW_BYTES).await?;
         Ok((reset.for_member(own), reset.size))
     }
 
@@ -229,7 +229,7 @@ impl Operation {
             version,
             conversation: (known + 1..=version)
                 .contains(&conversation.description_version)
-                .then(|| conversation.to_wire()),
+                .then(|| conversation.to_wire(self.settings.public_url())),
             members: members.iter().map(|member| member.to_wire(conversation, self.user)).collect(),
             messages: messages.iter().map(MessageRecord::to_wire).collect(),
             is_reset: false,

@@ -9,7 +9,9 @@ mod credentials;
 mod effects;
 pub(crate) mod events;
 mod feed;
+mod files;
 mod hasher;
+mod image_pool;
 mod limits;
 mod metrics;
 mod presence;
@@ -19,6 +21,7 @@ mod seams;
 mod sockets;
 mod streams;
 mod traffic;
+mod turns;
 mod wasted_names;
 mod webhooks;
 
@@ -27,7 +30,7 @@ use std::sync::{Arc, OnceLock};
 use tokio_util::task::TaskTracker;
 
 use self::{
-    accounts::Accounts, conversations::Conversations, effects::EffectWriter, limits::Limits,
+    accounts::Accounts, conversations::Conversations, effects::EffectWriter, files::Files, limits::Limits,
     metrics::Metrics, presence::PresenceWebhooks, readiness::Readiness, sockets::Sockets,
     traffic::TrafficCounters,
 };
@@ -89,6 +92,7 @@ pub(crate) struct Hub {
     pub sockets: Arc<Sockets>,
     pub channels: Channels,
     pub conversations: Conversations,
+    pub files: Files,
     pub limits: Limits,
     pub hasher: Hasher,
     pub providers: Providers,
@@ -127,6 +131,7 @@ impl Hub {
         Ok(Self {
             conversations: Conversations::new(&env, conversations, feed, relay),
             channels: Channels::new(env.clone(), broker.clone()),
+            files: Files::new(&env, sockets.capacity)?,
             limits: Limits::new(&env, &shared_rates),
             hasher: Hasher::start(&env.settings.passwords)?,
             providers: Providers::new(&env.settings, &env.clock)?,

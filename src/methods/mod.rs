@@ -6,6 +6,7 @@ pub(crate) mod auth;
 mod backend;
 mod channel;
 mod conversation;
+mod files;
 mod meta;
 mod paging;
 mod people;
@@ -21,6 +22,7 @@ pub(crate) fn built_in_methods() -> Registry {
     auth::register(&mut registry);
     channel::register(&mut registry);
     conversation::register(&mut registry);
+    files::register(&mut registry);
     meta::register(&mut registry);
     people::register(&mut registry);
     push::register(&mut registry);

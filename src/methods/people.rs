@@ -7,12 +7,14 @@ use super::{
         actor,
         params::{encode_optional_data, find_other_user, find_user_id},
     },
+    files::uploader,
     paging::parse_after,
 };
 use crate::{
-    conversations::UserBudget,
+    conversations::{AvatarChange, UserBudget},
     error::{Error, ErrorKind, Result},
-    model::{Account, AccountId, PublicProfile, Username, parse_display_name},
+    files::change_account_avatar,
+    model::{Account, AccountId, FileId, PublicProfile, Username, parse_display_name},
     rpc::{Call, Registry},
     wire::{
         MAX_USER_IDS, Nothing,
@@ -45,9 +47,13 @@ impl ProfileChange {
         })
     }
 
-    pub fn apply(&self, profile: &mut PublicProfile) {
+    /// Gives the avatar that the profile had.
+    pub fn apply(&self, profile: &mut PublicProfile, avatar: &AvatarChange) -> Option<FileId> {
         profile.display_name = self.display_name.clone().unwrap_or(profile.display_name.take());
         profile.data = self.data.clone().or(profile.data.take());
+        let old = profile.avatar;
+        profile.avatar = avatar.applied_to(old);
+        old
     }
 }
 
@@ -64,13 +70,17 @@ async fn set_profile(call: Call, params: SetProfile) -> Result<Nothing> {
         |params: &SetProfile| ProfileChange::parse(params.display_name.as_deref(), params.data.as_ref());
     parse(&params)?;
     check_not_locked(&call.caller()?.account)?;
+    let avatar = params.avatar.clone();
     let change = parse(&call.ask_hooks(params).await?)?;
-    call.edit(|edit| {
-        check_not_locked(&edit.account)?;
-        change.apply(edit.account.profile.get_or_insert_default());
-        Ok(Nothing {})
-    })
-    .await
+    let commit = async |avatar| {
+        let editing = call.edit(|edit| {
+            check_not_locked(&edit.account)?;
+            Ok(change.apply(edit.account.profile.get_or_insert_default(), &avatar))
+        });
+        editing.await
+    };
+    change_account_avatar(&uploader(&call)?, &call.caller()?.account, avatar.as_deref(), commit).await?;
+    Ok(Nothing {})
 }
 
 async fn find_users(call: Call, params: FindUsers) -> Result<PublicUserList> {
@@ -91,7 +101,9 @@ async fn find_users(call: Call, params: FindUsers) -> Result<PublicUserList> {
             && (Some(account.id) == exact || account.username.handle().to_string().starts_with(&start))
     });
     accounts.sort_by_cached_key(|account| (Some(account.id) != exact, account.username.handle()));
-    as_seen_by_caller(&call, accounts.iter().take(MAX_FOUND).map(PublicUser::of).collect()).await
+    let users =
+        accounts.iter().take(MAX_FOUND).map(|account| PublicUser::of(account, hub.settings.public_url()));
+    as_seen_by_caller(&call, users.collect()).await
 }
 
 async fn get_users(call: Call, params: GetPublicUsers) -> Result<PublicUserList> {
@@ -105,7 +117,10 @@ async fn get_users(call: Call, params: GetPublicUsers) -> Result<PublicUserList>
 }
 
 async fn as_seen_by_caller(call: &Call, mut users: Vec<PublicUser>) -> Result<PublicUserList> {
-    if users.iter().any(|user| user.display_name.is_some() || user.data.is_some()) {
+    if users
+        .iter()
+        .any(|user| user.display_name.is_some() || user.data.is_some() || user.avatar_url.is_some())
+    {
         let blocked = actor(call)?.read(async |operation| operation.blocked().await).await?;
         let is_blocked =
             |user: &&mut PublicUser| AccountId::parse(&user.id).is_some_and(|id| blocked.contains(&id));

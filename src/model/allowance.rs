@@ -17,6 +17,9 @@ pub(crate) struct Allowance {
     pub new_conversations: HourlyRate,
     pub reports: HourlyRate,
     pub push_recipients: HourlyRate,
+    /// What its files take, and how fast it has been uploading.
+    pub file_bytes: usize,
+    pub uploads: HourlyRate,
     /// When the rates were last charged.
     pub charged_time: Timestamp,
 }
@@ -26,7 +29,12 @@ impl Allowance {
     /// start afresh.
     pub fn follow_clock(&mut self, now: Timestamp) {
         if self.charged_time > now + MAX_CLOCK_SKEW {
-            *self = Self { is_erased: self.is_erased, stored_bytes: self.stored_bytes, ..Self::default() };
+            *self = Self {
+                is_erased: self.is_erased,
+                stored_bytes: self.stored_bytes,
+                file_bytes: self.file_bytes,
+                ..Self::default()
+            };
         }
         self.charged_time = now;
     }

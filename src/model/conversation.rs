@@ -3,13 +3,15 @@
 use std::{collections::BTreeMap, fmt};
 
 use unicode_normalization::UnicodeNormalization;
+use url::Url;
 
-use super::{account::Account, ids::AccountId, time::Timestamp};
+use super::{account::Account, file::FileId, ids::AccountId, time::Timestamp};
 use crate::{
     error::{Error, Result},
     wire::{
         app_json,
         conversation::{Conversation, ConversationKind, ConversationMember, MemberRole, Message},
+        files::FileInfo,
     },
 };
 
@@ -88,6 +90,7 @@ pub(crate) struct ConversationRecord {
     pub paid_bytes: usize,
     /// The members that are bots. A direct conversation keeps one that has left, since it can come back.
     pub bots: Vec<AccountId>,
+    pub avatar: Option<FileId>,
 }
 
 impl ConversationRecord {
@@ -109,6 +112,7 @@ impl ConversationRecord {
             payer: None,
             paid_bytes: 0,
             bots: Vec::new(),
+            avatar: None,
         }
     }
 
@@ -147,14 +151,19 @@ impl ConversationRecord {
         ended
     }
 
-    pub fn to_wire(&self) -> Conversation {
+    pub fn title_text(&self) -> Option<String> {
+        parse_json(&self.title)
+    }
+
+    pub fn to_wire(&self, public_url: &Url) -> Conversation {
         Conversation {
             kind: if self.pair.is_some() { ConversationKind::Direct } else { ConversationKind::Group },
-            title: parse_json(&self.title),
+            title: self.title_text(),
             data: self.data.clone().map(app_json::wrap),
             member_count: self.member_count,
             created_time: self.created_time.millis(),
             first_seq: self.first_seq,
+            avatar_url: self.avatar.map(|avatar| avatar.avatar_url(public_url)),
         }
     }
 }
@@ -219,6 +228,8 @@ pub(crate) struct MessageRecord {
     pub is_partial: bool,
     /// While it is set, a partial message's push and webhook wait.
     pub held_until: Option<Timestamp>,
+    /// Its files as clients see them, as JSON text, so that reading a message takes no other table.
+    pub files: Option<String>,
 }
 
 impl MessageRecord {
@@ -236,7 +247,17 @@ impl MessageRecord {
         parse_json::<serde_json::Value>(&self.data)?["text"].as_str().map(Into::into)
     }
 
+    pub fn files(&self) -> Vec<FileInfo> {
+        parse_json(&self.files).unwrap_or_default()
+    }
+
+    /// What deleting it gives back to its sender.
+    pub fn content_bytes(&self) -> usize {
+        text_bytes(&self.data) + text_bytes(&self.files)
+    }
+
     pub fn delete(&mut self) {
+        self.files = None;
         self.data = None;
         self.reactions = None;
         self.edited_time = None;
@@ -254,7 +275,7 @@ impl MessageRecord {
 
     /// What counts against its sender's allowance.
     pub fn stored_bytes(&self) -> usize {
-        ROW_BYTES + text_bytes(&self.key) + text_bytes(&self.data)
+        ROW_BYTES + text_bytes(&self.key) + self.content_bytes()
     }
 
     /// About what it takes in a reply.
@@ -274,6 +295,7 @@ impl MessageRecord {
             reactions: self.reactions(),
             is_deleted: self.data.is_none(),
             is_partial: self.is_partial,
+            files: self.files(),
         }
     }
 }

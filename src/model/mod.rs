@@ -11,6 +11,7 @@ mod conversation;
 mod conversation_event;
 mod cose_key;
 mod factors;
+mod file;
 mod identity;
 mod ids;
 mod imported_user;
@@ -60,6 +61,10 @@ pub(crate) use self::{
     },
     conversation_event::{Audience, ConversationEvent, EventBody, MAX_EVENT_BYTES, Recipients},
     cose_key::{CoseAlgorithm, CoseKey},
+    file::{
+        Blob, BlobKind, Content, FILE_OVERHEAD_BYTES, FileDetails, FileId, FileRecord, FileState, Part,
+        UPLOAD_LIFETIME,
+    },
     identity::{Identity, MAX_IDENTITIES, ProviderEmail, Revocation, VerifiedIdentity, is_identity_part},
     ids::{AccountId, Digest, SessionId, random_hex},
     imported_user::ImportedUser,

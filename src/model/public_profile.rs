@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use url::Url;
 
-use super::{account::Account, unknown_fields::UnknownFields};
+use super::{account::Account, file::FileId, unknown_fields::UnknownFields};
 use crate::wire::{app_json, people::PublicUser};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -14,6 +15,8 @@ pub(crate) struct PublicProfile {
     /// Whether only the app may change it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_locked: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub avatar: Option<FileId>,
     #[serde(flatten)]
     pub unknown: UnknownFields,
 }
@@ -24,8 +27,14 @@ impl PublicProfile {
     }
 }
 
+impl Account {
+    pub fn avatar(&self) -> Option<FileId> {
+        self.profile.as_ref()?.avatar
+    }
+}
+
 impl PublicUser {
-    pub(crate) fn of(account: &Account) -> Self {
+    pub(crate) fn of(account: &Account, public_url: &Url) -> Self {
         let profile = account.profile.as_deref();
         Self {
             id: account.id.to_string(),
@@ -33,12 +42,14 @@ impl PublicUser {
             display_name: profile.and_then(|profile| profile.display_name.clone()),
             data: profile.and_then(PublicProfile::wire_data),
             is_bot: account.is_bot,
+            avatar_url: account.avatar().map(|avatar| avatar.avatar_url(public_url)),
         }
     }
 
-    /// What someone who has blocked this user sees. The rest is text of this user's choosing.
+    /// What someone who has blocked this user sees. The rest is of this user's choosing.
     pub(crate) fn hide_profile(&mut self) {
         self.display_name = None;
         self.data = None;
+        self.avatar_url = None;
     }
 }

@@ -8,6 +8,7 @@ use crate::wire::{
     conversation::{
         AddMembers, CreateGroup, EditMessage, OpenDirect, React, SendMessage, SendSignal, StreamPiece, Update,
     },
+    files::BeginUpload,
     people::SetProfile,
 };
 
@@ -98,6 +99,7 @@ hookable!(AddMembers, Self);
 hookable!(SetProfile, Self, display_name: "displayName", data: "data");
 hookable!(NewAccount, SignUp, display_name: "displayName");
 hookable!(ChangeUsername, Self);
+hookable!(BeginUpload, Self, name: "name");
 hookable!(Publish, Self, data: "data");
 
 /// The method whose hook also covers this one, which could otherwise be used to get round it.

@@ -11,6 +11,7 @@ use crate::{
     model::Password,
     providers::Providers,
     settings::Settings,
+    store::Blobs,
     tls,
     transport::Certificate,
 };
@@ -29,6 +30,7 @@ pub(super) fn faults(builder: &ServerBuilder) -> Vec<SetupError> {
         faults.extend(register_backend(&mut built_in_methods(), &settings).err());
     }
     faults.extend(delivery::check::faults(&settings));
+    faults.extend(Blobs::new(&settings).err());
     faults.extend(provider_faults(&settings, &builder.clock));
     #[cfg(feature = "cluster")]
     faults.extend(crate::cluster::faults(&settings, &builder.clock));

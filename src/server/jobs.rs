@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use futures_util::FutureExt;
+use futures_util::{FutureExt, TryFutureExt};
 
 use crate::{
     auth::webauthn::index_stored_passkeys,
@@ -11,6 +11,8 @@ use crate::{
         remove_old_messages, repeat_streams,
     },
     delivery::push::remove_ended_targets,
+    error::Result,
+    files::{remove_due_files, remove_orphans},
     hub::{Hub, Scheduler, TICK},
     model::{AuditId, Timestamp},
     store::StoreResult,
@@ -28,6 +30,10 @@ const MOVE_OLD_WEBHOOKS_EVERY: Duration = Duration::from_secs(20);
 const REPEAT_STREAMS_EVERY: Duration = Duration::from_secs(1);
 const RELEASE_HELD_EVERY: Duration = Duration::from_secs(5);
 const TRIM_LOG_EVERY: Duration = Duration::from_secs(20);
+const REMOVE_FILES_EVERY: Duration = Duration::from_secs(5);
+/// It lists every file, which a bucket charges for.
+const SWEEP_FILES_EVERY: Duration = Duration::from_secs(86_400);
+const LAST_FILE_SWEEP: &str = "last-file-sweep";
 /// Names the time at which the last finished sweep began. It is stored, so that restarts do not put the next one off.
 pub(super) const LAST_SWEEP: &str = "last-sweep";
 
@@ -54,6 +60,14 @@ pub(super) fn schedule_jobs(scheduler: &Scheduler) {
     scheduler.now_and_every(CHECK_SWEEP_EVERY, |hub| sweep_store_if_due(hub).map(drop));
     scheduler.spawn(index_stored_passkeys(scheduler.hub.clone()).map(drop));
     schedule_conversation_jobs(scheduler);
+    if scheduler.hub.files.blobs().is_ok() {
+        scheduler.on_demand(
+            REMOVE_FILES_EVERY,
+            |hub| &hub.files.released,
+            |hub| remove_due_files(hub).map(drop),
+        );
+        scheduler.every(SWEEP_STORE_EVERY, |hub| sweep_files_if_due(hub).map(drop));
+    }
 }
 
 /// These run while conversations are off too, since they finish what was promised when those were on. The stores log
@@ -83,14 +97,31 @@ fn check_sockets(hub: &Hub) {
     }
 }
 
-async fn sweep_store_if_due(hub: Arc<Hub>) -> StoreResult<()> {
+async fn sweep_store_if_due(hub: Arc<Hub>) -> Result<()> {
+    run_if_due(&hub, LAST_SWEEP, SWEEP_STORE_EVERY, |last| sweep_store(&hub, last).err_into()).await
+}
+
+async fn sweep_files_if_due(hub: Arc<Hub>) -> Result<()> {
+    run_if_due(&hub, LAST_FILE_SWEEP, SWEEP_FILES_EVERY, |_| remove_orphans(&hub)).await
+}
+
+/// The job is given the time of its last run, which is stored under `name`.
+async fn run_if_due<F>(
+    hub: &Hub,
+    name: &'static str,
+    period: Duration,
+    job: impl FnOnce(Timestamp) -> F,
+) -> Result<()>
+where
+    F: Future<Output = Result<()>>,
+{
     let now = hub.clock.now();
-    let stored = hub.store.init_metadata(LAST_SWEEP, "0".into()).await?;
+    let stored = hub.store.init_metadata(name, "0".into()).await?;
     let last = Timestamp::from_millis(stored.parse().unwrap_or_default());
     // A time in the future was written by a wrong clock.
-    if (now - last).max(last - now) >= SWEEP_STORE_EVERY {
-        sweep_store(&hub, last).await?;
-        hub.store.replace_metadata(LAST_SWEEP, stored, now.millis().to_string()).await?;
+    if (now - last).max(last - now) >= period {
+        job(last).await?;
+        hub.store.replace_metadata(name, stored, now.millis().to_string()).await?;
     }
     Ok(())
 }

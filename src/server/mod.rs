@@ -3,6 +3,7 @@
 mod check;
 mod conversations;
 mod data_directory;
+mod files;
 mod jobs;
 mod operator;
 mod restore;
@@ -181,6 +182,8 @@ impl ServerBuilder {
         let metrics_address = metrics.as_ref().and_then(|listener| listener.local_addr().ok());
         restore::check_no_restore_is_unfinished(&hub).await?;
         let about_conversations = conversations::decide(&service).await?;
+        let about_files = files::decide(&hub).await?;
+        hub.files.blobs().iter().for_each(|blobs| blobs.clear_spools());
         secret_key::establish(&hub, given_key.as_ref()).await?;
         hub.credentials.load_keys().await.map_err(|error| store_failed(&hub, error))?;
         if !hub.settings.sessions.survive_restart {
@@ -195,6 +198,7 @@ impl ServerBuilder {
         let capacity = hub.sockets.capacity;
         warn_of_settings(&hub.settings, capacity);
         tracing::info!("{about_conversations}");
+        tracing::info!("{about_files}");
         let stop = CancellationToken::new();
         let scheduler = Scheduler { hub: hub.clone(), stop: stop.clone() };
         hub.membership.clone().join(&scheduler).await;

@@ -25,10 +25,17 @@ use crate::{
 
 /// Calls the `admin.*` methods as the data directory's owner: through the control socket
 /// if a hub is running there, or else on the store itself, which may be a cluster's.
-pub struct Operator(Opened);
+pub struct Operator {
+    opened: Opened,
+    backs_up_files: bool,
+}
 
 // These futures are boxed for the reason that `ServerBuilder::start` gives.
 impl Operator {
+    fn on(opened: Opened) -> Self {
+        Self { opened, backs_up_files: true }
+    }
+
     /// Reaches the hub whose data directory the settings name. It fails if there is none.
     pub fn open(settings: Settings) -> BoxFuture<'static, Result<Self, SetupError>> {
         Box::pin(async move {
@@ -36,7 +43,7 @@ impl Operator {
                 data_directory::check_accounts_are_there(&settings.server.data)?;
                 // A cluster's node has no store there, and answers all the same.
                 if let Ok(lines) = control::connect(&settings.server.data).await {
-                    return Ok(Self(Opened::Elsewhere(lines)));
+                    return Ok(Self::on(Opened::Elsewhere(lines)));
                 }
                 return Err(SetupError(format!(
                     "{} holds no hub's data; name the right directory with --data.",
@@ -44,7 +51,7 @@ impl Operator {
                 )));
             }
             let operator = Self::open_or_create(settings).await?;
-            if let Opened::Here(service) = &operator.0
+            if let Opened::Here(service) = &operator.opened
                 && service.hub.settings.is_cluster()
                 && super::restore::has_no_accounts(&service.hub).await?
             {
@@ -75,7 +82,8 @@ impl Operator {
             if let Opened::Here(service) = &opened {
                 let checking = async {
                     super::restore::check_no_restore_is_unfinished(&service.hub).await?;
-                    super::conversations::decide(service).await
+                    super::conversations::decide(service).await?;
+                    super::files::decide(&service.hub).await
                 };
                 if let Err(fault) = checking.await {
                     service.hub.close_stores().await;
@@ -84,7 +92,7 @@ impl Operator {
                 super::secret_key::load_if_established(&service.hub).await;
                 service.hub.membership.connect_to_notify().await;
             }
-            Ok(Self(opened))
+            Ok(Self::on(opened))
         })
     }
 
@@ -92,7 +100,7 @@ impl Operator {
     pub async fn connect(settings: &Settings) -> Result<Self, SetupError> {
         let directory = &settings.server.data;
         match control::connect(directory).await {
-            Ok(lines) => Ok(Self(Opened::Elsewhere(lines))),
+            Ok(lines) => Ok(Self::on(Opened::Elsewhere(lines))),
             Err(error) => Err(SetupError(format!("No hub answers on {} ({error}).", directory.display()))),
         }
     }
@@ -106,13 +114,13 @@ impl Operator {
 
     /// Whether a hub is running on the directory.
     pub fn is_hub_running(&self) -> bool {
-        matches!(self.0, Opened::Elsewhere(_))
+        matches!(self.opened, Opened::Elsewhere(_))
     }
 
     /// Calls one method.
     pub async fn call<M: Method>(&mut self, params: &M) -> Result<M::Output, Error> {
         let request = encode_request(params)?;
-        let reply = match &mut self.0 {
+        let reply = match &mut self.opened {
             Opened::Here(service) => service.dispatch(&request, Peer::Operator).await.json,
             Opened::Elsewhere(lines) => {
                 let lost = || {
@@ -125,6 +133,12 @@ impl Operator {
             }
         };
         decode_reply::<M>(&reply)
+    }
+
+    /// Has a backup leave out the bytes of files, for an operator who copies those in another way.
+    #[must_use]
+    pub fn without_files(self) -> Self {
+        Self { backs_up_files: false, ..self }
     }
 
     /// Writes a consistent copy of everything to a private file. It replaces an earlier backup, and
@@ -158,7 +172,7 @@ impl Operator {
         }
         let mut file = tempfile::NamedTempFile::new_in(durable::parent_of(path)).map_err(failed)?;
         let mut summary = self.stream_backup(&mut file, &name).await?;
-        if !summary.lost.is_empty() {
+        if !summary.is_whole() {
             summary.earlier_backup = set_aside_if_whole(path).map_err(failed)?;
         }
         durable::persist(file, path).map_err(failed)?;
@@ -171,7 +185,7 @@ impl Operator {
         name: &str,
     ) -> Result<BackupSummary, SetupError> {
         // A missing file is more likely mislaid than lost, and a backup without it would pass for a good one.
-        if let Opened::Here(service) = &self.0
+        if let Opened::Here(service) = &self.opened
             && let Some(lost @ LostDatabase::Missing) = data_directory::lost_database(&service.hub)
         {
             return Err(data_directory::conversations_lost(&service.hub, lost));
@@ -193,7 +207,8 @@ impl Operator {
         &mut self,
         take: &mut (dyn FnMut(String) -> io::Result<()> + Send),
     ) -> io::Result<()> {
-        match &mut self.0 {
+        let has_files = self.backs_up_files;
+        match &mut self.opened {
             Opened::Here(service) => {
                 let (produced, mut taken) = tokio::sync::mpsc::channel(64);
                 let writing = async move {
@@ -202,11 +217,14 @@ impl Operator {
                     }
                     Ok::<_, io::Error>(())
                 };
-                let (made, written) = tokio::join!(backup::stream_backup(&service.hub, produced), writing);
+                let (made, written) =
+                    tokio::join!(backup::stream_backup(&service.hub, has_files, produced), writing);
                 written.and(made.map_err(io::Error::other))
             }
             Opened::Elsewhere(lines) => {
-                lines.send(control::BACKUP_REQUEST).await.map_err(io::Error::other)?;
+                let request =
+                    if has_files { control::BACKUP_REQUEST } else { control::BACKUP_WITHOUT_FILES_REQUEST };
+                lines.send(request).await.map_err(io::Error::other)?;
                 while let Some(line) = lines.next().await {
                     take(line.map_err(io::Error::other)?)?;
                 }
@@ -233,7 +251,7 @@ impl Operator {
     /// Lets go of the store, so that a hub can start on it at once.
     pub fn close(self) -> BoxFuture<'static, ()> {
         Box::pin(async move {
-            if let Opened::Here(service) = self.0 {
+            if let Opened::Here(service) = self.opened {
                 service.hub.close_stores().await;
             }
         })
@@ -261,7 +279,7 @@ fn may_be_replaced(path: &Path) -> bool {
 /// A backup that lacks something must not replace the one that may have it. Returns that one's new name.
 fn set_aside_if_whole(path: &Path) -> io::Result<Option<PathBuf>> {
     let earlier = BackupFile::open(path).and_then(|file| file.verify());
-    if !earlier.is_ok_and(|(summary, _)| summary.lost.is_empty()) {
+    if !earlier.is_ok_and(|(summary, _)| summary.is_whole()) {
         return Ok(None);
     }
     let kept = path.with_added_extension("before-damage");

@@ -8,7 +8,8 @@ use super::{
 };
 use crate::{
     backup::{
-        BackupFile, BackupSummary, CHUNK, LOST_START, RESTORE_STATE, TRAILER_START, decode_line, decode_row,
+        BackupFile, BackupSummary, BlobRestorer, CHUNK, FileLine, LOST_START, RESTORE_STATE, TRAILER_START,
+        decode_line, decode_row,
     },
     clock::Clock,
     conversations::{erase_missing_accounts, repair_after_loss},
@@ -23,6 +24,10 @@ use crate::{
 
 pub(super) async fn restore(settings: Settings, file: BackupFile) -> Result<BackupSummary, SetupError> {
     let (mut summary, key) = file.verify()?;
+    if summary.files > 0 && settings.is_cluster() && settings.files.url.is_none() {
+        let fault = "The backup holds files, and this cluster has no store for them; set `files.url`.";
+        return Err(SetupError(fault.into()));
+    }
     let directory = settings.server.data.clone();
     let clock = Clock::system();
     let registry = built_in_methods();
@@ -73,12 +78,17 @@ async fn fill(
     let mut chunk = Vec::new();
     let mut rows = Vec::new();
     let mut duplicates = 0;
+    let mut blobs = BlobRestorer::default();
     for line in file.lines()?.skip(1) {
         let line = line.map_err(|error| failed(&error))?;
         if line.starts_with(TRAILER_START) {
             break;
         }
         if line.starts_with(LOST_START) {
+            continue;
+        }
+        if let Some(line) = FileLine::decode(&line) {
+            blobs.take(hub, line).await.map_err(|error| failed(&error))?;
             continue;
         }
         if let Some(row) = decode_row(&line) {
@@ -110,6 +120,9 @@ async fn fill(
     if !lost.is_empty() {
         repair_after_loss(hub.clone()).await.map_err(|error| failed(&error))?;
     }
+    let releasing =
+        hub.conversations.store.write(async |store| Ok(store.release_unfinished_uploads().await?));
+    releasing.await.map_err(|error| failed(&error))?;
     erase_missing_accounts(hub.clone()).await.map_err(|error| failed(&error))?;
     key.iter().try_for_each(|key| write_key_file(directory, key)).map_err(|error| failed(&error))?;
     store.restore(vec![mark("finished")]).await.map_err(|error| failed(&error))

@@ -28,6 +28,7 @@ const HOOKED_METHODS: &[&str] = &[
     "conversation.createGroup",
     "conversation.update",
     "conversation.addMembers",
+    "account.beginUpload",
     "account.setProfile",
     "account.signUp",
     "account.changeUsername",

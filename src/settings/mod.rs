@@ -3,6 +3,7 @@
 mod backend;
 mod cluster;
 pub(crate) mod environment;
+mod files;
 mod login;
 #[cfg(feature = "cluster")]
 mod postgres_url;
@@ -31,6 +32,7 @@ pub(crate) use self::{
     backend::HookFailure,
     cluster::RedisUrl,
     environment::read_text,
+    files::BucketUrl,
     login::{ProviderKind, ProviderSettings, is_loopback},
     secrets::SigningSecret,
     values::{Creators, Origin, Setting, SignUpMode},

@@ -11,6 +11,7 @@ use super::{
     PostgresUrl,
     backend::{HookFailure, HookedMethod, WebhookEvent},
     cluster::{ClusterName, RedisUrl},
+    files::BucketUrl,
     login::{ProviderSettings, ReturnUrl, SecondFactorRule},
     push::{PushContact, PushOrigin},
     secrets::{Hidden, SigningSecret, SmtpUrl},
@@ -273,6 +274,38 @@ settings! {
         signals_per_minute: usize = "300" in "1"..="10000000",
         /// With less than this free on the disk, new messages get UNAVAILABLE, while logins go on.
         min_free_bytes: Bytes = "128MiB",
+    }
+    files: FileSettings {
+        /// Whether files can be uploaded: true, false, or auto, which is on only in a store that was created with them.
+        enabled: Switch = "auto",
+        /// Where their bytes are kept, as s3://BUCKET/PREFIX. Empty means files/ in the data directory. A cluster needs it.
+        url: Option<BucketUrl> = "",
+        /// The URL of an S3-compatible store other than AWS's. The key and the region come from the usual AWS_ variables.
+        s3_endpoint: Option<Url> = "",
+        /// A PEM file of further authorities to trust for that store.
+        ca_file: Option<PathBuf> = "",
+        /// The largest file.
+        max_bytes: Bytes = "100MiB" in "1KiB"..="64GiB",
+        /// What one account's files may take in all.
+        bytes_per_account: Bytes = "2GiB" in "1KiB"..="1024GiB",
+        /// What one account may upload in an hour, or in one burst.
+        bytes_per_hour: Bytes = "1GiB" in "1KiB"..="1024GiB",
+        /// Uploads that one account has begun and not finished.
+        unfinished_per_account: usize = "20" in "1"..="1000",
+        /// Uploads and downloads in progress, on each node. One account or IP address gets a share of them.
+        transfers: usize = "256" in "1"..="100000",
+        /// A transfer that makes no progress for this long is dropped.
+        stall_timeout: Duration = "1m" in "1s"..="1h",
+        /// Requests to files' URLs by one account in a minute. An IP address may fetch ten times as many avatars.
+        requests_per_minute: usize = "1200" in "1"..="100000000",
+        /// With less than this free on the disk, uploads get UNAVAILABLE, while messages go on.
+        min_free_bytes: Bytes = "512MiB",
+        /// Threads that decode images, at low priority.
+        image_threads: usize = "1" in "1"..="64",
+        /// What the pixels of one image may take. One that needs more, or has over 100 million, is kept as a plain file.
+        image_memory: Bytes = "512MiB" in "1MiB"..="4GiB",
+        /// So is one that takes longer than this to decode.
+        image_timeout: Duration = "30s" in "100ms"..="10m",
     }
     bots: BotSettings {
         /// Requests accepted from a bot in any sliding second, apart from conversation.stream.

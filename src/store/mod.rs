@@ -1,5 +1,6 @@
 //! Durable state. Accounts are behind a trait of whole operations, and conversations in SQL tables.
 
+mod blobs;
 mod commit;
 mod conversations;
 mod damage;
@@ -21,6 +22,7 @@ pub(crate) use self::postgres::{Cursor, EventCursor, EventEntry, EventJournal, J
 #[cfg(any(test, feature = "fuzz"))]
 pub(crate) use self::sled::store_and_read_back;
 pub(crate) use self::{
+    blobs::{Blobs, ByteStream, Spool},
     commit::{Commit, Effects, OutgoingMessage},
     conversations::{
         ConversationStore, ConversationWrite, DumpedRow, EventSink, FanOutTimes, FinishedPush, FullAccount,

@@ -27,6 +27,7 @@ use crate::{
 const FILE_NAME: &str = "control.sock";
 /// This request is answered by a backup's lines, and then the end of the connection.
 pub(crate) const BACKUP_REQUEST: &str = "backup";
+pub(crate) const BACKUP_WITHOUT_FILES_REQUEST: &str = "backup without files";
 const MAX_LINE_BYTES: usize = 64 << 20;
 /// A socket's path is limited to about this much.
 const MAX_PATH_BYTES: usize = 100;
@@ -78,8 +79,8 @@ pub(crate) async fn serve(listener: UnixListener, service: Arc<Service>, stop: C
 
 async fn answer(mut lines: Lines, service: Arc<Service>, stop: CancellationToken) {
     while let Some(Some(Ok(request))) = stop.run_until_cancelled(lines.next()).await {
-        if request == BACKUP_REQUEST {
-            return send_backup(lines, &service.hub).await;
+        if request == BACKUP_REQUEST || request == BACKUP_WITHOUT_FILES_REQUEST {
+            return send_backup(lines, &service.hub, request == BACKUP_REQUEST).await;
         }
         let reply = service.dispatch(&request, Peer::Operator).await;
         if lines.send(reply.json).await.is_err() {
@@ -88,7 +89,7 @@ async fn answer(mut lines: Lines, service: Arc<Service>, stop: CancellationToken
     }
 }
 
-async fn send_backup(mut lines: Lines, hub: &Hub) {
+async fn send_backup(mut lines: Lines, hub: &Hub, has_files: bool) {
     let (produced, mut taken) = tokio::sync::mpsc::channel::<String>(64);
     let sending = async move {
         while let Some(line) = taken.recv().await {
@@ -96,7 +97,7 @@ async fn send_backup(mut lines: Lines, hub: &Hub) {
         }
         SinkExt::<String>::close(&mut lines).await
     };
-    if let (Err(error), _) = tokio::join!(backup::stream_backup(hub, produced), sending) {
+    if let (Err(error), _) = tokio::join!(backup::stream_backup(hub, has_files, produced), sending) {
         tracing::warn!(%error, "a backup failed");
     }
 }

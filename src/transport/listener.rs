@@ -11,7 +11,7 @@ use tower::ServiceExt;
 
 use super::{
     compat::refuse_at,
-    credentials,
+    credentials, files,
     forwarded::client_ip,
     health::metrics_router,
     http::{App, ClientIp, read_body, router},
@@ -27,31 +27,48 @@ use crate::{
 
 const METRICS_CONNECTIONS: usize = 16;
 const MAX_HEAD_BYTES: usize = 16 * 1024;
+/// A connection's buffer grows to this only while an upload fills it.
+const MAX_BUFFER_BYTES: usize = 256 * 1024;
 const DRAIN_CHECK: Duration = Duration::from_millis(250);
 const ACCEPT_RETRY: Duration = Duration::from_millis(20);
 
 /// A bound port, and what to serve on it.
 pub(crate) struct Listener {
     tcp: TcpListener,
-    router: Router,
+    routers: Routers,
     tls: Option<Arc<TlsAcceptor>>,
     capacity: Capacity,
 }
 
+#[derive(Clone)]
+struct Routers {
+    /// A request's body is read whole before these routes see it.
+    buffered: Router,
+    files: Router,
+}
+
 impl Listener {
     pub fn public(tcp: TcpListener, service: Arc<Service>, tls: Option<Arc<TlsAcceptor>>) -> Self {
-        Self { tcp, capacity: service.hub.sockets.capacity, router: router(App { service }), tls }
+        let capacity = service.hub.sockets.capacity;
+        let app = App { service };
+        Self {
+            tcp,
+            capacity,
+            routers: Routers { buffered: router(app.clone()), files: files::router(app) },
+            tls,
+        }
     }
 
     pub fn metrics(tcp: TcpListener, service: Arc<Service>) -> Self {
         let capacity =
             Capacity { sockets: 0, http_connections: METRICS_CONNECTIONS, connections: usize::MAX };
-        Self { tcp, router: metrics_router(App { service }), tls: None, capacity }
+        let routers = Routers { buffered: metrics_router(App { service }), files: Router::new() };
+        Self { tcp, routers, tls: None, capacity }
     }
 
     /// Serves until `stop`. Connections run as the hub's tasks, for the caller to wait on.
     pub async fn serve(self, hub: Arc<Hub>, stop: CancellationToken) {
-        let Self { tcp: listener, router, tls, capacity } = self;
+        let Self { tcp: listener, routers, tls, capacity } = self;
         let idle = Arc::<IdleConnections>::default();
         let requests = Arc::new(Shares::new(capacity.http_connections.min(capacity.connections)));
         while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
@@ -67,11 +84,11 @@ impl Listener {
             let _ = stream.set_nodelay(true);
             let slot = idle.add(hub.settings.payer(None, Some(peer.ip())).network);
             let requests = requests.clone();
-            let (shared, router, tls, stop) = (hub.clone(), router.clone(), tls.clone(), stop.clone());
+            let (shared, routers, tls, stop) = (hub.clone(), routers.clone(), tls.clone(), stop.clone());
             hub.tasks.spawn(slot.evicted.clone().run_until_cancelled_owned(async move {
                 if let Some(Some(stream)) = stop.run_until_cancelled(secure(&shared, tls, stream)).await {
                     // Boxed, because it is large and each wrapper around it would copy it.
-                    Box::pin(serve_connection(shared, router, stream, peer.ip(), slot, &requests, stop))
+                    Box::pin(serve_connection(shared, routers, stream, peer.ip(), slot, &requests, stop))
                         .await;
                 }
             }));
@@ -92,21 +109,26 @@ async fn secure(hub: &Hub, tls: Option<Arc<TlsAcceptor>>, stream: TcpStream) -> 
 
 async fn serve_connection(
     hub: Arc<Hub>,
-    router: Router,
+    routers: Routers,
     stream: Stream,
     peer: IpAddr,
     slot: ConnectionSlot,
     requests: &Shares,
     stop: CancellationToken,
 ) {
+    let slot = Arc::new(slot);
     let service = service_fn(|request: Request<Incoming>| async {
         let (mut head, body) = request.into_parts();
         super::paths::normalize(&mut head, &hub.settings);
+        let ip = client_ip(peer, &head.headers, &hub.settings.http.trusted_proxies);
+        if files::is_file_route(head.uri.path()) {
+            head.extensions.insert(files::Connection { ip, slot: slot.clone(), stop: stop.clone() });
+            return routers.files.clone().oneshot(Request::from_parts(head, Body::new(body))).await;
+        }
         let body = match read_body(&hub, body).await {
             Ok(body) => body,
             Err(error) => return Ok(refuse_at(&hub.settings, head.uri.path(), error)),
         };
-        let ip = client_ip(peer, &head.headers, &hub.settings.http.trusted_proxies);
         head.extensions.insert(ClientIp(ip));
         // A WebSocket's handshake waits on nothing, so a neighbour's slow requests need not keep it out.
         let is_handshake = head.method == Method::GET && matches!(head.uri.path(), "/" | "/ws");
@@ -123,7 +145,7 @@ async fn serve_connection(
         }
         // A change must not lose its reply to make room.
         slot.set_busy();
-        let response = router.clone().oneshot(Request::from_parts(head, Body::from(body))).await;
+        let response = routers.buffered.clone().oneshot(Request::from_parts(head, Body::from(body))).await;
         slot.set_idle();
         response
     });
@@ -131,7 +153,8 @@ async fn serve_connection(
         http1::Builder::new()
             .timer(TokioTimer::new())
             .header_read_timeout(hub.settings.limits.http_timeout)
-            .max_buf_size(MAX_HEAD_BYTES)
+            .max_header_size(MAX_HEAD_BYTES)
+            .max_buf_size(MAX_BUFFER_BYTES)
             .half_close(true)
             .serve_connection(TokioIo::new(stream), service)
             .with_upgrades()

@@ -5,6 +5,7 @@ mod assets;
 mod compat;
 pub(crate) mod control;
 pub(crate) mod credentials;
+mod files;
 mod forwarded;
 mod frame_tracker;
 mod health;

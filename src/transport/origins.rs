@@ -10,7 +10,7 @@ use axum::{
 };
 use parking_lot::Mutex;
 
-use super::{compat::refuse_at, http::App};
+use super::{compat::refuse_at, files::is_file_route, http::App};
 use crate::{
     error::{Error, ErrorKind},
     settings::{HttpSettings, Origin, Setting},
@@ -20,6 +20,24 @@ const LOG_EVERY: Duration = Duration::from_secs(60);
 /// Anyone can make up origins, so only this many are logged in any minute.
 const MAX_LOGGED_ORIGINS: usize = 5;
 const MAX_LOGGED_BYTES: usize = 128;
+
+struct CorsRules {
+    methods: &'static str,
+    headers: &'static str,
+    exposed_headers: &'static str,
+}
+
+const FOR_METHODS: CorsRules = CorsRules {
+    methods: "GET, POST, PUT, DELETE",
+    headers: "Authorization, Content-Type, Token, X-Date",
+    exposed_headers: "Retry-After",
+};
+
+const FOR_FILES: CorsRules = CorsRules {
+    methods: "GET, HEAD, POST, PUT, PATCH",
+    headers: "Content-Type, Range, If-Range, If-None-Match, Tus-Resumable, Upload-Offset, X-HTTP-Method-Override, X-Request-ID",
+    exposed_headers: "Retry-After, Content-Disposition, Content-Range, ETag, Tus-Resumable, Tus-Version, Upload-Length, Upload-Offset",
+};
 
 /// The refused origins that were logged in the last minute, each with its uptime.
 #[derive(Clone, Default)]
@@ -66,20 +84,21 @@ pub(super) async fn guard(
             ),
         );
     }
+    let rules = if is_file_route(request.uri().path()) { &FOR_FILES } else { &FOR_METHODS };
     let mut response =
-        if request.method() == Method::OPTIONS { preflight() } else { next.run(request).await };
+        if request.method() == Method::OPTIONS { preflight(rules) } else { next.run(request).await };
     let headers = response.headers_mut();
     headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
-    headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static("Retry-After"));
+    headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static(rules.exposed_headers));
     headers.insert(header::ACCESS_CONTROL_ALLOW_CREDENTIALS, HeaderValue::from_static("true"));
     headers.append(header::VARY, HeaderValue::from_static("Origin"));
     response
 }
 
-fn preflight() -> Response {
+fn preflight(rules: &CorsRules) -> Response {
     let headers = [
-        (header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST, PUT, DELETE"),
-        (header::ACCESS_CONTROL_ALLOW_HEADERS, "Authorization, Content-Type, Token, X-Date"),
+        (header::ACCESS_CONTROL_ALLOW_METHODS, rules.methods),
+        (header::ACCESS_CONTROL_ALLOW_HEADERS, rules.headers),
         (header::ACCESS_CONTROL_MAX_AGE, "600"),
     ];
     (StatusCode::NO_CONTENT, headers).into_response()

@@ -12,8 +12,8 @@ use serde_json::json;
 use super::{assets, http::App};
 use crate::settings::Settings;
 
-const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
-                      manifest-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob:; media-src 'self'; \
+                      connect-src 'self'; manifest-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 const INDEX: &str = include_str!("../../clients/web/dist/index.html");
 const CONSOLE: &str = include_str!("../../clients/web/dist/admin.html");
 

@@ -4,7 +4,7 @@ use schemars::{JsonSchema, SchemaGenerator, generate::SchemaSettings};
 use serde_json::Value;
 
 use super::{
-    conversation, login,
+    conversation, files, login,
     method::{Method, Spec},
     people, push,
 };
@@ -184,6 +184,16 @@ pub fn catalog() -> Vec<MethodInfo> {
         SyncConversations,
         Update,
         UpdateConversation,
+    ]);
+    methods.extend(describe![
+        files:
+        BeginUpload,
+        BeginUploadAsApp,
+        CancelUpload,
+        ExportFiles,
+        GetAnyFileUrls,
+        GetFileLimits,
+        GetFileUrls,
     ]);
     methods.extend(describe![
         login:

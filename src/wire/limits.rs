@@ -18,3 +18,6 @@ pub(crate) const MAX_REASON_CHARS: usize = 1000;
 pub(crate) const MAX_CONVERSATION_HISTORY: usize = 200;
 pub(crate) const MAX_RECENT_MESSAGES: usize = 100;
 pub(crate) const MAX_MESSAGES_BY_SEQ: usize = 100;
+pub(crate) const MAX_FILE_NAME_CHARS: usize = 255;
+pub(crate) const MAX_FILES_PER_MESSAGE: usize = 10;
+pub(crate) const MAX_FILE_URLS: usize = 100;

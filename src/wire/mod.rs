@@ -9,6 +9,7 @@ mod channel;
 mod common;
 pub(crate) mod conversation;
 mod events;
+pub(crate) mod files;
 mod limits;
 pub(crate) mod login;
 mod macros;

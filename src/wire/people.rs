@@ -21,7 +21,7 @@ pub struct PublicUser {
     /// The name that its owner wants shown. It need not be unique.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub display_name: Option<String>,
-    /// The app's own JSON, such as an avatar's URL.
+    /// The app's own JSON.
     #[serde(
         default,
         skip_serializing_if = "Option::is_none",
@@ -31,9 +31,12 @@ pub struct PublicUser {
     /// Whether it is one of the app's bots.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_bot: bool,
+    /// A small square picture. The URL needs no session, cannot be guessed, and changes with the picture.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub avatar_url: Option<String>,
 }
 
-/// The account's display name or data has changed, on any device.
+/// The account's display name, data or avatar has changed, on any device.
 #[apply(wire)]
 pub struct ProfileChanged {
     /// The account, as other users now see it.
@@ -62,10 +65,13 @@ pub struct SetProfile {
     /// The app's own JSON, up to 2 KiB. It replaces the old data whole.
     #[new(default)]
     pub data: Option<Value>,
+    /// The id of one of the caller's finished uploads, which must be an image, or an empty string to remove the avatar.
+    #[new(default)]
+    pub avatar: Option<String>,
 }
 
 impl Method for SetProfile {
-    const SPEC: Spec = Spec::new("account.setProfile", Access::Session);
+    const SPEC: Spec = Spec::new("account.setProfile", Access::Session).errors(&[ErrorKind::NOT_FOUND]);
     type Output = Nothing;
 }
 

@@ -4,6 +4,7 @@ mod channels;
 mod conversations;
 mod dialogue;
 mod factors;
+mod files;
 mod keys;
 mod other_parties;
 mod passwordless;

@@ -1,5 +1,6 @@
 //! The conversation store. `properties::conversations` covers what happens when faults combine.
 
+mod files;
 mod marks_and_blocks;
 mod outbox;
 mod storage;

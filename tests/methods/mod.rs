@@ -8,5 +8,6 @@ mod backend;
 mod bots;
 mod channel;
 mod conversation;
+mod files;
 mod foresight;
 mod people;

@@ -4,6 +4,7 @@ mod backend;
 mod cluster;
 mod contract;
 mod conversations;
+mod files;
 mod hub;
 mod passkey;
 mod people;
@@ -24,7 +25,7 @@ use std::time::Duration;
 use serde_json::Value;
 
 pub use self::{
-    backend::*, cluster::*, contract::check_reply, conversations::*, hub::*, passkey::*, people::*,
+    backend::*, cluster::*, contract::check_reply, conversations::*, files::*, hub::*, passkey::*, people::*,
     process::*, proofs::*, provider::*, relay::*, route::*, signing_keys::*, socket::*, stand_in::*,
     stored::*, tls_proxy::*, wire::*,
 };

@@ -8,7 +8,7 @@ use std::{
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::{CLUSTER_KEY, cluster_settings};
+use super::{CLUSTER_KEY, cluster_settings, test_variable};
 
 pub struct Finished {
     pub code: Option<i32>,
@@ -50,6 +50,9 @@ pub fn postern_at(program: &str, data: &Path, args: &[&str]) -> Command {
             .env(format!("POSTERN_{}", name.replace('.', "__").to_uppercase()), value)
             .env("POSTERN_SECRET_KEY", CLUSTER_KEY);
     }
+    command.envs(
+        std::env::vars().filter(|(name, _)| name.starts_with("AWS_") && test_variable("S3_URL").is_some()),
+    );
     command
 }
 

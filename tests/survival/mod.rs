@@ -14,4 +14,5 @@ mod power_cuts;
 mod restart;
 mod rig;
 mod soak;
+mod uploader;
 pub mod writer;

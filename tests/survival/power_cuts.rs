@@ -19,6 +19,7 @@ use tempfile::TempDir;
 use super::{
     disk::Disk,
     owner::{OWNER_SETTINGS, Owner},
+    uploader::{UPLOADER_SETTINGS, Uploader},
     writer::{WRITER_SETTINGS, Writer},
 };
 use crate::support::*;
@@ -45,7 +46,7 @@ async fn try_cuts(under_load: usize, of_each_other_kind: usize) {
         .chain((0..SMALL_OWNERS).map(|n| Owner::new("small", n)));
     let (mut owners, backup): (Vec<_>, _) = (owners.collect(), scratch.path().join("backup"));
     let source = scratch.path().join("data");
-    for name in owners.iter().map(|owner| &*owner.name).chain(Writer::NAMES) {
+    for name in owners.iter().map(|owner| &*owner.name).chain(Writer::NAMES).chain([Uploader::NAME]) {
         run(&mut program(&source, &["user", "add", name, "--password-stdin"]), PASSWORD).success();
     }
     drop(serve(&source));
@@ -63,6 +64,7 @@ fn program(data: &Path, args: &[&str]) -> Command {
     let mut command =
         test_variable("PROGRAM").map_or_else(|| postern(data, args), |path| postern_at(&path, data, args));
     with_settings(with_settings(&mut command, &OWNER_SETTINGS), &WRITER_SETTINGS);
+    with_settings(&mut command, &UPLOADER_SETTINGS);
     command
 }
 
@@ -83,6 +85,7 @@ async fn cuts_under_load(backup: &Path, owners: &mut [Owner], cuts: usize, rando
     run(&mut program(&disk.join("data"), &["restore", backup.to_str().unwrap()]), "").success();
     let (mut hub, acknowledged, mut landed_unanswered) = (serve(&disk.join("data")), Cell::new(0), 0);
     let (mut writers, messages) = (Writer::pair(&hub.url).await, Cell::new(0));
+    let mut uploader = Uploader::new(&hub.url).await;
     for cut in 0..cuts {
         let sockets = join_all(owners.iter().map(async |_| Socket::open(&hub.url, &[]).await.unwrap())).await;
         let enough = acknowledged.get() + random.random_range(1..60);
@@ -90,16 +93,18 @@ async fn cuts_under_load(backup: &Path, owners: &mut [Owner], cuts: usize, rando
         let sockets =
             join_all(writers.iter().map(async |_| Socket::open(&hub.url, &[]).await.unwrap())).await;
         let writing = writers.iter_mut().zip(sockets).map(|(writer, socket)| writer.work(socket, &messages));
+        let uploading = uploader.work(&hub.url, Socket::open(&hub.url, &[]).await.unwrap());
         let messages_before = messages.get();
         let cutting = async {
             eventually(async || acknowledged.get() >= enough && messages.get() > messages_before).await;
             disk.cut_power(hub.id(), cut % 2 == 0);
         };
-        let (unanswered, ..) = tokio::join!(join_all(working), join_all(writing), cutting);
+        let (unanswered, ..) = tokio::join!(join_all(working), join_all(writing), uploading, cutting);
         hub = serve(&disk.join("data"));
         let audits = owners.iter_mut().zip(unanswered).map(|(owner, change)| owner.audit(&hub.url, change));
         landed_unanswered += join_all(audits).await.into_iter().filter(|landed| *landed).count();
         join_all(writers.iter_mut().map(|writer| writer.audit(&hub.url))).await;
+        uploader.audit(&hub.url).await;
     }
     let ended: usize =
         join_all(owners.iter().map(|owner| owner.audit_all_endings(&hub.url))).await.iter().sum();

@@ -1,5 +1,7 @@
 //! The arguments of the commands on conversations.
 
+use std::path::PathBuf;
+
 #[derive(clap::Args)]
 pub struct Read {
     /// A username, a group's title, or a conversation's ID
@@ -22,7 +24,7 @@ pub struct Follow {
 pub struct Send {
     /// A username, a group's title, or a conversation's ID
     pub conversation: String,
-    /// If left out or -, each line of standard input is a message
+    /// If left out or -, each line of standard input is a message; with --file, it is the caption
     #[arg(allow_negative_numbers = true)]
     pub text: Option<String>,
     /// Read TEXT as JSON, and send that as the message's data
@@ -31,4 +33,21 @@ pub struct Send {
     /// Send nothing if the conversation has your message with this key
     #[arg(long)]
     pub key: Option<String>,
+    /// Attach a file; may be given up to 10 times
+    #[arg(long = "file", value_name = "PATH")]
+    pub files: Vec<PathBuf>,
+    /// Leave the place where a photo was taken in it
+    #[arg(long, requires = "files")]
+    pub keep_metadata: bool,
+}
+
+#[derive(clap::Args)]
+pub struct Save {
+    /// A username, a group's title, or a conversation's ID
+    pub conversation: String,
+    /// The number before the message, as `read` prints it
+    pub seq: u64,
+    /// The directory to save in
+    #[arg(long, value_name = "DIRECTORY", default_value = ".")]
+    pub to: PathBuf,
 }

@@ -43,6 +43,9 @@ pub fn said(message: &Message, users: &Users) -> String {
         },
         None => return format!("{sender}: (deleted)"),
     };
+    for file in &message.files {
+        line = format!("{} <{}, {}>", line.trim_end(), file.name, indicatif::HumanBytes(file.size));
+    }
     if message.is_partial {
         line += " (still writing)";
     }

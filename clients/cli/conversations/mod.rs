@@ -1,6 +1,7 @@
-//! `conversations`, `read`, `follow` and `send`.
+//! `conversations`, `read`, `follow`, `send` and `save`.
 
 pub mod args;
+mod files;
 mod follow;
 mod format;
 mod listing;
@@ -15,6 +16,7 @@ use postern::api::conversation::ConversationKind;
 use postern::api::people::{GetPublicUsers, PublicUser};
 use postern::client::conversations::{ConversationStore, Summary, Updates};
 
+pub use files::save;
 pub use follow::follow;
 pub use listing::{list, read};
 pub use send::send;

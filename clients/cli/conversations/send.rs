@@ -3,8 +3,8 @@
 use postern::api::conversation::{OpenDirect, SendMessage};
 use serde_json::{Value, json};
 
-use super::args;
 use super::names::{self, Named};
+use super::{args, files};
 use crate::args::Options;
 use crate::connection::{Connection, SavedToken};
 use crate::failure::Failure;
@@ -12,11 +12,19 @@ use crate::input::Messages;
 use crate::output;
 
 pub async fn send(options: &Options, args: args::Send) -> Result<(), Failure> {
-    let given = args.text.as_deref().filter(|text| *text != "-");
+    let has_files = !args.files.is_empty();
+    files::check_readable(&args.files)?;
+    let no_caption = has_files.then_some(if args.data { "{}" } else { "" });
+    let given = args.text.as_deref().or(no_caption).filter(|text| *text != "-");
+    if given.is_none() && has_files {
+        return Err(Failure::Input(
+            "--file goes with one message, so give its TEXT as an argument, or none".into(),
+        ));
+    }
     if given.is_none() && args.key.is_some() {
         return Err(Failure::Input("--key names one message, so give its TEXT as an argument".into()));
     }
-    let mut messages = Messages::new(given, |text| parse(text, args.data))?;
+    let mut messages = Messages::new(given, |text| parse(text, args.data, has_files))?;
     let mut connection = Connection::open(options, SavedToken::Required).await?;
     let named = match names::by_form(&args.conversation) {
         Some(named) => named,
@@ -34,7 +42,14 @@ pub async fn send(options: &Options, args: args::Send) -> Result<(), Failure> {
         let mut request = SendMessage::new(&id, data);
         // An idempotency key lets the client send the message again after a reconnect.
         request.key = Some(args.key.clone().unwrap_or_else(|| hex::encode(rand::random::<[u8; 16]>())));
-        let seq = connection.call_typed(request).await?.seq;
+        let uploads = files::upload_all(options, &mut connection, &args).await?;
+        request.files = has_files.then(|| uploads.clone());
+        let sent = connection.call_typed(request).await;
+        // A message that was sent before under this key has not taken them either.
+        if sent.as_ref().map_or_else(|failure| failure.hub_error().is_some(), |_| args.key.is_some()) {
+            files::cancel_all(&connection, &uploads).await;
+        }
+        let seq = sent?.seq;
         let sentence = format!("Sent to {recipient} as message {seq}.");
         output::result(options, &json!({"id": id, "seq": seq}), &sentence)?;
     }
@@ -42,10 +57,10 @@ pub async fn send(options: &Options, args: args::Send) -> Result<(), Failure> {
     connection.close().await
 }
 
-fn parse(text: &str, is_json: bool) -> Result<Value, String> {
+fn parse(text: &str, is_json: bool, has_files: bool) -> Result<Value, String> {
     if is_json {
         serde_json::from_str(text).map_err(|error| format!("with --data, a message must be JSON ({error})"))
-    } else if text.trim().is_empty() {
+    } else if text.trim().is_empty() && !has_files {
         Err("the message is empty".into())
     } else {
         Ok(json!({"text": text}))

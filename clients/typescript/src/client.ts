@@ -57,6 +57,8 @@ export class Client extends Emitter<ClientEvents> {
   readonly ready: Promise<void>;
   private readonly connection: Connection;
   private readonly calls: Calls;
+  /** The hub's scheme, host and port, for HTTP. */
+  private readonly origin: string;
   private readonly saved: SavedToken;
   private readonly logouts: PendingLogouts;
   private readonly subscriptions = new Map<unknown, ChannelSubscription>();
@@ -85,6 +87,7 @@ export class Client extends Emitter<ClientEvents> {
         "This runtime has no WebSocket. Pass one, such as that of the ws package, as the WebSocket option.",
       );
 
+    this.origin = url.replace(/^ws/, "http").replace(/(\/\/[^/?#]+).*/, "$1");
     this.connection = new Connection(url.replace(/^http/, "ws"), settings, {
       needsConnection: () => this.needsConnection(),
       opened: () => this.opened(),
@@ -119,6 +122,14 @@ export class Client extends Emitter<ClientEvents> {
   /** Whether a socket is open. */
   get isConnected(): boolean {
     return this.connection.isOpen;
+  }
+
+  /**
+   * A hub with no `http.public_url` writes `localhost` in its URLs, such as an `avatarUrl`. This puts the client's own
+   * address of the hub in its place, and leaves any other URL as it is.
+   */
+  reachableUrl(url: string): string {
+    return url.replace(/^https?:\/\/localhost(:\d+)?(?=\/)/, () => this.origin);
   }
 
   /** Calls a built-in method. Rejects with a `PosternError`. */
@@ -200,6 +211,7 @@ export class Client extends Emitter<ClientEvents> {
     return {
       isOpen: () => this.connection.isOpen,
       send: (type, params, settle, isWanted) => this.send(type, params, "abandon", settle, isWanted),
+      reachableUrl: (url) => this.reachableUrl(url),
       detach: () => this.followers.delete(follower),
     };
   }

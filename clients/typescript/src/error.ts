@@ -8,6 +8,7 @@ const LOCAL_ERROR_NAMES = [
   "CLOSED",
   "PROVIDER_CANCELLED",
   "PROVIDER_FAILED",
+  "FILE_UNREADABLE",
 ] as const;
 
 type LocalErrorName = (typeof LOCAL_ERROR_NAMES)[number];

@@ -49,11 +49,40 @@ export interface Methods {
       url?: string | null;
     };
   };
+  /** Reserves room for a file, and gives the URL that takes its bytes, in one `PUT` or by tus 1.0. An upload that is not attached to a message or made an avatar goes after a day. */
+  "account.beginUpload": {
+    params: {
+      /** The name that others are shown. */
+      name: string;
+      /** Its exact length in bytes. */
+      size: number;
+      /** Such as `text/csv`. It counts only where the hub cannot tell from the bytes. */
+      mediaType?: string | null;
+      /** Leaves the place where a photo was taken in the file. */
+      keepsMetadata?: boolean | null;
+    };
+    result: {
+      /** The file's id. */
+      id: string;
+      /** Where to send the bytes. It needs no other credential, and ends with the session. */
+      url: string;
+      /** When the upload goes, unless it has been used. */
+      expiresAt: number;
+    };
+  };
   /** Stops direct messages, edits, reactions and signals between the caller and a user, in both directions. That user can no longer add the caller to a group. */
   "account.blockUser": {
     params: {
       /** The user's id or username. */
       account: string;
+    };
+    result: Record<string, never>;
+  };
+  /** Drops one of the caller's uploads that has not been used, and gives its room back. */
+  "account.cancelUpload": {
+    params: {
+      /** The file's id. */
+      id: string;
     };
     result: Record<string, never>;
   };
@@ -262,6 +291,8 @@ export interface Methods {
         isBot?: boolean;
         /** Whether the app has locked its display name and data. */
         isProfileLocked?: boolean;
+        /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+        avatarUrl?: string | null;
       };
       /** As `account.getSessions` gives them. */
       sessions: Array<{
@@ -399,6 +430,23 @@ export interface Methods {
           isDeleted?: boolean;
           /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
           isPartial?: boolean;
+          /** Its files. `conversation.getFileUrls` says where to download them. */
+          files?: Array<{
+            /** The file's id. */
+            id: string;
+            /** The name that its uploader gave. It is only text, so never use it as a path. */
+            name: string;
+            /** Its length in bytes. */
+            size: number;
+            /** What the bytes are, where the hub can tell, and otherwise what was claimed. */
+            mediaType: string;
+            /** An image's width in pixels, as it is shown. An image that the hub could not decode has none. */
+            width?: number | null;
+            /** Its height. */
+            height?: number | null;
+            /** Whether it has a thumbnail, of at most 640 pixels a side. */
+            hasThumbnail?: boolean;
+          }>;
         };
       }>;
       /** If there are more, what to pass to `conversation.exportMessages` as `after`. */
@@ -429,6 +477,63 @@ export interface Methods {
         /** True after a password reset, until it is linked again. */
         isDisabled: boolean;
       }>;
+      /** The first page of its files. */
+      files?: Array<{
+        /** What it is. */
+        file: {
+          /** The file's id. */
+          id: string;
+          /** The name that its uploader gave. It is only text, so never use it as a path. */
+          name: string;
+          /** Its length in bytes. */
+          size: number;
+          /** What the bytes are, where the hub can tell, and otherwise what was claimed. */
+          mediaType: string;
+          /** An image's width in pixels, as it is shown. An image that the hub could not decode has none. */
+          width?: number | null;
+          /** Its height. */
+          height?: number | null;
+          /** Whether it has a thumbnail, of at most 640 pixels a side. */
+          hasThumbnail?: boolean;
+        };
+        /** Where this session can download it, for at least a day. */
+        url: string;
+      }>;
+      /** If there are more, what to pass to `account.exportFiles` as `after`. */
+      nextFiles?: string | null;
+    };
+  };
+  /** Lists the files that the caller has sent, also in conversations that it has left, and its avatar. */
+  "account.exportFiles": {
+    params: {
+      /** The `next` of the page before. */
+      after?: string | null;
+    };
+    result: {
+      /** In order of id. */
+      files: Array<{
+        /** What it is. */
+        file: {
+          /** The file's id. */
+          id: string;
+          /** The name that its uploader gave. It is only text, so never use it as a path. */
+          name: string;
+          /** Its length in bytes. */
+          size: number;
+          /** What the bytes are, where the hub can tell, and otherwise what was claimed. */
+          mediaType: string;
+          /** An image's width in pixels, as it is shown. An image that the hub could not decode has none. */
+          width?: number | null;
+          /** Its height. */
+          height?: number | null;
+          /** Whether it has a thumbnail, of at most 640 pixels a side. */
+          hasThumbnail?: boolean;
+        };
+        /** Where this session can download it, for at least a day. */
+        url: string;
+      }>;
+      /** If there are more, what to pass as `after`. */
+      next?: string | null;
     };
   };
   /** Finds the user with a username. With `people.prefix_search`, it finds up to 20 whose usernames begin with it. */
@@ -446,10 +551,12 @@ export interface Methods {
         username: string;
         /** The name that its owner wants shown. It need not be unique. */
         displayName?: string | null;
-        /** The app's own JSON, such as an avatar's URL. */
+        /** The app's own JSON. */
         data?: unknown;
         /** Whether it is one of the app's bots. */
         isBot?: boolean;
+        /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+        avatarUrl?: string | null;
       }>;
     };
   };
@@ -492,10 +599,12 @@ export interface Methods {
         username: string;
         /** The name that its owner wants shown. It need not be unique. */
         displayName?: string | null;
-        /** The app's own JSON, such as an avatar's URL. */
+        /** The app's own JSON. */
         data?: unknown;
         /** Whether it is one of the app's bots. */
         isBot?: boolean;
+        /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+        avatarUrl?: string | null;
       }>;
       /** Whether there is another page. */
       hasMore: boolean;
@@ -518,6 +627,16 @@ export interface Methods {
       lbl: string;
       /** The hub's public key, which never changes. Its text salts the passphrase. */
       eid: string;
+    };
+  };
+  /** Says what the caller may upload. It is `INVALID_REQUEST_TYPE` while files are off. */
+  "account.getFileLimits": {
+    params: Record<string, never>;
+    result: {
+      /** The size of the largest file. */
+      maxBytes: number;
+      /** How much more the account may store. */
+      bytesLeft: number;
     };
   };
   /** Lists the identities that are linked to the caller's account. */
@@ -605,6 +724,8 @@ export interface Methods {
       isBot?: boolean;
       /** Whether the app has locked its display name and data. */
       isProfileLocked?: boolean;
+      /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+      avatarUrl?: string | null;
     };
   };
   /** Lists what a login screen should offer beside a password. */
@@ -691,10 +812,12 @@ export interface Methods {
         username: string;
         /** The name that its owner wants shown. It need not be unique. */
         displayName?: string | null;
-        /** The app's own JSON, such as an avatar's URL. */
+        /** The app's own JSON. */
         data?: unknown;
         /** Whether it is one of the app's bots. */
         isBot?: boolean;
+        /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+        avatarUrl?: string | null;
       }>;
     };
   };
@@ -986,6 +1109,8 @@ export interface Methods {
       displayName?: string | null;
       /** The app's own JSON, up to 2 KiB. It replaces the old data whole. */
       data?: unknown;
+      /** The id of one of the caller's finished uploads, which must be an image, or an empty string to remove the avatar. */
+      avatar?: string | null;
     };
     result: Record<string, never>;
   };
@@ -1115,6 +1240,27 @@ export interface Methods {
     result: {
       /** Its claims. */
       claims: Record<string, unknown>;
+    };
+  };
+  /** As `account.beginUpload`, for `admin.sendMessage` and for the avatars that the app sets. No account pays for the file. */
+  "admin.beginUpload": {
+    params: {
+      /** The name that users are shown. */
+      name: string;
+      /** Its exact length in bytes. */
+      size: number;
+      /** Such as `text/csv`. It counts only where the hub cannot tell from the bytes. */
+      mediaType?: string | null;
+      /** Leaves the place where a photo was taken in the file. */
+      keepsMetadata?: boolean | null;
+    };
+    result: {
+      /** The file's id. */
+      id: string;
+      /** Where to send the bytes. It needs no other credential, and ends with the session. */
+      url: string;
+      /** When the upload goes, unless it has been used. */
+      expiresAt: number;
     };
   };
   /** Creates a bot, with a token that does not expire. A bot has no other way in. */
@@ -1437,6 +1583,8 @@ export interface Methods {
           createdTime: number;
           /** Retention has removed the messages below this `seq`, and a client drops them too. */
           firstSeq?: number | null;
+          /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+          avatarUrl?: string | null;
         };
         /** A direct conversation's two account ids. */
         pair?: Array<string>;
@@ -1449,13 +1597,35 @@ export interface Methods {
         username: string;
         /** The name that its owner wants shown. It need not be unique. */
         displayName?: string | null;
-        /** The app's own JSON, such as an avatar's URL. */
+        /** The app's own JSON. */
         data?: unknown;
         /** Whether it is one of the app's bots. */
         isBot?: boolean;
+        /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+        avatarUrl?: string | null;
       }>;
       /** Whether there is another page. */
       hasMore: boolean;
+    };
+  };
+  /** Gives URLs for the files of open reports. With `conversations.app_may_read`, it also gives those of any message, and of any finished upload, which a hook can then look at. */
+  "admin.getFileUrls": {
+    params: {
+      /** The files' ids. */
+      files: Array<string>;
+    };
+    result: {
+      /** A file that is gone, or that the caller may not see, is left out. */
+      urls: Array<{
+        /** The file's id. */
+        id: string;
+        /** The file itself. A session gets the same URL for hours. */
+        url: string;
+        /** Its thumbnail, if it has one. */
+        thumbnailUrl?: string | null;
+        /** When the URLs stop working, which is at least a day ahead. */
+        expiresAt: number;
+      }>;
     };
   };
   /** As `conversation.getHistory`, for any conversation. It is `FORBIDDEN` unless `conversations.app_may_read` is on. */
@@ -1495,6 +1665,23 @@ export interface Methods {
         isDeleted?: boolean;
         /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
         isPartial?: boolean;
+        /** Its files. `conversation.getFileUrls` says where to download them. */
+        files?: Array<{
+          /** The file's id. */
+          id: string;
+          /** The name that its uploader gave. It is only text, so never use it as a path. */
+          name: string;
+          /** Its length in bytes. */
+          size: number;
+          /** What the bytes are, where the hub can tell, and otherwise what was claimed. */
+          mediaType: string;
+          /** An image's width in pixels, as it is shown. An image that the hub could not decode has none. */
+          width?: number | null;
+          /** Its height. */
+          height?: number | null;
+          /** Whether it has a thumbnail, of at most 640 pixels a side. */
+          hasThumbnail?: boolean;
+        }>;
       }>;
       /** Their senders. */
       users: Array<{
@@ -1504,10 +1691,12 @@ export interface Methods {
         username: string;
         /** The name that its owner wants shown. It need not be unique. */
         displayName?: string | null;
-        /** The app's own JSON, such as an avatar's URL. */
+        /** The app's own JSON. */
         data?: unknown;
         /** Whether it is one of the app's bots. */
         isBot?: boolean;
+        /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+        avatarUrl?: string | null;
       }>;
       /** Whether there are older messages. */
       hasMore: boolean;
@@ -1547,10 +1736,12 @@ export interface Methods {
         username: string;
         /** The name that its owner wants shown. It need not be unique. */
         displayName?: string | null;
-        /** The app's own JSON, such as an avatar's URL. */
+        /** The app's own JSON. */
         data?: unknown;
         /** Whether it is one of the app's bots. */
         isBot?: boolean;
+        /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+        avatarUrl?: string | null;
       }>;
       /** Whether there is another page. */
       hasMore: boolean;
@@ -1601,6 +1792,23 @@ export interface Methods {
           isDeleted?: boolean;
           /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
           isPartial?: boolean;
+          /** Its files. `conversation.getFileUrls` says where to download them. */
+          files?: Array<{
+            /** The file's id. */
+            id: string;
+            /** The name that its uploader gave. It is only text, so never use it as a path. */
+            name: string;
+            /** Its length in bytes. */
+            size: number;
+            /** What the bytes are, where the hub can tell, and otherwise what was claimed. */
+            mediaType: string;
+            /** An image's width in pixels, as it is shown. An image that the hub could not decode has none. */
+            width?: number | null;
+            /** Its height. */
+            height?: number | null;
+            /** Whether it has a thumbnail, of at most 640 pixels a side. */
+            hasThumbnail?: boolean;
+          }>;
         };
       }>;
       /** The reporters and the senders. */
@@ -1611,10 +1819,12 @@ export interface Methods {
         username: string;
         /** The name that its owner wants shown. It need not be unique. */
         displayName?: string | null;
-        /** The app's own JSON, such as an avatar's URL. */
+        /** The app's own JSON. */
         data?: unknown;
         /** Whether it is one of the app's bots. */
         isBot?: boolean;
+        /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+        avatarUrl?: string | null;
       }>;
       /** Whether there is another page. */
       hasMore: boolean;
@@ -1636,6 +1846,8 @@ export interface Methods {
           createdTime: number;
           /** Retention has removed the messages below this `seq`, and a client drops them too. */
           firstSeq?: number | null;
+          /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+          avatarUrl?: string | null;
         };
         /** The message, without its reactions. */
         message: {
@@ -1659,6 +1871,23 @@ export interface Methods {
           isDeleted?: boolean;
           /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
           isPartial?: boolean;
+          /** Its files. `conversation.getFileUrls` says where to download them. */
+          files?: Array<{
+            /** The file's id. */
+            id: string;
+            /** The name that its uploader gave. It is only text, so never use it as a path. */
+            name: string;
+            /** Its length in bytes. */
+            size: number;
+            /** What the bytes are, where the hub can tell, and otherwise what was claimed. */
+            mediaType: string;
+            /** An image's width in pixels, as it is shown. An image that the hub could not decode has none. */
+            width?: number | null;
+            /** Its height. */
+            height?: number | null;
+            /** Whether it has a thumbnail, of at most 640 pixels a side. */
+            hasThumbnail?: boolean;
+          }>;
         };
       }>;
       /** The ids of the senders who are suspended. */
@@ -1949,6 +2178,8 @@ export interface Methods {
       key?: string | null;
       /** A member's id, username or address. Without it, the message's `from` is null. */
       from?: string | null;
+      /** Up to 10 of the app's finished uploads that have not been used. */
+      files?: Array<string> | null;
     };
     result: {
       /** Its place in the conversation. */
@@ -2055,6 +2286,8 @@ export interface Methods {
       data?: unknown;
       /** While it is true, the account's own `account.setProfile` is `FORBIDDEN`. */
       isLocked?: boolean | null;
+      /** The id of one of the app's finished uploads, which must be an image, or an empty string to remove the avatar. */
+      avatar?: string | null;
     };
     result: Record<string, never>;
   };
@@ -2134,7 +2367,7 @@ export interface Methods {
       isProfileLocked?: boolean;
     };
   };
-  /** Changes a group's title or data, as the app. */
+  /** Changes a group's title, data or avatar, as the app. */
   "admin.updateConversation": {
     params: {
       /** The conversation's id. */
@@ -2143,6 +2376,8 @@ export interface Methods {
       title?: string | null;
       /** The app's own JSON. It replaces the old data whole. */
       data?: unknown;
+      /** The id of one of the app's finished uploads, which must be an image, or an empty string to remove the avatar. */
+      avatar?: string | null;
     };
     result: Record<string, never>;
   };
@@ -2352,10 +2587,49 @@ export interface Methods {
           isDeleted?: boolean;
           /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
           isPartial?: boolean;
+          /** Its files. `conversation.getFileUrls` says where to download them. */
+          files?: Array<{
+            /** The file's id. */
+            id: string;
+            /** The name that its uploader gave. It is only text, so never use it as a path. */
+            name: string;
+            /** Its length in bytes. */
+            size: number;
+            /** What the bytes are, where the hub can tell, and otherwise what was claimed. */
+            mediaType: string;
+            /** An image's width in pixels, as it is shown. An image that the hub could not decode has none. */
+            width?: number | null;
+            /** Its height. */
+            height?: number | null;
+            /** Whether it has a thumbnail, of at most 640 pixels a side. */
+            hasThumbnail?: boolean;
+          }>;
         };
       }>;
       /** What to pass as `after`; null on the last page. */
       next?: string | null;
+    };
+  };
+  /** Gives URLs for files of a conversation's messages. A URL needs no header, and is 404 from the moment that the session ends, the caller leaves or the message is deleted. */
+  "conversation.getFileUrls": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The files' ids. */
+      files: Array<string>;
+    };
+    result: {
+      /** A file that is gone, or that the caller may not see, is left out. */
+      urls: Array<{
+        /** The file's id. */
+        id: string;
+        /** The file itself. A session gets the same URL for hours. */
+        url: string;
+        /** Its thumbnail, if it has one. */
+        thumbnailUrl?: string | null;
+        /** When the URLs stop working, which is at least a day ahead. */
+        expiresAt: number;
+      }>;
     };
   };
   /** Gives a run of messages, up to about 256 KiB of them: the newest, or those by one of `before`, `after` and `around`. */
@@ -2395,6 +2669,23 @@ export interface Methods {
         isDeleted?: boolean;
         /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
         isPartial?: boolean;
+        /** Its files. `conversation.getFileUrls` says where to download them. */
+        files?: Array<{
+          /** The file's id. */
+          id: string;
+          /** The name that its uploader gave. It is only text, so never use it as a path. */
+          name: string;
+          /** Its length in bytes. */
+          size: number;
+          /** What the bytes are, where the hub can tell, and otherwise what was claimed. */
+          mediaType: string;
+          /** An image's width in pixels, as it is shown. An image that the hub could not decode has none. */
+          width?: number | null;
+          /** Its height. */
+          height?: number | null;
+          /** Whether it has a thumbnail, of at most 640 pixels a side. */
+          hasThumbnail?: boolean;
+        }>;
       }>;
       /** Their senders. */
       users: Array<{
@@ -2404,10 +2695,12 @@ export interface Methods {
         username: string;
         /** The name that its owner wants shown. It need not be unique. */
         displayName?: string | null;
-        /** The app's own JSON, such as an avatar's URL. */
+        /** The app's own JSON. */
         data?: unknown;
         /** Whether it is one of the app's bots. */
         isBot?: boolean;
+        /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+        avatarUrl?: string | null;
       }>;
       /** Whether there are older messages. */
       hasMore: boolean;
@@ -2445,10 +2738,12 @@ export interface Methods {
         username: string;
         /** The name that its owner wants shown. It need not be unique. */
         displayName?: string | null;
-        /** The app's own JSON, such as an avatar's URL. */
+        /** The app's own JSON. */
         data?: unknown;
         /** Whether it is one of the app's bots. */
         isBot?: boolean;
+        /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+        avatarUrl?: string | null;
       }>;
       /** Whether there is another page. */
       hasMore: boolean;
@@ -2485,6 +2780,23 @@ export interface Methods {
         isDeleted?: boolean;
         /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
         isPartial?: boolean;
+        /** Its files. `conversation.getFileUrls` says where to download them. */
+        files?: Array<{
+          /** The file's id. */
+          id: string;
+          /** The name that its uploader gave. It is only text, so never use it as a path. */
+          name: string;
+          /** Its length in bytes. */
+          size: number;
+          /** What the bytes are, where the hub can tell, and otherwise what was claimed. */
+          mediaType: string;
+          /** An image's width in pixels, as it is shown. An image that the hub could not decode has none. */
+          width?: number | null;
+          /** Its height. */
+          height?: number | null;
+          /** Whether it has a thumbnail, of at most 640 pixels a side. */
+          hasThumbnail?: boolean;
+        }>;
       }>;
       /** Their senders. */
       users: Array<{
@@ -2494,10 +2806,12 @@ export interface Methods {
         username: string;
         /** The name that its owner wants shown. It need not be unique. */
         displayName?: string | null;
-        /** The app's own JSON, such as an avatar's URL. */
+        /** The app's own JSON. */
         data?: unknown;
         /** Whether it is one of the app's bots. */
         isBot?: boolean;
+        /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+        avatarUrl?: string | null;
       }>;
       /** Whether some did not fit. Ask again for the seqs above the last one here. */
       hasMore: boolean;
@@ -2618,6 +2932,8 @@ export interface Methods {
       key?: string | null;
       /** For a bot: `conversation.stream` adds to the message until an edit ends it. Its push and its webhook wait for that, or for two minutes. */
       isPartial?: boolean | null;
+      /** Up to 10 of the caller's finished uploads that have not been used. */
+      files?: Array<string> | null;
     };
     result: {
       /** Its place in the conversation. */
@@ -2691,6 +3007,8 @@ export interface Methods {
           createdTime: number;
           /** Retention has removed the messages below this `seq`, and a client drops them too. */
           firstSeq?: number | null;
+          /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+          avatarUrl?: string | null;
         } | null;
         /** The members whose rows have changed. A reset has them all, or only the caller in a group of more than 32. */
         members: Array<{
@@ -2727,6 +3045,23 @@ export interface Methods {
           isDeleted?: boolean;
           /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
           isPartial?: boolean;
+          /** Its files. `conversation.getFileUrls` says where to download them. */
+          files?: Array<{
+            /** The file's id. */
+            id: string;
+            /** The name that its uploader gave. It is only text, so never use it as a path. */
+            name: string;
+            /** Its length in bytes. */
+            size: number;
+            /** What the bytes are, where the hub can tell, and otherwise what was claimed. */
+            mediaType: string;
+            /** An image's width in pixels, as it is shown. An image that the hub could not decode has none. */
+            width?: number | null;
+            /** Its height. */
+            height?: number | null;
+            /** Whether it has a thumbnail, of at most 640 pixels a side. */
+            hasThumbnail?: boolean;
+          }>;
         }>;
         /** The client drops its copy before it applies this. */
         isReset?: boolean;
@@ -2741,10 +3076,12 @@ export interface Methods {
         username: string;
         /** The name that its owner wants shown. It need not be unique. */
         displayName?: string | null;
-        /** The app's own JSON, such as an avatar's URL. */
+        /** The app's own JSON. */
         data?: unknown;
         /** Whether it is one of the app's bots. */
         isBot?: boolean;
+        /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+        avatarUrl?: string | null;
       }>;
       /** Call again, with what is now known. */
       hasMore: boolean;
@@ -2765,7 +3102,7 @@ export interface Methods {
       blocked?: Array<string> | null;
     };
   };
-  /** Changes a group's title or data. Only its admins may. */
+  /** Changes a group's title, data or avatar. Only its admins may. */
   "conversation.update": {
     params: {
       /** The conversation's id. */
@@ -2774,6 +3111,8 @@ export interface Methods {
       title?: string | null;
       /** The app's own JSON. It replaces the old data whole. */
       data?: unknown;
+      /** The id of one of the caller's finished uploads, which must be an image, or an empty string to remove the avatar. */
+      avatar?: string | null;
     };
     result: Record<string, never>;
   };
@@ -2820,7 +3159,7 @@ export interface HubEvents {
     /** Present if this very session has changed the username on another socket, and goes on there under a new token. A client that shares its storage with that one can take the token from there, if it begins with this name and `:`. */
     newUsername?: string | null;
   };
-  /** The account's display name or data has changed, on any device. */
+  /** The account's display name, data or avatar has changed, on any device. */
   "account.profileChanged": {
     /** The account, as other users now see it. */
     user: {
@@ -2830,10 +3169,12 @@ export interface HubEvents {
       username: string;
       /** The name that its owner wants shown. It need not be unique. */
       displayName?: string | null;
-      /** The app's own JSON, such as an avatar's URL. */
+      /** The app's own JSON. */
       data?: unknown;
       /** Whether it is one of the app's bots. */
       isBot?: boolean;
+      /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+      avatarUrl?: string | null;
     };
   };
   /** A message on a channel that this socket is subscribed to. */
@@ -2913,6 +3254,8 @@ export interface HubEvents {
       createdTime: number;
       /** Retention has removed the messages below this `seq`, and a client drops them too. */
       firstSeq?: number | null;
+      /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+      avatarUrl?: string | null;
     } | null;
     /** The members whose rows have changed. A reset has them all, or only the caller in a group of more than 32. */
     members: Array<{
@@ -2949,6 +3292,23 @@ export interface HubEvents {
       isDeleted?: boolean;
       /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
       isPartial?: boolean;
+      /** Its files. `conversation.getFileUrls` says where to download them. */
+      files?: Array<{
+        /** The file's id. */
+        id: string;
+        /** The name that its uploader gave. It is only text, so never use it as a path. */
+        name: string;
+        /** Its length in bytes. */
+        size: number;
+        /** What the bytes are, where the hub can tell, and otherwise what was claimed. */
+        mediaType: string;
+        /** An image's width in pixels, as it is shown. An image that the hub could not decode has none. */
+        width?: number | null;
+        /** Its height. */
+        height?: number | null;
+        /** Whether it has a thumbnail, of at most 640 pixels a side. */
+        hasThumbnail?: boolean;
+      }>;
     }>;
     /** The client drops its copy before it applies this. */
     isReset?: boolean;
@@ -2960,10 +3320,12 @@ export interface HubEvents {
       username: string;
       /** The name that its owner wants shown. It need not be unique. */
       displayName?: string | null;
-      /** The app's own JSON, such as an avatar's URL. */
+      /** The app's own JSON. */
       data?: unknown;
       /** Whether it is one of the app's bots. */
       isBot?: boolean;
+      /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+      avatarUrl?: string | null;
     }>;
   };
   /** The account is no longer in a conversation, and nothing later from it arrives. */
@@ -3090,7 +3452,9 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["account.addAddress", { open: false, login: false, readOnly: false }],
   ["account.addPasskey", { open: false, login: false, readOnly: false }],
   ["account.beginProviderLogin", { open: true, login: false, readOnly: false }],
+  ["account.beginUpload", { open: false, login: false, readOnly: false }],
   ["account.blockUser", { open: false, login: false, readOnly: false }],
+  ["account.cancelUpload", { open: false, login: false, readOnly: false }],
   ["account.changeEmail", { open: false, login: false, readOnly: false }],
   ["account.changePassword", { open: false, login: false, readOnly: false }],
   ["account.changeUsername", { open: false, login: false, readOnly: false }],
@@ -3107,10 +3471,12 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["account.enableAddress", { open: false, login: false, readOnly: false }],
   ["account.enableTotp", { open: false, login: false, readOnly: false }],
   ["account.export", { open: false, login: false, readOnly: true }],
+  ["account.exportFiles", { open: false, login: false, readOnly: true }],
   ["account.findUsers", { open: false, login: false, readOnly: true }],
   ["account.getActivity", { open: false, login: false, readOnly: true }],
   ["account.getBlockedUsers", { open: false, login: false, readOnly: true }],
   ["account.getChallenge", { open: true, login: false, readOnly: true }],
+  ["account.getFileLimits", { open: false, login: false, readOnly: true }],
   ["account.getLinkedProviders", { open: false, login: false, readOnly: true }],
   ["account.getPasskeyChallenge", { open: true, login: false, readOnly: false }],
   ["account.getPasskeys", { open: false, login: false, readOnly: true }],
@@ -3154,6 +3520,7 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["account.verifyAddress", { open: false, login: false, readOnly: false }],
   ["account.verifySignUp", { open: true, login: true, readOnly: false }],
   ["account.verifyToken", { open: true, login: false, readOnly: true }],
+  ["admin.beginUpload", { open: false, login: false, readOnly: false }],
   ["admin.createBot", { open: false, login: false, readOnly: false }],
   ["admin.createConversation", { open: false, login: false, readOnly: false }],
   ["admin.createLoginTicket", { open: false, login: false, readOnly: false }],
@@ -3167,6 +3534,7 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["admin.getAuditLog", { open: false, login: false, readOnly: true }],
   ["admin.getBots", { open: false, login: false, readOnly: true }],
   ["admin.getConversations", { open: false, login: false, readOnly: true }],
+  ["admin.getFileUrls", { open: false, login: false, readOnly: true }],
   ["admin.getHistory", { open: false, login: false, readOnly: true }],
   ["admin.getMembers", { open: false, login: false, readOnly: true }],
   ["admin.getReports", { open: false, login: false, readOnly: true }],
@@ -3200,6 +3568,7 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["conversation.deleteMessage", { open: false, login: false, readOnly: false }],
   ["conversation.edit", { open: false, login: false, readOnly: false }],
   ["conversation.exportMessages", { open: false, login: false, readOnly: true }],
+  ["conversation.getFileUrls", { open: false, login: false, readOnly: true }],
   ["conversation.getHistory", { open: false, login: false, readOnly: true }],
   ["conversation.getMembers", { open: false, login: false, readOnly: true }],
   ["conversation.getMessages", { open: false, login: false, readOnly: true }],

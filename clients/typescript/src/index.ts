@@ -13,11 +13,15 @@ export type {
   Conversation,
   ConversationMember,
   ConversationMessage,
+  FileInfo,
+  FileUrl,
+  OutboxFile,
   OutboxMessage,
   SyncStatus,
   User,
 } from "./conversations/types.js";
 export { isBuiltInError, PosternError, type ErrorName } from "./error.js";
+export { uploadFile, type NamedBlob, type UploadOptions } from "./files/upload.js";
 export type { ErrorBody, HubErrorName, HubEvents, Methods } from "./generated.js";
 export type { SocketConstructor } from "./connection.js";
 export { addPasskey, confirmWithPasskey, loginWithPasskey, type Authenticator } from "./passkeys.js";

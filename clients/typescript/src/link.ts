@@ -15,5 +15,6 @@ export interface Link {
   isOpen(): boolean;
   /** `settle` runs before the next frame is read. `isWanted` is asked just before the request leaves the queue. */
   send(type: string, params: object, settle: (outcome: Outcome) => void, isWanted: () => boolean): void;
+  reachableUrl(url: string): string;
   detach(): void;
 }

@@ -5,6 +5,7 @@ export { useSession, type SessionState } from "./react/session.js";
 export {
   useConversation,
   useConversations,
+  useFileUrl,
   useStoreValue,
   useTimeline,
   useUser,

@@ -24,23 +24,50 @@ const shared = {
   target: "es2022",
   write: false,
 };
-const pages = await build({
+const SOURCES = new URL("../src/", import.meta.url);
+
+/** Leaves the sentences that only the console uses out of the messenger's script. */
+const withoutConsoleSentences = {
+  name: "catalogue",
+  setup(bundler) {
+    const files = readdirSync(SOURCES, { recursive: true }).filter((file) => /\.tsx?$/.test(file));
+    const codeOf = (isConsole) =>
+      files
+        .flatMap((file) => (file.startsWith("admin") === isConsole ? readFileSync(new URL(file, SOURCES), "utf8") : []))
+        .join();
+    const consoleCode = codeOf(true);
+    const otherCode = codeOf(false);
+    const isConsoles = (key) =>
+      key.startsWith("audit.") || (consoleCode.includes(`"${key}"`) && !key.startsWith("error."));
+    const isNeeded = ([key]) => otherCode.includes(`"${key}"`) || !isConsoles(key);
+    bundler.onLoad({ filter: /en\.json$/ }, ({ path }) => {
+      const entries = Object.entries(JSON.parse(readFileSync(path, "utf8")));
+      return { loader: "json", contents: JSON.stringify(Object.fromEntries(entries.filter(isNeeded))) };
+    });
+  },
+};
+
+const forPages = {
   ...shared,
-  entryPoints: [
-    ...["src/app.tsx", "static/app.css", "static/index.html"],
-    ...["src/admin.tsx", "static/admin.css", "static/admin.html"],
-    ...["static/icon.svg", "static/icon-192.png", "static/icon-512.png"],
-  ],
   loader: { ".html": "copy", ".svg": "copy", ".png": "copy" },
   banner: {
     js: `/*! Built from clients/web/src. It may include these, under their licences.\n\n${BUNDLED.map(licenceOf).join("\n")}*/`,
   },
   // The client's hooks are written for React.
   alias: { react: "preact/compat" },
+};
+const pages = await build({
+  ...forPages,
+  entryPoints: [
+    ...["src/app.tsx", "static/app.css", "static/index.html"],
+    ...["static/icon.svg", "static/icon-192.png", "static/icon-512.png"],
+  ],
+  plugins: [withoutConsoleSentences],
 });
+const admin = await build({ ...forPages, entryPoints: ["src/admin.tsx", "static/admin.css", "static/admin.html"] });
 const worker = await build({ ...shared, entryPoints: ["worker/service-worker.ts"], format: "iife" });
 
-for (const { path, contents } of [...pages.outputFiles, ...worker.outputFiles]) {
+for (const { path, contents } of [...pages.outputFiles, ...admin.outputFiles, ...worker.outputFiles]) {
   if (!process.argv.includes("--check")) {
     writeFileSync(path, contents);
   } else if (!readFileSync(path).equals(contents)) {

@@ -98,3 +98,14 @@ export async function withoutSocket(page) {
     return page.evaluate('dispatchEvent(new Event("online"))');
   };
 }
+
+/** Presses a button that opens the browser's file picker, and picks these. */
+export async function pick(person, button, ...files) {
+  const choosing = person.page.waitForEvent("filechooser");
+  await person.press(button);
+  await (await choosing).setFiles(files);
+}
+
+export function attach(person, ...files) {
+  return pick(person, "Attach files", ...files);
+}

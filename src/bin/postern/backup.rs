@@ -12,15 +12,19 @@ use crate::Outcome;
 /// Stands for standard output or input.
 const STREAM: &str = "-";
 
-pub async fn back_up(settings: Settings, file: &Path) -> Outcome {
+pub async fn back_up(settings: Settings, file: &Path, has_files: bool) -> Outcome {
+    let open = async || {
+        let opening = Operator::open(settings).await;
+        opening.map(|operator| if has_files { operator } else { operator.without_files() })
+    };
     if file != STREAM {
-        let summary = Operator::open(settings).await?.back_up(file).await?;
+        let summary = open().await?.back_up(file).await?;
         return report("wrote", &summary, &mut io::stdout());
     }
     if io::stdout().is_terminal() {
         return Err("A backup holds the hub's secrets, so it is not written to a terminal; redirect it, or name a file.".into());
     }
-    let summary = Operator::open(settings).await?.back_up_to(&mut io::stdout()).await?;
+    let summary = open().await?.back_up_to(&mut io::stdout()).await?;
     report("wrote", &summary, &mut io::stderr())
 }
 
@@ -46,6 +50,9 @@ fn report(verb: &str, summary: &BackupSummary, out: &mut dyn Write) -> Outcome {
     for lost in &summary.lost {
         writeln!(io::stderr(), "warning: conversations.db was damaged, so the backup lacks {lost}")?;
     }
+    for id in &summary.missing_files {
+        writeln!(io::stderr(), "warning: the bytes of file/{id} were gone, so the backup lacks them")?;
+    }
     if let Some(path) = &summary.earlier_backup {
         crate::note(&format!("the earlier backup is whole, and has been kept as {}", path.display()));
     }
@@ -54,5 +61,6 @@ fn report(verb: &str, summary: &BackupSummary, out: &mut dyn Write) -> Outcome {
     } else {
         "with no key file: if the hub ran with POSTERN_SECRET_KEY, it needs the same one"
     };
-    Ok(writeln!(out, "{verb} {} records, {key}", summary.records)?)
+    let files = if summary.files > 0 { format!(" and {} files", summary.files) } else { String::new() };
+    Ok(writeln!(out, "{verb} {} records{files}, {key}", summary.records)?)
 }

@@ -71,6 +71,9 @@ enum Command {
     Backup {
         /// The file, or - for standard output
         file: PathBuf,
+        /// Leave out the bytes of uploaded files, if you copy those in another way
+        #[arg(long)]
+        without_files: bool,
     },
     /// Fill an empty data directory, or an empty cluster, from a backup
     Restore {
@@ -172,7 +175,7 @@ fn run(cli: Cli) -> Outcome {
         Command::Push(command) => {
             with_operator(settings, false, async |operator| push::run(operator, command).await)
         }
-        Command::Backup { file } => block_on(backup::back_up(settings, &file)),
+        Command::Backup { file, without_files } => block_on(backup::back_up(settings, &file, !without_files)),
         Command::Restore { file } => block_on(backup::restore(settings, &file)),
         Command::Damaged(command) => {
             with_operator(settings, false, async |operator| damaged::run(operator, command).await)

@@ -32,6 +32,8 @@ mod storage;
 mod store;
 mod tasks;
 mod updates;
+#[cfg(feature = "files")]
+mod uploader;
 mod views;
 mod window;
 
@@ -40,5 +42,5 @@ pub use file_storage::FileStorage;
 pub use storage::Storage;
 pub use store::{ConversationStore, SendOptions};
 pub use updates::{Update, Updates};
-pub use views::{Outgoing, Position, Status, Summary, Timeline};
+pub use views::{Outgoing, OutgoingFile, Position, Status, Summary, Timeline};
 pub use window::TimelineWindow;

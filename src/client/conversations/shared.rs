@@ -22,6 +22,8 @@ pub(super) struct Shared {
     pub wake: Notify,
     /// There are records to write.
     pub unsaved: Notify,
+    /// There may be another file to upload, or none.
+    pub outbox_changed: Notify,
     pub closing: CancellationToken,
 }
 
@@ -43,6 +45,7 @@ impl Shared {
             updates: Mutex::new(Some(updates)),
             wake: Notify::new(),
             unsaved: Notify::new(),
+            outbox_changed: Notify::new(),
             closing: CancellationToken::new(),
         }
     }
@@ -60,6 +63,7 @@ impl Shared {
             self.unsaved.notify_one();
         }
         self.wake.notify_one();
+        self.outbox_changed.notify_one();
         outcome
     }
 
@@ -134,6 +138,7 @@ impl Shared {
         }
         machine.replica.saved(&keys);
         self.wake.notify_one();
+        self.outbox_changed.notify_one();
         Ok(())
     }
 }

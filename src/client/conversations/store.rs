@@ -12,7 +12,8 @@ use super::shared::{CLOSED, Shared, blocking};
 use super::state::{Machine, Waiter};
 use super::{Outgoing, Position, Status, StoreBuilder, Summary, Timeline, TimelineWindow};
 use crate::client::request::Request;
-use crate::client::{Client, Error};
+use crate::client::{Client, Error, LocalFile};
+use crate::wire::MAX_FILES_PER_MESSAGE;
 use crate::wire::conversation::{SendMessage, SendSignal};
 use crate::wire::people::PublicUser;
 
@@ -26,6 +27,8 @@ const MAX_KEY_BYTES: usize = 128;
 pub struct SendOptions {
     /// An idempotency key of the app's own, of up to 128 bytes. A second message with the same one is not sent.
     pub key: Option<String>,
+    /// Up to 10 files, which are uploaded first. Sending them needs the feature `files`.
+    pub files: Vec<LocalFile>,
 }
 
 /// One account's conversations. Clones share the store, which closes with the last.
@@ -149,7 +152,13 @@ impl ConversationStore {
                 "a message's key must have from 1 to {MAX_KEY_BYTES} bytes"
             )));
         }
-        if !self.shared.change(|machine| machine.replica.enqueue(id, &key, data)) {
+        if options.files.len() > MAX_FILES_PER_MESSAGE {
+            return Err(Error::InvalidCall(format!("a message may have {MAX_FILES_PER_MESSAGE} files")));
+        }
+        if !cfg!(feature = "files") && !options.files.is_empty() {
+            return Err(Error::InvalidCall("sending files needs Postern's feature `files`".into()));
+        }
+        if !self.shared.change(|machine| machine.replica.enqueue(id, &key, data, options.files)) {
             return Err(Error::InvalidCall("a message for another conversation has that key".into()));
         }
         let shared = self.shared.clone();
@@ -162,11 +171,11 @@ impl ConversationStore {
         self.shared.change(|machine| machine.replica.retry(key))
     }
 
-    /// Removes a message from the outbox. Returns false if it is not there, or is being sent at this moment.
+    /// Removes a message from the outbox, and cancels its uploads. Returns false if it is not there, or is being sent at this moment.
     ///
     /// A pending message still appears if an earlier try reached the hub and its reply was lost.
     pub async fn discard(&self, key: &str) -> Result<bool, Error> {
-        if !self.shared.change(|machine| machine.replica.discard(key)) {
+        if !self.shared.change(|machine| machine.discard(key)) {
             return Ok(false);
         }
         let shared = self.shared.clone();

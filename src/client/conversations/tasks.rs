@@ -23,6 +23,12 @@ pub(super) fn spawn(shared: Arc<Shared>, client: Client) {
     let (link, link_number) = client.feeds.add(feed.clone());
     shared.change(|machine| machine.set_link(link));
     let closing = shared.closing.clone();
+    #[cfg(feature = "files")]
+    tokio::spawn(
+        closing
+            .clone()
+            .run_until_cancelled_owned(super::uploader::keep_uploading(shared.clone(), client.clone())),
+    );
     tokio::spawn(closing.run_until_cancelled_owned(exchange(
         shared.clone(),
         client,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use crate::client::Error;
+use crate::client::{Error, LocalFile, Progress};
 use crate::wire::conversation::{Conversation, ConversationMember, Message};
 
 /// How the store's copy stands to the hub's.
@@ -88,4 +88,16 @@ pub struct Outgoing {
     pub data: Value,
     /// Why the hub refused it. A pending message has none.
     pub failure: Option<crate::error::Error>,
+    /// Its files, which are uploaded first.
+    pub files: Vec<OutgoingFile>,
+}
+
+/// A file of a message in the outbox.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct OutgoingFile {
+    /// The file.
+    pub file: LocalFile,
+    /// How much of it has been sent.
+    pub progress: Progress,
 }

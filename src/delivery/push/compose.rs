@@ -7,6 +7,7 @@ use crate::{
     hub::Hub,
     model::{AccountId, ConversationRecord, PushPayload, PushTarget, Timestamp, is_blank},
     store::{NotifyingSender, QueuedPush, Transaction},
+    wire::files::FileInfo,
 };
 
 /// How many of a burst's newest messages are looked through, for a sender who is within their limit.
@@ -98,10 +99,27 @@ async fn compose_message(
             return Ok(Composed::TooEarly(now));
         };
         payload.title = Some(title(hub, &unread.conversation, sender.account).await?);
-        payload.body = message.text().filter(|text| !is_blank(text));
+        payload.body =
+            message.text().filter(|text| !is_blank(text)).or_else(|| describe_files(&message.files()));
     }
     let expiry_time = sender.last_time + settings.delay + settings.expiry;
     Ok(Composed::Ready { payload, expiry_time, read: unread.read })
+}
+
+/// Stands in for the text of a message that has none.
+fn describe_files(files: &[FileInfo]) -> Option<String> {
+    let kind_of = |file: &FileInfo| match file.media_type.split('/').next() {
+        Some("image") => ("Photo", "photos"),
+        Some("video") => ("Video", "videos"),
+        Some("audio") => ("Audio", "audio files"),
+        _ => ("File", "files"),
+    };
+    let (one, many) = kind_of(files.first()?);
+    Some(match files.len() {
+        1 => one.into(),
+        count if files.iter().all(|file| kind_of(file).0 == one) => format!("{count} {many}"),
+        count => format!("{count} files"),
+    })
 }
 
 /// A badge is only ever lowered this way. Raising it is left to the push that says why.
@@ -167,7 +185,7 @@ async fn is_within_limit(hub: &Hub, key: String) -> bool {
 async fn title(hub: &Hub, conversation: &ConversationRecord, sender: Option<AccountId>) -> Result<String> {
     let user = hub.accounts.public_users(sender).await?.into_values().next();
     let name = user.map(|user| user.display_name.unwrap_or(user.username));
-    Ok(match (name, conversation.to_wire().title) {
+    Ok(match (name, conversation.title_text()) {
         (Some(name), Some(group)) => format!("{name} · {group}"),
         (name, group) => name.or(group).unwrap_or_else(|| hub.settings.server.name.clone()),
     })

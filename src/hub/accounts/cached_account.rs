@@ -10,6 +10,7 @@ use parking_lot::{Mutex, MutexGuard};
 use crate::{
     error::{ErrorKind, Result},
     hub::{
+        Env,
         credentials::Credential,
         events,
         limits::SlidingWindow,
@@ -176,7 +177,7 @@ impl AccountState {
     }
 
     /// Replaces the record, brings the sockets' subscriptions in line with it, and tells them of a changed profile.
-    pub fn set_record(&mut self, record: Option<Account>, now: Timestamp) {
+    pub fn set_record(&mut self, record: Option<Account>, env: &Env) {
         let old = std::mem::replace(&mut self.record, record.map(Arc::new));
         self.is_loaded = true;
         self.is_damaged = false;
@@ -185,10 +186,13 @@ impl AccountState {
             self.sockets().for_each(|socket| socket.sync_subscriptions(new));
         }
         // A new username needs no event, since it unbinds the account's other sockets.
-        let user = PublicUser::of(new);
-        let before = PublicUser::of(&old);
-        if user.display_name != before.display_name || user.data != before.data {
-            self.broadcast(&events::frame(&ProfileChanged { user }), GetProfile::SPEC.name, now);
+        let user = PublicUser::of(new, env.settings.public_url());
+        let before = PublicUser::of(&old, env.settings.public_url());
+        if user.display_name != before.display_name
+            || user.data != before.data
+            || new.avatar() != old.avatar()
+        {
+            self.broadcast(&events::frame(&ProfileChanged { user }), GetProfile::SPEC.name, env.clock.now());
         }
     }
 }

@@ -156,7 +156,7 @@ impl Accounts {
             let initiator = socket.zip(edit.new_bearer.clone());
             self.put_session(cached, &mut state, &edit.account.username, session.clone(), initiator);
         }
-        state.set_record((!edit.deletes_account).then_some(edit.account), self.env.clock.now());
+        state.set_record((!edit.deletes_account).then_some(edit.account), &self.env);
     }
 
     fn put_session(

@@ -196,7 +196,7 @@ impl Accounts {
                 // Nothing could end these sessions any more, so the hub stops vouching for them.
                 let mut state = account.lock();
                 self.reconcile(account.id, &mut state, None, Vec::new(), &[]);
-                state.set_record(None, self.env.clock.now());
+                state.set_record(None, &self.env);
                 state.is_damaged = true;
                 return Err(damage.into());
             }
@@ -207,7 +207,7 @@ impl Accounts {
         let mut state = account.lock();
         let username = record.as_ref().map(|record| &record.username);
         self.reconcile(account.id, &mut state, username, sessions, &endings);
-        state.set_record(record, self.env.clock.now());
+        state.set_record(record, &self.env);
         state.loaded_time = self.env.clock.now();
         Ok(())
     }

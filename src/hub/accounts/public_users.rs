@@ -21,7 +21,9 @@ impl Accounts {
                 continue;
             }
             match self.with_cached(id, |state| state.record.clone()).flatten() {
-                Some(account) => drop(users.insert(id, PublicUser::of(&account))),
+                Some(account) => {
+                    drop(users.insert(id, PublicUser::of(&account, self.env.settings.public_url())))
+                }
                 None => uncached.push(id),
             }
         }
@@ -29,7 +31,11 @@ impl Accounts {
             uncached.sort();
             uncached.dedup();
             let stored = self.env.store.accounts_among(uncached).await?;
-            users.extend(stored.iter().map(|account| (account.id, PublicUser::of(account))));
+            users.extend(
+                stored
+                    .iter()
+                    .map(|account| (account.id, PublicUser::of(account, self.env.settings.public_url()))),
+            );
         }
         Ok(users)
     }

@@ -20,10 +20,12 @@ const METADATA_NAME: &str = "api-keys";
 /// No session token starts so: a username cannot hold a `~`.
 pub(crate) const API_KEY_PREFIX: &str = "postern~";
 /// A key from 152b69d or earlier with a prefix such as `admin.create` was not meant to have these powers.
-const NOT_FOR_EARLY_KEYS: [&str; 6] = [
+const NOT_FOR_EARLY_KEYS: [&str; 8] = [
+    "admin.beginUpload",
     "admin.createBot",
     "admin.createLoginTicket",
     "admin.getConversations",
+    "admin.getFileUrls",
     "admin.getHistory",
     "admin.getMembers",
     "admin.setProfile",

@@ -13,7 +13,7 @@ use crate::{
         seams::RateVerdict,
         sockets::Socket,
     },
-    model::{Account, AccountId, Digest, Session, TokenFamilyId},
+    model::{Account, AccountId, Digest, Session, SessionId, TokenFamilyId},
 };
 
 /// Who is calling, as of the start of the request.
@@ -118,6 +118,17 @@ impl Credentials {
         }
         let (token_hash, _) = find().ok_or(ErrorKind::TOKEN_INVALID)?;
         Ok((account, token_hash))
+    }
+
+    /// Finds a live session for a URL that the hub has signed. That is no use of the session, and gives no token.
+    pub async fn find_live_session(&self, owner: AccountId, id: SessionId) -> Result<Caller> {
+        self.ensure_lease().await?;
+        let (cached, token_hash) = self.session_in(owner, |session| session.id == id).await?;
+        let lifetimes = self.env.settings.lifetimes();
+        let session = cached.lock().find(token_hash, lifetimes, self.env.clock.now())?.record.clone();
+        let credential = Credential::new(&cached, &session, Bearer::opaque("".into()));
+        self.check_live(&credential).await?;
+        Ok(Caller { credential, account: cached.record().ok_or(ErrorKind::TOKEN_INVALID)? })
     }
 
     /// Counts a refresh against the rate limit of the session that it is for.

@@ -17,6 +17,8 @@ use super::{Env, seams::SharedRates};
 
 const RESERVED_CONTINUATIONS_PER_MINUTE: usize = 6;
 const OWN_PASSWORD_CHECKS_PER_MINUTE: usize = 30;
+/// Many people may share an IP address.
+const AVATARS_PER_FILE_REQUEST: usize = 10;
 const PUSH_PERIOD: Duration = Duration::from_secs(20 * 60);
 
 pub(crate) struct Limits {
@@ -38,6 +40,10 @@ pub(crate) struct Limits {
     pub bot_signals: RateLimiter,
     /// `conversation.stream`, by bot.
     pub pieces: RateLimiter,
+    /// Requests to files' URLs, by account.
+    pub file_requests: RateLimiter,
+    /// By IP address.
+    pub avatar_requests: RateLimiter,
     /// By device and sender.
     pub pushes: RateLimiter,
     pub wrong_passwords: LoginThrottle,
@@ -91,6 +97,16 @@ impl Limits {
                 &env.clock,
                 shared.clone(),
             ),
+            file_requests: per_minute(
+                "file",
+                env.settings.files.requests_per_minute,
+                "This account has made too many requests for files.",
+            ),
+            avatar_requests: per_minute(
+                "avatar",
+                AVATARS_PER_FILE_REQUEST * env.settings.files.requests_per_minute,
+                "Too many requests for avatars from this address.",
+            ),
             pushes: RateLimiter::new(
                 "push",
                 env.settings.push.per_sender,
@@ -104,7 +120,7 @@ impl Limits {
         }
     }
 
-    fn rate_limiters(&self) -> [&RateLimiter; 10] {
+    fn rate_limiters(&self) -> [&RateLimiter; 12] {
         [
             &self.open_requests,
             &self.open_reads,
@@ -115,6 +131,8 @@ impl Limits {
             &self.signals,
             &self.bot_signals,
             &self.pieces,
+            &self.file_requests,
+            &self.avatar_requests,
             &self.pushes,
         ]
     }

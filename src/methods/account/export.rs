@@ -5,11 +5,13 @@ use base64::{Engine, prelude::BASE64_STANDARD};
 use crate::{
     conversations::Actor,
     error::Result,
-    model::{Account, FlowKind, PendingFlow, SessionId, SessionRestrictions, Timestamp},
+    methods::files::export_files,
+    model::{Account, FileId, FlowKind, PendingFlow, SessionId, SessionRestrictions, Timestamp},
     rpc::{Call, Registry},
     wire::{
         AccountExport, ActivityList, Export, GetActivity, KeyLoginTerms, MAX_ACTIVITY_ENTRIES, Method,
         PasskeyList, PendingFlowInfo, Profile, SessionList, TrustedDeviceList, conversation::ExportMessages,
+        files::ExportFiles,
     },
 };
 
@@ -88,8 +90,8 @@ async fn export(call: Call, _: Export) -> Result<AccountExport> {
         .iter()
         .filter_map(|session| Some(KeyLoginTerms::of(session.restrictions.as_ref()?, Some(session.id))));
     let everything = GetActivity { limit: Some(MAX_ACTIVITY_ENTRIES), before: None };
-    let export = AccountExport {
-        profile: Profile::of(account),
+    let mut export = AccountExport {
+        profile: Profile::with_avatar(account, hub.settings.public_url()),
         sessions: SessionList::new(&sessions, Some(call.session()?.id)).sessions,
         passkeys: PasskeyList::of(account).passkeys,
         trusted_devices: TrustedDeviceList::of(account, now).devices,
@@ -107,6 +109,8 @@ async fn export(call: Call, _: Export) -> Result<AccountExport> {
         reports: Vec::new(),
         messages: Vec::new(),
         next_messages: None,
+        files: Vec::new(),
+        next_files: None,
         push_targets: Vec::new(),
         linked_providers: identities.iter().map(|identity| hub.providers.describe(identity)).collect(),
         key_logins: session_terms.chain(pending_terms).collect(),
@@ -114,6 +118,11 @@ async fn export(call: Call, _: Export) -> Result<AccountExport> {
     // A scope that keeps a session from messages must not be got round by an export.
     if !caller.credential.covers(ExportMessages::SPEC.name) {
         return Ok(export);
+    }
+    if caller.credential.covers(ExportFiles::SPEC.name) {
+        let page = export_files(&call, FileId::FIRST).await?;
+        export.files = page.files;
+        export.next_files = page.next;
     }
     Actor::user(hub.clone(), caller.credential.clone()).read(|operation| operation.export(export)).await
 }

@@ -21,6 +21,10 @@ pub(super) fn register(registry: &mut Registry) {
 }
 
 impl Profile {
+    pub(crate) fn with_avatar(account: &Account, public_url: &url::Url) -> Self {
+        Self { avatar_url: account.avatar().map(|avatar| avatar.avatar_url(public_url)), ..Self::of(account) }
+    }
+
     pub(crate) fn of(account: &Account) -> Self {
         let address = |method| account.factors.address(method).map(|address| address.as_str().into());
         let unverified =
@@ -41,12 +45,13 @@ impl Profile {
             is_password_provisional: account.password.is_provisional,
             is_bot: account.is_bot,
             is_profile_locked: account.is_profile_locked(),
+            avatar_url: None,
         }
     }
 }
 
 async fn get_profile(call: Call, _: GetProfile) -> Result<Profile> {
-    Ok(Profile::of(&call.caller()?.account))
+    Ok(Profile::with_avatar(&call.caller()?.account, call.hub.settings.public_url()))
 }
 
 async fn get_waits(call: Call, _: GetWaits) -> Result<Waits> {

@@ -11,7 +11,8 @@ use crate::{
 };
 
 /// These methods come in bulk, so their entries have a cap of their own, and cannot push the rest out of the log.
-const ROUTINE: [&str; 12] = [
+const ROUTINE: [&str; 13] = [
+    "admin.beginUpload",
     "admin.get",
     "admin.searchUsers",
     "admin.publish",

@@ -46,7 +46,7 @@ async fn get_conversations(call: Call, params: GetConversations) -> Result<Conve
     let fitting = found.iter().take(limit).take_while(|record| budget.add(record.size(), people(record)));
     let describe = |record: &ConversationRecord| ListedConversation {
         id: record.id.to_string(),
-        conversation: record.to_wire(),
+        conversation: record.to_wire(call.hub.settings.public_url()),
         pair: people(record).map(|id| id.to_string()).collect(),
     };
     let conversations: Vec<_> = fitting.map(describe).collect();

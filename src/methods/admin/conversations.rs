@@ -7,8 +7,10 @@ use crate::{
     auth::find_account,
     conversations::{Actor, Created, Draft, MemberList, NewConversation},
     error::{Error, ErrorKind, Result},
-    methods::conversation::params::{
-        Description, Names, checked_key, encode_data, find_each_user, find_users,
+    files::prepare_group_avatar,
+    methods::{
+        conversation::params::{Description, Names, checked_key, encode_data, find_each_user, find_users},
+        files::parse_uploads,
     },
     model::{ConversationId, Participant},
     rpc::{Call, Registry},
@@ -82,8 +84,14 @@ async fn create(call: Call, params: CreateConversation) -> Result<Opened> {
 async fn update(call: Call, params: UpdateConversation) -> Result<Nothing> {
     let app = app(&call)?;
     let id = ConversationId::parse(&params.id)?;
-    let change = Description::encode_change(&call.hub, params.title.as_deref(), params.data.as_ref())?;
-    let updating = app.write_in(id, move |operation| operation.update(id, change.title, change.data));
+    let change = Description::encode_change(
+        &call.hub,
+        params.title.as_deref(),
+        params.data.as_ref(),
+        params.avatar.is_some(),
+    )?;
+    let avatar = prepare_group_avatar(&app, id, params.avatar.as_deref()).await?;
+    let updating = app.write_in(id, move |operation| operation.update(id, change.title, change.data, avatar));
     audited::<UpdateConversation, _>(&call, id.to_string(), updating, |()| "done".into()).await?;
     Ok(Nothing {})
 }
@@ -174,6 +182,7 @@ async fn send(call: Call, params: SendAsApp) -> Result<Sent> {
         data,
         key: checked_key(params.key)?,
         is_partial: false,
+        files: parse_uploads(params.files.as_deref())?,
     };
     let sending = app.write_batched(id, move |operation| operation.send(id, draft));
     // Only a person's message is audited, since for the app itself this is ordinary traffic.

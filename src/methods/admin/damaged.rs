@@ -5,11 +5,15 @@ use tokio::sync::mpsc;
 use super::audit::audit_action;
 use crate::{
     error::{Error, Result},
+    files::find_missing_files,
     hub::Hub,
+    model::FileId,
     rpc::{Call, Registry},
     store::{Damaged, Dumped, SqliteStore},
     wire::{DamagedRecord, DamagedRecordList, GetDamagedRecords, Nothing, RemoveDamagedRecords},
 };
+
+const FILE_PREFIX: &str = "file/";
 
 pub(super) fn register(registry: &mut Registry) {
     registry.add(list).add(remove);
@@ -46,12 +50,25 @@ async fn list(call: Call, _: GetDamagedRecords) -> Result<DamagedRecordList> {
         let names = database.find_damage().await?;
         records.extend(names.into_iter().map(|name| DamagedRecord { name, login_names: Vec::new() }));
     }
+    // If their table cannot be read, that has been listed above.
+    let missing = match find_missing_files(&call.hub).await {
+        Err(_) if records.iter().any(|record| record.name.starts_with(SqliteStore::FILE_NAME)) => Vec::new(),
+        found => found?,
+    };
+    records.extend(
+        missing
+            .iter()
+            .map(|id| DamagedRecord { name: format!("{FILE_PREFIX}{id}"), login_names: Vec::new() }),
+    );
     Ok(DamagedRecordList { records })
 }
 
 async fn remove(call: Call, params: RemoveDamagedRecords) -> Result<Nothing> {
+    let (of_files, others): (Vec<_>, Vec<_>) =
+        params.names.iter().partition(|name| name.starts_with(FILE_PREFIX));
+    let files = find_missing_among(&call.hub, &of_files).await?;
     let (of_database, of_records): (Vec<_>, Vec<_>) =
-        params.names.iter().partition(|name| name.starts_with(SqliteStore::FILE_NAME));
+        others.into_iter().partition(|name| name.starts_with(SqliteStore::FILE_NAME));
     let database = call.hub.conversations.store.as_sqlite().filter(|database| database.lost().is_some());
     if of_database.iter().any(|name| database.is_none() || *name != SqliteStore::FILE_NAME) {
         return Err(Error::invalid(
@@ -68,9 +85,22 @@ async fn remove(call: Call, params: RemoveDamagedRecords) -> Result<Nothing> {
         audit_action::<RemoveDamagedRecords>(&call, record.id.to_string()).await?;
         call.hub.accounts.remove_damaged(record.id.clone()).await?;
     }
+    for id in files {
+        audit_action::<RemoveDamagedRecords>(&call, format!("{FILE_PREFIX}{id}")).await?;
+        call.hub.conversations.store.write(async move |store| Ok(store.release_file(id).await?)).await?;
+    }
     if let Some(database) = database.filter(|_| !of_database.is_empty()) {
         audit_action::<RemoveDamagedRecords>(&call, SqliteStore::FILE_NAME).await?;
         database.start_afresh().await?;
     }
     Ok(Nothing {})
+}
+
+async fn find_missing_among(hub: &Hub, names: &[&String]) -> Result<Vec<FileId>> {
+    let missing = if names.is_empty() { Vec::new() } else { find_missing_files(hub).await? };
+    let find = |name: &&String| {
+        let id = FileId::parse(&name[FILE_PREFIX.len()..]).filter(|id| missing.contains(id));
+        id.ok_or_else(|| Error::not_found_among("damaged record", &[name]))
+    };
+    names.iter().map(find).collect()
 }

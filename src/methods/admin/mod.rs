@@ -9,6 +9,7 @@ mod conversation_reads;
 mod conversations;
 mod damaged;
 mod export;
+mod files;
 mod import;
 mod login_tickets;
 mod moderation;
@@ -30,6 +31,7 @@ pub(super) fn register(registry: &mut Registry) {
     conversations::register(registry);
     moderation::register(registry);
     damaged::register(registry);
+    files::register(registry);
     import::register(registry);
     export::register(registry);
     push::register(registry);

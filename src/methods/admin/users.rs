@@ -3,8 +3,10 @@
 use super::audit::{audit_action, audit_entry, audit_name, audited_change, audited_edit};
 use crate::{
     auth::{check_key_may_give, check_still_admin, find_account, find_account_id, passwords},
+    conversations::Actor,
     delivery::{Notification, Template},
     error::{Error, Result},
+    files::change_account_avatar,
     methods::people::ProfileChange,
     model::{
         Account, ActivityKind, Address, Contact, EndReason, LoginCodes, Origin, Password, PasswordRecord,
@@ -119,15 +121,18 @@ async fn set_role(call: Call, params: SetRole) -> Result<User> {
 
 async fn set_profile(call: Call, params: SetUserProfile) -> Result<Nothing> {
     let change = ProfileChange::parse(params.display_name.as_deref(), params.data.as_ref())?;
-    let id = find_account_id(&call.hub, &params.account).await?;
+    let account = find_account(&call.hub, &params.account).await?;
     let note = params.is_locked.map_or("", |is_locked| if is_locked { "locked" } else { "unlocked" });
-    let setting = audited_edit::<SetUserProfile, _>(&call, id, note, |edit| {
-        let profile = edit.account.profile.get_or_insert_default();
-        change.apply(profile);
-        profile.is_locked = params.is_locked.unwrap_or(profile.is_locked);
-        Ok(Nothing {})
-    });
-    setting.await
+    let commit = async |avatar| {
+        let setting = audited_edit::<SetUserProfile, _>(&call, account.id, note, |edit| {
+            let profile = edit.account.profile.get_or_insert_default();
+            profile.is_locked = params.is_locked.unwrap_or(profile.is_locked);
+            Ok(change.apply(profile, &avatar))
+        });
+        setting.await
+    };
+    change_account_avatar(&Actor::app(call.hub.clone()), &account, params.avatar.as_deref(), commit).await?;
+    Ok(Nothing {})
 }
 
 async fn reset_second_factors(call: Call, params: ResetSecondFactors) -> Result<User> {

@@ -7,6 +7,7 @@ use super::{
 use crate::{
     conversations::{NewConversation, UserBudget},
     error::Result,
+    files::prepare_group_avatar,
     hub::Hub,
     methods::paging::parse_after,
     model::{AccountId, ConversationId, MemberRecord, Participant},
@@ -83,14 +84,21 @@ async fn update(call: Call, params: Update) -> Result<Nothing> {
     let actor = actor(&call)?;
     let id = ConversationId::parse(&params.id)?;
     let encode = |params: &Update| {
-        Description::encode_change(&call.hub, params.title.as_deref(), params.data.as_ref())
+        Description::encode_change(
+            &call.hub,
+            params.title.as_deref(),
+            params.data.as_ref(),
+            params.avatar.is_some(),
+        )
     };
     let mut change = encode(&params)?;
+    let avatar = params.avatar.clone();
     if call.has_hook::<Update>() {
         actor.read(move |operation| operation.preflight_manage(id)).await?;
         change = encode(&call.ask_hooks(params).await?)?;
     }
-    actor.write_in(id, move |operation| operation.update(id, change.title, change.data)).await?;
+    let avatar = prepare_group_avatar(&actor, id, avatar.as_deref()).await?;
+    actor.write_in(id, move |operation| operation.update(id, change.title, change.data, avatar)).await?;
     Ok(Nothing {})
 }
 

@@ -9,6 +9,7 @@ use crate::{
     conversations::{Actor, Draft, ExportCursor},
     error::Result,
     hub::{OutgoingSignal, events},
+    methods::files::parse_uploads,
     model::{ConversationId, check_label, check_length},
     rpc::{Call, Registry},
     wire::{
@@ -37,6 +38,7 @@ async fn send(call: Call, params: SendMessage) -> Result<Sent> {
         data: encode_data(&params.data, max_bytes)?,
         key: checked_key(params.key.clone())?,
         is_partial: params.is_partial == Some(true),
+        files: parse_uploads(params.files.as_deref())?,
     };
     if draft.is_partial {
         check_may_stream(&call)?;

@@ -46,10 +46,15 @@ impl Description {
         })
     }
 
-    /// For a change, which must give at least one of them.
-    pub fn encode_change(hub: &Hub, title: Option<&str>, data: Option<&Value>) -> Result<Self> {
+    /// For a change, which must give at least one of them, or an avatar.
+    pub fn encode_change(
+        hub: &Hub,
+        title: Option<&str>,
+        data: Option<&Value>,
+        has_avatar: bool,
+    ) -> Result<Self> {
         match Self::encode(hub, title, data)? {
-            Self { title: None, data: None } => Err(Error::missing_either(["title", "data"])),
+            Self { title: None, data: None } if !has_avatar => Err(Error::missing_either(["title", "data"])),
             change => Ok(change),
         }
     }

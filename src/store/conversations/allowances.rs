@@ -15,7 +15,8 @@ use crate::{
 };
 
 const SELECT: &str =
-    "SELECT is_erased, stored_bytes, bytes, changes, new_conversations, reports, push_recipients, charged_time
+    "SELECT is_erased, stored_bytes, bytes, changes, new_conversations, reports, push_recipients, charged_time,
+                             file_bytes, uploads
                       FROM conversation_allowances WHERE account = ?1";
 
 fn read(row: &mut Columns) -> StoreResult<Allowance> {
@@ -28,6 +29,8 @@ fn read(row: &mut Columns) -> StoreResult<Allowance> {
         reports: row.required()?,
         push_recipients: row.optional()?.unwrap_or_default(),
         charged_time: row.required()?,
+        file_bytes: row.required()?,
+        uploads: row.required()?,
     })
 }
 
@@ -96,6 +99,12 @@ impl Transaction {
             self.put_allowance(account, allowance);
         }
         Ok(())
+    }
+
+    /// It takes no lock.
+    pub async fn file_bytes_of(&self, account: AccountId) -> StoreResult<usize> {
+        self.count("SELECT file_bytes FROM conversation_allowances WHERE account = ?1", params![account])
+            .await
     }
 
     /// The accounts that have taken part in conversations, in order of id.

@@ -34,7 +34,7 @@ pub(in crate::store) const TABLES: &[Table] = &[
         ("id", Integer), ("pair", Blob), ("version", Integer), ("description_version", Integer), ("last_seq", Integer),
         ("first_seq", Integer), ("oldest_time", Integer), ("member_count", Integer), ("created_time", Integer),
         ("title", Text), ("data", Text), ("creation_key", Blob), ("push_time", Integer), ("push_seq", Integer),
-        ("payer", Blob), ("paid_bytes", Integer), ("bots", Blob),
+        ("payer", Blob), ("paid_bytes", Integer), ("bots", Blob), ("avatar", Blob),
     ] },
     Table { name: "conversation_members", columns: &[
         ("conversation", Integer), ("account", Blob), ("role", Text), ("read", Integer), ("version", Integer),
@@ -44,11 +44,12 @@ pub(in crate::store) const TABLES: &[Table] = &[
     Table { name: "conversation_messages", columns: &[
         ("conversation", Integer), ("seq", Integer), ("version", Integer), ("sender", Blob), ("time", Integer),
         ("edited_time", Integer), ("key", Blob), ("is_deleted", Integer), ("reactions", Text), ("data", Json),
-        ("is_partial", Integer), ("held_until", Integer),
+        ("is_partial", Integer), ("held_until", Integer), ("files", Json),
     ] },
     Table { name: "conversation_allowances", columns: &[
         ("account", Blob), ("is_erased", Integer), ("stored_bytes", Integer), ("bytes", Integer), ("changes", Integer),
         ("new_conversations", Integer), ("reports", Integer), ("push_recipients", Integer), ("charged_time", Integer),
+        ("file_bytes", Integer), ("uploads", Integer),
     ] },
     Table { name: "blocks", columns: &[("blocker", Blob), ("blocked", Blob)] },
     Table { name: "conversation_reports", columns: &[("id", Text), ("reporter", Blob), ("subject", Text), ("record", Text)] },
@@ -70,6 +71,11 @@ pub(in crate::store) const TABLES: &[Table] = &[
         ("conversation", Integer), ("source", Integer), ("lane_suffix", Text), ("after_seq", Integer), ("last_seq", Integer),
         ("after_account", Blob),
     ] },
+    Table { name: "files", columns: &[
+        ("id", Blob), ("owner", Blob), ("state", Text), ("due_time", Integer), ("conversation", Integer), ("seq", Integer),
+        ("details", Json),
+    ] },
+    Table { name: "reported_files", columns: &[("file", Blob), ("report", Text)] },
 ];
 
 /// What a pass over the tables finds.

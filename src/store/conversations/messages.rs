@@ -18,7 +18,7 @@ const MAX_SENDERS_TO_CHECK: usize = 1000;
 macro_rules! select {
     ($condition:literal) => {
         concat!(
-            "SELECT seq, version, sender, time, edited_time, key, reactions, data, is_partial, held_until
+            "SELECT seq, version, sender, time, edited_time, key, reactions, data, is_partial, held_until, files
              FROM conversation_messages WHERE conversation = ?1 ",
             $condition
         )
@@ -37,6 +37,7 @@ fn read(row: &mut Columns) -> StoreResult<MessageRecord> {
         data: row.optional()?,
         is_partial: row.required()?,
         held_until: row.optional()?,
+        files: row.optional()?,
     })
 }
 
@@ -126,11 +127,12 @@ impl Transaction {
         version: u64,
         limit: usize,
     ) -> StoreResult<Vec<(u64, usize)>> {
-        let sql = "SELECT version, CAST(coalesce(octet_length(key), 0) + coalesce(octet_length(reactions), 0) + coalesce(octet_length(data), 0) AS bigint)
+        let sql = "SELECT version, CAST(coalesce(octet_length(key), 0) + coalesce(octet_length(reactions), 0) + coalesce(octet_length(data), 0)
+                                        + coalesce(octet_length(files), 0) AS bigint)
                    FROM (
-                       SELECT version, key, reactions, data FROM conversation_messages WHERE conversation = ?1 AND seq > ?2
+                       SELECT version, key, reactions, data, files FROM conversation_messages WHERE conversation = ?1 AND seq > ?2
                        UNION ALL
-                       SELECT version, key, reactions, data FROM conversation_messages
+                       SELECT version, key, reactions, data, files FROM conversation_messages
                        WHERE conversation = ?1 AND version > ?2 AND version > seq AND seq + 0 <= ?2
                    ) AS changed LIMIT ?3";
         self.all(sql, params![id, version, limit], |row| {

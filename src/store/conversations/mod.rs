@@ -5,6 +5,7 @@ mod allowances;
 mod blocks;
 mod connection;
 mod dump;
+mod files;
 mod members;
 mod messages;
 mod old_webhooks;

@@ -16,7 +16,7 @@ const MEMBERS_PER_COMMIT: usize = 1000;
 
 const SELECT: &str =
     "SELECT id, pair, version, description_version, last_seq, first_seq, oldest_time, member_count,
-                             created_time, title, data, push_time, push_seq, payer, paid_bytes, bots
+                             created_time, title, data, push_time, push_seq, payer, paid_bytes, bots, avatar
                       FROM conversations WHERE id = ?1";
 
 fn read(row: &mut Columns) -> StoreResult<ConversationRecord> {
@@ -49,6 +49,7 @@ fn read(row: &mut Columns) -> StoreResult<ConversationRecord> {
             .copied()
             .map(AccountId)
             .collect(),
+        avatar: row.optional()?,
     })
 }
 
@@ -148,9 +149,10 @@ impl Transaction {
     /// messages, and of any members that remain.
     pub async fn mark_deleted(&self, id: ConversationId) -> StoreResult<()> {
         let sql = "UPDATE conversations SET pair = NULL, creation_key = NULL, title = NULL, data = NULL, member_count = 0, oldest_time = 0,
-                       payer = NULL, paid_bytes = 0, bots = NULL
+                       payer = NULL, paid_bytes = 0, bots = NULL, avatar = NULL
                    WHERE id = ?1";
         self.execute(sql, params![id]).await?;
+        self.release_files_in(id).await?;
         self.remove_some_members(id).await.map(drop)
     }
 

@@ -8,7 +8,7 @@ use super::{
     sql::{Columns, malformed, params},
 };
 use crate::{
-    model::{AccountId, ERASED_ACCOUNT},
+    model::{AccountId, ERASED_ACCOUNT, FileId},
     store::StoreResult,
     wire::{app_json, conversation::Report},
 };
@@ -55,7 +55,15 @@ impl Transaction {
         let record = serde_json::to_string(&Report { reporter: String::new(), ..report.clone() })
             .map_err(|_| malformed())?;
         let sql = "INSERT INTO conversation_reports (id, reporter, subject, record) VALUES (?1, ?2, ?3, ?4)";
-        self.execute(sql, params![report.id, reporter, subject(report), record]).await
+        self.execute(sql, params![report.id, reporter, subject(report), record]).await?;
+        for file in report.message.files.iter().filter_map(|file| FileId::parse(&file.id)) {
+            self.execute(
+                "INSERT INTO reported_files (file, report) VALUES (?1, ?2)",
+                params![file, report.id],
+            )
+            .await?;
+        }
+        Ok(())
     }
 
     pub async fn report(&self, id: String) -> StoreResult<Option<Report>> {
@@ -83,6 +91,7 @@ impl Transaction {
 
     /// Returns whether there was one.
     pub async fn remove_report(&self, id: String) -> StoreResult<bool> {
+        self.execute("DELETE FROM reported_files WHERE report = ?1", params![id]).await?;
         let sql = "DELETE FROM conversation_reports WHERE id = ?1 RETURNING id";
         Ok(self.value::<String>(sql, params![id]).await?.is_some())
     }

@@ -39,7 +39,8 @@ impl Changes {
         connection.execute_each(
             "UPDATE conversations
              SET version = ?2, last_seq = ?3, oldest_time = ?4, push_time = ?5, push_seq = ?6, description_version = ?7,
-                 first_seq = ?8, member_count = ?9, title = ?10, data = ?11, payer = ?12, paid_bytes = ?13, bots = ?14
+                 first_seq = ?8, member_count = ?9, title = ?10, data = ?11, payer = ?12, paid_bytes = ?13, bots = ?14,
+                 avatar = ?15
              /* rows */ WHERE id = ?1",
             described.iter().map(|(it, bots)| {
                 row![
@@ -56,7 +57,8 @@ impl Changes {
                     it.data,
                     it.payer,
                     it.paid_bytes,
-                    *bots
+                    *bots,
+                    it.avatar
                 ]
             }),
         )
@@ -102,14 +104,14 @@ impl Changes {
         connection.execute_each(
             "UPDATE conversation_messages
              SET version = ?3, sender = ?4, time = ?5, edited_time = ?6, key = ?7, is_deleted = ?8, reactions = ?9, data = ?10,
-                 is_partial = ?11, held_until = ?12
+                 is_partial = ?11, held_until = ?12, files = ?13
              /* rows */ WHERE conversation = ?1 AND seq = ?2",
             needing(MessageWrite::Update),
         )?;
         connection.execute_each(
             "INSERT INTO conversation_messages (conversation, seq, version, sender, time, edited_time, key, is_deleted, reactions, data,
-                                                is_partial, held_until)
-             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12) /* rows */",
+                                                is_partial, held_until, files)
+             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13) /* rows */",
             needing(MessageWrite::Insert),
         )
     }
@@ -118,7 +120,7 @@ impl Changes {
         connection.execute_each(
             "UPDATE conversation_allowances
              SET is_erased = ?2, stored_bytes = ?3, bytes = ?4, changes = ?5, new_conversations = ?6, reports = ?7,
-                 push_recipients = ?8, charged_time = ?9
+                 push_recipients = ?8, charged_time = ?9, file_bytes = ?10, uploads = ?11
              /* rows */ WHERE account = ?1",
             self.allowances.iter().map(|(account, it)| {
                 row![
@@ -130,7 +132,9 @@ impl Changes {
                     it.new_conversations,
                     it.reports,
                     it.push_recipients,
-                    it.charged_time
+                    it.charged_time,
+                    it.file_bytes,
+                    it.uploads
                 ]
             }),
         )
@@ -177,7 +181,7 @@ fn bots_of(conversation: &ConversationRecord) -> Option<Vec<u8>> {
     (!bots.is_empty()).then(|| bots.iter().flat_map(|bot| bot.0).collect())
 }
 
-fn message_row<'a>(((id, _), message): (&'a MessageKey, &'a MessageRecord)) -> [Param<'a>; 12] {
+fn message_row<'a>(((id, _), message): (&'a MessageKey, &'a MessageRecord)) -> [Param<'a>; 13] {
     [
         id.to_param(),
         message.seq.to_param(),
@@ -191,5 +195,6 @@ fn message_row<'a>(((id, _), message): (&'a MessageKey, &'a MessageRecord)) -> [
         message.data.to_param(),
         message.is_partial.to_param(),
         message.held_until.to_param(),
+        message.files.to_param(),
     ]
 }

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::{
-    model::{AccountId, ConversationId, Digest, HourlyRate, SessionId, Timestamp},
+    model::{AccountId, ConversationId, Digest, FileId, HourlyRate, SessionId, Timestamp},
     store::{StoreError, StoreResult},
     wire::{conversation::MemberRole, push::PushService},
 };
@@ -177,6 +177,7 @@ macro_rules! id_column {
 
 id_column!(SessionId);
 id_column!(Digest);
+id_column!(FileId);
 
 impl Column for PushService {
     fn param(value: Option<&Self>) -> Param<'_> {

@@ -6,8 +6,13 @@ use rusqlite::Connection;
 
 use crate::store::{StoreError, StoreResult, new_epoch};
 
-const MIGRATIONS: &[&str] =
-    &[include_str!("1.sql"), include_str!("2.sql"), include_str!("3.sql"), include_str!("4.sql")];
+const MIGRATIONS: &[&str] = &[
+    include_str!("1.sql"),
+    include_str!("2.sql"),
+    include_str!("3.sql"),
+    include_str!("4.sql"),
+    include_str!("5.sql"),
+];
 
 /// SQLite gives its other files the mode of this one.
 pub(super) fn create_file(path: &Path) -> io::Result<()> {

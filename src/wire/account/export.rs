@@ -9,6 +9,7 @@ use super::{
 use crate::wire::{
     Access, Method, Spec, apply,
     conversation::{ExportedMessage, MemberRole},
+    files::ExportedFile,
     login::LinkedProvider,
     params,
     push::PushTargetInfo,
@@ -79,6 +80,12 @@ pub struct AccountExport {
     /// As `account.getLinkedProviders` gives them.
     #[serde(default)]
     pub linked_providers: Vec<LinkedProvider>,
+    /// The first page of its files.
+    #[serde(default)]
+    pub files: Vec<ExportedFile>,
+    /// If there are more, what to pass to `account.exportFiles` as `after`.
+    #[serde(default)]
+    pub next_files: Option<String>,
 }
 
 /// An account's place in a conversation.

@@ -52,6 +52,9 @@ pub struct Profile {
     /// Whether the app has locked its display name and data.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_profile_locked: bool,
+    /// A small square picture. The URL needs no session, cannot be guessed, and changes with the picture.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub avatar_url: Option<String>,
 }
 
 /// A hub that does not say is from before accounts could log in without one.

@@ -20,7 +20,7 @@ pub struct DamagedRecordList {
 #[apply(wire)]
 pub struct DamagedRecord {
     /// Its kind and key, as in `account/01J…`. Damage to conversations is `conversations.db/TABLE`, or
-    /// `conversations.db` if that cannot be opened.
+    /// `conversations.db` if that cannot be opened. A file whose bytes are gone is `file/ID`.
     pub name: String,
     /// For an account, the username and addresses that it still holds.
     pub login_names: Vec<String>,

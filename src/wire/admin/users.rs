@@ -154,6 +154,9 @@ pub struct SetUserProfile {
     /// While it is true, the account's own `account.setProfile` is `FORBIDDEN`.
     #[new(default)]
     pub is_locked: Option<bool>,
+    /// The id of one of the app's finished uploads, which must be an image, or an empty string to remove the avatar.
+    #[new(default)]
+    pub avatar: Option<String>,
 }
 
 impl Method for SetUserProfile {

@@ -111,6 +111,10 @@ pub struct SendAsApp {
     /// A member's id, username or address. Without it, the message's `from` is null.
     #[new(default)]
     pub from: Option<String>,
+    /// Up to 10 of the app's finished uploads that have not been used.
+    #[new(default)]
+    #[schemars(length(max = crate::wire::MAX_FILES_PER_MESSAGE))]
+    pub files: Option<Vec<String>>,
 }
 
 impl Method for SendAsApp {
@@ -119,7 +123,7 @@ impl Method for SendAsApp {
     type Output = Sent;
 }
 
-/// Changes a group's title or data, as the app.
+/// Changes a group's title, data or avatar, as the app.
 #[apply(params)]
 pub struct UpdateConversation {
     /// The conversation's id.
@@ -132,6 +136,9 @@ pub struct UpdateConversation {
     /// The app's own JSON. It replaces the old data whole.
     #[new(default)]
     pub data: Option<Value>,
+    /// The id of one of the app's finished uploads, which must be an image, or an empty string to remove the avatar.
+    #[new(default)]
+    pub avatar: Option<String>,
 }
 
 impl Method for UpdateConversation {

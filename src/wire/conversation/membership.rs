@@ -53,7 +53,7 @@ impl Method for CreateGroup {
     type Output = Opened;
 }
 
-/// Changes a group's title or data. Only its admins may.
+/// Changes a group's title, data or avatar. Only its admins may.
 #[apply(params)]
 pub struct Update {
     /// The conversation's id.
@@ -66,6 +66,9 @@ pub struct Update {
     /// The app's own JSON. It replaces the old data whole.
     #[new(default)]
     pub data: Option<Value>,
+    /// The id of one of the caller's finished uploads, which must be an image, or an empty string to remove the avatar.
+    #[new(default)]
+    pub avatar: Option<String>,
 }
 
 impl Method for Update {

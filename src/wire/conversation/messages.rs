@@ -26,6 +26,10 @@ pub struct SendMessage {
     /// that, or for two minutes.
     #[new(default)]
     pub is_partial: Option<bool>,
+    /// Up to 10 of the caller's finished uploads that have not been used.
+    #[new(default)]
+    #[schemars(length(max = crate::wire::MAX_FILES_PER_MESSAGE))]
+    pub files: Option<Vec<String>>,
 }
 
 impl Method for SendMessage {

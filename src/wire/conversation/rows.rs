@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use crate::wire::{app_json, apply, wire};
+use crate::wire::{app_json, apply, files::FileInfo, wire};
 
 /// Whether a conversation is between two people, or a group.
 #[apply(wire)]
@@ -48,6 +48,9 @@ pub struct Conversation {
     /// Retention has removed the messages below this `seq`, and a client drops them too.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub first_seq: Option<u64>,
+    /// A small square picture. The URL needs no session, cannot be guessed, and changes with the picture.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub avatar_url: Option<String>,
 }
 
 /// An account's place in a conversation.
@@ -101,6 +104,9 @@ pub struct Message {
     /// Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_partial: bool,
+    /// Its files. `conversation.getFileUrls` says where to download them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub files: Vec<FileInfo>,
 }
 
 /// The rows that bring a client's copy of a conversation to a version.

@@ -226,3 +226,20 @@ async fn a_partial_message_is_pushed_when_it_ends_or_after_two_minutes() {
     bot.on(&id, "edit", json!({ "seq": seq, "data": { "text": "At last" } })).await.data();
     assert!(scene.pushed().await.is_empty());
 }
+
+#[tokio::test]
+async fn a_message_with_no_text_says_what_kind_of_file_it_has() {
+    let mut scene = Scene::on_fcm(&borrowed(&file_settings())).await;
+    let photo = picture(8, 8);
+    let cases: [(&[&[u8]], _); 3] =
+        [(&[&photo], "Photo"), (&[&photo, &photo], "2 photos"), (&[&photo, b"a"], "2 files")];
+    for (contents, body) in cases {
+        let mut files = Vec::new();
+        for bytes in contents {
+            files.push(scene.ada.upload("secret name", bytes).await);
+        }
+        scene.ada.send_files(&scene.chat, &Vec::from_iter(&files)).await.data();
+        scene.hub.push_what_is_due().await;
+        assert_eq!(scene.services.fcm.next().await.json()["message"]["notification"]["body"], body);
+    }
+}

@@ -12,12 +12,15 @@ import kotlinx.serialization.json.JsonPrimitive
 import kotlinx.serialization.json.buildJsonObject
 import kotlinx.serialization.json.put
 import postern.FileTokenStorage
+import postern.LocalFile
 import postern.PosternClient
 import postern.PosternException
 import postern.SessionState
 import postern.conversations.ConversationStore
 import postern.conversations.FileConversationStorage
+import postern.conversations.SendOptions
 import postern.conversations.SyncStatus
+import postern.download
 import postern.protocol.AccountLogin
 import postern.protocol.AccountLoginWithCode
 import postern.protocol.ConversationKind
@@ -37,9 +40,15 @@ fun main(args: Array<String>): Unit = runBlocking {
 
         launch { showStatus(store) }
         launch { showMessages(store, id) }
+        launch { saveFiles(client, store, File(directory, "files")) }
         while (true) {
             val text = readInput() ?: break
-            if (text.isNotBlank()) store.send(id, buildJsonObject { put("text", text) })
+            if (text.startsWith("/file ")) {
+                val file = LocalFile(File(text.removePrefix("/file ")))
+                store.send(id, buildJsonObject { put("text", "") }, SendOptions(files = listOf(file)))
+            } else if (text.isNotBlank()) {
+                store.send(id, buildJsonObject { put("text", text) })
+            }
         }
         // What is still unsent after this goes at the next start.
         withTimeoutOrNull(5.seconds) { store.state.first { it.outbox.isEmpty() } }
@@ -94,6 +103,15 @@ private suspend fun showMessages(store: ConversationStore, id: String) {
             println(printable("-- not sent: ${(message.failure ?: continue).detail}"))
             store.discard(message.key)
         }
+    }
+}
+
+/** A file is saved under its id, since its name is another user's text. */
+private suspend fun saveFiles(client: PosternClient, store: ConversationStore, directory: File) = store.arrivals.collect { (id, message) ->
+    for (file in message.files.orEmpty()) {
+        val target = File(directory.apply { mkdirs() }, file.id)
+        val saving = runCatching { target.outputStream().use { client.download(id, file, it) } }
+        println(printable(saving.fold({ "-- saved ${file.name} as $target" }, { "-- cannot save ${file.name}: ${it.message}" })))
     }
 }
 

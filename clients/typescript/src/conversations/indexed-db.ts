@@ -61,6 +61,12 @@ export function indexedDbStorage(name = "postern"): ConversationStorage {
       );
       channel?.postMessage([...records.keys()]);
     },
+    async writeBlob(key, blob) {
+      await transact("readwrite", (table) => table.put(blob, key));
+    },
+    async readBlob(key) {
+      return (await transact("readonly", (table) => table.get(key) as IDBRequest<Blob | undefined>)).result;
+    },
     watch(listener) {
       const own = new BroadcastChannel(`postern-storage/${name}`);
       own.onmessage = ({ data }: MessageEvent<string[]>) => listener(data);

@@ -1,33 +1,52 @@
 // The account's unsent messages. Each keeps its key across retries, tabs and restarts, so the hub stores it once.
 import { PosternError } from "../error.js";
+import type { NamedBlob } from "../files/upload.js";
 import { randomKey } from "../params.js";
+import { OutboxFiles } from "./outbox-files.js";
 import type { Requests } from "./requests.js";
 import type { AccountRecords } from "./storage.js";
-import type { OutboxMessage } from "./types.js";
+import type { OutboxFile, OutboxMessage } from "./types.js";
 
-const PREFIX = "outbox/";
+const PREFIX = "outbox";
+/** A tab of 152b69d reads only `outbox/`, and would send a message without its files. */
+const RECORD_KEY = /^outbox(?:-with-files)?\//;
 
 interface Owner {
   changed(conversation: string): void;
+  reachableUrl(url: string): string;
   /** The version of the copy, if there is one. */
   versionOf(conversation: string): number | undefined;
+}
+
+export interface Draft {
+  data: unknown;
+  key?: string;
+  files?: readonly NamedBlob[];
+  keepsMetadata?: boolean;
 }
 
 export class Outbox {
   /** Oldest first. Times are distinct, and so keep the order in storage. */
   messages: readonly OutboxMessage[] = [];
   private requests?: Requests;
-  /** The key that is on its way, by conversation. The next waits for it, so that a retry cannot change their order. */
-  private readonly sending = new Map<string, string>();
+  /** The message that is on its way, by conversation. The next waits for it, so that a retry cannot change their order. */
+  private readonly sending = new Map<string, { key: string; uploads: AbortController | undefined }>();
   /** The `seq` of each message that the hub has stored. It stays here until the copy has it, so that it never leaves the screen. */
   private readonly stored = new Map<string, number>();
   /** The keys that were changed here during a read of the storage, which may return them as they were. */
   private readonly changedDuringReads = new Set<Set<string>>();
+  private readonly files: OutboxFiles;
 
   constructor(
     private readonly records: AccountRecords,
     private readonly owner: Owner,
-  ) {}
+  ) {
+    this.files = new OutboxFiles(records, {
+      reachableUrl: owner.reachableUrl,
+      find: (key) => this.find(key),
+      fileChanged: (key, index, file, needsSaving) => this.replaceFile(key, index, file, needsSaving),
+    });
+  }
 
   /** Takes on the messages in storage: those of an earlier run, or of another tab, which may since have closed. */
   async load(): Promise<void> {
@@ -38,7 +57,7 @@ export class Outbox {
 
   /** Takes on what another tab has added, changed or removed under these keys of the storage. */
   async follow(recordKeys: readonly string[]): Promise<void> {
-    const keys = recordKeys.filter((key) => key.startsWith(PREFIX)).map((key) => key.slice(PREFIX.length));
+    const keys = recordKeys.filter((key) => RECORD_KEY.test(key)).map((key) => key.replace(RECORD_KEY, ""));
     if (keys.length === 0) return;
     const { saved, changedHere } = await this.read();
     if (!saved) return;
@@ -55,6 +74,7 @@ export class Outbox {
 
   start(requests: Requests): void {
     this.requests = requests;
+    this.files.cancel([], requests);
     new Set(this.messages.map(({ conversation }) => conversation)).forEach((conversation) =>
       this.sendNext(conversation),
     );
@@ -62,34 +82,51 @@ export class Outbox {
 
   stop(): void {
     this.requests = undefined;
-    this.sending.clear();
+    [...this.sending.keys()].forEach((id) => this.stopSending(id));
     // The hub may be restored from a backup before the next connection, so these are sent again.
     this.stored.clear();
   }
 
-  add(conversation: string, data: unknown, key: string = randomKey()): string {
+  add(conversation: string, { data, key = randomKey(), files = [], keepsMetadata }: Draft): string {
     const held = this.find(key);
     if (held?.conversation === conversation) return key;
     if (held) throw new PosternError("INVALID_CALL", "A message for another conversation has that key.");
-    const message = { key, conversation, data, time: Math.max(Date.now(), (this.messages.at(-1)?.time ?? 0) + 1) };
-    this.messages = [...this.messages, message];
-    this.save(message, message);
-    this.sendNext(conversation);
+    this.append({
+      key,
+      conversation,
+      data,
+      ...(files.length > 0 && { files: this.files.keep(key, files, keepsMetadata) }),
+    });
     return key;
   }
 
   retry(key: string): void {
     const message = this.find(key);
     if (!message?.error) return;
+    const { conversation, data, files } = message;
     this.messages = this.messages.filter((other) => other !== message);
-    this.add(message.conversation, message.data, key);
+    this.append({ key, conversation, data, ...(files && { files }) });
   }
 
-  remove(key: string): void {
+  discard(key: string): void {
+    const files = this.find(key)?.files ?? [];
+    this.remove(key);
+    this.files.cancel(files, this.requests);
+  }
+
+  private append(draft: Omit<OutboxMessage, "time">): void {
+    const message = { ...draft, time: Math.max(Date.now(), (this.messages.at(-1)?.time ?? 0) + 1) };
+    this.messages = [...this.messages, message];
+    this.save(message, message);
+    this.sendNext(message.conversation);
+  }
+
+  private remove(key: string): void {
     const message = this.find(key);
     if (!message) return;
     this.adopt(key, undefined);
     this.save(message, undefined);
+    this.files.forget(message, true);
     this.sendNext(message.conversation);
   }
 
@@ -112,12 +149,14 @@ export class Outbox {
 
   /** Sets or removes a message in memory alone, and gives its conversation. */
   private adopt(key: string, message: OutboxMessage | undefined): string | undefined {
-    const conversation = (message ?? this.find(key))?.conversation;
+    const held = this.find(key);
+    const conversation = (message ?? held)?.conversation;
     if (conversation === undefined) return undefined;
     const others = this.messages.filter((other) => other.key !== key);
     this.messages = message ? [...others, message].sort((a, b) => a.time - b.time) : others;
     if (!message) this.stored.delete(key);
-    if (!message && this.sending.get(conversation) === key) this.sending.delete(conversation);
+    if (!message && held) this.files.forget(held, false);
+    if (!message && this.sending.get(conversation)?.key === key) this.stopSending(conversation);
     this.owner.changed(conversation);
     return conversation;
   }
@@ -127,8 +166,10 @@ export class Outbox {
       ({ conversation, key, error }) => conversation === id && !error && !this.stored.has(key),
     );
     if (!message || !this.requests || this.sending.has(id)) return;
+    const { requests } = this;
     const { key, data } = message;
-    const isWanted = () => this.sending.get(id) === key;
+    const attempt = { key, uploads: message.files && new AbortController() };
+    const isWanted = () => this.sending.get(id) === attempt;
     const finish = (record: () => void) => {
       if (!isWanted()) return;
       this.sending.delete(id);
@@ -136,30 +177,50 @@ export class Outbox {
       this.settle(id);
       this.sendNext(id);
     };
-    this.sending.set(id, key);
-    this.requests.send(
-      "conversation.send",
-      { id, data, key },
-      {
-        isWanted,
-        done: ({ seq }) => finish(() => this.stored.set(key, seq)),
-        failed: (error) => finish(() => this.fail(message, error)),
-      },
-    );
+    const failed = (error: PosternError) => finish(() => this.fail(key, error));
+    const send = (files?: string[]) =>
+      requests.send(
+        "conversation.send",
+        { id, data, key, files },
+        { isWanted, failed, done: ({ seq }) => finish(() => this.stored.set(key, seq)) },
+      );
+    this.sending.set(id, attempt);
+    if (attempt.uploads) this.files.upload(key, requests, attempt.uploads.signal).then(send, failed);
+    else send();
   }
 
-  private fail(message: OutboxMessage, error: PosternError): void {
-    const failed = { ...message, error: { kind: error.kind, message: error.message } };
-    this.messages = this.messages.map((other) => (other.key === message.key ? failed : other));
-    this.save(message, failed);
+  private stopSending(id: string): void {
+    this.sending.get(id)?.uploads?.abort();
+    this.sending.delete(id);
+  }
+
+  private fail(key: string, { kind, message }: PosternError): void {
+    this.replace(key, (failed) => ({ ...failed, error: { kind, message } }), true);
+  }
+
+  private replaceFile(key: string, index: number, file: OutboxFile, needsSaving: boolean): void {
+    const withFile = (message: OutboxMessage) => ({
+      ...message,
+      files: message.files?.map((other, place) => (place === index ? file : other)),
+    });
+    this.replace(key, withFile, needsSaving);
+  }
+
+  private replace(key: string, change: (message: OutboxMessage) => OutboxMessage, needsSaving: boolean): void {
+    const old = this.find(key);
+    if (!old) return;
+    const message = change(old);
+    this.messages = this.messages.map((other) => (other === old ? message : other));
+    if (needsSaving) this.save(message, message);
+    else this.owner.changed(message.conversation);
   }
 
   private find(key: string): OutboxMessage | undefined {
     return this.messages.find((message) => message.key === key);
   }
 
-  private save({ key, conversation }: OutboxMessage, value: OutboxMessage | undefined): void {
-    this.records.save(PREFIX + key, () => value);
+  private save({ key, conversation, files }: OutboxMessage, value: OutboxMessage | undefined): void {
+    this.records.save(`${PREFIX}${files ? "-with-files" : ""}/${key}`, () => value);
     this.changedDuringReads.forEach((changed) => changed.add(key));
     this.owner.changed(conversation);
   }

@@ -1,4 +1,5 @@
 // Everything that this device holds for one account: its copies, outbox and people, kept in step with the storage.
+import type { Link } from "../link.js";
 import { Copy, type CopyData, type Reader } from "./copy.js";
 import { Outbox } from "./outbox.js";
 import { People } from "./people.js";
@@ -17,6 +18,7 @@ interface SavedCopy {
 export interface ReplicaOwner {
   /** How many messages each copy keeps, if there is a bound. */
   readonly maxMessages: number | undefined;
+  readonly link: Pick<Link, "reachableUrl">;
   changed(): void;
   /** A change has brought these rows, which may lie below the copy's floor. */
   rowsChanged(id: string, rows: readonly ConversationMessage[]): void;
@@ -48,6 +50,7 @@ export class Replica implements Reader {
     });
     this.outbox = new Outbox(records, {
       changed: (id) => this.redraw(id),
+      reachableUrl: (url) => owner.link.reachableUrl(url),
       versionOf: (id) => this.copies.get(id)?.data.version,
     });
   }

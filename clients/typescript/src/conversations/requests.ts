@@ -76,6 +76,6 @@ export class Requests {
   }
 }
 
-function retryWaitMs({ body }: PosternError, failures: number): number {
+export function retryWaitMs({ body }: PosternError, failures: number): number {
   return (body?.retryAfterMs ?? 0) + Math.random() * Math.min(FIRST_RETRY_MS * 2 ** failures, LONGEST_RETRY_MS);
 }

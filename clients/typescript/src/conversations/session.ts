@@ -1,6 +1,7 @@
 // The store's life under one login: finds out whose it is, opens that account's replica, and syncs it on each connection.
 import type { PosternError } from "../error.js";
 import type { Link } from "../link.js";
+import { FileUrls } from "./file-urls.js";
 import { Replica, type ReplicaOwner } from "./replica.js";
 import { Requests } from "./requests.js";
 import type { SavedRecords } from "./storage.js";
@@ -23,6 +24,11 @@ interface Waiter {
 export class Session {
   /** Resolves once the saved replica has been opened, or found missing. */
   readonly ready: Promise<void>;
+  readonly fileUrls = new FileUrls({
+    requests: () => this.requests,
+    reachableUrl: (url) => this.owner.link.reachableUrl(url),
+    changed: () => this.owner.changed(),
+  });
   account?: string;
   replica?: Replica;
   requests?: Requests;
@@ -75,6 +81,7 @@ export class Session {
       failed: (error) => this.fail(error),
     });
     this.syncer.start();
+    this.fileUrls.lookUp();
   }
 
   disconnect(): void {

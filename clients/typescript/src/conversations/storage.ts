@@ -9,6 +9,9 @@ export interface ConversationStorage {
   write(records: ReadonlyMap<string, string | undefined>): Promise<void>;
   /** For a storage that several stores share: tells `listener` the keys that another has written. Returns a function that stops it. */
   watch?(listener: (keys: readonly string[]) => void): () => void;
+  /** Keeps an unsent file's bytes, as a record that `read` lists and `write` deletes. Without it, they last only for this run. */
+  writeBlob?(key: string, blob: Blob): Promise<void>;
+  readBlob?(key: string): Promise<Blob | undefined>;
 }
 
 /** One account's records. A value is built only when it is written, and `undefined` deletes the record. */
@@ -17,6 +20,8 @@ export interface AccountRecords {
   /** Gives nothing if the storage has failed, where `read` gives an empty list. */
   tryRead<Value>(prefix: string): Promise<Value[] | undefined>;
   save(key: string, build: () => unknown): void;
+  saveBlob(key: string, blob: Blob): void;
+  readBlob(key: string): Promise<Blob | undefined>;
   watch(listener: (keys: readonly string[]) => void): (() => void) | undefined;
 }
 
@@ -81,6 +86,8 @@ export class SavedRecords {
       tryRead,
       read: async <Value>(prefix: string) => (await tryRead<Value>(prefix)) ?? [],
       save: (key, build) => this.save(own + key, build),
+      saveBlob: (key, blob) => void this.run(async () => this.storage.writeBlob?.(own + key, blob)),
+      readBlob: (key) => this.run(async () => this.storage.readBlob?.(own + key)),
       watch: (listener) =>
         this.storage.watch?.((keys) =>
           listener(keys.filter((key) => key.startsWith(own)).map((key) => key.slice(own.length))),

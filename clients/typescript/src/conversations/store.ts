@@ -2,6 +2,7 @@
 import type { Client } from "../client.js";
 import { Emitter } from "../emitter.js";
 import { PosternError } from "../error.js";
+import type { NamedBlob } from "../files/upload.js";
 import type { HubEvents } from "../generated.js";
 import { ATTACH } from "../link.js";
 import { snapshot } from "../params.js";
@@ -9,7 +10,7 @@ import { unreachable } from "./requests.js";
 import { Session, type SessionOwner } from "./session.js";
 import { memoryStorage, SavedRecords, type ConversationStorage } from "./storage.js";
 import { ConversationTimeline, type Timeline, type TimelineOptions } from "./timeline.js";
-import type { Conversation, ConversationMessage, OutboxMessage, SyncStatus, User } from "./types.js";
+import type { Conversation, ConversationMessage, FileUrl, OutboxMessage, SyncStatus, User } from "./types.js";
 
 export interface ConversationStoreOptions {
   /** Where conversations and the outbox are kept between runs. Without it, only in memory. */
@@ -26,6 +27,10 @@ export interface ConversationStoreOptions {
 export interface SendOptions {
   /** An idempotency key of the app's own, of up to 128 bytes. A second message with the same one is not sent. */
   key?: string;
+  /** Up to 10 files, which are uploaded first. The outbox shows their progress, and `discard` cancels them. */
+  files?: readonly NamedBlob[];
+  /** Leaves the place where a photo was taken in its file. */
+  keepsMetadata?: boolean;
 }
 
 export interface ConversationStoreEvents {
@@ -44,6 +49,7 @@ export interface ConversationStoreEvents {
 }
 
 const MAX_KEY_BYTES = 128;
+const MAX_FILES = 10;
 const NONE: readonly never[] = Object.freeze([]);
 const NOBODY: ReadonlySet<string> = new Set();
 
@@ -132,6 +138,14 @@ export class ConversationStore extends Emitter<ConversationStoreEvents> {
     return this.session?.replica?.people.get(id);
   }
 
+  /**
+   * Gives the URLs of a file in conversation `id`, or null if it is gone. It is `undefined` until the store has looked
+   * it up. Ask each time that you draw, and the store keeps them fresh.
+   */
+  fileUrl(id: string, file: string): FileUrl | null | undefined {
+    return this.session?.fileUrls.get(id, file);
+  }
+
   /** Opens a bounded window on a conversation's history. Close it when it leaves the screen. */
   openTimeline(id: string, options: TimelineOptions = {}): Timeline {
     const timeline: ConversationTimeline = new ConversationTimeline(id, options, {
@@ -151,9 +165,10 @@ export class ConversationStore extends Emitter<ConversationStoreEvents> {
     const keyBytes = new TextEncoder().encode(options.key).length;
     if (options.key === "" || keyBytes > MAX_KEY_BYTES)
       throw new PosternError("INVALID_CALL", `A message's key must have from 1 to ${MAX_KEY_BYTES} bytes.`);
-    const key = await this.withSession((session) =>
-      session.withReplica(({ outbox }) => outbox.add(id, copied, options.key)),
-    );
+    const files = [...(options.files ?? [])];
+    if (files.length > MAX_FILES) throw new PosternError("INVALID_CALL", `A message may have ${MAX_FILES} files.`);
+    const draft = { data: copied, key: options.key, files, keepsMetadata: options.keepsMetadata };
+    const key = await this.withSession((session) => session.withReplica(({ outbox }) => outbox.add(id, draft)));
     await this.context.saved.flushed();
     return key;
   }
@@ -163,9 +178,9 @@ export class ConversationStore extends Emitter<ConversationStoreEvents> {
     this.session?.replica?.outbox.retry(key);
   }
 
-  /** Takes a message out of the outbox. A pending one may have reached the hub already. */
+  /** Takes a message out of the outbox, and cancels its uploads. A pending one may have reached the hub already. */
   discard(key: string): void {
-    this.session?.replica?.outbox.remove(key);
+    this.session?.replica?.outbox.discard(key);
   }
 
   /** Marks a conversation as read, to its end or up to `seq`. The count falls at once, and the hub is told when it can be. */

@@ -1,7 +1,7 @@
 // What the conversation store shows to an app, and the wire rows that it is built from.
 import type { ErrorName } from "../error.js";
 import type { HubEvents } from "../generated.js";
-import type { Result } from "../types.js";
+import type { Params, Result } from "../types.js";
 
 export type SyncPage = Result<"conversation.sync">;
 export type Change = SyncPage["changes"][number];
@@ -12,6 +12,8 @@ export type State = HubEvents["conversation.stateChanged"];
 export type User = SyncPage["users"][number];
 export type ConversationMember = Change["members"][number];
 export type ConversationMessage = Change["messages"][number];
+export type FileInfo = NonNullable<ConversationMessage["files"]>[number];
+export type FileUrl = Result<"conversation.getFileUrls">["urls"][number];
 
 /** `disabled` means that the hub has conversations turned off. */
 export type SyncStatus = "signedOut" | "offline" | "syncing" | "live" | "disabled";
@@ -27,6 +29,16 @@ export interface OutboxMessage {
   readonly time: number;
   /** Why it was refused. Without this, it is pending. */
   readonly error?: { readonly kind: ErrorName; readonly message: string };
+  /** Its files, which are uploaded first. */
+  readonly files?: readonly OutboxFile[];
+}
+
+/** A file of a message in the outbox. */
+export interface OutboxFile extends Readonly<Params<"account.beginUpload">> {
+  /** The bytes sent so far. It can fall after a lost link. */
+  readonly sent: number;
+  /** @internal */
+  readonly upload?: Result<"account.beginUpload">;
 }
 
 /** A conversation at one moment. The store gives the same object until something in it changes. */

@@ -1,10 +1,12 @@
 // The hooks that read a conversation store.
-import { useCallback, useMemo, useSyncExternalStore } from "react";
+import { useCallback, useEffect, useMemo, useSyncExternalStore } from "react";
 import type { ConversationStore } from "../conversations/store.js";
 import { EMPTY_TIMELINE, type Timeline, type TimelineOptions, type TimelineState } from "../conversations/timeline.js";
-import type { Conversation, User } from "../conversations/types.js";
+import type { Conversation, FileUrl, User } from "../conversations/types.js";
 import { useStore } from "./context.js";
 import { Shared } from "./shared.js";
+
+const RENEW_URLS_MS = 600_000;
 
 /** Draws again when what `select` gives has changed. It must give the same object for the same state, as the store's getters do. */
 export function useStoreValue<Value>(select: (store: ConversationStore) => Value): Value {
@@ -26,6 +28,17 @@ export function useConversation(id: string): Conversation | undefined {
 /** Gives a user, null for a deleted account, or `undefined` while they are looked up and when there is no id. */
 export function useUser(id: string | null | undefined): User | null | undefined {
   return useStoreValue((store) => (id ? store.user(id) : undefined));
+}
+
+/** Gives the URLs of a file in conversation `id`, null if it is gone, or `undefined` while they are looked up. */
+export function useFileUrl(id: string, file: string): FileUrl | null | undefined {
+  const store = useStore();
+  useEffect(() => {
+    // Asking renews them, also on a page where nothing else happens for a day.
+    const timer = setInterval(() => store.fileUrl(id, file), RENEW_URLS_MS);
+    return () => clearInterval(timer);
+  }, [store, id, file]);
+  return useStoreValue(() => store.fileUrl(id, file));
 }
 
 export type TimelineHook = TimelineState & Pick<Timeline, "loadOlder" | "loadNewer" | "jumpTo" | "keepInView">;

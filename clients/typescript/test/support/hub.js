@@ -13,7 +13,12 @@ import { Client } from "postern-client";
 export const PASSWORD = "plum-anchor-9-violet";
 export const BINARY =
   process.env.POSTERN_BIN ?? fileURLToPath(new URL("../../../../target/debug/postern", import.meta.url));
-const SETTINGS = { "signup.mode": "open", "sessions.min_age": "0s", "limits.requests_per_second": 1000 };
+const SETTINGS = {
+  "signup.mode": "open",
+  "sessions.min_age": "0s",
+  "files.min_free_bytes": 0,
+  "limits.requests_per_second": 1000,
+};
 
 /** Polls until `check` gives something truthy. */
 export async function until(check, maxTries = 3000) {

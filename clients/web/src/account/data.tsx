@@ -9,6 +9,7 @@ import { ask } from "../ui/dialogs.js";
 import { fields, type Field } from "../ui/fields.js";
 import { saveFile } from "../ui/save-file.js";
 import { Row, Section } from "../ui/section.js";
+import { FilesRow } from "./files.js";
 import { Action, type View } from "./view.js";
 
 export function YourData({ view }: { view: View }): VNode {
@@ -17,6 +18,7 @@ export function YourData({ view }: { view: View }): VNode {
       <Row title={t("data.export")} detail={t("data.exportDetail")}>
         <Action view={view} label={t("download")} change={download} />
       </Row>
+      <FilesRow view={view} />
       <Row title={t("data.delete")} detail={t("data.deleteDetail")}>
         <Action
           view={view}
@@ -33,18 +35,33 @@ export function YourData({ view }: { view: View }): VNode {
 
 /** If any page fails, there is an error and no file. */
 async function download(): Promise<void> {
-  const { messages = [], conversations = [], nextMessages, ...account } = await client.call("account.export");
+  const {
+    messages = [],
+    conversations = [],
+    nextMessages,
+    files = [],
+    nextFiles,
+    ...account
+  } = await client.call("account.export");
   let after = nextMessages;
   while (after) {
     const page = await client.call("conversation.exportMessages", { after });
     messages.push(...page.messages);
     after = page.next;
   }
+  after = nextFiles;
+  while (after) {
+    const page = await client.call("account.exportFiles", { after });
+    files.push(...page.files);
+    after = page.next;
+  }
+  // Their URLs are left out, since anyone who had the export could use them.
+  const listed = files.map(({ file }) => file);
   if (conversations.length > 0 && store.status !== "disabled") await store.sync();
   const titled = conversations.map((membership) => ({ ...membership, ...describe(membership.id) }));
   saveFile(
     "account.json",
-    JSON.stringify({ ...account, conversations: titled, messages }, null, 2),
+    JSON.stringify({ ...account, conversations: titled, messages, files: listed }, null, 2),
     "application/json",
   );
 }

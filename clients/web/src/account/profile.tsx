@@ -12,6 +12,7 @@ import { Row, Section } from "../ui/section.js";
 import { UserText } from "../ui/text.js";
 import { Time } from "../ui/time.js";
 import { toast } from "../ui/toast.js";
+import { PictureRow } from "./files.js";
 import { Action, type View } from "./view.js";
 
 export function Profile({ view }: { view: View }): VNode {
@@ -21,6 +22,7 @@ export function Profile({ view }: { view: View }): VNode {
   const passwordFrom = view.allowedFrom("passwordMs");
   return (
     <Section title={t("profile.title")} summary={t("profile.summary")}>
+      <PictureRow view={view} />
       <Row
         title={t("profile.displayName")}
         badge={isProfileLocked && t("profile.locked")}

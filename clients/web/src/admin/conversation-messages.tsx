@@ -9,6 +9,7 @@ import { Section } from "../ui/section.js";
 import { clean, UserText } from "../ui/text.js";
 import { Time } from "../ui/time.js";
 import { usernameIn } from "./conversations.js";
+import { ReviewedFiles } from "./files.js";
 import { askFirst } from "./layout.js";
 import { PAGE_SIZE, Pager, type Page } from "./pager.js";
 import { contentOf } from "./reports.js";
@@ -55,7 +56,7 @@ async function fetchMessages(id: string, cursor: string | undefined): Promise<Pa
 }
 
 function MessageRow({ id, message, sender }: { id: string; message: ConversationMessage; sender: string }): VNode {
-  const { seq, time, data, isDeleted, editedTime } = message;
+  const { seq, time, data, files, isDeleted, editedTime } = message;
   const remove = () =>
     askFirst({
       question: t("conversations.deleteMessageQuestion"),
@@ -75,6 +76,7 @@ function MessageRow({ id, message, sender }: { id: string; message: Conversation
           </Button>,
         ]}
       </small>
+      {files && <ReviewedFiles files={files} />}
       {isDeleted ? (
         <p class="muted">{t("message.deleted")}</p>
       ) : (

@@ -80,7 +80,7 @@ function ConversationRow({ listed, title }: { listed: Listed; title: string }): 
     <tr>
       <td>
         <span class="identity">
-          <Avatar id={id} name={title} isGroup={conversation.kind !== "direct"} />
+          <Avatar id={id} name={title} url={conversation.avatarUrl} isGroup={conversation.kind !== "direct"} />
           <Button class="opener" onPress={() => (location.hash = `${location.hash.split("/")[0]}/${id}`)}>
             <UserText text={title} />
           </Button>

@@ -7,6 +7,7 @@ import { Screen } from "../ui/screen.js";
 import { clean, UserText } from "../ui/text.js";
 import { Time } from "../ui/time.js";
 import { toast } from "../ui/toast.js";
+import { ReviewedFiles } from "./files.js";
 import { EmptyState } from "./layout.js";
 import { Pager, refreshLists, type Page } from "./pager.js";
 import { deleteMessage, dismiss, fetchCases, isStillThere, type Case, type ReportPage } from "./report-queue.js";
@@ -65,8 +66,9 @@ function ReportCard({ subject, page }: { subject: Case; page: ReportPage }): VNo
           {placeOf(subject)} · <Time millis={message.time} />
         </small>
       </div>
+      {message.files && <ReviewedFiles files={message.files} />}
       {reported
-        .filter((text) => !isEdited || text !== now)
+        .filter((text) => text !== "" && (!isEdited || text !== now))
         .map((text) => (
           <Quote label={isEdited && t("reports.asReported")} text={text} />
         ))}

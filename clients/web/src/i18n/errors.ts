@@ -30,10 +30,10 @@ function describeAppError(detail: string): string {
 }
 
 /** Why a message is still in an outbox, which keeps only the error's name and detail. */
-export function describeUnsent({ kind, message }: { kind: string; message: string }): string {
+export function describeUnsent({ kind, message }: { kind: string; message: string }, hasFiles = false): string {
   if (!isBuiltInError(kind)) return t("unsent.byApp", { reason: describeAppError(message) });
-  const key = `unsent.${kind}`;
-  return t(isKey(key) ? key : "unsent.unknown");
+  const keys = [hasFiles ? `unsent.${kind}.files` : "", `unsent.${kind}`];
+  return t(keys.find(isKey) ?? "unsent.unknown");
 }
 
 export function describeWait(until: number): string {

@@ -34,6 +34,17 @@ export function formatCompact(value: number): string {
   return new Intl.NumberFormat(LANGUAGE, { notation: "compact" }).format(value);
 }
 
+export function formatBytes(bytes: number): string {
+  const units = ["byte", "kilobyte", "megabyte", "gigabyte"];
+  const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), units.length - 1);
+  const options = {
+    unit: units[power],
+    unitDisplay: power === 0 ? "long" : "short",
+    maximumFractionDigits: 1,
+  } as const;
+  return new Intl.NumberFormat(LANGUAGE, { style: "unit", ...options }).format(bytes / 1000 ** power);
+}
+
 export function formatList(items: string[], type: Intl.ListFormatType = "conjunction"): string {
   return new Intl.ListFormat(LANGUAGE, { type }).format(items);
 }

@@ -1,5 +1,5 @@
 // Blocking a user, and the list of those who are blocked.
-import { useStoreValue } from "postern-client/react";
+import { useStoreValue, useUser } from "postern-client/react";
 import { Fragment, type ComponentChildren, type VNode } from "preact";
 import { t } from "../i18n/index.js";
 import { store } from "../store.js";
@@ -24,9 +24,10 @@ export function blockChoice(account: string, name = nameOf(account)): Choice {
 }
 
 export function Person({ id, name, handle }: { id: string; name: string; handle: string }): VNode {
+  const user = useUser(id);
   return (
     <Fragment>
-      <Avatar id={id} name={name} />
+      <Avatar id={id} name={name} url={user?.avatarUrl} />
       <div>
         <Line text={name} />
         <Line class="handle" text={handle} />

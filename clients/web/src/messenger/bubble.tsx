@@ -26,15 +26,23 @@ function withLinks(text: string): ComponentChild[] {
   return [...parts, text.slice(done)];
 }
 
+interface Props {
+  text: string;
+  files?: VNode | false | null;
+  children: ComponentChildren;
+}
+
 /** Its children are its stamp. On a touch screen, a tap presses the row's button for options. */
-export function Bubble({ text, children }: { text: string; children: ComponentChildren }): VNode {
+export function Bubble({ text, files, children }: Props): VNode {
   const content = useMemo(() => withLinks(clean(text)), [text]);
   function tap({ target, currentTarget }: MouseEvent): void {
-    const isTap = isTouchScreen() && !(target instanceof HTMLAnchorElement) && getSelection()?.isCollapsed !== false;
+    const isOnControl = (target as Element).closest("a, button, audio, video") !== null;
+    const isTap = isTouchScreen() && !isOnControl && getSelection()?.isCollapsed !== false;
     if (isTap) (currentTarget as Element).parentElement?.querySelector<HTMLElement>(".options")?.click();
   }
   return (
     <div class="bubble" dir="auto" onClick={tap}>
+      {files}
       <p>{content}</p>
       <small class="stamp" dir="ltr">
         {children}

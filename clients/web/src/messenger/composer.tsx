@@ -9,6 +9,8 @@ import { IconButton } from "../ui/button.js";
 import { Icon } from "../ui/icon.js";
 import { isTouchScreen } from "../ui/media.js";
 import { Line, shorten } from "../ui/text.js";
+import { pickFiles } from "../uploads.js";
+import { ChosenFiles, useChosenFiles } from "./attachments.js";
 import { textOf } from "./wording.js";
 
 /** What was typed and not sent, by conversation. */
@@ -22,6 +24,7 @@ export interface ComposerHandle {
   edit(message: ConversationMessage): void;
   /** Adds text to the draft. Returns false if it cannot just now. */
   append(text: string): boolean;
+  attach(files: readonly File[]): void;
 }
 
 /** Lets a row of the log reach the composer below it. */
@@ -32,7 +35,8 @@ interface Props {
   draftKey: string;
   placeholder: string;
   isHidden?: boolean;
-  onSend(text: string): unknown;
+  takesFiles?: boolean;
+  onSend(text: string, files: readonly File[]): unknown;
   onTyping?(isTyping: boolean): void;
   editor?: {
     findLast(): ConversationMessage | undefined;
@@ -48,11 +52,13 @@ export function Composer(props: Props): VNode {
   );
 }
 
-function ComposerForm({ handle, draftKey, placeholder, isHidden, onSend, onTyping, editor }: Props): VNode {
+function ComposerForm({ handle, draftKey, placeholder, isHidden, takesFiles, onSend, onTyping, editor }: Props): VNode {
   const input = useRef<HTMLTextAreaElement>(null);
   const draft = useRef("");
   const [editing, setEditing] = useState<ConversationMessage>();
   const errors = useErrors();
+  const chosen = useChosenFiles(draftKey);
+  const mayAttach = takesFiles && !isHidden && !editing;
   const { isBusy: isSaving, run } = useAction();
 
   function show(text: string, takesFocus = true): void {
@@ -83,9 +89,30 @@ function ComposerForm({ handle, draftKey, placeholder, isHidden, onSend, onTypin
     return true;
   }
 
+  function attach(files: readonly File[]): void {
+    if (!mayAttach) return;
+    errors.clear();
+    try {
+      chosen.add(files);
+      input.current?.focus();
+    } catch (error) {
+      errors.report(error);
+    }
+  }
+
+  /** Copied cells of a spreadsheet come as a picture too, and their text is what is meant. */
+  function handlePaste(event: ClipboardEvent): void {
+    const { files = [], types = [] } = event.clipboardData ?? {};
+    if (!mayAttach || files.length === 0 || (types.includes("text/html") && types.includes("text/plain"))) return;
+    event.preventDefault();
+    attach([...files]);
+  }
+
   async function submit(): Promise<void> {
-    const text = input.current?.value.trim();
-    if (!text) return;
+    const text = input.current?.value.trim() ?? "";
+    const { files } = chosen;
+    const hasFiles = editing ? Boolean(editing.files?.length) : files.length > 0;
+    if (!text && !hasFiles) return;
     if (editing) {
       return run(async () => {
         if (text !== textOf(editing.data)) await editor?.save(editing, text);
@@ -94,8 +121,9 @@ function ComposerForm({ handle, draftKey, placeholder, isHidden, onSend, onTypin
     }
     keepDraft("");
     show("");
+    chosen.set([]);
     try {
-      await onSend(text);
+      await onSend(text, files);
     } catch (error) {
       // The session has ended, and a draft must not outlast it.
       show(text);
@@ -124,7 +152,7 @@ function ComposerForm({ handle, draftKey, placeholder, isHidden, onSend, onTypin
     onTyping?.(field.value !== "");
   }
 
-  useImperativeHandle(handle, () => ({ isShown: () => !isHidden, edit, append }));
+  useImperativeHandle(handle, () => ({ isShown: () => !isHidden, edit, append, attach }));
   useLayoutEffect(() => {
     draft.current = drafts.get(draftKey) ?? "";
     const begun = edits.get(draftKey);
@@ -164,14 +192,23 @@ function ComposerForm({ handle, draftKey, placeholder, isHidden, onSend, onTypin
           <IconButton icon="close" label={t("composer.cancelEdit")} aria-disabled={isSaving} onPress={() => edit()} />
         )}
       </div>
+      {chosen.files.length > 0 && !editing && <ChosenFiles chosen={chosen} />}
+      {mayAttach && (
+        <IconButton
+          icon="attach"
+          label={t("files.attach")}
+          onPress={() => void pickFiles({ multiple: true }).then(attach)}
+        />
+      )}
       <textarea
         ref={input}
         rows={1}
         dir="auto"
         aria-label={t("composer.label")}
-        placeholder={placeholder}
+        placeholder={chosen.files.length > 0 ? t("files.caption") : placeholder}
         readOnly={isSaving}
         onKeyDown={handleKey}
+        onPaste={handlePaste}
         onInput={(event) => handleInput(event.currentTarget)}
       />
       {/* The focus stays in the field, or a phone would close its keyboard after each message. */}

@@ -1,4 +1,4 @@
-// The dialog about one conversation: muting, blocking and leaving, and a group's name.
+// The dialog about one conversation: muting, blocking and leaving, and a group's name and picture.
 import type { Conversation } from "postern-client";
 import { useConversation, useStoreValue } from "postern-client/react";
 import type { VNode } from "preact";
@@ -12,6 +12,7 @@ import { fields } from "../ui/fields.js";
 import type { Choice } from "../ui/menu.js";
 import { Dialog } from "../ui/modal.js";
 import { Line } from "../ui/text.js";
+import { chooseAvatar, useFilesAreOn } from "../uploads.js";
 import { blockChoice } from "./blocking.js";
 import { Members } from "./members.js";
 import { showAddPeople } from "./new-chat.js";
@@ -26,6 +27,7 @@ function Details({ id, close }: { id: string; close(): void }): VNode | null {
   const conversation = useConversation(id);
   const title = useStoreValue(() => (conversation ? titleOf(conversation) : ""));
   const subtitle = useStoreValue(() => (conversation ? subtitleOf(conversation) : ""));
+  const filesAreOn = useFilesAreOn();
   useEffect(() => (conversation ? undefined : close()), [conversation]);
   if (!conversation) return null;
   const heading = (
@@ -40,7 +42,7 @@ function Details({ id, close }: { id: string; close(): void }): VNode | null {
   return (
     <Dialog title={heading} dismissLabel={t("done")} onDismiss={close}>
       <div class="choices">
-        {choicesFor(conversation).map(
+        {choicesFor(conversation, filesAreOn).map(
           (choice) =>
             choice && (
               <Button class={choice.isDangerous ? "danger" : undefined} onPress={choice.action}>
@@ -54,8 +56,9 @@ function Details({ id, close }: { id: string; close(): void }): VNode | null {
   );
 }
 
-function choicesFor(conversation: Conversation): (Choice | false)[] {
-  const { id, kind, role, isMuted } = conversation;
+function choicesFor(conversation: Conversation, filesAreOn: boolean): (Choice | false)[] {
+  const { id, kind, role, isMuted, avatarUrl } = conversation;
+  const setAvatar = (avatar: string) => client.call("conversation.update", { id, avatar });
   const peer = peerOf(conversation);
   const isAdmin = kind === "group" && role === "admin";
   return [
@@ -64,6 +67,8 @@ function choicesFor(conversation: Conversation): (Choice | false)[] {
       action: () => client.call("conversation.mute", { id, isMuted: !isMuted }),
     },
     isAdmin && { label: t("details.rename"), action: () => askTitle(conversation) },
+    isAdmin && filesAreOn && { label: t("avatar.change"), action: () => chooseAvatar(setAvatar) },
+    isAdmin && Boolean(avatarUrl) && { label: t("avatar.remove"), action: () => setAvatar("") },
     isAdmin && { label: t("addPeople.title"), action: () => showAddPeople(id) },
     peer !== undefined && store.user(peer) !== null && blockChoice(peer),
     {

@@ -7,17 +7,18 @@ import { useContext } from "preact/hooks";
 import { describeUnsent } from "../i18n/errors.js";
 import { t } from "../i18n/index.js";
 import { store } from "../store.js";
-import { hueOf } from "../ui/avatar.js";
+import { Avatar, hueOf } from "../ui/avatar.js";
 import { Button, IconButton } from "../ui/button.js";
 import { confirm } from "../ui/dialogs.js";
 import { Icon } from "../ui/icon.js";
 import { isolate, Line, shorten, UserText } from "../ui/text.js";
 import { Time } from "../ui/time.js";
+import { MessageFiles, UnsentFiles } from "./attachments.js";
 import { BotBadge } from "./bot-badge.js";
 import { Bubble, entryClass } from "./bubble.js";
 import { ComposerContext } from "./composer.js";
 import { hasReacted, openMessageMenu, toggleReaction } from "./message-menu.js";
-import { nameOf, namesOf, textOf } from "./wording.js";
+import { captionOf, nameOf, namesOf, summaryOf, textOf } from "./wording.js";
 
 interface Props {
   id: string;
@@ -30,7 +31,7 @@ interface Props {
 }
 
 export const MessageRow = memo(({ id, isGroup, message, beginsRun, isRead, readers }: Props): VNode => {
-  const { seq, from, data, time, isDeleted, isPartial, editedTime, reactions } = message;
+  const { seq, from, files, time, isDeleted, isPartial, editedTime, reactions } = message;
   const composer = useContext(ComposerContext);
   const isOwn = from === store.account;
   const sender = useStoreValue(() => (isOwn ? t("message.you") : nameOf(from)));
@@ -51,7 +52,7 @@ export const MessageRow = memo(({ id, isGroup, message, beginsRun, isRead, reade
         </div>
       ) : (
         <div class="line" key="content">
-          <Bubble text={textOf(data)}>
+          <Bubble text={captionOf(message)} files={files && <MessageFiles id={id} files={files} />}>
             {isPartial && <span>{t("message.partial")}</span>}
             {editedTime ? <span>{t("message.edited")}</span> : undefined}
             <Time millis={time} format="time" />
@@ -59,7 +60,7 @@ export const MessageRow = memo(({ id, isGroup, message, beginsRun, isRead, reade
           </Bubble>
           <OptionsButton
             sender={sender}
-            text={textOf(data)}
+            text={summaryOf(message)}
             onPress={(button) => openMessageMenu(button, id, message, composer?.current?.isShown() ? edit : undefined)}
           />
         </div>
@@ -96,6 +97,7 @@ export function SenderLine({ from, name }: { from: string | null | undefined; na
   const user = useUser(from);
   return (
     <small class="sender">
+      {user?.avatarUrl && <Avatar id={user.id} name={name} url={user.avatarUrl} />}
       <Line class={`sender-name ${hueOf(from ?? "")}`} text={name} />
       <BotBadge account={from} />
       {user && user.username !== name && <Line text={`@${user.username}`} />}
@@ -141,7 +143,7 @@ interface OutboxProps {
   beginsRun: boolean;
 }
 
-export function OutboxRow({ message: { key, data, time, error }, outbox, beginsRun }: OutboxProps): VNode {
+export function OutboxRow({ message: { key, data, files, time, error }, outbox, beginsRun }: OutboxProps): VNode {
   const composer = useContext(ComposerContext);
   function takeBack(): void {
     if (composer?.current?.append(textOf(data))) outbox.discard(key);
@@ -153,16 +155,17 @@ export function OutboxRow({ message: { key, data, time, error }, outbox, beginsR
   return (
     <div class={`${entryClass(true, beginsRun)} ${error ? "failed" : "pending"}`}>
       <div class="line">
-        <Bubble text={textOf(data)}>
+        <Bubble text={captionOf({ data, files })} files={files && <UnsentFiles files={files} />}>
           <Time millis={time} format="time" />
           {!error && <Icon name="pending" label={t("message.sending")} />}
         </Bubble>
+        {files && !error && <IconButton icon="close" label={t("files.cancel")} onPress={askToDiscard} />}
       </div>
-      {error && <small role="alert">{describeUnsent(error)}</small>}
+      {error && <small role="alert">{describeUnsent(error, files !== undefined)}</small>}
       {error && (
         <div class="actions">
           <Button onPress={() => outbox.retry(key)}>{t("unsent.retry")}</Button>
-          {composer?.current?.isShown() && <Button onPress={takeBack}>{t("message.edit")}</Button>}
+          {!files && composer?.current?.isShown() && <Button onPress={takeBack}>{t("message.edit")}</Button>}
           <Button class="danger" onPress={askToDiscard}>
             {t("unsent.discard")}
           </Button>

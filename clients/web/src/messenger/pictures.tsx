@@ -1,6 +1,6 @@
 // The messenger's avatars, and the bar at the top of a pane.
 import type { Conversation } from "postern-client";
-import { useStoreValue } from "postern-client/react";
+import { useStoreValue, useUser } from "postern-client/react";
 import type { ComponentChildren, VNode } from "preact";
 import { t } from "../i18n/index.js";
 import { Avatar } from "../ui/avatar.js";
@@ -10,7 +10,9 @@ import { peerOf, titleOf } from "./wording.js";
 
 export function ConversationAvatar({ conversation }: { conversation: Conversation }): VNode {
   const title = useStoreValue(() => titleOf(conversation));
-  return <Avatar id={peerOf(conversation) ?? conversation.id} name={title} isGroup={conversation.kind !== "direct"} />;
+  const peer = peerOf(conversation);
+  const url = useUser(peer)?.avatarUrl ?? conversation.avatarUrl;
+  return <Avatar id={peer ?? conversation.id} name={title} url={url} isGroup={conversation.kind !== "direct"} />;
 }
 
 export function LobbyAvatar(): VNode {

@@ -11,7 +11,7 @@ import { isolate, shorten } from "../ui/text.js";
 import { Lobby } from "./lobby.js";
 import { formatUnread, Sidebar } from "./sidebar.js";
 import { MissingThread, Thread } from "./thread.js";
-import { nameOf, textOf, titleOf } from "./wording.js";
+import { nameOf, summaryOf, titleOf } from "./wording.js";
 
 const CONVERSATION_ROUTE = /^#chat\/([\w-]{1,26})$/;
 
@@ -91,12 +91,13 @@ function Announcer({ openId }: { openId: string | undefined }): VNode {
   );
 }
 
-function announcementOf(id: string, { from, data }: ConversationMessage, isOpen: boolean): string | undefined {
+function announcementOf(id: string, message: ConversationMessage, isOpen: boolean): string | undefined {
+  const { from } = message;
   const conversation = store.get(id);
   if (!conversation || from === store.account || (conversation.isMuted && !isOpen)) return undefined;
   const values = {
     name: isolate(nameOf(from)),
-    text: isolate(shorten(textOf(data), 300)),
+    text: isolate(shorten(summaryOf(message), 300)),
     group: isolate(titleOf(conversation)),
   };
   return isOpen || conversation.kind === "direct"

@@ -1,5 +1,5 @@
 // The list of conversations, with their previews and unread counts.
-import type { Conversation } from "postern-client";
+import type { Conversation, ConversationMessage, OutboxMessage } from "postern-client";
 import { useConversations, useStoreValue } from "postern-client/react";
 import type { ComponentChildren, VNode } from "preact";
 import { memo } from "preact/compat";
@@ -19,7 +19,7 @@ import { BotBadge } from "./bot-badge.js";
 import { linkTo, showNewChat } from "./new-chat.js";
 import { ConversationAvatar, LobbyAvatar } from "./pictures.js";
 import { useTyping } from "./typing.js";
-import { handleOf, nameOf, peerOf, textOf, titleOf } from "./wording.js";
+import { handleOf, nameOf, peerOf, summaryOf, titleOf } from "./wording.js";
 
 const PAGE = 100;
 
@@ -164,17 +164,17 @@ function Preview({
   conversation: Conversation;
 }): ComponentChildren {
   const sender = useStoreValue(() => (kind !== "direct" && lastMessage ? nameOf(lastMessage.from) : undefined));
-  const excerpt = (prefix: string | undefined, data: unknown) => [
+  const excerpt = (prefix: string | undefined, message: ConversationMessage | OutboxMessage) => [
     prefix && <span class="prefix">{prefix}</span>,
-    <Line text={shorten(textOf(data), 100)} />,
+    <Line text={shorten(summaryOf(message), 100)} />,
   ];
   const pending = outbox.at(-1);
-  if (pending) return excerpt(t("list.sending"), pending.data);
+  if (pending) return excerpt(t("list.sending"), pending);
   // If all that it holds is hidden, there is nothing true to say.
   if (!lastMessage) return messages.length === 0 && t("list.noMessages");
   if (lastMessage.isDeleted) return t("list.deleted");
-  if (lastMessage.from === store.account) return excerpt(t("list.you"), lastMessage.data);
-  return excerpt(sender && t("list.sender", { name: isolate(shorten(sender, 16)) }), lastMessage.data);
+  if (lastMessage.from === store.account) return excerpt(t("list.you"), lastMessage);
+  return excerpt(sender && t("list.sender", { name: isolate(shorten(sender, 16)) }), lastMessage);
 }
 
 interface LinkProps {

@@ -2,7 +2,7 @@
 import type { Conversation, ConversationMessage } from "postern-client";
 import { useStoreValue, useTimeline } from "postern-client/react";
 import { Fragment, type VNode } from "preact";
-import { useRef } from "preact/hooks";
+import { useRef, useState } from "preact/hooks";
 import { client } from "../hub.js";
 import { Problem } from "../i18n/errors.js";
 import { t } from "../i18n/index.js";
@@ -10,6 +10,7 @@ import { store } from "../store.js";
 import { Button, IconButton } from "../ui/button.js";
 import { Icon } from "../ui/icon.js";
 import { Line } from "../ui/text.js";
+import { useFilesAreOn } from "../uploads.js";
 import { BotBadge } from "./bot-badge.js";
 import { Composer, ComposerContext, type ComposerHandle } from "./composer.js";
 import { showDetails } from "./details.js";
@@ -25,13 +26,15 @@ export function Thread({ conversation }: { conversation: Conversation }): VNode 
   const timeline = useTimeline(id, { at: "unread", maxMessages: MAX_ROWS });
   const composer = useRef<ComposerHandle>(null);
   const obstacle = useStoreValue(() => obstacleTo(conversation));
+  const takesFiles = useFilesAreOn();
+  const [isDropping, setIsDropping] = useState(false);
   const peer = peerOf(conversation);
   const isPeerBlocked = useStoreValue(({ blocked }) => blocked.has(peer ?? ""));
 
-  function send(text: string): Promise<unknown> {
+  function send(text: string, files: readonly File[]): Promise<unknown> {
     forgetTyping();
     timeline.jumpTo("end");
-    return store.send(id, { text });
+    return store.send(id, { text }, { files });
   }
 
   async function saveEdit({ seq, data }: ConversationMessage, text: string): Promise<void> {
@@ -41,8 +44,21 @@ export function Thread({ conversation }: { conversation: Conversation }): VNode 
     await client.call("conversation.edit", { id, seq, data: { ...(data as object), text } });
   }
 
+  /** A file that is dropped is never opened in place of the page, even where it cannot be sent. */
+  function handleDrag(event: DragEvent): void {
+    if (!event.dataTransfer?.types.includes("Files")) return;
+    event.preventDefault();
+    setIsDropping(event.type === "dragover" && takesFiles && !obstacle);
+    if (event.type === "drop") composer.current?.attach([...event.dataTransfer.files]);
+  }
+
   return (
-    <section class="pane thread">
+    <section
+      class={`pane thread${isDropping ? " dropping" : ""}`}
+      onDragOver={handleDrag}
+      onDragLeave={handleDrag}
+      onDrop={handleDrag}
+    >
       <ThreadBar conversation={conversation} />
       <ComposerContext.Provider value={composer}>
         <Log conversation={conversation} timeline={timeline} />
@@ -58,6 +74,7 @@ export function Thread({ conversation }: { conversation: Conversation }): VNode 
         draftKey={id}
         isHidden={obstacle !== undefined}
         placeholder={t("composer.placeholder")}
+        takesFiles={takesFiles}
         onSend={send}
         onTyping={(isTyping) => reportTyping(id, isTyping)}
         editor={{ findLast: () => store.get(id)?.messages.findLast(isEditable), save: saveEdit }}

@@ -2,6 +2,7 @@
 import type { Conversation } from "postern-client";
 import { formatList, t } from "../i18n/index.js";
 import { store } from "../store.js";
+import { kindOf } from "../ui/files.js";
 import { isolate, shorten } from "../ui/text.js";
 
 const MAX_JSON_SHOWN = 300;
@@ -53,4 +54,25 @@ export function writtenText(data: unknown): string | undefined {
 
 export function textOf(data: unknown): string {
   return writtenText(data) ?? shorten(JSON.stringify(data ?? null), MAX_JSON_SHOWN);
+}
+
+interface Content {
+  data?: unknown;
+  files?: readonly { name: string; mediaType?: string | null }[] | null;
+}
+
+/** A message with files needs no text, so other data is not shown in its place. */
+export function captionOf({ data, files }: Content): string {
+  return files?.length ? (writtenText(data) ?? "") : textOf(data);
+}
+
+/** Stands for a message in one line. */
+export function summaryOf(message: Content): string {
+  const files = message.files ?? [];
+  const [first] = files;
+  const caption = captionOf(message);
+  if (!first || caption.trim()) return caption;
+  const count = files.length;
+  if (files.every((file) => kindOf(file) === "image")) return t("files.photos", { count });
+  return count === 1 ? first.name : t("files.count", { count });
 }

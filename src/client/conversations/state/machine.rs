@@ -18,6 +18,7 @@ use crate::client::{Error, decode};
 use crate::error::ErrorKind;
 use crate::secret::Secret;
 use crate::wire::conversation::{GetHistory, HistoryPage, MarkRead, SendSignal, Sent, SyncPage};
+use crate::wire::files::CancelUpload;
 use crate::wire::people::{BlockUser, GetPublicUsers, PublicUserList, UnblockUser};
 use crate::wire::{Event, GetProfile, Profile};
 
@@ -39,7 +40,8 @@ pub enum Job {
     /// A conversation's id, and the seq that has been read.
     Mark(String, u64),
     Block(BlockRequest),
-    Signal,
+    /// A signal, or the cancelling of an upload. Its outcome does not matter.
+    Notice,
 }
 
 pub struct BlockRequest {
@@ -82,6 +84,7 @@ pub struct Machine {
     marks_retry: Retry,
     blocks: Vec<BlockRequest>,
     signals: Vec<SendSignal>,
+    unwanted_uploads: Vec<String>,
     last_window: u64,
     is_closed: bool,
 }
@@ -104,6 +107,7 @@ impl Machine {
             marks_retry: Retry::default(),
             blocks: Vec::new(),
             signals: Vec::new(),
+            unwanted_uploads: Vec::new(),
             last_window: 0,
             is_closed: false,
         }
@@ -177,6 +181,13 @@ impl Machine {
         });
     }
 
+    pub fn discard(&mut self, key: &str) -> bool {
+        let uploads = self.replica.outbox.uploads_of(key);
+        let is_discarded = self.replica.discard(key);
+        self.unwanted_uploads.extend(uploads.into_iter().filter(|_| is_discarded));
+        is_discarded
+    }
+
     pub fn signal(&mut self, signal: SendSignal) {
         if self.is_own_session() == Some(true) && self.signals.len() < MAX_SIGNALS {
             self.signals.push(signal);
@@ -231,7 +242,7 @@ impl Machine {
                 }
                 let _ = block.waiter.send(outcome.map(drop));
             }
-            Job::Signal => {}
+            Job::Notice => {}
             Job::Send(key) => {
                 let seq = outcome.and_then(decode).map(|Sent { seq }| seq);
                 machine.needs_sync |= machine.replica.finish_try(&key, seq, now) == Applied::NeedsSync;
@@ -294,7 +305,8 @@ impl Machine {
             };
             ask(Job::Block(block), request);
         }
-        self.signals.drain(..).for_each(|signal| ask(Job::Signal, Request::of(signal)));
+        self.signals.drain(..).for_each(|signal| ask(Job::Notice, Request::of(signal)));
+        self.unwanted_uploads.drain(..).for_each(|id| ask(Job::Notice, Request::of(CancelUpload::new(id))));
     }
 
     fn marked(&mut self, id: &str, seq: u64, outcome: Result<(), Error>, now: Instant) {

@@ -2,6 +2,7 @@
 //!
 //! `Replica` is the data and the rules for changing it. `Machine` decides what to ask the hub, and when.
 
+mod attachments;
 mod changes;
 mod copy;
 mod machine;
@@ -15,6 +16,7 @@ mod waiters;
 mod window;
 mod windows;
 
+pub(super) use attachments::{Attachment, Slot};
 pub(super) use machine::{Job, Machine};
 pub(super) use replica::Replica;
 pub(super) use waiters::Waiter;

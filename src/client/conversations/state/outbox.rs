@@ -9,10 +9,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use tokio::time::Instant;
 
+use super::attachments::Attachment;
 use super::changes::{Changes, Key};
 use super::retry::Retry;
-use crate::client::Error;
 use crate::client::conversations::Outgoing;
+use crate::client::{Error, LocalFile};
 use crate::error::ErrorKind;
 use crate::wire::conversation::SendMessage;
 
@@ -25,6 +26,8 @@ pub struct Entry {
     pub id: String,
     pub key: String,
     data: Value,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) files: Vec<Attachment>,
     /// The seq that the hub gave it. The entry stays until the copy has caught up with that.
     pub seq: Option<u64>,
     failure: Option<crate::error::Error>,
@@ -49,7 +52,14 @@ impl Outbox {
     }
 
     /// A key that is here already adds nothing. Returns false if that is another conversation's.
-    pub fn add(&mut self, id: &str, key: &str, data: Value, changes: &mut Changes) -> bool {
+    pub fn add(
+        &mut self,
+        id: &str,
+        key: &str,
+        data: Value,
+        files: Vec<LocalFile>,
+        changes: &mut Changes,
+    ) -> bool {
         if let Some((_, entry)) = self.find(key) {
             return entry.id == id;
         }
@@ -57,6 +67,7 @@ impl Outbox {
             id: id.into(),
             key: key.into(),
             data,
+            files: files.into_iter().map(Attachment::new).collect(),
             seq: None,
             failure: None,
             is_unsaved: true,
@@ -83,9 +94,11 @@ impl Outbox {
         let Some((position, entry)) = self.find(key) else { return false };
         entry.retry.stop_waiting();
         if entry.failure.take().is_some()
-            && let Some(entry) = self.0.remove(&position)
+            && let Some(mut entry) = self.0.remove(&position)
         {
             entry.changed(position, changes);
+            // The uploads may have expired while it waited.
+            entry.files.iter_mut().for_each(|file| file.is_uploaded = false);
             self.push(entry, changes);
         }
         true
@@ -95,15 +108,17 @@ impl Outbox {
     pub fn take_requests(&mut self, now: Instant) -> Vec<SendMessage> {
         let in_flight = self.0.values().filter(|entry| entry.retry.is_in_flight()).count();
         let (mut requests, mut seen) = (Vec::new(), HashSet::new());
-        for Entry { id, key, data, seq, failure, is_unsaved, retry } in self.0.values_mut() {
+        for entry in self.0.values_mut() {
             if in_flight + requests.len() >= MAX_IN_FLIGHT {
                 break;
             }
-            let is_next = seq.is_none() && failure.is_none() && seen.insert(&*id);
-            if is_next && !*is_unsaved && retry.begin(now) {
+            let is_next = entry.is_pending() && seen.insert(entry.id.clone());
+            let is_ready = !entry.is_unsaved && entry.files.iter().all(|file| file.is_uploaded);
+            if is_next && is_ready && entry.retry.begin(now) {
                 requests.push(SendMessage {
-                    key: Some(key.clone()),
-                    ..SendMessage::new(id.clone(), data.clone())
+                    key: Some(entry.key.clone()),
+                    files: Some(entry.upload_ids()).filter(|ids| !ids.is_empty()),
+                    ..SendMessage::new(&entry.id, entry.data.clone())
                 });
             }
         }
@@ -153,7 +168,7 @@ impl Outbox {
         self.0.values().filter_map(|entry| entry.retry.waits_until(now)).min()
     }
 
-    fn find(&mut self, key: &str) -> Option<(u64, &mut Entry)> {
+    pub(super) fn find(&mut self, key: &str) -> Option<(u64, &mut Entry)> {
         self.0.iter_mut().find(|(_, entry)| entry.key == key).map(|(position, entry)| (*position, entry))
     }
 
@@ -167,10 +182,20 @@ impl Outbox {
 impl Entry {
     fn view(&self) -> Outgoing {
         let Self { id, key, data, failure, .. } = self;
-        Outgoing { id: id.clone(), key: key.clone(), data: data.clone(), failure: failure.clone() }
+        Outgoing {
+            id: id.clone(),
+            key: key.clone(),
+            data: data.clone(),
+            failure: failure.clone(),
+            files: self.files.iter().map(Attachment::view).collect(),
+        }
     }
 
-    fn changed(&self, position: u64, changes: &mut Changes) {
+    pub(super) fn is_pending(&self) -> bool {
+        self.seq.is_none() && self.failure.is_none()
+    }
+
+    pub(super) fn changed(&self, position: u64, changes: &mut Changes) {
         changes.record(Key::Outgoing(position));
         changes.redraw(&self.id);
     }

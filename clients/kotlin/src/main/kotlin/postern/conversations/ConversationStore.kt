@@ -21,6 +21,7 @@ import kotlinx.serialization.json.JsonNull
 import postern.PosternClient
 import postern.PosternException
 import postern.SessionState
+import postern.cancelUpload
 import postern.internal.Session
 import postern.protocol.AccountBlockUser
 import postern.protocol.AccountUnblockUser
@@ -32,6 +33,7 @@ import postern.protocol.encodeParams
 /** A smaller window could not hold a page beside what is in view. */
 private const val MIN_WINDOW = 6
 private const val MAX_KEY_BYTES = 128
+private const val MAX_FILES = 10
 
 /**
  * The conversations of whichever account the client is logged in to, kept equal to the hub's. Any thread may use it.
@@ -96,20 +98,21 @@ public class ConversationStore(
         if (options.key != null && options.key.encodeToByteArray().size !in 1..MAX_KEY_BYTES) {
             throw PosternException.InvalidCall("A message's key must have from 1 to $MAX_KEY_BYTES bytes.")
         }
+        if (options.files.size > MAX_FILES) throw PosternException.InvalidCall("A message may have $MAX_FILES files.")
         if (data == JsonNull) throw PosternException.InvalidCall("A message's data must not be null.")
         encodeParams(ConversationSend(id, data))
         return withContext(engine.dispatcher) {
             val (store, replica) = withSession { this to awaitReplica() }
             // The save is not raced against a close, since a message that is on disk will be sent.
-            replica.outbox.add(id, data, options.key) { checkOpen(store.session) }.also { store.publish() }
+            replica.outbox.add(id, data, options) { checkOpen(store.session) }.also { store.publish() }
         }
     }
 
     /** Makes a failed message pending again, at the end of the outbox. */
     public fun retry(key: String): Unit = edit { outbox.retry(key) }
 
-    /** Takes a message out of the outbox. A pending one may have reached the hub already. */
-    public fun discard(key: String): Unit = edit { outbox.remove(key) }
+    /** Takes a message out of the outbox, and cancels its uploads. A pending one may have reached the hub already. */
+    public fun discard(key: String): Unit = edit { outbox.remove(key)?.files?.mapNotNull { it.upload }?.forEach(client::cancelUpload) }
 
     /** Marks a conversation as read, to its end or up to [seq]. The count falls at once, and the hub is told when it can be. */
     public fun markRead(id: String, seq: Long? = null): Unit = edit {

@@ -21,17 +21,36 @@ internal class Outbox(private val records: AccountRecords, private val changed: 
     private val adding = Mutex()
 
     /** The first unsent message of each conversation. The next waits for it, so that a retry cannot change their order. */
-    fun heads(): Set<OutboxMessage> = messages.filter { it.failure == null && it.key !in stored }.distinctBy { it.conversation }.toSet()
+    fun heads(): Set<Attempt> = messages
+        .filter { it.failure == null && it.key !in stored }
+        .distinctBy { it.conversation }
+        .mapTo(LinkedHashSet()) { Attempt(it.key, it.time) }
+
+    /** Names a message until it is retried, while its files' progress changes. */
+    data class Attempt(val key: String, val time: Long)
+
+    fun find(attempt: Attempt): OutboxMessage? = messages.find { it.key == attempt.key && it.time == attempt.time }
+
+    /** Only a new upload is saved, and not its progress. */
+    fun changeFile(attempt: Attempt, index: Int, change: (OutboxFile) -> OutboxFile) {
+        val old = find(attempt) ?: return
+        val new = old.copy(files = old.files.mapIndexed { place, file -> if (place == index) change(file) else file })
+        if (new.files[index].upload != old.files[index].upload) return replace(old, new)
+        messages = messages.map { if (it === old) new else it }
+        changed(old.conversation)
+    }
 
     /** [checkOpen] runs when the message's turn has come, and may refuse it. */
-    suspend fun add(conversation: String, data: JsonElement, key: String?, checkOpen: () -> Unit): String = adding.withLock {
+    suspend fun add(conversation: String, data: JsonElement, options: SendOptions, checkOpen: () -> Unit): String = adding.withLock {
+        val key = options.key
         checkOpen()
         val held = messages.find { it.key == key }
         if (held?.conversation == conversation) return held.key
         if (held != null) throw PosternException.InvalidCall("A message for another conversation has that key.")
         // Once it is being saved, it will be sent, whether in this run or the next.
         withContext(NonCancellable) {
-            val message = OutboxMessage(key ?: UUID.randomUUID().toString(), conversation, data, nextTime())
+            val files = options.files.map { OutboxFile(it) }
+            val message = OutboxMessage(key ?: UUID.randomUUID().toString(), conversation, data, nextTime(), files = files)
             runCatching { records.saveNow(KIND + message.key, message) }.onFailure { throw PosternException.Storage(it) }
             messages += message
             changed(conversation)
@@ -44,17 +63,16 @@ internal class Outbox(private val records: AccountRecords, private val changed: 
         replace(failed, failed.copy(failure = null, time = nextTime()))
     }
 
-    fun remove(key: String) {
-        messages.find { it.key == key }?.let { replace(it, null) }
-    }
+    fun remove(key: String): OutboxMessage? = messages.find { it.key == key }?.also { replace(it, null) }
 
-    fun fail(message: OutboxMessage, error: PosternException) {
+    fun fail(attempt: Attempt, error: PosternException) {
         val failure = OutboxMessage.Failure((error as? PosternException.Refused)?.name, error.message.orEmpty())
-        if (message in messages) replace(message, message.copy(failure = failure))
+        find(attempt)?.let { replace(it, it.copy(failure = failure)) }
     }
 
-    fun markStored(message: OutboxMessage, seq: Long) {
-        if (message in messages) stored[message.key] = seq
+    fun markStored(attempt: Attempt, seq: Long) {
+        val message = find(attempt) ?: return
+        stored[message.key] = seq
         changed(message.conversation)
     }
 

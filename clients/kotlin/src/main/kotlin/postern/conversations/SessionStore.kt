@@ -84,7 +84,7 @@ internal class SessionStore(
             try {
                 val opened = replica ?: sessionScope.open(binding.call(AccountGetProfile).id)
                 if (current == null) records.claim(opened.account, session.token)
-                current = current ?: Syncer(opened, binding, this, recent, onGap = { syncWanted.trySend(Unit) })
+                current = current ?: Syncer(opened, binding, engine.transfers, this, recent, onGap = { syncWanted.trySend(Unit) })
                 // Blocks come first, so that a blocked user's messages are not drawn before they are known to be hidden.
                 if (syncer == null || waiters.isNotEmpty()) current.fetchBlocked()
                 current.sync()

@@ -1,14 +1,18 @@
 package postern.conversations
 
 import kotlinx.serialization.Serializable
+import kotlinx.serialization.Transient
 import kotlinx.serialization.json.JsonElement
+import postern.LocalFile
 import postern.PosternException
+import postern.Progress
 import postern.protocol.ConversationInfo
 import postern.protocol.ConversationMember
 import postern.protocol.ErrorName
 import postern.protocol.MemberRole
 import postern.protocol.Message
 import postern.protocol.PublicUser
+import postern.protocol.Upload
 
 /** All that a store holds at one moment. A part that has not changed is the same object in the next state. */
 @ConsistentCopyVisibility
@@ -81,16 +85,30 @@ public data class OutboxMessage internal constructor(
     val time: Long,
     /** Why it was refused. Without this, it is pending. */
     val failure: Failure? = null,
+    /** Its files, which are uploaded first. */
+    val files: List<OutboxFile> = emptyList(),
 ) {
     /** [name] is null if the client itself refused the message, as it does one over `messageBytes`. */
     @Serializable
     public data class Failure(val name: ErrorName?, val detail: String)
 }
 
+/** A file of a message in the outbox. */
+@Serializable
+@ConsistentCopyVisibility
+public data class OutboxFile internal constructor(
+    val file: LocalFile,
+    internal val upload: Upload? = null,
+    /** Null until its upload has begun in this run. */
+    @Transient val progress: Progress? = null,
+)
+
 /** What [ConversationStore.send] takes beside a message's data. */
 public class SendOptions(
     /** An idempotency key of the app's own, of up to 128 bytes. A second message with the same one is not sent. */
     public val key: String? = null,
+    /** Up to 10 files, which are uploaded first. The outbox shows their progress, and `discard` cancels them. */
+    public val files: List<LocalFile> = emptyList(),
 )
 
 /** A message that is new in the conversation with this [id]. */

@@ -11,6 +11,8 @@ import kotlinx.coroutines.sync.Mutex
 import kotlinx.coroutines.sync.withLock
 import postern.PosternException
 import postern.internal.Binding
+import postern.internal.Transfers
+import postern.protocol.AccountCancelUpload
 import postern.protocol.AccountGetBlockedUsers
 import postern.protocol.AccountGetUsers
 import postern.protocol.ConversationGetHistory
@@ -19,6 +21,7 @@ import postern.protocol.ConversationSend
 import postern.protocol.ConversationSync
 import postern.protocol.Event
 import postern.protocol.HistoryPage
+import kotlin.time.Duration
 
 private const val IDS_PER_LOOKUP = 100
 
@@ -26,6 +29,7 @@ private const val IDS_PER_LOOKUP = 100
 internal class Syncer(
     private val replica: Replica,
     private val binding: Binding,
+    private val transfers: Transfers,
     private val scope: CoroutineScope,
     private val recent: Int,
     private val onGap: () -> Unit,
@@ -96,16 +100,31 @@ internal class Syncer(
         }
     }
 
-    private suspend fun send(message: OutboxMessage) {
+    private suspend fun send(attempt: Outbox.Attempt) {
+        val message = replica.outbox.find(attempt) ?: return
         try {
-            binding.call(ConversationSend(message.conversation, message.data, message.key)) { sent ->
-                replica.outbox.markStored(message, sent.seq)
+            val files = message.files.mapIndexed { index, file -> upload(attempt, index, file) }.ifEmpty { null }
+            binding.call(ConversationSend(message.conversation, message.data, message.key, files = files)) { sent ->
+                replica.outbox.markStored(attempt, sent.seq)
                 replica.outbox.settle(message.conversation, replica.versionOf(message.conversation))
             }
         } catch (error: PosternException) {
-            if (binding.lifetime.isActive) replica.outbox.fail(message, error)
+            if (binding.lifetime.isActive) replica.outbox.fail(attempt, error)
         }
     }
+
+    private suspend fun upload(attempt: Outbox.Attempt, index: Int, file: OutboxFile): String = transfers.upload(
+        Transfers.UploadJob(
+            file.file,
+            earlier = file.upload,
+            patience = Duration.INFINITE,
+            begin = { binding.call(it) },
+            cancel = { binding.send(AccountCancelUpload(it.id)) },
+            onBegun = { upload -> replica.outbox.changeFile(attempt, index) { it.copy(upload = upload) } },
+            // It comes on another thread.
+            onProgress = { progress -> scope.launch { replica.outbox.changeFile(attempt, index) { it.copy(progress = progress) } } },
+        ),
+    )
 
     private suspend fun sendMark(id: String, seq: Long) = ignoringRefusal {
         binding.call(ConversationMarkRead(id, seq)) { replica.update(id) { it.confirmRead(seq) } }

@@ -58,7 +58,7 @@ internal class Connection(
     val state = MutableStateFlow<ConnectionState>(ConnectionState.Idle)
     val isOpen: Boolean get() = openedAt != null
 
-    private val http by lazy { options.httpClient ?: OkHttpClient() }
+    val http by lazy { options.httpClient ?: OkHttpClient() }
     private val watchdog = Timer(scope)
     private val retry = Timer(scope)
     private var socket: WebSocket? = null

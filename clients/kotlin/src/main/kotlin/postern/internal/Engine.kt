@@ -28,6 +28,7 @@ internal class Engine(request: Request, val options: ClientOptions) :
     val dispatcher = Dispatchers.Default.limitedParallelism(1)
     val scope = CoroutineScope(SupervisorJob() + dispatcher)
     val connection = Connection(request, options, dispatcher, scope, this)
+    val transfers = Transfers(request.url, options.timeout) { connection.http }
     val sessionState = MutableStateFlow<SessionState>(SessionState.Loading)
     val session = MutableStateFlow<Session?>(null)
     val events = MutableSharedFlow<Event>(extraBufferCapacity = 1024, onBufferOverflow = BufferOverflow.DROP_OLDEST)

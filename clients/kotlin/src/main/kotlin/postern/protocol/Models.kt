@@ -211,6 +211,8 @@ public data class ConversationInfo(
     val data: JsonElement? = null,
     /** Retention has removed the messages below this `seq`, and a client drops them too. */
     val firstSeq: Long? = null,
+    /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+    val avatarUrl: String? = null,
 )
 
 /** `direct` or `group`. */
@@ -421,6 +423,28 @@ public data class ExportedAccount(
     val pushTargets: List<PushTargetInfo> = emptyList(),
     /** As `account.getLinkedProviders` gives them. */
     val linkedProviders: List<LinkedProvider> = emptyList(),
+    /** The first page of its files. */
+    val files: List<ExportedFile> = emptyList(),
+    /** If there are more, what to pass to `account.exportFiles` as `after`. */
+    val nextFiles: String? = null,
+)
+
+/** One of an account's own files. */
+@Serializable
+public data class ExportedFile(
+    /** What it is. */
+    val file: FileInfo,
+    /** Where this session can download it, for at least a day. */
+    val url: String,
+)
+
+/** A page of an account's files. */
+@Serializable
+public data class ExportedFiles(
+    /** In order of id. */
+    val files: List<ExportedFile>,
+    /** If there are more, what to pass as `after`. */
+    val next: String? = null,
 )
 
 /** A message, with its conversation. */
@@ -439,6 +463,54 @@ public data class ExportedMessages(
     val messages: List<ExportedMessage>,
     /** What to pass as `after`; null on the last page. */
     val next: String? = null,
+)
+
+/** A file that has been uploaded. */
+@Serializable
+public data class FileInfo(
+    /** The file's id. */
+    val id: String,
+    /** The name that its uploader gave. It is only text, so never use it as a path. */
+    val name: String,
+    /** Its length in bytes. */
+    val size: Long,
+    /** What the bytes are, where the hub can tell, and otherwise what was claimed. */
+    val mediaType: String,
+    /** An image's width in pixels, as it is shown. An image that the hub could not decode has none. */
+    val width: Long? = null,
+    /** Its height. */
+    val height: Long? = null,
+    /** Whether it has a thumbnail, of at most 640 pixels a side. */
+    val hasThumbnail: Boolean = false,
+)
+
+/** What an account may upload. */
+@Serializable
+public data class FileLimits(
+    /** The size of the largest file. */
+    val maxBytes: Long,
+    /** How much more the account may store. */
+    val bytesLeft: Long,
+)
+
+/** Where one file can be downloaded. */
+@Serializable
+public data class FileUrl(
+    /** The file's id. */
+    val id: String,
+    /** The file itself. A session gets the same URL for hours. */
+    val url: String,
+    /** When the URLs stop working, which is at least a day ahead. */
+    val expiresAt: Long,
+    /** Its thumbnail, if it has one. */
+    val thumbnailUrl: String? = null,
+)
+
+/** Where some files can be downloaded. */
+@Serializable
+public data class FileUrls(
+    /** A file that is gone, or that the caller may not see, is left out. */
+    val urls: List<FileUrl>,
 )
 
 /** Messages that were asked for by `seq`. */
@@ -584,6 +656,8 @@ public data class Message(
     val isDeleted: Boolean = false,
     /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
     val isPartial: Boolean = false,
+    /** Its files. `conversation.getFileUrls` says where to download them. */
+    val files: List<FileInfo> = emptyList(),
 )
 
 /** A run of messages. */
@@ -763,9 +837,11 @@ public data class Profile(
     val isBot: Boolean = false,
     /** Whether the app has locked its display name and data. */
     val isProfileLocked: Boolean = false,
+    /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+    val avatarUrl: String? = null,
 )
 
-/** The account's display name or data has changed, on any device. */
+/** The account's display name, data or avatar has changed, on any device. */
 @Serializable
 public data class ProfileChanged(
     /** The account, as other users now see it. */
@@ -839,10 +915,12 @@ public data class PublicUser(
     val username: String,
     /** The name that its owner wants shown. It need not be unique. */
     val displayName: String? = null,
-    /** The app's own JSON, such as an avatar's URL. */
+    /** The app's own JSON. */
     val data: JsonElement? = null,
     /** Whether it is one of the app's bots. */
     val isBot: Boolean = false,
+    /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+    val avatarUrl: String? = null,
 )
 
 /** Some users. */
@@ -1194,6 +1272,17 @@ public data class UnreadPage(
     val states: List<ConversationState>,
     /** Whether there may be another page. */
     val hasMore: Boolean,
+)
+
+/** An upload that has begun. */
+@Serializable
+public data class Upload(
+    /** The file's id. */
+    val id: String,
+    /** Where to send the bytes. It needs no other credential, and ends with the session. */
+    val url: String,
+    /** When the upload goes, unless it has been used. */
+    val expiresAt: Long,
 )
 
 /** Its account. */

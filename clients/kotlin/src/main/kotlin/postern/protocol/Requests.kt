@@ -56,6 +56,26 @@ public data class AccountBeginProviderLogin(
 }
 
 /**
+ * Reserves room for a file, and gives the URL that takes its bytes, in one `PUT` or by tus 1.0. An upload that is not
+ * attached to a message or made an avatar goes after a day.
+ */
+@Serializable
+public data class AccountBeginUpload(
+    /** The name that others are shown. */
+    val name: String,
+    /** Its exact length in bytes. */
+    val size: Long,
+    /** Such as `text/csv`. It counts only where the hub cannot tell from the bytes. */
+    val mediaType: String? = null,
+    /** Leaves the place where a photo was taken in the file. */
+    val keepsMetadata: Boolean? = null,
+) : Request<Upload>() {
+    override val method: Method get() = Method("account.beginUpload")
+
+    override fun codec() = Codec.of<_, Upload>(this)
+}
+
+/**
  * Stops direct messages, edits, reactions and signals between the caller and a user, in both directions. That user can no
  * longer add the caller to a group.
  */
@@ -65,6 +85,17 @@ public data class AccountBlockUser(
     val account: String,
 ) : Request<Unit>() {
     override val method: Method get() = Method("account.blockUser")
+
+    override fun codec() = Codec.of<_, Unit>(this)
+}
+
+/** Drops one of the caller's uploads that has not been used, and gives its room back. */
+@Serializable
+public data class AccountCancelUpload(
+    /** The file's id. */
+    val id: String,
+) : Request<Unit>() {
+    override val method: Method get() = Method("account.cancelUpload")
 
     override fun codec() = Codec.of<_, Unit>(this)
 }
@@ -309,6 +340,17 @@ public data object AccountExport : Request<ExportedAccount>() {
     override fun codec() = Codec.of<_, ExportedAccount>(this)
 }
 
+/** Lists the files that the caller has sent, also in conversations that it has left, and its avatar. */
+@Serializable
+public data class AccountExportFiles(
+    /** The `next` of the page before. */
+    val after: String? = null,
+) : Request<ExportedFiles>() {
+    override val method: Method get() = Method("account.exportFiles", isReadOnly = true)
+
+    override fun codec() = Codec.of<_, ExportedFiles>(this)
+}
+
 /** Finds the user with a username. With `people.prefix_search`, it finds up to 20 whose usernames begin with it. */
 @Serializable
 public data class AccountFindUsers(
@@ -353,6 +395,14 @@ public data class AccountGetChallenge(
     override val method: Method get() = Method("account.getChallenge", isOpen = true, isReadOnly = true)
 
     override fun codec() = Codec.of<_, Challenge>(this)
+}
+
+/** Says what the caller may upload. It is `INVALID_REQUEST_TYPE` while files are off. */
+@Serializable
+public data object AccountGetFileLimits : Request<FileLimits>() {
+    override val method: Method get() = Method("account.getFileLimits", isReadOnly = true)
+
+    override fun codec() = Codec.of<_, FileLimits>(this)
 }
 
 /** Lists the identities that are linked to the caller's account. */
@@ -798,6 +848,8 @@ public data class AccountSetProfile(
     val displayName: String? = null,
     /** The app's own JSON, up to 2 KiB. It replaces the old data whole. */
     val data: JsonElement? = null,
+    /** The id of one of the caller's finished uploads, which must be an image, or an empty string to remove the avatar. */
+    val avatar: String? = null,
 ) : Request<Unit>() {
     override val method: Method get() = Method("account.setProfile")
 
@@ -963,6 +1015,23 @@ public data class AccountVerifyToken(
     override fun codec() = Codec.of<_, Verified>(this)
 
     override fun toString(): String = "AccountVerifyToken(redacted)"
+}
+
+/** As `account.beginUpload`, for `admin.sendMessage` and for the avatars that the app sets. No account pays for the file. */
+@Serializable
+public data class AdminBeginUpload(
+    /** The name that users are shown. */
+    val name: String,
+    /** Its exact length in bytes. */
+    val size: Long,
+    /** Such as `text/csv`. It counts only where the hub cannot tell from the bytes. */
+    val mediaType: String? = null,
+    /** Leaves the place where a photo was taken in the file. */
+    val keepsMetadata: Boolean? = null,
+) : Request<Upload>() {
+    override val method: Method get() = Method("admin.beginUpload")
+
+    override fun codec() = Codec.of<_, Upload>(this)
 }
 
 /** Creates a bot, with a token that does not expire. A bot has no other way in. */
@@ -1173,6 +1242,20 @@ public data class AdminGetConversations(
     override val method: Method get() = Method("admin.getConversations", isReadOnly = true)
 
     override fun codec() = Codec.of<_, ConversationPage>(this)
+}
+
+/**
+ * Gives URLs for the files of open reports. With `conversations.app_may_read`, it also gives those of any message, and of
+ * any finished upload, which a hook can then look at.
+ */
+@Serializable
+public data class AdminGetFileUrls(
+    /** The files' ids. */
+    val files: List<String>,
+) : Request<FileUrls>() {
+    override val method: Method get() = Method("admin.getFileUrls", isReadOnly = true)
+
+    override fun codec() = Codec.of<_, FileUrls>(this)
 }
 
 /** As `conversation.getHistory`, for any conversation. It is `FORBIDDEN` unless `conversations.app_may_read` is on. */
@@ -1394,6 +1477,8 @@ public data class AdminSendMessage(
     val key: String? = null,
     /** A member's id, username or address. Without it, the message's `from` is null. */
     val from: String? = null,
+    /** Up to 10 of the app's finished uploads that have not been used. */
+    val files: List<String>? = null,
 ) : Request<Sent>() {
     override val method: Method get() = Method("admin.sendMessage")
 
@@ -1480,6 +1565,8 @@ public data class AdminSetProfile(
     val data: JsonElement? = null,
     /** While it is true, the account's own `account.setProfile` is `FORBIDDEN`. */
     val isLocked: Boolean? = null,
+    /** The id of one of the app's finished uploads, which must be an image, or an empty string to remove the avatar. */
+    val avatar: String? = null,
 ) : Request<Unit>() {
     override val method: Method get() = Method("admin.setProfile")
 
@@ -1518,7 +1605,7 @@ public data class AdminSuspendUser(
     override fun toString(): String = "AdminSuspendUser(redacted)"
 }
 
-/** Changes a group's title or data, as the app. */
+/** Changes a group's title, data or avatar, as the app. */
 @Serializable
 public data class AdminUpdateConversation(
     /** The conversation's id. */
@@ -1527,6 +1614,8 @@ public data class AdminUpdateConversation(
     val title: String? = null,
     /** The app's own JSON. It replaces the old data whole. */
     val data: JsonElement? = null,
+    /** The id of one of the app's finished uploads, which must be an image, or an empty string to remove the avatar. */
+    val avatar: String? = null,
 ) : Request<Unit>() {
     override val method: Method get() = Method("admin.updateConversation")
 
@@ -1665,6 +1754,22 @@ public data class ConversationExportMessages(
     override val method: Method get() = Method("conversation.exportMessages", isReadOnly = true)
 
     override fun codec() = Codec.of<_, ExportedMessages>(this)
+}
+
+/**
+ * Gives URLs for files of a conversation's messages. A URL needs no header, and is 404 from the moment that the session
+ * ends, the caller leaves or the message is deleted.
+ */
+@Serializable
+public data class ConversationGetFileUrls(
+    /** The conversation's id. */
+    val id: String,
+    /** The files' ids. */
+    val files: List<String>,
+) : Request<FileUrls>() {
+    override val method: Method get() = Method("conversation.getFileUrls", isReadOnly = true)
+
+    override fun codec() = Codec.of<_, FileUrls>(this)
 }
 
 /** Gives a run of messages, up to about 256 KiB of them: the newest, or those by one of `before`, `after` and `around`. */
@@ -1841,6 +1946,8 @@ public data class ConversationSend(
      * for two minutes.
      */
     val isPartial: Boolean? = null,
+    /** Up to 10 of the caller's finished uploads that have not been used. */
+    val files: List<String>? = null,
 ) : Request<Sent>() {
     override val method: Method get() = Method("conversation.send")
 
@@ -1908,7 +2015,7 @@ public data class ConversationSync(
     override fun codec() = Codec.of<_, SyncPage>(this)
 }
 
-/** Changes a group's title or data. Only its admins may. */
+/** Changes a group's title, data or avatar. Only its admins may. */
 @Serializable
 public data class ConversationUpdate(
     /** The conversation's id. */
@@ -1917,6 +2024,8 @@ public data class ConversationUpdate(
     val title: String? = null,
     /** The app's own JSON. It replaces the old data whole. */
     val data: JsonElement? = null,
+    /** The id of one of the caller's finished uploads, which must be an image, or an empty string to remove the avatar. */
+    val avatar: String? = null,
 ) : Request<Unit>() {
     override val method: Method get() = Method("conversation.update")
 
