@@ -59,7 +59,7 @@ async function sizeOf(image) {
 async function quartersOf(image) {
   const pixels = await sharp(image).toColourspace("srgb").removeAlpha().resize(8, 8, { fit: "fill" }).raw().toBuffer();
   const at = ([x, y]) =>
-    [...pixels.subarray((y * 8 + x) * 3, (y * 8 + x + 1) * 3)].map((level) => (level > 150 ? 255 : 0));
+    [...pixels.subarray((y * 8 + x) * 3, (y * 8 + x + 1) * 3)].map((level) => (level > 190 ? 255 : 0));
   return [
     [1, 1],
     [6, 1],

@@ -23,7 +23,12 @@ import kotlin.time.Duration.Companion.seconds
 
 const val PASSWORD = "plum-anchor-9-violet"
 private val BINARY = System.getenv("POSTERN_BIN") ?: "../../target/debug/postern"
-private val SETTINGS = mapOf("signup.mode" to "open", "sessions.min_age" to "0s", "files.min_free_bytes" to "0", "limits.requests_per_second" to "1000")
+private val SETTINGS = mapOf(
+    "signup.mode" to "open",
+    "sessions.min_age" to "0s",
+    "files.min_free_bytes" to "0",
+    "limits.requests_per_second" to "1000",
+)
 
 /** Runs a test beside a real hub on a loopback port. What the test has launched is cancelled at its end. */
 fun withHub(vararg settings: Pair<String, String>, test: suspend CoroutineScope.(TestHub) -> Unit): Unit = runBlocking {
