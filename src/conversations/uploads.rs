@@ -4,7 +4,7 @@ use super::{actor::Operation, limits::limit_reached};
 use crate::{
     error::{Error, ErrorKind, Result},
     model::{
-        AccountId, Blob, FILE_OVERHEAD_BYTES, FileDetails, FileId, FileRecord, FileState, Part,
+        AccountId, Allowance, Blob, FILE_OVERHEAD_BYTES, FileDetails, FileId, FileRecord, FileState, Part,
         UPLOAD_LIFETIME,
     },
 };
@@ -62,10 +62,25 @@ impl Operation {
             );
             return Err(limit_reached("fileBytes", limit, detail));
         }
-        let spending = allowance.uploads.spend(bytes, limits.bytes_per_hour.0, self.now);
+        self.spend_and_store(user, allowance, bytes)
+    }
+
+    fn spend_and_store(&self, user: AccountId, mut allowance: Allowance, bytes: usize) -> Result<()> {
+        let spending = allowance.uploads.spend(bytes, self.settings.files.bytes_per_hour.0, self.now);
         spending.map_err(|wait| Error::too_many(wait, "This account has uploaded too many bytes."))?;
         self.store.put_allowance(user, allowance);
         Ok(())
+    }
+
+    /// The reservation paid for each byte once.
+    async fn pay_for_resending(&self, file: &FileRecord) -> Result<()> {
+        let Some(owner) = file.owner.filter(|_| file.state == FileState::Uploading && file.offset() > 0)
+        else {
+            return Ok(());
+        };
+        let mut allowance = self.lock_allowance(owner).await?;
+        allowance.follow_clock(self.now);
+        self.spend_and_store(owner, allowance, file.offset() as usize)
     }
 
     /// Changes what an account has paid for its files, under no limit.
@@ -102,6 +117,9 @@ impl Operation {
 
     /// Makes a request the upload's only writer, unless the upload is finished. Also gives the parts that it replaces.
     pub async fn claim_upload(self, id: FileId, start: UploadStart) -> Result<(FileRecord, Vec<Blob>)> {
+        if let UploadStart::Afresh = start {
+            self.pay_for_resending(&self.upload(id).await?).await?;
+        }
         let mut file = self.lock_upload(id).await?;
         let mut replaced = Vec::new();
         match start {
@@ -134,13 +152,22 @@ impl Operation {
         Ok(file)
     }
 
-    /// `finished` is the claimed row, with what its bytes have turned out to be.
+    /// `finished` is the claimed row, with what its bytes have turned out to be. It loses its thumbnail if the account
+    /// has no room for that.
     pub async fn finish_upload(self, mut finished: FileRecord) -> Result<FileRecord> {
-        let thumbnail_bytes = finished.thumbnail().map_or(0, |thumbnail| thumbnail.size);
-        self.adjust_file_bytes(finished.owner, thumbnail_bytes as isize).await?;
+        if let Some((owner, thumbnail)) = finished.owner.zip(finished.thumbnail()) {
+            match self.reserve(owner, thumbnail.size as usize).await {
+                Ok(()) => finished.details.paid_bytes += thumbnail.size as usize,
+                Err(error)
+                    if error.is(ErrorKind::LIMIT_REACHED) || error.is(ErrorKind::TOO_MANY_REQUESTS) =>
+                {
+                    finished.details.thumbnail = None;
+                }
+                Err(error) => return Err(error),
+            }
+        }
         self.lock_claimed(finished.id, finished.details.writer).await?;
         finished.state = FileState::Ready;
-        finished.details.paid_bytes += thumbnail_bytes as usize;
         finished.details.parts.clear();
         self.store.put_file(&finished).await?;
         Ok(finished)

@@ -171,11 +171,16 @@ async fn finish(hub: &Hub, actor: &Actor, mut file: FileRecord, last: Spool) -> 
     let thumbnail = examine(hub, &mut file, path).await?;
     let stored = file.blobs();
     blobs.put(file.original(), whole).await.map_err(failed)?;
-    if let Some((blob, bytes)) = file.thumbnail().zip(thumbnail) {
+    let stored_thumbnail = file.thumbnail();
+    if let Some((blob, bytes)) = stored_thumbnail.zip(thumbnail) {
         blobs.put_bytes(blob, bytes).await.map_err(failed)?;
     }
     let finished = actor.write(|operation| operation.finish_upload(file)).await;
     let file = remove_if_refused(hub, &stored, finished).await?;
+    if let Some(unpaid) = stored_thumbnail.filter(|_| file.thumbnail().is_none()) {
+        // If this fails, it goes with the file.
+        let _ = blobs.remove(file.id, &[unpaid]).await.map_err(failed);
+    }
     if is_resumed {
         let own = format!("{}-", file.details.writer);
         // If this fails, the parts go with the file.

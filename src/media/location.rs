@@ -1,16 +1,32 @@
 //! Removes the place where a photo was taken. It overwrites bytes where they lie, so the pixels, the file's length and
 //! the offsets by which a phone finds its depth or gain map all stay as they are.
 
+use std::ops::Range;
+
 use image::ImageFormat;
 use memchr::memmem;
 
-use super::exif::erase_gps;
+use super::{exif::erase_gps, motion_photo::clean_video};
 
 const XMP_END: &[u8] = b"</x:xmpmeta>";
 /// The names under which XMP, and PNG's text chunks, give a place.
-const PLACE_WORDS: [&[u8]; 6] = [b"GPS", b"Gps", b"Latitude", b"Location", b"City", b"Sublocation"];
-/// IPTC's datasets for a city and for a place within one.
-const IPTC_PLACES: [&[u8]; 2] = [b"\x1c\x02\x5a", b"\x1c\x02\x5c"];
+const PLACE_WORDS: [&[u8]; 9] =
+    [b"GPS", b"Gps", b"Latitude", b"Location", b"City", b"Sublocation", b":State", b":Country", b":CiAdr"];
+/// IPTC's datasets for a place, and Photoshop's resources that hold a copy of EXIF or XMP.
+const PHOTOSHOP_PLACES: [&[u8]; 10] = [
+    b"\x1c\x02\x1a",
+    b"\x1c\x02\x1b",
+    b"\x1c\x02\x5a",
+    b"\x1c\x02\x5c",
+    b"\x1c\x02\x5f",
+    b"\x1c\x02\x64",
+    b"\x1c\x02\x65",
+    b"8BIM\x04\x22",
+    b"8BIM\x04\x23",
+    b"8BIM\x04\x24",
+];
+/// A JPEG segment's marker and length.
+const SEGMENT_HEADER_BYTES: usize = 4;
 
 pub(crate) fn remove_location(bytes: &mut [u8], format: ImageFormat) {
     match format {
@@ -33,40 +49,58 @@ fn clean_xmp(packet: &mut [u8]) {
 }
 
 fn clean_jpeg(bytes: &mut [u8]) {
-    for_each_segment(bytes, 0xe1, b"Exif\0\0", |block| _ = erase_gps(block));
-    for_each_segment(bytes, 0xe1, b"http://ns.adobe.com/xap/1.0/\0", clean_xmp);
-    for_each_segment(bytes, 0xe1, b"http://ns.adobe.com/xmp/extension/\0", clean_xmp);
-    for_each_segment(bytes, 0xed, b"Photoshop 3.0\0", |block| {
-        if mentions(block, &IPTC_PLACES) {
+    // A byte of padding follows the signature, and some cameras do not make it zero.
+    for_each_block(bytes, 0xe1, b"Exif\0", 1, |block| _ = erase_gps(block));
+    for_each_block(bytes, 0xe1, b"http://ns.adobe.com/xap/1.0/\0", 0, clean_xmp);
+    for_each_block(bytes, 0xe1, b"http://ns.adobe.com/xmp/extension/\0", 0, clean_xmp);
+    for_each_block(bytes, 0xed, b"Photoshop 3.0\0", 0, |block| {
+        if mentions(block, &PHOTOSHOP_PLACES) {
             block.fill(0);
         }
     });
-    // A motion photo ends with a video, whose place is ISO 6709 text after a length and a language.
+    clean_video(bytes);
+}
+
+/// A block of over 64 KiB goes on in the next segment, so it is cleaned whole and written back piece by piece.
+fn for_each_block(bytes: &mut [u8], marker: u8, signature: &[u8], padding: usize, clean: impl Fn(&mut [u8])) {
+    let gap = SEGMENT_HEADER_BYTES + signature.len() + padding;
+    let mut pieces: Vec<Range<usize>> = Vec::new();
     let mut from = 0;
-    while let Some(found) = memmem::find(&bytes[from..], b"\xa9xyz") {
-        from += found + 4;
-        if let [0, length, _, _, b'+' | b'-', b'0'..=b'9', b'0'..=b'9', ..] = bytes[from..] {
-            let text = bytes[from + 4..].iter_mut().take(length.into());
-            text.filter(|byte| byte.is_ascii_digit()).for_each(|digit| *digit = b'0');
+    while let Some(piece) = next_segment(bytes, from, marker, signature, padding) {
+        from = piece.end;
+        let begins_exif = [b"MM\0*", b"II*\0"].iter().any(|start| bytes[piece.clone()].starts_with(*start));
+        if begins_exif || pieces.last().is_some_and(|last| last.end + gap != piece.start) {
+            clean_pieces(bytes, &std::mem::take(&mut pieces), &clean);
         }
+        pieces.push(piece);
+    }
+    clean_pieces(bytes, &pieces, &clean);
+}
+
+fn clean_pieces(bytes: &mut [u8], pieces: &[Range<usize>], clean: impl Fn(&mut [u8])) {
+    let mut block: Vec<u8> = pieces.iter().flat_map(|piece| &bytes[piece.clone()]).copied().collect();
+    clean(&mut block);
+    for (at, byte) in pieces.iter().cloned().flatten().zip(block) {
+        bytes[at] = byte;
     }
 }
 
 /// It searches the whole file, because a phone appends further JPEGs, each with metadata of its own.
-fn for_each_segment(bytes: &mut [u8], marker: u8, signature: &[u8], clean: impl Fn(&mut [u8])) {
-    let mut from = 0;
-    while let Some(found) = memmem::find(&bytes[from..], signature) {
+fn next_segment(
+    bytes: &[u8],
+    from: usize,
+    marker: u8,
+    signature: &[u8],
+    padding: usize,
+) -> Option<Range<usize>> {
+    memmem::find_iter(&bytes[from..], signature).find_map(|found| {
         let start = from + found;
-        from = start + signature.len();
-        if let [.., 0xff, own_marker, high, low] = bytes[..start]
-            && own_marker == marker
-        {
-            // The length counts its own two bytes.
-            let end = (start - 2 + usize::from(u16::from_be_bytes([high, low]))).clamp(from, bytes.len());
-            clean(&mut bytes[from..end]);
-            from = end;
-        }
-    }
+        let [.., 0xff, own_marker, high, low] = bytes[..start] else { return None };
+        let data = (start + signature.len() + padding).min(bytes.len());
+        // The length counts its own two bytes.
+        let end = (start - 2 + usize::from(u16::from_be_bytes([high, low]))).clamp(data, bytes.len());
+        (own_marker == marker).then_some(data..end)
+    })
 }
 
 /// A chunk is a length, a type, the data, and a CRC of the last two.

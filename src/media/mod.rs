@@ -2,6 +2,7 @@
 
 mod exif;
 mod location;
+mod motion_photo;
 mod thumbnail;
 
 use image::ImageFormat;
@@ -25,7 +26,10 @@ pub(crate) struct Identified {
 }
 
 pub(crate) fn identify(head: &[u8], claimed_type: &str) -> Identified {
-    let Some(found) = infer::get(head) else {
+    // Some signatures are two letters, with which a table such as `BMI,age` begins too.
+    let is_text = claimed_type.starts_with("text/") && !head.contains(&0);
+    let found = infer::get(head).filter(|found| !is_text || found.matcher_type() == MatcherType::Text);
+    let Some(found) = found else {
         // A claim of a type that would have been recognised is known to be false.
         let media_type = if infer::is_mime_supported(claimed_type) { UNKNOWN_TYPE } else { claimed_type };
         return Identified { media_type: media_type.into(), is_playable: false, image_format: None };

@@ -15,7 +15,9 @@ const AVATAR_SIDE: u32 = 256;
 const JPEG_QUALITY: u8 = 80;
 const MAX_PROFILE_BYTES: usize = 16 << 10;
 /// A JPEG spends at least one bit on each block of 64 pixels.
-const MAX_JPEG_PIXELS_PER_BYTE: u64 = 512;
+const MAX_PIXELS_PER_BYTE: u64 = 512;
+/// Other formats can fill a screen from a few bytes. Beyond this, decoding must be paid for with bytes uploaded.
+const FREE_PIXELS: u64 = 9_000_000;
 
 pub(crate) struct Picture {
     pub media_type: &'static str,
@@ -68,10 +70,15 @@ fn decode(bytes: &[u8], format: ImageFormat, max_memory: u64) -> Option<Decoded>
     let mut decoder = reader.into_decoder().ok()?;
     let (width, height) = decoder.dimensions();
     let pixel_count = u64::from(width) * u64::from(height);
-    if !(1..=MAX_PIXELS).contains(&pixel_count) || decoder.total_bytes() > max_memory {
+    let free_pixels = if format == ImageFormat::Jpeg { 0 } else { FREE_PIXELS };
+    let max_pixels = MAX_PIXELS.min(free_pixels + MAX_PIXELS_PER_BYTE * bytes.len() as u64);
+    if !(1..=max_pixels).contains(&pixel_count) {
         return None;
     }
-    if format == ImageFormat::Jpeg && is_jpeg_cut_short(bytes, pixel_count) {
+    if decoder.total_bytes() * working_copies(bytes, format) > max_memory {
+        return None;
+    }
+    if format == ImageFormat::Jpeg && is_jpeg_cut_short(bytes) {
         return None;
     }
     let orientation = decoder.orientation().unwrap_or(Orientation::NoTransforms);
@@ -81,14 +88,29 @@ fn decode(bytes: &[u8], format: ImageFormat, max_memory: u64) -> Option<Decoded>
     Some(Decoded { pixels: DynamicImage::from_decoder(decoder).ok()?, orientation, profile })
 }
 
-/// The decoder would fill in what is missing with grey.
-fn is_jpeg_cut_short(bytes: &[u8], pixel_count: u64) -> bool {
-    // Segments are skipped whole, since the one with EXIF holds a small JPEG with an end marker of its own.
-    let mut rest = bytes.get(2..).unwrap_or_default();
-    while let [0xff, 0xc0..=0xd9 | 0xdb..=0xfe, high, low, ..] = *rest {
-        rest = rest.get(2 + usize::from(u16::from_be_bytes([high, low]))..).unwrap_or_default();
+/// A decoder's peak memory, in multiples of its output. Its own limit counts only the output.
+fn working_copies(bytes: &[u8], format: ImageFormat) -> u64 {
+    const PROGRESSIVE_FRAME: u8 = 0xc2;
+    match format {
+        ImageFormat::Jpeg if jpeg_segments(bytes).any(|rest| rest.get(1) == Some(&PROGRESSIVE_FRAME)) => 4,
+        ImageFormat::WebP => 3,
+        ImageFormat::Gif => 2,
+        _ => 1,
     }
-    memmem::find(rest, &[0xff, 0xd9]).is_none() || pixel_count > MAX_JPEG_PIXELS_PER_BYTE * bytes.len() as u64
+}
+
+/// The rest of the file from each segment of its head, and last from the first scan.
+/// Segments are skipped whole, since the one with EXIF holds a small JPEG with markers of its own.
+fn jpeg_segments(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+    std::iter::successors(bytes.get(2..), |rest| {
+        let [0xff, 0xc0..=0xd9 | 0xdb..=0xfe, high, low, ..] = **rest else { return None };
+        Some(rest.get(2 + usize::from(u16::from_be_bytes([high, low]))..).unwrap_or_default())
+    })
+}
+
+/// The decoder would fill in what is missing with grey.
+fn is_jpeg_cut_short(bytes: &[u8]) -> bool {
+    memmem::find(jpeg_segments(bytes).last().unwrap_or_default(), &[0xff, 0xd9]).is_none()
 }
 
 fn encode(pixels: &DynamicImage, profile: Option<Vec<u8>>) -> Option<Picture> {

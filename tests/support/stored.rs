@@ -81,9 +81,13 @@ impl TestHub {
         } else {
             copy_all(&directory.join("data"), &hub.data());
         }
-        let key = fs::read_to_string(directory.join("data/secret.key")).unwrap();
-        hub.resume_with(|builder| if is_on_cluster() { builder.secret_key(key) } else { builder }).await;
+        hub.resume_with_key_of_152b69d().await;
         hub
+    }
+
+    pub async fn resume_with_key_of_152b69d(&mut self) {
+        let key = fs::read_to_string(fixture_of_152b69d().join("data/secret.key")).unwrap();
+        self.resume_with(|builder| if is_on_cluster() { builder.secret_key(key) } else { builder }).await;
     }
 
     /// In the stopped hub's records of one table that hold `marker`, replaces the first `from`.

@@ -90,6 +90,7 @@ pub async fn save(options: &Options, args: args::Save) -> Result<(), Failure> {
     for file in files {
         let unwritable =
             |error: io::Error| Failure::Local(format!("cannot write in {} ({error})", args.to.display()));
+        std::fs::create_dir_all(&args.to).map_err(unwritable)?;
         // A download that fails leaves no half of a file.
         let partial = NamedTempFile::new_in(&args.to).map_err(unwritable)?;
         let mut out = tokio::fs::File::from_std(File::try_clone(partial.as_file()).map_err(unwritable)?);

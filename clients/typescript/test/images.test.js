@@ -24,8 +24,8 @@ const PLACE = {
 const XMP = `<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">
 <rdf:Description xmlns:exif="http://ns.adobe.com/exif/1.0/" exif:GPSLatitude="51,30.5383N"/></rdf:RDF></x:xmpmeta>`;
 
-async function start(t) {
-  const hub = await startHub(t);
+async function start(t, settings) {
+  const hub = await startHub(t, settings);
   const ada = await hub.signUp("ada");
   const { id } = await ada.call("conversation.createGroup", { title: "Photos" });
   const bytesAt = async (url) => url && Buffer.from(await (await fetch(ada.reachableUrl(url))).arrayBuffer());
@@ -121,12 +121,48 @@ test("the place where a photo was taken goes, and its pixels and other metadata 
     assert.deepEqual(await sharp(original).raw().toBuffer(), await sharp(bytes).raw().toBuffer());
     assert.ok((await share(bytes, { keepsMetadata: true })).original.equals(bytes));
   }
-  // A phone appends a second picture and a video, each with a place of its own.
-  const single = await photo(64, 64).withExif(PLACE).jpeg().toBuffer();
-  const video = Buffer.from("\xa9xyz\0\x12\x15\xc7+51.5090-000.1288/", "latin1");
-  const { original } = await share(Buffer.concat([single, single, video]));
-  assert.equal((await exifOf(original.subarray(single.length))).latitude, undefined);
-  assert.ok(original.includes("+00.0000-000.0000/"));
+});
+
+test("a place goes from a second picture, a long or copied EXIF block, named fields and a video", async (t) => {
+  const { share } = await start(t);
+  const join = (...parts) => Buffer.concat(parts.map((part) => Buffer.from(part, "latin1")));
+  const length16 = (length) => [length >> 8, length & 255];
+  const segment = (marker, ...parts) => join([0xff, marker], length16(join(...parts).length + 2), ...parts);
+  const box = (...parts) => join("\0\0", length16(join(...parts).length + 4), ...parts);
+  const plain = await photo(64, 64).jpeg().toBuffer();
+  const placed = await photo(64, 64).withExif(PLACE).jpeg().toBuffer();
+  const tiff = (await sharp(placed).metadata()).exif.subarray(6);
+  const inHead = (...segments) => join(plain.subarray(0, 2), ...segments, plain.subarray(2));
+  const seconds = Buffer.of(0x9e, 0x0c);
+  const cases = {
+    second: [join(plain, placed), seconds],
+    split: [
+      inHead(segment(0xe1, "Exif\0\0", tiff.subarray(0, 20)), segment(0xe1, "Exif\0\0", tiff.subarray(20))),
+      seconds,
+    ],
+    padded: [inHead(segment(0xe1, "Exif\0\xff", tiff)), seconds],
+    copied: [inHead(segment(0xed, "Photoshop 3.0\0", "8BIM\x04\x22\0\0\0\0", length16(tiff.length), tiff)), seconds],
+    iptc: [inHead(segment(0xed, "Photoshop 3.0\0", "8BIM\x04\x04\0\0\0\0\0\x0a\x1c\x02\x5f\0\x05Tyrol")), "Tyrol"],
+    xmp: [inHead(segment(0xe1, "http://ns.adobe.com/xap/1.0/\0", '<a photoshop:State="Tyrol"/>')), "Tyrol"],
+    android: [join(plain, box("\xa9xyz\0\x12\x15\xc7+51.5090-000.1288/")), "5090"],
+    quickTime: [join(plain, box("data\0\0\0\x01\0\0\0\0+51.5090-000.1288/")), "5090"],
+    threeGpp: [join(plain, box("loci\0\0\0\0\x15\xc7Tyrol\0")), "Tyrol"],
+  };
+  for (const [name, [bytes, place]] of Object.entries(cases)) {
+    const { original, hasThumbnail } = await share(bytes);
+    assert.deepEqual([bytes.includes(place), original.includes(place), hasThumbnail], [true, false, true], name);
+  }
+});
+
+test("an image that would cost too much to decode gets no thumbnail", async (t) => {
+  const { share } = await start(t, { "files.image_memory": "64MiB" });
+  const flat = (side) => sharp({ create: { width: side, height: side, channels: 3, background: "red" } });
+  const images = [
+    photo(2500, 2500).jpeg({ progressive: true }),
+    flat(2900).webp({ lossless: true, effort: 0 }),
+    flat(4200).png({ colours: 2, effort: 1 }),
+  ];
+  for (const image of images) assert.equal((await share(await image.toBuffer())).hasThumbnail, undefined);
 });
 
 test("an image that is cut short, declares a huge size or has another format is a plain file", async (t) => {

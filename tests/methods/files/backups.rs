@@ -31,7 +31,11 @@ async fn a_backup_carries_the_files_to_another_place() {
     let on_disk = ["files.url", "cluster.postgres_url", "cluster.redis_url"].map(|name| (name, ""));
     for settings in [borrowed(&elsewhere), on_disk.to_vec()] {
         settings.iter().for_each(|(name, value)| hub.settings.set(name, value).unwrap());
-        hub.restore(&backup).await;
+        hub.wipe().await;
+        Box::pin(Operator::restore(hub.settings.clone(), &backup)).await.unwrap();
+        // A cluster's key is in no backup.
+        hub.resume_with(|builder| if is_on_cluster() { builder.secret_key(CLUSTER_KEY) } else { builder })
+            .await;
         if is_on_cluster() && settings == on_disk {
             assert!(hub.blobs().iter().all(|path| path.starts_with('/')));
         }

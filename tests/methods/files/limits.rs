@@ -31,6 +31,31 @@ async fn sizes_counts_and_rates_are_each_accounts_own() {
 }
 
 #[tokio::test]
+async fn a_thumbnail_never_takes_an_account_over_its_room() {
+    let photo = picture(700, 700);
+    let room = (photo.len() + (8 << 10) + 100).to_string();
+    let (hub, mut ada, _, _) = scene(&[("files.max_bytes", &room), ("files.bytes_per_account", &room)]).await;
+    let row = ada.upload("a", &photo).await;
+    assert_eq!((&row["width"], &row["hasThumbnail"]), (&json!(700), &Value::Null));
+    assert_eq!(hub.blobs().len(), 1);
+}
+
+#[tokio::test]
+async fn bytes_that_are_sent_again_count_towards_the_hour() {
+    let (hub, mut ada, _, _) =
+        scene(&[("files.max_bytes", "100KiB"), ("files.bytes_per_hour", "150KiB")]).await;
+    let bytes = noise(100 << 10);
+    let upload = ada.begin_upload("a", bytes.len()).await.data();
+    patch(&upload["url"], 0, &bytes[1..]).send().await.unwrap();
+    let mut refused = begin_request(&hub, "PUT", &upload["url"], bytes.len(), b"").await;
+    let mut status = [0; 12];
+    tokio::io::AsyncReadExt::read_exact(&mut refused, &mut status).await.unwrap();
+    assert_eq!(&status, b"HTTP/1.1 429");
+    hub.clock.advance(HOUR);
+    assert_eq!(put(&upload, &bytes).await["size"], bytes.len());
+}
+
+#[tokio::test]
 async fn downloads_have_a_rate_of_their_own() {
     let (hub, mut ada, mut bob, id) =
         scene(&[("limits.requests_per_second", "10"), ("files.requests_per_minute", "30")]).await;
@@ -77,7 +102,8 @@ async fn files_are_off_in_an_upgraded_store_until_they_are_turned_on() {
     newcomer.begin_upload("a", 1).await.refused("INVALID_REQUEST_TYPE");
     newcomer.ask("account.getFileLimits").await.refused("INVALID_REQUEST_TYPE");
     hub.settings.set("files.enabled", "true").unwrap();
-    hub.restart().await;
+    hub.stop().await;
+    hub.resume_with_key_of_152b69d().await;
     hub.login("newcomer").await.upload("a", b"a").await;
 }
 

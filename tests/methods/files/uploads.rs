@@ -119,12 +119,13 @@ async fn the_type_is_what_the_bytes_are_and_only_a_whole_image_gets_a_thumbnail(
     let mut crc = flate2::Crc::new();
     crc.update(&huge[12..29]);
     huge[29..33].copy_from_slice(&crc.sum().to_be_bytes());
-    let cases: [(&[u8], _, _, _); 6] = [
+    let cases: [(&[u8], _, _, _); 7] = [
         (&photo, "text/plain", "image/png", json!(700)),
         (&photo[..photo.len() / 2], "", "image/png", Value::Null),
         (&huge, "image/png", "image/png", Value::Null),
         (b"<html><script>", "image/png", "text/html", Value::Null),
         (b"no picture", "image/png", "application/octet-stream", Value::Null),
+        (b"BMI,age", "text/csv", "text/csv", Value::Null),
         (b"a,b", "Text/CSV; charset=utf-8", "text/csv", Value::Null),
     ];
     for (bytes, claimed, found, width) in cases {
