@@ -64,6 +64,9 @@ async fn insert_row(hub: &TestHub, table: &str, columns: &[Column], account: &st
     let value_of = |column: &Column| match &*column.kind {
         "blob" => (format!("x'{account}'"), json!(account)),
         "bytea" => (format!("'\\x{account}'"), json!(account)),
+        // A backup reads these two, to find a file's bytes.
+        "text" if table == "files" && column.name == "state" => ("'uploading'".into(), json!("uploading")),
+        "text" if table == "files" => ("'{}'".into(), json!("{}")),
         "text" => ("'[]'".into(), json!("[]")),
         _ => ("7".into(), json!(7)),
     };
