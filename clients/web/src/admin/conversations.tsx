@@ -22,7 +22,10 @@ export function usernameIn(users: ConversationPage["users"], id: string): string
 
 export function titleOf({ conversation, pair }: Listed, users: ConversationPage["users"]): string {
   if (conversation.kind !== "direct") return conversation.title ?? t("chat.untitledGroup");
-  return (pair ?? []).map((id) => usernameIn(users, id)).sort().join(", ");
+  return (pair ?? [])
+    .map((id) => usernameIn(users, id))
+    .sort()
+    .join(", ");
 }
 
 export function Conversations(): VNode {
