@@ -24,9 +24,10 @@ class Member:
 def read_list() -> dict[str, Member]:
     """Gives the members by their usernames, in lower case, since the hub ignores case."""
     with LIST.open(encoding="utf-8-sig", newline="") as file:
-        rows = csv.DictReader(file, restval="")
-        if not {"username", "name", "groups"} <= set(rows.fieldnames or []):
-            raise ValueError("its first line must be username,name,groups")
+        rows = csv.DictReader(file, restval="", skipinitialspace=True)
+        rows.fieldnames = [name.strip().lower() for name in rows.fieldnames or []]
+        if not {"username", "name", "groups"} <= set(rows.fieldnames):
+            raise ValueError("its first line must be username,name,groups, with commas between")
         members = {}
         for row in rows:
             groups = frozenset(title.strip() for title in row["groups"].split(";")) - {""}
