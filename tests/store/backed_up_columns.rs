@@ -118,6 +118,10 @@ async fn every_column_is_backed_up_and_one_that_a_backup_lacks_takes_its_default
         // A trigger sets it.
         expected.get_mut("conversation_members").unwrap()["changed_version"] = 7.into();
     }
+    // A restore gives up an unfinished upload, whose parts are in no backup.
+    let released =
+        json!({ "id": account, "owner": account, "state": "released", "due_time": 0, "details": "{}" });
+    expected.insert("files".into(), released);
     assert_eq!(expected["conversations"]["paid_bytes"], 0);
     assert_eq!(rows_in(&hub.back_up().await), expected);
 }
