@@ -92,6 +92,8 @@ test("the keyboard alone opens a chat, writes, edits, reacts, deletes and goes b
   await ada.reads("Lunch?", "a\nbc");
   await ada.page.locator(".editing:empty").waitFor({ state: "attached" });
 
+  await press("Shift+Tab");
+  await hasFocus(ada.page.getByRole("button", { name: "Attach files" }));
   await press("Shift+Tab", "ArrowUp", "ArrowUp", "Enter", "Enter");
   await ada.entry("Lunch?").getByRole("button", { name: "👍 1", pressed: true }).waitFor();
   await hasFocus(ada.entry("Lunch?").locator(".options"));

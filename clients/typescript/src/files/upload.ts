@@ -12,6 +12,14 @@ const MAX_REQUESTS = 500;
 /** `uploadFile` gives up after this many failures in a row that have moved no byte, which take about a minute. */
 const MAX_FAILURES = 10;
 
+// These merge with the platform's types, and let a program with neither the DOM's nor Node's still compile.
+/* eslint-disable @typescript-eslint/no-empty-object-type */
+declare global {
+  interface AbortSignal {}
+  interface Blob {}
+}
+/* eslint-enable @typescript-eslint/no-empty-object-type */
+
 /** A `File`, or any `Blob` with a name. */
 export type NamedBlob = Blob & { readonly name: string };
 export type Upload = Result<"account.beginUpload">;
