@@ -213,7 +213,10 @@ async fn cuts_in_restores(backup: &Path, cuts: usize, random: &mut StdRng) {
         } else {
             assert_eq!(
                 listed.stdout.lines().count() as u64,
-                LARGE_OWNERS + SMALL_OWNERS + Writer::NAMES.len() as u64 + 1
+                LARGE_OWNERS
+                    + SMALL_OWNERS
+                    + Writer::NAMES.len() as u64
+                    + [Uploader::NAME, "admin"].len() as u64
             );
             assert_eq!(fs::read_to_string(data.join("secret.key")).unwrap().trim(), key);
             let hub = serve(&data);
