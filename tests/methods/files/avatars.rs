@@ -56,7 +56,11 @@ async fn a_groups_avatar_is_its_admins_to_set_outlasts_them_and_goes_with_the_gr
     bob.sync().await;
     ada.on(&id, "update", json!({ "avatar": adas["id"] })).await.data();
     assert_eq!(bytes_left(&mut ada).await, room);
-    let url = bob.event("conversation.changed").await["conversation"]["avatarUrl"].take();
+    // From another node, the event of the group's creation may still be on its way.
+    let mut url = Value::Null;
+    while url.is_null() {
+        url = bob.event("conversation.changed").await["conversation"]["avatarUrl"].take();
+    }
     ada.on(&id, "update", json!({ "title": "Renamed" })).await.data();
     let (own_file, _) = ada.share(&id, b"a").await;
     app.call("deleteUser", json!({ "account": "ada" })).await.data();
