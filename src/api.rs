@@ -39,9 +39,10 @@ pub mod conversation {
         ExportMessages, ExportedMessage, ExportedMessages, FoundMessages, GetAnyHistory, GetAnyMembers,
         GetConversations, GetHistory, GetMembers, GetMessages, GetReports, GetUnread, HistoryPage, Leave,
         ListedConversation, Listen, MarkRead, MemberPage, MemberRole, Message, Mute, NewMember, OpenDirect,
-        Opened, React, RemoveMember, Report, ReportMessage, ReportPage, ReportedMessage, ResolveReport,
-        SendAsApp, SendMessage, SendSignal, Sent, SetMember, SetMemberRole, SetMembers, Signal, StreamPiece,
-        Streamed, SyncConversations, SyncNeeded, SyncPage, UnreadPage, Update, UpdateConversation,
+        Opened, PinAsApp, PinMessage, React, RemoveMember, Report, ReportMessage, ReportPage,
+        ReportedMessage, ResolveReport, SearchMessages, SearchPage, SearchResult, SendAsApp, SendMessage,
+        SendSignal, Sent, SetMember, SetMemberRole, SetMembers, Signal, StreamPiece, Streamed,
+        SyncConversations, SyncNeeded, SyncPage, UnreadPage, Update, UpdateConversation,
     };
 }
 
@@ -69,6 +70,11 @@ pub mod people {
         BlockUser, BlockedUsers, FindUsers, GetBlockedUsers, GetPublicUsers, ProfileChanged, PublicUser,
         PublicUserList, SetProfile, UnblockUser,
     };
+}
+
+/// Who is online.
+pub mod presence {
+    pub use crate::wire::presence::{PresenceList, SetAway, UserPresence, WatchPresence};
 }
 
 /// Push notifications.

@@ -2,6 +2,7 @@
 
 use std::{
     fs,
+    process::Command,
     time::{Duration, Instant},
 };
 
@@ -58,6 +59,19 @@ impl Cluster {
             key: fs::read_to_string(population.data().join("secret.key"))?,
             services: [pid("redis.pid")?, pid("postgres/postmaster.pid")?],
         })
+    }
+
+    /// `psql`, in the cluster's schema.
+    pub fn psql(&self) -> Outcome<Command> {
+        let name = self
+            .settings
+            .iter()
+            .find_map(|setting| setting.strip_prefix("cluster.name="))
+            .ok_or("no name")?;
+        let mut command = Command::new("psql");
+        command.arg(variable("POSTGRES_URL")?).args(["--quiet", "--tuples-only", "--no-align"]);
+        command.args(["--command", &format!("SET search_path = {name}")]);
+        Ok(command)
     }
 
     pub fn node(&self, directory: &TempDir) -> Outcome<Server> {

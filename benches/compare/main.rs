@@ -9,14 +9,17 @@ mod conversations;
 mod deployed;
 mod deployment;
 mod files;
+mod history;
 mod hook;
 mod large_group;
 mod link;
 mod load;
 mod measures;
 mod population;
+mod presence;
 mod push;
 mod routing;
+mod search;
 mod servers;
 mod tls;
 
@@ -56,6 +59,9 @@ enum Measure {
     LargeGroup,
     Hook,
     Bots,
+    Search,
+    Indexing,
+    Presence,
 }
 
 #[derive(Parser)]
@@ -71,6 +77,9 @@ struct Options {
     /// The size of the large group
     #[arg(long, default_value_t = 200_000)]
     members: usize,
+    /// How many messages of other people's a search is measured among, after a tenth of that
+    #[arg(long, default_value_t = 10_000_000)]
+    messages: usize,
     /// Passed by `cargo bench`
     #[arg(long, hide = true)]
     bench: bool,
@@ -114,6 +123,9 @@ async fn main() -> Outcome {
                     Measure::Files => files::measure(&options).await?,
                     Measure::Hook => hook::measure(&options).await?,
                     Measure::Bots => bots::measure(&options).await?,
+                    Measure::Search => search::measure(&options).await?,
+                    Measure::Indexing => search::cost_to_sends(&options).await?,
+                    Measure::Presence => presence::measure(&options).await?,
                     Measure::Scale => measures::scale(&options).await?,
                     Measure::Messages => conversations::messages(&options, &population).await?,
                     Measure::Sync => conversations::sync(&options, &population).await?,

@@ -119,6 +119,8 @@ pub enum Command {
     Follow(conversation::Follow),
     /// Send a message to a user or a conversation
     Send(conversation::Send),
+    /// Find messages by their words
+    Search(conversation::Search),
     /// Download a message's files
     Save(conversation::Save),
     /// Send a message to a channel

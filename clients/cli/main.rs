@@ -85,6 +85,7 @@ async fn execute(Args { options, command }: Args) -> Result<(), Failure> {
         Command::Follow(follow) => conversations::follow(&options, follow).await,
         Command::Send(send) => conversations::send(&options, send).await,
         Command::Save(save) => conversations::save(&options, save).await,
+        Command::Search(search) => conversations::search(&options, search).await,
         Command::Publish(publish) => channels::publish(&options, publish).await,
         Command::Subscribe { channels } => channels::subscribe(&options, channels).await,
         Command::Call(call) => call::execute(&options, call).await,

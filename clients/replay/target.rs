@@ -1,6 +1,10 @@
 //! The hub under test: its URL, and how to connect to it.
 
-use std::{fmt, path::Path, time::Duration};
+use std::{
+    fmt,
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 use postern::client::Connector;
 pub use postern::client::ConnectorStream as Stream;
@@ -14,7 +18,10 @@ const READ_BUFFER_BYTES: usize = 4096;
 const URL_USAGE: &str = "--url must be ws://HOST:PORT or wss://HOST:PORT";
 
 #[derive(Clone)]
-pub struct Target(Connector);
+pub struct Target {
+    connector: Connector,
+    ca_file: Option<PathBuf>,
+}
 
 impl Target {
     pub fn parse(text: &str, ca_file: Option<&Path>) -> Outcome<Self> {
@@ -27,7 +34,7 @@ impl Target {
         };
         let url =
             Url::parse(&format!("{scheme}://{address}")).map_err(|why| format!("{URL_USAGE}: {why}"))?;
-        Ok(Self(Connector::new(url, ca_file)?))
+        Ok(Self { connector: Connector::new(url, ca_file)?, ca_file: ca_file.map(Into::into) })
     }
 
     /// The hub's origin for plain HTTP, such as `https://hub.example`.
@@ -35,8 +42,15 @@ impl Target {
         self.to_string().replacen("ws", "http", 1)
     }
 
+    /// It follows no redirect and uses no proxy, so it reaches only the hosts that it is given.
+    pub fn http_client(&self) -> Outcome<reqwest::Client> {
+        let ca_file = self.ca_file.as_deref().filter(|_| self.http_origin().starts_with("https"));
+        let builder = reqwest::Client::builder().tls_backend_preconfigured(Connector::tls_config(ca_file)?);
+        Ok(builder.no_proxy().redirect(reqwest::redirect::Policy::none()).build()?)
+    }
+
     pub async fn connect(&self, headers: HeaderMap) -> Result<Stream, Error> {
-        self.0.open(headers, WebSocketConfig::default().read_buffer_size(READ_BUFFER_BYTES)).await
+        self.connector.open(headers, WebSocketConfig::default().read_buffer_size(READ_BUFFER_BYTES)).await
     }
 
     /// Checks that the hub is reachable, to fail early with a clear message where a run would only count errors.
@@ -57,6 +71,6 @@ impl Target {
 /// Shows only the scheme, host and port, since the rest of a URL may hold a secret.
 impl fmt::Display for Target {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&self.0.url().origin().ascii_serialization())
+        formatter.write_str(&self.connector.url().origin().ascii_serialization())
     }
 }

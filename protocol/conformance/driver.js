@@ -12,7 +12,16 @@ export function startDriver(t, [program, ...args]) {
   let failure;
   let unfinished = 0;
   const driver = {
-    seen: { messages: [], signedOut: 0, conversations: [], arrived: [], newEpochs: 0, timeline: undefined },
+    seen: {
+      messages: [],
+      signedOut: 0,
+      conversations: [],
+      arrived: [],
+      newEpochs: 0,
+      timeline: undefined,
+      mentions: [],
+      presence: [],
+    },
     tell(command) {
       unfinished++;
       child.stdin.write(`${JSON.stringify(command)}\n`);
@@ -51,6 +60,8 @@ export function startDriver(t, [program, ...args]) {
     else if (report.report === "gap") driver.seen.messages.push("(gap)");
     else if (report.report === "signedOut") driver.seen.signedOut++;
     else if (report.report === "conversations") driver.seen.conversations = report.list;
+    else if (report.report === "mentions") driver.seen.mentions = report.list;
+    else if (report.report === "presence") driver.seen.presence = report.list;
     else if (report.report === "timeline") driver.seen.timeline = report.state;
     else if (report.report === "arrived") driver.seen.arrived.push(report.text);
     else if (report.report === "newEpoch") driver.seen.newEpochs++;

@@ -36,6 +36,9 @@ const STEPS = {
     }),
   asked: (hub, { asked, params = {} }) => hub.awaitRequest(asked, params),
   mark: (hub, { mark }) => hub.answer("conversation.markRead", { seq: mark }, {}),
+  answer: (hub, { answer, params = {}, data = {} }) => hub.answer(answer, params, data),
+  presence: (hub, { presence }) => hub.send({ type: "event", event: "account.presence", data: presence }),
+  reconnect: (hub) => hub.dropSockets(),
   changed: (hub, { changed }) => hub.emit("changed", { ...toChange(changed), users: [] }),
   stateChanged: (hub, { stateChanged }) => hub.emit("stateChanged", toState(stateChanged)),
   streamed: (hub, { streamed }) => hub.emit("streamed", { id: "chat", ...streamed }),
@@ -86,6 +89,8 @@ async function startStandIn(t, command) {
   return {
     driver,
     awaitRequest,
+    send,
+    dropSockets: () => server.clients.forEach((socket) => socket.terminate()),
     emit: (name, data) => send({ type: "event", event: `conversation.${name}`, data }),
     async answer(type, params, data) {
       const request = await awaitRequest(type, params);

@@ -22,7 +22,7 @@ use super::{
 };
 use crate::{
     error::{Error, Result},
-    hub::{Feed, Hub, OutgoingSignal, Relay, Scheduler, StreamId, Streams},
+    hub::{Feed, Hub, OutgoingSignal, Presence, PresenceReport, Relay, Scheduler, StreamId, Streams},
     model::{AccountId, ConversationEvent, Recipients},
     store::{EventCursor, EventEntry, EventJournal, EventSink},
 };
@@ -186,8 +186,16 @@ impl Relay for JournalRelay {
     async fn forget_pieces(&self, id: StreamId) -> Result<()> {
         self.bus.forget_pieces(id).await.map_err(redis_is_down)
     }
+
+    async fn report_presence(&self, _: &Presence, report: &PresenceReport) -> Result<()> {
+        self.bus.report_presence(report).await.map_err(redis_is_down)
+    }
+
+    async fn are_online(&self, _: &Presence, accounts: &[AccountId]) -> Result<Vec<bool>> {
+        self.bus.are_online(accounts).await.map_err(redis_is_down)
+    }
 }
 
 fn redis_is_down(_: BusError) -> Error {
-    Error::unavailable("Signals and streamed pieces cannot be sent just now.")
+    Error::unavailable("Signals, streamed pieces and presence are unavailable just now.")
 }

@@ -156,6 +156,9 @@ impl Subscriber {
                 }
                 ClusterEvent::ConversationsChanged => self.relay.read_soon(),
                 ClusterEvent::Signal(signal) => hub.conversations.feed.send_signal(signal),
+                ClusterEvent::Presence { changed, with_changed_rights } => {
+                    hub.presence.hear(&changed, &with_changed_rights)
+                }
                 ClusterEvent::Other => {}
             }
             self.bus.set_processed(position);
@@ -174,11 +177,15 @@ impl Subscriber {
 
     async fn reap_dead_nodes(&self, hub: &Hub) -> Result<(), BusError> {
         sleep(REAP_GRACE).await;
+        // News may have been missed, and by now the other nodes have said again who is online there.
+        hub.presence.watches.lock().review_all();
+        hub.presence.has_news.notify_one();
         loop {
             while let Some(offline) = self.bus.reap().await? {
                 let identities = offline.iter().filter_map(|identity| serde_json::from_str(identity).ok());
-                hub.presence.report_offline(identities.collect()).await;
+                hub.presence_webhooks.report_offline(identities.collect()).await;
             }
+            while hub.presence.is_enabled() && self.bus.reap_online().await? {}
             sleep(HEARTBEAT_EVERY).await;
         }
     }
@@ -199,7 +206,8 @@ impl Subscriber {
     async fn report_members(&self, hub: &Hub) -> Result<(), BusError> {
         hub.channels.report_all_members();
         self.broker.send_members(&hub.channels).await?;
-        hub.presence.report_all_online().await;
+        hub.presence.report_all_again();
+        hub.presence_webhooks.report_all_online().await;
         loop {
             self.broker.wait_for_unsent_members().await;
             self.broker.send_members(&hub.channels).await?;

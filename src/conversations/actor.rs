@@ -10,7 +10,7 @@ use crate::{
     hub::{Credential, Hub},
     model::{AccountId, Audience, ConversationId, ConversationRecord, MemberRecord, Recipients, Timestamp},
     settings::{ConversationSettings, Settings},
-    store::Transaction,
+    store::{ReadLane, Transaction},
 };
 
 /// The largest group that 152b69d allows.
@@ -49,10 +49,26 @@ impl Actor {
         T: Send + 'static,
         F: Future<Output = Result<T>> + Send + 'static,
     {
+        self.read_in(ReadLane::Shared, read).await
+    }
+
+    pub(super) async fn read_in<T, F>(
+        &self,
+        lane: ReadLane,
+        read: impl FnOnce(Operation) -> F + Send + 'static,
+    ) -> Result<T>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<T>> + Send + 'static,
+    {
         let _turn = self.take_turn().await;
         let actor = self.clone();
-        let found =
-            self.hub.conversations.store.read(async move |store| read(actor.begin(store)?).await).await?;
+        let found = self
+            .hub
+            .conversations
+            .store
+            .read_in(lane, async move |store| read(actor.begin(store)?).await)
+            .await?;
         self.check_session().map(|()| found)
     }
 
@@ -79,8 +95,11 @@ impl Actor {
         F: Future<Output = Result<T>> + Send + 'static,
     {
         let actor = self.clone();
-        self.in_turn(self.hub.conversations.store.write(async move |store| write(actor.begin(store)?).await))
-            .await
+        self.in_turn(
+            None,
+            self.hub.conversations.store.write(async move |store| write(actor.begin(store)?).await),
+        )
+        .await
     }
 
     /// As [`write`](Self::write), for a change to one conversation.
@@ -95,7 +114,7 @@ impl Actor {
     {
         let actor = self.clone();
         let store = &self.hub.conversations.store;
-        self.in_turn(store.write_in(id, async move |store| write(actor.begin(store)?).await)).await
+        self.in_turn(Some(id), store.write_in(id, async move |store| write(actor.begin(store)?).await)).await
     }
 
     /// As [`write_in`](Self::write_in), for a frequent change that leaves the members as they are. It may be run several
@@ -111,13 +130,23 @@ impl Actor {
     {
         let actor = self.clone();
         let store = &self.hub.conversations.store;
-        self.in_turn(store.write_batched(id, move |store| async move { write(actor.begin(store)?).await }))
-            .await
+        self.in_turn(
+            Some(id),
+            store.write_batched(id, move |store| async move { write(actor.begin(store)?).await }),
+        )
+        .await
     }
 
-    async fn in_turn<T>(&self, writing: impl Future<Output = Result<T>>) -> Result<T> {
+    async fn in_turn<T>(
+        &self,
+        id: Option<ConversationId>,
+        writing: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
         let _turn = self.take_turn().await;
         let written = writing.await?;
+        if let Some(id) = id.filter(|_| self.hub.settings.conversations.search) {
+            self.hub.conversations.changed_since_indexed.lock().insert(id);
+        }
         if self.hub.settings.backend.wants_any_about_conversations() {
             self.hub.conversations.webhook_recorded.notify_one();
         }

@@ -91,7 +91,7 @@ impl<'a> Changeset<'a> {
                 joined_index: self.members.len(),
                 invited_by: self.operation.user.filter(|user| *user != account),
                 // Otherwise removing someone and adding them back would undo their mute.
-                is_muted: earlier.is_some_and(|earlier| earlier.is_muted),
+                mute: earlier.map(|earlier| earlier.mute).unwrap_or_default(),
                 has_left: false,
                 may_have_unread: false,
             };
@@ -160,6 +160,9 @@ impl<'a> Changeset<'a> {
     pub fn update_message(&mut self, mut message: MessageRecord, topic: Topic) {
         self.message_topic = Some(topic);
         message.version = self.version();
+        if message.data.is_none() && self.conversation.pinned.contains(&message.seq) {
+            self.conversation_mut().pinned.retain(|seq| *seq != message.seq);
+        }
         self.operation.store.update_message(self.conversation.id, message.clone());
         self.messages.push(message);
     }
@@ -285,7 +288,7 @@ impl<'a> Changeset<'a> {
             }
         }
         // A mute outlasts leaving, and a reset does not carry it.
-        for member in joined.iter().filter(|member| member.is_muted) {
+        for member in joined.iter().filter(|member| member.is_muted()) {
             self.operation.announce_state(&self.conversation, member).await?;
         }
         Ok(())

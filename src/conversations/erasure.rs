@@ -152,6 +152,7 @@ impl Operation {
         self.store.put_allowance(account, Allowance { is_erased: true, ..Allowance::default() });
         self.store.release_files_owned_by(account).await?;
         self.store.remove_blocks_of(account).await?;
+        self.store.remove_presence_of(account).await?;
         self.store.remove_push_targets_of(account).await?;
         Ok(self.store.forget_reporter(account).await?)
     }

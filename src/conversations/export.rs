@@ -3,7 +3,7 @@
 use super::{actor::Operation, reply_size::PAGE_ROW_BYTES};
 use crate::{
     error::{Error, Result},
-    model::{AccountId, ConversationId, MessageRecord},
+    model::{AccountId, ConversationId, MessageRecord, Mute, Timestamp},
     wire::{
         AccountExport, MembershipInfo, OwnReport,
         conversation::{ExportedMessage, ExportedMessages},
@@ -49,7 +49,8 @@ impl Operation {
                 id,
                 role: member.role,
                 read: member.read,
-                is_muted: member.is_muted,
+                is_muted: member.is_muted(),
+                even_mentions: member.mute == Mute::All,
             });
         }
         for report in self.store.reports_by(account).await? {
@@ -61,6 +62,7 @@ impl Operation {
                 export.push_targets.push(target.to_wire());
             }
         }
+        export.last_seen_time = self.store.last_seen_time(account).await?.map(Timestamp::millis);
         let ExportedMessages { messages, next } = self.export_messages(ExportCursor::START).await?;
         Ok(AccountExport { messages, next_messages: next, ..export })
     }

@@ -24,6 +24,18 @@ pub(crate) struct Draft {
     pub is_partial: bool,
     /// Each comes once.
     pub files: Vec<FileId>,
+    pub reply_to: Option<u64>,
+    /// Each comes once.
+    pub mentions: Vec<AccountId>,
+}
+
+/// What an edit replaces.
+#[derive(Clone)]
+pub(crate) struct Revision {
+    /// JSON text.
+    pub data: String,
+    /// `None` keeps those that the message has.
+    pub mentions: Option<Vec<AccountId>>,
 }
 
 pub(super) fn check_may_write(member: &MemberRecord) -> Result<()> {
@@ -37,7 +49,7 @@ pub(super) fn check_may_write(member: &MemberRecord) -> Result<()> {
 impl Operation {
     /// Returns the message's seq.
     pub async fn send(self, id: ConversationId, draft: Draft) -> Result<u64> {
-        let Draft { sender, data, key, is_partial, files } = draft;
+        let Draft { sender, data, key, is_partial, files, reply_to, mentions } = draft;
         let conversation = self.lock(id).await?;
         let member = match sender {
             Some(_) if self.user.is_some() => Some(self.own_member(id).await?),
@@ -53,6 +65,9 @@ impl Operation {
             return Ok(seq);
         }
         member.iter().try_for_each(check_may_write)?;
+        if let Some(seq) = reply_to {
+            Box::pin(self.check_reply_target(&conversation, seq)).await?;
+        }
 
         let mut change = Changeset::begin(&self, conversation);
         let returning = match change.conversation.pair {
@@ -74,6 +89,8 @@ impl Operation {
             is_partial,
             held_until: is_partial.then(|| self.now + MAX_HOLD),
             files: if files.is_empty() { None } else { Some(Box::pin(self.describe_uploads(&files)).await?) },
+            reply_to,
+            mentions: self.mentions_of_members(id, &mentions).await?,
         };
         let webhook = if is_partial { None } else { self.message_webhook(Topic::Message, id, &message)? };
         let bytes = message.stored_bytes();
@@ -110,6 +127,30 @@ impl Operation {
             self.announce_return(&conversation, account).await?;
         }
         Ok(seq)
+    }
+
+    /// A reply may have waited in an outbox while its target was deleted, or removed by retention.
+    async fn check_reply_target(&self, conversation: &ConversationRecord, seq: u64) -> Result<()> {
+        let was_removed = seq > 0 && Some(seq) < conversation.first_seq;
+        if was_removed || self.store.message(conversation.id, seq).await?.is_some() {
+            return Ok(());
+        }
+        Err(Error::not_found("message"))
+    }
+
+    /// As a message stores them.
+    async fn mentions_of_members(
+        &self,
+        id: ConversationId,
+        accounts: &[AccountId],
+    ) -> Result<Option<String>> {
+        if accounts.is_empty() {
+            return Ok(None);
+        }
+        let members = self.store.members_among(id, accounts).await?.into_iter().flatten();
+        let ids: Vec<_> =
+            members.filter(|member| !member.has_left).map(|member| member.account.to_string()).collect();
+        Ok((!ids.is_empty()).then(|| ids.join(" ")))
     }
 
     /// A direct conversation comes back with its next message. Returns those who had left.
@@ -149,7 +190,7 @@ impl Operation {
     }
 
     /// For the app, the caller has checked whose message it is.
-    pub async fn edit(self, id: ConversationId, seq: u64, data: String) -> Result<()> {
+    pub async fn edit(self, id: ConversationId, seq: u64, revision: Revision) -> Result<()> {
         let conversation = self.lock(id).await?;
         let old = match self.user {
             Some(_) => self.editable_message(id, seq).await?,
@@ -159,7 +200,18 @@ impl Operation {
         let was_held = old.held_until.is_some();
         // The edit that ends a partial message is its first whole text, which clients should not mark as edited.
         let edited_time = (!old.is_partial).then_some(self.now);
-        let new = MessageRecord { data: Some(data), edited_time, is_partial: false, held_until: None, ..old };
+        let mentions = match &revision.mentions {
+            Some(accounts) => self.mentions_of_members(id, accounts).await?,
+            None => old.mentions.clone(),
+        };
+        let new = MessageRecord {
+            data: Some(revision.data),
+            mentions,
+            edited_time,
+            is_partial: false,
+            held_until: None,
+            ..old
+        };
         let cost =
             Cost { stored_bytes: new.stored_bytes() as isize - old_bytes, ..Cost::change_of(new.size()) };
         let mut charge = self.prepare_charge(new.sender, cost).await?;

@@ -15,7 +15,9 @@ mod limits;
 mod listing;
 mod membership;
 mod messages;
+mod pins;
 mod preflight;
+mod presence;
 mod push;
 mod reactions;
 mod reading;
@@ -23,6 +25,7 @@ mod repair;
 mod reply_size;
 mod reports;
 mod retention;
+mod search;
 mod streams;
 mod sync;
 mod unread;
@@ -37,10 +40,12 @@ pub(crate) use self::{
     export::ExportCursor,
     history::{History, Place},
     membership::MemberList,
-    messages::Draft,
+    messages::{Draft, Revision},
+    presence::{publish_presence, report_presence, report_presence_on_stop},
     repair::repair_after_loss,
     reply_size::UserBudget,
     retention::remove_old_messages,
+    search::{SearchRequest, index_changes, keep_reviewing_index},
     streams::{release_held_messages, repeat_streams},
     sync::SyncRequest,
     uploads::UploadStart,

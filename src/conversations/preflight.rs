@@ -37,6 +37,12 @@ impl Operation {
         self.check_not_blocked(conversation.pair).await
     }
 
+    pub async fn preflight_pin(self, id: ConversationId) -> Result<()> {
+        let conversation = self.view(id).await?;
+        self.check_may_pin(&conversation).await?;
+        self.check_not_blocked(conversation.pair).await
+    }
+
     pub async fn preflight_open_direct(self, mut pair: [AccountId; 2]) -> Result<()> {
         pair.sort();
         if self.store.find_direct(pair).await?.is_some() {

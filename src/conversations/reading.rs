@@ -3,7 +3,8 @@
 use super::{actor::Operation, changeset::Changeset};
 use crate::{
     error::Result,
-    model::{ConversationId, ConversationRecord, EventBody, MemberRecord},
+    model::{ConversationId, ConversationRecord, EventBody, MemberRecord, Mute},
+    store::UnreadCounts,
     wire::conversation::ConversationState,
 };
 
@@ -17,7 +18,8 @@ impl Operation {
         }
         member.read = seq;
         if member.may_have_unread {
-            member.may_have_unread = self.count_unread(id, conversation.last_seq, &member, true).await? > 0;
+            member.may_have_unread =
+                self.count_unread(id, conversation.last_seq, &member, true).await?.messages > 0;
         }
         if conversation.is_small() {
             let mut change = Changeset::begin(&self, conversation);
@@ -30,9 +32,9 @@ impl Operation {
         self.announce_state(&conversation, &member).await
     }
 
-    pub async fn mute(self, id: ConversationId, is_muted: bool) -> Result<()> {
+    pub async fn mute(self, id: ConversationId, mute: Mute) -> Result<()> {
         let conversation = self.lock(id).await?;
-        let member = MemberRecord { is_muted, ..self.own_member(id).await? };
+        let member = MemberRecord { mute, ..self.own_member(id).await? };
         self.store.put_member_state(id, member.clone());
         self.lower_badges(member.account).await?;
         self.announce_state(&conversation, &member).await
@@ -49,19 +51,17 @@ impl Operation {
         Ok(())
     }
 
-    /// Unread messages are counted each time and never stored, so a deletion cannot leave the count wrong.
     pub(super) async fn count_unread(
         &self,
         id: ConversationId,
         last_seq: u64,
         member: &MemberRecord,
         may_have_blocks: bool,
-    ) -> Result<usize> {
-        Ok(match may_have_blocks {
-            _ if member.read >= last_seq => 0,
-            true => self.store.count_unread_unless_blocked(id, member.read, member.account).await?,
-            false => self.store.count_unread(id, member.read).await?,
-        })
+    ) -> Result<UnreadCounts> {
+        if member.read >= last_seq {
+            return Ok(UnreadCounts::default());
+        }
+        Ok(self.store.count_unread(id, member.read, member.account, may_have_blocks).await?)
     }
 }
 
@@ -69,7 +69,15 @@ pub(super) fn state_of(
     id: ConversationId,
     version: u64,
     member: &MemberRecord,
-    unread: usize,
+    unread: UnreadCounts,
 ) -> ConversationState {
-    ConversationState { id: id.to_string(), read: member.read, unread, is_muted: member.is_muted, version }
+    ConversationState {
+        id: id.to_string(),
+        read: member.read,
+        unread: unread.messages,
+        mentions: unread.mentions,
+        is_muted: member.is_muted(),
+        even_mentions: member.mute == Mute::All,
+        version,
+    }
 }

@@ -94,6 +94,7 @@ impl Operation {
         let mut change = Changeset::begin(&self, conversation);
         let first_seq = kept.first().map_or(last + 1, |message| message.seq);
         change.conversation_mut().first_seq = Some(first_seq);
+        change.conversation_mut().pinned.retain(|seq| *seq >= first_seq);
         self.announce_trimmed(id, first_seq).await?;
         change.finish().await.map(drop)
     }

@@ -24,7 +24,7 @@ const MAX_ROWS_BEHIND: usize = 200;
 /// On PostgreSQL, this many conversations are read at once, if their rows cannot take more than this many bytes.
 const MAX_AT_ONCE: usize = 128;
 const MAX_BYTES_AT_ONCE: usize = 4 << 20;
-const STATE_BYTES: usize = 90;
+const STATE_BYTES: usize = 105;
 const ID_BYTES: usize = 29;
 
 static CLIENTS_AHEAD: LazyLock<LogThrottle> = LazyLock::new(LogThrottle::default);
@@ -165,7 +165,7 @@ impl Operation {
     /// With `has_blocks`, some messages past a read mark may not count. That holds for a bot too, whose own do not.
     async fn states(&self, memberships: &[Membership], has_blocks: bool) -> Result<Vec<ConversationState>> {
         let listed: Vec<_> =
-            memberships.iter().filter(|it| it.member.is_muted || it.member.read < it.last_seq).collect();
+            memberships.iter().filter(|it| it.member.is_muted() || it.member.read < it.last_seq).collect();
         let mut states = Vec::new();
         for chunk in listed.chunks(self.at_once(STATE_BYTES)) {
             let mut counting = Vec::new();
@@ -176,7 +176,7 @@ impl Operation {
                 chunk.iter().zip(try_join_all(counting).await?)
             {
                 // A client takes an unlisted conversation for read to its end, which an unblock would show to be wrong.
-                if member.is_muted || unread > 0 || has_blocks {
+                if member.is_muted() || unread.messages > 0 || has_blocks {
                     states.push(state_of(*id, *version, member, unread));
                 }
             }

@@ -93,7 +93,7 @@ impl Operation {
     async fn unflag_if_read(self, id: ConversationId) -> Result<()> {
         let conversation = self.lock(id).await?;
         let member = self.own_member(id).await?;
-        if self.count_unread(id, conversation.last_seq, &member, true).await? == 0 {
+        if self.count_unread(id, conversation.last_seq, &member, true).await?.messages == 0 {
             self.store.put_member_state(id, MemberRecord { may_have_unread: false, ..member });
         }
         Ok(())

@@ -1,12 +1,17 @@
 //! What the hub holds for conversations. The rules are in the top-level `conversations` module.
 
-use std::sync::{Arc, OnceLock};
+use std::{
+    collections::BTreeSet,
+    sync::{Arc, OnceLock},
+};
 
+use parking_lot::Mutex;
 use tokio::sync::Notify;
 
 use super::{Env, feed::Feed, seams::Relay, streams::Streams, wasted_names::WastedNames};
 use crate::{
     error::{Error, ErrorKind, Result},
+    model::ConversationId,
     store::ConversationStore,
 };
 
@@ -16,6 +21,8 @@ pub(crate) struct Conversations {
     pub relay: Arc<dyn Relay>,
     pub streams: Streams,
     pub wasted_names: WastedNames,
+    /// The conversations that this node has written to since its indexer last looked.
+    pub changed_since_indexed: Mutex<BTreeSet<ConversationId>>,
     /// These wake the jobs that follow a commit.
     pub webhook_recorded: Notify,
     pub conversation_deleted: Notify,
@@ -33,6 +40,7 @@ impl Conversations {
             relay,
             streams: Streams::new(env.clock.clone()),
             wasted_names: WastedNames::new(env.clock.clone(), env.settings.conversations.names_per_call()),
+            changed_since_indexed: Mutex::default(),
             webhook_recorded: Notify::new(),
             conversation_deleted: Notify::new(),
             push_queued: Notify::new(),

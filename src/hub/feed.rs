@@ -13,6 +13,7 @@ use super::{
     accounts::Accounts,
     audiences::Audiences,
     events,
+    presence::Presence,
     sockets::{Sockets, Update},
 };
 use crate::{
@@ -36,12 +37,18 @@ pub(crate) struct Feed {
     pub audiences: Arc<Audiences>,
     accounts: Arc<Accounts>,
     sockets: Arc<Sockets>,
+    presence: Arc<Presence>,
     clock: Clock,
 }
 
 impl Feed {
-    pub(super) fn new(accounts: Arc<Accounts>, sockets: Arc<Sockets>, clock: Clock) -> Self {
-        Self { audiences: Arc::default(), accounts, sockets, clock }
+    pub(super) fn new(
+        accounts: Arc<Accounts>,
+        sockets: Arc<Sockets>,
+        presence: Arc<Presence>,
+        clock: Clock,
+    ) -> Self {
+        Self { audiences: Arc::default(), accounts, sockets, presence, clock }
     }
 
     pub fn send_signal(&self, signal: OutgoingSignal) {
@@ -97,6 +104,7 @@ impl Feed {
                 Some(Update::Frame(events::frame_of_json::<ConversationState>(json.get())))
             }
             EventBody::BlockChanged(json) => {
+                self.presence.note_rights_changed(&accounts);
                 Some(Update::Frame(events::frame_of_json::<BlockChanged>(json.get())))
             }
             EventBody::SyncNeeded => None,
@@ -114,8 +122,15 @@ impl Feed {
         if outline.conversation.as_ref().is_some_and(|size| size.member_count > MAX_SMALL_GROUP) {
             let online = Vec::from_iter(named.iter().copied().filter(|account| self.is_online(*account)));
             self.audiences.join(ConversationId::parse(outline.id).ok()?, outline.version, &online);
+            // These are told by name when their group has just become large, which ends their sight of each other.
+            self.presence.note_rights_changed(&online);
         }
-        let mut users = self.accounts.public_users(outline.accounts()).await.ok()?;
+        let accounts = outline.accounts();
+        // Only a small conversation's events name their recipients, and only such a one lets its members see each other.
+        if !named.is_empty() {
+            self.presence.note_activity(&accounts);
+        }
+        let mut users = self.accounts.public_users(accounts).await.ok()?;
         for id in blocked {
             users.entry(*id).and_modify(|user| user.hide_profile());
         }
@@ -129,6 +144,7 @@ impl Feed {
         let ConversationGone { id, version } = serde_json::from_str(json.get()).ok()?;
         let id = ConversationId::parse(&id).ok()?;
         self.audiences.leave(id, version, accounts);
+        self.presence.note_rights_changed(accounts);
         Some(Update::Gone(events::frame_of_json::<ConversationGone>(json.get()), id, version))
     }
 }

@@ -15,6 +15,7 @@ mod image_pool;
 mod limits;
 mod metrics;
 mod presence;
+mod presence_webhooks;
 mod readiness;
 mod scheduler;
 mod seams;
@@ -31,7 +32,7 @@ use tokio_util::task::TaskTracker;
 
 use self::{
     accounts::Accounts, conversations::Conversations, effects::EffectWriter, files::Files, limits::Limits,
-    metrics::Metrics, presence::PresenceWebhooks, readiness::Readiness, sockets::Sockets,
+    metrics::Metrics, presence_webhooks::PresenceWebhooks, readiness::Readiness, sockets::Sockets,
     traffic::TrafficCounters,
 };
 pub(crate) use self::{
@@ -43,6 +44,7 @@ pub(crate) use self::{
     hasher::{HashPermit, Hasher, PasswordVerdict},
     limits::{Guess, GuessSource, GuessTarget, Guesser, Share, Shares},
     metrics::render_metrics,
+    presence::{Presence, PresenceReport, Status},
     scheduler::Scheduler,
     seams::{
         Broker, Coherence, Membership, OnlineChange, OtherWriters, Rate, RateVerdict, Relay, Seams,
@@ -97,7 +99,8 @@ pub(crate) struct Hub {
     pub hasher: Hasher,
     pub providers: Providers,
     pub effects: Arc<EffectWriter>,
-    pub presence: PresenceWebhooks,
+    pub presence: Arc<Presence>,
+    pub presence_webhooks: PresenceWebhooks,
     pub readiness: Readiness,
     /// Absent unless `metrics.listen` is set, since recording costs every request.
     pub metrics: Option<Metrics>,
@@ -117,7 +120,8 @@ impl Hub {
             Env { settings: settings.into(), clock, store, tasks: TaskTracker::new(), keys: Arc::default() };
         let Seams { broker, coherence, shared_rates, membership, relay } = seams;
         let effects = Arc::new(EffectWriter::new(env.clone()));
-        let sockets = Arc::new(Sockets::new(&env));
+        let presence = Arc::new(Presence::new(env.clock.clone()));
+        let sockets = Arc::new(Sockets::new(&env, presence.clone()));
         let accounts = Arc::new(Accounts::new(env.clone(), effects.clone(), coherence.clone()));
         let credentials = Arc::new(Credentials::new(
             env.clone(),
@@ -127,7 +131,7 @@ impl Hub {
             coherence,
             shared_rates.clone(),
         ));
-        let feed = Feed::new(accounts.clone(), sockets.clone(), env.clock.clone());
+        let feed = Feed::new(accounts.clone(), sockets.clone(), presence.clone(), env.clock.clone());
         Ok(Self {
             conversations: Conversations::new(&env, conversations, feed, relay),
             channels: Channels::new(env.clone(), broker.clone()),
@@ -135,7 +139,7 @@ impl Hub {
             limits: Limits::new(&env, &shared_rates),
             hasher: Hasher::start(&env.settings.passwords)?,
             providers: Providers::new(&env.settings, &env.clock)?,
-            presence: PresenceWebhooks::new(env.clone(), effects.clone(), sockets.clone(), broker),
+            presence_webhooks: PresenceWebhooks::new(env.clone(), effects.clone(), sockets.clone(), broker),
             readiness: Readiness::new(env.clone(), credentials.clone()),
             metrics: env.settings.metrics.listen.map(|_| Metrics::default()),
             traffic: TrafficCounters::new(env.clock.clone()),
@@ -148,6 +152,7 @@ impl Hub {
             credentials,
             sockets,
             effects,
+            presence,
             membership,
         })
     }

@@ -10,6 +10,7 @@ mod files;
 mod meta;
 mod paging;
 mod people;
+mod presence;
 mod push;
 
 pub(crate) use self::backend::register_backend;
@@ -25,6 +26,7 @@ pub(crate) fn built_in_methods() -> Registry {
     files::register(&mut registry);
     meta::register(&mut registry);
     people::register(&mut registry);
+    presence::register(&mut registry);
     push::register(&mut registry);
     registry
 }

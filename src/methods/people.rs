@@ -9,6 +9,7 @@ use super::{
     },
     files::uploader,
     paging::parse_after,
+    presence,
 };
 use crate::{
     conversations::{AvatarChange, UserBudget},
@@ -65,7 +66,19 @@ fn check_not_locked(account: &Account) -> Result<()> {
     Ok(())
 }
 
-async fn set_profile(call: Call, params: SetProfile) -> Result<Nothing> {
+/// Hiding is the user's own choice, so neither a locked profile nor the app's hook has a say in that alone.
+async fn set_profile(call: Call, mut params: SetProfile) -> Result<Nothing> {
+    let hides_presence = params.hides_presence.take();
+    if hides_presence.is_none() || params != SetProfile::new() {
+        set_public_profile(&call, params).await?;
+    }
+    if let Some(is_hidden) = hides_presence {
+        presence::set_hidden(&call, is_hidden).await?;
+    }
+    Ok(Nothing {})
+}
+
+async fn set_public_profile(call: &Call, params: SetProfile) -> Result<()> {
     let parse =
         |params: &SetProfile| ProfileChange::parse(params.display_name.as_deref(), params.data.as_ref());
     parse(&params)?;
@@ -79,8 +92,8 @@ async fn set_profile(call: Call, params: SetProfile) -> Result<Nothing> {
         });
         editing.await
     };
-    change_account_avatar(&uploader(&call)?, &call.caller()?.account, avatar.as_deref(), commit).await?;
-    Ok(Nothing {})
+    change_account_avatar(&uploader(call)?, &call.caller()?.account, avatar.as_deref(), commit).await?;
+    Ok(())
 }
 
 async fn find_users(call: Call, params: FindUsers) -> Result<PublicUserList> {

@@ -1,8 +1,7 @@
 //! A conversation's stored rows, and how clients see them.
 
-use std::{collections::BTreeMap, fmt};
+use std::fmt;
 
-use unicode_normalization::UnicodeNormalization;
 use url::Url;
 
 use super::{account::Account, file::FileId, ids::AccountId, time::Timestamp};
@@ -10,8 +9,7 @@ use crate::{
     error::{Error, Result},
     wire::{
         app_json,
-        conversation::{Conversation, ConversationKind, ConversationMember, MemberRole, Message},
-        files::FileInfo,
+        conversation::{Conversation, ConversationKind, ConversationMember, MemberRole},
     },
 };
 
@@ -91,6 +89,8 @@ pub(crate) struct ConversationRecord {
     /// The members that are bots. A direct conversation keeps one that has left, since it can come back.
     pub bots: Vec<AccountId>,
     pub avatar: Option<FileId>,
+    /// Seqs, the latest pin last.
+    pub pinned: Vec<u64>,
 }
 
 impl ConversationRecord {
@@ -113,6 +113,7 @@ impl ConversationRecord {
             paid_bytes: 0,
             bots: Vec::new(),
             avatar: None,
+            pinned: Vec::new(),
         }
     }
 
@@ -136,7 +137,7 @@ impl ConversationRecord {
     }
 
     pub fn size(&self) -> usize {
-        ROW_BYTES + self.description_bytes()
+        ROW_BYTES + self.description_bytes() + size_of_val(&self.pinned[..])
     }
 
     fn description_bytes(&self) -> usize {
@@ -164,8 +165,19 @@ impl ConversationRecord {
             created_time: self.created_time.millis(),
             first_seq: self.first_seq,
             avatar_url: self.avatar.map(|avatar| avatar.avatar_url(public_url)),
+            pinned: self.pinned.clone(),
         }
     }
+}
+
+/// Which of a conversation's pushes a member has stopped.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Mute {
+    #[default]
+    Off,
+    /// Messages that mention or answer the member are still pushed.
+    ExceptMentions,
+    All,
 }
 
 /// A member who leaves keeps their row, so that a sync can tell the others.
@@ -181,7 +193,7 @@ pub(crate) struct MemberRecord {
     pub joined_index: usize,
     /// The user who added it, until it writes something itself.
     pub invited_by: Option<AccountId>,
-    pub is_muted: bool,
+    pub mute: Mute,
     pub has_left: bool,
     /// Kept only for a bot, so that it finds its unread conversations in an index. It may be true when none is left.
     pub may_have_unread: bool,
@@ -189,6 +201,10 @@ pub(crate) struct MemberRecord {
 
 impl MemberRecord {
     pub const SIZE: usize = 100;
+
+    pub fn is_muted(&self) -> bool {
+        self.mute != Mute::Off
+    }
 
     /// `viewer` is absent for a row that goes to everyone.
     pub fn to_wire(
@@ -208,113 +224,10 @@ impl MemberRecord {
     }
 }
 
-pub(crate) type Reactions = BTreeMap<String, Vec<String>>;
-
-/// A deleted message keeps its row, so that a sync can tell those who hold its text, and its key stays used.
-#[derive(Clone, Debug)]
-pub(crate) struct MessageRecord {
-    pub seq: u64,
-    pub version: u64,
-    /// Absent for the app.
-    pub sender: Option<AccountId>,
-    pub time: Timestamp,
-    pub edited_time: Option<Timestamp>,
-    pub key: Option<String>,
-    /// JSON text. It is absent once the message is deleted.
-    pub data: Option<String>,
-    /// [`Reactions`] as JSON text.
-    pub reactions: Option<String>,
-    /// Whether a bot is still streaming it.
-    pub is_partial: bool,
-    /// While it is set, a partial message's push and webhook wait.
-    pub held_until: Option<Timestamp>,
-    /// Its files as clients see them, as JSON text, so that reading a message takes no other table.
-    pub files: Option<String>,
-}
-
-impl MessageRecord {
-    pub fn reactions(&self) -> Reactions {
-        parse_json(&self.reactions).unwrap_or_default()
-    }
-
-    pub fn set_reactions(&mut self, mut reactions: Reactions) {
-        reactions.retain(|_, accounts| !accounts.is_empty());
-        self.reactions = serde_json::to_string(&reactions).ok().filter(|_| !reactions.is_empty());
-    }
-
-    /// Its `data.text`, if that is a string.
-    pub fn text(&self) -> Option<String> {
-        parse_json::<serde_json::Value>(&self.data)?["text"].as_str().map(Into::into)
-    }
-
-    pub fn files(&self) -> Vec<FileInfo> {
-        parse_json(&self.files).unwrap_or_default()
-    }
-
-    /// What deleting it gives back to its sender.
-    pub fn content_bytes(&self) -> usize {
-        text_bytes(&self.data) + text_bytes(&self.files)
-    }
-
-    pub fn delete(&mut self) {
-        self.files = None;
-        self.data = None;
-        self.reactions = None;
-        self.edited_time = None;
-        self.is_partial = false;
-        self.held_until = None;
-    }
-
-    /// What each reaction takes from its giver's allowance.
-    pub fn reaction_charges(&self) -> impl Iterator<Item = (AccountId, usize)> {
-        self.reactions().into_iter().flat_map(|(reaction, givers)| {
-            let bytes = reaction_bytes(&reaction);
-            givers.into_iter().filter_map(move |giver| Some((AccountId::parse(&giver)?, bytes)))
-        })
-    }
-
-    /// What counts against its sender's allowance.
-    pub fn stored_bytes(&self) -> usize {
-        ROW_BYTES + text_bytes(&self.key) + self.content_bytes()
-    }
-
-    /// About what it takes in a reply.
-    pub fn size(&self) -> usize {
-        self.stored_bytes() + text_bytes(&self.reactions)
-    }
-
-    pub fn to_wire(&self) -> Message {
-        Message {
-            seq: self.seq,
-            version: self.version,
-            from: self.sender.map(|sender| sender.to_string()),
-            time: self.time.millis(),
-            key: self.key.clone(),
-            data: self.data.clone().map(app_json::wrap),
-            edited_time: self.edited_time.map(Timestamp::millis),
-            reactions: self.reactions(),
-            is_deleted: self.data.is_none(),
-            is_partial: self.is_partial,
-            files: self.files(),
-        }
-    }
-}
-
-/// Keyboards differ in whether they follow an emoji with a variation selector, and in how they compose accents.
-pub(crate) fn is_same_reaction(one: &str, other: &str) -> bool {
-    let is_shown = |c: &char| !matches!(c, '\u{fe0e}' | '\u{fe0f}');
-    one.chars().filter(is_shown).nfc().eq(other.chars().filter(is_shown).nfc())
-}
-
-/// A reaction is stored with its giver's id.
-pub(crate) fn reaction_bytes(reaction: &str) -> usize {
-    reaction.len() + 32
-}
-
-fn text_bytes(text: &Option<String>) -> usize {
+pub(super) fn text_bytes(text: &Option<String>) -> usize {
     text.as_ref().map_or(0, String::len)
 }
 
-fn parse_json<T: serde::de::DeserializeOwned>(text: &Option<String>) -> Option<T> {
+pub(super) fn parse_json<T: serde::de::DeserializeOwned>(text: &Option<String>) -> Option<T> {
     serde_json::from_str(text.as_ref()?).ok()
 }

@@ -24,6 +24,7 @@ mod keys;
 mod label;
 mod log_throttle;
 mod login_name;
+mod message;
 mod name_rules;
 mod network;
 mod passkey;
@@ -34,6 +35,8 @@ mod phone;
 mod public_profile;
 mod push;
 mod queued_message;
+mod search_query;
+mod search_terms;
 mod session;
 mod signature;
 mod stored_hash;
@@ -44,6 +47,7 @@ mod typed_text;
 mod unknown_fields;
 mod usage_counter;
 mod username;
+mod words;
 
 #[cfg(any(test, feature = "fuzz"))]
 pub(crate) use self::stored_hash::ForeignHash;
@@ -56,8 +60,8 @@ pub(crate) use self::{
     channel_name::ChannelName,
     code::{Code, Totp, TotpSecret},
     conversation::{
-        ConversationId, ConversationRecord, ERASED_ACCOUNT, MAX_SMALL_GROUP, MAX_UNREAD, MemberRecord,
-        MessageRecord, Participant, ROW_BYTES, is_same_reaction, reaction_bytes,
+        ConversationId, ConversationRecord, ERASED_ACCOUNT, MAX_SMALL_GROUP, MAX_UNREAD, MemberRecord, Mute,
+        Participant, ROW_BYTES,
     },
     conversation_event::{Audience, ConversationEvent, EventBody, MAX_EVENT_BYTES, Recipients},
     cose_key::{CoseAlgorithm, CoseKey},
@@ -76,6 +80,7 @@ pub(crate) use self::{
     label::{check_label, check_length, parse_display_name, parse_optional_display_name},
     log_throttle::LogThrottle,
     login_name::LoginName,
+    message::{MessageRecord, is_same_reaction, reaction_bytes},
     network::Network,
     passkey::{Ceremony, Passkey, PasskeyCredential, UserVerification},
     password::{Password, PasswordRecord},
@@ -86,6 +91,8 @@ pub(crate) use self::{
     public_profile::PublicProfile,
     push::{PushAddress, PushPayload, PushSource, PushTarget, Subscription},
     queued_message::{Lane, Origin, Queue, QueuedMessage},
+    search_query::SearchQuery,
+    search_terms::{BlockTerms, TermFilter},
     session::{AuthLevel, Confirmation, Device, EndReason, Lifetimes, Session},
     signature::Signature,
     stored_hash::StoredHash,

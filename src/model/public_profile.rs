@@ -17,6 +17,8 @@ pub(crate) struct PublicProfile {
     pub is_locked: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub avatar: Option<FileId>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub hides_presence: bool,
     #[serde(flatten)]
     pub unknown: UnknownFields,
 }
@@ -30,6 +32,10 @@ impl PublicProfile {
 impl Account {
     pub fn avatar(&self) -> Option<FileId> {
         self.profile.as_ref()?.avatar
+    }
+
+    pub fn hides_presence(&self) -> bool {
+        self.profile.as_ref().is_some_and(|profile| profile.hides_presence)
     }
 }
 

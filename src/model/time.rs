@@ -30,6 +30,10 @@ impl Timestamp {
         Self(seconds.saturating_mul(1000))
     }
 
+    pub fn to_the_minute(self) -> Self {
+        Self(self.0 - self.0 % 60_000)
+    }
+
     pub fn seconds(self) -> u64 {
         self.0 / 1000
     }

@@ -23,6 +23,7 @@ use crate::{
             SyncNeeded,
         },
         people::ProfileChanged,
+        presence::UserPresence,
         schema_of,
     },
 };
@@ -56,6 +57,7 @@ fn events() -> Vec<(&'static str, Value)> {
         describe::<SessionCreated>(),
         describe::<SessionEnded>(),
         describe::<ProfileChanged>(),
+        describe::<UserPresence>(),
         describe::<ChannelMessage>(),
         describe::<ChannelJoined>(),
         describe::<ChannelLeft>(),

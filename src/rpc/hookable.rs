@@ -6,7 +6,8 @@ use serde_json::{Map, Value};
 use crate::wire::{
     ChangeUsername, Method, Publish, SignUp,
     conversation::{
-        AddMembers, CreateGroup, EditMessage, OpenDirect, React, SendMessage, SendSignal, StreamPiece, Update,
+        AddMembers, CreateGroup, EditMessage, OpenDirect, PinMessage, React, SendMessage, SendSignal,
+        StreamPiece, Update,
     },
     files::BeginUpload,
     people::SetProfile,
@@ -90,6 +91,7 @@ macro_rules! hookable {
 hookable!(SendMessage, Self, data: "data");
 hookable!(EditMessage, Self, data: "data");
 hookable!(React, Self, reaction: "reaction");
+hookable!(PinMessage, Self);
 hookable!(SendSignal, Self, data: "data");
 hookable!(StreamPiece, Self, append: "append");
 hookable!(OpenDirect, Self);

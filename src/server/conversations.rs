@@ -1,6 +1,6 @@
 //! Decides whether conversations are on. An upgrade must not let an app's users find and message each other unasked.
 
-use super::{data_directory::store_failed, jobs::LAST_SWEEP, restore};
+use super::{data_directory::was_created_with, jobs::LAST_SWEEP};
 use crate::{error::SetupError, rpc::Service, settings::Settings, store::Store};
 
 /// Set in a store that was created by a release with conversations. A backup carries it, or its absence.
@@ -15,11 +15,7 @@ pub(super) async fn has_had_database(store: &dyn Store, settings: &Settings) -> 
 /// Call it before anything is written to a new store. Returns what the start-up log should say.
 pub(super) async fn decide(service: &Service) -> Result<&'static str, SetupError> {
     let hub = &service.hub;
-    let failed = |error| store_failed(hub, error);
-    if restore::has_no_accounts(hub).await? {
-        hub.store.init_metadata(CREATED_WITH, "true".into()).await.map_err(failed)?;
-    }
-    let is_new = hub.store.metadata(CREATED_WITH).await.map_err(failed)?.is_some();
+    let is_new = was_created_with(hub, CREATED_WITH).await?;
     let (is_enabled, reason) = match hub.settings.conversations.enabled.0 {
         _ if !service.registry.has_built_in_conversations() => {
             (false, "built-in conversations are off, because the app has `conversation.` methods of its own")

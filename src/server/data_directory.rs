@@ -200,3 +200,12 @@ fn prepare(path: &Path) -> Result<(), SetupError> {
     }
     Ok(())
 }
+
+/// Whether the store was created by a release that has some feature, which `mark` stands for. It marks a new store.
+pub(super) async fn was_created_with(hub: &Hub, mark: &'static str) -> Result<bool, SetupError> {
+    let failed = |error| store_failed(hub, error);
+    if super::restore::has_no_accounts(hub).await? {
+        hub.store.init_metadata(mark, "true".into()).await.map_err(failed)?;
+    }
+    Ok(hub.store.metadata(mark).await.map_err(failed)?.is_some())
+}

@@ -1,6 +1,6 @@
 //! Decides whether files are on. An upgrade must not let an app's users fill its disk unasked.
 
-use super::{data_directory::store_failed, restore};
+use super::data_directory::was_created_with;
 use crate::{error::SetupError, hub::Hub};
 
 /// Set in a store that was created by a release with files. A backup carries it, or its absence.
@@ -8,11 +8,7 @@ const CREATED_WITH: &str = "created-with-files";
 
 /// Call it before any account is written to a new store. Returns what the start-up log should say.
 pub(super) async fn decide(hub: &Hub) -> Result<&'static str, SetupError> {
-    let failed = |error| store_failed(hub, error);
-    if restore::has_no_accounts(hub).await? {
-        hub.store.init_metadata(CREATED_WITH, "true".into()).await.map_err(failed)?;
-    }
-    let is_new = hub.store.metadata(CREATED_WITH).await.map_err(failed)?.is_some();
+    let is_new = was_created_with(hub, CREATED_WITH).await?;
     let (is_enabled, reason) = match hub.settings.files.enabled.0 {
         Some(false) => (false, "files are off, as files.enabled says"),
         _ if hub.files.blobs().is_err() => {

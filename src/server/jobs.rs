@@ -7,8 +7,8 @@ use futures_util::{FutureExt, TryFutureExt};
 use crate::{
     auth::webauthn::index_stored_passkeys,
     conversations::{
-        erase_deleted_accounts, queue_old_webhooks, redo_lost_erasures, release_held_messages,
-        remove_old_messages, repeat_streams,
+        erase_deleted_accounts, index_changes, keep_reviewing_index, publish_presence, queue_old_webhooks,
+        redo_lost_erasures, release_held_messages, remove_old_messages, repeat_streams, report_presence,
     },
     delivery::push::remove_ended_targets,
     error::Result,
@@ -28,6 +28,8 @@ const FOLLOW_UP_EVERY: Duration = Duration::from_secs(1);
 const APPLY_RETENTION_EVERY: Duration = Duration::from_secs(20);
 const MOVE_OLD_WEBHOOKS_EVERY: Duration = Duration::from_secs(20);
 const REPEAT_STREAMS_EVERY: Duration = Duration::from_secs(1);
+const INDEX_EVERY: Duration = Duration::from_secs(1);
+const REPORT_PRESENCE_EVERY: Duration = Duration::from_secs(1);
 const RELEASE_HELD_EVERY: Duration = Duration::from_secs(5);
 const TRIM_LOG_EVERY: Duration = Duration::from_secs(20);
 const REMOVE_FILES_EVERY: Duration = Duration::from_secs(5);
@@ -42,7 +44,7 @@ pub(super) fn schedule_jobs(scheduler: &Scheduler) {
     scheduler.every(TICK, async |hub| check_sockets(&hub));
     // Webhooks are queued by a task of their own, which a shutdown lets finish.
     scheduler.every(TICK, |hub| {
-        hub.tasks.clone().spawn(async move { hub.presence.report_changes().await }).map(drop)
+        hub.tasks.clone().spawn(async move { hub.presence_webhooks.report_changes().await }).map(drop)
     });
     scheduler.every(SWEEP_CHANNELS_EVERY, async |hub| {
         hub.channels.sweep();
@@ -60,6 +62,10 @@ pub(super) fn schedule_jobs(scheduler: &Scheduler) {
     scheduler.now_and_every(CHECK_SWEEP_EVERY, |hub| sweep_store_if_due(hub).map(drop));
     scheduler.spawn(index_stored_passkeys(scheduler.hub.clone()).map(drop));
     schedule_conversation_jobs(scheduler);
+    if scheduler.hub.presence.is_enabled() {
+        scheduler.every(REPORT_PRESENCE_EVERY, report_presence);
+        scheduler.on_demand(REPORT_PRESENCE_EVERY, |hub| &hub.presence.has_news, publish_presence);
+    }
     if scheduler.hub.files.blobs().is_ok() {
         scheduler.on_demand(
             REMOVE_FILES_EVERY,
@@ -85,6 +91,8 @@ fn schedule_conversation_jobs(scheduler: &Scheduler) {
         |hub| &hub.conversations.conversation_deleted,
         |hub| remove_old_messages(hub).map(drop),
     );
+    scheduler.every(INDEX_EVERY, index_changes);
+    scheduler.spawn(keep_reviewing_index(scheduler.hub.clone()));
     scheduler.every(REPEAT_STREAMS_EVERY, repeat_streams);
     scheduler.every(RELEASE_HELD_EVERY, |hub| release_held_messages(hub).map(drop));
     scheduler.now_and_every(TRIM_LOG_EVERY, async |hub| hub.conversations.store.trim_log().await);

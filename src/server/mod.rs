@@ -6,6 +6,7 @@ mod data_directory;
 mod files;
 mod jobs;
 mod operator;
+mod presence;
 mod restore;
 mod secret_key;
 
@@ -24,6 +25,7 @@ use crate::{
     app::{Context, Handle, Hookable, typed_hook},
     auth::first_admin,
     clock::Clock,
+    conversations::report_presence_on_stop,
     delivery::{DeliveryWorker, push::PushWorker},
     error::{Error, SetupError},
     hub::{Capacity, Close, Hub, Scheduler},
@@ -183,6 +185,7 @@ impl ServerBuilder {
         restore::check_no_restore_is_unfinished(&hub).await?;
         let about_conversations = conversations::decide(&service).await?;
         let about_files = files::decide(&hub).await?;
+        let about_presence = presence::decide(&hub).await?;
         hub.files.blobs().iter().for_each(|blobs| blobs.clear_spools());
         secret_key::establish(&hub, given_key.as_ref()).await?;
         hub.credentials.load_keys().await.map_err(|error| store_failed(&hub, error))?;
@@ -199,6 +202,7 @@ impl ServerBuilder {
         warn_of_settings(&hub.settings, capacity);
         tracing::info!("{about_conversations}");
         tracing::info!("{about_files}");
+        tracing::info!("{about_presence}");
         let stop = CancellationToken::new();
         let scheduler = Scheduler { hub: hub.clone(), stop: stop.clone() };
         hub.membership.clone().join(&scheduler).await;
@@ -308,7 +312,8 @@ async fn drain(hub: Arc<Hub>, stop: CancellationToken) {
         tracing::warn!(sockets = hub.sockets.len(), "gave up waiting for clients");
         hub.sockets.close_all(Close::Dead);
     }
-    hub.presence.flush().await;
+    hub.presence_webhooks.flush().await;
+    report_presence_on_stop(&hub).await;
     hub.membership.leave(&hub).await;
     hub.accounts.save_last_used().await;
     hub.close_stores().await;

@@ -22,6 +22,7 @@ const HOOKED_METHODS: &[&str] = &[
     "conversation.send",
     "conversation.edit",
     "conversation.react",
+    "conversation.pin",
     "conversation.signal",
     "conversation.stream",
     "conversation.openDirect",

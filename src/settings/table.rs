@@ -236,6 +236,10 @@ settings! {
     people: PeopleSettings {
         /// Whether account.findUsers also finds usernames by their start, which lets any user list them all.
         prefix_search: bool = "false",
+        /// Whether users see who is online: true, false, or auto, which is on only in a store that was created with that.
+        presence: Switch = "auto",
+        /// Calls of account.watchPresence by one account in a minute.
+        watches_per_minute: usize = "120" in "1"..="10000000",
     }
     conversations: ConversationSettings {
         /// Whether users can find and message each other. auto means on, unless the store is older than conversations.
@@ -272,6 +276,10 @@ settings! {
         reports_per_hour: usize = "20" in "1"..="100",
         /// Signals by one account in a minute.
         signals_per_minute: usize = "300" in "1"..="10000000",
+        /// Whether users can search messages. With false, the hub keeps no index.
+        search: bool = "true",
+        /// Searches by one account in a minute.
+        searches_per_minute: usize = "120" in "1"..="10000000",
         /// With less than this free on the disk, new messages get UNAVAILABLE, while logins go on.
         min_free_bytes: Bytes = "128MiB",
     }

@@ -25,9 +25,10 @@ pub(crate) use self::{
     blobs::{Blobs, ByteStream, Spool},
     commit::{Commit, Effects, OutgoingMessage},
     conversations::{
-        ConversationStore, ConversationWrite, DumpedRow, EventSink, FanOutTimes, FinishedPush, FullAccount,
-        LostRows, Membership, NotifyingSender, OldWebhook, PushOutcome, QueuedPush, TableRow, Transaction,
-        WebhookLane, WebhookTurns,
+        Block, ConversationStore, ConversationWrite, DumpedRow, EventSink, FanOutTimes, FinishedPush,
+        FullAccount, IndexProgress, IndexedBlock, LostRows, Membership, NotifyingSender, OldWebhook,
+        Position, PushOutcome, QueuedPush, ReadLane, TableRow, Transaction, UnreadCounts, WebhookLane,
+        WebhookTurns,
     },
     damage::{Damaged, Dumped, RecordId},
     erasure::PendingErasure,

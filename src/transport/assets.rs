@@ -69,7 +69,9 @@ fn respond(
     request: &HeaderMap,
 ) -> Response {
     // During a cluster's upgrade, a page may ask a node of another release, whose answer must not be kept for good.
-    let is_versioned = uri.query().and_then(|query| query.strip_prefix("v=")) == Some(&VERSION);
+    // A chunk's name has a hash of its contents.
+    let is_versioned = uri.path().contains("/chunk-")
+        || uri.query().and_then(|query| query.strip_prefix("v=")) == Some(&VERSION);
     let caching = if is_versioned { "public, max-age=31536000, immutable" } else { "no-cache" };
     let tag = format!("W/\"{}\"", *VERSION);
     let is_cached = items(request, header::IF_NONE_MATCH).any(|item| item == tag);

@@ -6,7 +6,7 @@ use serde_json::Value;
 use super::{
     conversation, files, login,
     method::{Method, Spec},
-    people, push,
+    people, presence, push,
 };
 use crate::wire;
 
@@ -170,10 +170,13 @@ pub fn catalog() -> Vec<MethodInfo> {
         MarkRead,
         Mute,
         OpenDirect,
+        PinAsApp,
+        PinMessage,
         React,
         RemoveMember,
         ReportMessage,
         ResolveReport,
+        SearchMessages,
         SendAsApp,
         SendMessage,
         SendSignal,
@@ -209,6 +212,7 @@ pub fn catalog() -> Vec<MethodInfo> {
         RequestLoginCode,
         UnlinkProvider,
     ]);
+    methods.extend(describe![presence: SetAway, WatchPresence]);
     methods.extend(describe![push: GetPushKey, RemovePushTarget, SendPush, SetPushTarget]);
     methods.sort_by_key(|method| method.spec.name);
     methods

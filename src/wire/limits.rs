@@ -21,3 +21,7 @@ pub(crate) const MAX_MESSAGES_BY_SEQ: usize = 100;
 pub(crate) const MAX_FILE_NAME_CHARS: usize = 255;
 pub(crate) const MAX_FILES_PER_MESSAGE: usize = 10;
 pub(crate) const MAX_FILE_URLS: usize = 100;
+pub(crate) const MAX_MENTIONS: usize = 50;
+pub(crate) const MAX_QUERY_CHARS: usize = 256;
+pub(crate) const MAX_SEARCH_RESULTS: usize = 100;
+pub(crate) const MAX_WATCHED_ACCOUNTS: usize = 200;

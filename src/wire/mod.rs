@@ -16,6 +16,7 @@ mod macros;
 mod meta;
 mod method;
 pub(crate) mod people;
+pub(crate) mod presence;
 pub(crate) mod push;
 mod unknown_values;
 

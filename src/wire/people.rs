@@ -68,6 +68,9 @@ pub struct SetProfile {
     /// The id of one of the caller's finished uploads, which must be an image, or an empty string to remove the avatar.
     #[new(default)]
     pub avatar: Option<String>,
+    /// True hides the caller's presence from everyone, and everyone's from the caller. A locked profile may set it too.
+    #[new(default)]
+    pub hides_presence: Option<bool>,
 }
 
 impl Method for SetProfile {

@@ -2,7 +2,7 @@
 
 use super::channels::next_line;
 use super::*;
-use crate::support::{Outcome, text};
+use crate::support::{Outcome, SECOND, row, text};
 
 async fn following(cli: &Cli, args: &str) -> Child {
     let mut child = cli.command(args).spawn().unwrap();
@@ -241,4 +241,26 @@ async fn a_ticket_logs_in_and_a_bots_answer_is_followed_a_sentence_at_a_time() {
     prints("… it depends.").await;
     bot.on(&id, "edit", json!({ "seq": seq, "data": { "text": "Yes." } })).await.data();
     prints("(bot) helper: Yes.").await;
+}
+
+#[tokio::test]
+async fn a_message_is_found_by_its_words_and_answered_by_its_number() {
+    let hub = hub_with_ada().await;
+    let (mut bob, cli) = (hub.user("bob").await, Cli::logged_in(&hub.url()).await);
+    let (direct, group) = (bob.open_direct("ada").await, bob.create_group(&["ada"]).await);
+    let seq = bob.say(&direct, "Café at \u{1b}[2J noon?").await;
+    hub.clock.advance(SECOND);
+    bob.say(&group, "no cafe today").await;
+
+    let lines = cli.run("search cafe no").await.ok();
+    let places: Vec<_> = lines.lines().map(|line| line.split("  ").nth(1).unwrap()).collect();
+    assert!(places == ["#Group", "@bob"] && !lines.contains('\u{1b}'), "{lines}");
+    assert_eq!(cli.json("search cafe --limit 1").await["hasMore"], true);
+    assert_eq!(cli.json("search cafe --from ada").await["results"], json!([]));
+    assert_eq!(cli.json("search cafe --in bob").await["results"][0]["message"]["seq"], seq);
+
+    cli.run(&format!("send bob yes --reply-to {seq} --mention @bob")).await.ok();
+    cli.run("send bob yes --mention nobody").await.fails(2, "no user called nobody");
+    assert!(cli.run("read bob").await.ok().trim_end().ends_with(&format!("ada: yes (reply to {seq})")));
+    assert_eq!(row(&bob.sync().await["states"], "id", &direct)["mentions"], 1);
 }

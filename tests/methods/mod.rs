@@ -11,3 +11,4 @@ mod conversation;
 mod files;
 mod foresight;
 mod people;
+mod presence;

@@ -4,6 +4,7 @@
 mod accounts;
 mod conversations;
 mod frames;
+mod search;
 mod throttle;
 
 use proptest::{

@@ -127,3 +127,41 @@ async fn a_recorded_chat_replays_between_other_users_with_their_own_ids_seqs_and
     assert_eq!(report["retries"], 2 * 2);
     assert!(counts(&report)[1] >= 2 * 2, "{report}");
 }
+
+#[tokio::test]
+async fn recorded_replies_mentions_pins_searches_presence_and_files_replay() {
+    let (hub, desk) = (TestHub::with_files(&[]).await, Desk::new());
+    hub.add_user("alice").await;
+    let mut robert = hub.user("robert").await;
+    let roberts_id = robert.own_id().await;
+    let (recorder, url) = proxy(&desk, &hub).await;
+    let mut page = Socket::open(&url, &[]).await.unwrap();
+    page.login("alice", PASSWORD).await.data();
+    let id = page.open_direct("robert").await;
+    let (roberts_file, theirs) = robert.share(&id, b"his").await;
+    let upload = page.upload("notes.txt", &noise(100_000)).await;
+    let send = json!({ "data": { "text": "lunch" }, "files": [upload["id"]], "replyTo": theirs, "mentions": [roberts_id] });
+    let own = page.on(&id, "send", send).await.data()["seq"].take();
+    page.call("account.watchPresence", json!({ "accounts": [roberts_id] })).await.data();
+    page.call("account.setAway", json!({ "isAway": true })).await.data();
+    for (method, params) in [
+        ("send", json!({ "data": "and more", "replyTo": own })),
+        ("pin", json!({ "seq": own, "isOn": true })),
+        ("search", json!({ "query": "lunch", "from": "robert" })),
+        ("getFileUrls", json!({ "files": [upload["id"], roberts_file] })),
+    ] {
+        page.on(&id, method, params).await.data();
+    }
+    end_recording(recorder).await.success();
+    let trace = desk.read("t.jsonl");
+    for recorded in [&id, "robert", &roberts_id, &roberts_file, &text(&upload["id"])] {
+        assert!(!trace.contains(recorded), "{recorded} is in {trace}");
+    }
+    assert!(trace.contains(r#""query":"lunch""#), "{trace}");
+
+    let report =
+        report(desk.run(&format!("run t.jsonl --users 2 --count 1 --speed 20 {}", on(&hub))).await, 0);
+    for name in ["(upload)", "(download)"] {
+        assert!(report.to_string().contains(name), "{report}");
+    }
+}

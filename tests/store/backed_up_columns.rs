@@ -51,7 +51,8 @@ async fn schema(hub: &TestHub) -> BTreeMap<String, Vec<Column>> {
         let column = Column { name, kind, is_required: is_required == 1, has_default: has_default == 1 };
         tables.entry(table).or_default().push(column);
     }
-    tables.retain(|table, _| !NOT_DUMPED.contains(&&**table));
+    // The search index is rebuilt from the messages.
+    tables.retain(|table, _| !NOT_DUMPED.contains(&&**table) && !table.starts_with("search_"));
     tables
 }
 

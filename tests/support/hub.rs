@@ -26,6 +26,7 @@ const TEST_SETTINGS: &[(&str, &str)] = &[
     ("passwords.argon2_passes", "1"),
     ("limits.requests_per_second", "100000"),
     ("limits.open_requests_per_minute", "100000"),
+    ("conversations.searches_per_minute", "100000"),
     ("limits.ping_interval", "3650d"),
     ("limits.anonymous_timeout", "3650d"),
 ];

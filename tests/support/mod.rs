@@ -13,6 +13,7 @@ mod proofs;
 mod provider;
 mod relay;
 mod route;
+mod search;
 mod signing_keys;
 mod socket;
 mod stand_in;

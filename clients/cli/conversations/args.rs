@@ -39,6 +39,28 @@ pub struct Send {
     /// Leave the place where a photo was taken in it
     #[arg(long, requires = "files")]
     pub keep_metadata: bool,
+    /// Answer the message with this number, as `read` and `search` print it
+    #[arg(long, value_name = "SEQ")]
+    pub reply_to: Option<u64>,
+    /// Notify this member even through a mute; may be given up to 50 times
+    #[arg(long = "mention", value_name = "USERNAME")]
+    pub mentions: Vec<String>,
+}
+
+#[derive(clap::Args)]
+pub struct Search {
+    /// All must be there, and the last may be only begun; write a phrase as '"two words"'
+    #[arg(required = true)]
+    pub words: Vec<String>,
+    /// Only in this conversation: a username, a group's title, or an ID
+    #[arg(long = "in", value_name = "CONVERSATION")]
+    pub conversation: Option<String>,
+    /// Only this user's messages
+    #[arg(long, value_name = "USERNAME")]
+    pub from: Option<String>,
+    /// How many of the newest results
+    #[arg(long, value_name = "N", default_value_t = 20, value_parser = clap::value_parser!(u32).range(1..))]
+    pub limit: u32,
 }
 
 #[derive(clap::Args)]

@@ -46,6 +46,9 @@ pub fn said(message: &Message, users: &Users) -> String {
     for file in &message.files {
         line = format!("{} <{}, {}>", line.trim_end(), file.name, indicatif::HumanBytes(file.size));
     }
+    if let Some(seq) = message.reply_to {
+        line += &format!(" (reply to {seq})");
+    }
     if message.is_partial {
         line += " (still writing)";
     }

@@ -4,7 +4,7 @@ use postern::api::conversation::MarkRead;
 use postern::client::conversations::Summary;
 use serde_json::{Value, json};
 
-use super::{Inbox, args, format, not_found};
+use super::{Inbox, args, format};
 use crate::args::Options;
 use crate::failure::Failure;
 use crate::output;
@@ -25,13 +25,19 @@ pub async fn list(options: &Options) -> Result<(), Failure> {
         [
             summary.id.clone(),
             format::short_name(&format::name(summary, inbox.peer(summary), &users)),
-            format!("{}{}", summary.unread, if summary.is_muted { ", muted" } else { "" }),
+            unread(summary),
             last.map_or("-".into(), format::time),
             last.map_or("-".into(), |last| format::preview(&format::said(last, &users))),
         ]
     });
     let header = ["ID", "NAME", "UNREAD", "TIME", "LAST MESSAGE"].map(String::from);
     output::print(&output::table([header].into_iter().chain(rows)))
+}
+
+fn unread(summary: &Summary) -> String {
+    let mentions =
+        if summary.mentions > 0 { format!(", {} for you", summary.mentions) } else { String::new() };
+    format!("{}{mentions}{}", summary.unread, if summary.is_muted { ", muted" } else { "" })
 }
 
 fn to_json(summary: &Summary) -> Value {
@@ -42,15 +48,14 @@ fn to_json(summary: &Summary) -> Value {
         "lastMessage": summary.last_message,
         "read": summary.read,
         "unread": summary.unread,
+        "mentions": summary.mentions,
         "isMuted": summary.is_muted,
     })
 }
 
 pub async fn read(options: &Options, args: args::Read) -> Result<(), Failure> {
     let mut inbox = Inbox::open(options, 1).await?;
-    let target = inbox.resolve(&args.conversation).await?;
-    let found = inbox.store.conversations().into_iter().find(|summary| inbox.is_target(&target, summary));
-    let id = found.ok_or_else(|| not_found(&args.conversation))?.id;
+    let id = inbox.find(&args.conversation).await?;
     let limit = args.limit as usize;
     let mut timeline = inbox.store.timeline(&id);
     // One message past the limit settles `hasMore`.

@@ -1,4 +1,4 @@
-//! `conversations`, `read`, `follow`, `send` and `save`.
+//! `conversations`, `read`, `follow`, `search`, `send` and `save`.
 
 pub mod args;
 mod files;
@@ -6,6 +6,7 @@ mod follow;
 mod format;
 mod listing;
 mod names;
+mod search;
 mod send;
 mod streaming;
 
@@ -19,6 +20,7 @@ use postern::client::conversations::{ConversationStore, Summary, Updates};
 pub use files::save;
 pub use follow::follow;
 pub use listing::{list, read};
+pub use search::search;
 pub use send::send;
 
 use self::names::{Listed, Named, not_found};
@@ -72,6 +74,13 @@ impl Inbox {
             }
         };
         target.ok_or_else(|| not_found(name))
+    }
+
+    /// The id of a conversation that exists.
+    async fn find(&mut self, name: &str) -> Result<String, Failure> {
+        let target = self.resolve(name).await?;
+        let found = self.store.conversations().into_iter().find(|summary| self.is_target(&target, summary));
+        Ok(found.ok_or_else(|| not_found(name))?.id)
     }
 
     fn is_target(&self, target: &Target, summary: &Summary) -> bool {

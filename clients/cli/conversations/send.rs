@@ -38,10 +38,13 @@ pub async fn send(options: &Options, args: args::Send) -> Result<(), Failure> {
         Named::Id(id) if id == args.conversation => (id.clone(), id),
         Named::Id(id) => (id.clone(), format!("{} ({id})", args.conversation)),
     };
+    let mentions = find_mentioned(&mut connection, &args.mentions).await?;
     while let Some(data) = messages.next().await? {
         let mut request = SendMessage::new(&id, data);
         // An idempotency key lets the client send the message again after a reconnect.
         request.key = Some(args.key.clone().unwrap_or_else(|| hex::encode(rand::random::<[u8; 16]>())));
+        request.reply_to = args.reply_to;
+        request.mentions = Some(mentions.clone()).filter(|ids| !ids.is_empty());
         let uploads = files::upload_all(options, &mut connection, &args).await?;
         request.files = has_files.then(|| uploads.clone());
         let sent = connection.call_typed(request).await;
@@ -55,6 +58,17 @@ pub async fn send(options: &Options, args: args::Send) -> Result<(), Failure> {
     }
     messages.report_if_none(options);
     connection.close().await
+}
+
+async fn find_mentioned(connection: &mut Connection, usernames: &[String]) -> Result<Vec<String>, Failure> {
+    let mut ids = Vec::new();
+    for username in usernames {
+        let found = names::find_account(connection, username.trim_start_matches('@')).await?;
+        ids.push(
+            found.ok_or_else(|| Failure::Input(format!("--mention: there is no user called {username}")))?,
+        );
+    }
+    Ok(ids)
 }
 
 fn parse(text: &str, is_json: bool, has_files: bool) -> Result<Value, String> {

@@ -1,6 +1,7 @@
 //! `record`: traffic is captured in memory, and only its redacted form is ever written.
 
 mod conversations;
+mod files;
 mod har;
 mod passthrough;
 mod personal;

@@ -1,6 +1,6 @@
 //! Passes plain HTTP on to the hub, so that a browser pointed at the proxy gets the hub's pages.
 
-use std::{path::Path, time::Duration};
+use std::time::Duration;
 
 use http_body_util::{BodyExt, Full, Limited};
 use hyper::{
@@ -8,7 +8,6 @@ use hyper::{
     body::{Bytes, Incoming},
     header::{self, HeaderValue},
 };
-use postern::client::Connector;
 
 use crate::{Outcome, target::Target, text};
 
@@ -37,11 +36,8 @@ pub struct Passthrough {
 }
 
 impl Passthrough {
-    pub fn new(target: &Target, ca_file: Option<&Path>) -> Outcome<Self> {
-        let origin = target.http_origin();
-        let tls = Connector::tls_config(ca_file.filter(|_| origin.starts_with("https")))?;
-        let builder = reqwest::Client::builder().tls_backend_preconfigured(tls).no_proxy().timeout(TIMEOUT);
-        Ok(Self { client: builder.redirect(reqwest::redirect::Policy::none()).build()?, origin })
+    pub fn new(target: &Target) -> Outcome<Self> {
+        Ok(Self { client: target.http_client()?, origin: target.http_origin() })
     }
 
     /// Returns the hub's response. `note_body` gets each body that may hold a secret.
@@ -59,7 +55,7 @@ impl Passthrough {
             return refusal(StatusCode::BAD_REQUEST, "The request's body was cut short, or is over 16 MiB.");
         };
         note_body(&body);
-        let request = self.client.request(head.method, format!("{}{path}", self.origin));
+        let request = self.client.request(head.method, format!("{}{path}", self.origin)).timeout(TIMEOUT);
         let fetching = async {
             let response = request.headers(headers_for_hub(&head.headers)).body(body).send().await;
             // The URL may hold a token, so it is kept out of the error.

@@ -65,7 +65,7 @@ struct SizedCapture {
 pub async fn run(args: &Record, rules: &SecretRules, stop: &CancellationToken) -> Outcome<Capture> {
     let target = Target::parse(&args.url, args.ca_file.as_deref())?;
     target.check(TIMEOUT).await?;
-    let passthrough = Passthrough::new(&target, args.ca_file.as_deref())?;
+    let passthrough = Passthrough::new(&target)?;
     let listener = TcpListener::bind(args.listen).await;
     let listener = listener.map_err(|error| format!("cannot listen on {}: {error}", args.listen))?;
     let address = listener.local_addr()?;

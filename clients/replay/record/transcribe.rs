@@ -6,7 +6,7 @@ use std::collections::{HashMap, VecDeque};
 use serde_json::{Map, Value};
 
 use super::{
-    Capture, SecretRules, Traffic, conversations,
+    Capture, SecretRules, Traffic, conversations, files,
     personal::{Person, Replacements},
     values::{Origin, Replacer, Scanner},
 };
@@ -32,7 +32,7 @@ struct Connection {
 
 pub fn transcribe(capture: &Capture, rules: &SecretRules) -> Outcome<Transcript> {
     let mut scanner = Scanner::new(rules);
-    let Steps { mut lines, options, seqs, skipped } = steps(capture, &mut scanner);
+    let Steps { mut lines, options, seqs, uploads, skipped } = steps(capture, &mut scanner);
     // The HTTP metadata is scanned last, so that a token in a URL is still traced to the reply that gave it.
     for (name, text) in &capture.http_metadata {
         scanner.scan_text(name, text);
@@ -45,6 +45,7 @@ pub fn transcribe(capture: &Capture, rules: &SecretRules) -> Outcome<Transcript>
         name_passwords(line, &person, &mut replacer);
     }
     conversations::replace(&mut lines, &seqs, &mut replacements);
+    files::replace(&mut lines, &uploads, &mut replacements);
     for (line, replacements) in lines.iter_mut().zip(&replacements) {
         line.send = line.send.as_ref().map(|frame| redact(frame, line, replacements, &mut replacer));
     }
@@ -87,6 +88,8 @@ struct Steps {
     options: HashMap<usize, Vec<Value>>,
     /// The seq that a step's reply gave to its message.
     seqs: HashMap<usize, u64>,
+    /// The step that began each upload, by its id.
+    uploads: HashMap<String, usize>,
     /// How many frames were left out.
     skipped: usize,
 }
@@ -94,6 +97,7 @@ struct Steps {
 fn steps(capture: &Capture, scanner: &mut Scanner) -> Steps {
     let (mut lines, mut options, mut skipped) = (Vec::<Line>::new(), HashMap::new(), 0);
     let mut seqs = HashMap::new();
+    let mut uploads = HashMap::new();
     let mut connections = HashMap::<usize, Connection>::new();
     for entry in &capture.entries {
         if let Traffic::Opened = entry.traffic {
@@ -139,6 +143,9 @@ fn steps(capture: &Capture, scanner: &mut Scanner) -> Steps {
                 scanner.frame(&frame, step.map_or(Origin::Elsewhere, Origin::Reply));
                 if let Some(step) = step {
                     lines[step].expect = Some(expectation(&frame).into());
+                    if lines[step].text("type") == Some("account.beginUpload") {
+                        uploads.extend(frame["data"]["id"].as_str().map(|id| (id.to_owned(), step)));
+                    }
                     seqs.extend(frame["data"]["seq"].as_u64().map(|seq| (step, seq)));
                     options
                         .extend(frame["error"]["options"].as_array().map(|offered| (step, offered.clone())));
@@ -146,7 +153,7 @@ fn steps(capture: &Capture, scanner: &mut Scanner) -> Steps {
             }
         }
     }
-    Steps { lines, options, seqs, skipped }
+    Steps { lines, options, seqs, uploads, skipped }
 }
 
 impl Connection {

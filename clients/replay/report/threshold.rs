@@ -13,7 +13,7 @@ use crate::{
     Outcome,
     run::{
         deliveries::DELIVERY,
-        stats::CONNECT,
+        stats::{CONNECT, DOWNLOAD, UPLOAD},
         subscriber::{SUBSCRIBE, SYNC},
     },
     text,
@@ -120,7 +120,7 @@ impl Threshold {
             if method == DELIVERY && !sends(SUBSCRIBE) && !sends(SYNC) {
                 return Err("a threshold is on deliveries, but the trace never subscribes or syncs".into());
             }
-            if method != CONNECT && method != DELIVERY && !sends(method) {
+            if ![CONNECT, DELIVERY, UPLOAD, DOWNLOAD].contains(&method) && !sends(method) {
                 return Err(format!("a threshold names {method}, which the trace never sends").into());
             }
         }

@@ -53,7 +53,20 @@ impl Values {
     }
 }
 
+/// The values that a reply has given, which later requests wait for. If it is dropped, they never come.
+#[derive(Default)]
+#[must_use]
+pub struct Saved(Vec<(watch::Sender<Option<Value>>, Option<Value>)>);
+
+impl Saved {
+    pub fn release(self) {
+        self.0.into_iter().for_each(|(sender, value)| drop(sender.send_replace(value)));
+    }
+}
+
 pub struct Exchange {
+    /// The frame's `size`, which an upload has.
+    pub size: usize,
     pub measurement: Measurement,
     /// The channel or conversation that the frame named.
     pub channel: Option<String>,
@@ -82,6 +95,7 @@ impl Exchange {
         let (ended, latest) =
             (pass.factors.is_some() || pass.positions.is_some()).then(|| watch::channel(())).unzip();
         Self {
+            size: 0,
             measurement,
             channel: None,
             key: None,
@@ -120,6 +134,7 @@ impl Exchange {
         self.matches = fill(&request.matches, &values)?;
         let mut frame = fill(&request.frame, &values)?;
         self.channel = channel_of(&frame).map(String::from);
+        self.size = frame["size"].as_u64().unwrap_or_default() as usize;
         if request.has_key {
             self.key = self.pass.salt.refresh(&mut frame);
         }
@@ -174,8 +189,8 @@ impl Exchange {
         }
     }
 
-    /// Checks the reply against the trace, saves its values, and records the outcome.
-    pub fn finish(self, reply: &Value) {
+    /// Checks the reply against the trace, and records the outcome.
+    pub fn finish(self, reply: &Value) -> Saved {
         if let Some(factors) = &self.pass.factors {
             factors.observe_reply(self.method(), self.ticket.as_deref(), reply);
         }
@@ -184,10 +199,11 @@ impl Exchange {
         }
         let mut wanted = self.matches.as_object().into_iter().flatten();
         let mut fits = wanted.all(|(pointer, value)| reply.pointer(pointer) == Some(value));
-        for (pointer, sender) in self.request.save.values().zip(&self.saves) {
+        let mut saved = Saved::default();
+        for (pointer, sender) in self.request.save.values().zip(self.saves) {
             let value = reply.pointer(pointer).cloned();
             fits &= value.is_some() || self.request.expect == EXPECT_ANY;
-            sender.send_replace(value);
+            saved.0.push((sender, value));
         }
         let outcome = match reply["type"].as_str() {
             Some("ok") => EXPECT_OK,
@@ -204,6 +220,7 @@ impl Exchange {
             (false, error) => Some(error),
         };
         self.measurement.answered(error);
+        saved
     }
 }
 

@@ -10,6 +10,7 @@ mod socket;
 mod stalls;
 pub mod stats;
 pub mod subscriber;
+mod transfers;
 
 use std::{
     fs::File,
@@ -42,6 +43,7 @@ const GRACE: Duration = Duration::from_secs(2);
 /// What the tasks of one run share.
 struct Context {
     target: Target,
+    http: reqwest::Client,
     stats: Arc<Stats>,
     sockets: TaskTracker,
     abandon: CancellationToken,
@@ -107,7 +109,8 @@ impl Plan {
     async fn replay(&self, target: Target, roster: Roster, stop: &CancellationToken) -> Outcome<Report> {
         let stats = Arc::new(Stats::new(self.schedule.length, self.load.timeout));
         let (sockets, abandon) = (TaskTracker::new(), CancellationToken::new());
-        let context = Arc::new(Context { target, stats: stats.clone(), sockets, abandon });
+        let context =
+            Arc::new(Context { http: target.http_client()?, target, stats: stats.clone(), sockets, abandon });
         let watched = stats.clone();
         let _stalls = AbortOnDropHandle::new(tokio::spawn(async move { watched.stalls.watch().await }));
         let playing = async {

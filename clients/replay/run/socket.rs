@@ -29,6 +29,7 @@ use super::{
     reused_offsets::Cutoff,
     stats::{CONNECT, HarnessError, Measurement},
     subscriber::{Positions, Subscriber},
+    transfers::finish_with_transfers,
 };
 use crate::target::Stream;
 
@@ -160,7 +161,7 @@ async fn connect(context: &Context, measurement: Measurement) -> Option<Stream> 
 }
 
 async fn run_connection(
-    context: &Context,
+    context: &Arc<Context>,
     subscriber: &Subscriber,
     stream: Stream,
     line: usize,
@@ -172,7 +173,7 @@ async fn run_connection(
     let lost = tokio::select! {
         biased;
         code = in_flight.write(&mut sink, first, queue) => Some(code),
-        lost = in_flight.read(&mut source, subscriber) => lost,
+        lost = in_flight.read(context, &mut source, subscriber) => lost,
     };
     let was_idle = in_flight.unanswered.into_inner().is_empty();
     if let Some(code) = lost {
@@ -246,7 +247,12 @@ impl InFlight {
 
     /// Handles replies and events. Returns the close code if the connection is lost, or `None` once no reply is
     /// awaited.
-    async fn read(&self, source: &mut SplitStream<Stream>, subscriber: &Subscriber) -> Option<u16> {
+    async fn read(
+        &self,
+        context: &Arc<Context>,
+        source: &mut SplitStream<Stream>,
+        subscriber: &Subscriber,
+    ) -> Option<u16> {
         loop {
             let deadline = self.expire();
             if deadline.is_none() && self.all_sent.load(Relaxed) {
@@ -260,7 +266,7 @@ impl InFlight {
             };
             match message {
                 Some(Ok(Message::Text(text))) => {
-                    self.receive(&serde_json::from_str(&text).unwrap_or_default(), subscriber)
+                    self.receive(context, &serde_json::from_str(&text).unwrap_or_default(), subscriber)
                 }
                 Some(Ok(Message::Close(frame))) => {
                     return Some(frame.map_or(CLOSE_NO_STATUS, |frame| frame.code.into()));
@@ -284,7 +290,7 @@ impl InFlight {
         }
     }
 
-    fn receive(&self, frame: &Value, subscriber: &Subscriber) {
+    fn receive(&self, context: &Arc<Context>, frame: &Value, subscriber: &Subscriber) {
         let exchange = match (frame["type"].as_str(), frame["requestId"].as_u64()) {
             (Some("event"), _) => return subscriber.event(frame),
             (Some("ok" | "error"), Some(id)) => self.unanswered.lock().remove(&id),
@@ -294,7 +300,7 @@ impl InFlight {
         };
         if let Some(exchange) = exchange {
             subscriber.reply(&exchange, frame);
-            exchange.finish(frame);
+            finish_with_transfers(context, exchange, frame);
         }
     }
 }

@@ -15,6 +15,8 @@ use crate::text;
 
 /// The row for opening sockets.
 pub const CONNECT: &str = "(connect)";
+pub const UPLOAD: &str = "(upload)";
+pub const DOWNLOAD: &str = "(download)";
 
 const MAX_WAITING: u64 = 500_000;
 const MAX_NAMES: usize = 64;

@@ -22,7 +22,7 @@ use self::{
     needs::Needs,
     outbox::Outbox,
     roster::{Account, pair_up},
-    supplied::{LAST_SEEN, Names, PARTNER, Supplied, names_other_users},
+    supplied::{ACCOUNT_ID, LAST_SEEN, Names, PARTNER, PARTNER_ID, Supplied, names_other_users},
 };
 use crate::{
     Outcome,
@@ -95,8 +95,9 @@ impl Users {
             let advice = match (&source, Supplied::of(name, request)) {
                 _ if name == LAST_SEEN && request.uses_last_seen() => continue,
                 (Source::File(_) | Source::Directory { .. }, _)
-                    if name == PARTNER && names_other_users(&request.method) =>
+                    if [PARTNER, PARTNER_ID].contains(&&**name) && names_other_users(&request.method) =>
                 {
+                    columns.extend((name == PARTNER_ID).then(|| ACCOUNT_ID.into()));
                     has_partners = true;
                     continue;
                 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{
     Factors, Variables,
-    supplied::{Names, NewValue, PARTNER},
+    supplied::{ACCOUNT_ID, Names, NewValue, PARTNER, PARTNER_ID},
 };
 
 #[derive(Clone, Default)]
@@ -44,8 +44,9 @@ pub(super) fn pair_up(accounts: &mut [Account], accounts_per_user: usize) {
     for index in 0..accounts.len() {
         let (user, turn) = (index / accounts_per_user, index % accounts_per_user);
         let partner = accounts.get((user ^ 1) * accounts_per_user + turn).or(accounts.get(turn));
-        if let Some(username) = partner.and_then(|partner| partner.variables.get("username")).cloned() {
-            accounts[index].variables.insert(PARTNER.into(), username);
+        let variables = partner.map(|partner| partner.variables.clone()).unwrap_or_default();
+        for (own, theirs) in [(PARTNER, "username"), (PARTNER_ID, ACCOUNT_ID)] {
+            accounts[index].variables.extend(variables.get(theirs).map(|value| (own.into(), value.clone())));
         }
     }
 }

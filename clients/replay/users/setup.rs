@@ -14,7 +14,7 @@ use super::{
     Variables,
     factors::{Factors, HubClock, totp_step},
     needs::{Factor, Needs},
-    supplied::{Names, NewValue, Proof, Supplied},
+    supplied::{ACCOUNT_ID, Names, NewValue, Proof, Supplied},
 };
 use crate::{
     Outcome,
@@ -32,6 +32,7 @@ pub async fn create(operator: &mut Operator, needs: &Needs, names: &Names) -> Ou
     let password = made.password.ok_or("the hub made no password for a new user")?.expose().to_owned();
     let values = [
         ("username", Some(made.user.username)),
+        (ACCOUNT_ID, Some(made.user.id.clone())),
         ("password", Some(password)),
         ("email", email),
         ("phone", phone),

@@ -8,6 +8,9 @@ use crate::{template, trace::Request};
 pub const LAST_SEEN: &str = "lastSeen";
 /// The username of the user that this one is paired with.
 pub const PARTNER: &str = "partnerUsername";
+/// That user's account id, which is their own `accountId`.
+pub const PARTNER_ID: &str = "partnerId";
+pub const ACCOUNT_ID: &str = "accountId";
 /// Methods whose code comes from an authenticator app, and is never sent.
 pub const AUTHENTICATOR_METHODS: [&str; 3] =
     ["account.enableTotp", "account.disableTotp", "account.resetPassword"];
@@ -15,7 +18,8 @@ pub const AUTHENTICATOR_METHODS: [&str; 3] =
 /// Whether the method may name another user. In any other, `partnerUsername` is a variable like the rest.
 pub fn names_other_users(method: &str) -> bool {
     method.starts_with("conversation.")
-        || ["account.findUsers", "account.blockUser", "account.unblockUser"].contains(&method)
+        || ["account.findUsers", "account.blockUser", "account.unblockUser", "account.watchPresence"]
+            .contains(&method)
 }
 
 #[derive(Clone, Copy, PartialEq)]

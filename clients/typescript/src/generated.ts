@@ -293,6 +293,8 @@ export interface Methods {
         isProfileLocked?: boolean;
         /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
         avatarUrl?: string | null;
+        /** Whether its owner has hidden its presence. */
+        hidesPresence?: boolean;
       };
       /** As `account.getSessions` gives them. */
       sessions: Array<{
@@ -392,6 +394,8 @@ export interface Methods {
         read: number;
         /** Whether it has muted the conversation. */
         isMuted: boolean;
+        /** Whether the mute also stops the pushes of mentions and replies. */
+        evenMentions?: boolean;
       }>;
       /** Its reports that have not been resolved. */
       reports?: Array<{
@@ -447,6 +451,10 @@ export interface Methods {
             /** Whether it has a thumbnail, of at most 640 pixels a side. */
             hasThumbnail?: boolean;
           }>;
+          /** The `seq` of the message that it answers. That may have been edited, deleted or removed since. */
+          replyTo?: number | null;
+          /** The ids of the members that it mentions. */
+          mentions?: Array<string>;
         };
       }>;
       /** If there are more, what to pass to `conversation.exportMessages` as `after`. */
@@ -501,6 +509,8 @@ export interface Methods {
       }>;
       /** If there are more, what to pass to `account.exportFiles` as `after`. */
       nextFiles?: string | null;
+      /** When it was last recorded as online. */
+      lastSeenTime?: number | null;
     };
   };
   /** Lists the files that the caller has sent, also in conversations that it has left, and its avatar. */
@@ -726,6 +736,8 @@ export interface Methods {
       isProfileLocked?: boolean;
       /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
       avatarUrl?: string | null;
+      /** Whether its owner has hidden its presence. */
+      hidesPresence?: boolean;
     };
   };
   /** Lists what a login screen should offer beside a password. */
@@ -1082,6 +1094,14 @@ export interface Methods {
     };
     result: Record<string, never>;
   };
+  /** Says whether this socket counts towards its account being online. A new socket does, from its first sync. */
+  "account.setAway": {
+    params: {
+      /** True while nobody is looking, such as when the app is in the background. */
+      isAway: boolean;
+    };
+    result: Record<string, never>;
+  };
   /** Sets the account's one login key. Other sessions that the old key opened end. */
   "account.setKey": {
     params: {
@@ -1111,6 +1131,8 @@ export interface Methods {
       data?: unknown;
       /** The id of one of the caller's finished uploads, which must be an image, or an empty string to remove the avatar. */
       avatar?: string | null;
+      /** True hides the caller's presence from everyone, and everyone's from the caller. A locked profile may set it too. */
+      hidesPresence?: boolean | null;
     };
     result: Record<string, never>;
   };
@@ -1240,6 +1262,24 @@ export interface Methods {
     result: {
       /** Its claims. */
       claims: Record<string, unknown>;
+    };
+  };
+  /** Gives the presence of some users, and has this socket sent `account.presence` when it changes. The list replaces the socket's earlier one, and lasts until the socket is unbound. */
+  "account.watchPresence": {
+    params: {
+      /** Account ids. */
+      accounts: Array<string>;
+    };
+    result: {
+      /** Those whom the caller may not see are left out. */
+      presence: Array<{
+        /** The user's account id. */
+        account: string;
+        /** Whether one of their sockets has synced, and is not away. */
+        isOnline: boolean;
+        /** For one who is offline: when they were last online, to the minute, if that is known and may be shown. */
+        lastSeenTime?: number | null;
+      }>;
     };
   };
   /** As `account.beginUpload`, for `admin.sendMessage` and for the avatars that the app sets. No account pays for the file. */
@@ -1430,6 +1470,8 @@ export interface Methods {
       seq: number;
       /** The new data. */
       data: unknown;
+      /** The ids of the accounts that it now mentions. Without it, the message keeps its mentions. */
+      mentions?: Array<string> | null;
     };
     result: Record<string, never>;
   };
@@ -1585,6 +1627,8 @@ export interface Methods {
           firstSeq?: number | null;
           /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
           avatarUrl?: string | null;
+          /** The seqs of its pinned messages, the latest pin last. `conversation.getMessages` gives them. */
+          pinned?: Array<number>;
         };
         /** A direct conversation's two account ids. */
         pair?: Array<string>;
@@ -1682,6 +1726,10 @@ export interface Methods {
           /** Whether it has a thumbnail, of at most 640 pixels a side. */
           hasThumbnail?: boolean;
         }>;
+        /** The `seq` of the message that it answers. That may have been edited, deleted or removed since. */
+        replyTo?: number | null;
+        /** The ids of the members that it mentions. */
+        mentions?: Array<string>;
       }>;
       /** Their senders. */
       users: Array<{
@@ -1809,6 +1857,10 @@ export interface Methods {
             /** Whether it has a thumbnail, of at most 640 pixels a side. */
             hasThumbnail?: boolean;
           }>;
+          /** The `seq` of the message that it answers. That may have been edited, deleted or removed since. */
+          replyTo?: number | null;
+          /** The ids of the members that it mentions. */
+          mentions?: Array<string>;
         };
       }>;
       /** The reporters and the senders. */
@@ -1848,6 +1900,8 @@ export interface Methods {
           firstSeq?: number | null;
           /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
           avatarUrl?: string | null;
+          /** The seqs of its pinned messages, the latest pin last. `conversation.getMessages` gives them. */
+          pinned?: Array<number>;
         };
         /** The message, without its reactions. */
         message: {
@@ -1888,6 +1942,10 @@ export interface Methods {
             /** Whether it has a thumbnail, of at most 640 pixels a side. */
             hasThumbnail?: boolean;
           }>;
+          /** The `seq` of the message that it answers. That may have been edited, deleted or removed since. */
+          replyTo?: number | null;
+          /** The ids of the members that it mentions. */
+          mentions?: Array<string>;
         };
       }>;
       /** The ids of the senders who are suspended. */
@@ -1998,6 +2056,18 @@ export interface Methods {
       channel: string;
       /** The account's id, username or address. */
       account: string;
+    };
+    result: Record<string, never>;
+  };
+  /** Pins any message, or unpins it. */
+  "admin.pinMessage": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The message's `seq`. */
+      seq: number;
+      /** False unpins it. */
+      isOn: boolean;
     };
     result: Record<string, never>;
   };
@@ -2180,6 +2250,10 @@ export interface Methods {
       from?: string | null;
       /** Up to 10 of the app's finished uploads that have not been used. */
       files?: Array<string> | null;
+      /** The `seq` of the message that it answers, in the same conversation. */
+      replyTo?: number | null;
+      /** The ids of the accounts that it mentions. Those that are not members are dropped. */
+      mentions?: Array<string> | null;
     };
     result: {
       /** Its place in the conversation. */
@@ -2551,6 +2625,8 @@ export interface Methods {
       seq: number;
       /** The new data. */
       data: unknown;
+      /** The ids of the accounts that it now mentions. Without it, the message keeps its mentions. */
+      mentions?: Array<string> | null;
     };
     result: Record<string, never>;
   };
@@ -2604,6 +2680,10 @@ export interface Methods {
             /** Whether it has a thumbnail, of at most 640 pixels a side. */
             hasThumbnail?: boolean;
           }>;
+          /** The `seq` of the message that it answers. That may have been edited, deleted or removed since. */
+          replyTo?: number | null;
+          /** The ids of the members that it mentions. */
+          mentions?: Array<string>;
         };
       }>;
       /** What to pass as `after`; null on the last page. */
@@ -2686,6 +2766,10 @@ export interface Methods {
           /** Whether it has a thumbnail, of at most 640 pixels a side. */
           hasThumbnail?: boolean;
         }>;
+        /** The `seq` of the message that it answers. That may have been edited, deleted or removed since. */
+        replyTo?: number | null;
+        /** The ids of the members that it mentions. */
+        mentions?: Array<string>;
       }>;
       /** Their senders. */
       users: Array<{
@@ -2797,6 +2881,10 @@ export interface Methods {
           /** Whether it has a thumbnail, of at most 640 pixels a side. */
           hasThumbnail?: boolean;
         }>;
+        /** The `seq` of the message that it answers. That may have been edited, deleted or removed since. */
+        replyTo?: number | null;
+        /** The ids of the members that it mentions. */
+        mentions?: Array<string>;
       }>;
       /** Their senders. */
       users: Array<{
@@ -2836,6 +2924,10 @@ export interface Methods {
         isMuted: boolean;
         /** The conversation's version when this was counted. A client that has a later version ignores the state. */
         version: number;
+        /** How many unread messages mention the caller, counted up to 100. */
+        mentions?: number;
+        /** Whether the mute also stops the pushes of mentions and replies. */
+        evenMentions?: boolean;
       }>;
       /** Whether there may be another page. */
       hasMore: boolean;
@@ -2871,6 +2963,8 @@ export interface Methods {
       id: string;
       /** False unmutes it. */
       isMuted: boolean;
+      /** True also stops the pushes of messages that mention or answer the caller. */
+      evenMentions?: boolean | null;
     };
     result: Record<string, never>;
   };
@@ -2884,6 +2978,18 @@ export interface Methods {
       /** The conversation's id. */
       id: string;
     };
+  };
+  /** Pins a message for everyone, or unpins it. A group's admins may, and so may both people of a direct conversation. */
+  "conversation.pin": {
+    params: {
+      /** The conversation's id. */
+      id: string;
+      /** The message's `seq`. */
+      seq: number;
+      /** False unpins it. */
+      isOn: boolean;
+    };
+    result: Record<string, never>;
   };
   /** Adds the caller's reaction to a message, or takes it back. */
   "conversation.react": {
@@ -2921,6 +3027,91 @@ export interface Methods {
     };
     result: Record<string, never>;
   };
+  /** Finds the messages that have every word of a query in their `data.text` or their files' names, among those that the caller may see now. Case, accents and width do not matter. */
+  "conversation.search": {
+    params: {
+      /** Words, of which the last may be only begun. Those in quotes must follow each other. No query is a syntax error. */
+      query: string;
+      /** Only this conversation. */
+      id?: string | null;
+      /** Only the messages of the user with this id or username. */
+      from?: string | null;
+      /** The `next` of the page before. */
+      after?: string | null;
+      /** How many; 20 by default. */
+      limit?: number | null;
+    };
+    result: {
+      /** Newest first. A page may be short, or even empty, and not be the last. */
+      results: Array<{
+        /** The conversation's id. */
+        id: string;
+        /** The message as it is now. */
+        message: {
+          /** Its place in the conversation. Seqs rise, with gaps. */
+          seq: number;
+          /** Of two copies of a row, the higher version wins. */
+          version: number;
+          /** The sender's account id; null for the app, and all zeros once that account has been deleted. */
+          from?: string | null;
+          /** When it was sent. */
+          time: number;
+          /** The `key` that it was sent with. */
+          key?: string | null;
+          /** What was sent. A deleted message has none. */
+          data?: unknown;
+          /** When it was last edited. */
+          editedTime?: number | null;
+          /** Each reaction, with the ids of the accounts that gave it. */
+          reactions?: Record<string, Array<string>>;
+          /** Whether it has been deleted. */
+          isDeleted?: boolean;
+          /** Whether a bot is still writing it. `conversation.streamed` adds to its `data.text`, until an edit ends it. */
+          isPartial?: boolean;
+          /** Its files. `conversation.getFileUrls` says where to download them. */
+          files?: Array<{
+            /** The file's id. */
+            id: string;
+            /** The name that its uploader gave. It is only text, so never use it as a path. */
+            name: string;
+            /** Its length in bytes. */
+            size: number;
+            /** What the bytes are, where the hub can tell, and otherwise what was claimed. */
+            mediaType: string;
+            /** An image's width in pixels, as it is shown. An image that the hub could not decode has none. */
+            width?: number | null;
+            /** Its height. */
+            height?: number | null;
+            /** Whether it has a thumbnail, of at most 640 pixels a side. */
+            hasThumbnail?: boolean;
+          }>;
+          /** The `seq` of the message that it answers. That may have been edited, deleted or removed since. */
+          replyTo?: number | null;
+          /** The ids of the members that it mentions. */
+          mentions?: Array<string>;
+        };
+      }>;
+      /** Their senders. */
+      users: Array<{
+        /** The account's id. */
+        id: string;
+        /** Its username. */
+        username: string;
+        /** The name that its owner wants shown. It need not be unique. */
+        displayName?: string | null;
+        /** The app's own JSON. */
+        data?: unknown;
+        /** Whether it is one of the app's bots. */
+        isBot?: boolean;
+        /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
+        avatarUrl?: string | null;
+      }>;
+      /** What to pass as `after`. The last page has none. */
+      next?: string | null;
+      /** Whether some of these conversations' history is not indexed yet, so that results may be missing. */
+      isIndexing: boolean;
+    };
+  };
   /** Stores a message, and replies once it is on disk. */
   "conversation.send": {
     params: {
@@ -2934,6 +3125,10 @@ export interface Methods {
       isPartial?: boolean | null;
       /** Up to 10 of the caller's finished uploads that have not been used. */
       files?: Array<string> | null;
+      /** The `seq` of the message that it answers, in the same conversation. */
+      replyTo?: number | null;
+      /** The ids of the accounts that it mentions. Those that are not members are dropped. */
+      mentions?: Array<string> | null;
     };
     result: {
       /** Its place in the conversation. */
@@ -3009,6 +3204,8 @@ export interface Methods {
           firstSeq?: number | null;
           /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
           avatarUrl?: string | null;
+          /** The seqs of its pinned messages, the latest pin last. `conversation.getMessages` gives them. */
+          pinned?: Array<number>;
         } | null;
         /** The members whose rows have changed. A reset has them all, or only the caller in a group of more than 32. */
         members: Array<{
@@ -3062,6 +3259,10 @@ export interface Methods {
             /** Whether it has a thumbnail, of at most 640 pixels a side. */
             hasThumbnail?: boolean;
           }>;
+          /** The `seq` of the message that it answers. That may have been edited, deleted or removed since. */
+          replyTo?: number | null;
+          /** The ids of the members that it mentions. */
+          mentions?: Array<string>;
         }>;
         /** The client drops its copy before it applies this. */
         isReset?: boolean;
@@ -3097,6 +3298,10 @@ export interface Methods {
         isMuted: boolean;
         /** The conversation's version when this was counted. A client that has a later version ignores the state. */
         version: number;
+        /** How many unread messages mention the caller, counted up to 100. */
+        mentions?: number;
+        /** Whether the mute also stops the pushes of mentions and replies. */
+        evenMentions?: boolean;
       }> | null;
       /** On the last page: the ids of the users whom the caller has blocked, whose messages are not unread. */
       blocked?: Array<string> | null;
@@ -3177,6 +3382,15 @@ export interface HubEvents {
       avatarUrl?: string | null;
     };
   };
+  /** Whether a user is online. As an event, it follows a change for a user whom the socket watches. */
+  "account.presence": {
+    /** The user's account id. */
+    account: string;
+    /** Whether one of their sockets has synced, and is not away. */
+    isOnline: boolean;
+    /** For one who is offline: when they were last online, to the minute, if that is known and may be shown. */
+    lastSeenTime?: number | null;
+  };
   /** A message on a channel that this socket is subscribed to. */
   "channel.message": {
     /** The channel. */
@@ -3256,6 +3470,8 @@ export interface HubEvents {
       firstSeq?: number | null;
       /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
       avatarUrl?: string | null;
+      /** The seqs of its pinned messages, the latest pin last. `conversation.getMessages` gives them. */
+      pinned?: Array<number>;
     } | null;
     /** The members whose rows have changed. A reset has them all, or only the caller in a group of more than 32. */
     members: Array<{
@@ -3309,6 +3525,10 @@ export interface HubEvents {
         /** Whether it has a thumbnail, of at most 640 pixels a side. */
         hasThumbnail?: boolean;
       }>;
+      /** The `seq` of the message that it answers. That may have been edited, deleted or removed since. */
+      replyTo?: number | null;
+      /** The ids of the members that it mentions. */
+      mentions?: Array<string>;
     }>;
     /** The client drops its copy before it applies this. */
     isReset?: boolean;
@@ -3347,6 +3567,10 @@ export interface HubEvents {
     isMuted: boolean;
     /** The conversation's version when this was counted. A client that has a later version ignores the state. */
     version: number;
+    /** How many unread messages mention the caller, counted up to 100. */
+    mentions?: number;
+    /** Whether the mute also stops the pushes of mentions and replies. */
+    evenMentions?: boolean;
   };
   /** Another member has sent a signal. */
   "conversation.signal": {
@@ -3508,6 +3732,7 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["account.requestPasswordReset", { open: true, login: false, readOnly: false }],
   ["account.resendCode", { open: true, login: false, readOnly: false }],
   ["account.resetPassword", { open: true, login: false, readOnly: false }],
+  ["account.setAway", { open: false, login: false, readOnly: false }],
   ["account.setKey", { open: false, login: false, readOnly: false }],
   ["account.setPassword", { open: false, login: false, readOnly: false }],
   ["account.setProfile", { open: false, login: false, readOnly: false }],
@@ -3520,6 +3745,7 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["account.verifyAddress", { open: false, login: false, readOnly: false }],
   ["account.verifySignUp", { open: true, login: true, readOnly: false }],
   ["account.verifyToken", { open: true, login: false, readOnly: true }],
+  ["account.watchPresence", { open: false, login: false, readOnly: true }],
   ["admin.beginUpload", { open: false, login: false, readOnly: false }],
   ["admin.createBot", { open: false, login: false, readOnly: false }],
   ["admin.createConversation", { open: false, login: false, readOnly: false }],
@@ -3542,6 +3768,7 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["admin.getTraffic", { open: false, login: false, readOnly: true }],
   ["admin.getUsers", { open: false, login: false, readOnly: true }],
   ["admin.grantChannel", { open: false, login: false, readOnly: false }],
+  ["admin.pinMessage", { open: false, login: false, readOnly: false }],
   ["admin.publish", { open: false, login: false, readOnly: false }],
   ["admin.replaceBotToken", { open: false, login: false, readOnly: false }],
   ["admin.resetSecondFactors", { open: false, login: false, readOnly: false }],
@@ -3578,9 +3805,11 @@ export const TRAITS = new Map<string, { open: boolean; login: boolean; readOnly:
   ["conversation.markRead", { open: false, login: false, readOnly: false }],
   ["conversation.mute", { open: false, login: false, readOnly: false }],
   ["conversation.openDirect", { open: false, login: false, readOnly: false }],
+  ["conversation.pin", { open: false, login: false, readOnly: false }],
   ["conversation.react", { open: false, login: false, readOnly: false }],
   ["conversation.removeMember", { open: false, login: false, readOnly: false }],
   ["conversation.report", { open: false, login: false, readOnly: false }],
+  ["conversation.search", { open: false, login: false, readOnly: true }],
   ["conversation.send", { open: false, login: false, readOnly: false }],
   ["conversation.setRole", { open: false, login: false, readOnly: false }],
   ["conversation.signal", { open: false, login: false, readOnly: false }],

@@ -19,6 +19,7 @@ export type {
   OutboxMessage,
   SyncStatus,
   User,
+  UserPresence,
 } from "./conversations/types.js";
 export { isBuiltInError, PosternError, type ErrorName } from "./error.js";
 export { uploadFile, type NamedBlob, type UploadOptions } from "./files/upload.js";

@@ -2,7 +2,6 @@
 import { PosternProvider, useSession } from "postern-client/react";
 import { Fragment, render, type VNode } from "preact";
 import { useLayoutEffect } from "preact/hooks";
-import { AccountPage } from "./account/page.js";
 import { BASE, client, followBrowser } from "./hub.js";
 import { t } from "./i18n/index.js";
 import { CodeLogin } from "./login/code-login.js";
@@ -19,9 +18,12 @@ import { store } from "./store.js";
 import { useAtom } from "./ui/atom.js";
 import { Button } from "./ui/button.js";
 import { keepFocusOnPage } from "./ui/focus.js";
+import { lazy } from "./ui/lazy.js";
 import { replaceRoute, useHash } from "./ui/route.js";
 import { Frame } from "./ui/screen.js";
 import { toast } from "./ui/toast.js";
+
+const AccountPage = lazy(async () => (await import("./account/page.js")).AccountPage);
 
 const WAYS_IN: Record<string, () => VNode> = { "#sign-up": SignUp, "#forgot": Forgot, "#code": CodeLogin };
 
@@ -67,6 +69,8 @@ function start(): VNode {
   if (isAt("/reset")) return <Frame children={<Reset resetToken={takeToken("reset_token")} />} />;
   if (isAt("/confirm")) return <Frame children={<ConfirmAddress confirmToken={takeToken("confirm_token")} />} />;
   followBrowser();
+  store.setAway(document.hidden);
+  document.addEventListener("visibilitychange", () => store.setAway(document.hidden));
   // Said once, since every later write is likely to fail too.
   const stopWarning = store.on("storageFailed", () => {
     stopWarning();

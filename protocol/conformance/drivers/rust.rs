@@ -15,16 +15,51 @@ use tokio::sync::{mpsc, watch};
 #[derive(Deserialize)]
 #[serde(tag = "do", rename_all = "camelCase", rename_all_fields = "camelCase")]
 enum Command {
-    Call { id: u64, method: String, params: Value },
-    Subscribe { channel: String },
-    OpenStore { max_messages: Option<usize> },
-    Send { conversation: String, text: String, key: Option<String> },
-    MarkRead { conversation: String, seq: Option<u64> },
-    LoadOlder { conversation: String },
-    OpenTimeline { conversation: String, at: Value, max_messages: usize },
-    Page { direction: String },
-    Jump { at: Value },
-    KeepInView { seq: Option<u64> },
+    Call {
+        id: u64,
+        method: String,
+        params: Value,
+    },
+    Subscribe {
+        channel: String,
+    },
+    OpenStore {
+        max_messages: Option<usize>,
+    },
+    Send {
+        conversation: String,
+        text: String,
+        key: Option<String>,
+        reply_to: Option<u64>,
+        mentions: Option<Vec<String>>,
+    },
+    Watch {
+        accounts: Vec<String>,
+    },
+    SetAway {
+        is_away: bool,
+    },
+    MarkRead {
+        conversation: String,
+        seq: Option<u64>,
+    },
+    LoadOlder {
+        conversation: String,
+    },
+    OpenTimeline {
+        conversation: String,
+        at: Value,
+        max_messages: usize,
+    },
+    Page {
+        direction: String,
+    },
+    Jump {
+        at: Value,
+    },
+    KeepInView {
+        seq: Option<u64>,
+    },
 }
 
 type OpenWindow = Option<Arc<TimelineWindow>>;
@@ -45,6 +80,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     std::thread::spawn(move || std::io::stdin().lines().try_for_each(|line| sender.blocking_send(line)));
     let mut opened_store = None;
     let opened_window = watch::Sender::<OpenWindow>::new(None);
+    let watched = watch::Sender::<Vec<String>>::new(Vec::new());
     while let Some(line) = lines.recv().await {
         let store = opened_store.clone().ok_or("no store is open");
         let window = opened_window.borrow().clone().ok_or("no timeline is open");
@@ -58,14 +94,26 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
                 let builder = ConversationStore::builder(&client, account);
                 let (store, updates) =
                     builder.max_messages(max_messages.unwrap_or(usize::MAX)).open().await?;
-                tokio::spawn(report_store(store.clone(), updates, opened_window.subscribe()));
+                tokio::spawn(report_store(
+                    store.clone(),
+                    updates,
+                    opened_window.subscribe(),
+                    watched.subscribe(),
+                ));
                 opened_store = Some(store);
             }
-            Command::Send { conversation, text, key } => {
+            Command::Send { conversation, text, key, reply_to, mentions } => {
                 let mut options = SendOptions::default();
                 options.key = key;
+                options.reply_to = reply_to;
+                options.mentions = mentions.unwrap_or_default();
                 store?.send_with(&conversation, json!({ "text": text }), options).await?;
             }
+            Command::Watch { accounts } => {
+                watched.send_replace(accounts.clone());
+                store?.watch_presence(accounts);
+            }
+            Command::SetAway { is_away } => store?.set_away(is_away),
             Command::MarkRead { conversation, seq } => store?.mark_read(&conversation, seq),
             Command::LoadOlder { conversation } => {
                 let store = store?;
@@ -119,7 +167,12 @@ async fn report_events(mut events: Events) {
     }
 }
 
-async fn report_store(store: ConversationStore, mut updates: Updates, window: watch::Receiver<OpenWindow>) {
+async fn report_store(
+    store: ConversationStore,
+    mut updates: Updates,
+    window: watch::Receiver<OpenWindow>,
+    watched: watch::Receiver<Vec<String>>,
+) {
     while let Some(update) = updates.next().await {
         match update {
             Update::Message(_, message) => {
@@ -135,6 +188,10 @@ async fn report_store(store: ConversationStore, mut updates: Updates, window: wa
         };
         let list: Vec<_> = store.conversations().iter().map(describe).collect();
         println!("{}", json!({ "report": "conversations", "list": list }));
+        let mentions: Vec<_> = store.conversations().iter().map(|summary| summary.mentions).collect();
+        println!("{}", json!({ "report": "mentions", "list": mentions }));
+        let presence: Vec<_> = watched.borrow().iter().filter_map(|id| store.presence(id)).collect();
+        println!("{}", json!({ "report": "presence", "list": presence }));
         let timeline = window.borrow().as_ref().map(|window| window.timeline());
         if let Some(timeline) = timeline.filter(|timeline| !timeline.is_loading) {
             let state = json!({ "texts": texts(&timeline), "hasOlder": timeline.has_older, "hasNewer": timeline.has_newer });

@@ -9,6 +9,7 @@ const report = (name, fields) => console.log(JSON.stringify({ report: name, ...f
 const textOf = ({ data }) => data?.text ?? null;
 let store;
 let timeline;
+let watched = [];
 const ignore = () => undefined;
 
 const COMMANDS = {
@@ -35,9 +36,17 @@ const COMMANDS = {
         .list()
         .map(({ messages, outbox, unread }) => ({ texts: messages.map(textOf), pending: outbox.map(textOf), unread }));
       report("conversations", { list });
+      report("mentions", { list: store.list().map(({ mentions }) => mentions) });
+      report("presence", { list: watched.flatMap((account) => store.presence(account) ?? []) });
     });
   },
-  send: ({ conversation, text, key }) => store.send(conversation, { text }, { key }),
+  send: ({ conversation, text, key, replyTo, mentions }) =>
+    store.send(conversation, { text }, { key, replyTo, mentions }),
+  watch({ accounts }) {
+    watched = accounts;
+    store.watchPresence(accounts);
+  },
+  setAway: ({ isAway }) => store.setAway(isAway),
   markRead: ({ conversation, seq }) => store.markRead(conversation, seq),
   loadOlder: ({ conversation }) => store.loadOlder(conversation).catch(ignore),
   openTimeline({ conversation, at, maxMessages }) {

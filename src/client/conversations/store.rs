@@ -13,9 +13,10 @@ use super::state::{Machine, Waiter};
 use super::{Outgoing, Position, Status, StoreBuilder, Summary, Timeline, TimelineWindow};
 use crate::client::request::Request;
 use crate::client::{Client, Error, LocalFile};
-use crate::wire::MAX_FILES_PER_MESSAGE;
 use crate::wire::conversation::{SendMessage, SendSignal};
 use crate::wire::people::PublicUser;
+use crate::wire::presence::UserPresence;
+use crate::wire::{MAX_FILES_PER_MESSAGE, MAX_WATCHED_ACCOUNTS};
 
 /// A smaller window could not hold a page beside what is in view.
 const MIN_WINDOW: usize = 6;
@@ -29,6 +30,10 @@ pub struct SendOptions {
     pub key: Option<String>,
     /// Up to 10 files, which are uploaded first. Sending them needs the feature `files`.
     pub files: Vec<LocalFile>,
+    /// The `seq` of the message that it answers.
+    pub reply_to: Option<u64>,
+    /// The ids of the accounts that it mentions.
+    pub mentions: Vec<String>,
 }
 
 /// One account's conversations. Clones share the store, which closes with the last.
@@ -111,6 +116,23 @@ impl ConversationStore {
         self.shared.change(|machine| machine.signal(SendSignal::new(id, data)));
     }
 
+    /// Replaces the list of users whose [`presence`](Self::presence) the store follows, across connections. Only the
+    /// first 200 count.
+    pub fn watch_presence(&self, accounts: impl IntoIterator<Item = impl Into<String>>) {
+        let accounts = accounts.into_iter().take(MAX_WATCHED_ACCOUNTS).map(Into::into).collect();
+        self.shared.change(|machine| machine.presence.watch(accounts, &mut machine.replica.changes));
+    }
+
+    /// Whether a watched user is online. It gives nothing while offline, or if the account may not see them.
+    pub fn presence(&self, id: &str) -> Option<UserPresence> {
+        self.shared.read().presence.get(id).cloned()
+    }
+
+    /// While it is true, this device does not make the account online. It lasts across connections.
+    pub fn set_away(&self, is_away: bool) {
+        self.shared.change(|machine| machine.presence.is_away = is_away);
+    }
+
     /// Every pending or failed message, oldest first, also those for conversations that the account has left.
     pub fn outbox(&self) -> Vec<Outgoing> {
         self.shared.read().replica.outbox.views().collect()
@@ -146,7 +168,7 @@ impl ConversationStore {
         }
         // Data that is too deep to send might also be too deep to read back from the storage.
         Request::of(SendMessage::new(id, data.clone()))?;
-        let key = options.key.unwrap_or_else(|| format!("{:032x}", rand::random::<u128>()));
+        let key = options.key.clone().unwrap_or_else(|| format!("{:032x}", rand::random::<u128>()));
         if !(1..=MAX_KEY_BYTES).contains(&key.len()) {
             return Err(Error::InvalidCall(format!(
                 "a message's key must have from 1 to {MAX_KEY_BYTES} bytes"
@@ -158,7 +180,7 @@ impl ConversationStore {
         if !cfg!(feature = "files") && !options.files.is_empty() {
             return Err(Error::InvalidCall("sending files needs Postern's feature `files`".into()));
         }
-        if !self.shared.change(|machine| machine.replica.enqueue(id, &key, data, options.files)) {
+        if !self.shared.change(|machine| machine.replica.enqueue(id, &key, data, options)) {
             return Err(Error::InvalidCall("a message for another conversation has that key".into()));
         }
         let shared = self.shared.clone();

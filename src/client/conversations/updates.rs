@@ -36,6 +36,8 @@ pub enum Update {
     NewEpoch,
     /// The account's [blocks](super::ConversationStore::blocked) have changed.
     Blocked,
+    /// The [presence](super::ConversationStore::presence) of some watched user has changed.
+    Presence,
 }
 
 /// The stream of a store's [`Update`]s. It ends with the store; dropping it is harmless.

@@ -42,8 +42,12 @@ pub struct Summary {
     pub read: u64,
     /// Other people's undeleted messages past `read`, counted up to 100.
     pub unread: usize,
+    /// How many unread messages mention the account, counted up to 100.
+    pub mentions: usize,
     /// Whether the account has muted it.
     pub is_muted: bool,
+    /// Whether the mute also stops the pushes of mentions and replies.
+    pub even_mentions: bool,
 }
 
 /// The messages of one conversation, from top to bottom.
@@ -90,6 +94,10 @@ pub struct Outgoing {
     pub failure: Option<crate::error::Error>,
     /// Its files, which are uploaded first.
     pub files: Vec<OutgoingFile>,
+    /// The `seq` of the message that it answers.
+    pub reply_to: Option<u64>,
+    /// The ids of the accounts that it mentions.
+    pub mentions: Vec<String>,
 }
 
 /// A file of a message in the outbox.

@@ -11,7 +11,7 @@ use crate::{
 /// In place of a list of accounts, it sends an event to every node.
 const EVERYONE: &str = "*";
 
-fn list<'a>(accounts: impl IntoIterator<Item = &'a AccountId>) -> String {
+pub(super) fn list<'a>(accounts: impl IntoIterator<Item = &'a AccountId>) -> String {
     accounts.into_iter().map(ToString::to_string).collect::<Vec<_>>().join(",")
 }
 

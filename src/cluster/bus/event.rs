@@ -28,6 +28,10 @@ pub(crate) enum ClusterEvent {
     /// The journal of conversation events has something new.
     ConversationsChanged,
     Signal(OutgoingSignal),
+    Presence {
+        changed: Vec<AccountId>,
+        with_changed_rights: Vec<AccountId>,
+    },
     /// A heartbeat, or a kind that only a newer node knows.
     Other,
 }
@@ -69,6 +73,10 @@ impl ClusterEvent {
                     _ => Audience { id, version, except: accounts.collect() }.into(),
                 };
                 Self::Signal(OutgoingSignal { id, version, recipients, frame: frame.into() })
+            }
+            ["presence", changed, with_changed_rights, ..] => {
+                let parse = |list: &str| list.split(',').filter_map(AccountId::parse).collect();
+                Self::Presence { changed: parse(changed), with_changed_rights: parse(with_changed_rights) }
             }
             _ => Self::Other,
         };

@@ -5,6 +5,7 @@ mod channels;
 mod connector;
 mod conversations;
 mod event;
+mod online;
 mod publisher;
 mod rate_limits;
 mod throttle;
@@ -47,6 +48,7 @@ const OPERATIONS_LUA: &str = concat!(
     include_str!("publish.lua"),
     include_str!("presence.lua"),
     include_str!("conversations.lua"),
+    include_str!("online.lua"),
     "return operations[operation](unpack(args))"
 );
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::{
     error::Result,
     hub::Hub,
-    model::{AccountId, ConversationRecord, PushPayload, PushTarget, Timestamp, is_blank},
+    model::{AccountId, ConversationRecord, Mute, PushPayload, PushTarget, Timestamp, is_blank},
     store::{NotifyingSender, QueuedPush, Transaction},
     wire::files::FileInfo,
 };
@@ -143,11 +143,12 @@ async fn find_unread(store: &Transaction, account: AccountId, queued: &QueuedPus
         return Ok(None);
     }
     let id = queued.subject;
-    let member = store.member(id, account).await?.filter(|member| !member.has_left && !member.is_muted);
+    let member =
+        store.member(id, account).await?.filter(|member| !member.has_left && member.mute != Mute::All);
     let Some(member) = member else { return Ok(None) };
     let after = queued.after_seq.max(member.read);
     let floor = queued.last_seq.saturating_sub(MAX_CANDIDATES);
-    let senders = store.notifying_senders(id, account, [after.max(floor), queued.last_seq]).await?;
+    let senders = store.notifying_senders(id, &member, [after.max(floor), queued.last_seq]).await?;
     if senders.is_empty() {
         return Ok(None);
     }

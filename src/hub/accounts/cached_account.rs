@@ -14,7 +14,7 @@ use crate::{
         credentials::Credential,
         events,
         limits::SlidingWindow,
-        sockets::{Frame, Socket, Sockets},
+        sockets::{Attendance, Frame, Socket, Sockets},
     },
     model::{
         Account, AccountId, ChannelName, Digest, EndReason, Lifetimes, Session, SessionId, Timestamp,
@@ -185,6 +185,9 @@ impl AccountState {
         if old.channel_grants != new.channel_grants || old.username != new.username {
             self.sockets().for_each(|socket| socket.sync_subscriptions(new));
         }
+        if old.hides_presence() != new.hides_presence() {
+            self.sockets().for_each(|socket| socket.review_attendance());
+        }
         // A new username needs no event, since it unbinds the account's other sockets.
         let user = PublicUser::of(new, env.settings.public_url());
         let before = PublicUser::of(&old, env.settings.public_url());
@@ -248,6 +251,15 @@ impl CachedAccount {
 
     pub fn is_online(&self) -> bool {
         self.lock().sockets().next().is_some()
+    }
+
+    /// An account that hides its presence is never present, whatever the conversation store says of that.
+    pub fn attendance(&self) -> Attendance {
+        let state = self.lock();
+        if state.record.as_ref().is_some_and(|record| record.hides_presence()) {
+            return Attendance::Away;
+        }
+        state.sockets().map(|socket| socket.attendance()).max().unwrap_or(Attendance::Absent)
     }
 
     /// Starts a socket's conversation events, unless it has been bound to another session meanwhile.

@@ -20,7 +20,7 @@ const METADATA_NAME: &str = "api-keys";
 /// No session token starts so: a username cannot hold a `~`.
 pub(crate) const API_KEY_PREFIX: &str = "postern~";
 /// A key from 152b69d or earlier with a prefix such as `admin.create` was not meant to have these powers.
-const NOT_FOR_EARLY_KEYS: [&str; 8] = [
+const NOT_FOR_EARLY_KEYS: [&str; 9] = [
     "admin.beginUpload",
     "admin.createBot",
     "admin.createLoginTicket",
@@ -28,6 +28,7 @@ const NOT_FOR_EARLY_KEYS: [&str; 8] = [
     "admin.getFileUrls",
     "admin.getHistory",
     "admin.getMembers",
+    "admin.pinMessage",
     "admin.setProfile",
 ];
 

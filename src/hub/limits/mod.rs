@@ -38,6 +38,9 @@ pub(crate) struct Limits {
     /// Conversation signals, by account.
     pub signals: RateLimiter,
     pub bot_signals: RateLimiter,
+    /// By account.
+    pub searches: RateLimiter,
+    pub presence_watches: RateLimiter,
     /// `conversation.stream`, by bot.
     pub pieces: RateLimiter,
     /// Requests to files' URLs, by account.
@@ -89,6 +92,16 @@ impl Limits {
                 env.settings.bots.signals_per_minute,
                 "This bot has sent too many signals.",
             ),
+            searches: per_minute(
+                "search",
+                env.settings.conversations.searches_per_minute,
+                "This account has made too many searches.",
+            ),
+            presence_watches: per_minute(
+                "watch",
+                env.settings.people.watches_per_minute,
+                "This account has changed whom it watches too often.",
+            ),
             pieces: RateLimiter::new(
                 "piece",
                 env.settings.bots.pieces_per_second,
@@ -120,7 +133,7 @@ impl Limits {
         }
     }
 
-    fn rate_limiters(&self) -> [&RateLimiter; 12] {
+    fn rate_limiters(&self) -> [&RateLimiter; 14] {
         [
             &self.open_requests,
             &self.open_reads,
@@ -130,6 +143,8 @@ impl Limits {
             &self.own_password_checks,
             &self.signals,
             &self.bot_signals,
+            &self.searches,
+            &self.presence_watches,
             &self.pieces,
             &self.file_requests,
             &self.avatar_requests,

@@ -7,6 +7,7 @@ use crate::{
     error::Result,
     hub::{
         feed::{Feed, OutgoingSignal},
+        presence::{Presence, PresenceReport},
         streams::{StreamId, Streams},
     },
     model::AccountId,
@@ -36,6 +37,12 @@ pub(crate) trait Relay: Send + Sync {
 
     /// Called once a stream has been closed here, because its message has ended.
     async fn forget_pieces(&self, id: StreamId) -> Result<()>;
+
+    /// Has every node [hear](Presence::hear) of what has changed on this one.
+    async fn report_presence(&self, presence: &Presence, report: &PresenceReport) -> Result<()>;
+
+    /// Whether each account is online on any node.
+    async fn are_online(&self, presence: &Presence, accounts: &[AccountId]) -> Result<Vec<bool>>;
 }
 
 #[async_trait]
@@ -67,5 +74,14 @@ impl Relay for SingleHub {
 
     async fn forget_pieces(&self, _: StreamId) -> Result<()> {
         Ok(())
+    }
+
+    async fn report_presence(&self, presence: &Presence, report: &PresenceReport) -> Result<()> {
+        presence.hear(&[&report.arrived[..], &report.departed].concat(), &report.with_changed_rights);
+        Ok(())
+    }
+
+    async fn are_online(&self, presence: &Presence, accounts: &[AccountId]) -> Result<Vec<bool>> {
+        Ok(presence.online_here(accounts))
     }
 }

@@ -46,6 +46,7 @@ impl Socket {
         }
         old.iter().for_each(|old| self.context.note_presence(&old.account, self.ip, false));
         new.iter().for_each(|new| self.context.note_presence(&new.account, self.ip, true));
+        self.note_attendance(&state);
         state.receives_events_until =
             new.as_ref().map_or(Timestamp::default(), |new| new.expiry_time(self.context.lifetimes));
         state.binding = new;

@@ -33,7 +33,11 @@ pub(crate) enum Update {
 impl Socket {
     /// The caller holds the lock of the account that the socket is bound to.
     pub fn follow_conversations(&self) {
-        self.state.lock().following.get_or_insert_default().is_sync_due = false;
+        let state = &mut *self.state.lock();
+        if state.following.is_none() {
+            self.note_attendance(state);
+        }
+        state.following.get_or_insert_default().is_sync_due = false;
     }
 
     pub(super) fn followed_account(&self) -> Option<AccountId> {

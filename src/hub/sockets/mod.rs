@@ -1,6 +1,7 @@
 //! Every open socket, and the limits on how many there may be.
 
 mod anonymous;
+mod attendance;
 mod binding;
 mod capacity;
 mod following;
@@ -20,6 +21,7 @@ use dashmap::DashMap;
 
 use self::anonymous::AnonymousSockets;
 pub(crate) use self::{
+    attendance::Attendance,
     capacity::Capacity,
     following::Update,
     socket::{Close, Frame, Output, Socket, TICK},
@@ -28,6 +30,7 @@ use super::{
     Env,
     accounts::CachedAccount,
     limits::{Share, Shares, Shortage},
+    presence::Presence,
 };
 use crate::{
     clock::Clock,
@@ -42,6 +45,7 @@ struct SocketContext {
     pub limits: LimitSettings,
     pub lifetimes: Lifetimes,
     anonymous: AnonymousSockets,
+    presence: Arc<Presence>,
     /// Absent unless the backend wants presence webhooks.
     presence_changes: Option<DashMap<AccountId, PresenceChange>>,
 }
@@ -99,7 +103,7 @@ impl Drop for OpenSocket {
 }
 
 impl Sockets {
-    pub fn new(env: &Env) -> Self {
+    pub fn new(env: &Env, presence: Arc<Presence>) -> Self {
         let (settings, capacity) = (&env.settings, Capacity::new(&env.settings));
         let limits = &settings.limits;
         let wants_presence =
@@ -114,6 +118,7 @@ impl Sockets {
                 } else {
                     usize::MAX
                 }),
+                presence,
                 presence_changes: wants_presence.then(DashMap::new),
             }),
             open: DashMap::new(),

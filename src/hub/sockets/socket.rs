@@ -58,6 +58,7 @@ pub(crate) struct Socket {
 pub(super) struct State {
     pub subscriptions: Vec<Arc<Channel>>,
     pub following: Option<Box<Following>>,
+    pub is_away: bool,
     /// When the binding's token or session expires, and events stop.
     pub receives_events_until: Timestamp,
     pub anonymous_since: Duration,

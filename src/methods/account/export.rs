@@ -111,6 +111,7 @@ async fn export(call: Call, _: Export) -> Result<AccountExport> {
         next_messages: None,
         files: Vec::new(),
         next_files: None,
+        last_seen_time: None,
         push_targets: Vec::new(),
         linked_providers: identities.iter().map(|identity| hub.providers.describe(identity)).collect(),
         key_logins: session_terms.chain(pending_terms).collect(),

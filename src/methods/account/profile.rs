@@ -46,6 +46,7 @@ impl Profile {
             is_bot: account.is_bot,
             is_profile_locked: account.is_profile_locked(),
             avatar_url: None,
+            hides_presence: account.hides_presence(),
         }
     }
 }

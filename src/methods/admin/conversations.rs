@@ -5,11 +5,13 @@ use std::collections::BTreeMap;
 use super::audit::{UNCHANGED, audit_name, audited};
 use crate::{
     auth::find_account,
-    conversations::{Actor, Created, Draft, MemberList, NewConversation},
+    conversations::{Actor, Created, Draft, MemberList, NewConversation, Revision},
     error::{Error, ErrorKind, Result},
     files::prepare_group_avatar,
     methods::{
-        conversation::params::{Description, Names, checked_key, encode_data, find_each_user, find_users},
+        conversation::params::{
+            Description, Names, checked_key, encode_data, find_each_user, find_users, parse_mentions,
+        },
         files::parse_uploads,
     },
     model::{ConversationId, Participant},
@@ -18,7 +20,7 @@ use crate::{
         MAX_MEMBERS_TO_SET, Nothing,
         conversation::{
             ConversationKind, CreateConversation, DeleteConversation, EditAsApp, MemberRole, Opened,
-            SendAsApp, Sent, SetMember, SetMembers, UpdateConversation,
+            PinAsApp, SendAsApp, Sent, SetMember, SetMembers, UpdateConversation,
         },
     },
 };
@@ -28,7 +30,7 @@ pub(super) fn register(registry: &mut Registry) {
     registry.add_with_data(send, |params| Some(&mut params.data));
     registry.add_with_data(update, |params| params.data.as_mut());
     registry.add_with_data(edit, |params| Some(&mut params.data));
-    registry.add(set_member).add(set_members).add(delete_conversation);
+    registry.add(set_member).add(set_members).add(pin).add(delete_conversation);
 }
 
 pub(super) fn app(call: &Call) -> Result<Actor> {
@@ -183,6 +185,8 @@ async fn send(call: Call, params: SendAsApp) -> Result<Sent> {
         key: checked_key(params.key)?,
         is_partial: false,
         files: parse_uploads(params.files.as_deref())?,
+        reply_to: params.reply_to,
+        mentions: parse_mentions(params.mentions.as_deref())?.unwrap_or_default(),
     };
     let sending = app.write_batched(id, move |operation| operation.send(id, draft));
     // Only a person's message is audited, since for the app itself this is ordinary traffic.
@@ -197,10 +201,13 @@ async fn edit(call: Call, params: EditAsApp) -> Result<Nothing> {
     let app = app(&call)?;
     let id = ConversationId::parse(&params.id)?;
     let seq = params.seq;
-    let data = encode_data(&params.data, call.hub.settings.conversations.message_bytes.0)?;
+    let revision = Revision {
+        data: encode_data(&params.data, call.hub.settings.conversations.message_bytes.0)?,
+        mentions: parse_mentions(params.mentions.as_deref())?,
+    };
     let editing = async {
         check_is_from_app_or_bot(&app, id, seq).await?;
-        app.write_batched(id, move |operation| operation.edit(id, seq, data)).await
+        app.write_batched(id, move |operation| operation.edit(id, seq, revision)).await
     };
     audited::<EditAsApp, _>(&call, format!("{id}/{seq}"), editing, |()| "done".into()).await?;
     Ok(Nothing {})
@@ -217,6 +224,17 @@ async fn check_is_from_app_or_bot(app: &Actor, id: ConversationId, seq: u64) -> 
     }
     let detail = "The app may edit only its own messages, and its bots'.";
     Err(Error::new(ErrorKind::FORBIDDEN, detail).because("notSender"))
+}
+
+async fn pin(call: Call, params: PinAsApp) -> Result<Nothing> {
+    let app = app(&call)?;
+    let id = ConversationId::parse(&params.id)?;
+    let PinAsApp { seq, is_on, .. } = params;
+    let pinning = app.write_batched(id, move |operation| operation.pin(id, seq, is_on));
+    let done = if is_on { "pinned" } else { "unpinned" };
+    let describe = |has_changed: &bool| if *has_changed { done } else { UNCHANGED }.into();
+    audited::<PinAsApp, _>(&call, format!("{id}/{seq}"), pinning, describe).await?;
+    Ok(Nothing {})
 }
 
 async fn delete_conversation(call: Call, params: DeleteConversation) -> Result<Nothing> {

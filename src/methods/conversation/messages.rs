@@ -3,19 +3,19 @@
 use super::{
     actor,
     bots::check_may_stream,
-    params::{checked_key, encode_data},
+    params::{checked_key, encode_data, parse_mentions},
 };
 use crate::{
-    conversations::{Actor, Draft, ExportCursor},
+    conversations::{Actor, Draft, ExportCursor, Revision},
     error::Result,
     hub::{OutgoingSignal, events},
     methods::files::parse_uploads,
-    model::{ConversationId, check_label, check_length},
+    model::{self, ConversationId, check_label, check_length},
     rpc::{Call, Registry},
     wire::{
         MAX_REACTION_CHARS, MAX_REASON_CHARS, Nothing,
         conversation::{
-            DeleteMessage, EditMessage, ExportMessages, ExportedMessages, MarkRead, Mute, React,
+            DeleteMessage, EditMessage, ExportMessages, ExportedMessages, MarkRead, Mute, PinMessage, React,
             ReportMessage, SendMessage, SendSignal, Sent, Signal,
         },
     },
@@ -25,7 +25,7 @@ pub(super) fn register(registry: &mut Registry) {
     registry.add_with_data(send, |params| Some(&mut params.data));
     registry.add_with_data(edit, |params| Some(&mut params.data));
     registry.add_with_data(signal, |params| Some(&mut params.data));
-    registry.add(delete).add(react).add(mark_read).add(mute);
+    registry.add(delete).add(react).add(pin).add(mark_read).add(mute);
     registry.add(report).add(export_messages);
 }
 
@@ -39,6 +39,8 @@ async fn send(call: Call, params: SendMessage) -> Result<Sent> {
         key: checked_key(params.key.clone())?,
         is_partial: params.is_partial == Some(true),
         files: parse_uploads(params.files.as_deref())?,
+        reply_to: params.reply_to,
+        mentions: parse_mentions(params.mentions.as_deref())?.unwrap_or_default(),
     };
     if draft.is_partial {
         check_may_stream(&call)?;
@@ -58,12 +60,15 @@ async fn edit(call: Call, params: EditMessage) -> Result<Nothing> {
     let id = ConversationId::parse(&params.id)?;
     let seq = params.seq;
     let max_bytes = call.hub.settings.conversations.message_bytes.0;
-    let mut data = encode_data(&params.data, max_bytes)?;
+    let mut revision = Revision {
+        data: encode_data(&params.data, max_bytes)?,
+        mentions: parse_mentions(params.mentions.as_deref())?,
+    };
     if call.has_hook::<EditMessage>() {
         actor.read(move |operation| operation.preflight_edit(id, seq)).await?;
-        data = encode_data(&call.ask_hooks(params).await?.data, max_bytes)?;
+        revision.data = encode_data(&call.ask_hooks(params).await?.data, max_bytes)?;
     }
-    actor.write_batched(id, move |operation| operation.edit(id, seq, data)).await.map(|()| Nothing {})
+    actor.write_batched(id, move |operation| operation.edit(id, seq, revision)).await.map(|()| Nothing {})
 }
 
 async fn delete(call: Call, params: DeleteMessage) -> Result<Nothing> {
@@ -92,6 +97,17 @@ async fn react(call: Call, mut params: React) -> Result<Nothing> {
         .map(|()| Nothing {})
 }
 
+async fn pin(call: Call, params: PinMessage) -> Result<Nothing> {
+    let actor = actor(&call)?;
+    let id = ConversationId::parse(&params.id)?;
+    let PinMessage { seq, is_on, .. } = params;
+    if call.has_hook::<PinMessage>() {
+        actor.read(move |operation| operation.preflight_pin(id)).await?;
+        call.ask_hooks(params).await?;
+    }
+    actor.write_batched(id, move |operation| operation.pin(id, seq, is_on)).await.map(|_| Nothing {})
+}
+
 async fn mark_read(call: Call, params: MarkRead) -> Result<Nothing> {
     let actor = actor(&call)?;
     let id = ConversationId::parse(&params.id)?;
@@ -101,7 +117,12 @@ async fn mark_read(call: Call, params: MarkRead) -> Result<Nothing> {
 async fn mute(call: Call, params: Mute) -> Result<Nothing> {
     let actor = actor(&call)?;
     let id = ConversationId::parse(&params.id)?;
-    actor.write_batched(id, move |operation| operation.mute(id, params.is_muted)).await.map(|()| Nothing {})
+    let mute = match (params.is_muted, params.even_mentions) {
+        (false, _) => model::Mute::Off,
+        (true, Some(true)) => model::Mute::All,
+        (true, _) => model::Mute::ExceptMentions,
+    };
+    actor.write_batched(id, move |operation| operation.mute(id, mute)).await.map(|()| Nothing {})
 }
 
 async fn signal(call: Call, mut params: SendSignal) -> Result<Nothing> {

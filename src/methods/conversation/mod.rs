@@ -5,6 +5,7 @@ pub(super) mod history;
 pub(super) mod membership;
 mod messages;
 pub(super) mod params;
+mod search;
 mod sync;
 
 use crate::{
@@ -18,6 +19,7 @@ pub(super) fn register(registry: &mut Registry) {
     history::register(registry);
     membership::register(registry);
     messages::register(registry);
+    search::register(registry);
     sync::register(registry);
 }
 

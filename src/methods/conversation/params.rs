@@ -9,7 +9,7 @@ use crate::{
     hub::Hub,
     methods::channel::check_key,
     model::{AccountId, ConversationId, Participant, check_label},
-    wire::{MAX_TITLE_CHARS, app_json},
+    wire::{MAX_MENTIONS, MAX_TITLE_CHARS, app_json},
 };
 
 /// Gives `data` as the JSON text that is stored.
@@ -74,6 +74,23 @@ pub fn checked_key(key: Option<String>) -> Result<Option<String>> {
         return Err(Error::invalid("key", "must not be empty"));
     }
     Ok(key)
+}
+
+/// Gives each id once, in the order given. Text that is no id is passed over, like the id of a stranger.
+pub fn parse_account_ids(name: &str, ids: &[String], limit: usize) -> Result<Vec<AccountId>> {
+    if ids.len() > limit {
+        return Err(Error::out_of_range(name, format!("must hold at most {limit} ids")).with_limit(limit));
+    }
+    let mut seen = BTreeSet::new();
+    Ok(ids.iter().filter_map(|id| AccountId::parse(id)).filter(|id| seen.insert(*id)).collect())
+}
+
+/// A username here would silently notify nobody, so it is refused.
+pub fn parse_mentions(ids: Option<&[String]>) -> Result<Option<Vec<AccountId>>> {
+    if ids.unwrap_or_default().iter().any(|id| AccountId::parse(id).is_none()) {
+        return Err(Error::invalid("mentions", "must hold account ids"));
+    }
+    ids.map(|ids| parse_account_ids("mentions", ids, MAX_MENTIONS)).transpose()
 }
 
 /// The id that an ordinary user means by an id or a username. An id is returned whether or not it exists.

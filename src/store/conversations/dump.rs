@@ -34,17 +34,17 @@ pub(in crate::store) const TABLES: &[Table] = &[
         ("id", Integer), ("pair", Blob), ("version", Integer), ("description_version", Integer), ("last_seq", Integer),
         ("first_seq", Integer), ("oldest_time", Integer), ("member_count", Integer), ("created_time", Integer),
         ("title", Text), ("data", Text), ("creation_key", Blob), ("push_time", Integer), ("push_seq", Integer),
-        ("payer", Blob), ("paid_bytes", Integer), ("bots", Blob), ("avatar", Blob),
+        ("payer", Blob), ("paid_bytes", Integer), ("bots", Blob), ("avatar", Blob), ("pinned", Json),
     ] },
     Table { name: "conversation_members", columns: &[
         ("conversation", Integer), ("account", Blob), ("role", Text), ("read", Integer), ("version", Integer),
         ("joined_version", Integer), ("joined_index", Integer), ("invited_by", Blob), ("is_muted", Integer),
-        ("has_left", Integer), ("changed_version", Integer), ("may_have_unread", Integer),
+        ("has_left", Integer), ("changed_version", Integer), ("may_have_unread", Integer), ("hears_mentions", Integer),
     ] },
     Table { name: "conversation_messages", columns: &[
         ("conversation", Integer), ("seq", Integer), ("version", Integer), ("sender", Blob), ("time", Integer),
         ("edited_time", Integer), ("key", Blob), ("is_deleted", Integer), ("reactions", Text), ("data", Json),
-        ("is_partial", Integer), ("held_until", Integer), ("files", Json),
+        ("is_partial", Integer), ("held_until", Integer), ("files", Json), ("reply_to", Integer), ("mentions", Text),
     ] },
     Table { name: "conversation_allowances", columns: &[
         ("account", Blob), ("is_erased", Integer), ("stored_bytes", Integer), ("bytes", Integer), ("changes", Integer),
@@ -76,6 +76,7 @@ pub(in crate::store) const TABLES: &[Table] = &[
         ("details", Json),
     ] },
     Table { name: "reported_files", columns: &[("file", Blob), ("report", Text)] },
+    Table { name: "presence", columns: &[("account", Blob), ("last_seen_time", Integer), ("is_hidden", Integer)] },
 ];
 
 /// What a pass over the tables finds.

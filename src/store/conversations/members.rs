@@ -8,14 +8,17 @@ use super::{
     working_set::MemberWrite,
 };
 use crate::{
-    model::{AccountId, ConversationId, ConversationRecord, MAX_SMALL_GROUP, MemberRecord, Participant},
+    model::{
+        AccountId, ConversationId, ConversationRecord, MAX_SMALL_GROUP, MemberRecord, Mute, Participant,
+    },
     store::StoreResult,
 };
 
 macro_rules! select {
     ($condition:literal) => {
         concat!(
-            "SELECT account, role, read, version, joined_version, joined_index, invited_by, is_muted, has_left, may_have_unread
+            "SELECT account, role, read, version, joined_version, joined_index, invited_by, is_muted, hears_mentions,
+                    has_left, may_have_unread
              FROM conversation_members WHERE conversation = ?1 ",
             $condition
         )
@@ -31,7 +34,11 @@ fn read(row: &mut Columns) -> StoreResult<MemberRecord> {
         joined_version: row.required()?,
         joined_index: row.required()?,
         invited_by: row.optional()?,
-        is_muted: row.required()?,
+        mute: match (row.required()?, row.required()?) {
+            (false, _) => Mute::Off,
+            (true, true) => Mute::ExceptMentions,
+            (true, false) => Mute::All,
+        },
         has_left: row.required()?,
         may_have_unread: row.required()?,
     })
@@ -154,7 +161,8 @@ impl Transaction {
     /// A deleted group keeps some members' rows for a while, and is left out.
     pub async fn memberships(&self, account: AccountId) -> StoreResult<Vec<Membership>> {
         let sql = "SELECT id, c.version, last_seq, member_count,
-                          account, role, read, m.version, joined_version, joined_index, invited_by, is_muted, has_left, may_have_unread
+                          account, role, read, m.version, joined_version, joined_index, invited_by, is_muted, hears_mentions,
+                    has_left, may_have_unread
                    FROM conversation_members AS m JOIN conversations AS c ON id = conversation
                    WHERE account = ?1 AND has_left = 0 AND coalesce(oldest_time, 1) <> 0 ORDER BY conversation";
         self.all(sql, params![account], |row| {

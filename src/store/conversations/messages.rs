@@ -6,19 +6,14 @@ use super::{
     working_set::MessageWrite,
 };
 use crate::{
-    model::{AccountId, ConversationId, MAX_UNREAD, MessageRecord, ROW_BYTES, Timestamp},
+    model::{AccountId, ConversationId, MessageRecord, ROW_BYTES, Timestamp},
     store::StoreResult,
 };
-
-/// An unread count looks no further back, so that a long run of deleted messages cannot hold up the store.
-pub(super) const MAX_ROWS_TO_COUNT: usize = 10_000;
-/// A row's sender is not in the index, so a count that leaves out blocked users looks at no more undeleted rows.
-const MAX_SENDERS_TO_CHECK: usize = 1000;
 
 macro_rules! select {
     ($condition:literal) => {
         concat!(
-            "SELECT seq, version, sender, time, edited_time, key, reactions, data, is_partial, held_until, files
+            "SELECT seq, version, sender, time, edited_time, key, reactions, data, is_partial, held_until, files, reply_to, mentions
              FROM conversation_messages WHERE conversation = ?1 ",
             $condition
         )
@@ -26,7 +21,7 @@ macro_rules! select {
 }
 
 fn read(row: &mut Columns) -> StoreResult<MessageRecord> {
-    Ok(MessageRecord {
+    let mut message = MessageRecord {
         seq: row.required()?,
         version: row.required()?,
         sender: row.optional()?,
@@ -38,7 +33,14 @@ fn read(row: &mut Columns) -> StoreResult<MessageRecord> {
         is_partial: row.required()?,
         held_until: row.optional()?,
         files: row.optional()?,
-    })
+        reply_to: row.optional()?,
+        mentions: row.optional()?,
+    };
+    // A node of 152b69d deletes only the columns that it knows.
+    if message.data.is_none() {
+        message.delete();
+    }
+    Ok(message)
 }
 
 /// The app is stored as an empty id, since a unique index takes no two nulls for equal.
@@ -108,6 +110,17 @@ impl Transaction {
         self.all(select!("AND seq > ?2 ORDER BY seq LIMIT ?3"), params![id, seq, limit], read).await
     }
 
+    /// The newest `limit` of the messages from one seq to another. Newest first.
+    pub async fn messages_within(
+        &self,
+        id: ConversationId,
+        [first, last]: [u64; 2],
+        limit: usize,
+    ) -> StoreResult<Vec<MessageRecord>> {
+        let sql = select!("AND seq >= ?2 AND seq <= ?3 ORDER BY seq DESC LIMIT ?4");
+        self.all(sql, params![id, first, last, limit], read).await
+    }
+
     pub async fn oldest_messages(&self, id: ConversationId, limit: usize) -> StoreResult<Vec<MessageRecord>> {
         self.all(select!("ORDER BY seq LIMIT ?2"), params![id, limit], read).await
     }
@@ -128,11 +141,11 @@ impl Transaction {
         limit: usize,
     ) -> StoreResult<Vec<(u64, usize)>> {
         let sql = "SELECT version, CAST(coalesce(octet_length(key), 0) + coalesce(octet_length(reactions), 0) + coalesce(octet_length(data), 0)
-                                        + coalesce(octet_length(files), 0) AS bigint)
+                                        + coalesce(octet_length(files), 0) + coalesce(octet_length(mentions), 0) AS bigint)
                    FROM (
-                       SELECT version, key, reactions, data, files FROM conversation_messages WHERE conversation = ?1 AND seq > ?2
+                       SELECT version, key, reactions, data, files, mentions FROM conversation_messages WHERE conversation = ?1 AND seq > ?2
                        UNION ALL
-                       SELECT version, key, reactions, data, files FROM conversation_messages
+                       SELECT version, key, reactions, data, files, mentions FROM conversation_messages
                        WHERE conversation = ?1 AND version > ?2 AND version > seq AND seq + 0 <= ?2
                    ) AS changed LIMIT ?3";
         self.all(sql, params![id, version, limit], |row| {
@@ -155,40 +168,6 @@ impl Transaction {
         let mut messages = self.all(sql, params![id, after, up_to], read).await?;
         messages.sort_by_key(|message| message.seq);
         Ok(messages)
-    }
-
-    /// Sending raises a person's read mark, so every message past a mark is someone else's.
-    pub async fn count_unread(&self, id: ConversationId, read: u64) -> StoreResult<usize> {
-        let sql = "SELECT count(*) FROM (
-                       SELECT 1 FROM (
-                           SELECT is_deleted FROM conversation_messages WHERE conversation = ?1 AND seq > ?2 ORDER BY seq DESC LIMIT ?4
-                       ) AS newest WHERE is_deleted = 0 LIMIT ?3
-                   ) AS unread";
-        self.count(sql, params![id, read, MAX_UNREAD, MAX_ROWS_TO_COUNT]).await
-    }
-
-    /// As [`count_unread`](Self::count_unread), but for the messages of those whom `reader` has blocked, and a bot's own.
-    pub async fn count_unread_unless_blocked(
-        &self,
-        id: ConversationId,
-        read: u64,
-        reader: AccountId,
-    ) -> StoreResult<usize> {
-        let sql = "SELECT count(*) FROM (
-                       SELECT 1 FROM (
-                           SELECT sender FROM (
-                               SELECT CASE WHEN is_deleted = 0 THEN sender END AS sender FROM conversation_messages
-                               WHERE conversation = ?1 AND seq > ?2 ORDER BY seq DESC LIMIT ?4
-                           ) AS newest WHERE sender IS NOT NULL LIMIT ?6
-                       ) AS undeleted
-                       WHERE sender <> ?5 AND NOT EXISTS (SELECT 1 FROM blocks WHERE blocker = ?5 AND blocked = sender) LIMIT ?3
-                   ) AS unread";
-        self.save_if(|changes| changes.messages_in(id).next().is_some())?;
-        let load = async {
-            let params = params![id, read, MAX_UNREAD, MAX_ROWS_TO_COUNT, reader, MAX_SENDERS_TO_CHECK];
-            Ok(self.select_one(sql, params, |row| row.required()).await?.unwrap_or_default())
-        };
-        self.remembered(|known| &mut known.brief.unread, (id, read, reader), load).await
     }
 
     /// The partial messages that have been held until `now`, or that a wrong clock has held past `latest`.

@@ -9,6 +9,7 @@ mod files;
 mod members;
 mod messages;
 mod old_webhooks;
+mod presence;
 mod push_badges;
 mod push_fan_outs;
 mod push_targets;
@@ -17,8 +18,10 @@ mod records;
 mod repair;
 mod reports;
 mod save;
+mod search;
 pub(super) mod sql;
 mod transaction;
+mod unread;
 mod webhooks;
 mod working_set;
 
@@ -41,7 +44,9 @@ pub(crate) use self::{
     old_webhooks::OldWebhook,
     push_fan_outs::FanOutTimes,
     pushes::{FinishedPush, NotifyingSender, PushOutcome, QueuedPush},
+    search::{Block, IndexProgress, IndexedBlock, Position},
     transaction::Transaction,
+    unread::UnreadCounts,
     webhooks::{WebhookLane, WebhookTurns},
     working_set::ConversationWrite,
 };
@@ -79,6 +84,14 @@ fn restore_type<T: 'static>(result: Erased) -> Result<T> {
         .map_err(|_| Error::internal("a transaction's result has another type"))
 }
 
+/// Which connections a read waits for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum ReadLane {
+    Shared,
+    /// Searches may read much, so they have connections of their own, and no sync waits behind one.
+    Search,
+}
+
 pub(crate) enum ConversationStore {
     Sqlite(SqliteStore),
     #[cfg(feature = "cluster")]
@@ -111,14 +124,26 @@ impl ConversationStore {
         T: Send + 'static,
         F: Future<Output = Result<T>> + Send + 'static,
     {
-        restore_type(self.read_erased(erase_type(read)).await)
+        self.read_in(ReadLane::Shared, read).await
     }
 
-    fn read_erased(&self, read: Work) -> BoxFuture<'_, Erased> {
+    pub async fn read_in<T, F>(
+        &self,
+        lane: ReadLane,
+        read: impl FnOnce(Transaction) -> F + Send + 'static,
+    ) -> Result<T>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<T>> + Send + 'static,
+    {
+        restore_type(self.read_erased(lane, erase_type(read)).await)
+    }
+
+    fn read_erased(&self, lane: ReadLane, read: Work) -> BoxFuture<'_, Erased> {
         match self {
-            Self::Sqlite(store) => Box::pin(store.read(read)),
+            Self::Sqlite(store) => Box::pin(store.read(lane, read)),
             #[cfg(feature = "cluster")]
-            Self::Postgres(store) => Box::pin(store.read(read)),
+            Self::Postgres(store) => Box::pin(store.read(lane, read)),
         }
     }
 

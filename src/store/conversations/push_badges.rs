@@ -1,6 +1,6 @@
 //! Queries on badges: what one should show, what each device was last sent, and the pushes that lower them.
 
-use super::{Transaction, messages::MAX_ROWS_TO_COUNT, sql::params};
+use super::{Transaction, sql::params, unread::MAX_ROWS_TO_COUNT};
 use crate::{
     model::{AccountId, ConversationId, MAX_UNREAD, SessionId, Timestamp},
     store::StoreResult,

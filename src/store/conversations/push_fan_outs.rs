@@ -1,6 +1,6 @@
 //! Queries that fan out: they turn a conversation's new messages into a queued push for each target.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use futures_util::future::try_join_all;
 
@@ -9,7 +9,9 @@ use super::{
     sql::{Columns, params, row},
 };
 use crate::{
-    model::{AccountId, ConversationId, MAX_SMALL_GROUP, MemberRecord, PushSource, SessionId, Timestamp},
+    model::{
+        AccountId, ConversationId, MAX_SMALL_GROUP, MemberRecord, Mute, PushSource, SessionId, Timestamp,
+    },
     store::StoreResult,
 };
 
@@ -18,6 +20,8 @@ const MEMBERS_PER_COMMIT: usize = 500;
 const CONVERSATIONS_PER_COMMIT: usize = 64;
 /// How many of the due conversations a commit's are chosen from. It is more than one account can be in.
 const CONVERSATIONS_CONSIDERED: usize = 2048;
+/// How many of a burst's newest messages can be pushed through a mute.
+const MAX_MESSAGES_CONSIDERED: usize = 1000;
 
 /// A conversation whose messages past `after_seq` are due to be pushed.
 pub(crate) struct DueFanOut {
@@ -220,18 +224,28 @@ impl Transaction {
     ) -> StoreResult<()> {
         let mut members = Vec::new();
         for (fan_out, own) in fan_outs {
-            members.extend(own.into_iter().map(|member| (fan_out, member)));
+            let may_hear_mentions = own.iter().any(|member| member.mute == Mute::ExceptMentions);
+            let addressed =
+                if may_hear_mentions { self.addressed_in(fan_out).await? } else { HashSet::new() };
+            for member in own {
+                let is_notified = match member.mute {
+                    Mute::Off => true,
+                    Mute::ExceptMentions => addressed.contains(&member.account),
+                    Mute::All => false,
+                };
+                members.push((fan_out, member, is_notified));
+            }
         }
-        let accounts: Vec<_> = members.iter().map(|(_, member)| member.account).collect();
+        let accounts: Vec<_> = members.iter().map(|(_, member, _)| member.account).collect();
         let devices = try_join_all(accounts.iter().map(|account| self.devices(*account))).await?;
         let mut pushes = Vec::new();
         let mut badges = Vec::new();
-        for ((fan_out, member), devices) in members.into_iter().zip(devices) {
+        for ((fan_out, member, is_notified), devices) in members.into_iter().zip(devices) {
             for device in devices {
                 if member.read > fan_out.after_seq && device.badge > Some(0) {
                     badges.push(device.session);
                 }
-                if member.read < fan_out.last_seq && !member.is_muted {
+                if member.read < fan_out.last_seq && is_notified {
                     pushes.push((fan_out, device.session, device.lane + &fan_out.lane_suffix));
                 }
             }
@@ -263,6 +277,21 @@ impl Transaction {
         self.execute_each(sql, rows)?;
         self.queue_badges(badges, [now, now, expiry_time]);
         Ok(())
+    }
+
+    /// The accounts that a burst's messages mention or answer.
+    async fn addressed_in(&self, fan_out: &FanOut) -> StoreResult<HashSet<AccountId>> {
+        let sql = "SELECT mentions, (SELECT sender FROM conversation_messages WHERE conversation = ?1 AND seq = m.reply_to)
+                   FROM conversation_messages AS m WHERE conversation = ?1 AND seq > ?2 AND seq <= ?3
+                   ORDER BY seq DESC LIMIT ?4";
+        let params = params![fan_out.id, fan_out.after_seq, fan_out.last_seq, MAX_MESSAGES_CONSIDERED];
+        let found = self.select(sql, params, |row| Ok((row.optional::<String>()?, row.optional()?))).await?;
+        let mut addressed = HashSet::new();
+        for (mentions, answered) in found {
+            addressed.extend(mentions.unwrap_or_default().split(' ').filter_map(AccountId::parse));
+            addressed.extend::<Option<AccountId>>(answered);
+        }
+        Ok(addressed)
     }
 
     async fn devices(&self, account: AccountId) -> StoreResult<Vec<Device>> {

@@ -6,9 +6,10 @@
 use super::{
     Transaction,
     sql::{Columns, params},
+    unread::mention_pattern,
 };
 use crate::{
-    model::{AccountId, ConversationId, PushSource, PushTarget, SessionId, Timestamp},
+    model::{AccountId, ConversationId, MemberRecord, PushSource, PushTarget, SessionId, Timestamp},
     store::StoreResult,
 };
 
@@ -268,19 +269,22 @@ impl Transaction {
         Ok(!pushes.is_empty() || !conversations.is_empty())
     }
 
-    /// Who sent the messages in a range that may notify an account. The latest sender comes first.
+    /// Who sent the messages in a range that may notify a member. The latest sender comes first.
     pub async fn notifying_senders(
         &self,
         id: ConversationId,
-        account: AccountId,
+        member: &MemberRecord,
         [after, up_to]: [u64; 2],
     ) -> StoreResult<Vec<NotifyingSender>> {
-        let sql = "SELECT sender, max(seq), min(time), max(time) FROM conversation_messages
+        let sql = "SELECT sender, max(seq), min(time), max(time) FROM conversation_messages AS m
                    WHERE conversation = ?1 AND seq > ?3 AND seq <= ?4 AND is_deleted = 0 AND held_until IS NULL
+                     AND (?5 = 0 OR mentions LIKE ?6
+                          OR (SELECT sender FROM conversation_messages WHERE conversation = ?1 AND seq = m.reply_to) = ?2)
                    GROUP BY sender
                    HAVING NOT EXISTS (SELECT 1 FROM blocks WHERE blocker = ?2 AND blocked = sender)
                    ORDER BY 2 DESC";
-        self.all(sql, params![id, account, after, up_to], |row| {
+        let pattern = mention_pattern(member.account);
+        self.all(sql, params![id, member.account, after, up_to, member.is_muted(), pattern], |row| {
             Ok(NotifyingSender {
                 account: row.optional()?,
                 last_seq: row.required()?,

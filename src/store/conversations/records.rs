@@ -16,7 +16,7 @@ const MEMBERS_PER_COMMIT: usize = 1000;
 
 const SELECT: &str =
     "SELECT id, pair, version, description_version, last_seq, first_seq, oldest_time, member_count,
-                             created_time, title, data, push_time, push_seq, payer, paid_bytes, bots, avatar
+                             created_time, title, data, push_time, push_seq, payer, paid_bytes, bots, avatar, pinned
                       FROM conversations WHERE id = ?1";
 
 fn read(row: &mut Columns) -> StoreResult<ConversationRecord> {
@@ -50,6 +50,10 @@ fn read(row: &mut Columns) -> StoreResult<ConversationRecord> {
             .map(AccountId)
             .collect(),
         avatar: row.optional()?,
+        pinned: row
+            .optional::<String>()?
+            .and_then(|json| serde_json::from_str(&json).ok())
+            .unwrap_or_default(),
     })
 }
 
@@ -149,7 +153,7 @@ impl Transaction {
     /// messages, and of any members that remain.
     pub async fn mark_deleted(&self, id: ConversationId) -> StoreResult<()> {
         let sql = "UPDATE conversations SET pair = NULL, creation_key = NULL, title = NULL, data = NULL, member_count = 0, oldest_time = 0,
-                       payer = NULL, paid_bytes = 0, bots = NULL, avatar = NULL
+                       payer = NULL, paid_bytes = 0, bots = NULL, avatar = NULL, pinned = NULL
                    WHERE id = ?1";
         self.execute(sql, params![id]).await?;
         self.release_files_in(id).await?;

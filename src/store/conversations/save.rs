@@ -9,7 +9,7 @@ use super::{
     working_set::{Changes, ConversationWrite, MemberWrite, MessageKey, MessageWrite, NewWebhook},
 };
 use crate::{
-    model::{ConversationRecord, MessageRecord},
+    model::{ConversationRecord, MessageRecord, Mute},
     store::StoreResult,
 };
 
@@ -35,14 +35,15 @@ impl Changes {
             needing(ConversationWrite::Times)
                 .map(|it| row![it.id, it.version, it.last_seq, it.oldest_time, it.push_time, it.push_seq]),
         )?;
-        let described: Vec<_> = needing(ConversationWrite::Description).map(|it| (it, bots_of(it))).collect();
+        let described: Vec<_> =
+            needing(ConversationWrite::Description).map(|it| (it, bots_of(it), pins_of(it))).collect();
         connection.execute_each(
             "UPDATE conversations
              SET version = ?2, last_seq = ?3, oldest_time = ?4, push_time = ?5, push_seq = ?6, description_version = ?7,
                  first_seq = ?8, member_count = ?9, title = ?10, data = ?11, payer = ?12, paid_bytes = ?13, bots = ?14,
-                 avatar = ?15
+                 avatar = ?15, pinned = ?16
              /* rows */ WHERE id = ?1",
-            described.iter().map(|(it, bots)| {
+            described.iter().map(|(it, bots, pinned)| {
                 row![
                     it.id,
                     it.version,
@@ -58,7 +59,8 @@ impl Changes {
                     it.payer,
                     it.paid_bytes,
                     *bots,
-                    it.avatar
+                    it.avatar,
+ *pinned
                 ]
             }),
         )
@@ -66,22 +68,24 @@ impl Changes {
 
     fn save_members(&self, connection: &DbConnection) -> StoreResult<()> {
         connection.execute_each(
-            "UPDATE conversation_members SET read = ?3, version = ?4, is_muted = ?5, may_have_unread = ?6
+            "UPDATE conversation_members SET read = ?3, version = ?4, is_muted = ?5, hears_mentions = ?6, may_have_unread = ?7
              /* rows */ WHERE conversation = ?1 AND account = ?2",
             self.members.needing(|write| write == MemberWrite::State).map(|((id, _), it)| {
-                row![*id, it.account, it.read, it.version, it.is_muted, it.may_have_unread]
+                let (is_muted, hears_mentions) = mute_columns(it.mute);
+ row![*id, it.account, it.read, it.version, *is_muted, *hears_mentions, it.may_have_unread]
             }),
         )?;
         connection.execute_each(
             "INSERT INTO conversation_members (conversation, account, role, read, version, changed_version, joined_version,
-                                               joined_index, invited_by, is_muted, has_left, may_have_unread)
-             VALUES (?1, ?2, ?3, ?4, ?5, ?5, ?6, ?7, ?8, ?9, ?10, ?11) /* rows */
+                                               joined_index, invited_by, is_muted, hears_mentions, has_left, may_have_unread)
+             VALUES (?1, ?2, ?3, ?4, ?5, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12) /* rows */
              ON CONFLICT (conversation, account) DO UPDATE
              SET role = excluded.role, read = excluded.read, version = excluded.version,
                  changed_version = excluded.changed_version, joined_version = excluded.joined_version,
                  joined_index = excluded.joined_index, invited_by = excluded.invited_by, is_muted = excluded.is_muted,
-                 has_left = excluded.has_left, may_have_unread = excluded.may_have_unread",
+                 hears_mentions = excluded.hears_mentions, has_left = excluded.has_left, may_have_unread = excluded.may_have_unread",
             self.members.needing(|write| write > MemberWrite::State).map(|((id, _), it)| {
+ let (is_muted, hears_mentions) = mute_columns(it.mute);
                 row![
                     *id,
                     it.account,
@@ -91,7 +95,7 @@ impl Changes {
                     it.joined_version,
                     it.joined_index,
                     it.invited_by,
-                    it.is_muted,
+*is_muted, *hears_mentions,
                     it.has_left,
                     it.may_have_unread
                 ]
@@ -104,14 +108,14 @@ impl Changes {
         connection.execute_each(
             "UPDATE conversation_messages
              SET version = ?3, sender = ?4, time = ?5, edited_time = ?6, key = ?7, is_deleted = ?8, reactions = ?9, data = ?10,
-                 is_partial = ?11, held_until = ?12, files = ?13
+                 is_partial = ?11, held_until = ?12, files = ?13, reply_to = ?14, mentions = ?15
              /* rows */ WHERE conversation = ?1 AND seq = ?2",
             needing(MessageWrite::Update),
         )?;
         connection.execute_each(
             "INSERT INTO conversation_messages (conversation, seq, version, sender, time, edited_time, key, is_deleted, reactions, data,
-                                                is_partial, held_until, files)
-             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13) /* rows */",
+                                                is_partial, held_until, files, reply_to, mentions)
+             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15) /* rows */",
             needing(MessageWrite::Insert),
         )
     }
@@ -181,7 +185,21 @@ fn bots_of(conversation: &ConversationRecord) -> Option<Vec<u8>> {
     (!bots.is_empty()).then(|| bots.iter().flat_map(|bot| bot.0).collect())
 }
 
-fn message_row<'a>(((id, _), message): (&'a MessageKey, &'a MessageRecord)) -> [Param<'a>; 13] {
+fn pins_of(conversation: &ConversationRecord) -> Option<String> {
+    let pinned = &conversation.pinned;
+    (!pinned.is_empty()).then(|| serde_json::Value::from(pinned.clone()).to_string())
+}
+
+/// `is_muted` and `hears_mentions`.
+fn mute_columns(mute: Mute) -> &'static (bool, bool) {
+    match mute {
+        Mute::Off => &(false, false),
+        Mute::ExceptMentions => &(true, true),
+        Mute::All => &(true, false),
+    }
+}
+
+fn message_row<'a>(((id, _), message): (&'a MessageKey, &'a MessageRecord)) -> [Param<'a>; 15] {
     [
         id.to_param(),
         message.seq.to_param(),
@@ -196,5 +214,7 @@ fn message_row<'a>(((id, _), message): (&'a MessageKey, &'a MessageRecord)) -> [
         message.is_partial.to_param(),
         message.held_until.to_param(),
         message.files.to_param(),
+        message.reply_to.to_param(),
+        message.mentions.to_param(),
     ]
 }

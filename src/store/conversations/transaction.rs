@@ -285,6 +285,10 @@ impl Transaction {
 
 /// Where the two dialects differ.
 impl Transaction {
+    pub(super) fn is_postgres(&self) -> bool {
+        self.connection().is_postgres()
+    }
+
     /// Makes a query keep other writers from its rows until the transaction ends. Unless it `waits`, it leaves out the
     /// rows that another has locked.
     pub(super) fn locking<'a>(&self, sql: &'a str, waits: bool) -> Cow<'a, str> {

@@ -3,6 +3,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use super::unread::UnreadCounts;
 use crate::model::{
     AccountId, Allowance, ConversationId, ConversationRecord, MemberRecord, MessageRecord, QueuedMessage,
     SessionId, Timestamp,
@@ -142,7 +143,7 @@ pub(super) struct BrieflyKnown {
     /// A seq, by its message's conversation, sender and key.
     pub sent: HashMap<(ConversationId, Option<AccountId>, String), Option<u64>>,
     /// A count, by its conversation, read mark and reader.
-    pub unread: HashMap<(ConversationId, u64, AccountId), usize>,
+    pub unread: HashMap<(ConversationId, u64, AccountId), UnreadCounts>,
     pub rosters: HashMap<ConversationId, Vec<AccountId>>,
     pub blocks_by_members: HashMap<(ConversationId, Vec<AccountId>), Vec<Block>>,
     pub sessions_with_badges: HashMap<AccountId, Vec<SessionId>>,

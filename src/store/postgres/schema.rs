@@ -13,6 +13,7 @@ const MIGRATIONS: &[&str] = &[
     include_str!("4.sql"),
     include_str!("5.sql"),
     include_str!("6.sql"),
+    include_str!("7.sql"),
 ];
 
 pub async fn migrate(database: &Database, schema: &str) -> StoreResult<()> {

@@ -29,7 +29,7 @@ use self::{
 };
 use super::{
     StoreError, StoreResult,
-    conversations::{DumpedRow, EventSink, LostRows, Transaction},
+    conversations::{DumpedRow, EventSink, LostRows, ReadLane, Transaction},
 };
 use crate::{
     durable,
@@ -47,6 +47,7 @@ pub(crate) struct SqliteStore {
     path: PathBuf,
     jobs: mpsc::Sender<Job>,
     readers: Readers,
+    search_readers: Readers,
     /// Held until there is a sink for it.
     finished: Mutex<Option<mpsc::Receiver<Finished>>>,
     faults: Arc<Faults>,
@@ -70,6 +71,7 @@ impl SqliteStore {
                 path: directory.join(Self::FILE_NAME),
                 jobs,
                 readers: Readers::none(),
+                search_readers: Readers::none(),
                 finished: Mutex::new(Some(unpublished)),
                 faults: Arc::default(),
                 lost: None,
@@ -79,7 +81,8 @@ impl SqliteStore {
                     Ok(opened) => opened,
                     Err(lost) => return Ok(Self { lost: Some(lost), ..store }),
                 };
-            store.readers = Readers::start(&store.path, &store.faults)?;
+            store.readers = Readers::start(ReadLane::Shared, &store.path, &store.faults)?;
+            store.search_readers = Readers::start(ReadLane::Search, &store.path, &store.faults)?;
             let writer = Writer {
                 connection: Arc::new(connection),
                 commits,
@@ -149,13 +152,18 @@ impl SqliteStore {
         });
     }
 
-    pub(super) async fn read<T, F>(&self, read: impl FnOnce(Transaction) -> F + Send + 'static) -> Result<T>
+    pub(super) async fn read<T, F>(
+        &self,
+        lane: ReadLane,
+        read: impl FnOnce(Transaction) -> F + Send + 'static,
+    ) -> Result<T>
     where
         T: Send + 'static,
         F: Future<Output = Result<T>>,
     {
         let (reply, outcome) = oneshot::channel();
-        self.readers.push(Box::new(move |transaction| drop(reply.send(run(transaction, read)))))?;
+        let readers = if lane == ReadLane::Search { &self.search_readers } else { &self.readers };
+        readers.push(Box::new(move |transaction| drop(reply.send(run(transaction, read)))))?;
         outcome.await.map_err(|_| closed())?
     }
 
@@ -210,6 +218,7 @@ impl SqliteStore {
 
     pub(super) async fn close(&self) {
         self.readers.stop().await;
+        self.search_readers.stop().await;
         self.ask_writer(Job::Close).await;
     }
 

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::store::{
     StoreResult,
-    conversations::{Access, DbConnection, Transaction, UnitOfWork},
+    conversations::{Access, DbConnection, ReadLane, Transaction, UnitOfWork},
 };
 
 const QUEUE_LENGTH: usize = 16_384;
@@ -38,16 +38,20 @@ impl Readers {
         Self { jobs: mpsc::channel(1).0, threads: 0 }
     }
 
-    pub fn start(path: &Path, faults: &Arc<Faults>) -> StoreResult<Self> {
-        let threads =
-            std::thread::available_parallelism().map_or(1, |cores| (cores.get() / 2).clamp(1, MAX_THREADS));
+    pub fn start(lane: ReadLane, path: &Path, faults: &Arc<Faults>) -> StoreResult<Self> {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let (name, share) = match lane {
+            ReadLane::Shared => ("sqlite-reader", cores / 2),
+            ReadLane::Search => ("sqlite-search", cores / 4),
+        };
+        let threads = share.clamp(1, MAX_THREADS);
         let (jobs, queue) = mpsc::channel(QUEUE_LENGTH);
         let queue = Arc::new(Mutex::new(queue));
         for _ in 0..threads {
             let connection = SqliteConnection::open_reader(path, faults.clone())?;
             let queue = queue.clone();
             std::thread::Builder::new()
-                .name("sqlite-reader".into())
+                .name(name.into())
                 .spawn(move || serve(Arc::new(connection), &queue))
                 .map_err(failed)?;
         }

@@ -10,6 +10,16 @@ use crate::store::{
     conversations::{DumpedRow, LostRows, TABLES, Table},
 };
 
+const TABLES_NOT_DUMPED: [&str; 7] = [
+    "conversation_metadata",
+    "search_blocks",
+    "search_index_config",
+    "search_index_data",
+    "search_index_idx",
+    "search_progress",
+    "sqlite_schema",
+];
+
 /// A row's rowid, or its primary key in a table that has none.
 type Key = Vec<Value>;
 type Sink<'a> = &'a mut dyn FnMut(DumpedRow) -> StoreResult<()>;
@@ -28,7 +38,7 @@ pub(super) fn dump(connection: &Connection, sink: Sink) -> StoreResult<()> {
 /// The tables whose pages or indexes are damaged. `sqlite_schema` also stands for the list of free pages.
 pub(super) fn failing_integrity_check(connection: &Connection) -> StoreResult<Vec<&'static str>> {
     let mut failing = Vec::new();
-    for name in TABLES.iter().map(|table| table.name).chain(["conversation_metadata", "sqlite_schema"]) {
+    for name in TABLES.iter().map(|table| table.name).chain(TABLES_NOT_DUMPED) {
         let checked = connection.query_row(&format!("PRAGMA integrity_check({name})"), [], |row| row.get(0));
         if unless_corrupt::<String>(checked.map_err(Into::into))?.is_none_or(|verdict| verdict != "ok") {
             failing.push(name);

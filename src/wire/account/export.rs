@@ -86,6 +86,9 @@ pub struct AccountExport {
     /// If there are more, what to pass to `account.exportFiles` as `after`.
     #[serde(default)]
     pub next_files: Option<String>,
+    /// When it was last recorded as online.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub last_seen_time: Option<u64>,
 }
 
 /// An account's place in a conversation.
@@ -100,6 +103,9 @@ pub struct MembershipInfo {
     pub read: u64,
     /// Whether it has muted the conversation.
     pub is_muted: bool,
+    /// Whether the mute also stops the pushes of mentions and replies.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub even_mentions: bool,
 }
 
 /// A report, as its reporter sees it.

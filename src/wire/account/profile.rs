@@ -55,6 +55,9 @@ pub struct Profile {
     /// A small square picture. The URL needs no session, cannot be guessed, and changes with the picture.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub avatar_url: Option<String>,
+    /// Whether its owner has hidden its presence.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub hides_presence: bool,
 }
 
 /// A hub that does not say is from before accounts could log in without one.

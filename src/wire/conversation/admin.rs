@@ -115,6 +115,13 @@ pub struct SendAsApp {
     #[new(default)]
     #[schemars(length(max = crate::wire::MAX_FILES_PER_MESSAGE))]
     pub files: Option<Vec<String>>,
+    /// The `seq` of the message that it answers, in the same conversation.
+    #[new(default)]
+    pub reply_to: Option<u64>,
+    /// The ids of the accounts that it mentions. Those that are not members are dropped.
+    #[new(default)]
+    #[schemars(length(max = crate::wire::MAX_MENTIONS))]
+    pub mentions: Option<Vec<String>>,
 }
 
 impl Method for SendAsApp {
@@ -156,10 +163,32 @@ pub struct EditAsApp {
     pub seq: u64,
     /// The new data.
     pub data: Value,
+    /// The ids of the accounts that it now mentions. Without it, the message keeps its mentions.
+    #[new(default)]
+    #[schemars(length(max = crate::wire::MAX_MENTIONS))]
+    pub mentions: Option<Vec<String>>,
 }
 
 impl Method for EditAsApp {
     const SPEC: Spec = Spec::new("admin.editMessage", Access::Admin).errors(&[ErrorKind::NOT_FOUND]);
+    type Output = Nothing;
+}
+
+/// Pins any message, or unpins it.
+#[apply(params)]
+pub struct PinAsApp {
+    /// The conversation's id.
+    #[new(into)]
+    pub id: String,
+    /// The message's `seq`.
+    pub seq: u64,
+    /// False unpins it.
+    pub is_on: bool,
+}
+
+impl Method for PinAsApp {
+    const SPEC: Spec = Spec::new("admin.pinMessage", Access::Admin)
+        .errors(&[ErrorKind::NOT_FOUND, ErrorKind::LIMIT_REACHED]);
     type Output = Nothing;
 }
 

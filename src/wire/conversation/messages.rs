@@ -30,6 +30,13 @@ pub struct SendMessage {
     #[new(default)]
     #[schemars(length(max = crate::wire::MAX_FILES_PER_MESSAGE))]
     pub files: Option<Vec<String>>,
+    /// The `seq` of the message that it answers, in the same conversation.
+    #[new(default)]
+    pub reply_to: Option<u64>,
+    /// The ids of the accounts that it mentions. Those that are not members are dropped.
+    #[new(default)]
+    #[schemars(length(max = crate::wire::MAX_MENTIONS))]
+    pub mentions: Option<Vec<String>>,
 }
 
 impl Method for SendMessage {
@@ -55,6 +62,10 @@ pub struct EditMessage {
     pub seq: u64,
     /// The new data.
     pub data: Value,
+    /// The ids of the accounts that it now mentions. Without it, the message keeps its mentions.
+    #[new(default)]
+    #[schemars(length(max = crate::wire::MAX_MENTIONS))]
+    pub mentions: Option<Vec<String>>,
 }
 
 impl Method for EditMessage {
@@ -101,6 +112,24 @@ impl Method for React {
     type Output = Nothing;
 }
 
+/// Pins a message for everyone, or unpins it. A group's admins may, and so may both people of a direct conversation.
+#[apply(params)]
+pub struct PinMessage {
+    /// The conversation's id.
+    #[new(into)]
+    pub id: String,
+    /// The message's `seq`.
+    pub seq: u64,
+    /// False unpins it.
+    pub is_on: bool,
+}
+
+impl Method for PinMessage {
+    const SPEC: Spec = Spec::new("conversation.pin", Access::Session)
+        .errors(&[ErrorKind::NOT_FOUND, ErrorKind::LIMIT_REACHED]);
+    type Output = Nothing;
+}
+
 /// Raises the caller's read mark. It never falls, and never passes the newest message.
 #[apply(params)]
 pub struct MarkRead {
@@ -124,6 +153,9 @@ pub struct Mute {
     pub id: String,
     /// False unmutes it.
     pub is_muted: bool,
+    /// True also stops the pushes of messages that mention or answer the caller.
+    #[new(default)]
+    pub even_mentions: Option<bool>,
 }
 
 impl Method for Mute {

@@ -7,6 +7,9 @@ mod events;
 mod membership;
 mod messages;
 mod rows;
+mod search;
 mod sync;
 
-pub use self::{admin::*, admin_reads::*, bots::*, events::*, membership::*, messages::*, rows::*, sync::*};
+pub use self::{
+    admin::*, admin_reads::*, bots::*, events::*, membership::*, messages::*, rows::*, search::*, sync::*,
+};

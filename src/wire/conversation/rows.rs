@@ -51,6 +51,9 @@ pub struct Conversation {
     /// A small square picture. The URL needs no session, cannot be guessed, and changes with the picture.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub avatar_url: Option<String>,
+    /// The seqs of its pinned messages, the latest pin last. `conversation.getMessages` gives them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub pinned: Vec<u64>,
 }
 
 /// An account's place in a conversation.
@@ -107,6 +110,12 @@ pub struct Message {
     /// Its files. `conversation.getFileUrls` says where to download them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub files: Vec<FileInfo>,
+    /// The `seq` of the message that it answers. That may have been edited, deleted or removed since.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reply_to: Option<u64>,
+    /// The ids of the members that it mentions.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub mentions: Vec<String>,
 }
 
 /// The rows that bring a client's copy of a conversation to a version.
@@ -141,4 +150,10 @@ pub struct ConversationState {
     pub is_muted: bool,
     /// The conversation's version when this was counted. A client that has a later version ignores the state.
     pub version: u64,
+    /// How many unread messages mention the caller, counted up to 100.
+    #[serde(default)]
+    pub mentions: usize,
+    /// Whether the mute also stops the pushes of mentions and replies.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub even_mentions: bool,
 }

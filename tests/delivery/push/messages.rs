@@ -243,3 +243,24 @@ async fn a_message_with_no_text_says_what_kind_of_file_it_has() {
         assert_eq!(scene.services.fcm.next().await.json()["message"]["notification"]["body"], body);
     }
 }
+
+#[tokio::test]
+async fn a_mention_or_a_reply_is_pushed_through_a_mute_and_never_through_a_block() {
+    let mut scene = Scene::on_fcm(&[]).await;
+    let id = scene.ada.create_group(&["bob"]).await;
+    let question = scene.bob.say(&id, "question").await;
+    let mention = json!({ "data": { "text": "mention" }, "mentions": [scene.bob.own_id().await] });
+    let reply = json!({ "data": { "text": "reply" }, "replyTo": question });
+    for (even_mentions, is_blocked) in [(false, false), (true, false), (false, true)] {
+        scene.bob.on(&id, "mute", json!({ "isMuted": true, "evenMentions": even_mentions })).await.data();
+        if is_blocked {
+            scene.bob.call("account.blockUser", json!({ "account": "ada" })).await.data();
+        }
+        for message in [&mention, &reply] {
+            let own = scene.ada.on(&id, "send", message.clone()).await.data()["seq"].take();
+            scene.ada.on(&id, "send", json!({ "data": { "text": "noise" }, "replyTo": own })).await.data();
+            let expected = (!even_mentions && !is_blocked).then(|| text(&message["data"]["text"]));
+            assert_eq!(scene.pushed_texts().await, Vec::from_iter(expected));
+        }
+    }
+}

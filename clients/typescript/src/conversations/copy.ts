@@ -32,7 +32,10 @@ export interface CopyData {
   /** The highest `read` that the hub is known to have. It is lower than `read` while a mark waits to be sent. */
   savedRead: number;
   unread: number;
+  /** A copy that 152b69d saved has none. */
+  mentions?: number;
   isMuted: boolean;
+  evenMentions?: boolean;
   /** The newest message that is not hidden, kept for when hidden ones have pushed it out of `messages`. */
   lastShown?: ConversationMessage;
   /** Its time, which outlasts a reset. */
@@ -56,7 +59,7 @@ export class Copy {
 
   /** Starts afresh from a reset. Only the account's own state carries over from the `old` copy. */
   static fromReset(reader: Reader, change: Change, row: ConversationRow, old: Copy | undefined): Copy {
-    const { read = 0, savedRead = 0, isMuted = false, shownTime } = old?.data ?? {};
+    const { read = 0, savedRead = 0, isMuted = false, evenMentions, shownTime } = old?.data ?? {};
     const floor = change.messages[0]?.seq ?? change.version + 1;
     const copy = new Copy(reader, {
       id: change.id,
@@ -70,6 +73,7 @@ export class Copy {
       savedRead,
       unread: 0,
       isMuted,
+      evenMentions,
       shownTime,
     });
     copy.apply(change);
@@ -81,7 +85,22 @@ export class Copy {
   }
 
   /** Merges a change. Returns false if only the hub can now tell the unread count. */
-  apply({ version, conversation, members, messages }: Change): boolean {
+  apply(change: Change): boolean {
+    const { data } = this;
+    const { mentions = 0, row } = data;
+    const heldBefore = this.heldMentions();
+    const isCounted = this.merge(change);
+    if (this.holdsAllUnread()) return isCounted;
+    data.mentions = Math.max(0, Math.min(mentions + this.heldMentions() - heldBefore, MAX_UNREAD));
+    const mayHaveChanged = (message: ConversationMessage) =>
+      message.seq > data.read &&
+      message.seq < data.floor &&
+      (this.isMention(message) || (mentions > 0 && Boolean(message.isDeleted ?? message.editedTime)));
+    const hasLostSome = mentions > 0 && data.row.firstSeq !== row.firstSeq;
+    return isCounted && !hasLostSome && !change.messages.some(mayHaveChanged);
+  }
+
+  private merge({ version, conversation, members, messages }: Change): boolean {
     const { data } = this;
     const before = { version: data.version, read: data.read, firstSeq: data.row.firstSeq };
     data.version = version;
@@ -112,7 +131,9 @@ export class Copy {
   applyState(state: State | undefined): void {
     this.confirmRead(state?.read ?? this.newestSeq);
     this.data.isMuted = state?.isMuted ?? false;
+    this.data.evenMentions = state?.evenMentions;
     this.data.unread = state?.unread ?? 0;
+    this.data.mentions = state?.mentions ?? 0;
     if (this.data.read > this.data.savedRead) this.recount();
   }
 
@@ -157,7 +178,19 @@ export class Copy {
   }
 
   toConversation(outbox: readonly OutboxMessage[]): Conversation {
-    const { id, row, members, messages, hasOlder, read, unread, isMuted, shownTime } = this.data;
+    const {
+      id,
+      row,
+      members,
+      messages,
+      hasOlder,
+      read,
+      unread,
+      mentions = 0,
+      isMuted,
+      evenMentions = false,
+      shownTime,
+    } = this.data;
     const lastMessage = this.findLastShown();
     return {
       ...row,
@@ -169,7 +202,9 @@ export class Copy {
       outbox,
       read,
       unread,
+      mentions,
       isMuted,
+      evenMentions,
       lastMessage,
       activeTime: Math.max(lastMessage?.time ?? shownTime ?? row.createdTime, outbox.at(-1)?.time ?? 0),
     };
@@ -217,9 +252,22 @@ export class Copy {
   private recount(): boolean {
     const { data } = this;
     const count = data.messages.filter((message) => this.isUnread(message)).length;
-    if (data.hasOlder && data.floor > data.read + 1 && count < MAX_UNREAD) return false;
+    if (this.holdsAllUnread()) data.mentions = Math.min(this.heldMentions(), MAX_UNREAD);
+    else if (count < MAX_UNREAD) return false;
     data.unread = Math.min(count, MAX_UNREAD);
     return true;
+  }
+
+  private holdsAllUnread(): boolean {
+    return !this.data.hasOlder || this.data.floor <= this.data.read + 1;
+  }
+
+  private heldMentions(): number {
+    return this.data.messages.filter((message) => this.isMention(message)).length;
+  }
+
+  private isMention(message: ConversationMessage): boolean {
+    return this.isUnread(message) && Boolean(message.mentions?.includes(this.reader.account));
   }
 
   private isUnread({ seq, from, isDeleted }: ConversationMessage): boolean {

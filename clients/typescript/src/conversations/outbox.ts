@@ -23,6 +23,8 @@ export interface Draft {
   key?: string;
   files?: readonly NamedBlob[];
   keepsMetadata?: boolean;
+  replyTo?: number;
+  mentions?: readonly string[];
 }
 
 export class Outbox {
@@ -87,7 +89,10 @@ export class Outbox {
     this.stored.clear();
   }
 
-  add(conversation: string, { data, key = randomKey(), files = [], keepsMetadata }: Draft): string {
+  add(
+    conversation: string,
+    { data, key = randomKey(), files = [], keepsMetadata, replyTo, mentions = [] }: Draft,
+  ): string {
     const held = this.find(key);
     if (held?.conversation === conversation) return key;
     if (held) throw new PosternError("INVALID_CALL", "A message for another conversation has that key.");
@@ -96,16 +101,19 @@ export class Outbox {
       conversation,
       data,
       ...(files.length > 0 && { files: this.files.keep(key, files, keepsMetadata) }),
+      ...(replyTo !== undefined && { replyTo }),
+      ...(mentions.length > 0 && { mentions }),
     });
     return key;
   }
 
   retry(key: string): void {
     const message = this.find(key);
-    if (!message?.error) return;
-    const { conversation, data, files } = message;
+    if (!message) return;
+    const { error, ...draft } = message;
+    if (!error) return;
     this.messages = this.messages.filter((other) => other !== message);
-    this.append({ key, conversation, data, ...(files && { files }) });
+    this.append(draft);
   }
 
   discard(key: string): void {
@@ -167,7 +175,7 @@ export class Outbox {
     );
     if (!message || !this.requests || this.sending.has(id)) return;
     const { requests } = this;
-    const { key, data } = message;
+    const { key, data, replyTo, mentions } = message;
     const attempt = { key, uploads: message.files && new AbortController() };
     const isWanted = () => this.sending.get(id) === attempt;
     const finish = (record: () => void) => {
@@ -181,7 +189,7 @@ export class Outbox {
     const send = (files?: string[]) =>
       requests.send(
         "conversation.send",
-        { id, data, key, files },
+        { id, data, key, files, replyTo, mentions: mentions && [...mentions] },
         { isWanted, failed, done: ({ seq }) => finish(() => this.stored.set(key, seq)) },
       );
     this.sending.set(id, attempt);

@@ -149,7 +149,9 @@ export class Replica implements Reader {
 
   /** Runs a change to the account's state, and saves the copy only if it has made a difference. */
   updateState(copy: Copy, update: () => void): void {
-    const summary = () => [copy.data.read, copy.data.savedRead, copy.data.unread, copy.data.isMuted].join();
+    const { data } = copy;
+    const summary = () =>
+      [data.read, data.savedRead, data.unread, data.mentions ?? 0, data.isMuted, data.evenMentions].join();
     const before = summary();
     update();
     if (summary() !== before) this.touch(copy.data.id);

@@ -2,8 +2,10 @@
 import type { PosternError } from "../error.js";
 import type { Link } from "../link.js";
 import { FileUrls } from "./file-urls.js";
+import type { Presence } from "./presence.js";
 import { Replica, type ReplicaOwner } from "./replica.js";
 import { Requests } from "./requests.js";
+import { SingleMessages } from "./single-messages.js";
 import type { SavedRecords } from "./storage.js";
 import { Syncer } from "./syncer.js";
 import type { SyncStatus } from "./types.js";
@@ -11,6 +13,7 @@ import type { SyncStatus } from "./types.js";
 export interface SessionOwner extends ReplicaOwner {
   readonly link: Link;
   readonly saved: SavedRecords;
+  readonly presence: Presence;
   readonly recent: number | undefined;
   token(): string | undefined;
   syncFailed(error: PosternError): void;
@@ -27,6 +30,11 @@ export class Session {
   readonly fileUrls = new FileUrls({
     requests: () => this.requests,
     reachableUrl: (url) => this.owner.link.reachableUrl(url),
+    changed: () => this.owner.changed(),
+  });
+  readonly singleMessages = new SingleMessages({
+    replica: () => this.replica,
+    requests: () => (this.syncer?.isLive ? this.requests : undefined),
     changed: () => this.owner.changed(),
   });
   account?: string;
@@ -75,6 +83,7 @@ export class Session {
     }
     if (!this.replica) return;
     if (token !== this.claimedToken) this.owner.saved.claim(this.account, (this.claimedToken = token));
+    this.owner.presence.start(requests);
     this.syncer = new Syncer(this.replica, requests, this.owner.recent, {
       synced: () => this.synced(),
       wentLive: () => this.owner.changed(),
@@ -85,6 +94,7 @@ export class Session {
   }
 
   disconnect(): void {
+    this.owner.presence.stop();
     const { requests } = this;
     this.syncer?.stop();
     this.syncer = this.requests = undefined;

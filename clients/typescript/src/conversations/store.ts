@@ -6,11 +6,20 @@ import type { NamedBlob } from "../files/upload.js";
 import type { HubEvents } from "../generated.js";
 import { ATTACH } from "../link.js";
 import { snapshot } from "../params.js";
+import { Presence } from "./presence.js";
 import { unreachable } from "./requests.js";
 import { Session, type SessionOwner } from "./session.js";
 import { memoryStorage, SavedRecords, type ConversationStorage } from "./storage.js";
 import { ConversationTimeline, type Timeline, type TimelineOptions } from "./timeline.js";
-import type { Conversation, ConversationMessage, FileUrl, OutboxMessage, SyncStatus, User } from "./types.js";
+import type {
+  Conversation,
+  ConversationMessage,
+  FileUrl,
+  OutboxMessage,
+  SyncStatus,
+  User,
+  UserPresence,
+} from "./types.js";
 
 export interface ConversationStoreOptions {
   /** Where conversations and the outbox are kept between runs. Without it, only in memory. */
@@ -31,6 +40,10 @@ export interface SendOptions {
   files?: readonly NamedBlob[];
   /** Leaves the place where a photo was taken in its file. */
   keepsMetadata?: boolean;
+  /** The `seq` of the message that it answers. */
+  replyTo?: number;
+  /** The ids of up to 50 accounts that it mentions. */
+  mentions?: readonly string[];
 }
 
 export interface ConversationStoreEvents {
@@ -84,8 +97,15 @@ export class ConversationStore extends Emitter<ConversationStoreEvents> {
       saved: new SavedRecords(storage, (error) => this.emit("storageFailed", error)),
       recent,
       maxMessages,
-      rowsChanged: (id, rows) => this.timelinesOf(id).forEach((timeline) => timeline.apply(rows)),
-      rowsOutdated: (id) => this.timelinesOf(id).forEach((timeline) => timeline.reload()),
+      presence: new Presence(() => this.announceChange()),
+      rowsChanged: (id, rows) => {
+        this.session?.singleMessages.apply(id, rows);
+        this.timelinesOf(id).forEach((timeline) => timeline.apply(rows));
+      },
+      rowsOutdated: (id) => {
+        this.session?.singleMessages.forget(id);
+        this.timelinesOf(id).forEach((timeline) => timeline.reload());
+      },
       arrived: (id, message) => this.dueEvents.push(() => this.emit("message", { id, message })),
       epochChanged: () => this.dueEvents.push(() => this.emit("newEpoch", undefined)),
       token: () => client.token,
@@ -96,6 +116,7 @@ export class ConversationStore extends Emitter<ConversationStoreEvents> {
       client.on("signedIn", () => this.startSession()),
       client.on("signedOut", () => this.eraseSession()),
       client.on("event", ({ name, data }) => this.session?.syncer?.handleEvent(name, data)),
+      client.on("account.presence", (presence) => this.context.presence.learn(presence)),
       client.on("conversation.signal", (signal) => this.emit("signal", signal)),
     ];
     if (client.token) this.startSession();
@@ -146,6 +167,29 @@ export class ConversationStore extends Emitter<ConversationStoreEvents> {
     return this.session?.fileUrls.get(id, file);
   }
 
+  /**
+   * Gives one message from anywhere in a conversation, such as a reply's target or a pin, and follows its edits. It is
+   * `undefined` until the store has looked it up, and null if the hub has no such message.
+   */
+  message(id: string, seq: number): ConversationMessage | null | undefined {
+    return this.session?.singleMessages.get(id, seq);
+  }
+
+  /** Replaces the list of users whose `presence` the store follows, across connections. Only the first 200 count. */
+  watchPresence(accounts: readonly string[]): void {
+    this.context.presence.watch(accounts);
+  }
+
+  /** Whether a watched user is online. It is `undefined` while offline, or if the account may not see them. */
+  presence(id: string): UserPresence | undefined {
+    return this.context.presence.get(id);
+  }
+
+  /** While it is true, this device does not make the account online. It lasts across connections. */
+  setAway(isAway: boolean): void {
+    this.context.presence.setAway(isAway);
+  }
+
   /** Opens a bounded window on a conversation's history. Close it when it leaves the screen. */
   openTimeline(id: string, options: TimelineOptions = {}): Timeline {
     const timeline: ConversationTimeline = new ConversationTimeline(id, options, {
@@ -167,7 +211,7 @@ export class ConversationStore extends Emitter<ConversationStoreEvents> {
       throw new PosternError("INVALID_CALL", `A message's key must have from 1 to ${MAX_KEY_BYTES} bytes.`);
     const files = [...(options.files ?? [])];
     if (files.length > MAX_FILES) throw new PosternError("INVALID_CALL", `A message may have ${MAX_FILES} files.`);
-    const draft = { data: copied, key: options.key, files, keepsMetadata: options.keepsMetadata };
+    const draft = { ...options, data: copied, files, mentions: options.mentions?.slice() };
     const key = await this.withSession((session) => session.withReplica(({ outbox }) => outbox.add(id, draft)));
     await this.context.saved.flushed();
     return key;

@@ -10,6 +10,7 @@ export type Piece = HubEvents["conversation.streamed"];
 export type State = HubEvents["conversation.stateChanged"];
 
 export type User = SyncPage["users"][number];
+export type UserPresence = HubEvents["account.presence"];
 export type ConversationMember = Change["members"][number];
 export type ConversationMessage = Change["messages"][number];
 export type FileInfo = NonNullable<ConversationMessage["files"]>[number];
@@ -31,6 +32,10 @@ export interface OutboxMessage {
   readonly error?: { readonly kind: ErrorName; readonly message: string };
   /** Its files, which are uploaded first. */
   readonly files?: readonly OutboxFile[];
+  /** The `seq` of the message that it answers. */
+  readonly replyTo?: number;
+  /** The ids of the accounts that it mentions. */
+  readonly mentions?: readonly string[];
 }
 
 /** A file of a message in the outbox. */
@@ -58,7 +63,11 @@ export interface Conversation extends Readonly<ConversationRow> {
   readonly read: number;
   /** Other people's undeleted messages past `read`, counted up to 100. */
   readonly unread: number;
+  /** How many unread messages mention the account, counted up to 100. */
+  readonly mentions: number;
   readonly isMuted: boolean;
+  /** Whether the mute also stops the pushes of mentions and replies. */
+  readonly evenMentions: boolean;
   /** The newest message, leaving out those of blocked users in a group. It may be a deleted one. */
   readonly lastMessage?: ConversationMessage;
   /** The time of `lastMessage` or of a newer one in the outbox, or else of its creation. */

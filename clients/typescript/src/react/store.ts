@@ -2,7 +2,7 @@
 import { useCallback, useEffect, useMemo, useSyncExternalStore } from "react";
 import type { ConversationStore } from "../conversations/store.js";
 import { EMPTY_TIMELINE, type Timeline, type TimelineOptions, type TimelineState } from "../conversations/timeline.js";
-import type { Conversation, FileUrl, User } from "../conversations/types.js";
+import type { Conversation, ConversationMessage, FileUrl, User } from "../conversations/types.js";
 import { useStore } from "./context.js";
 import { Shared } from "./shared.js";
 
@@ -39,6 +39,11 @@ export function useFileUrl(id: string, file: string): FileUrl | null | undefined
     return () => clearInterval(timer);
   }, [store, id, file]);
   return useStoreValue(() => store.fileUrl(id, file));
+}
+
+/** Gives one message, null if the hub has none such, or `undefined` while it is looked up and when there is no `seq`. */
+export function useMessage(id: string, seq: number | null | undefined): ConversationMessage | null | undefined {
+  return useStoreValue((store) => (seq ? store.message(id, seq) : undefined));
 }
 
 export type TimelineHook = TimelineState & Pick<Timeline, "loadOlder" | "loadNewer" | "jumpTo" | "keepInView">;

@@ -1,7 +1,6 @@
 // The dialogs that add a passkey or an authenticator app, and hand out recovery codes.
 import { addPasskey, type Result } from "postern-client";
 import { Fragment, type VNode } from "preact";
-import { encode } from "uqr";
 import { deviceName } from "../device.js";
 import { APP_NAME, client } from "../hub.js";
 import { rich, t } from "../i18n/index.js";
@@ -10,11 +9,14 @@ import { withReauth } from "../login/reauth.js";
 import { Button, CopyButton } from "../ui/button.js";
 import { ask } from "../ui/dialogs.js";
 import { fields } from "../ui/fields.js";
+import { lazy } from "../ui/lazy.js";
 import { saveFile } from "../ui/save-file.js";
 import { showOnce } from "../ui/shown-once.js";
 import { Consequences, lostCodes } from "./losses.js";
 import { Unfinished } from "./unfinished.js";
 import type { Account } from "./view.js";
+
+const QrCode = lazy(async () => (await import("../ui/qr-code.js")).QrCode);
 
 /** Resolves, once any recovery codes have been put away, to whether it was added. */
 export async function addNamedPasskey(account?: Account): Promise<boolean> {
@@ -43,7 +45,7 @@ export const totpSetUp = new Unfinished(
       title: t("totp.setUpTitle"),
       intro: (
         <Fragment>
-          <QrCode text={uri} />
+          <QrCode text={uri} label={t("totp.qrCode")} />
           <p class="muted">{rich("totp.instructions", { link: <a href={uri}>{t("totp.link")}</a> })}</p>
           {codesLeft > 0 && (
             <p class="muted">
@@ -93,20 +95,4 @@ export async function showRecoveryCodes(result: { recoveryCodes: string[] } | un
     </Fragment>,
   );
   return true;
-}
-
-function QrCode({ text }: { text: string }): VNode {
-  const { size, data } = encode(text, { ecc: "M", border: 4 });
-  const path = data.flatMap((line, y) => line.map((isDark, x) => (isDark ? `M${x} ${y}h1v1h-1z` : ""))).join("");
-  return (
-    <svg
-      class="qr"
-      viewBox={`0 0 ${size} ${size}`}
-      role="img"
-      aria-label={t("totp.qrCode")}
-      shape-rendering="crispEdges"
-    >
-      <path d={path} />
-    </svg>
-  );
 }

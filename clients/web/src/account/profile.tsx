@@ -16,7 +16,7 @@ import { PictureRow } from "./files.js";
 import { Action, type View } from "./view.js";
 
 export function Profile({ view }: { view: View }): VNode {
-  const { displayName, username, createdTime, hasPassword, isProfileLocked } = view.account.profile;
+  const { displayName, username, createdTime, hasPassword, isProfileLocked, hidesPresence } = view.account.profile;
   const hasConversations = useStoreValue(({ status }) => status !== "disabled");
   const change = t("change");
   const passwordFrom = view.allowedFrom("passwordMs");
@@ -74,6 +74,16 @@ export function Profile({ view }: { view: View }): VNode {
             name={t("password.set")}
             waitsFor="factorsMs"
             change={askFirstPassword}
+          />
+        </Row>
+      )}
+      {hasConversations && (
+        <Row title={t("presence.setting")} detail={hidesPresence ? t("presence.isHidden") : t("presence.isShown")}>
+          <Action
+            view={view}
+            label={hidesPresence ? t("presence.show") : t("presence.hide")}
+            name={hidesPresence ? t("presence.showStatus") : t("presence.hideStatus")}
+            change={() => client.call("account.setProfile", { hidesPresence: !hidesPresence })}
           />
         </Row>
       )}

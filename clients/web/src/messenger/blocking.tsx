@@ -10,6 +10,7 @@ import type { Choice } from "../ui/menu.js";
 import { Dialog } from "../ui/modal.js";
 import { isolate, Line } from "../ui/text.js";
 import { BotBadge } from "./bot-badge.js";
+import { WithOnlineDot } from "./presence.js";
 import { handleOf, nameOf } from "./wording.js";
 
 export function blockChoice(account: string, name = nameOf(account)): Choice {
@@ -27,7 +28,9 @@ export function Person({ id, name, handle }: { id: string; name: string; handle:
   const user = useUser(id);
   return (
     <Fragment>
-      <Avatar id={id} name={name} url={user?.avatarUrl} />
+      <WithOnlineDot account={id}>
+        <Avatar id={id} name={name} url={user?.avatarUrl} />
+      </WithOnlineDot>
       <div>
         <Line text={name} />
         <Line class="handle" text={handle} />

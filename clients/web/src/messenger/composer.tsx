@@ -11,10 +11,15 @@ import { isTouchScreen } from "../ui/media.js";
 import { Line, shorten } from "../ui/text.js";
 import { pickFiles } from "../uploads.js";
 import { ChosenFiles, useChosenFiles } from "./attachments.js";
+import { useCompletion } from "./mentions.js";
+import { Excerpt } from "./quote.js";
 import { textOf } from "./wording.js";
 
 /** What was typed and not sent, by conversation. */
 export const drafts = new Saved<string>("draft", "localStorage");
+
+/** The `seq` that a draft answers, by conversation. */
+const replies = new Saved<number>("reply", "localStorage");
 
 /** An edit that has been begun in this tab, by conversation. */
 export const edits = new Saved<{ message: ConversationMessage; text: string }>("edit", "sessionStorage");
@@ -22,6 +27,7 @@ export const edits = new Saved<{ message: ConversationMessage; text: string }>("
 export interface ComposerHandle {
   isShown(): boolean;
   edit(message: ConversationMessage): void;
+  reply(seq: number): void;
   /** Adds text to the draft. Returns false if it cannot just now. */
   append(text: string): boolean;
   attach(files: readonly File[]): void;
@@ -33,10 +39,12 @@ export const ComposerContext = createContext<RefObject<ComposerHandle | null> | 
 interface Props {
   handle: RefObject<ComposerHandle | null>;
   draftKey: string;
+  /** The conversation, whose messages can be answered and whose members can be mentioned. */
+  id?: string;
   placeholder: string;
   isHidden?: boolean;
   takesFiles?: boolean;
-  onSend(text: string, files: readonly File[]): unknown;
+  onSend(text: string, files: readonly File[], replyTo: number | undefined): unknown;
   onTyping?(isTyping: boolean): void;
   editor?: {
     findLast(): ConversationMessage | undefined;
@@ -52,10 +60,22 @@ export function Composer(props: Props): VNode {
   );
 }
 
-function ComposerForm({ handle, draftKey, placeholder, isHidden, takesFiles, onSend, onTyping, editor }: Props): VNode {
+function ComposerForm({
+  handle,
+  draftKey,
+  id,
+  placeholder,
+  isHidden,
+  takesFiles,
+  onSend,
+  onTyping,
+  editor,
+}: Props): VNode {
   const input = useRef<HTMLTextAreaElement>(null);
   const draft = useRef("");
   const [editing, setEditing] = useState<ConversationMessage>();
+  const [replyTo, setReplyTo] = useState(() => replies.get(draftKey));
+  const completion = useCompletion(id, input);
   const errors = useErrors();
   const chosen = useChosenFiles(draftKey);
   const mayAttach = takesFiles && !isHidden && !editing;
@@ -66,7 +86,19 @@ function ComposerForm({ handle, draftKey, placeholder, isHidden, takesFiles, onS
     input.current.value = text;
     if (takesFocus) input.current.focus();
     fit(input.current);
+    completion.update();
     errors.clear();
+  }
+
+  function keepReply(seq?: number): void {
+    setReplyTo(seq);
+    replies.set(draftKey, seq);
+  }
+
+  /** An edit that is under way goes on, and the reply waits behind it with the draft. */
+  function reply(seq?: number): void {
+    keepReply(seq);
+    input.current?.focus();
   }
 
   function keepDraft(text: string): void {
@@ -122,8 +154,9 @@ function ComposerForm({ handle, draftKey, placeholder, isHidden, takesFiles, onS
     keepDraft("");
     show("");
     chosen.set([]);
+    keepReply();
     try {
-      await onSend(text, files);
+      await onSend(text, files, replyTo);
     } catch (error) {
       // The session has ended, and a draft must not outlast it.
       show(text);
@@ -134,11 +167,13 @@ function ComposerForm({ handle, draftKey, placeholder, isHidden, takesFiles, onS
   function handleKey(event: KeyboardEvent): void {
     // Safari reports the Enter that ends an input method's composition only by this key code.
     if (event.isComposing || event.keyCode === 229) return;
+    if (completion.handleKey(event)) return event.preventDefault();
     // A touch keyboard has no Shift for a new line, and the button for sending is at hand.
     const sends = event.key === "Enter" && (event.ctrlKey || event.metaKey || (!event.shiftKey && !isTouchScreen()));
     const lastOwn = event.key === "ArrowUp" && !editing && input.current?.value === "" && editor?.findLast();
     if (sends) void submit();
     else if (event.key === "Escape" && editing) edit();
+    else if (event.key === "Escape" && replyTo) reply();
     else if (lastOwn) edit(lastOwn);
     else return;
     event.preventDefault();
@@ -146,13 +181,14 @@ function ComposerForm({ handle, draftKey, placeholder, isHidden, takesFiles, onS
 
   function handleInput(field: HTMLTextAreaElement): void {
     fit(field);
+    completion.update();
     errors.clear();
     if (editing) return void edits.set(draftKey, { message: editing, text: field.value });
     keepDraft(field.value);
     onTyping?.(field.value !== "");
   }
 
-  useImperativeHandle(handle, () => ({ isShown: () => !isHidden, edit, append, attach }));
+  useImperativeHandle(handle, () => ({ isShown: () => !isHidden, edit, reply, append, attach }));
   useLayoutEffect(() => {
     draft.current = drafts.get(draftKey) ?? "";
     const begun = edits.get(draftKey);
@@ -165,6 +201,7 @@ function ComposerForm({ handle, draftKey, placeholder, isHidden, takesFiles, onS
       drafts.watch((key) => {
         if (key !== draftKey) return;
         draft.current = drafts.get(key) ?? "";
+        setReplyTo(replies.get(key));
         if (!editing) show(draft.current, false);
       }),
     [editing],
@@ -192,6 +229,16 @@ function ComposerForm({ handle, draftKey, placeholder, isHidden, takesFiles, onS
           <IconButton icon="close" label={t("composer.cancelEdit")} aria-disabled={isSaving} onPress={() => edit()} />
         )}
       </div>
+      {id && replyTo && !editing && (
+        <div class="replying">
+          <div>
+            <span class="visually-hidden">{t("composer.replying")}</span>
+            <Excerpt id={id} seq={replyTo} />
+          </div>
+          <IconButton icon="close" label={t("composer.cancelReply")} onPress={() => reply()} />
+        </div>
+      )}
+      {completion.list}
       {chosen.files.length > 0 && !editing && <ChosenFiles chosen={chosen} />}
       {mayAttach && (
         <IconButton
@@ -209,6 +256,9 @@ function ComposerForm({ handle, draftKey, placeholder, isHidden, takesFiles, onS
         readOnly={isSaving}
         onKeyDown={handleKey}
         onPaste={handlePaste}
+        onClick={completion.update}
+        onKeyUp={({ key }) => /^(Arrow(Left|Right)|Home|End)$/.test(key) && completion.update()}
+        {...completion.attributes}
         onInput={(event) => handleInput(event.currentTarget)}
       />
       {/* The focus stays in the field, or a phone would close its keyboard after each message. */}

@@ -7,7 +7,7 @@ import { client } from "../hub.js";
 import { t } from "../i18n/index.js";
 import { store } from "../store.js";
 import { Button } from "../ui/button.js";
-import { ask, confirm, openDialog } from "../ui/dialogs.js";
+import { ask, confirm } from "../ui/dialogs.js";
 import { fields } from "../ui/fields.js";
 import type { Choice } from "../ui/menu.js";
 import { Dialog } from "../ui/modal.js";
@@ -19,11 +19,7 @@ import { showAddPeople } from "./new-chat.js";
 import { ConversationAvatar } from "./pictures.js";
 import { peerOf, subtitleOf, titleOf } from "./wording.js";
 
-export function showDetails(id: string): Promise<unknown> {
-  return openDialog((close) => <Details id={id} close={close} />);
-}
-
-function Details({ id, close }: { id: string; close(): void }): VNode | null {
+export function Details({ id, close }: { id: string; close(): void }): VNode | null {
   const conversation = useConversation(id);
   const title = useStoreValue(() => (conversation ? titleOf(conversation) : ""));
   const subtitle = useStoreValue(() => (conversation ? subtitleOf(conversation) : ""));
@@ -57,7 +53,7 @@ function Details({ id, close }: { id: string; close(): void }): VNode | null {
 }
 
 function choicesFor(conversation: Conversation, filesAreOn: boolean): (Choice | false)[] {
-  const { id, kind, role, isMuted, avatarUrl } = conversation;
+  const { id, kind, role, isMuted, evenMentions, avatarUrl } = conversation;
   const setAvatar = (avatar: string) => client.call("conversation.update", { id, avatar });
   const peer = peerOf(conversation);
   const isAdmin = kind === "group" && role === "admin";
@@ -65,6 +61,10 @@ function choicesFor(conversation: Conversation, filesAreOn: boolean): (Choice | 
     {
       label: isMuted ? t("details.unmute") : t("details.mute"),
       action: () => client.call("conversation.mute", { id, isMuted: !isMuted }),
+    },
+    isMuted && {
+      label: evenMentions ? t("details.hearMentions") : t("details.muteMentions"),
+      action: () => client.call("conversation.mute", { id, isMuted, evenMentions: !evenMentions }),
     },
     isAdmin && { label: t("details.rename"), action: () => askTitle(conversation) },
     isAdmin && filesAreOn && { label: t("avatar.change"), action: () => chooseAvatar(setAvatar) },

@@ -8,22 +8,30 @@ import { store } from "../store.js";
 import { Button, IconButton } from "../ui/button.js";
 import { hasAttention, useAttention } from "../ui/media.js";
 import { Entries } from "./entries.js";
+import type { Spotlight } from "./jump.js";
 import { Scroller, type View } from "./scroller.js";
 import { formatUnread } from "./sidebar.js";
 
 /** The window of messages on the page: some screenfuls, however far the user has scrolled. */
 export const MAX_ROWS = 120;
 
-export function Log({ conversation, timeline }: { conversation: Conversation; timeline: TimelineHook }): VNode {
+interface Props {
+  conversation: Conversation;
+  timeline: TimelineHook;
+  spotlight: Spotlight | undefined;
+}
+
+export function Log({ conversation, timeline, spotlight }: Props): VNode {
   const { id, read, unread } = conversation;
   const { messages, outbox, hasOlder, hasNewer, isLoading, jumps } = timeline;
   const isLive = useStoreValue(({ status }) => status === "live");
   const [isAtEnd, setIsAtEnd] = useState(true);
   const { paging, page, retry } = usePaging(isLive);
-  const dividerAfter = useUnreadDivider(conversation, timeline, isAtEnd);
+  const litSeq = spotlight?.seq === timeline.target ? timeline.target : undefined;
+  const dividerAfter = useUnreadDivider(conversation, timeline, isAtEnd, litSeq !== undefined);
 
   const topInView = useRef<number | undefined>(undefined);
-  const scrolls = useScrolls(timeline, isLive && !isAtEnd ? topInView.current : undefined);
+  const scrolls = useScrolls(timeline, isLive && !isAtEnd && !spotlight ? topInView.current : undefined);
 
   function observe({ seqs, lastSeen, isAtEnd, isNearTop, isNearBottom }: View): void {
     setIsAtEnd(isAtEnd);
@@ -56,7 +64,7 @@ export function Log({ conversation, timeline }: { conversation: Conversation; ti
   const firstUnread = unread > 0 ? messages.find(({ seq }) => seq > read) : undefined;
   return (
     <div class={isOpening ? "history-frame opening" : "history-frame"}>
-      <Scroller jumps={scrolls} follows={!hasNewer} stopAtSeq={firstUnread?.seq} onView={observe}>
+      <Scroller jumps={scrolls} litSeq={litSeq} follows={!hasNewer} stopAtSeq={firstUnread?.seq} onView={observe}>
         <div class="log-edge top">{hasOlder ? edge(t("log.loadingOlder")) : <small>{start}</small>}</div>
         <Entries
           conversation={conversation}
@@ -105,11 +113,12 @@ function useUnreadDivider(
   { read, unread }: Conversation,
   { jumps, target, isLoading }: TimelineHook,
   isAtEnd: boolean,
+  isAtOneMessage: boolean,
 ): number | undefined {
   const isWatched = useAttention();
   const divider = useRef<{ jumps: number; after?: number }>({ jumps: 0 });
   if (divider.current.jumps !== jumps)
-    divider.current = { jumps, after: target === undefined ? undefined : target - 1 };
+    divider.current = { jumps, after: target === undefined || isAtOneMessage ? undefined : target - 1 };
   // Messages that arrive unwatched get one too.
   else if (!isWatched && !isLoading && isAtEnd && unread > 0) divider.current.after = read;
   return divider.current.after;

@@ -18,6 +18,7 @@ import { BotBadge } from "./bot-badge.js";
 import { Bubble, entryClass } from "./bubble.js";
 import { ComposerContext } from "./composer.js";
 import { hasReacted, openMessageMenu, toggleReaction } from "./message-menu.js";
+import { Quote } from "./quote.js";
 import { captionOf, nameOf, namesOf, summaryOf, textOf } from "./wording.js";
 
 interface Props {
@@ -31,11 +32,10 @@ interface Props {
 }
 
 export const MessageRow = memo(({ id, isGroup, message, beginsRun, isRead, readers }: Props): VNode => {
-  const { seq, from, files, time, isDeleted, isPartial, editedTime, reactions } = message;
+  const { seq, from, files, time, isDeleted, isPartial, editedTime, reactions, replyTo, mentions } = message;
   const composer = useContext(ComposerContext);
   const isOwn = from === store.account;
   const sender = useStoreValue(() => (isOwn ? t("message.you") : nameOf(from)));
-  const edit = () => composer?.current?.edit(message);
   const showsSender = beginsRun && !isOwn && (isGroup || !from);
   return (
     <div class={entryClass(isOwn, beginsRun)} data-seq={seq} aria-busy={isPartial}>
@@ -52,7 +52,12 @@ export const MessageRow = memo(({ id, isGroup, message, beginsRun, isRead, reade
         </div>
       ) : (
         <div class="line" key="content">
-          <Bubble text={captionOf(message)} files={files && <MessageFiles id={id} files={files} />}>
+          <Bubble
+            text={captionOf(message)}
+            mentions={mentions}
+            quote={replyTo ? <Quote id={id} seq={replyTo} /> : false}
+            files={files && <MessageFiles id={id} files={files} />}
+          >
             {isPartial && <span>{t("message.partial")}</span>}
             {editedTime ? <span>{t("message.edited")}</span> : undefined}
             <Time millis={time} format="time" />
@@ -61,7 +66,9 @@ export const MessageRow = memo(({ id, isGroup, message, beginsRun, isRead, reade
           <OptionsButton
             sender={sender}
             text={summaryOf(message)}
-            onPress={(button) => openMessageMenu(button, id, message, composer?.current?.isShown() ? edit : undefined)}
+            onPress={(button) =>
+              openMessageMenu(button, id, message, composer?.current?.isShown() ? composer.current : undefined)
+            }
           />
         </div>
       )}
@@ -138,12 +145,13 @@ function Receipt({ isGroup, readers }: { isGroup: boolean; readers: string[] }):
 }
 
 interface OutboxProps {
-  message: Omit<OutboxMessage, "conversation">;
+  message: Omit<OutboxMessage, "conversation"> & { conversation?: string };
   outbox: { retry(key: string): void; discard(key: string): void };
   beginsRun: boolean;
 }
 
-export function OutboxRow({ message: { key, data, files, time, error }, outbox, beginsRun }: OutboxProps): VNode {
+export function OutboxRow({ message, outbox, beginsRun }: OutboxProps): VNode {
+  const { key, conversation, data, files, time, error, replyTo, mentions } = message;
   const composer = useContext(ComposerContext);
   function takeBack(): void {
     if (composer?.current?.append(textOf(data))) outbox.discard(key);
@@ -155,7 +163,12 @@ export function OutboxRow({ message: { key, data, files, time, error }, outbox, 
   return (
     <div class={`${entryClass(true, beginsRun)} ${error ? "failed" : "pending"}`}>
       <div class="line">
-        <Bubble text={captionOf({ data, files })} files={files && <UnsentFiles files={files} />}>
+        <Bubble
+          text={captionOf({ data, files })}
+          mentions={mentions}
+          quote={conversation && replyTo ? <Quote id={conversation} seq={replyTo} /> : false}
+          files={files && <UnsentFiles files={files} />}
+        >
           <Time millis={time} format="time" />
           {!error && <Icon name="pending" label={t("message.sending")} />}
         </Bubble>

@@ -6,13 +6,17 @@ import { t } from "../i18n/index.js";
 import { Avatar } from "../ui/avatar.js";
 import { Icon } from "../ui/icon.js";
 import { Line } from "../ui/text.js";
+import { WithOnlineDot } from "./presence.js";
 import { peerOf, titleOf } from "./wording.js";
 
 export function ConversationAvatar({ conversation }: { conversation: Conversation }): VNode {
   const title = useStoreValue(() => titleOf(conversation));
   const peer = peerOf(conversation);
   const url = useUser(peer)?.avatarUrl ?? conversation.avatarUrl;
-  return <Avatar id={peer ?? conversation.id} name={title} url={url} isGroup={conversation.kind !== "direct"} />;
+  const avatar = (
+    <Avatar id={peer ?? conversation.id} name={title} url={url} isGroup={conversation.kind !== "direct"} />
+  );
+  return peer ? <WithOnlineDot account={peer}>{avatar}</WithOnlineDot> : avatar;
 }
 
 export function LobbyAvatar(): VNode {

@@ -5,6 +5,7 @@ import { moveWithArrows } from "../ui/focus.js";
 
 const NEAR_END_PX = 40;
 const NEAR_EDGE_PX = 400;
+const LIT_MS = 2500;
 /** Enough that one of them outlasts a change. */
 const ANCHORS = 5;
 
@@ -19,8 +20,10 @@ export interface View {
 }
 
 interface Props {
-  /** When it changes, the list goes to its divider of unread messages, or else to its end. */
+  /** When it changes, the list goes to `litSeq`, or its divider of unread messages, or else to its end. */
   jumps: number;
+  /** A row to point out for a moment, on arriving. */
+  litSeq?: number;
   /** Whether a list that is at its end stays there as rows are added. */
   follows: boolean;
   /** A row that following must not push out of view. */
@@ -92,6 +95,12 @@ export class Scroller extends Component<Props> {
   }
 
   private jump(): void {
+    const lit = this.element.querySelector<HTMLElement>(`[data-seq="${this.props.litSeq}"]`);
+    if (lit) {
+      this.element.scrollTop = lit.offsetTop - this.element.clientHeight / 3;
+      lit.animate({ backgroundColor: ["var(--tint)", "var(--tint)", "transparent"] }, LIT_MS);
+      return this.report();
+    }
     const divider = this.element.querySelector<HTMLElement>(".divider.unread");
     this.element.scrollTop = divider ? divider.offsetTop - NEAR_END_PX : this.element.scrollHeight;
     this.report();

@@ -13,15 +13,19 @@ import { Avatar } from "../ui/avatar.js";
 import { Button } from "../ui/button.js";
 import { moveWithArrows } from "../ui/focus.js";
 import { Icon } from "../ui/icon.js";
+import { lazy } from "../ui/lazy.js";
 import { isolate, Line, shorten } from "../ui/text.js";
 import { Time, useToday } from "../ui/time.js";
 import { BotBadge } from "./bot-badge.js";
 import { linkTo, showNewChat } from "./new-chat.js";
 import { ConversationAvatar, LobbyAvatar } from "./pictures.js";
+import { SearchField, searchScope } from "./search-field.js";
 import { useTyping } from "./typing.js";
 import { handleOf, nameOf, peerOf, summaryOf, titleOf } from "./wording.js";
 
 const PAGE = 100;
+
+const SearchResults = lazy(async () => (await import("./search-results.js")).SearchResults);
 
 export function formatUnread(count: number): string {
   return count > 99 ? t("chat.manyUnread") : String(count);
@@ -35,18 +39,20 @@ export function Sidebar({ current }: { current: string }): VNode {
   const outbox = useStoreValue((store) => store.outbox);
   const isLive = useStoreValue(({ status }) => status === "live");
   const wanted = query.trim().toLowerCase();
-  const matches = (text: string) => text.toLowerCase().includes(wanted);
-  const found = wanted
-    ? conversations.filter((conversation) => matches(`${titleOf(conversation)} ${handleOf(peerOf(conversation))}`))
-    : conversations;
+  const scope = useAtom(searchScope)?.id;
+  const matches = (text: string) => scope === undefined && text.toLowerCase().includes(wanted);
+  const found =
+    wanted || scope
+      ? conversations.filter((conversation) => matches(`${titleOf(conversation)} ${handleOf(peerOf(conversation))}`))
+      : conversations;
   const stranded = [...new Set(outbox.map(({ conversation }) => conversation))].filter((id) => !store.get(id));
   const showsLobby = matches(t("lobby.title"));
 
   let note: string | undefined;
-  if (wanted && found.length === 0 && !showsLobby) note = t("list.noMatch");
-  if (!wanted && found.length === 0) note = isLive ? t("list.empty") : t("list.loading");
+  if (wanted && !scope && found.length === 0 && !showsLobby) note = t("list.noMatch");
+  if (!wanted && !scope && found.length === 0) note = isLive ? t("list.empty") : t("list.loading");
   return (
-    <section class="sidebar" aria-label={t("list.title")} onKeyDown={moveWithArrows(".chat-link")}>
+    <section class="sidebar" aria-label={t("list.title")} onKeyDown={moveWithArrows(".chat-link, .hit")}>
       <div class="bar">
         <h1 tabIndex={-1}>{t("list.title")}</h1>
         <Button class="with-icon new-chat" aria-haspopup="dialog" onPress={() => void showNewChat()}>
@@ -54,14 +60,7 @@ export function Sidebar({ current }: { current: string }): VNode {
           {t("newChat.title")}
         </Button>
       </div>
-      <input
-        type="search"
-        dir="auto"
-        placeholder={t("list.searchShort")}
-        aria-label={t("list.search")}
-        autocomplete="off"
-        onInput={(event) => setQuery(event.currentTarget.value)}
-      />
+      <SearchField onQuery={setQuery} />
       <NotificationOffer />
       <div class="scroller" tabIndex={-1}>
         {stranded.map((id) => (
@@ -99,6 +98,7 @@ export function Sidebar({ current }: { current: string }): VNode {
         <p class="muted empty" role="status">
           {note}
         </p>
+        {wanted && <SearchResults key={`${scope}/${wanted}`} query={wanted} id={scope} />}
       </div>
     </section>
   );
@@ -119,7 +119,7 @@ function NotificationOffer(): VNode | null {
 
 const ConversationLink = memo(
   ({ conversation, isCurrent }: { conversation: Conversation; isCurrent: boolean }): VNode => {
-    const { id, activeTime, unread, isMuted, outbox } = conversation;
+    const { id, activeTime, unread, mentions, isMuted, outbox } = conversation;
     const title = useStoreValue(() => titleOf(conversation));
     const typing = useTyping(conversation);
     const today = useToday();
@@ -139,6 +139,11 @@ const ConversationLink = memo(
         <span class="marks">
           <BotBadge account={peerOf(conversation)} />
           {isMuted && <Icon name="muted" label={t("chat.muted")} />}
+          {mentions > 0 && (
+            <span class="mention-mark" role="img" aria-label={t("list.mentions", { count: mentions })}>
+              @
+            </span>
+          )}
           {unread > 0 && (
             <span class={isMuted ? "count quiet" : "count"}>
               <span aria-hidden="true">{formatUnread(unread)}</span>

@@ -2,28 +2,35 @@
 import type { Conversation, ConversationMessage } from "postern-client";
 import { useStoreValue, useTimeline } from "postern-client/react";
 import { Fragment, type VNode } from "preact";
-import { useRef, useState } from "preact/hooks";
+import { useEffect, useRef, useState } from "preact/hooks";
 import { client } from "../hub.js";
 import { Problem } from "../i18n/errors.js";
 import { t } from "../i18n/index.js";
 import { store } from "../store.js";
 import { Button, IconButton } from "../ui/button.js";
+import { openDialog } from "../ui/dialogs.js";
 import { Icon } from "../ui/icon.js";
 import { Line } from "../ui/text.js";
 import { useFilesAreOn } from "../uploads.js";
 import { BotBadge } from "./bot-badge.js";
 import { Composer, ComposerContext, type ComposerHandle } from "./composer.js";
-import { showDetails } from "./details.js";
+import { useSpotlight } from "./jump.js";
 import { Log, MAX_ROWS } from "./log.js";
+import { mentionsIn } from "./mentions.js";
 import { isEditable } from "./message-menu.js";
 import { OutboxRow } from "./message-row.js";
 import { ConversationAvatar, PaneBar } from "./pictures.js";
+import { PinBar } from "./pins.js";
+import { usePresenceInWords } from "./presence.js";
+import { searchIn } from "./search-field.js";
 import { forgetTyping, reportTyping, useTyping } from "./typing.js";
 import { peerOf, subtitleOf, titleOf } from "./wording.js";
 
 export function Thread({ conversation }: { conversation: Conversation }): VNode {
   const { id } = conversation;
+  const spotlight = useSpotlight(id);
   const timeline = useTimeline(id, { at: "unread", maxMessages: MAX_ROWS });
+  useEffect(() => spotlight && timeline.jumpTo(spotlight.seq), [spotlight]);
   const composer = useRef<ComposerHandle>(null);
   const obstacle = useStoreValue(() => obstacleTo(conversation));
   const takesFiles = useFilesAreOn();
@@ -31,17 +38,22 @@ export function Thread({ conversation }: { conversation: Conversation }): VNode 
   const peer = peerOf(conversation);
   const isPeerBlocked = useStoreValue(({ blocked }) => blocked.has(peer ?? ""));
 
-  function send(text: string, files: readonly File[]): Promise<unknown> {
+  function send(text: string, files: readonly File[], replyTo: number | undefined): Promise<unknown> {
     forgetTyping();
     timeline.jumpTo("end");
-    return store.send(id, { text }, { files });
+    return store.send(id, { text }, { files, replyTo, mentions: mentionsIn(id, text) });
   }
 
-  async function saveEdit({ seq, data }: ConversationMessage, text: string): Promise<void> {
+  async function saveEdit({ seq, data, mentions }: ConversationMessage, text: string): Promise<void> {
     // It would wait in the client's queue, and be made after the user had given up on it.
     if (!client.isConnected) throw new Problem(t("composer.editOffline"));
     // Another app may have put more than text in the message.
-    await client.call("conversation.edit", { id, seq, data: { ...(data as object), text } });
+    await client.call("conversation.edit", {
+      id,
+      seq,
+      data: { ...(data as object), text },
+      mentions: mentionsIn(id, text, mentions),
+    });
   }
 
   /** A file that is dropped is never opened in place of the page, even where it cannot be sent. */
@@ -60,8 +72,9 @@ export function Thread({ conversation }: { conversation: Conversation }): VNode 
       onDrop={handleDrag}
     >
       <ThreadBar conversation={conversation} />
+      <PinBar conversation={conversation} />
       <ComposerContext.Provider value={composer}>
-        <Log conversation={conversation} timeline={timeline} />
+        <Log conversation={conversation} timeline={timeline} spotlight={spotlight} />
       </ComposerContext.Provider>
       {obstacle && (
         <div class="notice">
@@ -72,6 +85,7 @@ export function Thread({ conversation }: { conversation: Conversation }): VNode 
       <Composer
         handle={composer}
         draftKey={id}
+        id={id}
         isHidden={obstacle !== undefined}
         placeholder={t("composer.placeholder")}
         takesFiles={takesFiles}
@@ -83,9 +97,15 @@ export function Thread({ conversation }: { conversation: Conversation }): VNode 
   );
 }
 
+async function showDetails(id: string): Promise<void> {
+  const { Details } = await import("./details.js");
+  void openDialog((close) => <Details id={id} close={close} />);
+}
+
 function ThreadBar({ conversation }: { conversation: Conversation }): VNode {
   const title = useStoreValue(() => titleOf(conversation));
   const about = useStoreValue(() => subtitleOf(conversation));
+  const presence = usePresenceInWords(peerOf(conversation));
   const typing = useTyping(conversation);
   const subtitle = (
     <Fragment>
@@ -95,6 +115,7 @@ function ThreadBar({ conversation }: { conversation: Conversation }): VNode {
       {!typing && (
         <small class="about">
           <Line text={about} />
+          {presence && <span class="presence one-line">{presence}</span>}
           <BotBadge account={peerOf(conversation)} />
           {conversation.isMuted && <Icon name="muted" label={t("chat.muted")} />}
         </small>
@@ -103,11 +124,12 @@ function ThreadBar({ conversation }: { conversation: Conversation }): VNode {
   );
   return (
     <PaneBar avatar={<ConversationAvatar conversation={conversation} />} title={title} subtitle={subtitle}>
+      <IconButton icon="search" label={t("search.inChat")} onPress={() => searchIn(conversation.id)} />
       <IconButton
         icon="info"
         label={t("details.open")}
         aria-haspopup="dialog"
-        onPress={() => void showDetails(conversation.id)}
+        onPress={() => showDetails(conversation.id)}
       />
     </PaneBar>
   );

@@ -27,7 +27,11 @@ pub struct Head {
     pub lower_bound: u64,
     pub read: u64,
     pub unread: usize,
+    #[serde(default)]
+    pub mentions: usize,
     pub is_muted: bool,
+    #[serde(default)]
+    pub even_mentions: bool,
     /// A read mark that the hub has yet to be told of.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub unsent_read: Option<u64>,
@@ -58,6 +62,10 @@ impl Reader<'_> {
     fn counts(self, message: &Message) -> bool {
         message.from.as_ref().is_none_or(|from| from != self.account && !self.blocked.contains(from))
     }
+
+    fn is_mentioned_in(self, message: &Message) -> bool {
+        self.counts(message) && message.mentions.iter().any(|account| account == self.account)
+    }
 }
 
 /// Whether a copy can be sure of its unread count.
@@ -84,7 +92,9 @@ impl LocalCopy {
             // An event for a large group has no read mark, but joining has just raised it.
             read: own.and_then(|member| member.read).unwrap_or(newest),
             unread: 0,
+            mentions: 0,
             is_muted: false,
+            even_mentions: false,
             unsent_read: None,
             shown_time: None,
         };
@@ -95,12 +105,40 @@ impl LocalCopy {
     pub fn inherit(&mut self, old: &Self) {
         // The app must not sound for a muted conversation while the sync's last page is on its way.
         self.head.is_muted = old.head.is_muted;
+        self.head.even_mentions = old.head.even_mentions;
         self.head.unsent_read = old.head.unsent_read;
         self.head.read = self.head.read.max(old.head.unsent_read.unwrap_or(0));
         self.head.shown_time = old.head.shown_time;
     }
 
     pub fn apply(&mut self, change: Change, reader: Reader, changes: &mut Changes) -> Unread {
+        let held_before = self.held_mentions(reader);
+        let first_seq = self.first_seq();
+        let may_have_changed =
+            change.messages.iter().any(|message| self.may_change_unheld_mentions(message, reader));
+        let unread = self.merge(change, reader, changes);
+        let held = self.held_mentions(reader);
+        if self.holds_all_unread() {
+            self.head.mentions = held.min(MAX_UNREAD);
+            return unread;
+        }
+        let has_lost_some = self.head.mentions > 0 && self.first_seq() != first_seq;
+        self.head.mentions = (self.head.mentions + held).saturating_sub(held_before).min(MAX_UNREAD);
+        if may_have_changed || has_lost_some { Unread::Unknown } else { unread }
+    }
+
+    /// Whether it is an unread row below the bound that may have gained or lost a mention of the account.
+    fn may_change_unheld_mentions(&self, message: &Message, reader: Reader) -> bool {
+        let may_have_lost = self.head.mentions > 0 && (message.is_deleted || message.edited_time.is_some());
+        let is_unheld = message.seq > self.head.read && message.seq < self.head.lower_bound;
+        is_unheld && (may_have_lost || reader.is_mentioned_in(message))
+    }
+
+    fn held_mentions(&self, reader: Reader) -> usize {
+        self.past_read_mark().filter(|message| reader.is_mentioned_in(message)).count()
+    }
+
+    fn merge(&mut self, change: Change, reader: Reader, changes: &mut Changes) -> Unread {
         let account = reader.account;
         changes.record(Key::Head(self.id.clone()));
         let previous = replace(&mut self.head.version, change.version);
@@ -148,13 +186,17 @@ impl LocalCopy {
 
     /// Takes the hub's state. With none, the conversation is read to its end and not muted.
     pub fn set_state(&mut self, state: Option<&ConversationState>, reader: Reader, changes: &mut Changes) {
-        let summary = |head: &Head| (head.read, head.unread, head.is_muted, head.unsent_read);
+        let summary = |head: &Head| {
+            (head.read, head.unread, head.mentions, head.is_muted, head.even_mentions, head.unsent_read)
+        };
         let before = summary(&self.head);
         let read = state.map_or(self.head.read.max(self.newest_seq()), |state| state.read);
         self.head.unsent_read = self.head.unsent_read.filter(|unsent| *unsent > read);
         self.head.read = self.head.unsent_read.unwrap_or(read);
         self.head.unread = state.map_or(0, |state| state.unread);
         self.head.is_muted = state.is_some_and(|state| state.is_muted);
+        self.head.mentions = state.map_or(0, |state| state.mentions);
+        self.head.even_mentions = state.is_some_and(|state| state.even_mentions);
         if self.head.unsent_read.is_some() {
             self.recount(reader);
         }
@@ -245,7 +287,7 @@ impl LocalCopy {
     }
 
     pub fn summary(&self, account: &str) -> Summary {
-        let Head { version, read, unread, is_muted, .. } = self.head;
+        let Head { version, read, unread, mentions, is_muted, even_mentions, .. } = self.head;
         let members = if self.head.conversation.member_count > MAX_LISTED_MEMBERS {
             let own = self.members.get(account).cloned();
             own.map(|own| ConversationMember { read: None, ..own }).into_iter().collect()
@@ -254,21 +296,40 @@ impl LocalCopy {
         };
         let last_message = self.messages.values().next_back().cloned();
         let (id, conversation) = (self.id.clone(), self.head.conversation.clone());
-        Summary { id, version, conversation, members, last_message, read, unread, is_muted }
+        Summary {
+            id,
+            version,
+            conversation,
+            members,
+            last_message,
+            read,
+            unread,
+            mentions,
+            is_muted,
+            even_mentions,
+        }
     }
 
     /// Counts from the rows, unless some that the copy lacks could add to the count.
     fn count_unread(&self, reader: Reader) -> Option<usize> {
-        let past_read =
-            self.messages.range((Excluded(self.head.read), Unbounded)).map(|(_, message)| message);
-        let unread = past_read.filter(|message| !message.is_deleted && reader.counts(message));
+        let unread = self.past_read_mark().filter(|message| !message.is_deleted && reader.counts(message));
         let count = unread.take(MAX_UNREAD).count();
-        let holds_all = !self.has_older() || self.head.lower_bound <= self.head.read.saturating_add(1);
-        (holds_all || count == MAX_UNREAD).then_some(count)
+        (self.holds_all_unread() || count == MAX_UNREAD).then_some(count)
+    }
+
+    fn past_read_mark(&self) -> impl Iterator<Item = &Arc<Message>> {
+        self.messages.range((Excluded(self.head.read), Unbounded)).map(|(_, message)| message)
+    }
+
+    fn holds_all_unread(&self) -> bool {
+        !self.has_older() || self.head.lower_bound <= self.head.read.saturating_add(1)
     }
 
     fn recount(&mut self, reader: Reader) {
         self.head.unread = self.count_unread(reader).unwrap_or(self.head.unread);
+        if self.holds_all_unread() {
+            self.head.mentions = self.held_mentions(reader).min(MAX_UNREAD);
+        }
     }
 
     fn newest_seq(&self) -> u64 {

@@ -7,6 +7,7 @@ use serde_json::Value;
 use tokio::time::Instant;
 
 use super::outbox::is_final;
+use super::presence::Presence;
 use super::replica::{Applied, Replica};
 use super::retry::Retry;
 use super::waiters::{Waiter, Waiters};
@@ -40,6 +41,8 @@ pub enum Job {
     /// A conversation's id, and the seq that has been read.
     Mark(String, u64),
     Block(BlockRequest),
+    Away,
+    Watch,
     /// A signal, or the cancelling of an upload. Its outcome does not matter.
     Notice,
 }
@@ -67,6 +70,7 @@ struct PageRequest {
 
 pub struct Machine {
     pub replica: Replica,
+    pub presence: Presence,
     recent: Option<usize>,
     link: Link,
     /// The last session that was identified, and whether it is the account's.
@@ -93,6 +97,7 @@ impl Machine {
     pub fn new(replica: Replica, recent: Option<usize>) -> Self {
         Self {
             replica,
+            presence: Presence::default(),
             recent,
             link: Link::Offline,
             identified: None,
@@ -134,6 +139,7 @@ impl Machine {
             machine.users_retry.stop_waiting();
             machine.marks_retry.stop_waiting();
             machine.signals.clear();
+            machine.presence.connection_changed(&mut machine.replica.changes);
             machine.replica.outbox.stop_waiting();
         });
     }
@@ -145,7 +151,9 @@ impl Machine {
     }
 
     pub fn event(&mut self, event: &Event) {
-        if self.progress != Progress::AwaitingFirstPage {
+        if let Some(presence) = event.decode() {
+            self.presence.learn(presence, &mut self.replica.changes);
+        } else if self.progress != Progress::AwaitingFirstPage {
             self.needs_sync |= self.replica.apply_event(event) == Applied::NeedsSync;
             self.settle_windows();
         }
@@ -208,8 +216,14 @@ impl Machine {
     }
 
     pub fn next_wake(&self, now: Instant) -> Option<Instant> {
-        let retries =
-            [&self.sync_retry, &self.users_retry, &self.marks_retry].map(|retry| retry.waits_until(now));
+        let retries = [
+            &self.sync_retry,
+            &self.users_retry,
+            &self.marks_retry,
+            &self.presence.away_retry,
+            &self.presence.watch_retry,
+        ]
+        .map(|retry| retry.waits_until(now));
         retries.into_iter().flatten().chain(self.replica.outbox.next_wake(now)).min()
     }
 
@@ -242,6 +256,10 @@ impl Machine {
                 }
                 let _ = block.waiter.send(outcome.map(drop));
             }
+            Job::Away => machine.presence.finish_away(outcome.map(drop), now),
+            Job::Watch => {
+                machine.presence.finish_watch(outcome.and_then(decode), now, &mut machine.replica.changes)
+            }
             Job::Notice => {}
             Job::Send(key) => {
                 let seq = outcome.and_then(decode).map(|Sent { seq }| seq);
@@ -251,6 +269,10 @@ impl Machine {
     }
 
     fn request_as_account(&mut self, now: Instant, ask: &mut impl FnMut(Job, Result<Request, Error>)) {
+        // This comes before the sync, which would make the account online.
+        if let Some(request) = self.presence.next_away(now) {
+            ask(Job::Away, Request::of(request));
+        }
         if self.needs_sync && self.sync_retry.begin(now) {
             self.needs_sync = false;
             self.this_sync.take_from(&mut self.next_sync);
@@ -284,8 +306,11 @@ impl Machine {
         }
     }
 
-    /// Pages of windows, read marks, blocks and signals.
+    /// Presence, pages of windows, read marks, blocks and signals.
     fn request_for_app(&mut self, now: Instant, ask: &mut impl FnMut(Job, Result<Request, Error>)) {
+        if let Some(request) = self.presence.next_watch(now) {
+            ask(Job::Watch, Request::of(request));
+        }
         for (handle, window) in &mut self.replica.windows {
             if self.replica.copies.contains_key(&window.id)
                 && let Some(request) = window.next_request()

@@ -7,6 +7,7 @@ mod changes;
 mod copy;
 mod machine;
 mod outbox;
+mod presence;
 mod records;
 mod replica;
 mod retry;

@@ -12,8 +12,8 @@ use tokio::time::Instant;
 use super::attachments::Attachment;
 use super::changes::{Changes, Key};
 use super::retry::Retry;
-use crate::client::conversations::Outgoing;
-use crate::client::{Error, LocalFile};
+use crate::client::Error;
+use crate::client::conversations::{Outgoing, SendOptions};
 use crate::error::ErrorKind;
 use crate::wire::conversation::SendMessage;
 
@@ -28,6 +28,10 @@ pub struct Entry {
     data: Value,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) files: Vec<Attachment>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    reply_to: Option<u64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    mentions: Vec<String>,
     /// The seq that the hub gave it. The entry stays until the copy has caught up with that.
     pub seq: Option<u64>,
     failure: Option<crate::error::Error>,
@@ -57,7 +61,7 @@ impl Outbox {
         id: &str,
         key: &str,
         data: Value,
-        files: Vec<LocalFile>,
+        options: SendOptions,
         changes: &mut Changes,
     ) -> bool {
         if let Some((_, entry)) = self.find(key) {
@@ -67,7 +71,9 @@ impl Outbox {
             id: id.into(),
             key: key.into(),
             data,
-            files: files.into_iter().map(Attachment::new).collect(),
+            files: options.files.into_iter().map(Attachment::new).collect(),
+            reply_to: options.reply_to,
+            mentions: options.mentions,
             seq: None,
             failure: None,
             is_unsaved: true,
@@ -118,6 +124,8 @@ impl Outbox {
                 requests.push(SendMessage {
                     key: Some(entry.key.clone()),
                     files: Some(entry.upload_ids()).filter(|ids| !ids.is_empty()),
+                    reply_to: entry.reply_to,
+                    mentions: Some(entry.mentions.clone()).filter(|ids| !ids.is_empty()),
                     ..SendMessage::new(&entry.id, entry.data.clone())
                 });
             }
@@ -188,6 +196,8 @@ impl Entry {
             data: data.clone(),
             failure: failure.clone(),
             files: self.files.iter().map(Attachment::view).collect(),
+            reply_to: self.reply_to,
+            mentions: self.mentions.clone(),
         }
     }
 

@@ -13,8 +13,8 @@ use super::copy::{LocalCopy, Reader, Unread};
 use super::outbox::Outbox;
 use super::users::Users;
 use super::window::Window;
-use crate::client::conversations::{Summary, Timeline, Update};
-use crate::client::{Error, LocalFile};
+use crate::client::Error;
+use crate::client::conversations::{SendOptions, Summary, Timeline, Update};
 use crate::wire::Event;
 use crate::wire::conversation::{
     Change, ConversationChanged, ConversationGone, ConversationState, HistoryPage, Message,
@@ -154,8 +154,8 @@ impl Replica {
         self.copies.get_mut(id).is_some_and(|copy| copy.finish_paging(page, &mut self.changes))
     }
 
-    pub fn enqueue(&mut self, id: &str, key: &str, data: Value, files: Vec<LocalFile>) -> bool {
-        self.outbox.add(id, key, data, files, &mut self.changes)
+    pub fn enqueue(&mut self, id: &str, key: &str, data: Value, options: SendOptions) -> bool {
+        self.outbox.add(id, key, data, options, &mut self.changes)
     }
 
     pub fn mark_read(&mut self, id: &str, seq: u64) {

@@ -23,7 +23,7 @@ use crate::{
     model::ConversationId,
     store::{
         StoreError, StoreResult,
-        conversations::{DumpedRow, Erased, EventSink, TABLES, Transaction, Work},
+        conversations::{DumpedRow, Erased, EventSink, ReadLane, TABLES, Transaction, Work},
         new_epoch,
     },
 };
@@ -38,10 +38,11 @@ const PLANNER: [(&str, &str); 5] = [
     ("jit", "off"),
 ];
 
-/// Conversations get half of each pool, so that logins and the journals always find a connection.
+/// Conversations get half of each pool, and searches a little more, so that logins and the journals always find a connection.
 pub(crate) struct PostgresConversations {
     database: Database,
     reads: ReadQueue,
+    searches: ReadQueue,
     writer: Arc<Writer>,
     writes: WriteQueue,
 }
@@ -53,7 +54,8 @@ impl PostgresConversations {
         let half_a_pool = connections / 4;
         let writer = Arc::new(Writer::new(database.clone(), half_a_pool));
         Ok(Self {
-            reads: ReadQueue::start(database.clone(), half_a_pool),
+            reads: ReadQueue::start(ReadLane::Shared, database.clone(), half_a_pool),
+            searches: ReadQueue::start(ReadLane::Search, database.clone(), (half_a_pool / 4).max(1)),
             writes: WriteQueue::start(writer.clone()),
             writer,
             database,
@@ -69,8 +71,11 @@ impl PostgresConversations {
         self.writer.announce_to(sink);
     }
 
-    pub(in crate::store) async fn read(&self, read: Work) -> Erased {
-        self.reads.read(read).await
+    pub(in crate::store) async fn read(&self, lane: ReadLane, read: Work) -> Erased {
+        match lane {
+            ReadLane::Shared => self.reads.read(read).await,
+            ReadLane::Search => self.searches.read(read).await,
+        }
     }
 
     pub(in crate::store) async fn write(&self, id: Option<ConversationId>, write: Work) -> Erased {
@@ -108,7 +113,7 @@ impl PostgresConversations {
     }
 
     pub(in crate::store) async fn size_in_bytes(&self) -> Option<u64> {
-        let names: Vec<_> = TABLES.iter().map(|table| table.name).collect();
+        let names: Vec<_> = TABLES.iter().map(|table| table.name).chain(["search_blocks"]).collect();
         let sql =
             "SELECT sum(pg_total_relation_size(name::regclass))::bigint FROM unnest($1::text[]) AS name";
         let found = self.database.read(sql, &[&names]).await.ok()?;

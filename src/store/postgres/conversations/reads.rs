@@ -11,7 +11,7 @@ use tokio::{
 use super::{PLANNER, overloaded, run, take_turn};
 use crate::store::{
     StoreResult,
-    conversations::{Access, DbConnection, Erased, UnitOfWork, Work},
+    conversations::{Access, DbConnection, Erased, ReadLane, UnitOfWork, Work},
     postgres::{
         database::{self, Database, SNAPSHOT, TIMEOUT},
         pipeline::{Pipeline, ended},
@@ -21,6 +21,9 @@ use crate::store::{
 const QUEUE_LENGTH: usize = 16_384;
 /// Each waits for the others' rows, and all those rows are in memory at once.
 const READS_PER_SNAPSHOT: usize = 64;
+/// A GIN index can be read only by a bitmap scan. Parallel workers would take the cores that sends need.
+const SEARCH_PLANNER: [(&str, &str); 3] =
+    [("enable_seqscan", "off"), ("max_parallel_workers_per_gather", "0"), ("jit", "off")];
 
 struct Read {
     work: Work,
@@ -31,9 +34,9 @@ struct Read {
 pub(super) struct ReadQueue(mpsc::Sender<Read>);
 
 impl ReadQueue {
-    pub fn start(database: Database, connections: usize) -> Self {
+    pub fn start(lane: ReadLane, database: Database, connections: usize) -> Self {
         let (reads, queue) = mpsc::channel(QUEUE_LENGTH);
-        tokio::spawn(gather(queue, database, Arc::new(Semaphore::new(connections))));
+        tokio::spawn(gather(lane, queue, database, Arc::new(Semaphore::new(connections))));
         Self(reads)
     }
 
@@ -46,7 +49,7 @@ impl ReadQueue {
     }
 }
 
-async fn gather(mut queue: mpsc::Receiver<Read>, database: Database, turns: Arc<Semaphore>) {
+async fn gather(lane: ReadLane, mut queue: mpsc::Receiver<Read>, database: Database, turns: Arc<Semaphore>) {
     while let Some(first) = queue.recv().await {
         // With a connection free, a read that is long overdue would otherwise still be run.
         let turn = take_turn(&turns, first.deadline).await.ok().filter(|_| Instant::now() < first.deadline);
@@ -55,10 +58,12 @@ async fn gather(mut queue: mpsc::Receiver<Read>, database: Database, turns: Arc<
             continue;
         };
         let mut reads = vec![first];
-        reads.extend(std::iter::from_fn(|| queue.try_recv().ok()).take(READS_PER_SNAPSHOT - 1));
+        if lane == ReadLane::Shared {
+            reads.extend(std::iter::from_fn(|| queue.try_recv().ok()).take(READS_PER_SNAPSHOT - 1));
+        }
         let database = database.clone();
         tokio::spawn(async move {
-            match begin(&database).await {
+            match begin(lane, &database).await {
                 Ok(open) => read_together(open, reads).await,
                 Err(error) => {
                     reads.into_iter().for_each(|read| drop(read.reply.send(Err(error.clone().into()))))
@@ -69,8 +74,9 @@ async fn gather(mut queue: mpsc::Receiver<Read>, database: Database, turns: Arc<
     }
 }
 
-async fn begin(database: &Database) -> StoreResult<database::Transaction> {
-    database.reader().await?.begin_with(SNAPSHOT, &PLANNER).await
+async fn begin(lane: ReadLane, database: &Database) -> StoreResult<database::Transaction> {
+    let planner: &[_] = if lane == ReadLane::Search { &SEARCH_PLANNER } else { &PLANNER };
+    database.reader().await?.begin_with(SNAPSHOT, planner).await
 }
 
 async fn read_together(mut open: database::Transaction, reads: Vec<Read>) {

@@ -14,6 +14,8 @@ import kotlinx.serialization.json.JsonObjectBuilder
 import kotlinx.serialization.json.add
 import kotlinx.serialization.json.addJsonObject
 import kotlinx.serialization.json.buildJsonObject
+import kotlinx.serialization.json.encodeToJsonElement
+import kotlinx.serialization.json.jsonArray
 import kotlinx.serialization.json.jsonObject
 import kotlinx.serialization.json.jsonPrimitive
 import kotlinx.serialization.json.longOrNull
@@ -46,11 +48,15 @@ fun main(args: Array<String>) = runBlocking {
         fun field(name: String) = command.getValue(name).jsonPrimitive.content
 
         fun number(name: String) = command[name]?.jsonPrimitive?.longOrNull
+
+        fun texts(name: String) = command[name]?.jsonArray.orEmpty().map { it.jsonPrimitive.content }
         when (field("do")) {
             "call" -> launch { call(client, command.getValue("id"), requestOf(field("method"), command.getValue("params"))) }
             "subscribe" -> launch { client.subscribe(field("channel")).catch { }.collect(::reportUpdate) }
             "openStore" -> store = openStore(client, number("maxMessages")?.toInt() ?: Int.MAX_VALUE)
-            "send" -> store.send(field("conversation"), text(field("text")), SendOptions(command["key"]?.jsonPrimitive?.content))
+            "send" -> store.send(field("conversation"), text(field("text")), SendOptions(command["key"]?.jsonPrimitive?.content, replyTo = number("replyTo"), mentions = texts("mentions")))
+            "watch" -> store.watchPresence(texts("accounts"))
+            "setAway" -> store.setAway(field("isAway").toBoolean())
             "markRead" -> store.markRead(field("conversation"), number("seq"))
             "loadOlder" -> launch { runCatching { store.loadOlder(field("conversation")) } }
             "openTimeline" -> timeline = openTimeline(store, field("conversation"), field("at"), field("maxMessages").toInt())
@@ -68,7 +74,13 @@ private fun CoroutineScope.openStore(client: PosternClient, maxMessages: Int): C
     val store = ConversationStore(client, maxMessages = maxMessages)
     launch(start = UNDISPATCHED) { store.arrivals.collect { report("arrived") { put("text", textOf(it.message.data)) } } }
     launch(start = UNDISPATCHED) { store.newEpochs.collect { report("newEpoch") } }
-    launch { store.state.collect(::reportConversations) }
+    launch {
+        store.state.collect { state ->
+            reportConversations(state)
+            report("mentions") { putJsonArray("list") { state.conversations.forEach { add(it.mentions) } } }
+            report("presence") { put("list", Json.encodeToJsonElement(state.presence.toSortedMap().values.toList())) }
+        }
+    }
     return store
 }
 

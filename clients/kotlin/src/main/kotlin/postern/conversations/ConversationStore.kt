@@ -34,6 +34,7 @@ import postern.protocol.encodeParams
 private const val MIN_WINDOW = 6
 private const val MAX_KEY_BYTES = 128
 private const val MAX_FILES = 10
+private const val MAX_WATCHED = 200
 
 /**
  * The conversations of whichever account the client is logged in to, kept equal to the hub's. Any thread may use it.
@@ -53,6 +54,7 @@ public class ConversationStore(
     private val current = MutableStateFlow<SessionStore?>(null)
     private val published = MutableStateFlow(StoreState(SyncStatus.Loading))
     private val followers = Followers(maxMessages)
+    private val presence = Presence { current.value?.publish() }
     private var isClosed = false
 
     /** What to draw. */
@@ -135,6 +137,16 @@ public class ConversationStore(
         engine.scope.launch { current.value?.session?.binding?.send(request) }
     }
 
+    /** Replaces the list of users in [StoreState.presence], across connections. Only the first 200 count. */
+    public fun watchPresence(accounts: Collection<String>) {
+        presence.watched.value = accounts.take(MAX_WATCHED)
+    }
+
+    /** While it is true, this device does not make the account online. It lasts across connections. */
+    public fun setAway(isAway: Boolean) {
+        presence.isAway.value = isAway
+    }
+
     /** Blocks or unblocks the user with this id, and updates [StoreState.blocked]. */
     public suspend fun setBlocked(id: String, isBlocked: Boolean): Unit = withSession {
         client.call(if (isBlocked) AccountBlockUser(id) else AccountUnblockUser(id))
@@ -159,7 +171,7 @@ public class ConversationStore(
 
     private suspend fun follow(session: Session?) {
         published.value = StoreState(if (session == null) SyncStatus.SignedOut else SyncStatus.Loading)
-        val store = session?.let { SessionStore(it, engine, records, recent, followers, ::publish) }
+        val store = session?.let { SessionStore(it, engine, records, recent, followers, presence, ::publish) }
         current.value = store
         followers.sessionChanged()
         try {

@@ -34,13 +34,17 @@ internal data class Copy(
     /** The highest [read] that the hub is known to have. It is lower while a mark waits to be sent. */
     val savedRead: Long = 0,
     val unread: Int = 0,
+    val mentions: Int = 0,
     val isMuted: Boolean = false,
+    val evenMentions: Boolean = false,
     /** The time of the newest message that is not hidden, for when the copy holds only hidden ones. */
     val shownTime: Long? = null,
     /** The users whom the account has blocked, whose messages are not unread. */
     @Transient val blocked: Set<String> = emptySet(),
 ) {
     private val newestSeq: Long get() = messages.lastOrNull()?.seq ?: (floor - 1)
+
+    private val holdsAllUnread: Boolean get() = !hasOlder || floor <= read + 1
 
     fun after(change: Change): Copy {
         val ownMark = change.members.find { it.account == account }?.read ?: 0
@@ -51,16 +55,34 @@ internal data class Copy(
             members = merge(members, change.members, ConversationMember::account, ConversationMember::version),
         ).withMessages(change.messages).confirmRead(maxOf(ownMark, ownMessage))
         val arrived = change.messages.count { it.seq > version && merged.isUnread(it) }
-        return merged.copy(unread = merged.countUnread() ?: minOf(unread + arrived, MAX_UNREAD), shownTime = merged.findShownTime())
+        val unheldMentions = if (merged.holdsAllUnread) 0 else mentions - heldMentions()
+        return merged.copy(
+            unread = merged.countUnread() ?: minOf(unread + arrived, MAX_UNREAD),
+            mentions = (unheldMentions + merged.heldMentions()).coerceIn(0, MAX_UNREAD),
+            shownTime = merged.findShownTime(),
+        )
     }
 
-    /** Whether only the hub can tell the unread count, now that [change] has turned [before] into this copy. */
-    fun isCountInDoubt(before: Copy, change: Change): Boolean = countUnread() == null &&
+    /** Whether only the hub can tell the counts, now that [change] has turned [before] into this copy. */
+    fun isCountInDoubt(before: Copy, change: Change): Boolean = isUnreadInDoubt(before, change) || areMentionsInDoubt(before, change)
+
+    private fun isUnreadInDoubt(before: Copy, change: Change) = countUnread() == null &&
         (read != before.read || info.firstSeq != before.info.firstSeq || change.messages.any { it.isDeleted && it.seq > read })
+
+    private fun areMentionsInDoubt(before: Copy, change: Change): Boolean {
+        val unheld = change.messages.filter { it.seq > read && it.seq < floor }
+        val mayHaveLost = info.firstSeq != before.info.firstSeq || unheld.any { it.isDeleted || it.editedTime != null }
+        return !holdsAllUnread && (unheld.any(::isMention) || (before.mentions > 0 && mayHaveLost))
+    }
 
     /** Takes the hub's count. Without a state, the conversation is read to its end and not muted. */
     fun withState(state: ConversationState?): Copy {
-        val taken = confirmRead(state?.read ?: newestSeq).copy(isMuted = state?.isMuted ?: false, unread = state?.unread?.toInt() ?: 0)
+        val taken = confirmRead(state?.read ?: newestSeq).copy(
+            isMuted = state?.isMuted ?: false,
+            evenMentions = state?.evenMentions ?: false,
+            unread = state?.unread?.toInt() ?: 0,
+            mentions = state?.mentions?.toInt() ?: 0,
+        )
         return if (taken.read > taken.savedRead) taken.recounted() else taken
     }
 
@@ -98,6 +120,8 @@ internal data class Copy(
         unread = unread,
         isMuted = isMuted,
         shownTime = findShownTime(),
+        mentions = mentions,
+        evenMentions = evenMentions,
     )
 
     private fun findShownTime(): Long? = messages.lastOrNull { !hides(it) }?.time ?: shownTime
@@ -109,12 +133,16 @@ internal data class Copy(
         return copy(messages = rows, floor = lowest, hasOlder = hasOlder && firstSeq < floor)
     }
 
-    private fun recounted(): Copy = copy(unread = countUnread() ?: unread)
+    private fun recounted(): Copy = copy(unread = countUnread() ?: unread, mentions = if (holdsAllUnread) minOf(heldMentions(), MAX_UNREAD) else mentions)
+
+    private fun heldMentions() = messages.count(::isMention)
+
+    private fun isMention(message: Message) = isUnread(message) && account in message.mentions
 
     /** Null if the copy holds too few messages to tell. */
     private fun countUnread(): Int? {
         val count = messages.count(::isUnread)
-        return if (hasOlder && floor > read + 1 && count < MAX_UNREAD) null else minOf(count, MAX_UNREAD)
+        return if (!holdsAllUnread && count < MAX_UNREAD) null else minOf(count, MAX_UNREAD)
     }
 
     private fun isUnread(message: Message) = message.seq > read && message.from != account && !message.isDeleted && message.from !in blocked

@@ -25,6 +25,7 @@ internal class SessionStore(
     private val records: Records,
     private val recent: Int,
     private val owner: ReplicaOwner,
+    private val presence: Presence,
     private val onState: (StoreState) -> Unit,
 ) {
     var replica: Replica? = null
@@ -55,7 +56,7 @@ internal class SessionStore(
     }
 
     fun publish() {
-        if (session.lifetime.isActive) onState(replica?.toState(status.value) ?: StoreState(status.value))
+        if (session.lifetime.isActive) onState(replica?.toState(status.value)?.copy(presence = presence.known) ?: StoreState(status.value))
     }
 
     /** Waits until the account is known, which takes a connection only the first time after a login. */
@@ -78,6 +79,7 @@ internal class SessionStore(
 
     private suspend fun CoroutineScope.follow(binding: Binding, sessionScope: CoroutineScope) {
         var current: Syncer? = null
+        presence.follow(binding, this)
         while (true) {
             syncWanted.tryReceive()
             val waiters = awaitingSync.toList()

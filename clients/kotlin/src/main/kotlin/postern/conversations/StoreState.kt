@@ -13,6 +13,7 @@ import postern.protocol.MemberRole
 import postern.protocol.Message
 import postern.protocol.PublicUser
 import postern.protocol.Upload
+import postern.protocol.UserPresence
 
 /** All that a store holds at one moment. A part that has not changed is the same object in the next state. */
 @ConsistentCopyVisibility
@@ -28,6 +29,8 @@ public data class StoreState internal constructor(
     val users: Map<String, PublicUser?> = emptyMap(),
     /** The ids of the users whom the account has blocked. */
     val blocked: Set<String> = emptySet(),
+    /** Whether watched users are online, by id. It is empty while offline, and lacks those whom the account may not see. */
+    val presence: Map<String, UserPresence> = emptyMap(),
 ) {
     public operator fun get(id: String): Conversation? = conversations.find { it.id == id }
 }
@@ -68,6 +71,10 @@ public data class Conversation internal constructor(
     val unread: Int,
     val isMuted: Boolean,
     private val shownTime: Long?,
+    /** How many unread messages mention the account, counted up to 100. */
+    val mentions: Int,
+    /** Whether the mute also stops the pushes of mentions and replies. */
+    val evenMentions: Boolean,
 ) {
     /** The time of its newest message, sent or not, or else of its creation. Those of blocked users in a group do not count. */
     val activeTime: Long get() = maxOf(shownTime ?: info.createdTime, outbox.lastOrNull()?.time ?: 0)
@@ -87,6 +94,10 @@ public data class OutboxMessage internal constructor(
     val failure: Failure? = null,
     /** Its files, which are uploaded first. */
     val files: List<OutboxFile> = emptyList(),
+    /** The `seq` of the message that it answers. */
+    val replyTo: Long? = null,
+    /** The ids of the accounts that it mentions. */
+    val mentions: List<String> = emptyList(),
 ) {
     /** [name] is null if the client itself refused the message, as it does one over `messageBytes`. */
     @Serializable
@@ -109,6 +120,10 @@ public class SendOptions(
     public val key: String? = null,
     /** Up to 10 files, which are uploaded first. The outbox shows their progress, and `discard` cancels them. */
     public val files: List<LocalFile> = emptyList(),
+    /** The `seq` of the message that it answers. */
+    public val replyTo: Long? = null,
+    /** The ids of the accounts that it mentions. */
+    public val mentions: List<String> = emptyList(),
 )
 
 /** A message that is new in the conversation with this [id]. */

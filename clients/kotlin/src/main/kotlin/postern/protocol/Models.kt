@@ -213,6 +213,8 @@ public data class ConversationInfo(
     val firstSeq: Long? = null,
     /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
     val avatarUrl: String? = null,
+    /** The seqs of its pinned messages, the latest pin last. `conversation.getMessages` gives them. */
+    val pinned: List<Long> = emptyList(),
 )
 
 /** `direct` or `group`. */
@@ -266,6 +268,10 @@ public data class ConversationState(
     val isMuted: Boolean,
     /** The conversation's version when this was counted. A client that has a later version ignores the state. */
     val version: Long,
+    /** How many unread messages mention the caller, counted up to 100. */
+    val mentions: Long = 0,
+    /** Whether the mute also stops the pushes of mentions and replies. */
+    val evenMentions: Boolean = false,
 ) : Event
 
 /** Failed attempts to deliver. */
@@ -427,6 +433,8 @@ public data class ExportedAccount(
     val files: List<ExportedFile> = emptyList(),
     /** If there are more, what to pass to `account.exportFiles` as `after`. */
     val nextFiles: String? = null,
+    /** When it was last recorded as online. */
+    val lastSeenTime: Long? = null,
 )
 
 /** One of an account's own files. */
@@ -631,6 +639,8 @@ public data class MembershipInfo(
     val read: Long,
     /** Whether it has muted the conversation. */
     val isMuted: Boolean,
+    /** Whether the mute also stops the pushes of mentions and replies. */
+    val evenMentions: Boolean = false,
 )
 
 /** The message, without other people's reactions. */
@@ -658,6 +668,10 @@ public data class Message(
     val isPartial: Boolean = false,
     /** Its files. `conversation.getFileUrls` says where to download them. */
     val files: List<FileInfo> = emptyList(),
+    /** The `seq` of the message that it answers. That may have been edited, deleted or removed since. */
+    val replyTo: Long? = null,
+    /** The ids of the members that it mentions. */
+    val mentions: List<String> = emptyList(),
 )
 
 /** A run of messages. */
@@ -804,6 +818,13 @@ public data class Presence(
     val count: Long,
 )
 
+/** The presence of some users. */
+@Serializable
+public data class PresenceList(
+    /** Those whom the caller may not see are left out. */
+    val presence: List<UserPresence>,
+)
+
 /** As `account.getProfile` gives it. */
 @Serializable
 public data class Profile(
@@ -839,6 +860,8 @@ public data class Profile(
     val isProfileLocked: Boolean = false,
     /** A small square picture. The URL needs no session, cannot be guessed, and changes with the picture. */
     val avatarUrl: String? = null,
+    /** Whether its owner has hidden its presence. */
+    val hidesPresence: Boolean = false,
 )
 
 /** The account's display name, data or avatar has changed, on any device. */
@@ -1043,6 +1066,28 @@ public value class Role(public val value: String) {
         public val ADMIN: Role = Role("admin")
     }
 }
+
+/** A page of the messages that were found. */
+@Serializable
+public data class SearchPage(
+    /** Newest first. A page may be short, or even empty, and not be the last. */
+    val results: List<SearchResult>,
+    /** Their senders. */
+    val users: List<PublicUser>,
+    /** Whether some of these conversations' history is not indexed yet, so that results may be missing. */
+    val isIndexing: Boolean,
+    /** What to pass as `after`. The last page has none. */
+    val next: String? = null,
+)
+
+/** A message that was found. */
+@Serializable
+public data class SearchResult(
+    /** The conversation's id. */
+    val id: String,
+    /** The message as it is now. */
+    val message: Message,
+)
 
 /** A message that has been stored. */
 @Serializable
@@ -1327,6 +1372,17 @@ public data class UserList(
     val damaged: List<String> = emptyList(),
 )
 
+/** Whether a user is online. As an event, it follows a change for a user whom the socket watches. */
+@Serializable
+public data class UserPresence(
+    /** The user's account id. */
+    val account: String,
+    /** Whether one of their sockets has synced, and is not away. */
+    val isOnline: Boolean,
+    /** For one who is offline: when they were last online, to the minute, if that is known and may be shown. */
+    val lastSeenTime: Long? = null,
+) : Event
+
 /** A token that is good. */
 @Serializable
 public data class Verified(
@@ -1379,6 +1435,7 @@ internal val EVENT_SERIALIZERS = mapOf(
     "session.created" to SessionCreated.serializer(),
     "session.ended" to SessionEnded.serializer(),
     "account.profileChanged" to ProfileChanged.serializer(),
+    "account.presence" to UserPresence.serializer(),
     "channel.message" to ChannelMessage.serializer(),
     "channel.joined" to ChannelJoined.serializer(),
     "channel.left" to ChannelLeft.serializer(),

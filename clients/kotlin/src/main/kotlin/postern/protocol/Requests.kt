@@ -808,6 +808,17 @@ public data class AccountResetPassword(
     override fun toString(): String = "AccountResetPassword(redacted)"
 }
 
+/** Says whether this socket counts towards its account being online. A new socket does, from its first sync. */
+@Serializable
+public data class AccountSetAway(
+    /** True while nobody is looking, such as when the app is in the background. */
+    val isAway: Boolean,
+) : Request<Unit>() {
+    override val method: Method get() = Method("account.setAway")
+
+    override fun codec() = Codec.of<_, Unit>(this)
+}
+
 /** Sets the account's one login key. Other sessions that the old key opened end. */
 @Serializable
 public data class AccountSetKey(
@@ -850,6 +861,8 @@ public data class AccountSetProfile(
     val data: JsonElement? = null,
     /** The id of one of the caller's finished uploads, which must be an image, or an empty string to remove the avatar. */
     val avatar: String? = null,
+    /** True hides the caller's presence from everyone, and everyone's from the caller. A locked profile may set it too. */
+    val hidesPresence: Boolean? = null,
 ) : Request<Unit>() {
     override val method: Method get() = Method("account.setProfile")
 
@@ -1017,6 +1030,20 @@ public data class AccountVerifyToken(
     override fun toString(): String = "AccountVerifyToken(redacted)"
 }
 
+/**
+ * Gives the presence of some users, and has this socket sent `account.presence` when it changes. The list replaces the
+ * socket's earlier one, and lasts until the socket is unbound.
+ */
+@Serializable
+public data class AccountWatchPresence(
+    /** Account ids. */
+    val accounts: List<String>,
+) : Request<PresenceList>() {
+    override val method: Method get() = Method("account.watchPresence", isReadOnly = true)
+
+    override fun codec() = Codec.of<_, PresenceList>(this)
+}
+
 /** As `account.beginUpload`, for `admin.sendMessage` and for the avatars that the app sets. No account pays for the file. */
 @Serializable
 public data class AdminBeginUpload(
@@ -1161,6 +1188,8 @@ public data class AdminEditMessage(
     val seq: Long,
     /** The new data. */
     val data: JsonElement,
+    /** The ids of the accounts that it now mentions. Without it, the message keeps its mentions. */
+    val mentions: List<String>? = null,
 ) : Request<Unit>() {
     override val method: Method get() = Method("admin.editMessage")
 
@@ -1357,6 +1386,21 @@ public data class AdminGrantChannel(
     override fun codec() = Codec.of<_, Unit>(this)
 }
 
+/** Pins any message, or unpins it. */
+@Serializable
+public data class AdminPinMessage(
+    /** The conversation's id. */
+    val id: String,
+    /** The message's `seq`. */
+    val seq: Long,
+    /** False unpins it. */
+    val isOn: Boolean,
+) : Request<Unit>() {
+    override val method: Method get() = Method("admin.pinMessage")
+
+    override fun codec() = Codec.of<_, Unit>(this)
+}
+
 /** Publishes as the app, to any channel. The message's `from` is null. */
 @Serializable
 public data class AdminPublish(
@@ -1479,6 +1523,10 @@ public data class AdminSendMessage(
     val from: String? = null,
     /** Up to 10 of the app's finished uploads that have not been used. */
     val files: List<String>? = null,
+    /** The `seq` of the message that it answers, in the same conversation. */
+    val replyTo: Long? = null,
+    /** The ids of the accounts that it mentions. Those that are not members are dropped. */
+    val mentions: List<String>? = null,
 ) : Request<Sent>() {
     override val method: Method get() = Method("admin.sendMessage")
 
@@ -1739,6 +1787,8 @@ public data class ConversationEdit(
     val seq: Long,
     /** The new data. */
     val data: JsonElement,
+    /** The ids of the accounts that it now mentions. Without it, the message keeps its mentions. */
+    val mentions: List<String>? = null,
 ) : Request<Unit>() {
     override val method: Method get() = Method("conversation.edit")
 
@@ -1870,6 +1920,8 @@ public data class ConversationMute(
     val id: String,
     /** False unmutes it. */
     val isMuted: Boolean,
+    /** True also stops the pushes of messages that mention or answer the caller. */
+    val evenMentions: Boolean? = null,
 ) : Request<Unit>() {
     override val method: Method get() = Method("conversation.mute")
 
@@ -1885,6 +1937,21 @@ public data class ConversationOpenDirect(
     override val method: Method get() = Method("conversation.openDirect")
 
     override fun codec() = Codec.of<_, Opened>(this)
+}
+
+/** Pins a message for everyone, or unpins it. A group's admins may, and so may both people of a direct conversation. */
+@Serializable
+public data class ConversationPin(
+    /** The conversation's id. */
+    val id: String,
+    /** The message's `seq`. */
+    val seq: Long,
+    /** False unpins it. */
+    val isOn: Boolean,
+) : Request<Unit>() {
+    override val method: Method get() = Method("conversation.pin")
+
+    override fun codec() = Codec.of<_, Unit>(this)
 }
 
 /** Adds the caller's reaction to a message, or takes it back. */
@@ -1932,6 +1999,28 @@ public data class ConversationReport(
     override fun codec() = Codec.of<_, Unit>(this)
 }
 
+/**
+ * Finds the messages that have every word of a query in their `data.text` or their files' names, among those that the
+ * caller may see now. Case, accents and width do not matter.
+ */
+@Serializable
+public data class ConversationSearch(
+    /** Words, of which the last may be only begun. Those in quotes must follow each other. No query is a syntax error. */
+    val query: String,
+    /** Only this conversation. */
+    val id: String? = null,
+    /** Only the messages of the user with this id or username. */
+    val from: String? = null,
+    /** The `next` of the page before. */
+    val after: String? = null,
+    /** How many; 20 by default. */
+    val limit: Long? = null,
+) : Request<SearchPage>() {
+    override val method: Method get() = Method("conversation.search", isReadOnly = true)
+
+    override fun codec() = Codec.of<_, SearchPage>(this)
+}
+
 /** Stores a message, and replies once it is on disk. */
 @Serializable
 public data class ConversationSend(
@@ -1948,6 +2037,10 @@ public data class ConversationSend(
     val isPartial: Boolean? = null,
     /** Up to 10 of the caller's finished uploads that have not been used. */
     val files: List<String>? = null,
+    /** The `seq` of the message that it answers, in the same conversation. */
+    val replyTo: Long? = null,
+    /** The ids of the accounts that it mentions. Those that are not members are dropped. */
+    val mentions: List<String>? = null,
 ) : Request<Sent>() {
     override val method: Method get() = Method("conversation.send")
 

@@ -1,0 +1,1 @@
+import{a as u}from"./chunk-RFU5EODH.js";import{$ as s,_ as r,a as o,b as i}from"./chunk-E2LZDALQ.js";var n=new r(void 0);function c(e,t){n.set({id:e,seq:t}),location.hash=u(e)}function g(e){let t=s(n),[d,f]=o(),a=t?.id===e?t:d;return i(()=>{t?.id===e&&(f(t),n.set(void 0))},[t]),a}export{c as a,g as b};
