@@ -129,6 +129,16 @@ async fn conversations_of(hub: &TestHub) -> Value {
     json!({ "changes": sync["changes"].take(), "states": sync["states"].take(), "blocked": blocked, "reports": reports })
 }
 
+/// The fixtures are older than mentions, and their mutes must go on stopping every push.
+fn add_mentions(states: &mut Value) {
+    for state in states.as_array_mut().unwrap() {
+        state["mentions"] = 0.into();
+        if state["isMuted"] == true {
+            state["evenMentions"] = true.into();
+        }
+    }
+}
+
 fn conversations_fixture() -> std::path::PathBuf {
     fixture(1).with_file_name("conversations-1")
 }
@@ -141,6 +151,7 @@ async fn conversations_1_opens_whole_as_a_database_and_as_a_backup() {
     let bob = &mut held["blocked"]["users"][0];
     *bob = json!({ "id": bob["id"], "username": bob["username"] });
     held["states"].as_array_mut().unwrap().iter_mut().for_each(|state| state["unread"] = 0.into());
+    add_mentions(&mut held["states"]);
     for is_backup in [false, true].into_iter().skip(is_on_cluster().into()) {
         let mut hub = TestHub::on_clock(Clock::manual_at(FIXTURES_WRITTEN_AT), &[]).await;
         hub.wipe().await;
@@ -156,7 +167,8 @@ async fn conversations_1_opens_whole_as_a_database_and_as_a_backup() {
 
 #[tokio::test]
 async fn what_152b69d_stored_opens_whole_as_a_directory_and_as_a_backup() {
-    let held = held_by_152b69d();
+    let mut held = held_by_152b69d();
+    add_mentions(&mut held["sync"]["states"]);
     for is_backup in [false, true].into_iter().skip(is_on_cluster().into()) {
         let mut backend = HttpStandIn::start().await;
         let settings =

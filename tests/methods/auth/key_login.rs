@@ -139,6 +139,7 @@ async fn a_scope_only_narrows_and_carries_through_a_second_factor() {
         "account.logoutSession",
         "account.logoutOtherSessions",
         "account.setProfile",
+        "account.setAway",
         "account.beginUpload",
         "account.cancelUpload",
         "account.blockUser",

@@ -170,13 +170,13 @@ async fn to_an_outsider_every_method_answers_as_if_there_were_no_conversation() 
     bob.on(&id, "leave", json!({})).await.data();
     let params = json!({
         "seq": seq, "data": 1, "title": "t", "account": "ada", "accounts": ["cyd"], "role": "reader", "reaction": "x",
-        "isOn": true, "isMuted": true, "reason": "r", "seqs": [seq], "files": [],
+        "isOn": true, "isMuted": true, "reason": "r", "seqs": [seq], "files": [], "query": "hi",
     });
     let methods =
         postern::api::catalog().into_iter().filter(|method| method.params["properties"]["id"].is_object());
     let methods: Vec<_> =
         methods.filter_map(|method| method.spec.name().strip_prefix("conversation.")).collect();
-    assert_eq!(methods.len(), 18);
+    assert_eq!(methods.len(), 20);
     // Only a bot gets that far with `stream`, and `bots/` tries it.
     for method in methods.into_iter().filter(|method| *method != "stream") {
         let absent = cyd.on("0123456789abcdef", method, params.clone()).await.refused("NOT_FOUND");
