@@ -94,7 +94,7 @@ impl Scene<'_> {
         let started = Instant::now();
         let deployment = self.start()?;
         let mut senders = connect_pairs(deployment.first(), self.population, SENDERS).await?;
-        let mut while_indexing = time_sends(&mut senders, &self.phrases, SPAN).await?;
+        let mut while_indexing = time_sends(&mut senders, &self.phrases, 3 * SPAN).await?;
         let database = Database::of(self.population, self.cluster)?;
         let behind =
             "SELECT count(*) FROM conversations AS c LEFT JOIN search_progress AS p ON conversation = id
@@ -123,7 +123,7 @@ impl Scene<'_> {
         })
         .await?;
 
-        let mut quiet = time_sends(&mut senders, &self.phrases, SPAN).await?;
+        let mut quiet = time_sends(&mut senders, &self.phrases, 3 * SPAN).await?;
         let mut user = Chatter::connect(deployment.first(), &self.population.tokens[0]).await?;
         // Every block has both words, and no message has them in this order.
         let hardest = search_frame(&format!("\"{}\"", vec![word(1) + " " + &word(2); 6].join(" ")));
@@ -134,7 +134,7 @@ impl Scene<'_> {
         };
         let mut while_searching = tokio::select! {
             failed = searching => return failed,
-            times = time_sends(&mut senders, &self.phrases, SPAN) => times?,
+            times = time_sends(&mut senders, &self.phrases, 3 * SPAN) => times?,
         };
         let p99 =
             [&mut quiet, &mut while_indexing, &mut while_searching].map(|times| percentile(times, 0.99));

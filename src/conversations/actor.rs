@@ -43,6 +43,11 @@ impl Actor {
         Self { hub, credential: None }
     }
 
+    /// Absent for the app.
+    pub(super) fn user_id(&self) -> Option<AccountId> {
+        self.credential.as_ref().map(|credential| credential.account.id)
+    }
+
     /// Reads from one snapshot.
     pub async fn read<T, F>(&self, read: impl FnOnce(Operation) -> F + Send + 'static) -> Result<T>
     where

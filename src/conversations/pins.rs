@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     error::Result,
-    model::{ConversationId, ConversationRecord},
+    model::{AccountId, ConversationId, ConversationRecord},
     wire::conversation::MemberRole,
 };
 
@@ -36,8 +36,22 @@ impl Operation {
         }
         // Every member is sent the conversation's whole row again, so that is what it costs.
         self.apply_cost(Cost::change_of(change.conversation.size())).await?;
-        self.check_not_blocked(self.user.and(change.conversation.pair)).await?;
+        self.check_block_allows_pin(change.conversation.pair, is_on).await?;
         change.finish().await.map(|_| true)
+    }
+
+    /// A blocker may take down what the other person has pinned.
+    pub(super) async fn check_block_allows_pin(
+        &self,
+        pair: Option<[AccountId; 2]>,
+        is_on: bool,
+    ) -> Result<()> {
+        let Some((user, pair)) = self.user.zip(pair) else { return Ok(()) };
+        let other = if pair[0] == user { pair[1] } else { pair[0] };
+        if !is_on && self.store.has_blocked(user, other).await? {
+            return Ok(());
+        }
+        self.check_not_blocked(Some(pair)).await
     }
 
     pub(super) async fn check_may_pin(&self, conversation: &ConversationRecord) -> Result<()> {

@@ -37,10 +37,10 @@ impl Operation {
         self.check_not_blocked(conversation.pair).await
     }
 
-    pub async fn preflight_pin(self, id: ConversationId) -> Result<()> {
+    pub async fn preflight_pin(self, id: ConversationId, is_on: bool) -> Result<()> {
         let conversation = self.view(id).await?;
         self.check_may_pin(&conversation).await?;
-        self.check_not_blocked(conversation.pair).await
+        self.check_block_allows_pin(conversation.pair, is_on).await
     }
 
     pub async fn preflight_open_direct(self, mut pair: [AccountId; 2]) -> Result<()> {

@@ -3,15 +3,16 @@
 use std::{
     collections::BTreeSet,
     sync::{Arc, OnceLock},
+    thread::available_parallelism,
 };
 
 use parking_lot::Mutex;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, Semaphore};
 
-use super::{Env, feed::Feed, seams::Relay, streams::Streams, wasted_names::WastedNames};
+use super::{Env, feed::Feed, seams::Relay, streams::Streams, turns::Turns, wasted_names::WastedNames};
 use crate::{
     error::{Error, ErrorKind, Result},
-    model::ConversationId,
+    model::{AccountId, ConversationId},
     store::ConversationStore,
 };
 
@@ -23,6 +24,10 @@ pub(crate) struct Conversations {
     pub wasted_names: WastedNames,
     /// The conversations that this node has written to since its indexer last looked.
     pub changed_since_indexed: Mutex<BTreeSet<ConversationId>>,
+    /// An account's searches run one at a time, so its flood delays another's by one search.
+    pub searchers: Turns<Option<AccountId>>,
+    /// Search and its indexer get a quarter of the cores, or one.
+    pub word_threads: Arc<Semaphore>,
     /// These wake the jobs that follow a commit.
     pub webhook_recorded: Notify,
     pub conversation_deleted: Notify,
@@ -41,6 +46,9 @@ impl Conversations {
             streams: Streams::new(env.clock.clone()),
             wasted_names: WastedNames::new(env.clock.clone(), env.settings.conversations.names_per_call()),
             changed_since_indexed: Mutex::default(),
+            searchers: Turns::default(),
+            word_threads: Semaphore::new(available_parallelism().map_or(1, |cores| cores.get().div_ceil(4)))
+                .into(),
             webhook_recorded: Notify::new(),
             conversation_deleted: Notify::new(),
             push_queued: Notify::new(),

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::Semaphore;
 
 use super::{Env, turns::Turns};
 use crate::{
@@ -42,14 +42,11 @@ impl ImagePool {
     ) -> Result<Option<T>> {
         let turn = self.owners.ask(owner, ()).1.await;
         let thread = self.threads.clone().acquire_owned().await.map_err(Error::internal)?;
-        let (done, outcome) = oneshot::channel();
-        // A thread's priority cannot be raised again, so it is not one of Tokio's.
-        let spawning = std::thread::Builder::new().name("postern-image".into()).spawn(move || {
-            priority::lower(NICENESS);
-            let _ = done.send(work());
-            drop((thread, turn));
+        let spawning = priority::spawn_lowered("postern-image", NICENESS, move || {
+            let _held = (thread, turn);
+            work()
         });
-        spawning.map_err(Error::internal)?;
+        let outcome = spawning.map_err(Error::internal)?;
         tokio::select! {
             outcome = outcome => Ok(outcome.ok()),
             () = self.clock.sleep_until(self.clock.uptime() + self.timeout) => Ok(None),

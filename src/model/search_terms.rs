@@ -1,7 +1,8 @@
 //! The terms in the search index. They only narrow down where to look: the messages themselves decide what is found.
 //!
-//! A word is indexed by its starts of a few fixed lengths, so a begun word is one exact lookup too. A prefix query would
-//! cost both databases a pass over everyone's words. The index is stored, so a change here needs a migration to empty it.
+//! A word is indexed by its first few letters, so a begun word of that length is one exact lookup too. A shorter one is
+//! sought in the terms of the searcher's own blocks, since a prefix query would cost both databases a pass over everyone's
+//! words. The index is stored, so a change here needs a migration to empty it.
 
 use std::collections::BTreeSet;
 
@@ -13,8 +14,8 @@ use super::{
     words::{Token, TokenKind, tokens},
 };
 
-/// In characters. No term of a word is longer than the last, so no text can pass for a conversation or a sender.
-const START_LENGTHS: [usize; 2] = [3, 8];
+/// In characters. No term of a word is longer, so no text can pass for a conversation or a sender.
+const START_LENGTH: usize = 5;
 /// Removing a term from the index takes a write, and other writes wait behind those of a whole block.
 const MAX_TERMS: usize = 1000;
 /// More of a query's terms would narrow it down no further.
@@ -30,11 +31,10 @@ impl BlockTerms {
         for field in searched_fields(message) {
             let tokens = tokens(field.as_str());
             for (index, token) in tokens.iter().enumerate() {
-                match token.kind {
-                    TokenKind::Word => terms.extend(START_LENGTHS.map(|length| start_of(token, length))),
-                    TokenKind::Symbol => terms.extend([token.text.into()]),
-                    TokenKind::Letter => terms.extend([letter_term(token, tokens.get(index + 1))]),
-                }
+                terms.insert(match token.kind {
+                    TokenKind::Word | TokenKind::Symbol => start_of(token),
+                    TokenKind::Letter => letter_term(token, tokens.get(index + 1)),
+                });
             }
         }
         Self(terms)
@@ -87,24 +87,20 @@ impl TermFilter {
     }
 
     fn require(&mut self, token: &Token, next: Option<&Token>, is_open: bool) {
-        let longest = start_of(token, START_LENGTHS[START_LENGTHS.len() - 1]);
+        let start = start_of(token);
+        let is_short = start.chars().count() < START_LENGTH;
         match token.kind {
-            TokenKind::Word if is_open && next.is_none() => {
-                let length = token.text.chars().count();
-                let whole = START_LENGTHS.into_iter().rfind(|start| *start <= length);
-                self.all_of.extend(whole.map(|length| start_of(token, length)));
-                self.start = longest;
-            }
-            TokenKind::Word | TokenKind::Symbol => self.all_of.push(longest),
+            TokenKind::Word if is_open && next.is_none() && is_short => self.start = start,
+            TokenKind::Word | TokenKind::Symbol => self.all_of.push(start),
             // In a message, any letter may follow the last one of a phrase.
-            TokenKind::Letter if next.is_none() => self.start = longest,
+            TokenKind::Letter if next.is_none() => self.start = start,
             TokenKind::Letter => self.all_of.push(letter_term(token, next)),
         }
     }
 }
 
-fn start_of(token: &Token, length: usize) -> String {
-    token.text.chars().take(length).collect()
+fn start_of(token: &Token) -> String {
+    token.text.chars().take(START_LENGTH).collect()
 }
 
 /// Nearly every block has each single letter, so one is indexed with the letter after it.

@@ -4,10 +4,13 @@ use icu_properties::{
     CodePointMapData, CodePointSetData,
     props::{
         DefaultIgnorableCodePoint, EmojiModifier, ExtendedPictographic, GeneralCategory,
-        GeneralCategoryGroup, Script,
+        GeneralCategoryGroup, RegionalIndicator, Script,
     },
 };
-use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::{UnicodeNormalization, char::decompose_compatible};
+
+/// A few ligatures stand for a whole sentence. Spelt out, they would make a message many times as costly to search.
+const MAX_DECOMPOSED_BYTES: usize = 12;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum TokenKind {
@@ -34,7 +37,8 @@ impl Folded {
             return Self(text.to_ascii_lowercase());
         }
         // Going through the upper case makes `ß` into `ss`, and a final sigma into a plain one.
-        let caseless = text.nfkd().filter(|c| !is_ignored(*c)).flat_map(char::to_lowercase);
+        let plain = without_variants(text);
+        let caseless = plain.chars().filter(|c| !is_ignored(*c)).flat_map(char::to_lowercase);
         let caseless = caseless.flat_map(char::to_uppercase).flat_map(char::to_lowercase);
         let mut folded = String::with_capacity(text.len());
         for c in caseless.nfc() {
@@ -55,6 +59,24 @@ impl Folded {
     pub fn as_str(&self) -> &str {
         &self.0
     }
+}
+
+/// Takes accents apart from their letters, and replaces ligatures and wide or narrow forms with plain letters.
+fn without_variants(text: &str) -> String {
+    let mut plain = String::with_capacity(text.len());
+    for c in text.chars() {
+        let start = plain.len();
+        decompose_compatible(c, |part| plain.push(part));
+        if plain.len() - start > MAX_DECOMPOSED_BYTES {
+            plain.truncate(start);
+            plain.push(c);
+        } else if !plain.ends_with(c) && GeneralCategoryGroup::Symbol.contains(category_of(c)) {
+            // The letters of a sign such as `™` are no part of the word beside it.
+            plain.insert(start, '.');
+            plain.push('.');
+        }
+    }
+    plain
 }
 
 /// The text is [`Folded`], or a part of such a text.
@@ -79,7 +101,9 @@ fn kind_of(c: char) -> Option<TokenKind> {
         return c.is_ascii_alphanumeric().then_some(TokenKind::Word);
     }
     if !c.is_alphanumeric() && !GeneralCategoryGroup::Mark.contains(category_of(c)) {
-        return CodePointSetData::new::<ExtendedPictographic>().contains(c).then_some(TokenKind::Symbol);
+        let is_emoji = CodePointSetData::new::<ExtendedPictographic>().contains(c)
+            || CodePointSetData::new::<RegionalIndicator>().contains(c);
+        return is_emoji.then_some(TokenKind::Symbol);
     }
     Some(match script_of(c) {
         Script::Han | Script::Hangul => TokenKind::Symbol,
@@ -96,7 +120,8 @@ fn kind_of(c: char) -> Option<TokenKind> {
 fn is_ignored(c: char) -> bool {
     const ARABIC_TATWEEL: char = '\u{640}';
     const KANA_MARKS: [char; 2] = ['\u{3099}', '\u{309a}'];
-    if c.is_ascii() || KANA_MARKS.contains(&c) {
+    const ZERO_WIDTH_SPACE: char = '\u{200b}';
+    if c.is_ascii() || KANA_MARKS.contains(&c) || c == ZERO_WIDTH_SPACE {
         return false;
     }
     let is_accent = GeneralCategoryGroup::Mark.contains(category_of(c))

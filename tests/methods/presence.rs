@@ -119,6 +119,28 @@ async fn a_stranger_cannot_make_anyone_visible_by_starting_a_conversation() {
 }
 
 #[tokio::test]
+async fn one_who_is_brought_back_into_a_direct_conversation_is_unseen_until_they_write() {
+    let mut scene = Scene::new().await;
+    let id = scene.ada.open_direct("bob").await;
+    scene.bob.on(&id, "leave", json!({})).await.data();
+    assert_eq!(scene.news().await, scene.bob_is(false));
+    scene.ada.say(&id, "come back").await;
+    assert_eq!(watch(&mut scene.ada, &[&scene.bobs_id]).await, json!([]));
+    scene.bob.say(&id, "all right").await;
+    assert_eq!(scene.news().await, scene.bob_is(true));
+}
+
+#[tokio::test]
+async fn a_socket_is_not_away_in_its_next_session() {
+    let mut scene = Scene::new().await;
+    set_away(&mut scene.bob, true).await;
+    assert_eq!(scene.news().await[0]["isOnline"], false);
+    let token = scene.hub.login("bob").await.token;
+    scene.bob.call("conversation.sync", json!({ "token": token })).await.data();
+    assert_eq!(scene.news().await, scene.bob_is(true));
+}
+
+#[tokio::test]
 async fn a_group_shows_its_members_only_while_it_has_32_at_most() {
     let scene = Scene::new().await;
     let mut cyd = scene.hub.chatter("cyd").await;

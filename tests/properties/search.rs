@@ -74,7 +74,7 @@ async fn run(mut random: StdRng) {
         }
         hub.clock.advance(9 * HOUR);
     }
-    assert!(hub.indexed_terms().await.contains("cardboar"));
+    assert!(hub.indexed_terms().await.contains("cardb"));
 }
 
 /// A refusal, such as of one who has been removed, is as good a step as any.

@@ -17,11 +17,12 @@ impl TestHub {
         database.query_row(query, [], |row| row.get(0)).unwrap()
     }
 
-    /// Lets the indexer run until a word of up to eight letters is, or is not, in the index.
+    /// Lets the indexer run until a word is, or is not, in the index, which has its first five letters.
     pub async fn until_indexed(&self, word: &str, is_indexed: bool) {
         eventually(async || {
             self.clock.advance(SECOND);
-            self.indexed_terms().await.split_whitespace().any(|term| term == word) == is_indexed
+            self.indexed_terms().await.split_whitespace().any(|term| term == &word[..word.len().min(5)])
+                == is_indexed
         })
         .await;
     }

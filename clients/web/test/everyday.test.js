@@ -31,7 +31,7 @@ for (const [width, options] of Object.entries(WIDTHS)) {
     await ada.page.locator(".replying", { hasText: "The plan" }).waitFor();
     await ada.press("Send");
     await ada.page.locator(".entry:not(.pending) .quote").waitFor();
-    await bobClient.call("conversation.edit", { id, seq, data: { text: "A better plan" } });
+    await bobClient.call("conversation.edit", { id, seq, data: { text: "A **better** plan" } });
     await ada.press(/^In reply to.*A better plan/);
     await showsInView(ada, "A better plan");
 

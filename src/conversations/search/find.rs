@@ -17,6 +17,7 @@ use crate::{
 
 /// A page reads no more blocks, so a query whose words are often near each other and never together costs little.
 const BLOCKS_PER_PAGE: usize = 256;
+const BYTES_PER_PAGE: usize = 2 * 1024 * 1024;
 const BLOCKS_PER_READ: usize = 16;
 const CONVERSATIONS_PER_QUERY: usize = 100;
 const CONVERSATIONS_PER_READ: usize = 25;
@@ -51,6 +52,7 @@ struct Search<'a> {
 
 impl Actor {
     pub async fn search(&self, request: SearchRequest) -> Result<Found> {
+        let _turn = self.hub.conversations.searchers.ask(self.user_id(), ()).1.await;
         let wanted = request.id;
         let ids = self.read(move |operation| operation.searched_conversations(wanted)).await?;
         let mut search =
@@ -99,26 +101,34 @@ impl Search<'_> {
     /// Gives the top of the first block that it has left unread, if there is one.
     async fn read_blocks(&mut self, mut blocks: &[Block]) -> Result<Option<Position>> {
         let mut left = blocks.partition_point(|block| block.top() >= self.request.below) + BLOCKS_PER_PAGE;
+        let mut bytes = 0;
         while let Some(next) = blocks.first() {
             let lowest_hit = self.hits.keys().nth(self.request.limit);
-            if left == 0 || lowest_hit.is_some_and(|Reverse(hit)| *hit > next.top()) {
+            if left == 0 || bytes > BYTES_PER_PAGE || lowest_hit.is_some_and(|Reverse(hit)| *hit > next.top())
+            {
                 return Ok(Some(next.top()));
             }
             let (now, later) = blocks.split_at(BLOCKS_PER_READ.min(left).min(blocks.len()));
             left -= now.len();
             blocks = later;
+            let has_got_further = now.iter().any(|block| block.top() < self.request.below);
             let now = now.to_vec();
             let reading = self.actor.read_in(ReadLane::Search, async move |operation| {
                 try_join_all(now.into_iter().map(|block| operation.messages_of_block(block))).await
             });
-            self.keep_hits(reading.await?).await?;
+            let runs: Vec<Run> = reading.await?;
+            if has_got_further {
+                bytes +=
+                    runs.iter().flat_map(|(_, messages)| messages).map(MessageRecord::size).sum::<usize>();
+            }
+            self.keep_hits(runs).await?;
         }
         Ok(None)
     }
 
     async fn keep_hits(&mut self, runs: Vec<Run>) -> Result<()> {
         let request = self.request.clone();
-        self.hits.extend(off_the_runtime(move || request.hits_in(runs)).await?);
+        self.hits.extend(off_the_runtime(&self.actor.hub, move || request.hits_in(runs)).await?);
         while self.hits.len() > self.request.limit + 1 {
             self.hits.pop_last();
         }

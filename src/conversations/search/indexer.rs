@@ -24,6 +24,7 @@ use crate::{
 
 const CONVERSATIONS_PER_ROUND: usize = 16;
 const CONVERSATIONS_PER_PAGE: usize = 256;
+const MAX_REST: Duration = Duration::from_secs(2);
 const REVIEW_EVERY: Duration = Duration::from_secs(3600);
 const REVIEW_AFTER_FAILURE: Duration = Duration::from_secs(60);
 
@@ -98,11 +99,22 @@ async fn review(hub: &Hub, listing: Listing) -> Result<bool> {
         }
         let ids = waiting.drain(..waiting.len().min(CONVERSATIONS_PER_ROUND)).collect();
         // One that was overtaken is left to the other indexer.
+        let started = hub.clock.uptime();
         let round = take_steps(hub, ids).await;
         waiting.extend(round.advanced);
         is_whole &= round.failed.is_empty();
+        give_way(hub, started).await;
     }
     Ok(is_whole)
+}
+
+/// While people are writing, old history gets a tenth of the time.
+async fn give_way(hub: &Hub, round_started: Duration) {
+    let are_others_writing = !hub.conversations.changed_since_indexed.lock().is_empty();
+    if are_others_writing {
+        let now = hub.clock.uptime();
+        hub.clock.sleep_until(now + MAX_REST.min(9 * (now - round_started))).await;
+    }
 }
 
 async fn take_steps(hub: &Hub, ids: Vec<ConversationId>) -> Round {
@@ -152,7 +164,7 @@ async fn prepare_steps(
     if plans.is_empty() {
         return Ok(Vec::new());
     }
-    off_the_runtime(|| plans.into_iter().map(Plan::cut_terms).collect()).await
+    off_the_runtime(hub, || plans.into_iter().map(Plan::cut_terms).collect()).await
 }
 
 /// Returns the conversations in which it was overtaken.

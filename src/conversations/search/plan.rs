@@ -8,6 +8,8 @@ use crate::{
 };
 
 const NEW_MESSAGES_PER_STEP: usize = 8 * MESSAGES_PER_BLOCK;
+/// Every search reads the messages that are too few to fill a block, so large ones are indexed without waiting for more.
+const MAX_UNINDEXED_BYTES: usize = 8 * 1024;
 /// Other writes wait behind a commit of the index.
 pub(super) const WEIGHT_PER_COMMIT: usize = 8 * 1024;
 const CHANGES_PER_STEP: usize = 32;
@@ -83,12 +85,14 @@ impl Plan {
             };
         }
 
-        let waiting = store.count_messages_after(id, progress.last_seq, NEW_MESSAGES_PER_STEP).await?;
-        if waiting < MESSAGES_PER_BLOCK {
-            return Ok(None);
-        }
-        let messages =
-            store.messages_after(id, progress.last_seq, waiting - waiting % MESSAGES_PER_BLOCK).await?;
+        let (waiting, bytes) =
+            store.measure_messages_after(id, progress.last_seq, NEW_MESSAGES_PER_STEP).await?;
+        let count = match waiting {
+            MESSAGES_PER_BLOCK.. => waiting - waiting % MESSAGES_PER_BLOCK,
+            _ if bytes > MAX_UNINDEXED_BYTES => waiting,
+            _ => return Ok(None),
+        };
+        let messages = store.messages_after(id, progress.last_seq, count).await?;
         progress.version = conversation.version;
         progress.changed_seq = EVERY_SEQ;
         plan(progress, Task::Append(messages))

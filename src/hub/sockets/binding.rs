@@ -31,6 +31,7 @@ impl Socket {
         let mut state = self.state.lock();
         if old.as_ref().zip(new.as_ref()).is_none_or(|(old, new)| old.session.id != new.session.id) {
             state.following = None;
+            state.is_away = false;
         } else if self.context.clock.now() >= state.receives_events_until {
             // Events have been withheld since the old token expired.
             self.ask_to_sync(&mut state);

@@ -102,7 +102,7 @@ async fn pin(call: Call, params: PinMessage) -> Result<Nothing> {
     let id = ConversationId::parse(&params.id)?;
     let PinMessage { seq, is_on, .. } = params;
     if call.has_hook::<PinMessage>() {
-        actor.read(move |operation| operation.preflight_pin(id)).await?;
+        actor.read(move |operation| operation.preflight_pin(id, is_on)).await?;
         call.ask_hooks(params).await?;
     }
     actor.write_batched(id, move |operation| operation.pin(id, seq, is_on)).await.map(|_| Nothing {})

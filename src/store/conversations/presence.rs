@@ -11,8 +11,8 @@ use crate::{
 
 /// The pairs of a `viewer` and a `subject` in the small conversations of `own`, which is either of them.
 ///
-/// Anyone can start a conversation with anyone, so the subject must have accepted it: a direct one by writing in it, and a
-/// group that a user added them to by the same.
+/// Anyone can start a conversation with anyone, so the subject must have accepted it. They must have written in a direct
+/// one, and in any that another user has put them in or brought them back to, since that was done.
 macro_rules! sights {
     ($columns:literal, $own:literal, $other:literal) => {
         concat!(
@@ -21,9 +21,9 @@ macro_rules! sights {
              WHERE ", $own, ".account = ?1 AND ", $own, ".has_left = 0
                AND c.id = ", $own, ".conversation AND c.member_count > 1 AND c.member_count <= ?2
                AND ", $other, ".conversation = c.id AND ", $other, ".has_left = 0 AND ", $other, ".account <> ?1
-               AND CASE WHEN c.pair IS NULL THEN subject.invited_by IS NULL
-                        ELSE (SELECT 1 FROM conversation_messages WHERE conversation = c.id AND sender = subject.account LIMIT 1) = 1
-                   END"
+               AND subject.invited_by IS NULL
+               AND (c.pair IS NULL
+                    OR (SELECT 1 FROM conversation_messages WHERE conversation = c.id AND sender = subject.account LIMIT 1) = 1)"
         )
     };
 }

@@ -149,17 +149,19 @@ impl Transaction {
         self.all(sql, params, |row| Ok((row.required()?, row.required()?))).await
     }
 
-    /// It reads only an index, and stops at `limit`.
-    pub async fn count_messages_after(
+    /// How many there are, up to `limit`, and the bytes of their data and their lists of files.
+    pub async fn measure_messages_after(
         &self,
         id: ConversationId,
         seq: u64,
         limit: usize,
-    ) -> StoreResult<usize> {
-        let sql = "SELECT count(*) FROM (
-                       SELECT 1 FROM conversation_messages WHERE conversation = ?1 AND seq > ?2 LIMIT ?3
+    ) -> StoreResult<(usize, usize)> {
+        let sql = "SELECT count(*), coalesce(sum(bytes), 0) FROM (
+                       SELECT coalesce(octet_length(data), 0) + coalesce(octet_length(files), 0) AS bytes
+                       FROM conversation_messages WHERE conversation = ?1 AND seq > ?2 ORDER BY seq LIMIT ?3
                    ) AS newer";
-        self.count(sql, params![id, seq, limit]).await
+        let read = |row: &mut Columns| Ok((row.required()?, row.required()?));
+        Ok(self.one(sql, params![id, seq, limit], read).await?.unwrap_or_default())
     }
 
     /// The first block that ends at a seq or later.

@@ -45,6 +45,8 @@ CREATE VIRTUAL TABLE search_index USING fts5 (
     terms, content = search_blocks, content_rowid = id, tokenize = ascii, detail = none, columnsize = 0
 );
 INSERT INTO search_index (search_index, rank) VALUES ('secure-delete', 1);
+-- FTS5 merges a fixed number of its pages in one commit, and sends wait behind that.
+INSERT INTO search_index (search_index, rank) VALUES ('pgsz', 1000);
 CREATE TRIGGER search_block_added AFTER INSERT ON search_blocks BEGIN
     INSERT INTO search_index (rowid, terms) VALUES (new.id, new.terms);
 END;

@@ -25,6 +25,8 @@ async fn admins_pin_in_a_group_and_both_people_in_a_direct_chat() {
     pin(&mut hub.user("cyd").await, &direct, first, false).await.refused("NOT_FOUND");
     ada.call("account.blockUser", json!({ "account": "bob" })).await.data();
     pin(&mut bob, &direct, first, false).await.refused("FORBIDDEN");
+    pin(&mut ada, &direct, first, false).await.data();
+    pin(&mut ada, &direct, first, true).await.refused("FORBIDDEN");
 
     let group = bob.create_group(&["cyd"]).await;
     let seq = bob.say(&group, "rules").await;

@@ -30,7 +30,9 @@ const CASES: &[(&str, &[&str], &[&str])] = &[
         &["e-mail", "example.com", "internationali", "internationalization about"],
         &["internationalism", "com.example", "internationali about"],
     ),
-    ("party 🎉👍🏽", &["🎉", "👍"], &["👎"]),
+    ("party 🎉👍🏽🇫🇷", &["🎉", "👍", "🇫🇷"], &["👎", "🇩🇪"]),
+    ("Acme™ launch, zero\u{200b}gravity", &["acme launch", "\"acme\"", "Acme™", "gravity"], &["acmetm"]),
+    ("\u{fdfa}", &["\u{fdfa}"], &["الله"]),
 ];
 
 #[tokio::test]

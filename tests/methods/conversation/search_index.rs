@@ -44,8 +44,8 @@ async fn words_leave_the_index_and_the_files_however_their_message_goes() {
     for word in ["expjxxjj", "delvkvkv", "erawqwqw", "groyjyjy"] {
         hub.until_indexed(word, false).await;
     }
-    // FTS5 stores only how a term differs from the one before it, which is its own first three letters.
-    let ends = ["jxxjj", "vkvkv", "wqwqw", "yjyjy"];
+    // FTS5 stores only how a term differs from the one before it.
+    let ends = ["xpjx", "elvk", "rawq", "royj"];
     if !is_on_cluster() {
         eventually(async || {
             hub.clock.advance(MINUTE);
@@ -95,4 +95,24 @@ async fn what_152b69d_stored_can_be_searched() {
     for text in texts {
         assert!(ada.find(&text).await.contains(&text), "{text}");
     }
+}
+
+#[tokio::test]
+async fn large_messages_are_indexed_at_once_and_a_page_reads_only_so_many() {
+    let hub = TestHub::start().await;
+    let (mut ada, _bob, id) = pair(&hub).await;
+    ada.say(&id, "tea lunch").await;
+    let padding = ".".repeat(16_000);
+    ada.say(&id, &format!("lunch tea first {padding}")).await;
+    hub.until_indexed("first", true).await;
+    for _ in 0..200 {
+        ada.say(&id, &format!("lunch tea {padding}")).await;
+    }
+    ada.say(&id, &format!("last {padding}")).await;
+    hub.until_indexed("last", true).await;
+
+    let query = "\"tea lunch\"";
+    let page = ada.call("conversation.search", json!({ "query": query })).await.data();
+    assert!(page["results"] == json!([]) && page["next"].is_string(), "{page}");
+    assert_eq!(ada.find(query).await, ["tea lunch"]);
 }

@@ -15,6 +15,15 @@ const MAX_MARKUP_LENGTH = 4000;
 const useMarkupScript = optionalScript(() => import("./markup.js"));
 const useLinksScript = optionalScript(() => import("./links.js"));
 
+function hasMarkup(text: string): boolean {
+  return text.length <= MAX_MARKUP_LENGTH && /([*_`~])[^]+\1/.test(text);
+}
+
+/** For a line that stands for a message. */
+export function useWithoutMarkup(text: string): string {
+  return useMarkupScript(hasMarkup(text))?.withoutMarkup(text) ?? text;
+}
+
 function withMentions(text: string, users: readonly User[]): ComponentChild[] {
   const parts: ComponentChild[] = [];
   let done = 0;
@@ -38,7 +47,7 @@ interface Props {
 
 /** Its children are its stamp. On a touch screen, a tap presses the row's button for options. */
 export function Bubble({ text, mentions = [], quote, files, children }: Props): VNode {
-  const markup = useMarkupScript(text.length <= MAX_MARKUP_LENGTH && /([*_`~])[^]+\1/.test(text));
+  const markup = useMarkupScript(hasMarkup(text));
   const links = useLinksScript(text.includes("://"));
   const findMentioned = () => mentions.flatMap((account) => store.user(account) ?? []);
   const names = useStoreValue(() =>

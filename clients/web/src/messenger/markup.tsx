@@ -1,6 +1,6 @@
 // Bold, italic, struck and code text. Only the parser of the library is used, so nothing a user writes becomes HTML.
 import { Lexer, type Token } from "marked";
-import type { ComponentChild } from "preact";
+import { type ComponentChild, toChildArray } from "preact";
 
 const TAGS = { strong: "strong", em: "em", del: "s" } as const;
 
@@ -8,6 +8,16 @@ const TAGS = { strong: "strong", em: "em", del: "s" } as const;
 export function withMarkup(text: string, plain: (text: string) => ComponentChild): ComponentChild[] {
   const tokens = Lexer.lexInline(text, { gfm: true });
   return tokens.map(({ raw }) => raw).join("") === text ? draw(tokens, plain) : [plain(text)];
+}
+
+export function withoutMarkup(text: string): string {
+  return textOf(withMarkup(text, String));
+}
+
+function textOf(parts: ComponentChild): string {
+  return toChildArray(parts)
+    .map((part) => (typeof part === "object" ? textOf(part.props.children) : part))
+    .join("");
 }
 
 /** All other Markdown, such as images, links with a label and HTML, is shown as it was typed. */

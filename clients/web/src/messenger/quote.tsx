@@ -5,6 +5,7 @@ import { t } from "../i18n/index.js";
 import { store } from "../store.js";
 import { Button } from "../ui/button.js";
 import { Line, shorten } from "../ui/text.js";
+import { useWithoutMarkup } from "./bubble.js";
 import { showMessage } from "./jump.js";
 import { nameOf, summaryOf } from "./wording.js";
 
@@ -19,11 +20,11 @@ export function Excerpt({ id, seq }: Props): VNode {
   const from = message?.from;
   const isHidden = useStoreValue(({ blocked }) => blocked.has(from ?? "") && store.get(id)?.kind === "group");
   const sender = useStoreValue(() => (from === store.account ? t("message.you") : nameOf(from)));
-  let text = "…";
+  const summary = useWithoutMarkup(message ? shorten(summaryOf(message), 200) : "…");
+  let text = summary;
   if (message === null) text = t("quote.missing");
   else if (message?.isDeleted) text = t("message.deleted");
   else if (isHidden) text = t("quote.blocked");
-  else if (message) text = shorten(summaryOf(message), 200);
   return (
     <Fragment>
       <Line class="quote-sender" text={message && !message.isDeleted && !isHidden ? sender : "\u00a0"} />

@@ -106,6 +106,8 @@ function ThreadBar({ conversation }: { conversation: Conversation }): VNode {
   const title = useStoreValue(() => titleOf(conversation));
   const about = useStoreValue(() => subtitleOf(conversation));
   const presence = usePresenceInWords(peerOf(conversation));
+  // A phone's bar has little room, and a handle tells nothing new of someone who has no display name.
+  const isHandleRepeated = presence !== undefined && about === `@${title}`;
   const typing = useTyping(conversation);
   const subtitle = (
     <Fragment>
@@ -114,7 +116,7 @@ function ThreadBar({ conversation }: { conversation: Conversation }): VNode {
       </small>
       {!typing && (
         <small class="about">
-          <Line text={about} />
+          {!isHandleRepeated && <Line text={about} />}
           {presence && <span class="presence one-line">{presence}</span>}
           <BotBadge account={peerOf(conversation)} />
           {conversation.isMuted && <Icon name="muted" label={t("chat.muted")} />}

@@ -52,16 +52,31 @@ fun main(args: Array<String>) = runBlocking {
         fun texts(name: String) = command[name]?.jsonArray.orEmpty().map { it.jsonPrimitive.content }
         when (field("do")) {
             "call" -> launch { call(client, command.getValue("id"), requestOf(field("method"), command.getValue("params"))) }
+
             "subscribe" -> launch { client.subscribe(field("channel")).catch { }.collect(::reportUpdate) }
+
             "openStore" -> store = openStore(client, number("maxMessages")?.toInt() ?: Int.MAX_VALUE)
-            "send" -> store.send(field("conversation"), text(field("text")), SendOptions(command["key"]?.jsonPrimitive?.content, replyTo = number("replyTo"), mentions = texts("mentions")))
+
+            "send" -> store.send(
+                field("conversation"),
+                text(field("text")),
+                SendOptions(command["key"]?.jsonPrimitive?.content, replyTo = number("replyTo"), mentions = texts("mentions")),
+            )
+
             "watch" -> store.watchPresence(texts("accounts"))
+
             "setAway" -> store.setAway(field("isAway").toBoolean())
+
             "markRead" -> store.markRead(field("conversation"), number("seq"))
+
             "loadOlder" -> launch { runCatching { store.loadOlder(field("conversation")) } }
+
             "openTimeline" -> timeline = openTimeline(store, field("conversation"), field("at"), field("maxMessages").toInt())
+
             "page" -> launch { runCatching { if (field("direction") == "older") timeline.loadOlder() else timeline.loadNewer() } }
+
             "jump" -> timeline.jumpTo(positionOf(field("at")))
+
             "keepInView" -> timeline.keepInView(number("seq"))
         }
         report("done")

@@ -133,7 +133,8 @@ internal data class Copy(
         return copy(messages = rows, floor = lowest, hasOlder = hasOlder && firstSeq < floor)
     }
 
-    private fun recounted(): Copy = copy(unread = countUnread() ?: unread, mentions = if (holdsAllUnread) minOf(heldMentions(), MAX_UNREAD) else mentions)
+    private fun recounted(): Copy =
+        copy(unread = countUnread() ?: unread, mentions = if (holdsAllUnread) minOf(heldMentions(), MAX_UNREAD) else mentions)
 
     private fun heldMentions() = messages.count(::isMention)
 

@@ -50,7 +50,16 @@ internal class Outbox(private val records: AccountRecords, private val changed: 
         // Once it is being saved, it will be sent, whether in this run or the next.
         withContext(NonCancellable) {
             val files = options.files.map { OutboxFile(it) }
-            val message = OutboxMessage(key ?: UUID.randomUUID().toString(), conversation, data, nextTime(), files = files, replyTo = options.replyTo, mentions = options.mentions.toList())
+            val message =
+                OutboxMessage(
+                    key ?: UUID.randomUUID().toString(),
+                    conversation,
+                    data,
+                    nextTime(),
+                    files = files,
+                    replyTo = options.replyTo,
+                    mentions = options.mentions.toList(),
+                )
             runCatching { records.saveNow(KIND + message.key, message) }.onFailure { throw PosternException.Storage(it) }
             messages += message
             changed(conversation)

@@ -175,7 +175,13 @@ internal class Replica(val account: String, private val records: AccountRecords,
         val floor = change.messages.firstOrNull()?.seq ?: (change.version + 1)
         val fresh = Copy(change.id, epoch.orEmpty(), account, change.conversation ?: return null, floor)
         if (old == null) return fresh
-        return fresh.copy(read = old.read, savedRead = old.savedRead, isMuted = old.isMuted, evenMentions = old.evenMentions, shownTime = old.shownTime)
+        return fresh.copy(
+            read = old.read,
+            savedRead = old.savedRead,
+            isMuted = old.isMuted,
+            evenMentions = old.evenMentions,
+            shownTime = old.shownTime,
+        )
     }
 
     private fun beginEpoch(next: String) {

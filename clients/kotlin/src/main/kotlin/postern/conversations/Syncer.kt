@@ -104,7 +104,17 @@ internal class Syncer(
         val message = replica.outbox.find(attempt) ?: return
         try {
             val files = message.files.mapIndexed { index, file -> upload(attempt, index, file) }.ifEmpty { null }
-            val request = ConversationSend(message.conversation, message.data, message.key, files = files, replyTo = message.replyTo, mentions = message.mentions.ifEmpty { null })
+            val request =
+                ConversationSend(
+                    message.conversation,
+                    message.data,
+                    message.key,
+                    files = files,
+                    replyTo = message.replyTo,
+                    mentions = message.mentions.ifEmpty {
+                        null
+                    },
+                )
             binding.call(request) { sent ->
                 replica.outbox.markStored(attempt, sent.seq)
                 replica.outbox.settle(message.conversation, replica.versionOf(message.conversation))
