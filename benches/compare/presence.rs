@@ -41,27 +41,36 @@ pub async fn measure(options: &Options) -> Outcome {
         ("A cluster, no presence", (Some(&cluster), false)),
         ("A cluster, presence", (Some(&cluster), true)),
     ];
-    table(options, ["All CPU for a socket, µs"], &rows, async |(cluster, has_presence)| {
-        let switch = format!("people.presence={has_presence}");
-        let settings = [HIGH_LIMITS, &["limits.per_address=false", &switch]].concat();
-        let deployment = Deployment::start(&population, *cluster, 1, &settings)?;
-        let server = deployment.first();
-        let preparing = stream::iter(&population.tokens).map(|token| prepare(server, token));
-        let greetings: Vec<_> = preparing.buffered(OPENING_AT_ONCE).try_collect().await?;
-        let connect_all = || {
-            let connecting = stream::iter(&greetings).map(|greeting| greet(server, greeting, *has_presence));
-            connecting.buffer_unordered(OPENING_AT_ONCE).try_collect::<Vec<_>>()
-        };
-        let links = connect_all().await?;
-        sleep(SETTLE).await;
-        let cpu_before = deployment.cpu()?;
-        drop(links);
-        let links = connect_all().await?;
-        sleep(SETTLE).await;
-        let [.., cpu] = deployment.cpu_since(cpu_before, IDLE_SOCKETS as f64)?;
-        drop(links);
-        deployment.stop().map(|()| [cpu])
-    })
+    table(
+        options,
+        ["All CPU for a socket, µs: coming online", "Reconnecting"],
+        &rows,
+        async |(cluster, has_presence)| {
+            let switch = format!("people.presence={has_presence}");
+            let settings = [HIGH_LIMITS, &["limits.per_address=false", &switch]].concat();
+            let deployment = Deployment::start(&population, *cluster, 1, &settings)?;
+            let server = deployment.first();
+            let preparing = stream::iter(&population.tokens).map(|token| prepare(server, token));
+            let greetings: Vec<_> = preparing.buffered(OPENING_AT_ONCE).try_collect().await?;
+            let connect_all = || {
+                let connecting =
+                    stream::iter(&greetings).map(|greeting| greet(server, greeting, *has_presence));
+                connecting.buffer_unordered(OPENING_AT_ONCE).try_collect::<Vec<_>>()
+            };
+            sleep(SETTLE).await;
+            let mut links = Vec::new();
+            let mut costs = [0.0; 2];
+            for cost in &mut costs {
+                let cpu_before = deployment.cpu()?;
+                links.clear();
+                links = connect_all().await?;
+                sleep(SETTLE).await;
+                *cost = deployment.cpu_since(cpu_before, IDLE_SOCKETS as f64)?[3];
+            }
+            drop(links);
+            deployment.stop().map(|()| costs)
+        },
+    )
     .await
 }
 

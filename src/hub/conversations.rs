@@ -26,8 +26,8 @@ pub(crate) struct Conversations {
     pub changed_since_indexed: Mutex<BTreeSet<ConversationId>>,
     /// An account's searches run one at a time, so its flood delays another's by one search.
     pub searchers: Turns<Option<AccountId>>,
-    /// Search and its indexer get a quarter of the cores, or one.
-    pub word_threads: Arc<Semaphore>,
+    /// Searches get a quarter of the cores, or one.
+    pub search_threads: Arc<Semaphore>,
     /// These wake the jobs that follow a commit.
     pub webhook_recorded: Notify,
     pub conversation_deleted: Notify,
@@ -47,8 +47,10 @@ impl Conversations {
             wasted_names: WastedNames::new(env.clock.clone(), env.settings.conversations.names_per_call()),
             changed_since_indexed: Mutex::default(),
             searchers: Turns::default(),
-            word_threads: Semaphore::new(available_parallelism().map_or(1, |cores| cores.get().div_ceil(4)))
-                .into(),
+            search_threads: Semaphore::new(
+                available_parallelism().map_or(1, |cores| cores.get().div_ceil(4)),
+            )
+            .into(),
             webhook_recorded: Notify::new(),
             conversation_deleted: Notify::new(),
             push_queued: Notify::new(),

@@ -1,10 +1,16 @@
 //! Who is online.
 
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
 use super::conversation::{actor, params::parse_account_ids};
 use crate::{
     conversations::Actor,
     error::{Error, ErrorKind, Result},
-    hub::Status,
+    hub::{Credential, Socket, Status},
+    model::AccountId,
     rpc::{Call, Registry},
     wire::{
         MAX_WATCHED_ACCOUNTS, Nothing,
@@ -18,30 +24,40 @@ pub(super) fn register(registry: &mut Registry) {
 
 /// Over HTTP there is no socket to tell, so it only answers.
 async fn watch_presence(call: Call, params: WatchPresence) -> Result<PresenceList> {
-    let presence = &call.hub.presence;
-    presence.check_enabled()?;
+    call.hub.presence.check_enabled()?;
     let actor = actor(&call)?;
     let caller = call.caller()?;
     let own = caller.account.id;
     let accounts = parse_account_ids("accounts", &params.accounts, MAX_WATCHED_ACCOUNTS)?;
     call.hub.limits.presence_watches.check_rate(own).await?;
-    let socket = call.peer.socket();
-    if let Some(socket) = socket {
-        socket.hold_events_until_reply();
-        presence.watches.lock().begin(socket, own, caller.credential.session.id, &accounts);
-    }
-    let found = actor.presence_of(own, accounts.iter().copied().collect()).await;
-    match (socket, &found) {
-        (Some(socket), Ok(statuses)) => {
-            let status_of = |account| statuses.get(&account).copied().unwrap_or(Status::Unseen);
-            presence.watches.lock().note_reply(socket.id, status_of);
-        }
-        (Some(socket), Err(_)) => presence.watches.lock().remove(socket.id),
-        (None, _) => {}
-    }
-    let statuses = found?;
-    let seen = accounts.iter().filter_map(|account| Some(statuses.get(account)?.to_wire(*account)));
+    let wanted = BTreeSet::from_iter(accounts.iter().copied());
+    let statuses = match call.peer.socket() {
+        Some(socket) => watch(&actor, socket, &caller.credential, wanted).await?,
+        None => actor.presence_of(own, wanted).await?,
+    };
+    let status_of = |account| statuses.get(account).filter(|status| **status != Status::Unseen);
+    let seen = accounts.iter().filter_map(|account| Some(status_of(account)?.to_wire(*account)));
     Ok(PresenceList { presence: seen.collect() })
+}
+
+async fn watch(
+    actor: &Actor,
+    socket: &Arc<Socket>,
+    credential: &Credential,
+    accounts: BTreeSet<AccountId>,
+) -> Result<BTreeMap<AccountId, Status>> {
+    let watches = &actor.hub.presence.watches;
+    let own = credential.account.id;
+    let session = credential.session.id;
+    socket.hold_events_until_reply();
+    if let Some(statuses) = watches.lock().take_over(socket, own, session, &accounts) {
+        return Ok(statuses);
+    }
+    watches.lock().begin(socket, own, session, &accounts);
+    let statuses =
+        actor.presence_of(own, accounts).await.inspect_err(|_| watches.lock().remove(socket.id))?;
+    watches.lock().note_reply(socket.id, |account| statuses.get(&account).copied().unwrap_or(Status::Unseen));
+    Ok(statuses)
 }
 
 async fn set_away(call: Call, params: SetAway) -> Result<Nothing> {

@@ -70,7 +70,10 @@ fn without_variants(text: &str) -> String {
         if plain.len() - start > MAX_DECOMPOSED_BYTES {
             plain.truncate(start);
             plain.push(c);
-        } else if !plain.ends_with(c) && GeneralCategoryGroup::Symbol.contains(category_of(c)) {
+        } else if !plain.ends_with(c)
+            && !c.is_alphanumeric()
+            && GeneralCategoryGroup::Symbol.contains(category_of(c))
+        {
             // The letters of a sign such as `™` are no part of the word beside it.
             plain.insert(start, '.');
             plain.push('.');

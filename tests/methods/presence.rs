@@ -103,6 +103,34 @@ async fn a_reconnection_within_a_few_seconds_shows_nothing() {
 }
 
 #[tokio::test]
+async fn a_watcher_who_reconnects_gets_what_has_changed_meanwhile_and_what_follows() {
+    let mut scene = Scene::new().await;
+    let mut witness = scene.hub.login("ada").await;
+    let token = scene.ada.token.clone();
+    for is_blocked in [true, false] {
+        watch(&mut witness, &[&scene.bobs_id]).await;
+        scene.ada.stream.close(None).await.unwrap();
+        scene.ada.close_code().await;
+        let method = if is_blocked { "account.blockUser" } else { "account.unblockUser" };
+        scene.bob.call(method, json!({ "account": "ada" })).await.data();
+        assert_eq!(next_news(&scene.hub, &mut witness).await, scene.bob_is(!is_blocked));
+        scene.ada = scene.hub.resume_session(&token).await;
+        let reply = watch(&mut scene.ada, &[&scene.bobs_id]).await;
+        // On another node than the witness's, the news may still be on its way.
+        if reply != if is_blocked { json!([]) } else { scene.bob_is(true) } {
+            assert_eq!(scene.news().await, scene.bob_is(!is_blocked));
+        }
+    }
+    // By then, a list that nobody had taken over would be dropped.
+    for _ in 0..40 {
+        scene.hub.clock.advance(SECOND);
+        assert_eq!(told(&mut scene.ada).await, [Value::Null; 0]);
+    }
+    set_away(&mut scene.bob, true).await;
+    assert_eq!(scene.news().await[0]["isOnline"], false);
+}
+
+#[tokio::test]
 async fn a_stranger_cannot_make_anyone_visible_by_starting_a_conversation() {
     let mut scene = Scene::new().await;
     let mut eve = scene.hub.chatter("eve").await;

@@ -10,7 +10,7 @@ use crate::{
         actor::{Actor, Operation},
         reply_size::PAGE_ROW_BYTES,
     },
-    error::Result,
+    error::{Error, Result},
     model::{AccountId, ConversationId, MessageRecord, SearchQuery, TermFilter},
     store::{Block, Position, ReadLane},
 };
@@ -127,8 +127,17 @@ impl Search<'_> {
     }
 
     async fn keep_hits(&mut self, runs: Vec<Run>) -> Result<()> {
+        if runs.iter().all(|(_, messages)| messages.is_empty()) {
+            return Ok(());
+        }
+        let threads = self.actor.hub.conversations.search_threads.clone();
+        let thread = threads.acquire_owned().await.map_err(Error::internal)?;
         let request = self.request.clone();
-        self.hits.extend(off_the_runtime(&self.actor.hub, move || request.hits_in(runs)).await?);
+        let testing = off_the_runtime(move || {
+            let _held = thread;
+            request.hits_in(runs)
+        });
+        self.hits.extend(testing.await?);
         while self.hits.len() > self.request.limit + 1 {
             self.hits.pop_last();
         }

@@ -164,7 +164,7 @@ async fn prepare_steps(
     if plans.is_empty() {
         return Ok(Vec::new());
     }
-    off_the_runtime(hub, || plans.into_iter().map(Plan::cut_terms).collect()).await
+    off_the_runtime(|| plans.into_iter().map(Plan::cut_terms).collect()).await
 }
 
 /// Returns the conversations in which it was overtaken.

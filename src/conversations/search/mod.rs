@@ -16,21 +16,13 @@ pub(crate) use self::{
 };
 use crate::{
     error::{Error, Result},
-    hub::Hub,
     priority,
 };
 
 const NICENESS: i32 = 19;
 
 /// Cutting much text into words takes long enough to hold up the sockets' thread, and the store's.
-async fn off_the_runtime<T: Send + 'static>(
-    hub: &Hub,
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Result<T> {
-    let thread = hub.conversations.word_threads.clone().acquire_owned().await.map_err(Error::internal)?;
-    let running = priority::spawn_lowered("postern-words", NICENESS, move || {
-        let _held = thread;
-        work()
-    });
+async fn off_the_runtime<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+    let running = priority::spawn_lowered("postern-words", NICENESS, work);
     running.map_err(Error::internal)?.await.map_err(Error::internal)
 }

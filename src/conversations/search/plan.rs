@@ -8,6 +8,7 @@ use crate::{
 };
 
 const NEW_MESSAGES_PER_STEP: usize = 8 * MESSAGES_PER_BLOCK;
+const NEW_BYTES_PER_STEP: usize = 128 * 1024;
 /// Every search reads the messages that are too few to fill a block, so large ones are indexed without waiting for more.
 const MAX_UNINDEXED_BYTES: usize = 8 * 1024;
 /// Other writes wait behind a commit of the index.
@@ -88,6 +89,7 @@ impl Plan {
         let (waiting, bytes) =
             store.measure_messages_after(id, progress.last_seq, NEW_MESSAGES_PER_STEP).await?;
         let count = match waiting {
+            _ if bytes > NEW_BYTES_PER_STEP => (waiting * NEW_BYTES_PER_STEP).div_ceil(bytes),
             MESSAGES_PER_BLOCK.. => waiting - waiting % MESSAGES_PER_BLOCK,
             _ if bytes > MAX_UNINDEXED_BYTES => waiting,
             _ => return Ok(None),

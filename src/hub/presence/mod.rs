@@ -92,9 +92,7 @@ impl Presence {
             false
         });
         let attendance: Vec<_> = changed.iter().map(|account| (account.id, account.attendance())).collect();
-        let mut watches = self.watches.lock();
-        changed.iter().for_each(|account| watches.drop_unbound(account.id));
-        drop(watches);
+        self.watches.lock().drop_abandoned(changed.iter().map(|account| account.id), self.clock.uptime());
         self.online.lock().update(attendance, &self.clock)
     }
 

@@ -32,6 +32,7 @@ const CASES: &[(&str, &[&str], &[&str])] = &[
     ),
     ("party 🎉👍🏽🇫🇷", &["🎉", "👍", "🇫🇷"], &["👎", "🇩🇪"]),
     ("Acme™ launch, zero\u{200b}gravity", &["acme launch", "\"acme\"", "Acme™", "gravity"], &["acmetm"]),
+    ("ⓗⓔⓛⓛⓞ", &["hello"], &[]),
     ("\u{fdfa}", &["\u{fdfa}"], &["الله"]),
 ];
 
