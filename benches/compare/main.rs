@@ -80,6 +80,9 @@ struct Options {
     /// How many messages of other people's a search is measured among, after a tenth of that
     #[arg(long, default_value_t = 10_000_000)]
     messages: usize,
+    /// Leave the single hub out of the measure of search
+    #[arg(long)]
+    cluster_only: bool,
     /// Passed by `cargo bench`
     #[arg(long, hide = true)]
     bench: bool,

@@ -39,7 +39,7 @@ fn search_frame(query: &str) -> Vec<u8> {
 pub async fn measure(options: &Options) -> Outcome {
     let population = Population::create(SENDERS.end, 1).await?;
     let cluster = Cluster::of(&population).await?;
-    for (label, cluster) in hub_and_cluster(&cluster) {
+    for (label, cluster) in hub_and_cluster(&cluster).into_iter().skip(options.cluster_only.into()) {
         let mut scene =
             Scene { population: &population, cluster, phrases: Phrases::new(), text_bytes: 0, others: 0 };
         scene.add_own_history().await?;
@@ -95,6 +95,8 @@ impl Scene<'_> {
         let deployment = self.start()?;
         let mut senders = connect_pairs(deployment.first(), self.population, SENDERS).await?;
         let mut while_indexing = time_sends(&mut senders, &self.phrases, 3 * SPAN).await?;
+        // They would answer no ping while the index is filled.
+        drop(senders);
         let database = Database::of(self.population, self.cluster)?;
         let behind =
             "SELECT count(*) FROM conversations AS c LEFT JOIN search_progress AS p ON conversation = id
@@ -123,6 +125,7 @@ impl Scene<'_> {
         })
         .await?;
 
+        let mut senders = connect_pairs(deployment.first(), self.population, SENDERS).await?;
         let mut quiet = time_sends(&mut senders, &self.phrases, 3 * SPAN).await?;
         let mut user = Chatter::connect(deployment.first(), &self.population.tokens[0]).await?;
         // Every block has both words, and no message has them in this order.

@@ -196,3 +196,44 @@ async fn a_subscriber_who_has_missed_a_join_is_interrupted_and_loses_no_message(
     let page = bob.subscribe(ROOM, since).await.data();
     assert!(page["recovered"] == true && page["messages"][0]["data"] == "hello", "{page}");
 }
+
+#[tokio::test]
+#[ignore = "needs .ci/cluster"]
+async fn the_users_of_a_node_that_is_taken_for_dead_are_offline_until_it_is_back() {
+    let (a, redis) = (TestHub::start().await, wire_to("REDIS_URL").await);
+    let b = a.another_node(&[("cluster.redis_url", &redis.url)]).await;
+    let (mut ada, mut bob) = (a.chatter("ada").await, b.chatter("bob").await);
+    let id = bob.open_direct("ada").await;
+    bob.say(&id, "hello").await;
+    let watch = json!({ "accounts": [bob.own_id().await] });
+    eventually(async || {
+        a.clock.advance(SECOND);
+        ada.call("account.watchPresence", watch.clone()).await.data()["presence"][0]["isOnline"] == true
+    })
+    .await;
+    ada.events().await;
+
+    redis.carry(Carrying::Nothing);
+    let news = next_presence(&mut ada).await;
+    assert!(news["isOnline"] == false && news["lastSeenTime"].is_u64(), "{news}");
+    bob.call("account.watchPresence", json!({ "accounts": [ada.own_id().await] }))
+        .await
+        .refused("UNAVAILABLE");
+
+    redis.carry(Carrying::Everything);
+    until_channels_answer(&mut bob, "ok").await;
+    eventually(async || {
+        a.clock.advance(SECOND);
+        ada.events().await.iter().any(|event| event["data"]["isOnline"] == true)
+    })
+    .await;
+}
+
+async fn next_presence(socket: &mut Socket) -> Value {
+    loop {
+        let mut event = socket.next_event().await;
+        if event["event"] == "account.presence" {
+            return event["data"].take();
+        }
+    }
+}

@@ -1,6 +1,6 @@
 // The dialogs that add a passkey or an authenticator app, and hand out recovery codes.
 import { addPasskey, type Result } from "postern-client";
-import { Fragment, type VNode } from "preact";
+import { Fragment } from "preact";
 import { deviceName } from "../device.js";
 import { APP_NAME, client } from "../hub.js";
 import { rich, t } from "../i18n/index.js";

@@ -10,7 +10,7 @@ const UNSPACED =
   /[\p{sc=Han}\p{sc=Hira}\p{sc=Kana}\p{sc=Hang}\p{sc=Thai}\p{sc=Lao}\p{sc=Khmr}\p{sc=Mymr}\p{ExtPict}ー]/u;
 
 function fold(text: string): string {
-  const plain = text.normalize("NFKD").replace(/[\u0300-\u036f\u0591-\u05c7\u0640\u064b-\u065f\ufe0f]/g, "");
+  const plain = text.normalize("NFKD").replace(/[\u0300-\u036f\u0591-\u05c7\u064b-\u065f]|\u0640|\ufe0f/g, "");
   return [...plain]
     .map((letter) =>
       letter
