@@ -11,6 +11,7 @@ use tokio::sync::mpsc;
 use super::Error;
 use crate::secret::Secret;
 use crate::wire::people::ProfileChanged;
+use crate::wire::presence::UserPresence;
 use crate::wire::{Event, EventData};
 
 /// Whose events the socket gets.
@@ -79,7 +80,9 @@ impl Feeds {
     }
 
     pub fn event(&self, event: &Event) {
-        if event.name.starts_with("conversation.") || event.name == ProfileChanged::NAME {
+        if event.name.starts_with("conversation.")
+            || [ProfileChanged::NAME, UserPresence::NAME].contains(&&*event.name)
+        {
             self.state().senders.retain(|sender| sender.send(FeedItem::Event(event.clone())).is_ok());
         }
     }
