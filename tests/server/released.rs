@@ -129,8 +129,8 @@ async fn conversations_of(hub: &TestHub) -> Value {
     json!({ "changes": sync["changes"].take(), "states": sync["states"].take(), "blocked": blocked, "reports": reports })
 }
 
-/// The fixtures are older than mentions, and their mutes must go on stopping every push.
-fn add_mentions(states: &mut Value) {
+/// For states from a release that is older than mentions. Its mutes must go on stopping every push.
+pub(super) fn add_mentions(states: &mut Value) {
     for state in states.as_array_mut().unwrap() {
         state["mentions"] = 0.into();
         if state["isMuted"] == true {

@@ -11,6 +11,7 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+use super::released::add_mentions;
 use crate::{
     support::*,
     survival::{
@@ -126,7 +127,8 @@ async fn on_sled_the_directory_and_backup_of_152b69d_open_whole() {
     for writer in &mut writers {
         writer.work_briefly(connect(&old).await, 30).await;
     }
-    let before = reader.sync().await;
+    let mut before = reader.sync().await;
+    add_mentions(&mut before["states"]);
     run(&mut released(&data, &["backup", backup.to_str().unwrap()]), "").success();
     drop(old);
 
